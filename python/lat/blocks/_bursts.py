@@ -1,0 +1,46 @@
+"""Whole bursts from a tagged stream, however it is cut into calls."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import checks
+from ..errors import RunError
+from ..protocol.packets import MAX_PACKET_SAMPLES
+
+
+class BurstReader:
+    """Reads input 0 of ``block``, on which ``length_tag`` marks each burst's first item.
+
+    ``other`` holds the value of the tag ``also`` on the burst in hand, where that is asked for.
+    """
+
+    def __init__(self, block: Any, length_tag: Any, also: Any = None) -> None:
+        self._gateway, self._length_tag, self._also = block.gateway, length_tag, also
+        self._parts: list[np.ndarray] = []
+        self._missing, self.other = 0, None
+
+    def _value(self, offset: int, key: Any) -> Any:
+        tags = self._gateway.get_tags_in_range(0, offset, offset + 1, key)
+        if not tags:
+            raise RunError(f"item {offset:,} should start a burst, but has no tag {key}")
+        return tags[0].value
+
+    def take(self, items: np.ndarray, room: Callable[[], bool] = lambda: True) -> Iterator[np.ndarray]:
+        """Consume ``items`` for as long as there is ``room``, and yield the bursts that they end."""
+        used, first = 0, self._gateway.nitems_read(0)
+        while used < len(items) and room():
+            if not self._missing:
+                length = pmt.to_python(self._value(first + used, self._length_tag))
+                self._missing = checks.whole("a burst's length", length, 1, MAX_PACKET_SAMPLES)
+                if self._also is not None:
+                    self.other = self._value(first + used, self._also)
+            part = items[used : used + self._missing].copy()
+            self._parts.append(part)
+            used, self._missing = used + len(part), self._missing - len(part)
+            if not self._missing:
+                parts, self._parts = self._parts, []
+                yield np.concatenate(parts) if len(parts) > 1 else part
+        self._gateway.consume(0, used)

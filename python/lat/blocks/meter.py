@@ -1,0 +1,58 @@
+"""Meter."""
+
+from typing import Any
+
+import numpy as np
+
+from ..protocol import records
+from ..simulation.meter import Meter
+from ..simulation.metrics import Measurement, Tally
+from ._base import COMPLEX, FLOAT, RECORD, Block, Change, Ports, ScenarioLike
+
+
+class meter(Block):
+    """Measures the collision ratio, the waste ratio, the throughput and the four states.
+
+    Inputs: the PU's true state; the node's samples as they are on the air; and, optionally, the
+    Energy Detector's slot records, without which the time to vacate is unknown.
+    Output, optional: slot records, with the truth and the running figures filled in.
+
+    measurement() gives the figures so far, with their confidence intervals.
+    """
+
+    _LIVE = ("tx_power_db", "link_gain_db")
+
+    def __init__(self, scenario: ScenarioLike = None, **parameters: Any) -> None:
+        super().__init__([FLOAT, COMPLEX, RECORD], [RECORD], optional=(1, 1))
+        self._configure(scenario, parameters)
+        self._meter = Meter(self.scenario.slot_samples)
+        self._tally = Tally(self.scenario.delay_slots, self.scenario.link_rate, running=True)
+        self._counted = records.blank(0)  # slots that wait for their records, or for room
+
+    def measurement(self) -> Measurement:
+        """The figures so far."""
+        return self._tally.measurement()
+
+    def _prepare(self) -> Change:
+        rate = self.scenario.link_rate
+        return lambda: setattr(self._tally, "link_rate", rate)
+
+    def handle_forecast(self, _count: int, ports: int) -> list[int]:
+        return ([0, 0, 1] if len(self._counted) else [1, 1, 0])[:ports]
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        if not len(self._counted):
+            count = self._room(self._meter.offset, min(len(inputs[0]), len(inputs[1])))
+            self._counted = records.blank((self._meter.offset + count) // self.scenario.slot_samples)
+            self._meter.count(inputs[0][:count], inputs[1][:count], self._counted)
+            self._consume(0, count)
+            self._consume(1, count)
+        count = min(map(len, [self._counted, *inputs[2:], *outputs]))
+        slots, self._counted = self._counted[:count], self._counted[count:]
+        if len(inputs) > 2:
+            np.copyto(slots, inputs[2][:count], where=np.isnan(slots))
+            self._consume(2, count)
+        self._tally.add(slots)
+        for output in outputs:
+            output[:count] = slots
+        return count

@@ -1,0 +1,50 @@
+"""Packet Sink."""
+
+import pmt
+
+from ..errors import RunError
+from ..files import PathLike, atomic_output, check_outputs
+from ..protocol.framing import Receiver, as_ranges
+from ._base import BYTE, DONE, Block, Ports
+from ._bursts import BurstReader
+
+
+class packet_sink(Block):
+    """Collects the Packet Source's packets from GNU Radio's OFDM Receiver.
+
+    Input: tagged packets of bytes that have passed their CRC.
+
+    It ends when the sender's trailers come, and prints what arrived. The file is written only if
+    it is whole; otherwise the error names the packets that were lost.
+    """
+
+    def __init__(
+        self, file: PathLike | None = None, *, length_tag: str = "packet_len", quiet: bool = False
+    ) -> None:
+        super().__init__([BYTE], [])
+        check_outputs([file or None])
+        self._file, self._quiet, self._receiver = file, quiet, Receiver()
+        self._reader = BurstReader(self, pmt.intern(length_tag))
+
+    def counters(self) -> dict[str, int]:
+        """Packets and bytes delivered, duplicates, and packets out of order."""
+        got = self._receiver
+        counts = {"delivered": len(got.payloads), "bytes": sum(map(len, list(got.payloads.values())))}
+        return counts | {"duplicates": got.duplicates, "out_of_order": got.out_of_order}
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        for packet in self._reader.take(inputs[0]):
+            self._receiver.take(packet.tobytes())
+        return DONE if self._receiver.over and not self._quiet else 0
+
+    def _close(self) -> None:
+        content, lost = self._receiver.content(), self._receiver.missing()
+        if content is not None and self._file:
+            with atomic_output(self._file) as scratch:
+                scratch.write_bytes(content)
+        if self._quiet:
+            return
+        print(", ".join(f"{name} {count:,}" for name, count in self.counters().items()), flush=True)
+        if content is None:
+            what = f"packets {as_ranges(lost)} were lost" if lost else "no whole file arrived"
+            raise RunError(what + (f", so {self._file} was not written" if self._file else ""))

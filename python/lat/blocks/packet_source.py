@@ -1,0 +1,51 @@
+"""Packet Source."""
+
+import numpy as np
+import pmt
+
+from .. import checks
+from ..files import PathLike
+from ..protocol.framing import DEFAULT_PAYLOAD, MAX_BYTES, Sender, read_content
+from ..simulation.noise import Stream
+from ._base import BYTE, DONE, Block, Ports
+
+
+class packet_source(Block):
+    """A file, or else random test packets, with sequence numbers, for GNU Radio's OFDM Transmitter.
+
+    Output: tagged packets of bytes. After the last come a few empty trailers, which flush the
+    receiver and tell the Packet Sink that the file is over.
+    """
+
+    def __init__(
+        self,
+        file: PathLike | None = None,
+        *,
+        packets: int = 1000,
+        payload_bytes: int = DEFAULT_PAYLOAD,
+        trailers: int = 50,
+        length_tag: str = "packet_len",
+        seed: int = 0,
+    ) -> None:
+        super().__init__([], [BYTE])
+        if file:
+            content = read_content(file)
+        else:
+            size = Sender(b"", payload_bytes).payload
+            size *= checks.whole("packets", packets, 1, MAX_BYTES // size)
+            content = Stream.DATA.generator(checks.seed(seed)).bytes(size)
+        self._sender, self._tag = Sender(content, payload_bytes), pmt.intern(length_tag)
+        self.packets, self._next = self._sender.count, 0
+        self._last = self.packets + checks.whole("trailers", trailers, 0, 10**6)
+        self.set_min_noutput_items(len(self._sender.packet(0)))
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        out, count, first = outputs[0], 0, self.nitems_written(0)
+        while self._next < self._last:
+            packet = self._sender.packet(self._next)
+            if count + len(packet) > len(out):
+                break
+            self.add_item_tag(0, first + count, self._tag, pmt.from_long(len(packet)))
+            out[count : count + len(packet)] = np.frombuffer(packet, BYTE)
+            count, self._next = count + len(packet), self._next + 1
+        return count or DONE

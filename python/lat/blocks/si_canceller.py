@@ -1,0 +1,73 @@
+"""Self-Interference Canceller."""
+
+from typing import Any
+
+from .. import checks
+from ..errors import InputError
+from ..files import PathLike
+from ..protocol.calibration import Calibration, as_calibration
+from ..protocol.canceller import Canceller, TrainingCanceller
+from ..protocol.echo import MAX_DELAY
+from ..protocol.fitting import MIN_TRAINING_SAMPLES, TRAINING_SAMPLES
+from ._base import COMPLEX, Block, Change, Ports
+
+
+class si_canceller(Block):
+    """Removes the node's own signal, and the DC offset, from the sensing antenna.
+
+    Inputs: the sensing antenna; and the node's samples as they are sent.
+    Outputs: the residual; and, optionally, the sent samples lined up with their echo, for the
+    Energy Detector's second input.
+
+    It starts from a calibration. Without one it passes its input on until train_samples have been
+    sent, then finds the delay and fits linear, IQ-imbalance, DC and amplifier terms. With adapt it
+    follows a drifting channel, and holds its coefficients while it hears a PU.
+    """
+
+    _LIVE = ("adapt",)
+
+    def __init__(
+        self,
+        *,
+        calibration: Calibration | PathLike | None = None,
+        train_samples: int = 16384,
+        max_delay: int = 4096,
+        adapt: bool = True,
+    ) -> None:
+        super().__init__([COMPLEX, COMPLEX], [COMPLEX, COMPLEX], optional=(0, 1))
+        self._configure(None, {}, adapt=adapt)
+        measured = as_calibration(calibration)
+        self._canceller: Canceller | TrainingCanceller
+        if measured is None:
+            self._canceller = TrainingCanceller(
+                checks.whole("train_samples", train_samples, MIN_TRAINING_SAMPLES, TRAINING_SAMPLES),
+                checks.whole("max_delay", max_delay, 0, MAX_DELAY),
+                bool(adapt),
+            )
+        elif measured.echo is None or measured.echo.delay < 0:
+            raise InputError("the calibration has no echo that follows tx, so nothing to cancel")
+        else:
+            self._canceller = Canceller(measured.echo.causal(), bool(adapt))
+
+    def status(self) -> dict[str, Any] | None:
+        """The delay, the coefficients, and whether they are being held; None before training."""
+        core = self._canceller
+        running = core.trained if isinstance(core, TrainingCanceller) else core
+        return running and {
+            "delay_samples": running.echo.delay,
+            "coefficients": running.coefficients.copy(),
+            "holding": running.holding,
+        }
+
+    def _prepare(self) -> Change:
+        adapt = bool(self._options["adapt"])
+        return lambda: setattr(self._canceller, "adapt", adapt)
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        count = self._room(0, min(map(len, inputs + outputs)))
+        results = self._canceller.process(inputs[0][:count], inputs[1][:count])
+        for output, result in zip(outputs, results, strict=False):
+            output[:count] = result
+        self._consume(0, count)
+        self._consume(1, count)
+        return count

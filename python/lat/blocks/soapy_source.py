@@ -1,0 +1,77 @@
+"""Timed Soapy Source."""
+
+import time
+
+import pmt
+
+from ..errors import InputError, RunError
+from ._base import COMPLEX, Block, Ports
+from ._soapy import Channel
+from ._timed import NO_TIMESTAMPS, RX_FAULT, RX_RATE, RX_TIME, time_value
+
+_PATIENCE = 2.0  # seconds without a sample
+_READ_SECONDS = 0.001  # a driver may wait until it has all that was asked for
+
+
+class soapy_source(Block):
+    """Receives from a SoapySDR device, with the time tags of a USRP source.
+
+    Output: the samples. rx_time marks the first, and the first after each break: the device's
+    timestamps are checked on every read, since some drivers never report an overflow.
+
+    device must name its driver, such as driver=lime. A half-duplex device, or one without
+    timestamps, is refused.
+    """
+
+    def __init__(
+        self,
+        *,
+        device: str,
+        samp_rate: float,
+        freq: float,
+        gain_db: float | None = None,
+        antenna: str = "",
+        channel: int = 0,
+    ) -> None:
+        super().__init__([], [COMPLEX])
+        self._radio = Channel("rx", device, samp_rate, freq, gain_db, antenna, channel)
+        self._first_ns = self._count = self._failures = 0
+        self._fault, self._heard = "", 0.0
+        self.set_blkd_input_timer_value(1)  # how long GNU Radio rests a source that gave nothing
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        radio, soapy = self._radio, self._radio.soapy
+        if radio.stream is None:
+            radio.open()
+            self._heard = time.monotonic()
+        wanted = min(len(outputs[0]), max(int(radio.rate * _READ_SECONDS), 256))
+        read = radio.device.readStream(radio.stream, [outputs[0]], wanted, 0, 100_000)
+        if read.ret <= 0:
+            if read.ret not in (0, soapy.SOAPY_SDR_TIMEOUT):
+                self._fault = "overflow" if read.ret == soapy.SOAPY_SDR_OVERFLOW else "error"
+            self._failures += 1  # a host that was stalled has waited long too, but only once
+            if self._failures > 10 and time.monotonic() - self._heard > _PATIENCE:
+                cause = soapy.errToStr(read.ret)
+                raise RunError(f"the device has given no samples for {_PATIENCE:g} s ({cause})")
+            return 0
+        self._heard, self._failures = time.monotonic(), 0
+        if read.flags & soapy.SOAPY_SDR_HAS_TIME:
+            self._check_time(read.timeNs)
+        elif not self._count or self._fault:
+            raise InputError(NO_TIMESTAMPS)
+        self._count += read.ret
+        self._fault = "overflow" if read.flags & soapy.SOAPY_SDR_END_ABRUPT else ""
+        return int(read.ret)
+
+    def _check_time(self, time_ns: int) -> None:
+        slip = (time_ns - self._first_ns) * 1e-9 * self._radio.rate - self._count
+        if self._count and abs(slip) < 1 and not self._fault:
+            return
+        self._first_ns, self._count, at = time_ns, 0, self.nitems_written(0)
+        self.add_item_tag(0, at, RX_TIME, time_value(time_ns // 10**9, time_ns % 10**9 * 1e-9))
+        self.add_item_tag(0, at, RX_RATE, pmt.from_double(self._radio.rate))
+        if self._fault:
+            self.add_item_tag(0, at, RX_FAULT, pmt.intern(self._fault))
+
+    def _close(self) -> None:
+        self._radio.close()

@@ -1,0 +1,168 @@
+"""Transceiver."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError, warn
+from ..files import PathLike
+from ..planning.advice import delay_note
+from ..planning.designing import REDESIGNED, decision_parts
+from ..planning.margin import design_with_margin
+from ..protocol.calibration import Calibration, as_calibration
+from ..protocol.custom import Policy
+from ..protocol.detector import Detector
+from ..protocol.node import Node, Step
+from ..protocol.rules import Rule
+from ..protocol.timing import MIN_LEAD_SECONDS, HostClock, delay_for
+from ..units import from_db, to_db
+from ._base import COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
+from ._feed import GatedBlock
+from ..protocol.packets import Packets
+from ._timed import ASYNC_MSGS, TimedInput, check_rate, events_in, make_room, write_bursts
+
+_MAX_SLOT_SAMPLES = 2**17
+_FROM_CALIBRATION = ("tx_power_db", "rsi_db", "tx_kurtosis")
+
+
+class transceiver(GatedBlock):
+    """The node between an SDR source and sink: canceller, detector, policy and gate.
+
+    Inputs: the data, at power 1, as for the MAC Controller; and the SDR source, with rx_time tags.
+    Outputs: timed bursts for the SDR sink, whose length tag is burst_len; and, optionally, slot
+    records, the received samples and the sent samples.
+    Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
+
+    Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what the
+    calibration recommends, and at least 10 ms. After lost samples, a stall or a device error, the
+    node is silent until it has heard a whole slot in time again. counters() tells how often.
+    """
+
+    _LIVE = (
+        *(name for name in REDESIGNED if name not in _FROM_CALIBRATION),
+        *("tx_level_db", "snr_margin_db", "track_db", "mute"),
+    )
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = None,
+        *,
+        calibration: Calibration | PathLike,
+        samp_rate: float,
+        transmit: bool = False,
+        mute: bool = False,
+        delay_slots: int | None = None,
+        tx_level_db: float | None = None,
+        snr_margin_db: float | None = None,
+        track_db: float = 3.0,
+        mode: str = "pause",
+        packets: Packets | None = None,
+        real_time: bool = True,
+        **parameters: Any,
+    ) -> None:
+        super().__init__(mode, [COMPLEX], [COMPLEX, RECORD, COMPLEX, COMPLEX], optional=(0, 3))
+        self._rate, self._transmit = check_rate(samp_rate), checks.flag("transmit", transmit)
+        measured = as_calibration(calibration)
+        if measured is None or (self._transmit and measured.talking is None):
+            raise InputError(
+                "the node needs a calibration, and to transmit, one that has measured its own "
+                "signal: run 'gr-lat calibrate' on the device, with --transmit"
+            )
+        self._calibration = measured
+        options = {"tx_level_db": tx_level_db, "snr_margin_db": snr_margin_db, "mute": mute}
+        self._configure(scenario, parameters | {"samp_rate": self._rate}, track_db=track_db, **options)
+        slot = checks.whole("slot_samples", self.scenario.slot_samples, 1, _MAX_SLOT_SAMPLES)
+        echo_delay = measured.delay_samples or 0
+        least = delay_for(measured.radio.get("lead_seconds", 0), self._rate, slot, echo_delay)
+        if delay_slots is None:  # a scenario's default of 1 is impossible on a radio
+            delay_slots = least if self.scenario.delay_slots == 1 else self.scenario.delay_slots
+        self.scenario = self.scenario.replace(delay_slots=delay_slots)
+        delay = self.scenario.delay_slots
+        lead = ((delay - 1) * slot - echo_delay) / self._rate
+        parts = self._redesign()
+        self._node = Node(
+            Detector(*parts),
+            self._make_gate(self._level_db(), "silent", packets),
+            delay,
+            measured.echo,
+            HostClock(self._rate, min(lead, MIN_LEAD_SECONDS) / 10) if real_time else None,
+        )
+        if real_time and delay < least - 1:
+            warn(f"delay_slots = {delay} is under the {least} that this host needs; expect late bursts")
+        self._node.muted = checks.flag("mute", mute) or not self._transmit
+        self._slots_left = np.inf
+        self._timed = TimedInput(self, self._data_ports, self._rate)
+        self.message_port_register_in(ASYNC_MSGS)
+        self.set_msg_handler(ASYNC_MSGS, self._note_event)
+        make_room(self, slot)
+
+    def counters(self) -> dict[str, int]:
+        """Slots heard, granted, sent, late and lost; overflows, stalls and device errors."""
+        return dataclasses.asdict(self._node.counters)
+
+    def delay_note(self) -> str:
+        """What the loop delay costs, and which PU bursts can still be protected, in words."""
+        return delay_note(self.scenario, self._rate)
+
+    def finish(self, after_slots: int = 0) -> None:
+        """End the flowgraph once this many slots have passed in all; no burst is cut short."""
+        self._slots_left = after_slots
+
+    def _level_db(self) -> float:
+        calibrated, level = to_db(self._calibration.tx_power), self._options["tx_level_db"]
+        if level is None:
+            return calibrated
+        # Above the calibrated level the residual is unknown, and could hide the PU.
+        return checks.number("tx_level_db", level, -100, round(calibrated + 0.1, 1))
+
+    def _redesign(self) -> tuple[Rule, Policy | None]:
+        measured = self._calibration.at_power(from_db(self._level_db()))
+        margin = self._options["snr_margin_db"]
+        self.design = design_with_margin(self.scenario, measured, self._policy, margin)
+        self._designed = self.scenario, self._policy, self._options | {"mute": None}
+        return decision_parts(self.design, self._options["track_db"])
+
+    def _prepare(self) -> Change:
+        node, level = self._node, self._level_db()
+        muted = checks.flag("mute", self._options["mute"]) or not self._transmit
+        same = self._designed == (self.scenario, self._policy, self._options | {"mute": None})
+        parts = None if same else self._redesign()
+
+        def change() -> None:
+            node.muted = muted
+            node.gate.set_power(level)
+            if parts:
+                node.detector.retune(*parts)
+
+        return change
+
+    def _note_event(self, message: Any) -> None:
+        try:
+            events = events_in(message)
+        except Exception as error:
+            return self._fail(error)
+        self._node.counters.late_slots += "time_error" in events
+        self._node.counters.device_errors += bool(events - {"time_error"})
+
+    def handle_forecast(self, _count: int, _ports: int) -> list[int]:
+        return [*self._data_needed(), 1]
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        node, slot, step = self._node, self.scenario.slot_samples, Step()
+        left = self._slots_left - node.counters.slots - node.counters.lost_slots
+        if left <= 0:
+            return DONE
+        self._room(0, 0)  # the node only ever stops between slots
+        node.keep_samples, data = len(outputs) > 2, self._data(inputs)
+        heard = inputs[-1][: int(min(len(outputs[0]) - slot, left * slot))]
+        for tick, samples, fault in self._timed.take(heard):
+            node.receive(tick, samples, data, step, fault)
+        self._used(step.used)
+        self._produce(0, write_bursts(self, step.bursts, self._rate, outputs[0]))
+        for port, parts in enumerate([step.slots, step.rx, step.tx][: len(outputs) - 1], 1):
+            if count := sum(map(len, parts)):
+                np.concatenate(parts, out=outputs[port][:count])
+                self._produce(port, count)
+        return PRODUCED

@@ -1,0 +1,1 @@
+"""The gr-lat command, one file per subcommand."""

@@ -1,0 +1,108 @@
+"""What a command shows: tables or JSON on standard output, progress on standard error."""
+
+import math
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ..files import to_json
+
+
+@dataclass
+class Table:
+    """Rows for people. Numbers are rounded, None is a dash, and text is shown as it is."""
+
+    rows: Sequence[Sequence[Any]]
+    header: Sequence[str] = ()
+
+
+@dataclass
+class Report:
+    """A command's result: ``data`` for --json, and ``parts`` (tables and lines) for people.
+
+    With a ``failure``, the result is still shown; then that message ends the command with 1.
+    """
+
+    data: Mapping[str, Any]
+    parts: Sequence[Table | str] = ()
+    failure: str | None = None
+
+    def show(self, as_json: bool) -> None:
+        """Print to standard output."""
+        if as_json:
+            print(to_json(self.data), flush=True)
+            return
+        for index, part in enumerate(self.parts):
+            if index:
+                print()
+            print(part if isinstance(part, str) else render(part), flush=True)
+
+
+def cell(value: Any) -> str:
+    """One value as a table shows it."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+    if isinstance(value, int) and not isinstance(value, bool):
+        return f"{value:,}"
+    return str(value)
+
+
+def render(table: Table) -> str:
+    """A table as text."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    grid = RichTable(
+        box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False
+    )
+    for title in table.header:
+        grid.add_column(Text(title), overflow="fold")
+    for row in table.rows:
+        grid.add_row(*(Text(cell(value)) for value in row))
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    with console.capture() as captured:
+        console.print(grid)
+    return "\n".join(line.rstrip() for line in captured.get().splitlines())
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float, float | None], None]]:
+    """A progress bar, on a terminal only. Yields ``update(done, total)``."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[threading.Event]:
+    """An event that Ctrl-C or SIGTERM sets, for work that ends tidily and reports what it did.
+
+    A second signal interrupts as usual.
+    """
+    stop = threading.Event()
+
+    def request(*_details: Any) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    previous = {name: signal.signal(name, request) for name in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for name, handler in previous.items():
+            signal.signal(name, handler)

@@ -1,0 +1,40 @@
+"""The flags of a radio, which calibrate and radio share."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError
+from ..recordings.reader import open_recording
+from ..simulation.noise import waveform
+
+_MAX_WAVEFORM_SAMPLES = 2**22
+
+
+def add_radio_flags(parser: argparse.ArgumentParser) -> None:
+    """Add all but --samp-rate, which the scenario's flags may have brought."""
+    add = parser.add_argument_group("radio").add_argument
+    add("--driver", help="uhd or soapy (default: uhd if the device has type=…)")
+    add("--device", metavar="ARGS", help="such as type=b200,serial=… or driver=lime")
+    add("--freq", metavar="HZ", help="the centre frequency")
+    for side in ("rx", "tx"):
+        add(f"--{side}-gain", metavar="DB", help="(default: as the driver leaves it)")
+        add(f"--{side}-antenna", metavar="NAME", help="(default: as the driver leaves it)")
+        add(f"--{side}-channel", metavar="N", help="(default: 0)")
+    add("--tx-level-db", metavar="X", help="mean power of the samples sent, in dBFS")
+    add("--waveform", metavar="F", help="an IQ file to send over and over (default: white QPSK)")
+    add("--transmit", action="store_true", help="radiate; without it the node only listens")
+
+
+def waveform_to_send(file: str | None, kurtosis: Any) -> np.ndarray:
+    """The samples of a file or stand-in data of this kurtosis, at power 1."""
+    if file is None:
+        return waveform(0, kurtosis)
+    recording = open_recording(file, role="tx")
+    checks.whole(f"the length of {file}", len(recording), 1, _MAX_WAVEFORM_SAMPLES)
+    samples = recording.read()
+    if not samples.any():
+        raise InputError(f"{file} holds only zeros")
+    return samples / np.float32(np.mean(np.abs(samples[samples != 0]) ** 2) ** 0.5)

@@ -1,0 +1,28 @@
+"""The scenario flags, which several commands share."""
+
+import argparse
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ..scenario import KEYS, Scenario, overlay, read_file
+
+
+def add_scenario_flags(
+    parser: argparse.ArgumentParser,
+    without: Collection[str] = (),
+    defaults: Mapping[str, Any] | None = None,
+) -> None:
+    """Add --scenario and a flag for each key. ``defaults`` only changes what --help says."""
+    group = parser.add_argument_group("scenario")
+    group.add_argument("--scenario", metavar="FILE.toml", help="these keys; flags override it")
+    shown = Scenario().to_dict() | dict(defaults or {})
+    for name, meaning in KEYS.items():
+        if name not in without:
+            default = "" if shown.get(name) is None else f" (default: {shown[name]})"
+            group.add_argument(f"--{name.replace('_', '-')}", metavar="X", help=meaning + default)
+
+
+def scenario_keys(args: argparse.Namespace) -> dict[str, Any]:
+    """The keys that the user gave, in the file or as flags; ``Scenario().replace`` takes them."""
+    flags = {name: getattr(args, name) for name in KEYS if getattr(args, name, None) is not None}
+    return overlay(read_file(args.scenario) if args.scenario is not None else {}, flags)

@@ -1,0 +1,29 @@
+"""Fit a self-interference canceller to a pair of recordings, and score it on the untrained part."""
+
+import argparse
+
+from ..recordings.cancelling import cancel
+from ..recordings.training import DEFAULT_MAX_DELAY
+from ._output import Report, Table
+from ._recording import add_pair_flags, open_with_flags
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_pair_flags(parser, True, DEFAULT_MAX_DELAY)
+    add = parser.add_argument
+    add("--train", metavar="X", default=0.9, help="the share of rx to fit on (default: 0.9)")
+    add("--adapt", action="store_true", help="follow a drifting channel, as the block does")
+    add("--out", metavar="F.cf32", help="write the residual, sample for sample with rx")
+
+
+def run(args: argparse.Namespace) -> Report:
+    tx, rx = open_with_flags(args.tx, args, "tx"), open_with_flags(args.rx, args, "rx")
+    done = cancel(tx, rx, train=args.train, max_delay=args.max_delay, adapt=args.adapt, out=args.out)
+    rows = [
+        ["delay, samples", done.delay_samples],
+        ["linear taps alone, dB", done.linear_db],
+        ["cancellation, dB", done.cancellation_db],
+        ["residual, dBFS", done.residual_dbfs],
+        ["coefficients", done.coefficients],
+    ]
+    return Report(done.to_dict(), [Table(rows)])

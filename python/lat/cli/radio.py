@@ -1,0 +1,112 @@
+"""Run Listen-and-Talk on a two-antenna SDR. Nothing is radiated without --transmit."""
+
+import argparse
+import sys
+import warnings
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError, require_gnuradio
+from ..files import check_outputs
+from ..protocol.calibration import as_calibration
+from ..radio.addresses import CONTROL_PORT, TELEMETRY_PORT
+from ..radio.control import Control
+from ..radio.telemetry import Telemetry
+from ..scenario import Scenario
+from ..simulation.trace import trace_writer
+from ._output import Report, Table, progress, stop_on_signals
+from ._radio import add_radio_flags, waveform_to_send
+from ._scenario import add_scenario_flags, scenario_keys
+
+_MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "tx_kurtosis", "noise_db")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    defaults = {"delay_slots": "as calibrated, and at least 10 ms", "samp_rate": "as calibrated"}
+    add_scenario_flags(parser, without=_MEASURED, defaults=defaults)
+    add_radio_flags(parser)
+    add = parser.add_argument
+    add("--calibration", metavar="F.json", help="from 'gr-lat calibrate'; gives the radio's defaults")
+    add("--duration", metavar="S", help="seconds to run (default: until Ctrl-C)")
+    add("--record", metavar="BASE", help="write BASE-rx and BASE-tx as SigMF")
+    add("--trace", metavar="F.csv", help="write a row for each slot")
+    add("--snr-margin-db", metavar="X", help="design for a PU this much weaker (default: up to 3)")
+    add("--track-db", metavar="X", default=3, help="follow the noise floor this far (default: 3)")
+    for name, port in (("telemetry", TELEMETRY_PORT), ("control", CONTROL_PORT)):
+        where = f"a port on 127.0.0.1 ({port} if left out), or tcp://HOST:PORT"
+        add(f"--{name}", metavar="ADDRESS", nargs="?", const=str(port), help=f"switch on {name}: {where}")
+    add("--control-keys", metavar="FOLDER", help="CURVE keys, which any other host needs")
+
+
+def run(args: argparse.Namespace) -> Report:
+    require_gnuradio("a radio")
+    from ..blocks.transceiver import transceiver
+    from ..radio.devices import Tuning, open_radio
+    from ..radio.recorder import recording_paths
+    from ..radio.sounding import sound
+    from ..radio.station import Station
+
+    keys, measured = scenario_keys(args), as_calibration(args.calibration)
+    stored = dict(measured.radio) if measured else {}
+    given = {name: value for name, value in (keys | vars(args)).items() if value is not None}
+    given["samp_rate"] = keys.get("samp_rate", stored.get("samp_rate"))
+    if "device" in given:
+        stored.pop("driver", None)
+    tuning = Tuning.of(stored | given)
+    scenario = Scenario().replace(**keys | {"samp_rate": tuning.samp_rate})
+    seconds = None if args.duration is None else checks.number("duration", args.duration, 1e-3, 1e9)
+    if args.transmit and not (measured and measured.talking):
+        raise InputError(
+            "--transmit needs a --calibration that has measured the node's own signal: first run "
+            "'gr-lat calibrate' on this device, with --transmit"
+        )
+    inputs = [args.calibration, args.scenario, args.waveform]
+    check_outputs([args.trace, *recording_paths(args.record)], inputs)
+    waveform = waveform_to_send(args.waveform, round(measured.tx_kurtosis, 1) if measured else 1)
+
+    with (
+        Control(args.control, args.control_keys) as control,
+        Telemetry(args.telemetry, scenario) as telemetry,
+        stop_on_signals() as stop,
+    ):
+        radio = open_radio(tuning, args.transmit)
+        radio.tuning.warn_of_changes(stored)
+        if measured is None:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "nothing was sent")
+                measured = sound(radio, None, 1.0, 0, stop)
+        node = transceiver(
+            calibration=measured,
+            transmit=args.transmit,
+            **keys | {"samp_rate": radio.tuning.samp_rate},
+            **{name: getattr(args, name) for name in ("tx_level_db", "snr_margin_db", "track_db")},
+        )
+        print(node.delay_note(), file=sys.stderr, flush=True)
+        station = Station(radio, node, waveform)
+        telemetry.status = station.status
+        control.serve(station.change)
+        total = seconds and seconds * radio.tuning.samp_rate / scenario.slot_samples
+        with trace_writer(args.trace, with_truth=False) as write, progress("on the air") as show:
+
+            def take(slots: np.ndarray) -> None:
+                write(slots)
+                telemetry.add(slots)
+
+            outcome, failure = station.run(
+                seconds,
+                args.record,
+                take if args.trace or args.telemetry else None,
+                lambda counters: show(counters["slots"], total),
+                stop,
+            )
+
+    design = node.design
+    margin = round(node.scenario.snr_db - design.scenario.snr_db, 6)
+    outcome |= {"delay_slots": node.scenario.delay_slots, "snr_margin_db": margin}
+    rows = [[name.replace("_", " "), x] for name, x in outcome.items() if name != "recordings"]
+    rows += [["recorded", path] for path in outcome["recordings"]]
+    share = outcome["granted_slots"] / max(outcome["slots"], 1)
+    note = f"Listening only: with --transmit it would have sent in about {share:.1%} of the slots."
+    data = outcome | station.settings() | {"design": design.to_dict()}
+    return Report(data, [Table(rows), *[note] * (not args.transmit)], failure)

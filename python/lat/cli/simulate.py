@@ -1,0 +1,108 @@
+"""Run the closed loop, and print what it measured beside the predictions."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import check_outputs
+from ..planning.designing import resolve
+from ..radio.telemetry import Telemetry
+from ..recordings.replay import RecordedPrimary
+from ..scenario import overlay
+from ..simulation.leakage import Leakage
+from ..study.simulating import ENGINES, Result, simulate
+from ._output import Report, Table, cell, progress, stop_on_signals
+from ._recording import add_format_flags, open_with_flags
+from ._scenario import add_scenario_flags, scenario_keys
+from .design import FIGURES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_flags(parser)
+    add = parser.add_argument
+    add("--slots", metavar="N", help="how many to run (default: a few seconds' worth)")
+    add("--seed", metavar="N", default=0, help="of every random process (default: 0)")
+    add("--engine", help=f"{', '.join(ENGINES)} (default: flowgraph)")
+    add("--trace", metavar="F.csv", help="write a row for each slot")
+    add("--plot", metavar="F.png", help="draw the timeline of the first bursts")
+    add(
+        "--actual",
+        metavar="KEY=X",
+        action="append",
+        default=[],
+        help="simulate a world that differs from the design, such as snr-db=-8; repeatable",
+    )
+    add("--calibration", metavar="F.json", help="a measured receiver, for the engine slots")
+    add("--track-db", metavar="X", default=0, help="follow the noise floor this far (default: 0)")
+    add("--leakage-db", metavar="X", help="physical leakage over the noise, with a canceller")
+    add("--leakage-delay", metavar="N", default=Leakage.delay_samples, help="in samples (20)")
+    add("--leakage-drift", metavar="X", default=Leakage.drift, help="rad per 1e6 samples (0.01)")
+    add("--pu-recording", metavar="F", help="its bursts are the PU, and give the PU's traffic")
+    add("--min-gap", metavar="N", default=0, help="join its bursts across gaps under N samples")
+    add_format_flags(parser)
+    add("--telemetry", metavar="ADDRESS", help="publish there, for 'gr-lat monitor'; a port will do")
+
+
+def _actual(words: list[str], keys: dict[str, Any]) -> dict[str, str]:
+    for word in words:
+        if "=" not in word:
+            raise InputError(f"--actual {word} lacks a value; write it like --actual snr-db=-8")
+    pairs = (word.split("=", 1) for word in words)
+    rate = {"samp_rate": keys["samp_rate"]} if words and "samp_rate" in keys else {}
+    return rate | {name.strip().replace("-", "_"): value for name, value in pairs}
+
+
+def _parts(result: Result) -> list[Table | str]:
+    measured, predicted, paper = vars(result), vars(result.design), result.design.closed_form
+    rows = []
+    for name, label in FIGURES.items():
+        ends = measured.get(f"{name.removesuffix('_ratio')}_ci")
+        interval = ends and " to ".join(map(cell, ends))
+        rows.append([label, measured[name], interval, predicted[name], paper.get(name)])
+    scenario = result.design.scenario
+    designed = "predicted" if result.actual == scenario else "as designed"
+    summary = (
+        f"{result.slots:,} slots and {result.bursts:,} PU bursts in {result.seconds:.1f} s"
+        f"{' (interrupted)' if result.interrupted else ''}: policy {scenario.policy}, "
+        f"limit {scenario.max_collision:g}, engine {result.engine}, seed {result.seed}"
+    )
+    return [Table(rows, ["", "measured", "95% interval", designed, "paper's formulas"]), summary]
+
+
+def run(args: argparse.Namespace) -> Report:
+    keys, primary = scenario_keys(args), None
+    policy_file = str(keys.get("policy", "")).rpartition(":")[0] or None
+    check_outputs([args.trace, args.plot], [args.scenario, args.calibration, policy_file])
+    if args.pu_recording is not None:
+        recording = open_with_flags(args.pu_recording, args)
+        keys = ({"samp_rate": recording.samp_rate} if recording.samp_rate else {}) | keys
+        primary = RecordedPrimary(recording, resolve(None, keys)[0].slot_samples, args.min_gap)
+        keys = overlay(primary.traffic, keys)
+    scenario, leakage = resolve(None, keys)[0], None
+    if args.leakage_db is not None:
+        leakage = Leakage(args.leakage_db, args.leakage_delay, drift=args.leakage_drift)
+    with Telemetry(args.telemetry, scenario) as telemetry, progress("simulating") as show:
+        with stop_on_signals() as stop:
+
+            def watch(slots: np.ndarray, done: int, total: int) -> None:
+                show(done, total)
+                telemetry.add(slots)
+
+            result = simulate(
+                scenario,
+                slots=args.slots,
+                seed=args.seed,
+                engine=args.engine or ("slots" if args.calibration else "flowgraph"),
+                actual=_actual(args.actual, keys),
+                calibration=args.calibration,
+                leakage=leakage,
+                pu_recording=primary,
+                track_db=args.track_db,
+                trace=args.trace,
+                plot=args.plot,
+                watch=watch,
+                stop=stop,
+            )
+    return Report(result.to_dict(), _parts(result))

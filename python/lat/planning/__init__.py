@@ -1,0 +1,1 @@
+"""From a scenario to a design: the policy, its predictions, and advice."""

@@ -1,0 +1,108 @@
+"""Say why a design is poor, or impossible."""
+
+import math
+
+from ..errors import InputError
+from ..scenario import Scenario
+from ..theory.energy import EnergyLaw
+from ..theory.limits import Prediction, boldest
+from ..theory.receiver import Receiver
+from ..theory.traffic import Traffic
+from ..units import from_db, to_db
+
+_HARDLY = 0.6  # waste ratio; self-interference alone costs the paper's thresholds up to 0.5
+
+
+def _wall(scenario: Scenario, receiver: Receiver) -> float:
+    ratio = from_db(scenario.noise_uncertainty_db)
+    return receiver.noise * (ratio - 1 / ratio)
+
+
+def hidden_by_noise(scenario: Scenario, receiver: Receiver) -> bool:
+    """Whether the PU is under the SNR wall of a noise that is uncertain by ρ: γs ≤ ρ − 1/ρ."""
+    return receiver.signal <= _wall(scenario, receiver)
+
+
+def check_snr_wall(scenario: Scenario, receiver: Receiver) -> None:
+    """Refuse a PU that the uncertainty of the noise can hide."""
+    if hidden_by_noise(scenario, receiver):
+        wall = _wall(scenario, receiver)
+        raise InputError(
+            f"snr_db = {scenario.snr_db:g} is under the SNR wall of "
+            f"{scenario.snr_db + to_db(wall / receiver.signal):.2f} dB that noise_uncertainty_db = "
+            f"{scenario.noise_uncertainty_db:g} sets: the PU over low noise is no louder than high "
+            "noise alone, so no slot length tells them apart. Calibrate to lower the uncertainty"
+        )
+
+
+def delay_cost(scenario: Scenario) -> float:
+    """The collision ratio of a perfect detector that talks whenever it finds the band idle."""
+    return -math.expm1(-Traffic.of(scenario).departure_rate * (scenario.delay_slots - 0.5))
+
+
+def delay_note(scenario: Scenario, samp_rate: float) -> str:
+    """What the loop delay costs, and which bursts can be protected all the same."""
+    slot_ms, delay = 1e3 * scenario.slot_samples / samp_rate, scenario.delay_slots
+    shortest = (delay - 0.5) / -math.log1p(-scenario.max_collision)
+    return (
+        f"The loop delay is {delay} slots ({delay * slot_ms:.3g} ms). With PU bursts of "
+        f"{slot_ms / Traffic.of(scenario).departure_rate:,.0f} ms it alone costs a collision ratio of "
+        f"{delay_cost(scenario):.3f}. The limit of {scenario.max_collision:g} protects mean bursts "
+        f"from {shortest * slot_ms:,.0f} ms up; for shorter ones the node must give up airtime."
+    )
+
+
+def _false_alarms(scenario: Scenario, receiver: Receiver, talking: int, fading: str) -> float:
+    """The false alarms of a detector that misses no more often than the limit allows."""
+    low, high = receiver.extremes(scenario.noise_uncertainty_db)
+    busy, idle = (EnergyLaw(r, talking, scenario.slot_samples, fading) for r in (low, high))
+    eps = boldest(lambda e: float(busy.below(e, 1.0)) / scenario.max_collision, busy.ceiling)
+    return 1 - float(idle.below(eps or 0.0, 0.0))
+
+
+def _causes(scenario: Scenario, receiver: Receiver, found: Prediction) -> list[str]:
+    causes = []
+    if delay_cost(scenario) > scenario.max_collision:
+        what = f"the loop delay of {scenario.delay_slots} slots"
+        causes.append(
+            f"{what if scenario.delay_slots > 1 else 'a slot'} is long against the PU's bursts: "
+            f"even a perfect detector collides with {delay_cost(scenario):.1%} of them before it "
+            "can react (shorten the slots or the delay, or raise max_collision)"
+        )
+    certain = scenario.replace(noise_uncertainty_db=0)
+    silent = _false_alarms(scenario, receiver, 0, scenario.fading)
+    plain = _false_alarms(certain, receiver, 0, scenario.fading)
+    steady = _false_alarms(certain, receiver, 0, "sample")
+    if steady > 0.2:
+        causes.append(
+            f"a PU at an SNR of {scenario.snr_db:g} dB is too weak to be detected in a slot of "
+            f"{scenario.slot_samples} samples (lengthen the slots)"
+        )
+    if plain > steady + 0.1:
+        causes.append(f"{scenario.fading} fading often hides the PU in the noise")
+    if silent > plain + 0.1:
+        causes.append("the uncertainty of the noise hides the PU (calibrate)")
+    if scenario.policy != "lbt" and _false_alarms(scenario, receiver, 1, scenario.fading) > silent + 0.1:
+        causes.append("self-interference hides the PU while the node talks (lower the power)")
+    if scenario.max_vacate_slots and found.mean_vacate_slots > 0.95 * scenario.max_vacate_slots:
+        causes.append(f"max_vacate_slots = {scenario.max_vacate_slots:g} is tight")
+    return causes or ["the PU's bursts are too short for the detector to follow"]
+
+
+def warnings_for(scenario: Scenario, receiver: Receiver, found: Prediction) -> list[str]:
+    """What a user must be told about a design with these figures."""
+    notes = []
+    if scenario.policy == "paper" and found.load(scenario) > 1.03:
+        notes.append(
+            f"the paper's thresholds overshoot here: the true collision ratio is "
+            f"{found.collision_ratio:.3g} and the time to vacate {found.mean_vacate_slots:.3g} "
+            "slots. The policy exact holds the limits"
+        )
+    if scenario.policy == "paper" and scenario.noise_uncertainty_db:
+        notes.append("the paper's thresholds have no margin for noise_uncertainty_db")
+    if found.waste_ratio > _HARDLY:
+        notes.append(
+            f"the limit can be met only by hardly transmitting: {found.waste_ratio:.1%} of the "
+            f"idle time is wasted, because {'; and '.join(_causes(scenario, receiver, found))}"
+        )
+    return notes

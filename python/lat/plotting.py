@@ -1,0 +1,56 @@
+"""The look of every plot, and how one is saved. No window and no global state is involved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .files import PathLike, atomic_output
+
+# Okabe and Ito's palette, which readers with a colour vision deficiency can tell apart.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+    "text.parse_math": False,  # a $ in a user's file name stays a $
+}
+
+
+def check_plot_path(path: PathLike | None) -> None:
+    """Refuse, before any work, a plot in a format that is not written."""
+    if path is not None and Path(path).suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
+        raise InputError(f"cannot plot to {path}: end the name in .png, .pdf, .svg or .jpg")
+
+
+def legend_below(drawing: Any, columns: int) -> None:
+    """One line under the whole figure that names what every panel shows."""
+    room = 0.3 / drawing.get_figheight()
+    drawing.get_layout_engine().set(rect=(0, room, 1, 1 - room))
+    drawing.legend(loc="lower center", ncols=columns)
+
+
+@contextmanager
+def figure(*paths: PathLike, size: tuple[float, float] = (6.4, 4.2)) -> Iterator[Any]:
+    """A matplotlib Figure of ``size`` inches, saved to each of ``paths`` when the block ends."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    for path in paths:
+        check_plot_path(path)
+    with matplotlib.rc_context(_STYLE | {"axes.prop_cycle": matplotlib.cycler(color=COLOURS)}):
+        drawing = Figure(figsize=size, layout="constrained")
+        yield drawing
+        for path in paths:
+            with atomic_output(path) as scratch:
+                drawing.savefig(scratch)

@@ -1,0 +1,29 @@
+"""The slot record: one vector of floats for each slot. A field that nobody knows is NaN."""
+
+import numpy as np
+
+FIELDS = (
+    "pu_fraction",  # the share of the slot in which the PU was really on
+    "pu_at_end",  # whether it was on at the last sample
+    "sent_fraction",  # the share in which the node sent
+    "collided_fraction",  # the share in which both did
+    "energy",  # mean power over the sensing window
+    "threshold",  # what the energy was compared with
+    "busy",  # the decision, 0 or 1
+    "grant",  # the share of slot k+d that may be sent, from its head
+    "collision_ratio",  # this and the next two run from the first slot on
+    "waste_ratio",
+    "throughput",
+    "belief",  # P(PU busy), for the policy belief
+    "noise",  # the noise floor in force
+    "decided",  # 0 where lbt only holds its last decision
+)
+WIDTH = 16  # the rest is reserved; a power of two keeps GNU Radio's buffers small
+
+PU_FRACTION, PU_AT_END, SENT_FRACTION, COLLIDED_FRACTION, ENERGY, THRESHOLD, BUSY = range(7)
+GRANT, COLLISION_RATIO, WASTE_RATIO, THROUGHPUT, BELIEF, NOISE, DECIDED = range(7, len(FIELDS))
+
+
+def blank(slots: int) -> np.ndarray:
+    """Records in which nothing is known yet."""
+    return np.full((slots, WIDTH), np.nan, np.float32)

@@ -1,0 +1,66 @@
+"""Device time, counted in samples, and what the host's clock tells of it."""
+
+import math
+import time
+from collections.abc import Callable
+from fractions import Fraction
+
+MIN_LEAD_SECONDS = 0.01
+_WINDOW_SECONDS = 2.0
+
+
+def to_tick(seconds: int, fraction: float, rate: float) -> int:
+    """The sample at a device time. Whole seconds may be as large as a date."""
+    return round((seconds + Fraction(fraction)) * Fraction(rate))
+
+
+def to_time(tick: int, rate: float) -> tuple[int, float]:
+    """The device time of a sample: whole seconds, and a fraction."""
+    top, bottom = float(rate).as_integer_ratio()
+    seconds, rest = divmod(tick * bottom, top)
+    return seconds, rest / top
+
+
+def delay_for(lead_seconds: float, rate: float, slot_samples: int, echo_delay: int) -> int:
+    """The loop delay d that leaves the host this long, and at least 10 ms, to get a burst out."""
+    lead = max(lead_seconds, MIN_LEAD_SECONDS) * rate + max(echo_delay, 0)
+    return math.ceil(lead / slot_samples - 1e-9) + 1
+
+
+class HostClock:
+    """Estimates the device's time, so that a burst that would be late is not handed over at all.
+
+    The samples that arrived most promptly in the last seconds tie the two clocks together. That
+    errs on the early side, by the shortest transport delay, for which ``guard_seconds`` allows.
+    """
+
+    def __init__(
+        self, rate: float, guard_seconds: float, now: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._rate, self._guard, self._now = rate, guard_seconds, now
+        self._origin: int | None = None
+        self._older = self._newer = math.inf  # least host time less device time, in two windows
+        self._renewed = 0.0
+
+    def _offset(self, tick: int) -> float:
+        return self._now() - (tick - (self._origin or 0)) / self._rate
+
+    def heard(self, tick: int) -> float:
+        """Note that the samples before ``tick`` are here; returns how late they are, in seconds."""
+        if self._origin is None:
+            self._origin, self._renewed = tick, self._now()
+        offset = self._offset(tick)
+        if self._now() - self._renewed > _WINDOW_SECONDS:
+            # After a long stall the newer window is still the one from before it.
+            self._older, self._newer, self._renewed = self._newer, math.inf, self._now()
+        self._newer = min(self._newer, offset)
+        return offset - min(self._older, self._newer)
+
+    def jumped(self, backwards: bool) -> None:
+        """Note a break in the samples. While they are being lost, none counts as prompt."""
+        self._newer = math.inf if backwards else min(self._older, self._newer)
+        self._older, self._renewed = self._newer, self._now()
+
+    def too_late(self, tick: int) -> bool:
+        """Whether a burst for ``tick`` would miss its time."""
+        return self._offset(tick) + self._guard > min(self._older, self._newer)

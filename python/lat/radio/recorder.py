@@ -1,0 +1,61 @@
+"""Record what a node hears and sends, as a pair of SigMF recordings on one time axis."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from ..files import PathLike
+from ..recordings.sigmf_in import DATA, META
+from ..recordings.sigmf_out import new_meta, write_meta
+from .devices import Tuning
+
+_SIDES = {"rx": "the sensing antenna, before cancellation", "tx": "what was sent; 0 is silence"}
+
+
+def recording_paths(base: PathLike | None) -> list[Path]:
+    """BASE-rx and BASE-tx, or rx and tx in a folder: the metadata and the data file of each."""
+    if base is None:
+        return []
+    name = os.fspath(base)
+    for suffix in (META, DATA, ".sigmf"):
+        name = name.removesuffix(suffix)
+    stem = os.path.join(name, "") if os.path.isdir(name) or name.endswith(os.sep) else f"{name}-"
+    return [Path(f"{stem}{side}{suffix}") for side in _SIDES for suffix in (META, DATA)]
+
+
+class Recorder:
+    """Writes outputs 2 and 3 of a Transceiver. The files are valid from the start, at any length."""
+
+    def __init__(self, base: PathLike, tuning: Tuning, graph: Any, node: Any) -> None:
+        paths = recording_paths(base)
+        self._metas, self._data, self._tuning, self._node = paths[::2], paths[1::2], tuning, node
+        self._sinks = [blocks.file_sink(gr.sizeof_gr_complex, str(path)) for path in self._data]
+        for port, sink in enumerate(self._sinks, 2):
+            graph.connect((node, port), sink)
+        self._describe(0)
+
+    def _describe(self, samples: int) -> None:
+        """Each unbroken run of samples is a capture; global_index is its device time in samples."""
+        slot, tuning = self._node.scenario.slot_samples, self._tuning
+        starts = {slots * slot: tick for slots, tick in self._node._node.breaks}
+        for path, description in zip(self._metas, _SIDES.values(), strict=True):
+            meta = new_meta(tuning.samp_rate, tuning.freq, description)
+            meta["captures"] = [
+                meta["captures"][0] | {"core:sample_start": start, "core:global_index": tick}
+                for start, tick in starts.items()
+                if start < samples
+            ] or meta["captures"]
+            write_meta(path, meta)
+
+    def close(self) -> list[Path]:
+        """Cut both recordings to one length, mark the breaks, and return the metadata files."""
+        for sink in self._sinks:
+            sink.close()
+            sink.do_update()
+        samples = min(path.stat().st_size for path in self._data) // gr.sizeof_gr_complex
+        for path in self._data:
+            os.truncate(path, samples * gr.sizeof_gr_complex)
+        self._describe(samples)
+        return self._metas

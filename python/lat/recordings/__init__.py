@@ -1,0 +1,1 @@
+"""IQ files in and out, and what can be learnt from them."""

@@ -1,0 +1,49 @@
+"""A real recording as the primary user."""
+
+import bisect
+
+import numpy as np
+
+from ..errors import InputError
+from ..units import from_db
+from .reader import Samples, as_recording
+from .sensing import sense
+
+
+class RecordedPrimary:
+    """Plays the bursts that ``sense`` finds, at a mean power of 1, over and over.
+
+    Between them it is silent, since the channel adds its own noise. The bursts are the truth
+    against which collisions are counted.
+    """
+
+    def __init__(self, samples: Samples, slot_samples: int, min_gap: int = 0) -> None:
+        self.recording = as_recording(samples)
+        self.found = found = sense(self.recording, slot_samples=slot_samples, min_gap=min_gap)
+        if found.burst_dbfs is None:
+            raise InputError(f"found no burst in {self.recording.name}, so it cannot be the PU")
+        self._ends = [end for _, end in found.bursts]
+        self._gain = from_db(found.burst_dbfs) ** -0.5
+        self._now = 0
+
+    @property
+    def traffic(self) -> dict[str, float]:
+        """The arrival and departure of the repeated recording, as far as a scenario allows."""
+        found = self.found
+        per_slot = len(found.bursts) * found.slot_samples / found.samples
+        shares = {"arrival": max(1 - found.occupancy, 1e-9), "departure": found.occupancy}
+        return {k: float(np.clip(-np.expm1(-per_slot / v), 1e-9, 0.9)) for k, v in shares.items()}
+
+    def generate(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The next samples, of power 1 while on, and the true state (0 or 1) of each."""
+        samples, state = np.zeros(count, np.complex64), np.zeros(count, np.float32)
+        done, bursts = 0, self.found.bursts
+        while done < count:
+            index = bisect.bisect_right(self._ends, self._now)
+            start, end = bursts[index] if index < len(bursts) else (len(self.recording),) * 2
+            step = min((end if self._now >= start else start) - self._now, count - done)
+            if self._now >= start:
+                heard = self.recording.read(self._now, step) - complex(*self.found.dc)
+                samples[done : done + step], state[done : done + step] = heard * self._gain, 1
+            done, self._now = done + step, (self._now + step) % len(self.recording)
+        return samples, state

@@ -1,0 +1,205 @@
+"""Run the node's detector over a recording, and describe the PU that it finds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError
+from ..files import PathLike, check_outputs
+from ..plotting import BLUE, GREY, ORANGE, RED, check_plot_path, figure, legend_below
+from ..protocol import records
+from ..protocol.detector import Detector
+from ..protocol.rules import THRESHOLDS, make_rule
+from ..scenario import check_parameter
+from ..simulation.trace import trace_writer
+from ..theory.receiver import Receiver
+from ..units import to_db
+from . import sigmf_out
+from .bursts import BurstFinder, Run, join
+from .reader import CHUNK_SAMPLES, Recording, Samples, as_recording, files_of
+from .survey import Survey, survey_blind, survey_range
+
+_TRACK_DB = 6.0
+_PLOT_POINTS = 3000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensing:
+    """What a recording holds. Bursts are sample ranges, end excluded.
+
+    ``arrival`` and ``departure`` are chances per slot, and None where no such switch was seen.
+    ``spread`` is the variance of a quiet slot's energy over the textbook value. Where the
+    recording has no noise to measure, the floor, the threshold and the SNR are None.
+    """
+
+    samples: int
+    samp_rate: float | None
+    frequency: float | None
+    slot_samples: int
+    noise_dbfs: float | None
+    threshold_dbfs: float | None
+    dc: tuple[float, float]
+    spread: float
+    occupancy: float
+    burst_dbfs: float | None
+    snr_db: float | None
+    arrival: float | None
+    departure: float | None
+    bursts: list[tuple[int, int]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that ``gr-lat sense --json`` prints."""
+        return dict(vars(self))
+
+
+def _span(noise: str | tuple[int, int], length: int) -> tuple[int, int]:
+    ends: Any = noise.split(":") if isinstance(noise, str) else noise
+    if len(ends) != 2:
+        raise InputError(f"noise = {noise!r} is not a range; write START:END, in samples")
+    start = checks.whole("the start of noise", ends[0] or 0, 0, length - 1)
+    end = checks.whole("the end of noise", length if ends[1] == "" else ends[1], start + 1, length)
+    return start, end
+
+
+def _edges(recording: Recording, survey: Survey, run: Run, slot: int) -> tuple[int, int]:
+    """The samples at which a run of slots most likely starts and ends."""
+    start, end = run.start * slot, run.end * slot
+    if len(recording) - end < slot:
+        end = len(recording)
+    floor = float(np.interp(run.start, survey.slots, survey.floors))
+    level = min(max(run.level, 1.001), 100.0)  # a strong burst starts with the foot of its ramp
+
+    def noise_until(first: int, backwards: bool) -> int:
+        power = np.abs(recording.read(first, slot) - survey.dc) ** 2 / floor
+        odds = (power * (1 - 1 / level) - math.log(level))[:: -1 if backwards else 1]
+        return int(np.argmin(np.cumsum(odds) - odds))
+
+    first, last = start + noise_until(start, False), end - noise_until(end - slot, True)
+    return (first, last) if first < last else (start, end)
+
+
+def _chance(switches: int, samples: int, slot: int) -> float | None:
+    return -math.expm1(-switches * slot / samples) if switches and samples else None
+
+
+def _plot(path: PathLike, name: str, found: Sensing, points: np.ndarray) -> None:
+    """``points`` holds a time in slots, and the least, mean and greatest energy and threshold."""
+    unit = 1 / (found.samp_rate or 1)
+    time, levels = points[0] * found.slot_samples * unit, 10 * np.log10(points[1:].clip(1e-30))
+    with figure(path, size=(9, 3.6)) as drawing:
+        axes = drawing.subplots()
+        spans = [(start * unit, (end - start) * unit) for start, end in found.bursts[:20_000]]
+        band = {"transform": axes.get_xaxis_transform(), "color": ORANGE, "alpha": 0.25, "lw": 0.3}
+        axes.broken_barh(spans, (0, 1), label=f"{len(found.bursts):,} bursts", **band)
+        axes.fill_between(time, levels[0], levels[2], color=BLUE, alpha=0.3, lw=0)
+        axes.plot(time, levels[1], color=BLUE, lw=0.7, label="slot energy")
+        axes.plot(time, levels[3], color=RED, label="threshold")
+        if found.noise_dbfs is not None:
+            axes.axhline(found.noise_dbfs, color=GREY, ls=":", label="noise floor")
+            axes.set_ylim(bottom=max(axes.get_ylim()[0], found.noise_dbfs - 10))
+        axes.set(xlabel="time, s" if found.samp_rate else "sample", ylabel="dBFS", title=name)
+        axes.set_xlim(0, found.samples * unit)
+        legend_below(drawing, 4)
+
+
+def _scan(
+    recording: Recording,
+    survey: Survey,
+    slot: int,
+    tracking: bool,
+    take: Callable[[np.ndarray], None],
+) -> list[Run]:
+    """Detect each slot, hand the records to ``take``, and return the bursts."""
+    receiver = Receiver(noise=survey.noise, signal=0, spread=(survey.spread,) * 2, dc=survey.dc)
+    rule = make_rule(THRESHOLDS, slot, receiver, eps0=survey.threshold * survey.noise)
+    detector = Detector(rule.tracking(_TRACK_DB if tracking else 0))
+    finder, done = BurstFinder(slot / survey.spread, len(recording) // slot), 0
+    for samples in recording.chunks(min(CHUNK_SAMPLES, 4096 * slot)):
+        parts = []
+        for start in range(0, len(samples), 64 * slot):
+            if not tracking:
+                middle = done + start / slot + 32
+                detector.set_noise(float(np.interp(middle, survey.slots, survey.floors)))
+            parts.append(detector.process(samples[start : start + 64 * slot]))
+        slots = np.concatenate(parts)
+        finder.add(slots[:, records.ENERGY] / slots[:, records.NOISE], slots[:, records.BUSY] > 0)
+        take(slots)
+        done += len(slots)
+    return finder.finish()
+
+
+def sense(
+    samples: Samples,
+    *,
+    slot_samples: int = 300,
+    false_alarm: float = 0.01,
+    noise: str | tuple[int, int] | None = None,
+    min_gap: int = 0,
+    trace: PathLike | None = None,
+    annotate: PathLike | None = None,
+    plot: PathLike | None = None,
+) -> Sensing:
+    """Find the noise floor and the bursts in a recording, an array or a file.
+
+    ``noise`` is a range of samples known to be quiet; the detector then follows the floor from
+    there. Without it, the quiet slots of the whole recording give the floor at each time.
+    """
+    recording, slot = as_recording(samples), check_parameter("slot_samples", slot_samples)
+    chance = checks.number("false_alarm", false_alarm, 1e-12, 0.5)
+    min_gap = checks.whole("min_gap", min_gap, 0, 2**53)
+    annotate = annotate and sigmf_out.meta_path(annotate)
+    check_outputs([trace, annotate, plot], files_of(recording))
+    check_plot_path(plot)
+    if noise is None:
+        survey = survey_blind(recording, slot, chance)
+    else:
+        survey = survey_range(recording, _span(noise, len(recording)), slot, chance)
+
+    total, done = len(recording) // slot, 0
+    points = np.zeros((6, min(total, _PLOT_POINTS)))  # sums for the plot; the last row counts
+    points[1] = np.inf
+    with trace_writer(trace, with_truth=False) as write:
+
+        def take(slots: np.ndarray) -> None:
+            nonlocal done
+            write(slots)
+            index, done = done + np.arange(len(slots)), done + len(slots)
+            if plot is not None:
+                cell, energy = index * points.shape[1] // total, slots[:, records.ENERGY]
+                np.minimum.at(points[1], cell, energy)
+                np.maximum.at(points[3], cell, energy)
+                sums = {0: index + 0.5, 2: energy, 4: slots[:, records.THRESHOLD], 5: None}
+                for row, values in sums.items():
+                    points[row] += np.bincount(cell, values, points.shape[1])
+
+        runs = _scan(recording, survey, slot, noise is not None, take)
+
+    bursts = join([_edges(recording, survey, run, slot) for run in runs], min_gap)
+    busy = sum(end - start for start, end in bursts)
+    excess = sum(run.total - (run.end - run.start) for run in runs) * slot
+    found = Sensing(
+        samples=len(recording),
+        samp_rate=recording.samp_rate,
+        frequency=recording.frequency,
+        slot_samples=slot,
+        noise_dbfs=to_db(survey.noise) if survey.measured else None,
+        threshold_dbfs=to_db(survey.noise * survey.threshold) if survey.measured else None,
+        dc=(survey.dc.real, survey.dc.imag),
+        spread=survey.spread,
+        occupancy=busy / len(recording),
+        burst_dbfs=to_db(survey.noise * (1 + excess / busy)) if busy else None,
+        snr_db=to_db(excess / busy) if busy and survey.measured else None,
+        arrival=_chance(sum(start >= slot for start, _ in bursts), len(recording) - busy, slot),
+        departure=_chance(sum(end <= len(recording) - slot for _, end in bursts), busy, slot),
+        bursts=bursts,
+    )
+    if annotate:
+        sigmf_out.annotate(recording, bursts, annotate)
+    if plot is not None:
+        points[[0, 2, 4]] /= points[5]
+        _plot(plot, recording.name.rpartition("/")[2], found, points[:5])
+    return found

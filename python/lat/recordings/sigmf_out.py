@@ -1,0 +1,69 @@
+"""Write SigMF: annotations for a recording, and new recordings."""
+
+import copy
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..files import PathLike, atomic_output, to_json
+from .reader import Recording
+from .sigmf_in import ARCHIVES, DATA, META, sibling
+
+_GENERATOR = f"gr-lat {__version__}"
+
+
+def write_meta(path: PathLike, meta: Mapping[str, Any]) -> None:
+    """Write a metadata file, whole or not at all, with the keys that SigMF requires."""
+    import sigmf
+
+    head = {"core:datatype": "cf32_le", "core:version": sigmf.__specification__} | meta["global"]
+    content = {"captures": [], "annotations": []} | dict(meta) | {"global": head}
+    with atomic_output(path) as scratch:
+        scratch.write_text(to_json(content, indent=1) + "\n", encoding="utf-8")
+
+
+def meta_path(path: PathLike) -> Path:
+    """``path`` with the suffix of SigMF metadata, unless it has that or .json already."""
+    return Path(path) if Path(path).suffix.lower() == ".json" else sibling(Path(path), META)
+
+
+def annotate(recording: Recording, bursts: Iterable[tuple[int, int]], path: PathLike) -> None:
+    """Write metadata that points at the recording's samples and marks the bursts in them."""
+    source = recording._source
+    meta = {"global": {}, "captures": []} | copy.deepcopy(source.sigmf)
+    head, captures = meta["global"], meta["captures"] or [{"core:sample_start": 0}]
+    head.pop("core:dataset", None)
+    data = source.files[-1].resolve() if source.files else None
+    if not source.sigmf or data is None or data.name.lower().endswith(ARCHIVES):
+        head["core:metadata_only"] = True
+    elif data != sibling(Path(path), DATA).resolve():
+        head["core:dataset"] = os.path.relpath(data, Path(path).resolve().parent)
+    if recording.samp_rate:
+        head["core:sample_rate"] = recording.samp_rate
+    if recording.frequency:
+        captures[0]["core:frequency"] = recording.frequency
+    first = int(float(head.get("core:offset", 0)))
+    marks = [
+        {"core:sample_start": first + start, "core:sample_count": end - start}
+        | {"core:label": "burst", "core:generator": _GENERATOR}
+        for start, end in bursts
+    ]
+    older = meta.get("annotations")
+    marks += [mark for mark in older if isinstance(mark, dict)] if isinstance(older, list) else []
+    marks.sort(key=lambda mark: at if isinstance(at := mark.get("core:sample_start"), int) else 0)
+    write_meta(path, meta | {"captures": captures, "annotations": marks})
+
+
+def new_meta(samp_rate: float, frequency: float, description: str) -> dict[str, Any]:
+    """The metadata of a new cf32 recording."""
+    return {
+        "global": {
+            "core:sample_rate": samp_rate,
+            "core:description": description,
+            "core:recorder": _GENERATOR,
+        },
+        "captures": [{"core:sample_start": 0, "core:frequency": frequency}],
+        "annotations": [],
+    }

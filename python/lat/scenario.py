@@ -1,0 +1,189 @@
+"""The parameters of a scenario, their units and their validation."""
+
+import dataclasses
+import math
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from . import checks
+from .errors import InputError, suggest
+from .files import PathLike, read_text
+from .units import from_db
+
+FADINGS = ("sample", "slot", "burst")
+POLICIES = ("paper", "exact", "optimal", "belief", "lbt")
+FORMAT_VERSION = 1
+MAX_SLOT_SAMPLES = 1_000_000
+MAX_DELAY_SLOTS = 4096
+
+_Check = Callable[[str, Any], Any]
+
+
+def _parameter(default: Any, meaning: str, check: _Check) -> Any:
+    return dataclasses.field(default=default, metadata={"meaning": meaning, "check": check})
+
+
+def _number(low: float, high: float) -> _Check:
+    return partial(checks.number, low=low, high=high)
+
+
+def _count(high: int) -> _Check:
+    return partial(checks.whole, low=1, high=high)
+
+
+def _optional_slots(name: str, value: Any) -> float | None:
+    return None if value in (None, "", "none") else checks.number(name, value, 0.5, 1e9)
+
+
+def _policy(name: str, value: Any) -> str:
+    if isinstance(value, str) and re.fullmatch(r".+:\w+", value):
+        return value
+    return checks.choice(name, value, POLICIES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A primary user (PU), a secondary node and the limit that it must keep.
+
+    Powers are relative to a nominal noise power of 1. Values are checked on construction, and
+    text such as ``"1/500"`` is read.
+    """
+
+    slot_samples: int = _parameter(300, "samples in a slot, Ns", _count(MAX_SLOT_SAMPLES))
+    snr_db: float = _parameter(-5.0, "the PU's mean SNR at the sensing antenna", _number(-60, 80))
+    tx_power_db: float = _parameter(10.0, "transmit power over the noise", _number(-60, 120))
+    rsi_db: float = _parameter(
+        -10.0,
+        "residual self-interference over the transmit power; -inf is none",
+        _number(-math.inf, 30),
+    )
+    link_gain_db: float = _parameter(10.0, "gain of the link from SU1 to SU2", _number(-150, 100))
+    arrival: float = _parameter(0.002, "chance per slot that an idle PU starts", _number(1e-9, 0.9))
+    departure: float = _parameter(0.012, "chance per slot that a busy PU stops", _number(1e-9, 0.9))
+    max_collision: float = _parameter(
+        0.1, "limit on the share of the PU's airtime that is collided with", _number(1e-6, 0.999)
+    )
+    delay_slots: int = _parameter(
+        1, "loop delay d: the decision on slot k governs slot k+d", _count(MAX_DELAY_SLOTS)
+    )
+    fading: str = _parameter(
+        "sample",
+        "the PU's Rayleigh gain is drawn each sample, slot or burst",
+        partial(checks.choice, choices=FADINGS),
+    )
+    policy: str = _parameter("exact", f"{', '.join(POLICIES)}, or your own FILE.py:Class", _policy)
+    max_vacate_slots: float | None = _parameter(
+        None, "limit on the mean time to vacate, in slots", _optional_slots
+    )
+    noise_db: float = _parameter(0.0, "the noise power, over its nominal value", _number(-30, 30))
+    noise_uncertainty_db: float = _parameter(
+        0.0, "hold the limit for noise this far off, either way", _number(0, 10)
+    )
+    tx_kurtosis: float = _parameter(
+        1.0, "the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM", _number(1, 100)
+    )
+
+    def __post_init__(self) -> None:
+        for name in PARAMETERS:
+            object.__setattr__(self, name, check_parameter(name, getattr(self, name)))
+
+    @classmethod
+    def load(cls, path: PathLike, **overrides: Any) -> "Scenario":
+        """The scenario in a TOML file, with ``overrides`` on top."""
+        return cls().replace(**overlay(read_file(path), overrides))
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with ``changes``.
+
+        ``mean_idle`` and ``mean_busy``, in seconds and with ``samp_rate``, may stand for
+        ``arrival`` and ``departure``.
+        """
+        _check_names(changes)
+        rate = changes.pop("samp_rate", None)
+        if rate is not None:
+            rate = checks.number("samp_rate", rate, 1e-3, 1e12)
+        slot = check_parameter("slot_samples", changes.get("slot_samples", self.slot_samples))
+        for mean, chance in _TRAFFIC_IN_SECONDS.items():
+            if mean not in changes:
+                continue
+            if chance in changes:
+                raise InputError(f"{mean} and {chance} say the same thing; give one of them")
+            if rate is None:
+                raise InputError(f"{mean} is in seconds, so it needs samp_rate too")
+            seconds = checks.number(mean, changes.pop(mean), 0.5 * slot / rate, 9e8 * slot / rate)
+            changes[chance] = -math.expm1(-slot / rate / seconds)
+        return dataclasses.replace(self, **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The parameters by name, fit for JSON and for ``Scenario(**…)``: -inf is text."""
+        return {k: "-inf" if v == -math.inf else v for k, v in dataclasses.asdict(self).items()}
+
+    @property
+    def snr(self) -> float:
+        """γs as a power ratio."""
+        return from_db(self.snr_db)
+
+    @property
+    def inr(self) -> float:
+        """γi = χ²σs², the residual self-interference while transmitting."""
+        return from_db(self.rsi_db + self.tx_power_db)
+
+    @property
+    def link_rate(self) -> float:
+        """R = log2(1 + γt), in bit/s/Hz."""
+        return math.log2(1 + from_db(self.tx_power_db + self.link_gain_db))
+
+
+_FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
+_TRAFFIC_IN_SECONDS = {"mean_idle": "arrival", "mean_busy": "departure"}
+
+PARAMETERS: dict[str, str] = {name: field.metadata["meaning"] for name, field in _FIELDS.items()}
+KEYS: dict[str, str] = PARAMETERS | {
+    "mean_idle": "mean PU idle time in seconds, in place of arrival",
+    "mean_busy": "mean PU burst length in seconds, in place of departure",
+    "samp_rate": "samples per second",
+}
+
+
+def check_parameter(name: str, value: Any) -> Any:
+    """The checked value of one scenario parameter."""
+    return _FIELDS[name].metadata["check"](name, value)
+
+
+def _check_names(values: Mapping[str, Any]) -> None:
+    for name in values:
+        if name not in KEYS:
+            raise InputError(f"{name!r} is not a scenario parameter; {suggest(name, KEYS)}")
+
+
+def overlay(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """``base`` under ``overrides``, where traffic given one way replaces the other way too."""
+    twins = _TRAFFIC_IN_SECONDS | {chance: mean for mean, chance in _TRAFFIC_IN_SECONDS.items()}
+    return {k: v for k, v in base.items() if twins.get(k) not in overrides} | dict(overrides)
+
+
+def read_file(path: PathLike) -> dict[str, Any]:
+    """The keys of a scenario file, as written."""
+    text = read_text(path, "scenario file")
+    try:
+        values = tomllib.loads(text)
+        version = values.pop("version", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
+            raise InputError(f"version {version!r} is not {FORMAT_VERSION}; upgrade gr-lat")
+        _check_names(values)
+        for name in values.keys() & PARAMETERS.keys():
+            check_parameter(name, values[name])
+        if ":" in values.get("policy", ""):
+            raise InputError("a scenario file cannot name code to run; give that with --policy")
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write one key = value a line, and quote words "
+            'and fractions: fading = "slot", arrival = "1/500"'
+        ) from error
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from error
+    return values

@@ -1,0 +1,76 @@
+"""A physical path from the node's transmitter to its own receiver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..jit import jit
+from ..protocol.delay import DelayLine
+from ..units import from_db
+from .noise import Stream
+
+_STILL = 64  # samples for which the drifting taps are held
+
+
+@dataclass(frozen=True)
+class Leakage:
+    """What the receiver hears of the transmitter before any digital cancellation.
+
+    ``power_db`` is its power over the noise at the nominal transmit power. It arrives
+    ``delay_samples`` late over ``paths`` taps, each 6 dB under the one before. The amplifier
+    distorts Gaussian input by ``distortion_db``, and the mixer adds an image of ``image_db``.
+    Each tap turns at up to ``drift`` radians in a million samples.
+    """
+
+    power_db: float = 45.0
+    delay_samples: int = 20
+    paths: int = 4
+    distortion_db: float = -30.0
+    image_db: float = -35.0
+    drift: float = 0.01
+
+    def __post_init__(self) -> None:
+        for name, value in {
+            "power_db": checks.number("leakage_db", self.power_db, -30, 90),
+            "delay_samples": checks.whole("leakage delay_samples", self.delay_samples, 0, 10_000),
+            "paths": checks.whole("leakage paths", self.paths, 1, 32),
+            "distortion_db": checks.number("distortion_db", self.distortion_db, -np.inf, -10),
+            "image_db": checks.number("image_db", self.image_db, -np.inf, -10),
+            "drift": checks.number("leakage drift", self.drift, 0, 100),
+        }.items():
+            object.__setattr__(self, name, value)
+
+
+@jit()
+def _echo(
+    sent: np.ndarray, taps: np.ndarray, speeds: np.ndarray, first: int, out: np.ndarray
+) -> None:
+    """Add the paths to ``out``; ``sent`` starts len(taps) − 1 samples earlier."""
+    for path in range(len(taps)):
+        tap = 0j
+        for i in range(len(out)):
+            if i == 0 or (first + i) % _STILL == 0:
+                tap = taps[path] * np.exp(1j * speeds[path] * ((first + i) // _STILL * _STILL))
+            out[i] += tap * sent[i + len(taps) - 1 - path]
+
+
+class LeakagePath:
+    """One draw of a Leakage, with its memory."""
+
+    def __init__(self, leakage: Leakage, tx_power: float, seed: int) -> None:
+        rng = Stream.LEAKAGE.generator(seed)
+        taps = 0.5 ** np.arange(leakage.paths) * np.exp(2j * np.pi * rng.random(leakage.paths))
+        self._taps = taps * (from_db(leakage.power_db) / tx_power) ** 0.5 / np.linalg.norm(taps)
+        self._speeds = np.append(1, rng.uniform(-1, 1, leakage.paths - 1)) * leakage.drift * 1e-6
+        self._image = from_db(leakage.image_db) ** 0.5
+        self._squeeze = (from_db(leakage.distortion_db) / 2) ** 0.5 * np.exp(0.5j) / tx_power
+        self.delay = DelayLine(leakage.delay_samples)
+        self._recent = DelayLine(leakage.paths - 1)
+
+    def add(self, delayed: np.ndarray, first: int, out: np.ndarray) -> None:
+        """Add to ``out`` the leakage of ``delayed``, which has been through ``self.delay``."""
+        mixed = self._recent.extend(delayed).astype(np.complex128)
+        mixed += self._image * mixed.conj()
+        amplified = mixed / (1 + self._squeeze * (mixed.real**2 + mixed.imag**2))
+        _echo(amplified, self._taps, self._speeds, first, out)

@@ -1,0 +1,56 @@
+"""The truth about each slot, which the node itself never sees."""
+
+import numpy as np
+
+from ..jit import jit
+from ..protocol import records
+
+_OFFSET, _ON, _SENT, _BOTH = range(4)
+
+
+@jit()
+def _overlap(state: np.ndarray, tx: np.ndarray) -> tuple[int, int, int]:
+    on = sent = both = np.int32(0)
+    for i in range(len(state)):
+        busy, talks = state[i] > 0.5, (tx[i].real != 0) | (tx[i].imag != 0)
+        on, sent, both = np.int32(on + busy), np.int32(sent + talks), np.int32(both + (busy & talks))
+    return on, sent, both
+
+
+@jit()
+def _count(
+    slot: int, counts: np.ndarray, state: np.ndarray, tx: np.ndarray, out: np.ndarray
+) -> None:
+    start = row = 0
+    while start < len(state):
+        end = min(start + slot - counts[_OFFSET], len(state))
+        on, sent, both = _overlap(state[start:end], tx[start:end])
+        counts[_OFFSET] += end - start
+        counts[_ON] += on
+        counts[_SENT] += sent
+        counts[_BOTH] += both
+        start = end
+        if counts[_OFFSET] == slot:
+            out[row, records.PU_FRACTION] = counts[_ON] / slot
+            out[row, records.PU_AT_END] = state[end - 1] > 0.5
+            out[row, records.SENT_FRACTION] = counts[_SENT] / slot
+            out[row, records.COLLIDED_FRACTION] = counts[_BOTH] / slot
+            counts[:] = 0
+            row += 1
+
+
+class Meter:
+    """Counts, sample by sample, when the PU was on and when the node sent anything but zero."""
+
+    def __init__(self, slot_samples: int) -> None:
+        self._slot, self._counts = slot_samples, np.zeros(4, np.int64)
+        self.count(np.zeros(0, np.float32), np.zeros(0, np.complex64), records.blank(0))
+
+    @property
+    def offset(self) -> int:
+        """How many samples of the present slot have been counted."""
+        return int(self._counts[_OFFSET])
+
+    def count(self, state: np.ndarray, tx: np.ndarray, out: np.ndarray) -> None:
+        """Write the truth into ``out``, which has a record for each slot that ends here."""
+        _count(self._slot, self._counts, state, tx, out)

@@ -1,0 +1,1 @@
+"""The paper's closed forms, the exact model, and threshold design. Pure NumPy and SciPy."""

@@ -1,0 +1,61 @@
+"""The powers that the sensing antenna hears."""
+
+import dataclasses
+from dataclasses import dataclass
+
+from ..scenario import Scenario
+from ..units import from_db
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver:
+    """Noise, residual and PU in the receiver's own units: ideal, or from a calibration.
+
+    ``noise`` is the mean power of a silent slot, DC excluded, and ``signal`` is what the PU adds.
+    ``residual`` is what transmitting adds, at a mean |tx|² of ``tx_power`` and a waveform of
+    ``tx_kurtosis``. ``spread`` holds, for a silent and for a talking slot, the variance of slot
+    energy over the textbook mean²/Ns; white Gaussian noise gives 1. ``error`` holds how far the
+    two floors may be off because they were measured, as a share of each.
+    """
+
+    noise: float
+    signal: float
+    residual: float = 0.0
+    spread: tuple[float, float] = (1.0, 1.0)
+    error: tuple[float, float] = (0.0, 0.0)
+    tx_power: float = 1.0
+    tx_kurtosis: float = 1.0
+    dc: complex = 0j
+
+    @classmethod
+    def ideal(cls, scenario: Scenario) -> "Receiver":
+        """The paper's receiver: Gaussian noise, and a Rayleigh residual on each sent sample."""
+        noise = from_db(scenario.noise_db)
+        share = scenario.inr / (noise + scenario.inr)
+        return cls(
+            noise=noise,
+            signal=scenario.snr,
+            residual=scenario.inr,
+            spread=(1.0, 1.0 + (scenario.tx_kurtosis - 1.0) * share**2),
+            tx_power=from_db(scenario.tx_power_db),
+            tx_kurtosis=scenario.tx_kurtosis,
+        )
+
+    def floor(self, talking: int) -> float:
+        """The mean slot energy without the PU, silent (0) or talking (1)."""
+        return self.noise + self.residual * talking
+
+    def extremes(self, uncertainty_db: float) -> "tuple[Receiver, Receiver]":
+        """This receiver with its floors as low, and as high, as they may be.
+
+        Low floors hide the PU and so cause collisions; high floors cause false alarms.
+        """
+
+        def moved(sign: int) -> Receiver:
+            noise = self.noise * from_db(sign * uncertainty_db)
+            silent = noise * (1 + self.error[0]) ** sign
+            talking = (noise + self.residual) * (1 + self.error[1]) ** sign
+            return dataclasses.replace(self, noise=silent, residual=talking - silent)
+
+        exact = uncertainty_db == 0 and self.error == (0, 0)
+        return (self, self) if exact else (moved(-1), moved(1))
