@@ -1,11 +1,12 @@
 """Read users' text files however they were saved, and write results whole or not at all."""
 
 import codecs
+import csv
 import json
 import math
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -96,3 +97,17 @@ def _plain(value: Any) -> Any:
 def to_json(value: Any, indent: int | None = None) -> str:
     """Strict JSON: NumPy values become plain ones, and NaN and the infinities become null."""
     return json.dumps(_plain(value), indent=indent, allow_nan=False)
+
+
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets a quote in front."""
+    risky = isinstance(value, str) and value != "-inf" and value.startswith(tuple("=+-@\t\r"))
+    return f"'{value}" if risky else value
+
+
+def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write rows that have the same keys; None is an empty cell."""
+    with atomic_output(path) as scratch, open(scratch, "w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)

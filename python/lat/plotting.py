@@ -23,7 +23,6 @@ _STYLE: Any = {
     "lines.linewidth": 1.3,
     "pdf.fonttype": 42,
     "savefig.dpi": 200,
-    "text.parse_math": False,  # a $ in a user's file name stays a $
 }
 
 
@@ -33,9 +32,15 @@ def check_plot_path(path: PathLike | None) -> None:
         raise InputError(f"cannot plot to {path}: end the name in .png, .pdf, .svg or .jpg")
 
 
+def plain(text: str) -> str:
+    """A user's text for a label, where $ would otherwise start a formula."""
+    return text.replace("$", r"\$")
+
+
 def legend_below(drawing: Any, columns: int) -> None:
-    """One line under the whole figure that names what every panel shows."""
-    room = 0.3 / drawing.get_figheight()
+    """A legend under the whole figure that names what every panel shows."""
+    names = sum(len(axes.get_legend_handles_labels()[1]) for axes in drawing.axes)
+    room = (0.12 + 0.2 * -(-names // columns)) / drawing.get_figheight()
     drawing.get_layout_engine().set(rect=(0, room, 1, 1 - room))
     drawing.legend(loc="lower center", ncols=columns)
 

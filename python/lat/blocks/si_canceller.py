@@ -6,7 +6,8 @@ from .. import checks
 from ..errors import InputError
 from ..files import PathLike
 from ..protocol.calibration import Calibration, as_calibration
-from ..protocol.canceller import Canceller, TrainingCanceller
+from ..protocol.canceller import Canceller
+from ..protocol.self_training import TrainingCanceller
 from ..protocol.echo import MAX_DELAY
 from ..protocol.fitting import MIN_TRAINING_SAMPLES, TRAINING_SAMPLES
 from ._base import COMPLEX, Block, Change, Ports

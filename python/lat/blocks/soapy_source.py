@@ -10,7 +10,7 @@ from ._soapy import Channel
 from ._timed import NO_TIMESTAMPS, RX_FAULT, RX_RATE, RX_TIME, time_value
 
 _PATIENCE = 2.0  # seconds without a sample
-_READ_SECONDS = 0.001  # a driver may wait until it has all that was asked for
+_READ_SECONDS = 0.002  # a driver may wait until it has all that was asked for
 
 
 class soapy_source(Block):

@@ -8,7 +8,7 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, warn
 from ..files import PathLike
-from ..planning.advice import delay_note
+from ..planning.advice import affordable_delay, delay_note
 from ..planning.designing import REDESIGNED, decision_parts
 from ..planning.margin import design_with_margin
 from ..protocol.calibration import Calibration, as_calibration
@@ -18,7 +18,7 @@ from ..protocol.node import Node, Step
 from ..protocol.rules import Rule
 from ..protocol.timing import MIN_LEAD_SECONDS, HostClock, delay_for
 from ..units import from_db, to_db
-from ._base import COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
+from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._feed import GatedBlock
 from ..protocol.packets import Packets
 from ._timed import ASYNC_MSGS, TimedInput, check_rate, events_in, make_room, write_bursts
@@ -36,7 +36,8 @@ class transceiver(GatedBlock):
     Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
 
     Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what the
-    calibration recommends, and at least 10 ms. After lost samples, a stall or a device error, the
+    calibration recommends, as far as the collision limit affords it, and at least 10 ms.
+    After lost samples, a stall or a device error, the
     node is silent until it has heard a whole slot in time again. counters() tells how often.
     """
 
@@ -75,9 +76,11 @@ class transceiver(GatedBlock):
         self._configure(scenario, parameters | {"samp_rate": self._rate}, track_db=track_db, **options)
         slot = checks.whole("slot_samples", self.scenario.slot_samples, 1, _MAX_SLOT_SAMPLES)
         echo_delay = measured.delay_samples or 0
-        least = delay_for(measured.radio.get("lead_seconds", 0), self._rate, slot, echo_delay)
+        needed = delay_for(measured.radio.get("lead_seconds", 0), self._rate, slot, echo_delay)
+        shortest = delay_for(0, self._rate, slot, echo_delay)
         if delay_slots is None:  # a scenario's default of 1 is impossible on a radio
-            delay_slots = least if self.scenario.delay_slots == 1 else self.scenario.delay_slots
+            usual = max(min(needed, affordable_delay(self.scenario)), shortest)
+            delay_slots = usual if self.scenario.delay_slots == 1 else self.scenario.delay_slots
         self.scenario = self.scenario.replace(delay_slots=delay_slots)
         delay = self.scenario.delay_slots
         lead = ((delay - 1) * slot - echo_delay) / self._rate
@@ -89,10 +92,12 @@ class transceiver(GatedBlock):
             measured.echo,
             HostClock(self._rate, min(lead, MIN_LEAD_SECONDS) / 10) if real_time else None,
         )
-        if real_time and delay < least - 1:
-            warn(f"delay_slots = {delay} is under the {least} that this host needs; expect late bursts")
+        if real_time and delay < needed:
+            warn(f"delay_slots = {delay} is under the {needed} advised for this host; bursts may be late")
         self._node.muted = checks.flag("mute", mute) or not self._transmit
         self._slots_left = np.inf
+        # A call costs as much as a slot does, so a part of the lead is spent on gathering samples.
+        self._per_call = int(np.clip(lead * self._rate / 6, 1, BATCH // 2)) if real_time else 1
         self._timed = TimedInput(self, self._data_ports, self._rate)
         self.message_port_register_in(ASYNC_MSGS)
         self.set_msg_handler(ASYNC_MSGS, self._note_event)
@@ -147,7 +152,7 @@ class transceiver(GatedBlock):
         self._node.counters.device_errors += bool(events - {"time_error"})
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
-        return [*self._data_needed(), 1]
+        return [*self._data_needed(), self._per_call]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         node, slot, step = self._node, self.scenario.slot_samples, Step()

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ..errors import InputError
 from ..scenario import KEYS, Scenario, overlay, read_file
 
 
@@ -26,3 +27,15 @@ def scenario_keys(args: argparse.Namespace) -> dict[str, Any]:
     """The keys that the user gave, in the file or as flags; ``Scenario().replace`` takes them."""
     flags = {name: getattr(args, name) for name in KEYS if getattr(args, name, None) is not None}
     return overlay(read_file(args.scenario) if args.scenario is not None else {}, flags)
+
+
+def assignments(flag: str, words: Collection[str], example: str) -> dict[str, str]:
+    """The values of a repeatable KEY=VALUE flag, by key with underscores."""
+    values: dict[str, str] = {}
+    for word in words:
+        key, _, value = word.partition("=")
+        name = key.strip().lstrip("-").replace("-", "_")
+        if not value or name in values:
+            raise InputError(f"{flag} {word} lacks a value or repeats a key; write {flag} {example}")
+        values[name] = value
+    return values

@@ -103,6 +103,8 @@ def _fail(message: object, status: int) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run gr-lat. Returns 0 when done, 2 for bad input and 1 for a failure while running."""
+    # The matrices here are small: more threads would only spin, and take a core from the radio.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # SIGTERM unwinds like Ctrl-C, so that no scratch file stays behind.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

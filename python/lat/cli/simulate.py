@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..files import check_outputs
 from ..planning.designing import resolve
 from ..radio.telemetry import Telemetry
@@ -15,7 +14,7 @@ from ..simulation.leakage import Leakage
 from ..study.simulating import ENGINES, Result, simulate
 from ._output import Report, Table, cell, progress, stop_on_signals
 from ._recording import add_format_flags, open_with_flags
-from ._scenario import add_scenario_flags, scenario_keys
+from ._scenario import add_scenario_flags, assignments, scenario_keys
 from .design import FIGURES
 
 
@@ -46,12 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _actual(words: list[str], keys: dict[str, Any]) -> dict[str, str]:
-    for word in words:
-        if "=" not in word:
-            raise InputError(f"--actual {word} lacks a value; write it like --actual snr-db=-8")
-    pairs = (word.split("=", 1) for word in words)
     rate = {"samp_rate": keys["samp_rate"]} if words and "samp_rate" in keys else {}
-    return rate | {name.strip().replace("-", "_"): value for name, value in pairs}
+    return rate | assignments("--actual", words, "snr-db=-8")
 
 
 def _parts(result: Result) -> list[Table | str]:

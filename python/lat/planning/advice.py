@@ -3,7 +3,7 @@
 import math
 
 from ..errors import InputError
-from ..scenario import Scenario
+from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
 from ..theory.receiver import Receiver
@@ -38,6 +38,12 @@ def check_snr_wall(scenario: Scenario, receiver: Receiver) -> None:
 def delay_cost(scenario: Scenario) -> float:
     """The collision ratio of a perfect detector that talks whenever it finds the band idle."""
     return -math.expm1(-Traffic.of(scenario).departure_rate * (scenario.delay_slots - 0.5))
+
+
+def affordable_delay(scenario: Scenario) -> int:
+    """The longest loop delay that costs only two thirds of the collision limit."""
+    slots = -math.log1p(-scenario.max_collision * 2 / 3) / Traffic.of(scenario).departure_rate
+    return min(int(slots + 0.5), MAX_DELAY_SLOTS)
 
 
 def delay_note(scenario: Scenario, samp_rate: float) -> str:

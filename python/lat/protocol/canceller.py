@@ -6,140 +6,164 @@ louder than the floor, in a way that the node's own signal does not explain, hol
 nothing moves.
 """
 
-import numpy as np
-from scipy.linalg import solve_triangular
+from typing import NamedTuple
 
+import numpy as np
+
+from ..jit import jit
 from .delay import DelayLine
 from .echo import Echo
-from .fitting import Stretch, fit_echo, margin_for
-from .regressors import Regressors
+from .regressors import Regressors, combine, correlate, gram, load, make_regressors
 
 _BLOCK = 1024
 _STEP = 0.03
 _WHITEN_EVERY, _MOST_ABSENT = 64, 16  # blocks
+_FILLED, _FLOOR, _HOLDING, _BLOCKS, _ABSENT, _ACTIVE, _TOTAL, _LOUDER = range(8)
+
+
+class _State(NamedTuple):
+    numbers: np.ndarray
+    coefficients: np.ndarray
+    on: np.ndarray  # 1 for each sample of the block in which the node's own signal is heard
+    error: np.ndarray  # the residual in those samples
+    scratch: np.ndarray
+    matrices: np.ndarray  # the mean of XᴴX, and its Cholesky factor
+    vectors: np.ndarray
+
+
+@jit()
+def _whiten(x: Regressors, state: _State) -> None:
+    mean, lower, numbers = state.matrices[0], state.matrices[1], state.numbers
+    gram(x, _BLOCK, lower)
+    share, size = 1 / min(numbers[_BLOCKS] + 1, 8), len(mean)
+    for i in range(size):
+        for j in range(i + 1):
+            mean[i, j] += (lower[i, j] / numbers[_ACTIVE] - mean[i, j]) * share
+            rest = mean[i, j]
+            for k in range(j):
+                rest -= lower[i, k] * np.conj(lower[j, k])
+            if j < i:
+                lower[i, j] = rest / lower[j, j].real
+            else:
+                lower[i, i] = np.sqrt(max(rest.real, 0.0) + 1e-5 * mean[i, i].real + 1e-9)
+
+
+@jit(reorder=True)
+def _masked_power(on: np.ndarray, real: np.ndarray, imag: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(on)):
+        total += on[i] * (real[i] * real[i] + imag[i] * imag[i])
+    return total
+
+
+@jit()
+def _learn(x: Regressors, state: _State) -> None:
+    """Update from the block that has just ended."""
+    numbers, lower = state.numbers, state.matrices[1]
+    active, total, floor = numbers[_ACTIVE], numbers[_TOTAL], numbers[_FLOOR]
+    if active < _BLOCK // 4 or not 0 < total < np.inf:
+        return
+    # Where subtracting made it louder, the radio dropped a burst, unless that goes on and on.
+    absent = total > 4 * active * floor and numbers[_LOUDER] > active / 16
+    numbers[_ABSENT] = numbers[_ABSENT] + 1 if absent else 0
+    if 0 < numbers[_ABSENT] <= _MOST_ABSENT:
+        return
+    if numbers[_BLOCKS] < 4 or numbers[_BLOCKS] % _WHITEN_EVERY == 0:
+        _whiten(x, state)
+    numbers[_BLOCKS] += 1
+    white, step, slope = state.vectors[0], state.vectors[1], 0.0
+    correlate(x, state.error[0], state.error[1], white)
+    for i in range(len(step)):
+        for k in range(i):
+            white[i] -= lower[i, k] * white[k]
+        white[i] /= lower[i, i].real
+        size = white[i].real ** 2 + white[i].imag ** 2 + 1e-300
+        share = max(1 - 6 * min(total, active * floor) / size, _STEP) / active
+        step[i], slope = white[i] * share, slope + size * share
+    for i in range(len(step) - 1, -1, -1):
+        for k in range(i + 1, len(step)):
+            step[i] -= np.conj(lower[k, i]) * step[k]
+        step[i] /= lower[i, i].real
+    combine(x, step, 0, _BLOCK, state.scratch)
+    curve = _masked_power(state.on, state.scratch[0], state.scratch[1]) + 1e-300
+    explained = max(slope**2 / curve - len(step) * floor, 0.0)
+    numbers[_HOLDING] = total > floor * (active + 4 * np.sqrt(active)) + 1.5 * explained
+    if numbers[_HOLDING]:
+        numbers[_FLOOR] *= 1.0005  # a floor that has really risen is reached in the end
+        return
+    for i in range(len(step)):
+        state.coefficients[i] += min(slope / curve, 1.0) * step[i]
+    numbers[_FLOOR] += 0.05 * (min((total - explained) / active, 1.2 * floor) - floor)
+
+
+@jit()
+def _cancel(
+    x: Regressors,
+    state: _State,
+    dc: complex,
+    adapt: bool,
+    tx: np.ndarray,
+    own: np.ndarray,
+    rx: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    numbers, start, offset = state.numbers, 0, np.complex64(dc)
+    while start < len(rx):
+        filled = int(numbers[_FILLED])
+        count = min(_BLOCK - filled, len(rx) - start)
+        if filled == 0:
+            numbers[_ACTIVE:] = 0
+        load(x, tx[start : start + x.history + count], filled)
+        combine(x, state.coefficients, filled, filled + count, state.scratch)
+        heard, sent, left = rx[start:], own[start:], out[start:]
+        echo_real, echo_imag = state.scratch[0][filled:], state.scratch[1][filled:]
+        real, imag, on = state.error[0][filled:], state.error[1][filled:], state.on[filled:]
+        active = louder = 0
+        for i in range(count):
+            a, b = heard[i].real - offset.real, heard[i].imag - offset.imag
+            c, d = a - echo_real[i], b - echo_imag[i]
+            talks = (sent[i].real != 0) | (sent[i].imag != 0)
+            left[i], on[i] = complex(c, d), np.float32(talks)
+            real[i], imag[i] = c * np.float32(talks), d * np.float32(talks)
+            active += talks
+            louder += talks & (c * c + d * d > np.float32(9) * (a * a + b * b))
+        numbers[_ACTIVE] += active
+        numbers[_LOUDER] += louder
+        numbers[_FILLED], start = (filled + count) % _BLOCK, start + count
+        if adapt and numbers[_FILLED] == 0:
+            numbers[_TOTAL] = _masked_power(state.on, state.error[0], state.error[1])
+            _learn(x, state)
 
 
 class Canceller:
     """Runs a causal ``echo`` model on a stream. With ``adapt`` it keeps the model up to date."""
 
     def __init__(self, echo: Echo, adapt: bool = True) -> None:
-        self.echo, self.adapt = echo, adapt
-        self.coefficients, self.floor = echo.coefficients.astype(complex), echo.floor
-        self.holding = False
-        self._x = Regressors(echo.terms, echo.scale)
+        self.echo, self.adapt, size = echo, adapt, len(echo.terms)
+        self.coefficients = echo.coefficients.astype(complex)
+        self._x = make_regressors(echo.terms, echo.scale, _BLOCK)
         self.history = max(self._x.history, echo.delay)
-        self._tx = DelayLine(self.history + _BLOCK)
-        self._error, self._heard = np.zeros((2, _BLOCK), np.complex64)
-        self._filled = self._absent = 0
-        self._gram, self._blocks = np.zeros((len(echo.terms),) * 2, complex), 0
-        self._x.load(np.zeros(self._x.history, np.complex64))  # compiles now, not in the first slot
-        self._x.correlate(self._x.combine(self.coefficients))
-        self._x.gram()
+        self._tx, numbers = DelayLine(self.history), np.zeros(8)
+        numbers[_FLOOR] = echo.floor
+        blocks = np.zeros(_BLOCK, np.float32), *np.zeros((2, 2, _BLOCK), np.float32)
+        algebra = np.zeros((2, size, size), complex), np.zeros((2, size), complex)
+        self._state = _State(numbers, self.coefficients, *blocks, *algebra)
+        self.process(*np.zeros((2, 0), np.complex64))  # compiles now, not in the first slot
+
+    @property
+    def holding(self) -> bool:
+        """Whether the last block of own signal held a PU too."""
+        return bool(self._state.numbers[_HOLDING])
 
     def restart(self, past: np.ndarray) -> None:
         """Go on elsewhere in the stream, where the last samples of tx were ``past``."""
         self._tx.extend(past)
-        self._filled = 0
+        self._state.numbers[_FILLED] = 0
 
     def process(self, rx: np.ndarray, tx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The residual, and tx delayed so that it lines up with its echo."""
         sent, residual = self._tx.extend(tx), np.empty(len(rx), np.complex64)
-        past, start = len(sent) - len(tx), 0
-        own = sent[past - self.echo.delay :]
-        while start < len(rx):
-            end = min(start + _BLOCK - self._filled, len(rx))
-            self._x.load(sent[past + start - self._x.history : past + end])
-            part = rx[start:end] - self._x.combine(self.coefficients) - np.complex64(self.echo.dc)
-            residual[start:end] = self._error[self._filled : self._filled + len(part)] = part
-            self._heard[self._filled : self._filled + len(part)] = rx[start:end]
-            self._filled = (self._filled + len(part)) % _BLOCK
-            if self._filled == 0 and self.adapt:
-                self._learn(sent[: past + end], loaded=len(part) == _BLOCK)
-            start = end
-        return residual, own[: len(rx)]
-
-    def _whiten(self, active: int) -> None:
-        self._gram += (self._x.gram() / active - self._gram) / min(self._blocks + 1, 8)
-        size = self._gram.diagonal().real
-        lower = np.linalg.cholesky(self._gram + np.diag(1e-5 * size + 1e-9 * size.max() + 1e-30))
-        self._whitener = solve_triangular(lower, np.eye(len(lower)), lower=True)
-
-    def _louder(self, on: np.ndarray) -> int:
-        before = np.abs(self._heard - np.complex64(self.echo.dc))
-        return int(np.count_nonzero(on & (np.abs(self._error) > 3 * before)))
-
-    def _learn(self, sent: np.ndarray, loaded: bool) -> None:
-        """Update from the block that ends where ``sent`` ends."""
-        on = sent[len(sent) - _BLOCK - self.echo.delay :][:_BLOCK] != 0
-        active, error = int(np.count_nonzero(on)), self._error * on
-        total = float(np.vdot(error, error).real)
-        if active < _BLOCK // 4 or not 0 < total < np.inf:
-            return
-        # Where subtracting made it louder, the radio dropped a burst, unless that goes on and on.
-        absent = total > 4 * active * self.floor and self._louder(on) > active // 16
-        self._absent = self._absent + 1 if absent else 0
-        if 0 < self._absent <= _MOST_ABSENT:
-            return
-        if not loaded:
-            self._x.load(sent[-_BLOCK - self._x.history :])
-        if self._blocks < 4 or self._blocks % _WHITEN_EVERY == 0:
-            self._whiten(active)
-        self._blocks += 1
-        gradient = self._x.correlate(error)
-        white = self._whitener @ gradient
-        beyond_chance = 1 - 6 * min(total, active * self.floor) / (np.abs(white) ** 2 + 1e-300)
-        step = (white * np.maximum(beyond_chance, _STEP)).conj() @ self._whitener / active
-        change = self._x.combine(step.conj()) * on
-        slope, curve = float((step @ gradient).real), float(np.vdot(change, change).real) + 1e-300
-        explained = max(slope**2 / curve - len(step) * self.floor, 0.0)
-        self.holding = total > self.floor * (active + 4 * active**0.5) + 1.5 * explained
-        if self.holding:
-            self.floor *= 1.0005  # a floor that has really risen is reached in the end
-        else:
-            self.coefficients += min(slope / curve, 1.0) * step.conj()
-            self.floor += 0.05 * (min((total - explained) / active, 1.2 * self.floor) - self.floor)
-
-
-class TrainingCanceller:
-    """Passes rx on unchanged until ``train_samples`` have been sent; then fits and cancels.
-
-    A fit that finds no echo is tried again on the next samples.
-    """
-
-    def __init__(self, train_samples: int, max_delay: int, adapt: bool = True) -> None:
-        self.trained: Canceller | None = None
-        self.adapt, self._max_delay, self._margin = adapt, max_delay, margin_for(max_delay)
-        self._needed, self._sent, self._heard = train_samples, 0, 0
-        self._tx, self._rx = DelayLine(4 * _BLOCK + 2 * self._margin), DelayLine(4 * _BLOCK)
-        self._stretches: list[Stretch] = []
-        fake = np.array([[0, 0]]), np.zeros(1)
-        Canceller(Echo(0, 1.0, 0j, *fake, 1.0))  # compiles now, not while running
-
-    def process(self, rx: np.ndarray, tx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The residual, and tx delayed so that it lines up with its echo."""
-        start, length = 0, 4 * _BLOCK
-        while start < len(rx) and self.trained is None:
-            end = min(start + length - self._heard, len(rx))
-            sent, heard = self._tx.extend(tx[start:end]), self._rx.extend(rx[start:end])
-            self._heard, start = (self._heard + end - start) % length, end
-            if self._heard == 0:
-                self._train(sent[-length - 2 * self._margin :], heard[-length:])
-        if self.trained is None:
-            return rx, tx
-        self.trained.adapt = self.adapt
-        residual, own = self.trained.process(rx[start:], tx[start:])
-        return np.concatenate([rx[:start], residual]), np.concatenate([tx[:start], own])
-
-    def _train(self, sent: np.ndarray, heard: np.ndarray) -> None:
-        stretch = Stretch(np.pad(sent[self._margin :], (0, self._margin)), heard.copy())
-        active = int(np.count_nonzero(stretch.sent(0)))
-        if active < _BLOCK // 4 or not np.isfinite(heard).all() or not np.isfinite(sent).all():
-            return
-        self._stretches.append(stretch)
-        self._sent += active
-        if self._sent >= self._needed:
-            echo = fit_echo(self._stretches, self._max_delay, causal=True)
-            self._stretches, self._sent = [], 0
-            if echo is not None:
-                self.trained = Canceller(echo)
-                self.trained.restart(sent)
+        own = sent[self.history - self.echo.delay : len(sent) - self.echo.delay]
+        recent = sent[self.history - self._x.history :]
+        _cancel(self._x, self._state, complex(self.echo.dc), self.adapt, recent, own, rx, residual)
+        return residual, own

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from .echo import BASES, REACH, Echo, looks_ahead
-from .regressors import Regressors
+from . import regressors
 
 TRAINING_SAMPLES = 2**17  # of transmission; more would lower the residual by under 0.1%
 MIN_TRAINING_SAMPLES = 256
@@ -38,11 +38,18 @@ class Stretch:
         """tx[n − lag] for each rx[n], and ``before`` earlier samples."""
         return self.tx[self.margin - lag - before : self.margin - lag + len(self.rx)]
 
+    def columns(self, terms: np.ndarray, scale: float) -> regressors.Regressors:
+        """Any terms, causal or not, over this stretch."""
+        lead = REACH - int(terms[:, 1].min())
+        x = regressors.make_regressors(terms + np.array([0, lead]), scale, len(self.rx))
+        regressors.load(x, self.sent(-lead, x.history), 0)
+        return x
+
     def residual(self, echo: Echo) -> np.ndarray:
         """What a model leaves of rx."""
-        x = Regressors(echo.later(echo.lead).terms, echo.scale)
-        x.load(self.sent(-echo.lead, x.history))
-        return self.rx - x.combine(echo.coefficients) - np.complex64(echo.dc)
+        x, made = self.columns(echo.terms, echo.scale), np.empty((2, len(self.rx)), np.float32)
+        regressors.combine(x, echo.coefficients, 0, len(self.rx), made)
+        return self.rx - (made[0] + 1j * made[1]) - np.complex64(echo.dc)
 
 
 def margin_for(max_delay: int) -> int:
@@ -107,16 +114,18 @@ def _solve(
 ) -> tuple[Echo, list[np.ndarray]]:
     """Fit the first group and any other that helps: returns the model and the residuals."""
     terms = np.array([term for group in groups for term in group])
-    lead, size = REACH - int(terms[:, 1].min()), len(terms)
+    size = len(terms)
     sent = np.concatenate([s.sent(delay) for s in stretches])
     scale = float(np.sqrt(np.mean(np.abs(sent[sent != 0].astype(complex)) ** 2)))
-    x = Regressors(terms + np.array([0, lead]), scale)
     gram = np.zeros((size + 2, size + 2), complex)  # the terms, then a constant, then rx
     for stretch in stretches:
-        x.load(stretch.sent(-lead, x.history))
+        x, part = stretch.columns(terms, scale), np.empty((size + 2, size), complex)
         others = np.array([np.ones(len(stretch.rx)), stretch.rx - np.complex64(dc or 0)], complex)
-        gram[:size, :size] += x.gram()
-        gram[:size, size:] += np.column_stack([x.correlate(other) for other in others])
+        regressors.gram(x, len(stretch.rx), part)
+        for other, out in zip(others, part[size:], strict=True):
+            regressors.correlate(x, other.real.astype("f4"), other.imag.astype("f4"), out)
+        gram[:size, :size] += part[:size]
+        gram[:size, size:] += part[size:].T
         gram[size:, size:] += others.conj() @ others.T
     gram[size:, :size] = gram[:size, size:].conj().T
     columns = np.split(np.arange(size), np.cumsum([len(group) for group in groups])[:-1])

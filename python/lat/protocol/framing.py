@@ -13,7 +13,7 @@ MAX_BYTES = 2**26
 DEFAULT_PAYLOAD = 80  # with header and CRC, 8 OFDM symbols: a packet just fits three default slots
 # The version and the sequence number share 32 bits; then the packet count and the file's CRC-32.
 _HEADER = struct.Struct(">III")
-_SEQUENCE_BITS = 28
+HEADER_BYTES, _SEQUENCE_BITS = _HEADER.size, 28
 
 
 def read_content(path: PathLike) -> bytes:

@@ -1,6 +1,7 @@
 """The transmit gate: a slot is sent only as far as its grant allows."""
 
 import abc
+import sys
 
 import numpy as np
 
@@ -46,6 +47,10 @@ class Gate(abc.ABC):
     def set_power(self, tx_power_db: float) -> None:
         """Set the power gain from data to air."""
         self.gain = from_db(tx_power_db) ** 0.5
+
+    def horizon(self, data: int) -> int:
+        """How many samples can surely be made from ``data`` samples, without waiting."""
+        return data if self.wait else sys.maxsize
 
     def run(self, grants: np.ndarray, data: np.ndarray, out: np.ndarray) -> tuple[int, int, int]:
         """Fill ``out`` as far as possible: returns slots finished, data used and samples made.

@@ -1,5 +1,6 @@
 """The gate in packet mode: a packet goes out whole, or again."""
 
+import itertools
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -63,6 +64,9 @@ class PacketGate(Gate):
     def full(self) -> bool:
         """Whether another packet would be refused."""
         return self.queued >= self._rules.queue_packets
+
+    def horizon(self, data: int) -> int:
+        return super().horizon(sum(map(len, itertools.islice(self._queue, 64))) - self._done)
 
     def offer(self, packet: np.ndarray) -> bool:
         """Queue a copy of ``packet``, unless the queue is full."""

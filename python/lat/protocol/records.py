@@ -26,4 +26,6 @@ GRANT, COLLISION_RATIO, WASTE_RATIO, THROUGHPUT, BELIEF, NOISE, DECIDED = range(
 
 def blank(slots: int) -> np.ndarray:
     """Records in which nothing is known yet."""
-    return np.full((slots, WIDTH), np.nan, np.float32)
+    out = np.empty((slots, WIDTH), np.float32)
+    out.fill(np.nan)
+    return out

@@ -114,9 +114,10 @@ def sound(
         raise RunError("a PU spoilt the calibration; repeat it on a quiet band, or on a cable")
     transport = sounder.transport if 0 < sounder.transport < 0.1 else 0.0
     latency = transport + float(np.quantile(sounder.lateness, 0.99))
-    # The way back to the antenna is taken to be as long, and 2 ms are left for deciding.
-    lead = max(latency + transport + 0.25 * latency + 0.002, MIN_LEAD_SECONDS)
-    if lead > 5 * MIN_LEAD_SECONDS:
+    # The node and the sink may each wake as late as the source did, the way back to the antenna
+    # is taken to be as long as the way in, and the node gathers samples for part of the lead.
+    lead = max((3 * latency - transport + 0.002) * 1.25, MIN_LEAD_SECONDS)
+    if lead > 8 * MIN_LEAD_SECONDS:
         warn(f"this host takes up to {latency * 1e3:.0f} ms to see a sample; is it busy?")
     settings = vars(radio.tuning) | {"latency_seconds": latency, "lead_seconds": lead}
     return dataclasses.replace(result, radio=settings)

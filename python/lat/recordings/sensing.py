@@ -10,7 +10,7 @@ import numpy as np
 from .. import checks
 from ..errors import InputError
 from ..files import PathLike, check_outputs
-from ..plotting import BLUE, GREY, ORANGE, RED, check_plot_path, figure, legend_below
+from ..plotting import BLUE, GREY, ORANGE, RED, check_plot_path, figure, legend_below, plain
 from ..protocol import records
 from ..protocol.detector import Detector
 from ..protocol.rules import THRESHOLDS, make_rule
@@ -101,7 +101,7 @@ def _plot(path: PathLike, name: str, found: Sensing, points: np.ndarray) -> None
         if found.noise_dbfs is not None:
             axes.axhline(found.noise_dbfs, color=GREY, ls=":", label="noise floor")
             axes.set_ylim(bottom=max(axes.get_ylim()[0], found.noise_dbfs - 10))
-        axes.set(xlabel="time, s" if found.samp_rate else "sample", ylabel="dBFS", title=name)
+        axes.set(xlabel="time, s" if found.samp_rate else "sample", ylabel="dBFS", title=plain(name))
         axes.set_xlim(0, found.samples * unit)
         legend_below(drawing, 4)
 

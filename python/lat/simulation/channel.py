@@ -115,6 +115,15 @@ class Channel:
             _fade(self._fading, self.now, slot, self._burst, pu, faded)
         return normals(self._noise, self.now, len(pu)), faded
 
+    def listen(
+        self, start: int, noise: np.ndarray, pu: np.ndarray, tx: np.ndarray, rx: np.ndarray
+    ) -> None:
+        """Fill in the sensing antenna for the part of that background from ``start`` on."""
+        heard = self.path.delay(tx) if self.path else tx
+        hear(self.levels, noise, pu, heard, rx)
+        if self.path:
+            self.path.add(heard, self.now + start, rx)
+
     def finish(self, pu: np.ndarray, tx: np.ndarray, su2: np.ndarray) -> None:
         """Fill in what SU2 hears of those samples, and move on."""
         _receive(self._receiver_noise, self.now, self._gains, pu, tx, su2)
@@ -122,8 +131,5 @@ class Channel:
 
     def process(self, pu: np.ndarray, tx: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> None:
         """Fill ``rx`` and ``su2``; all four have one length."""
-        heard = self.path.delay(tx) if self.path else tx
-        hear(self.levels, *self.background(pu), heard, rx)
-        if self.path:
-            self.path.add(heard, self.now, rx)
+        self.listen(0, *self.background(pu), tx, rx)
         self.finish(pu, tx, su2)

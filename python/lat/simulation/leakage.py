@@ -42,17 +42,29 @@ class Leakage:
             object.__setattr__(self, name, value)
 
 
-@jit()
+@jit(allocates=True)
 def _echo(
-    sent: np.ndarray, taps: np.ndarray, speeds: np.ndarray, first: int, out: np.ndarray
+    sent: np.ndarray,
+    image: float,
+    squeeze: complex,
+    taps: np.ndarray,
+    speeds: np.ndarray,
+    first: int,
+    out: np.ndarray,
 ) -> None:
-    """Add the paths to ``out``; ``sent`` starts len(taps) − 1 samples earlier."""
-    for path in range(len(taps)):
-        tap = 0j
-        for i in range(len(out)):
-            if i == 0 or (first + i) % _STILL == 0:
-                tap = taps[path] * np.exp(1j * speeds[path] * ((first + i) // _STILL * _STILL))
-            out[i] += tap * sent[i + len(taps) - 1 - path]
+    """Add the mixer, the amplifier and the paths to ``out``; ``sent`` starts len(taps) − 1 earlier."""
+    amplified = np.empty(len(sent), np.complex128)
+    for i in range(len(sent)):
+        mixed = sent[i] + image * np.conj(sent[i])
+        load = 1 + squeeze * (mixed.real**2 + mixed.imag**2)
+        amplified[i] = mixed * np.conj(load) * (1 / (load.real**2 + load.imag**2))
+    for held in range(first // _STILL, (first + len(out) + _STILL - 1) // _STILL):
+        start, end = max(held * _STILL - first, 0), min((held + 1) * _STILL - first, len(out))
+        for path in range(len(taps)):
+            tap = taps[path] * np.exp(1j * speeds[path] * held * _STILL)
+            part, echo = out[start:end], amplified[start + len(taps) - 1 - path :]
+            for i in range(len(part)):
+                part[i] += tap * echo[i]
 
 
 class LeakagePath:
@@ -70,7 +82,5 @@ class LeakagePath:
 
     def add(self, delayed: np.ndarray, first: int, out: np.ndarray) -> None:
         """Add to ``out`` the leakage of ``delayed``, which has been through ``self.delay``."""
-        mixed = self._recent.extend(delayed).astype(np.complex128)
-        mixed += self._image * mixed.conj()
-        amplified = mixed / (1 + self._squeeze * (mixed.real**2 + mixed.imag**2))
-        _echo(amplified, self._taps, self._speeds, first, out)
+        sent = self._recent.extend(delayed)
+        _echo(sent, self._image, self._squeeze, self._taps, self._speeds, first, out)

@@ -68,55 +68,55 @@ class ClosedLoop:
         self._meter = Meter(gate.slot_samples)
         self._grants, self._place = np.full(delay_slots, BEFORE_FIRST_GRANT), 0
         self._tx = np.empty(_CHUNK, np.complex64)
-        if isinstance(gate, StreamGate):  # compiles now, not in the first slot
-            self._all_at_once(gate, NO_SAMPLES, NO_SAMPLES, NO_SAMPLES)
+        self._step(NO_SAMPLES, NO_SAMPLES, NO_SAMPLES)  # compiles now, not in the first slot
 
     def run(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, int, np.ndarray]:
         """Fill both antennas as far as possible: returns data used, samples made, and records."""
         used = made = 0
-        slots = [records.blank(0)]
-        gate, plain = self.gate, not (self.channel.path or self.canceller or self.detector.policy)
-        while made < len(rx):
-            span = slice(made, made + _CHUNK)
-            if plain and isinstance(gate, StreamGate):
-                taken, count, out = self._all_at_once(gate, data[used:], rx[span], su2[span])
-            else:
-                taken, count, out = self._stage_by_stage(data[used:], rx[span], su2[span])
-            if not count:
-                break
-            self._place = (self._place + len(out)) % len(self._grants)
-            self.tally.add(out)
+        slots = []
+        while count := min(len(rx) - made, _CHUNK, self.gate.horizon(len(data) - used)):
+            taken, out = self._step(data[used:], rx[made : made + count], su2[made : made + count])
             slots.append(out)
             used, made = used + taken, made + count
-        return used, made, np.concatenate(slots)
+        return used, made, np.concatenate(slots) if slots else records.blank(0)
 
-    def _all_at_once(
-        self, gate: StreamGate, data: np.ndarray, rx: np.ndarray, su2: np.ndarray
-    ) -> tuple[int, int, np.ndarray]:
-        count = min(len(rx), len(data)) if gate.wait else len(rx)
-        detector, channel, tx = self.detector, self.channel, self._tx[:count]
-        slots, gate.offset = divmod(gate.offset + count, gate.slot_samples)
+    def _step(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, np.ndarray]:
+        gate, detector, channel, tx = self.gate, self.detector, self.channel, self._tx[: len(rx)]
+        slots, offset = divmod(gate.offset + len(rx), gate.slot_samples)
         out = records.blank(slots)
-        pu, state = self.primary.generate(count)
-        node = detector.rule, detector.memory, detector.sums, self._grants, self._place
-        world = channel.levels, *channel.background(pu)
-        used = _fused(*node, gate.gain, gate.drop, *world, data, tx, rx[:count], out)
-        channel.finish(pu, tx, su2[:count])
+        pu, state = self.primary.generate(len(rx))
+        background = channel.background(pu)
+        if isinstance(gate, StreamGate) and not (channel.path or self.canceller or detector.policy):
+            node = detector.rule, detector.memory, detector.sums, self._grants, self._place
+            used = _fused(*node, gate.gain, gate.drop, channel.levels, *background, data, tx, rx, out)
+            gate.offset, self._place = offset, (self._place + slots) % len(self._grants)
+        else:
+            used = self._stage_by_stage(*background, data, tx, rx, out)
+        channel.finish(pu, tx, su2)
         self._meter.count(state, tx, out)
-        return used, count, out
+        self.tally.add(out)
+        return used, out
 
     def _stage_by_stage(
-        self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray
-    ) -> tuple[int, int, np.ndarray]:
-        """As far as the grants that are known reach."""
-        grants = self._grants[self._place :]
-        _, used, count = self.gate.run(grants, data, self._tx[: len(rx)])
-        own = tx = self._tx[:count]
-        pu, state = self.primary.generate(count)
-        self.channel.process(pu, tx, rx[:count], su2[:count])
-        if self.canceller:
-            rx[:count], own = self.canceller.process(rx[:count], tx)
-        out = self.detector.process(rx[:count], own)
-        grants[: len(out)] = out[:, records.GRANT]
-        self._meter.count(state, tx, out)
-        return used, count, out
+        self,
+        noise: np.ndarray,
+        pu: np.ndarray,
+        data: np.ndarray,
+        tx: np.ndarray,
+        rx: np.ndarray,
+        out: np.ndarray,
+    ) -> int:
+        """As _fused, for stages that are in Python: each goes as far as the known grants reach."""
+        start = used = row = 0
+        while start < len(rx):
+            grants = self._grants[self._place :]
+            slots, taken, count = self.gate.run(grants, data[used:], tx[start:])
+            span, own = slice(start, start + count), tx[start : start + count]
+            self.channel.listen(start, noise[span], pu[span], own, rx[span])
+            if self.canceller:
+                rx[span], own = self.canceller.process(rx[span], own)
+            out[row : row + slots] = self.detector.process(rx[span], own)
+            grants[:slots] = out[row : row + slots, records.GRANT]
+            self._place = (self._place + slots) % len(self._grants)
+            start, used, row = span.stop, used + taken, row + slots
+        return used

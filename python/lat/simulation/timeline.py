@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..files import PathLike
-from ..plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, legend_below
+from ..plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, legend_below, plain
 from ..protocol import records
 
 KEPT_SLOTS = 20_000  # from the start of a run; the plot shows the first bursts among them
@@ -39,7 +39,7 @@ def plot_timeline(path: PathLike, slots: np.ndarray, title: str) -> None:
         _lane(lanes, edges, 1, collided, color=RED)
         _lane(lanes, edges, 0, 1 - pu - sent + collided, color=ORANGE)
         lanes.set_yticks(np.arange(4) + 0.4, ["waste", "collision", "transmitter", "PU"])
-        lanes.set_title(title, loc="left")
+        lanes.set_title(plain(title), loc="left")
         lanes.grid(False)
         axes.stairs(shown[records.ENERGY], edges, baseline=None, color=BLUE, label="slot energy")
         thresholds = shown[records.THRESHOLD]

@@ -69,11 +69,11 @@ class Result(Measurement):
         return public | {"design": self.design.to_dict(), "actual": self.actual.to_dict()}
 
 
-def _default_slots(engine: str, scenario: Scenario, slow: bool) -> int:
+def default_slots(engine: str, scenario: Scenario, slow: bool) -> int:
     """As many as take a few seconds."""
     if engine == "slots":
         return 100_000 if slow else 2_000_000
-    most, samples = (10_000, 2e7) if slow or engine == "blocks" else (300_000, 9e7)
+    most, samples = (5_000, 1e7) if slow or engine == "blocks" else (200_000, 6e7)
     return int(np.clip(samples // scenario.slot_samples, 100, most))
 
 
@@ -126,7 +126,7 @@ def simulate(
     """
     base, own = resolve(scenario, parameters)
     engine, seed = checks.choice("engine", engine, ENGINES), checks.seed(seed)
-    slots = _default_slots(engine, base, bool(own or leakage)) if slots is None else slots
+    slots = default_slots(engine, base, bool(own or leakage)) if slots is None else slots
     total, measured = checks.whole("slots", slots, 1, MAX_SLOTS), as_calibration(calibration)
     if engine == "slots" and (leakage or pu_recording is not None):
         raise InputError("leakage and a PU recording need samples; use the engine flowgraph")

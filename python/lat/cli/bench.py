@@ -1,0 +1,44 @@
+"""Measure speed as ratios to stock baselines, and the radio's rates and latency."""
+
+import argparse
+
+from .. import checks
+from ..errors import require_gnuradio
+from ._output import Report, Table, progress
+
+_LABELS = {
+    "canceller_msps": "canceller, MS/s",
+    "canceller_coefficients": "its coefficients",
+    "transceiver_msps": "Transceiver's highest real-time rate, MS/s",
+    "latency_median_us": "decision latency, median, µs",
+    "latency_p99_us": "decision latency, 99th percentile, µs",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--repeats", metavar="N", default=5, help="runs of each pair (default: 5)")
+    parser.add_argument("--scale", metavar="X", default=1, help="of every run's length (default: 1)")
+
+
+def run(args: argparse.Namespace) -> Report:
+    repeats = checks.whole("repeats", args.repeats, 1, 1000)
+    scale = checks.number("scale", args.scale, 1e-3, 100)
+    require_gnuradio("bench")
+    from ..study import benchmarks
+
+    pairs, steps = {}, len(benchmarks.PAIRS) + 2
+    with progress("measuring") as show:
+        for name in benchmarks.PAIRS:
+            show(len(pairs), steps)
+            pairs[name] = benchmarks.compare(name, repeats, scale)
+        show(steps - 2, steps)
+        radio = benchmarks.radio_figures(scale)
+        show(steps - 1, steps)
+        lengths = [benchmarks.run_length(times * scale) for times in (1, 10)]
+    tables = [
+        Table([[k, *v.values()] for k, v in pairs.items()], ["", "ratio", "ours, MS/s", "baseline, MS/s"]),
+        Table([[label, radio[name]] for name, label in _LABELS.items()]),
+        Table([list(run.values()) for run in lengths], ["simulate, slots", "seconds", "peak MB"]),
+    ]
+    ratios = {name: pair["ratio"] for name, pair in pairs.items()}
+    return Report({"ratios": ratios, "pairs": pairs, **radio, "run_lengths": lengths}, tables)

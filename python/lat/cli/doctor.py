@@ -1,0 +1,22 @@
+"""Check for failing imports, NumPy conflicts and blocks missing from GRC, and print the mend."""
+
+import argparse
+
+from ..installation import examine
+from ._output import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It has none."""
+
+
+def run(args: argparse.Namespace) -> Report:
+    findings = examine()
+    lines = [
+        f"{found.status:<6} {found.name:<16} {found.detail}"
+        + (f"\n{'':<23} mend: {found.mend}" if found.mend else "")
+        for found in findings
+    ]
+    faults = [found.name for found in findings if found.status == "fault"]
+    data = {"ok": not faults, "checks": [vars(found) for found in findings]}
+    return Report(data, ["\n".join(lines)], f"faults: {', '.join(faults)}" if faults else None)

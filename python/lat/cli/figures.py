@@ -1,0 +1,20 @@
+"""Redraw the paper's five figures, and one that compares the policies, as PNG, PDF and CSV."""
+
+import argparse
+
+from ..study.drawing import DEFAULT_SLOTS, figures
+from ._output import Report, progress
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", metavar="DIR", default="figures", help="the folder to write (default: figures)")
+    add("--slots", metavar="N", default=DEFAULT_SLOTS, help="per simulated point (default: 1e6)")
+    add("--seed", metavar="N", default=0, help="(default: 0)")
+    add("--jobs", metavar="N", help="processes (default: one for each core)")
+
+
+def run(args: argparse.Namespace) -> Report:
+    with progress("simulating") as show:
+        files = figures(args.out, slots=args.slots, seed=args.seed, jobs=args.jobs, progress=show)
+    return Report({"files": files}, ["\n".join(f"{path}, .pdf, .csv" for path in files[::3])])

@@ -1,0 +1,42 @@
+"""Design and simulate over a grid of scenarios, on local processes or a Dask cluster."""
+
+import argparse
+
+from ..errors import RunError
+from ..files import check_outputs
+from ..study.sweeping import DEFAULT_SLOTS, sweep
+from ._output import Report, Table, progress
+from ._scenario import add_scenario_flags, assignments, scenario_keys
+
+_SHOWN = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
+_MOST_ROWS = 60
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_flags(parser)
+    add = parser.add_argument
+    example = "rsi-db=-30:0:5 (ends included), policy=exact,belief or actual-snr-db=-8,-5"
+    add("--vary", metavar="KEY=VALUES", action="append", default=[], help=f"{example}; repeatable")
+    add("--slots", metavar="N", default=DEFAULT_SLOTS, help="per point; 0 only designs (default: 1e6)")
+    add("--seed", metavar="N", default=0, help="the same for every point (default: 0)")
+    add("--jobs", metavar="N", help="local processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    add("--out", metavar="F.csv", help="write the rows; run again to resume an interrupted sweep")
+    add("--plot", metavar="F.png", help="draw them")
+
+
+def run(args: argparse.Namespace) -> Report:
+    vary = assignments("--vary", args.vary, "rsi-db=-30:0:5")
+    check_outputs([args.out, args.plot], [args.scenario])
+    options = {name: getattr(args, name) for name in ("slots", "seed", "jobs", "scheduler", "out", "plot")}
+    try:
+        with progress("sweeping") as show:
+            rows = sweep(vary, progress=show, **options, **scenario_keys(args))
+    except KeyboardInterrupt:
+        way_out = "run the same command to resume" if args.out else "with --out a sweep can resume"
+        raise RunError(f"interrupted; {way_out}") from None
+    shown = [*vary, *(name if rows[0]["slots"] else f"predicted_{name}" for name in _SHOWN)]
+    shown += ["error"] * any(row["error"] for row in rows)
+    listed = rows[:_MOST_ROWS] if args.out else rows
+    table = Table([[row[name] for name in shown] for row in listed], shown)
+    return Report({"points": rows}, [table, *[f"All {len(rows):,} rows are in {args.out}."] * bool(args.out)])
