@@ -1,13 +1,53 @@
 import json
 import os
+import socket
+import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
+from hypothesis import settings
 from gnuradio.lat.cli.main import main
 
 ROOT = Path(__file__).resolve().parent.parent
 os.environ["GRC_BLOCKS_PATH"] = str(ROOT / "grc")
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+GR_LAT = [sys.executable, "-m", "gnuradio.lat"]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+def wait_for(condition, seconds=90):
+    """Poll until ``condition()`` is true, and return its value. The limit only stops a hang."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def noise(count, seed=0, power=1.0):
+    """Complex Gaussian samples from NumPy, which owe nothing to the code under test."""
+    rails = np.random.default_rng(seed).normal(0, (power / 2) ** 0.5, (count, 2))
+    return rails.astype(np.float32).view(np.complex64).ravel()
+
+
+def qpsk(count, seed=0):
+    return (1j ** np.random.default_rng(seed).integers(4, size=count)).astype(np.complex64)
+
+
+def agrees(value, interval, expected, slack=0.0):
+    """Within four standard errors, as the run's own 95% interval gives them, plus ``slack``."""
+    return abs(value - expected) <= interval[1] - interval[0] + slack
 
 
 @dataclass

@@ -43,7 +43,9 @@ def read_text(path: PathLike, what: str, max_bytes: int = 2**20) -> str:
     return raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
+def check_outputs(
+    outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()
+) -> None:
     """Refuse, before any work, outputs that cannot be written or would replace an input."""
     taken = [(Path(path), "an input") for path in inputs if path is not None]
     for path in (Path(name) for name in outputs if name is not None):

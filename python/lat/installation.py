@@ -85,7 +85,9 @@ def install_blocks(folders: list[Path], remove: bool = False) -> list[Path]:
 def _try(python: str, code: str) -> tuple[bool, str]:
     """Whether the code runs in a process of its own, since a bad import can crash; its output."""
     try:
-        done = subprocess.run([python, "-P", "-c", code], capture_output=True, text=True, timeout=120)
+        done = subprocess.run(
+            [python, "-P", "-c", code], capture_output=True, text=True, timeout=120
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, str(error)
     return done.returncode == 0, (done.stdout if done.returncode == 0 else done.stderr).strip()
@@ -96,7 +98,10 @@ def _last_line(text: str) -> str:
 
 
 def _numpy_and_gnuradio() -> list[Finding]:
-    python, show = shlex.quote(sys.executable), "import numpy; print(numpy.__version__, numpy.__file__)"
+    python, show = (
+        shlex.quote(sys.executable),
+        "import numpy; print(numpy.__version__, numpy.__file__)",
+    )
     has_numpy, ours = _try(sys.executable, show)
     has_system, system = _try(_SYSTEM_PYTHON, f"import sys; sys.path = {_SYSTEM_PATH}; {show}")
     works, said = _try(sys.executable, "from gnuradio import gr; import pmt; print(gr.version())")
@@ -108,7 +113,9 @@ def _numpy_and_gnuradio() -> list[Finding]:
     elif conflict or (not works and re.search("numpy|_ARRAY_API", said, re.IGNORECASE)):
         built = system.split()[0] if has_system else "another version"
         mend = f"{python} -m pip uninstall numpy, so that the system's is used again"
-        numpy = Finding("NumPy", "fault", f"{ours} conflicts with GNU Radio, built for {built}", mend)
+        numpy = Finding(
+            "NumPy", "fault", f"{ours} conflicts with GNU Radio, built for {built}", mend
+        )
     else:
         numpy = Finding("NumPy", "ok", ours)
     if works:
@@ -149,8 +156,15 @@ def _searched_folders() -> list[Path]:
         config.read([home / "config.conf" for home in homes])
     except (configparser.Error, UnicodeError):
         config.clear()
-    listed = [os.environ.get("GRC_BLOCKS_PATH", ""), config.get("grc", "local_blocks_path", fallback="")]
-    prefixes = {"/usr", "/usr/local", _try(sys.executable, "from gnuradio import gr; print(gr.prefix())")[1]}
+    listed = [
+        os.environ.get("GRC_BLOCKS_PATH", ""),
+        config.get("grc", "local_blocks_path", fallback=""),
+    ]
+    prefixes = {
+        "/usr",
+        "/usr/local",
+        _try(sys.executable, "from gnuradio import gr; print(gr.prefix())")[1],
+    }
     ask = "from gnuradio.grc.core.Config import Config; print(Config('0').hier_block_lib_dir)"
     answered, own = _try(sys.executable, ask)
     return [
@@ -162,7 +176,9 @@ def _searched_folders() -> list[Path]:
 
 def _blocks() -> Finding:
     folders, files, mend = _searched_folders(), block_files(), "gr-lat install-grc"
-    found = {file: [f / file.name for f in folders if os.path.isfile(f / file.name)] for file in files}
+    found = {
+        file: [f / file.name for f in folders if os.path.isfile(f / file.name)] for file in files
+    }
     if absent := sum(not copies for copies in found.values()):
         detail = f"{absent} of {len(files)} are missing from the folders that GRC searches"
         return Finding("GRC blocks", "fault", detail, mend)
@@ -206,7 +222,9 @@ def _drivers() -> list[Finding]:
     return [
         Finding(name, "ok", "imports")
         if _try(sys.executable, f"import {name}")[0]
-        else Finding(name, "note", "absent; only that driver needs it", f"sudo apt install {package}")
+        else Finding(
+            name, "note", "absent; only that driver needs it", f"sudo apt install {package}"
+        )
         for name, package in drivers.items()
     ]
 

@@ -11,6 +11,7 @@ import numba
 import numba.core.cpu
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_CONFIG: Any = numba.config
 
 
 @functools.cache
@@ -26,7 +27,7 @@ def _cache_folder() -> str:
         if b"\n@jit" in source or path.name in ("jit.py", "records.py", "rules.py"):
             digest.update(source)
     base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return os.path.join(numba.config.CACHE_DIR or base, "gr-lat", digest.hexdigest()[:16])
+    return os.path.join(_CONFIG.CACHE_DIR or base, "gr-lat", digest.hexdigest()[:16])
 
 
 def jit(
@@ -38,7 +39,7 @@ def jit(
     that others call once per sample or slot. Unless a kernel ``allocates`` arrays, it is built
     without reference counting, which would cost ten times as much as a decision does.
     """
-    options = {
+    options: dict[str, Any] = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract"} if reorder else False,
@@ -48,15 +49,14 @@ def jit(
         options["_nrt"] = allocates
 
     def compile_lazily(function: _Function) -> Any:
-        kernel: Any = numba.njit(**options)(function)  # type: ignore[call-overload]
-        config: Any = numba.config
-        users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+        kernel: Any = numba.njit(**options)(function)
+        users_folder, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, _cache_folder()
         try:
             kernel.enable_caching()
         except (RuntimeError, AttributeError):
             pass  # nowhere to write, or NUMBA_DISABLE_JIT: work without a cache
         finally:
-            config.CACHE_DIR = users_folder
+            _CONFIG.CACHE_DIR = users_folder
         return kernel
 
     return compile_lazily

@@ -149,6 +149,13 @@ KEYS: dict[str, str] = PARAMETERS | {
 }
 
 
+def as_scenario(base: Scenario | PathLike | None, changes: Mapping[str, Any]) -> Scenario:
+    """A scenario given as an object, as a file or not at all, with ``changes`` on top."""
+    if base is None or isinstance(base, Scenario):
+        return (base or Scenario()).replace(**changes)
+    return Scenario.load(base, **changes)
+
+
 def check_parameter(name: str, value: Any) -> Any:
     """The checked value of one scenario parameter."""
     return _FIELDS[name].metadata["check"](name, value)

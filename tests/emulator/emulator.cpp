@@ -1,4 +1,4 @@
-// An emulated two-antenna radio, as the SoapySDR driver "latemu". docs/testing.md lists its
+// An emulated two-antenna radio, as the SoapySDR driver "latemu". docs/architecture.md lists its
 // arguments. It is paced by the clock, and counts collisions itself, from what it really radiated.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
@@ -14,6 +14,7 @@
 #include <map>
 #include <mutex>
 #include <random>
+#include <set>
 #include <stdexcept>
 #include <thread>
 
@@ -108,22 +109,19 @@ public:
                    long long &timeNs, long timeoutUs) override {
         std::unique_lock<std::mutex> lock(mutex_);
         const Tick count = std::min(wanted, MTU);
-        const double wait = (next_ + count - now()) / rate_, patience = timeoutUs * 1e-6;
-        const bool dead = faultIs("dead") && faultDue();
-        const bool timeout = !receiving_ || dead || wait > patience;
+        const double wait = (next_ + count + 1 - now()) / rate_, patience = timeoutUs * 1e-6;
+        const bool timeout = !receiving_ || due("dead_at") || wait > patience;
         lock.unlock();
         std::this_thread::sleep_for(std::chrono::duration<double>(timeout ? patience : wait));
         lock.lock();
         flags = 0;
         if (timeout) return SOAPY_SDR_TIMEOUT;
         if (now() - next_ > number("buffer", 0.5) * rate_) return lose(now(), SOAPY_SDR_OVERFLOW);
-        if (!struck_ && faultDue() && (faultIs("overflow") || faultIs("gap") || faultIs("error"))) {
-            struck_ = true;
-            const int code = faultIs("gap")     ? SOAPY_SDR_TIMEOUT
-                             : faultIs("error") ? SOAPY_SDR_STREAM_ERROR
-                                                : SOAPY_SDR_OVERFLOW;
-            return lose(next_ + Tick(number("fault_samples", 12345)), code);
-        }
+        const Tick after = next_ + Tick(number("lost_samples", 12345));
+        if (strikes("overflow_at")) return lose(after, SOAPY_SDR_OVERFLOW);
+        if (strikes("error_at")) return lose(after, SOAPY_SDR_STREAM_ERROR);
+        if (strikes("gap_at")) lose(after, 0);
+        if (now() < next_ + count) return SOAPY_SDR_TIMEOUT;
         hear(static_cast<Sample *>(buffers[0]), count);
         if (number("stamps", 1)) flags = SOAPY_SDR_HAS_TIME, timeNs = toNs(next_);
         next_ += count;
@@ -133,13 +131,12 @@ public:
     int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t offered, int &flags,
                     long long timeNs, long) override {
         std::lock_guard<std::mutex> lock(mutex_);
-        if (faultIs("tx_error") && faultDue()) return SOAPY_SDR_STREAM_ERROR;
+        if (due("tx_error_at")) return SOAPY_SDR_STREAM_ERROR;
         const size_t count = std::min(offered, MTU);
         const auto *samples = static_cast<const Sample *>(buffers[0]);
         if (flags & SOAPY_SDR_HAS_TIME && !(open_ && toTick(timeNs) == cursor_)) {
             cursor_ = toTick(timeNs);
-            dropping_ = cursor_ < now() || (faultIs("late") && faultDue() && !struck_);
-            struck_ |= dropping_ && faultIs("late");
+            dropping_ = cursor_ < now() || strikes("late_at");
             note("%s %lld %lld", dropping_ ? "late" : "burst", cursor_, now());
             if (dropping_) statuses_++, status_.notify_all();
         } else if (!open_) {
@@ -190,8 +187,8 @@ private:
     Tick now() const {
         return origin() + Tick(std::chrono::duration<double>(Clock::now() - born_).count() * rate_);
     }
-    bool faultIs(const char *name) const { return args_.count("fault") && args_.at("fault") == name; }
-    bool faultDue() const { return receiving_ && next_ - started_ >= number("fault_at", 1) * rate_; }
+    bool due(const char *fault) const { return next_ - started_ >= number(fault, 1e9) * rate_; }
+    bool strikes(const char *fault) { return due(fault) && struck_.insert(fault).second; }
     int lose(Tick until, int code) {
         note("lost %lld %lld", next_, until);
         next_ = until;
@@ -258,7 +255,8 @@ private:
     std::FILE *log_ = nullptr;
     double rate_ = 1e6, gain_[2] = {0, 0}, frequency_[2] = {0, 0};
     std::string antenna_[2] = {"TX/RX", "RX2"};
-    bool receiving_ = false, open_ = false, dropping_ = false, struck_ = false;
+    bool receiving_ = false, open_ = false, dropping_ = false;
+    std::set<std::string> struck_;
     Tick started_ = 0, next_ = 0, cursor_ = 0;
     int statuses_ = 0;
     std::vector<Sample> normals_ = std::vector<Sample>(65536);  // drawn from at random, for speed

@@ -15,7 +15,7 @@ from ..errors import InputError, suggest
 from ..files import PathLike
 from ..planning.designing import resolve
 from ..protocol import records
-from ..scenario import KEYS, Scenario
+from ..scenario import KEYS, Scenario, as_scenario
 
 COMPLEX, FLOAT, RECORD = np.dtype("c8"), np.dtype("f4"), np.dtype(("f4", (records.WIDTH,)))
 BYTE = np.dtype("u1")
@@ -26,7 +26,7 @@ ScenarioLike = Scenario | PathLike | None
 Ports = list[np.ndarray]
 Change = Callable[[], None]
 
-_MEMORY = ctypes.c_char * (sys.maxsize // 2)
+_MEMORY: Any = ctypes.c_char * (sys.maxsize // 2)
 _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -64,17 +64,26 @@ class Block(gr.basic_block):
         _unfinished.difference_update([block for block in _unfinished.copy() if block._stopped])
         _unfinished.add(self)
 
-    def _configure(self, scenario: ScenarioLike, parameters: dict[str, Any], **options: Any) -> None:
+    def _configure(
+        self, scenario: ScenarioLike, parameters: dict[str, Any], **options: Any
+    ) -> None:
         """Take the scenario, and the block's own live ``options``."""
-        self.scenario, self._policy = resolve(scenario, parameters)
+        if "policy" in self._LIVE:
+            self.scenario, self._policy = resolve(scenario, parameters)
+        else:
+            self.scenario, self._policy = as_scenario(scenario, parameters), None
         self._options = options
 
-    def _take_batches(self, samples: int = BATCH) -> None:
-        """Ask for large buffers. Those upstream are sized from this block's relative rate."""
-        if self._types[0]:
-            self.set_relative_rate(1, samples)
+    def _take_batches(self, samples: int = BATCH // 2) -> None:
+        """Be called only with room for ``samples``, and have buffers of four times that.
+
+        While it waits for input, GNU Radio calls the forecast for ever smaller outputs, down to
+        the output multiple; a large one saves a dozen calls. The block may still make fewer.
+        """
+        self.set_output_multiple(samples)
+        self.set_relative_rate(1, 2)  # with the multiple, this sizes the buffers upstream
         for port in range(len(self._types[1])):
-            self.set_min_output_buffer(port, 2 * samples)
+            self.set_min_output_buffer(port, 4 * samples)
 
     def update(self, **changes: Any) -> None:
         """Change settings while running. They take effect together, at the next slot boundary.
@@ -84,7 +93,9 @@ class Block(gr.basic_block):
         for name in changes:
             if name not in self._LIVE:
                 way_out = "make a new block" if name in KEYS else suggest(name, self._LIVE)
-                raise InputError(f"{type(self).__name__} cannot change {name} as it runs; {way_out}")
+                raise InputError(
+                    f"{type(self).__name__} cannot change {name} as it runs; {way_out}"
+                )
         with self._updating:
             before = self.scenario, self._policy, self._options
             options = {name: changes.pop(name, value) for name, value in self._options.items()}

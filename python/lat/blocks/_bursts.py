@@ -28,8 +28,10 @@ class BurstReader:
             raise RunError(f"item {offset:,} should start a burst, but has no tag {key}")
         return tags[0].value
 
-    def take(self, items: np.ndarray, room: Callable[[], bool] = lambda: True) -> Iterator[np.ndarray]:
-        """Consume ``items`` for as long as there is ``room``, and yield the bursts that they end."""
+    def take(
+        self, items: np.ndarray, room: Callable[[], bool] = lambda: True
+    ) -> Iterator[np.ndarray]:
+        """Consume ``items`` while there is ``room``, and yield the bursts that they end."""
         used, first = 0, self._gateway.nitems_read(0)
         while used < len(items) and room():
             if not self._missing:

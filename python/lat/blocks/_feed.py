@@ -18,9 +18,11 @@ _PDUS, _REFUSED = pmt.intern("pdus"), pmt.intern("refused")
 
 
 class GatedBlock(Block):
-    """A block with a gate. Its data is input 0, except in the mode pdu, which has a message port."""
+    """A block with a gate. Its data is input 0, except in the mode pdu, which takes messages."""
 
-    def __init__(self, mode: str, inputs: list[np.dtype], outputs: list[np.dtype], **ports: Any):
+    def __init__(
+        self, mode: str, inputs: list[np.dtype], outputs: list[np.dtype], **ports: Any
+    ) -> None:
         self._mode = checks.choice("mode", mode, MODES)
         self._data_ports = int(self._mode != "pdu")
         super().__init__([COMPLEX] * self._data_ports + inputs, outputs, **ports)
@@ -58,7 +60,7 @@ class GatedBlock(Block):
             self._fail(error)
 
     def _data_needed(self) -> list[int]:
-        """The forecast for the data port. Asking for data is what lets the end of it end the run."""
+        """The forecast for the data port. Asking for data lets its end finish the run."""
         queued = isinstance(self._gate, PacketGate) and self._gate.queued
         return [int(self._gate.wait and not queued)] * self._data_ports
 
@@ -69,7 +71,9 @@ class GatedBlock(Block):
         if not isinstance(self._gate, PacketGate):
             return inputs[0]
         gate = self._gate
-        for burst in self._reader.take(inputs[0], lambda: not gate.full) if self._data_ports else ():
+        for burst in (
+            self._reader.take(inputs[0], lambda: not gate.full) if self._data_ports else ()
+        ):
             gate.offer(burst)
         return NO_SAMPLES
 

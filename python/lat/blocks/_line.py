@@ -38,7 +38,7 @@ class Line:
             return True
 
     def get(self, out: np.ndarray) -> int | None:
-        """Fill the head of ``out``: returns how much, or None when the line has run dry for good."""
+        """Fill the head of ``out``: returns how much, or None once the line is dry for good."""
         if self._silence:
             count = min(self._silence, len(out))
             out[:count], self._silence = 0, self._silence - count

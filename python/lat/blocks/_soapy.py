@@ -91,7 +91,9 @@ class Channel:
 
         try:
             radio.setSampleRate(*at, check_rate(samp_rate))
-            radio.setFrequency(*at, check_in_range("freq", freq, ends(radio.getFrequencyRange(*at))))
+            radio.setFrequency(
+                *at, check_in_range("freq", freq, ends(radio.getFrequencyRange(*at)))
+            )
             if antenna:
                 check_antenna(f"{side}_antenna", antenna, radio.listAntennas(*at))
                 radio.setAntenna(*at, antenna)

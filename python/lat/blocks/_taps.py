@@ -1,6 +1,8 @@
 """Private ends of the flowgraphs that the commands build."""
 
+import weakref
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,16 +11,21 @@ from ._base import COMPLEX, DONE, FLOAT, RECORD, Block, Ports
 
 
 class RecordTap(Block):
-    """Hands slot records to ``take`` until that returns False."""
+    """Hands slot records to ``take``. When that returns False, it stops ``graph``.
 
-    def __init__(self, take: Callable[[np.ndarray], bool]) -> None:
+    Merely ending would not do: the blocks upstream notice only once their buffers are full.
+    """
+
+    def __init__(self, take: Callable[[np.ndarray], bool], graph: Any) -> None:
         super().__init__([RECORD], [])
-        self._take = take
+        self._take, self._graph = take, weakref.proxy(graph)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        going = self._take(inputs[0])
+        if not self._take(inputs[0]):
+            self._graph.stop()
+            return DONE
         self._consume(0, len(inputs[0]))
-        return 0 if going else DONE
+        return 0
 
 
 class PrimarySource(Block):

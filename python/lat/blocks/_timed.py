@@ -11,7 +11,6 @@ from .. import checks
 from ..errors import InputError, RunError
 from ..protocol.node import Burst
 from ..protocol.timing import to_tick, to_time
-from ._base import BATCH
 
 LENGTH_TAG = "burst_len"
 RX_TIME, RX_RATE, RX_FAULT = map(pmt.intern, ("rx_time", "rx_rate", "rx_fault"))
@@ -111,9 +110,3 @@ def write_bursts(block: Any, bursts: list[Burst], rate: float, out: np.ndarray) 
         out[count : count + len(samples)] = samples
         count += len(samples)
     return count
-
-
-def make_room(block: Any, samples: int) -> None:
-    """Have ``block`` called only when its outputs can take twice ``samples``."""
-    block.set_min_noutput_items(2 * samples)
-    block._take_batches(max(4 * samples, BATCH))

@@ -7,12 +7,12 @@ import numpy as np
 from .. import checks
 from ..protocol.node import Burst, trimmed
 from ..protocol.timing import MIN_LEAD_SECONDS, HostClock
-from ._base import COMPLEX, Block, Ports, ScenarioLike
-from ._timed import TimedInput, check_rate, make_room, write_bursts
+from ._base import BATCH, COMPLEX, Block, Ports, ScenarioLike
+from ._timed import TimedInput, check_rate, write_bursts
 
 
 class burst_timer(Block):
-    """Turns the MAC Controller's slots into timed bursts, so that the separate blocks drive a radio.
+    """Turns the MAC Controller's slots into timed bursts: the separate blocks on a radio.
 
     Inputs: the MAC Controller's output; and the SDR source, for its rx_time tags.
     Output: a burst for each slot that is not silent, delay_slots after the slot that granted it.
@@ -23,7 +23,12 @@ class burst_timer(Block):
     """
 
     def __init__(
-        self, scenario: ScenarioLike = None, *, samp_rate: float, transmit: bool = False, **parameters: Any
+        self,
+        scenario: ScenarioLike = None,
+        *,
+        samp_rate: float,
+        transmit: bool = False,
+        **parameters: Any,
     ) -> None:
         super().__init__([COMPLEX, COMPLEX], [COMPLEX])
         self._configure(scenario, parameters)
@@ -33,7 +38,7 @@ class burst_timer(Block):
         self._clock = HostClock(self._rate, MIN_LEAD_SECONDS / 10)
         self._next: int | None = None  # the tick of the MAC's next slot
         self.late_slots = 0
-        make_room(self, self.scenario.slot_samples)
+        self._take_batches(max(self.scenario.slot_samples, BATCH // 2))
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         return [0, 1]
@@ -41,7 +46,9 @@ class burst_timer(Block):
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         slot = self.scenario.slot_samples
         for tick, samples, _ in self._timed.take(inputs[1]):
-            self._next = tick + self.scenario.delay_slots * slot if self._next is None else self._next
+            self._next = (
+                tick + self.scenario.delay_slots * slot if self._next is None else self._next
+            )
             self._clock.heard(tick + len(samples))
         if self._next is None:
             return 0

@@ -36,6 +36,7 @@ class channel_model(Block):
         self._configure(scenario, parameters, pu_at_receiver_db=pu_at_receiver_db)
         at_receiver = check_pu_at_receiver(pu_at_receiver_db)
         self._channel = Channel(self.scenario, checks.seed(seed), at_receiver, leakage)
+        self._take_batches()
 
     def _prepare(self) -> Change:
         levels = self.scenario, check_pu_at_receiver(self._options["pu_at_receiver_db"])

@@ -14,7 +14,9 @@ class feedback_source(Block):
     Output: the node's samples as they are on the air.
     """
 
-    def __init__(self, scenario: ScenarioLike = None, *, line: str = "lat", **parameters: Any) -> None:
+    def __init__(
+        self, scenario: ScenarioLike = None, *, line: str = "lat", **parameters: Any
+    ) -> None:
         super().__init__([], [COMPLEX])
         self._configure(scenario, parameters)
         self._name, self._line = line, attach(line, "source")

@@ -26,6 +26,7 @@ class gap_filler(Block):
         self._timed = TimedInput(self, 0, self._rate)
         self._expected: int | None = None
         self._waiting: deque[np.ndarray] = deque()
+        self._take_batches()
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         return [0 if self._waiting else 1]
@@ -34,7 +35,9 @@ class gap_filler(Block):
         for tick, samples, _ in () if self._waiting else self._timed.take(inputs[0]):
             lost = 0 if self._expected is None else tick - self._expected
             if not 0 <= lost <= _LONGEST_SECONDS * self._rate:
-                raise RunError(f"the radio's clock jumped by {lost / self._rate:+.3g} s; start again")
+                raise RunError(
+                    f"the radio's clock jumped by {lost / self._rate:+.3g} s; start again"
+                )
             self.gaps += lost > 0
             self._waiting += [np.broadcast_to(np.complex64(np.nan), lost), samples.copy()]
             self._expected = tick + len(samples)

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..planning.designing import REDESIGNED, Design, decision_parts, design
 from ..planning.world import World
 from ..protocol.detector import Detector
+from ..protocol.packets import Packets
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..simulation.channel import check_pu_at_receiver
@@ -16,9 +17,8 @@ from ..simulation.loop import ClosedLoop
 from ..simulation.metrics import Measurement, Tally
 from ..simulation.primary import PskPrimary
 from ..theory.traffic import Traffic
-from ._base import COMPLEX, PRODUCED, RECORD, Change, Ports, ScenarioLike
+from ._base import COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._feed import GatedBlock
-from ..protocol.packets import Packets
 
 
 class loopback(GatedBlock):
@@ -30,7 +30,8 @@ class loopback(GatedBlock):
     With one seed it decides as the separate blocks do, only much faster. With physical leakage it
     first calibrates itself, and the first output is what its canceller leaves. The node is designed
     for the scenario; actual holds what is different in the world that it then meets.
-    measurement() gives the figures so far.
+    It ends when its data does, or after slots slots, unless that is 0.
+    measurement() gives the figures since the start, or since the last change of a setting.
     """
 
     _LIVE = (*REDESIGNED, "link_gain_db", "pu_at_receiver_db", "track_db", "actual")
@@ -48,6 +49,7 @@ class loopback(GatedBlock):
         actual: dict[str, Any] | None = None,
         track_db: float = 0.0,
         seed: int = 0,
+        slots: int = 0,
         **parameters: Any,
     ) -> None:
         super().__init__(mode, [], [COMPLEX, COMPLEX, RECORD])
@@ -63,6 +65,7 @@ class loopback(GatedBlock):
             self.scenario.delay_slots,
             world.canceller(),
         )
+        self._end = checks.whole("slots", slots, 0, 10**12) * self.scenario.slot_samples or math.inf
         self._take_batches()
 
     def measurement(self) -> Measurement:
@@ -89,7 +92,7 @@ class loopback(GatedBlock):
             loop.channel.retune(actual, at_receiver)
             loop.detector.retune(*parts)
             loop.gate.set_power(actual.tx_power_db)
-            loop.tally.link_rate = actual.link_rate
+            loop.tally.restart(actual.link_rate)
 
         return change
 
@@ -97,8 +100,13 @@ class loopback(GatedBlock):
         return self._data_needed()
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        count = self._room(self._gate.offset, len(outputs[0]))
-        used, made, slots = self._loop.run(self._data(inputs), outputs[0][:count], outputs[1][:count])
+        left = min(self._end - self._loop.channel.now, len(outputs[0]))
+        if not left:
+            return DONE
+        count = self._room(self._gate.offset, int(left))
+        used, made, slots = self._loop.run(
+            self._data(inputs), outputs[0][:count], outputs[1][:count]
+        )
         outputs[2][: len(slots)] = slots
         self._used(used)
         for port, items in enumerate((made, made, len(slots))):

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from ..protocol.packets import Packets
 from ._base import COMPLEX, FLOAT, Change, Ports, ScenarioLike
 from ._feed import GatedBlock
-from ..protocol.packets import Packets
 
 
 class mac_controller(GatedBlock):
@@ -33,6 +33,7 @@ class mac_controller(GatedBlock):
         super().__init__(mode, [FLOAT], [COMPLEX])
         self._configure(scenario, parameters)
         self._make_gate(self.scenario.tx_power_db, when_empty, packets)
+        self._take_batches()
 
     def _prepare(self) -> Change:
         power_db = self.scenario.tx_power_db

@@ -17,7 +17,7 @@ class meter(Block):
     Energy Detector's slot records, without which the time to vacate is unknown.
     Output, optional: slot records, with the truth and the running figures filled in.
 
-    measurement() gives the figures so far, with their confidence intervals.
+    measurement() gives the figures since the start, or since the last change of a setting.
     """
 
     _LIVE = ("tx_power_db", "link_gain_db")
@@ -28,6 +28,7 @@ class meter(Block):
         self._meter = Meter(self.scenario.slot_samples)
         self._tally = Tally(self.scenario.delay_slots, self.scenario.link_rate, running=True)
         self._counted = records.blank(0)  # slots that wait for their records, or for room
+        self.set_max_noutput_items(256)  # fewer forecasts; as a sink it cannot take a multiple
 
     def measurement(self) -> Measurement:
         """The figures so far."""
@@ -35,7 +36,7 @@ class meter(Block):
 
     def _prepare(self) -> Change:
         rate = self.scenario.link_rate
-        return lambda: setattr(self._tally, "link_rate", rate)
+        return lambda: self._tally.restart(rate)
 
     def handle_forecast(self, _count: int, ports: int) -> list[int]:
         return ([0, 0, 1] if len(self._counted) else [1, 1, 0])[:ports]
@@ -43,7 +44,9 @@ class meter(Block):
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         if not len(self._counted):
             count = self._room(self._meter.offset, min(len(inputs[0]), len(inputs[1])))
-            self._counted = records.blank((self._meter.offset + count) // self.scenario.slot_samples)
+            self._counted = records.blank(
+                (self._meter.offset + count) // self.scenario.slot_samples
+            )
             self._meter.count(inputs[0][:count], inputs[1][:count], self._counted)
             self._consume(0, count)
             self._consume(1, count)

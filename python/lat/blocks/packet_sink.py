@@ -29,7 +29,10 @@ class packet_sink(Block):
     def counters(self) -> dict[str, int]:
         """Packets and bytes delivered, duplicates, and packets out of order."""
         got = self._receiver
-        counts = {"delivered": len(got.payloads), "bytes": sum(map(len, list(got.payloads.values())))}
+        counts = {
+            "delivered": len(got.payloads),
+            "bytes": sum(map(len, list(got.payloads.values()))),
+        }
         return counts | {"duplicates": got.duplicates, "out_of_order": got.out_of_order}
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:

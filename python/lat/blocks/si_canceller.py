@@ -7,9 +7,9 @@ from ..errors import InputError
 from ..files import PathLike
 from ..protocol.calibration import Calibration, as_calibration
 from ..protocol.canceller import Canceller
-from ..protocol.self_training import TrainingCanceller
 from ..protocol.echo import MAX_DELAY
 from ..protocol.fitting import MIN_TRAINING_SAMPLES, TRAINING_SAMPLES
+from ..protocol.self_training import TrainingCanceller
 from ._base import COMPLEX, Block, Change, Ports
 
 
@@ -37,11 +37,14 @@ class si_canceller(Block):
     ) -> None:
         super().__init__([COMPLEX, COMPLEX], [COMPLEX, COMPLEX], optional=(0, 1))
         self._configure(None, {}, adapt=adapt)
+        self._take_batches()
         measured = as_calibration(calibration)
         self._canceller: Canceller | TrainingCanceller
         if measured is None:
             self._canceller = TrainingCanceller(
-                checks.whole("train_samples", train_samples, MIN_TRAINING_SAMPLES, TRAINING_SAMPLES),
+                checks.whole(
+                    "train_samples", train_samples, MIN_TRAINING_SAMPLES, TRAINING_SAMPLES
+                ),
                 checks.whole("max_delay", max_delay, 0, MAX_DELAY),
                 bool(adapt),
             )
@@ -54,7 +57,9 @@ class si_canceller(Block):
         """The delay, the coefficients, and whether they are being held; None before training."""
         core = self._canceller
         running = core.trained if isinstance(core, TrainingCanceller) else core
-        return running and {
+        if running is None:
+            return None
+        return {
             "delay_samples": running.echo.delay,
             "coefficients": running.coefficients.copy(),
             "holding": running.holding,

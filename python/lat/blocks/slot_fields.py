@@ -22,8 +22,11 @@ class slot_fields(Block):
         names = fields.replace(",", " ").split() if isinstance(fields, str) else fields
         checks.whole("the number of fields", len(names), 1, 64)
         super().__init__([RECORD], [FLOAT] * len(names))
-        self._columns = [records.FIELDS.index(checks.choice("field", n, records.FIELDS)) for n in names]
+        self._columns = [
+            records.FIELDS.index(checks.choice("field", n, records.FIELDS)) for n in names
+        ]
         self._unknown = float(unknown)
+        self._take_batches(2048)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         slots = inputs[0][: len(outputs[0])]

@@ -64,7 +64,9 @@ class soapy_sink(Block):
     def _give_up(self, status: int, begun: bool) -> None:
         radio, soapy = self._radio, self._radio.soapy
         if begun:
-            radio.device.writeStream(radio.stream, [np.zeros(1, COMPLEX)], 1, soapy.SOAPY_SDR_END_BURST)
+            radio.device.writeStream(
+                radio.stream, [np.zeros(1, COMPLEX)], 1, soapy.SOAPY_SDR_END_BURST
+            )
         self._report(status)
         self._failures += status != soapy.SOAPY_SDR_TIME_ERROR
         if self._failures >= (3 if status == soapy.SOAPY_SDR_TIMEOUT else _MOST_FAILURES):

@@ -15,13 +15,13 @@ from ..protocol.calibration import Calibration, as_calibration
 from ..protocol.custom import Policy
 from ..protocol.detector import Detector
 from ..protocol.node import Node, Step
+from ..protocol.packets import Packets
 from ..protocol.rules import Rule
 from ..protocol.timing import MIN_LEAD_SECONDS, HostClock, delay_for
 from ..units import from_db, to_db
 from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._feed import GatedBlock
-from ..protocol.packets import Packets
-from ._timed import ASYNC_MSGS, TimedInput, check_rate, events_in, make_room, write_bursts
+from ._timed import ASYNC_MSGS, TimedInput, check_rate, events_in, write_bursts
 
 _MAX_SLOT_SAMPLES = 2**17
 _FROM_CALIBRATION = ("tx_power_db", "rsi_db", "tx_kurtosis")
@@ -73,7 +73,9 @@ class transceiver(GatedBlock):
             )
         self._calibration = measured
         options = {"tx_level_db": tx_level_db, "snr_margin_db": snr_margin_db, "mute": mute}
-        self._configure(scenario, parameters | {"samp_rate": self._rate}, track_db=track_db, **options)
+        self._configure(
+            scenario, parameters | {"samp_rate": self._rate}, track_db=track_db, **options
+        )
         slot = checks.whole("slot_samples", self.scenario.slot_samples, 1, _MAX_SLOT_SAMPLES)
         echo_delay = measured.delay_samples or 0
         needed = delay_for(measured.radio.get("lead_seconds", 0), self._rate, slot, echo_delay)
@@ -93,7 +95,10 @@ class transceiver(GatedBlock):
             HostClock(self._rate, min(lead, MIN_LEAD_SECONDS) / 10) if real_time else None,
         )
         if real_time and delay < needed:
-            warn(f"delay_slots = {delay} is under the {needed} advised for this host; bursts may be late")
+            warn(
+                f"delay_slots = {delay} is under the {needed} advised for this host; "
+                "bursts may be late"
+            )
         self._node.muted = checks.flag("mute", mute) or not self._transmit
         self._slots_left = np.inf
         # A call costs as much as a slot does, so a part of the lead is spent on gathering samples.
@@ -101,7 +106,7 @@ class transceiver(GatedBlock):
         self._timed = TimedInput(self, self._data_ports, self._rate)
         self.message_port_register_in(ASYNC_MSGS)
         self.set_msg_handler(ASYNC_MSGS, self._note_event)
-        make_room(self, slot)
+        self._take_batches(max(2 * slot, BATCH // 2))
 
     def counters(self) -> dict[str, int]:
         """Slots heard, granted, sent, late and lost; overflows, stalls and device errors."""

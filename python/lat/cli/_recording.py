@@ -25,4 +25,9 @@ def add_pair_flags(parser: argparse.ArgumentParser, required: bool, max_delay: i
     add("--rx", metavar="F", required=required, help="the samples that were received meanwhile")
     add_format_flags(parser)
     add("--tx-file-channel", metavar="N", help="as --channel, for the --tx file")
-    add("--max-delay", metavar="N", default=max_delay, help="samples to search (default: %(default)s)")
+    add(
+        "--max-delay",
+        metavar="N",
+        default=max_delay,
+        help="samples to search (default: %(default)s)",
+    )

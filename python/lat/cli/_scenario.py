@@ -36,6 +36,8 @@ def assignments(flag: str, words: Collection[str], example: str) -> dict[str, st
         key, _, value = word.partition("=")
         name = key.strip().lstrip("-").replace("-", "_")
         if not value or name in values:
-            raise InputError(f"{flag} {word} lacks a value or repeats a key; write {flag} {example}")
+            raise InputError(
+                f"{flag} {word} lacks a value or repeats a key; write {flag} {example}"
+            )
         values[name] = value
     return values

@@ -17,7 +17,9 @@ _LABELS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--repeats", metavar="N", default=5, help="runs of each pair (default: 5)")
-    parser.add_argument("--scale", metavar="X", default=1, help="of every run's length (default: 1)")
+    parser.add_argument(
+        "--scale", metavar="X", default=1, help="of every run's length (default: 1)"
+    )
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -26,7 +28,8 @@ def run(args: argparse.Namespace) -> Report:
     require_gnuradio("bench")
     from ..study import benchmarks
 
-    pairs, steps = {}, len(benchmarks.PAIRS) + 2
+    pairs: dict[str, dict[str, float]] = {}
+    steps = len(benchmarks.PAIRS) + 2
     with progress("measuring") as show:
         for name in benchmarks.PAIRS:
             show(len(pairs), steps)
@@ -36,7 +39,10 @@ def run(args: argparse.Namespace) -> Report:
         show(steps - 1, steps)
         lengths = [benchmarks.run_length(times * scale) for times in (1, 10)]
     tables = [
-        Table([[k, *v.values()] for k, v in pairs.items()], ["", "ratio", "ours, MS/s", "baseline, MS/s"]),
+        Table(
+            [[k, *v.values()] for k, v in pairs.items()],
+            ["", "ratio", "ours, MS/s", "baseline, MS/s"],
+        ),
         Table([[label, radio[name]] for name, label in _LABELS.items()]),
         Table([list(run.values()) for run in lengths], ["simulate, slots", "seconds", "peak MB"]),
     ]

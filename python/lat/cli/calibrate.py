@@ -49,7 +49,9 @@ def _from_recordings(args: argparse.Namespace) -> Calibration:
     files = {role: getattr(args, role) for role in ("tx", "rx", "noise")}
     opened = {role: open_with_flags(f, args, role) for role, f in files.items() if f is not None}
     check_outputs([args.out], files_of(*opened.values()))
-    return calibrate(opened.get("tx"), opened["rx"], noise=opened.get("noise"), max_delay=args.max_delay)
+    return calibrate(
+        opened.get("tx"), opened["rx"], noise=opened.get("noise"), max_delay=args.max_delay
+    )
 
 
 def _on_device(args: argparse.Namespace) -> Calibration:

@@ -18,8 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     tx, rx = open_with_flags(args.tx, args, "tx"), open_with_flags(args.rx, args, "rx")
-    done = cancel(tx, rx, train=args.train, max_delay=args.max_delay, adapt=args.adapt, out=args.out)
-    rows = [
+    done = cancel(
+        tx, rx, train=args.train, max_delay=args.max_delay, adapt=args.adapt, out=args.out
+    )
+    rows: list[list[object]] = [
         ["delay, samples", done.delay_samples],
         ["linear taps alone, dB", done.linear_db],
         ["cancellation, dB", done.cancellation_db],

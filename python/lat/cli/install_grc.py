@@ -9,7 +9,9 @@ from ._output import Report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--folder", metavar="DIR", help="(default: where GRC keeps a user's blocks)")
+    parser.add_argument(
+        "--folder", metavar="DIR", help="(default: where GRC keeps a user's blocks)"
+    )
     parser.add_argument("--remove", action="store_true", help="take them out again")
 
 
@@ -17,7 +19,9 @@ def run(args: argparse.Namespace) -> Report:
     folders = [Path(args.folder)] if args.folder else user_folders()
     files = install_blocks(folders, args.remove)
     where = " and ".join(map(str, folders))
-    lines = [f"{len(files) // len(folders)} blocks {'removed from' if args.remove else 'are in'} {where}."]
+    lines = [f"The LAT blocks {'were removed from' if args.remove else 'are in'} {where}."]
     if not args.remove and sys.prefix != sys.base_prefix and companion_command():
-        lines.append(f"GRC runs flowgraphs with its own Python, so start it as: {companion_command()}")
+        lines.append(
+            f"GRC runs flowgraphs with its own Python, so start it as: {companion_command()}"
+        )
     return Report({"folders": folders, "files": files}, ["\n".join(lines)])

@@ -33,8 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--packets", metavar="N", help="how many test packets to send (default: 1000)")
     add("--send", metavar="F", help="send this file instead")
     add("--receive", metavar="F", help="write it here, only if it arrives whole")
-    add("--payload-bytes", metavar="N", default=DEFAULT_PAYLOAD, help="per packet (default: %(default)s)")
-    add("--pu-at-receiver-db", metavar="X", default=-math.inf, help="the PU's SNR at SU2 (default: off)")
+    add(
+        "--payload-bytes",
+        metavar="N",
+        default=DEFAULT_PAYLOAD,
+        help="per packet (default: %(default)s)",
+    )
+    add(
+        "--pu-at-receiver-db",
+        metavar="X",
+        default=-math.inf,
+        help="the PU's SNR at SU2 (default: off)",
+    )
     add("--seed", metavar="N", default=0, help="of every random process (default: 0)")
 
 
@@ -48,7 +58,12 @@ def run(args: argparse.Namespace) -> Report:
     from ..study.linking import Link
 
     scenario = Scenario().replace(**scenario_keys(args))
-    what = args.send, args.receive, 1000 if args.packets is None else args.packets, args.payload_bytes
+    what = (
+        args.send,
+        args.receive,
+        1000 if args.packets is None else args.packets,
+        args.payload_bytes,
+    )
     link = Link(scenario, *what, args.pu_at_receiver_db, checks.seed(args.seed))
     with stop_on_signals() as stop, progress("sending") as show:
         outcome = link.run(show, stop)

@@ -57,7 +57,7 @@ def _overview() -> str:
 
 @contextlib.contextmanager
 def _own_stdout(strictly: bool) -> Iterator[None]:
-    """Send what GNU Radio and the drivers log to standard error; ``strictly``, Python's prints too."""
+    """Send the logs of GNU Radio and drivers to standard error; ``strictly``, prints too."""
     sys.stdout.flush()
     with open(os.dup(1), "w", encoding="utf-8") as real:
         os.dup2(2, 1)

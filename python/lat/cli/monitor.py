@@ -69,7 +69,9 @@ def _chart(shares: Iterable[Any]) -> str:
 def _rows(message: dict[str, Any]) -> list[list[Any]]:
     """Text from the network is shown without its control characters."""
     values = {name: cell(message[name]) for name in _SHOWN if message.get(name) is not None}
-    return [[k.replace("_", " "), "".join(filter(str.isprintable, v))[:60]] for k, v in values.items()]
+    return [
+        [k.replace("_", " "), "".join(filter(str.isprintable, v))[:60]] for k, v in values.items()
+    ]
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -77,13 +79,17 @@ def run(args: argparse.Namespace) -> Report:
     timeout = checks.number("timeout", args.timeout, 0.1, math.inf)
     seconds = checks.number("duration", args.duration or (0 if args.json else "inf"), 0, math.inf)
     recent: deque[dict[str, Any]] = deque(maxlen=50)
-    live = Live(auto_refresh=False, transient=True) if sys.stdout.isatty() and not args.json else None
+    live = (
+        Live(auto_refresh=False, transient=True) if sys.stdout.isatty() and not args.json else None
+    )
     with stop_on_signals() as stop, live or contextlib.nullcontext():
         for count, message in enumerate(_messages(address, timeout, seconds, stop)):
             recent.append(message)
             if live:
                 charts = [[v, _chart(m.get(k) for m in recent)] for k, v in _CHARTED.items()]
-                live.update(Text(render(Table(_rows(message) + charts, [address, ""]))), refresh=True)
+                live.update(
+                    Text(render(Table(_rows(message) + charts, [address, ""]))), refresh=True
+                )
             elif not args.json and count % 10 == 0:
                 print(", ".join(" ".join(row) for row in _rows(message)), flush=True)
     return Report(recent[-1], [Table(_rows(recent[-1]))]) if recent else Report({})

@@ -27,7 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_flags(parser, without=_MEASURED, defaults=defaults)
     add_radio_flags(parser)
     add = parser.add_argument
-    add("--calibration", metavar="F.json", help="from 'gr-lat calibrate'; gives the radio's defaults")
+    add(
+        "--calibration",
+        metavar="F.json",
+        help="from 'gr-lat calibrate'; gives the radio's defaults",
+    )
     add("--duration", metavar="S", help="seconds to run (default: until Ctrl-C)")
     add("--record", metavar="BASE", help="write BASE-rx and BASE-tx as SigMF")
     add("--trace", metavar="F.csv", help="write a row for each slot")
@@ -35,7 +39,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--track-db", metavar="X", default=3, help="follow the noise floor this far (default: 3)")
     for name, port in (("telemetry", TELEMETRY_PORT), ("control", CONTROL_PORT)):
         where = f"a port on 127.0.0.1 ({port} if left out), or tcp://HOST:PORT"
-        add(f"--{name}", metavar="ADDRESS", nargs="?", const=str(port), help=f"switch on {name}: {where}")
+        add(
+            f"--{name}",
+            metavar="ADDRESS",
+            nargs="?",
+            const=str(port),
+            help=f"switch on {name}: {where}",
+        )
     add("--control-keys", metavar="FOLDER", help="CURVE keys, which any other host needs")
 
 
@@ -76,12 +86,9 @@ def run(args: argparse.Namespace) -> Report:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "nothing was sent")
                 measured = sound(radio, None, 1.0, 0, stop)
-        node = transceiver(
-            calibration=measured,
-            transmit=args.transmit,
-            **keys | {"samp_rate": radio.tuning.samp_rate},
-            **{name: getattr(args, name) for name in ("tx_level_db", "snr_margin_db", "track_db")},
-        )
+        keys |= {name: vars(args)[name] for name in ("tx_level_db", "snr_margin_db", "track_db")}
+        keys["samp_rate"] = radio.tuning.samp_rate
+        node = transceiver(calibration=measured, transmit=args.transmit, **keys)
         print(node.delay_note(), file=sys.stderr, flush=True)
         station = Station(radio, node, waveform)
         telemetry.status = station.status

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> Report:
     names = "slot_samples", "false_alarm", "noise", "min_gap", "trace", "annotate", "plot"
     found = sense(open_with_flags(args.file, args), **{name: getattr(args, name) for name in names})
     listed = [f"{start}:{end}" for start, end in found.bursts[:_LISTED]]
-    rows = [
+    rows: list[list[object]] = [
         ["samples", found.samples],
         ["sample rate", found.samp_rate or "unknown"],
         ["noise floor, dBFS", found.noise_dbfs],

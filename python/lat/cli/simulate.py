@@ -41,7 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pu-recording", metavar="F", help="its bursts are the PU, and give the PU's traffic")
     add("--min-gap", metavar="N", default=0, help="join its bursts across gaps under N samples")
     add_format_flags(parser)
-    add("--telemetry", metavar="ADDRESS", help="publish there, for 'gr-lat monitor'; a port will do")
+    add(
+        "--telemetry", metavar="ADDRESS", help="publish there, for 'gr-lat monitor'; a port will do"
+    )
 
 
 def _actual(words: list[str], keys: dict[str, Any]) -> dict[str, str]:
@@ -78,26 +80,29 @@ def run(args: argparse.Namespace) -> Report:
     scenario, leakage = resolve(None, keys)[0], None
     if args.leakage_db is not None:
         leakage = Leakage(args.leakage_db, args.leakage_delay, drift=args.leakage_drift)
-    with Telemetry(args.telemetry, scenario) as telemetry, progress("simulating") as show:
-        with stop_on_signals() as stop:
+    with (
+        Telemetry(args.telemetry, scenario) as telemetry,
+        progress("simulating") as show,
+        stop_on_signals() as stop,
+    ):
 
-            def watch(slots: np.ndarray, done: int, total: int) -> None:
-                show(done, total)
-                telemetry.add(slots)
+        def watch(slots: np.ndarray, done: int, total: int) -> None:
+            show(done, total)
+            telemetry.add(slots)
 
-            result = simulate(
-                scenario,
-                slots=args.slots,
-                seed=args.seed,
-                engine=args.engine or ("slots" if args.calibration else "flowgraph"),
-                actual=_actual(args.actual, keys),
-                calibration=args.calibration,
-                leakage=leakage,
-                pu_recording=primary,
-                track_db=args.track_db,
-                trace=args.trace,
-                plot=args.plot,
-                watch=watch,
-                stop=stop,
-            )
+        result = simulate(
+            scenario,
+            slots=args.slots,
+            seed=args.seed,
+            engine=args.engine or ("slots" if args.calibration else "flowgraph"),
+            actual=_actual(args.actual, keys),
+            calibration=args.calibration,
+            leakage=leakage,
+            pu_recording=primary,
+            track_db=args.track_db,
+            trace=args.trace,
+            plot=args.plot,
+            watch=watch,
+            stop=stop,
+        )
     return Report(result.to_dict(), _parts(result))

@@ -17,7 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     example = "rsi-db=-30:0:5 (ends included), policy=exact,belief or actual-snr-db=-8,-5"
     add("--vary", metavar="KEY=VALUES", action="append", default=[], help=f"{example}; repeatable")
-    add("--slots", metavar="N", default=DEFAULT_SLOTS, help="per point; 0 only designs (default: 1e6)")
+    add(
+        "--slots",
+        metavar="N",
+        default=DEFAULT_SLOTS,
+        help="per point; 0 only designs (default: 1e6)",
+    )
     add("--seed", metavar="N", default=0, help="the same for every point (default: 0)")
     add("--jobs", metavar="N", help="local processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
@@ -28,7 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     vary = assignments("--vary", args.vary, "rsi-db=-30:0:5")
     check_outputs([args.out, args.plot], [args.scenario])
-    options = {name: getattr(args, name) for name in ("slots", "seed", "jobs", "scheduler", "out", "plot")}
+    options = {
+        name: getattr(args, name) for name in ("slots", "seed", "jobs", "scheduler", "out", "plot")
+    }
     try:
         with progress("sweeping") as show:
             rows = sweep(vary, progress=show, **options, **scenario_keys(args))
@@ -39,4 +46,6 @@ def run(args: argparse.Namespace) -> Report:
     shown += ["error"] * any(row["error"] for row in rows)
     listed = rows[:_MOST_ROWS] if args.out else rows
     table = Table([[row[name] for name in shown] for row in listed], shown)
-    return Report({"points": rows}, [table, *[f"All {len(rows):,} rows are in {args.out}."] * bool(args.out)])
+    return Report(
+        {"points": rows}, [table, *[f"All {len(rows):,} rows are in {args.out}."] * bool(args.out)]
+    )

@@ -52,9 +52,10 @@ def delay_note(scenario: Scenario, samp_rate: float) -> str:
     shortest = (delay - 0.5) / -math.log1p(-scenario.max_collision)
     return (
         f"The loop delay is {delay} slots ({delay * slot_ms:.3g} ms). With PU bursts of "
-        f"{slot_ms / Traffic.of(scenario).departure_rate:,.0f} ms it alone costs a collision ratio of "
-        f"{delay_cost(scenario):.3f}. The limit of {scenario.max_collision:g} protects mean bursts "
-        f"from {shortest * slot_ms:,.0f} ms up; for shorter ones the node must give up airtime."
+        f"{slot_ms / Traffic.of(scenario).departure_rate:,.0f} ms it alone costs a "
+        f"collision ratio of {delay_cost(scenario):.3f}. The limit of "
+        f"{scenario.max_collision:g} protects mean bursts from {shortest * slot_ms:,.0f} ms up; "
+        "for shorter ones the node must give up airtime."
     )
 
 
@@ -88,7 +89,10 @@ def _causes(scenario: Scenario, receiver: Receiver, found: Prediction) -> list[s
         causes.append(f"{scenario.fading} fading often hides the PU in the noise")
     if silent > plain + 0.1:
         causes.append("the uncertainty of the noise hides the PU (calibrate)")
-    if scenario.policy != "lbt" and _false_alarms(scenario, receiver, 1, scenario.fading) > silent + 0.1:
+    if (
+        scenario.policy != "lbt"
+        and _false_alarms(scenario, receiver, 1, scenario.fading) > silent + 0.1
+    ):
         causes.append("self-interference hides the PU while the node talks (lower the power)")
     if scenario.max_vacate_slots and found.mean_vacate_slots > 0.95 * scenario.max_vacate_slots:
         causes.append(f"max_vacate_slots = {scenario.max_vacate_slots:g} is tight")

@@ -11,7 +11,7 @@ from ..files import PathLike
 from ..protocol import rules
 from ..protocol.calibration import Calibration, as_calibration
 from ..protocol.custom import Policy, check_policy, load_policy
-from ..scenario import PARAMETERS, POLICIES, Scenario
+from ..scenario import PARAMETERS, POLICIES, Scenario, as_scenario
 from ..theory import lbt, paper
 from ..theory.chain import Chain
 from ..theory.limits import Prediction
@@ -20,7 +20,9 @@ from ..theory.thresholds import exact_thresholds, optimal_thresholds
 from ..units import to_db
 from .advice import check_snr_wall, warnings_for
 
-REDESIGNED = tuple(n for n in PARAMETERS if n not in ("slot_samples", "delay_slots", "link_gain_db"))
+REDESIGNED = tuple(
+    n for n in PARAMETERS if n not in ("slot_samples", "delay_slots", "link_gain_db")
+)
 """The parameters for which a running node can take a new design."""
 
 
@@ -131,10 +133,7 @@ def resolve(
     if not isinstance(parameters.get("policy", ""), str):
         own = check_policy(parameters["policy"])
         parameters = parameters | {"policy": f"{own.__module__}:{own.__name__}"}
-    if scenario is None or isinstance(scenario, Scenario):
-        scenario = (scenario or Scenario()).replace(**parameters)
-    else:
-        scenario = Scenario.load(scenario, **parameters)
+    scenario = as_scenario(scenario, parameters)
     if own is None and scenario.policy not in POLICIES:
         own = load_policy(scenario.policy)
     return scenario, own
@@ -165,4 +164,4 @@ def design(
 def decision_parts(plan: Design, track_db: float = 0.0) -> tuple[rules.Rule, Policy | None]:
     """What a Detector needs to run a design, following the floor by up to ``track_db``."""
     rule = plan._rule.tracking(checks.number("track_db", track_db, 0, 20))
-    return rule, plan._policy and plan._policy(plan.scenario)
+    return rule, plan._policy(plan.scenario) if plan._policy else None

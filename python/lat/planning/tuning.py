@@ -1,17 +1,21 @@
 """Find the level of the policy belief.
 
 Its state is continuous, so there is no small chain to solve. The level is tuned on seeded runs of
-the slot engine, ever longer, and set a standard error on the safe side of the limits.
+the slot engine. Short runs on the same random numbers show how the figures move with the level,
+one long run corrects their height, and the level is set a standard error on the safe side.
 """
 
-import dataclasses
+import functools
 import math
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from ..protocol.rules import BELIEF, Rule, make_rule
 from ..scenario import Scenario
-from ..simulation.metrics import Measurement, Tally
+from ..simulation.metrics import Tally
 from ..simulation.slots import CHUNK_SLOTS, SlotLoop
 from ..theory.likelihoods import belief_tables
 from ..theory.limits import Prediction, cannot_vacate
@@ -19,21 +23,21 @@ from ..theory.receiver import Receiver
 from ..theory.traffic import Traffic
 
 _SEED = 2**60  # out of users' range: their runs are independent of the tuning
-_BURSTS = 16_000  # in the last runs, if that many fit
-_MOST_SLOTS = {"sample": 9_000_000, "slot": 6_000_000, "burst": 4_000_000}
+_BURSTS = 16_000  # in the long run, if that many fit
+_MOST_SLOTS = {"sample": 8_000_000, "slot": 6_000_000, "burst": 4_000_000}
 _FEWEST_BURSTS = 40
 _LOG_LEVELS = (-80.0, 14.0)
 
 
-def _measure(scenario: Scenario, receiver: Receiver, rule: Rule, slots: int) -> Measurement:
-    loop, tally = SlotLoop(scenario, receiver, rule, _SEED), Tally(scenario.delay_slots, 0.0)
+def _measure(scenario: Scenario, receiver: Receiver, rule: Rule, slots: int) -> np.ndarray:
+    """The fields of a Prediction, and the standard error of the first."""
+    loop = SlotLoop(scenario, receiver, rule, _SEED, even=True)
+    tally = Tally(scenario.delay_slots, 0.0)
     for _ in range(math.ceil(slots / CHUNK_SLOTS)):
         tally.add(loop.run())
-    return tally.measurement()
-
-
-def _prediction(run: Measurement) -> Prediction:
-    return Prediction(run.collision_ratio or 0.0, run.waste_ratio, run.mean_vacate_slots or 0.0)
+    run = tally.measurement()
+    figures = run.collision_ratio, run.waste_ratio, run.mean_vacate_slots
+    return np.array([*(figure or 0.0 for figure in figures), np.ptp(run.collision_ci) / 4])
 
 
 def _search(
@@ -78,32 +82,36 @@ def tune_belief(
     energies, rows, prior = belief_tables(scenario, receiver)
     rule = make_rule(BELIEF, scenario.slot_samples, receiver, energies=energies, rows=rows)
     low = receiver.extremes(scenario.noise_uncertainty_db)[0]
-    runs: dict[float, Measurement] = {}
+    short = max(slots // 10, int(_FEWEST_BURSTS / 4 * cycle))
+    correction = np.ones(4)
 
     def at(level: float) -> Rule:
         return rule._replace(prior=prior, level=math.exp(level))
 
-    def load(level: float) -> float:
-        runs[level] = run = _measure(scenario, low, at(level), length)
-        found = _prediction(run)
-        # One standard error, as it will be in the longest runs.
-        error = (run.collision_ci[1] - run.collision_ci[0]) / 4 * math.sqrt(length / slots)
-        wary = dataclasses.replace(
-            found,
-            collision_ratio=found.collision_ratio + min(error, found.collision_ratio),
-            mean_vacate_slots=found.mean_vacate_slots * (1 + math.sqrt(cycle / slots)),
-        )
+    @functools.cache
+    def measured(level: float, length: int) -> np.ndarray:
+        return _measure(scenario, low, at(level), length)
+
+    def load(level: float, length: int) -> float:
+        collision, waste, vacate, error = measured(level, length) * correction
+        collision += min(error * math.sqrt(length / slots), collision)  # as in the long run
+        wary = Prediction(collision, waste, vacate * (1 + math.sqrt(cycle / slots)))
         return float(wary.load(scenario))
 
-    level, step = 0.0, 0.25
-    stages = [(slots // 40, 0.04, 18), (slots // 8, 0.02, 5), (slots, 0.025, 2)]
-    for length, slack, tries in stages[: 2 if rough else 3]:
-        length = max(length, int(_FEWEST_BURSTS / 4 * cycle))
-        found, step = _search(load, level, step, slack, tries)
+    def search(length: int, start: float, step: float, *effort: Any) -> tuple[float, float]:
+        found, step = _search(lambda level: load(level, length), start, step, *effort)
         if found is None:
             raise cannot_vacate(scenario)
-        level = found
-    run = runs[level] if low is receiver else _measure(scenario, receiver, at(level), slots // 4)
-    if scenario.max_vacate_slots and run.mean_vacate_slots is None:
+        return found, step
+
+    level, step = search(max(short // 5, int(_FEWEST_BURSTS / 4 * cycle)), 0.0, 0.25, 0.05, 16)
+    level, step = search(short, level, step / 2, 0.02, 4)
+    if not rough:
+        correction[:3] = ((measured(level, slots) + 1e-9) / (measured(level, short) + 1e-9))[:3]
+        level, _ = search(short, level, step, 0.012, 5)
+    figures = measured(level, short) * correction
+    if low is not receiver:
+        figures = _measure(scenario, receiver, at(level), 3 * short)
+    if scenario.max_vacate_slots and not figures[2]:  # it keeps that limit only by never talking
         raise cannot_vacate(scenario)
-    return at(level), _prediction(run)
+    return at(level), Prediction(*figures[:3].clip(0, [1, 1, np.inf]))

@@ -54,7 +54,7 @@ class World:
         self.actual, self.seed, self.leakage = self.differing(scenario, actual), seed, leakage
         if leakage and scenario.noise_db:
             raise InputError("with leakage the noise is measured; put noise_db in actual instead")
-        self.calibration = leakage and _rehearse(scenario, leakage, seed)
+        self.calibration = _rehearse(scenario, leakage, seed) if leakage else None
         self.primary: Primary
         if recording is None or (isinstance(recording, str) and not recording):
             self.primary = PskPrimary(Traffic.of(self.actual), seed)

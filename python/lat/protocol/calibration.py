@@ -178,7 +178,10 @@ def _read_complex(name: str, pair: Any) -> complex:
 
 def _read_floor(content: Mapping[str, Any]) -> Floor:
     spreads = sorted(
-        (checks.whole("a slot length", length, 1, 2**40), checks.number("spread", spread, 1e-3, 1e9))
+        (
+            checks.whole("a slot length", length, 1, 2**40),
+            checks.number("spread", spread, 1e-3, 1e9),
+        )
         for length, spread in content["spreads"]
     )
     if not spreads:

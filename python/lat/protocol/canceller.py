@@ -145,7 +145,7 @@ class Canceller:
         self.history = max(self._x.history, echo.delay)
         self._tx, numbers = DelayLine(self.history), np.zeros(8)
         numbers[_FLOOR] = echo.floor
-        blocks = np.zeros(_BLOCK, np.float32), *np.zeros((2, 2, _BLOCK), np.float32)
+        blocks = np.zeros(_BLOCK, "f4"), np.zeros((2, _BLOCK), "f4"), np.zeros((2, _BLOCK), "f4")
         algebra = np.zeros((2, size, size), complex), np.zeros((2, size), complex)
         self._state = _State(numbers, self.coefficients, *blocks, *algebra)
         self.process(*np.zeros((2, 0), np.complex64))  # compiles now, not in the first slot

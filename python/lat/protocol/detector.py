@@ -5,7 +5,8 @@ import numpy as np
 from ..jit import jit
 from . import records
 from .custom import Policy, consult
-from .policies import decide, new_memory, set_noise
+from .floors import DRIFT
+from .policies import decide, new_memory
 from .rules import Rule
 
 # The running sums of the slot in hand.
@@ -17,7 +18,7 @@ NO_SAMPLES = np.zeros(0, np.complex64)
 def _total_power(samples: np.ndarray, dc: complex) -> float:
     total = 0.0
     for i in range(len(samples)):
-        real, imag = np.float64(samples[i].real) - dc.real, np.float64(samples[i].imag) - dc.imag
+        real, imag = samples[i].real * 1.0 - dc.real, samples[i].imag * 1.0 - dc.imag
         total += real * real + imag * imag
     return total
 
@@ -26,7 +27,7 @@ def _total_power(samples: np.ndarray, dc: complex) -> float:
 def _moments(samples: np.ndarray) -> tuple[float, float, int]:
     second, fourth, sent = 0.0, 0.0, 0
     for i in range(len(samples)):
-        real, imag = np.float64(samples[i].real), np.float64(samples[i].imag)
+        real, imag = samples[i].real * 1.0, samples[i].imag * 1.0
         power = real * real + imag * imag
         second += power
         fourth += power * power
@@ -90,7 +91,7 @@ class Detector:
 
     def set_noise(self, noise: float) -> None:
         """Go on from this noise floor in place of the designed one."""
-        set_noise(self.rule, self.memory, noise)
+        self.memory[DRIFT] = noise / self.rule.noise
 
     def process(self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES) -> np.ndarray:
         """The records of the slots that end in ``rx``. ``own`` is what was sent meanwhile."""

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .echo import BASES, REACH, Echo, looks_ahead
 from . import regressors
+from .echo import BASES, REACH, Echo, looks_ahead
 
 TRAINING_SAMPLES = 2**17  # of transmission; more would lower the residual by under 0.1%
 MIN_TRAINING_SAMPLES = 256
@@ -110,7 +110,10 @@ def _select(gram: np.ndarray, groups: Sequence[np.ndarray], samples: int) -> lis
 
 
 def _solve(
-    stretches: Sequence[Stretch], delay: int, groups: list[list[tuple[int, int]]], dc: complex | None
+    stretches: Sequence[Stretch],
+    delay: int,
+    groups: list[list[tuple[int, int]]],
+    dc: complex | None,
 ) -> tuple[Echo, list[np.ndarray]]:
     """Fit the first group and any other that helps: returns the model and the residuals."""
     terms = np.array([term for group in groups for term in group])

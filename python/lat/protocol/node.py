@@ -83,7 +83,7 @@ class Node:
         self._batch = delay_slots + -max(self._ahead, self._shift, 1) // self._slot
         if self._batch < 1:
             raise InputError(
-                f"delay_slots = {delay_slots} leaves no time to send a burst; on a radio it must be "
+                f"delay_slots = {delay_slots} leaves no time for a burst; on a radio it must be "
                 f"at least {delay_slots - self._batch + 1}, and by default it covers 10 ms"
             )
         self._history = self._canceller.history if self._canceller else 0

@@ -92,7 +92,9 @@ class PacketGate(Gate):
         start, tail = asked, (asked + length - slot_start) % slot
         if start + length > slot_end and tail:
             start += max(min(self._rules.min_tail_samples, slot) - tail, 0)
-        cramped = slot_end - start < min(self._rules.min_head_samples, length) and asked > slot_start
+        cramped = (
+            slot_end - start < min(self._rules.min_head_samples, length) and asked > slot_start
+        )
         if cramped or closes < min(start + length, slot_end):
             self._not_before = slot_end
         else:

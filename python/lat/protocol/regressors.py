@@ -36,7 +36,9 @@ def make_regressors(terms: np.ndarray, scale: float, samples: int) -> Regressors
 
 
 @jit()
-def _basis(kind: int, tx: np.ndarray, at: int, gain: float, real: np.ndarray, imag: np.ndarray) -> None:
+def _basis(
+    kind: int, tx: np.ndarray, at: int, gain: float, real: np.ndarray, imag: np.ndarray
+) -> None:
     """One of echo.BASES, by its index, from sample ``at`` of tx on."""
     step = (-1, 1, -2, 2, -1, 1)[kind - 7] if 7 <= kind <= 12 else 0
     here, there, g = tx[at:], tx[at + step :], np.float32(gain)

@@ -46,6 +46,7 @@ class Rule(NamedTuple):
 
 def make_rule(kind: int, slot_samples: int, receiver: Receiver, **fields: Any) -> Rule:
     """A rule that was designed for ``receiver``."""
+    fields.setdefault("window", slot_samples)
     return Rule(
         kind=kind,
         slot_samples=slot_samples,
@@ -57,5 +58,5 @@ def make_rule(kind: int, slot_samples: int, receiver: Receiver, **fields: Any) -
         tx_power=float(receiver.tx_power),
         tx_kurtosis=float(receiver.tx_kurtosis),
         dc=complex(receiver.dc),
-        **({"window": slot_samples} | fields),
+        **fields,
     )

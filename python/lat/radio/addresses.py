@@ -18,7 +18,9 @@ def endpoint(name: str, address: str | int) -> str:
         return text
     found = re.fullmatch(r"(?:tcp://)?(?:([\w.*-]*|\[[0-9a-fA-F:]+\]):)?(\d+)", text)
     if not found:
-        raise InputError(f"{name} = {address!r} is not an address; write a port, or tcp://HOST:PORT")
+        raise InputError(
+            f"{name} = {address!r} is not an address; write a port, or tcp://HOST:PORT"
+        )
     host = "127.0.0.1" if found[1] in (None, "", "localhost") else found[1]
     return f"tcp://{host}:{checks.whole(f'the port of {name}', found[2], 1, 65535)}"
 

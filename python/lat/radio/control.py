@@ -28,7 +28,9 @@ def parse_request(frames: list[bytes]) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"the request is not JSON: {error}") from error
     if not isinstance(changes, dict) or changes.pop("version", VERSION) != VERSION:
-        raise InputError(f'a request is a JSON object of version {VERSION}, such as {{"mute": true}}')
+        raise InputError(
+            f'a request is a JSON object of version {VERSION}, such as {{"mute": true}}'
+        )
     for name, value in changes.items():
         if name not in SETTINGS:
             raise InputError(f"{name!r} cannot be set; {suggest(name, SETTINGS)}")
@@ -102,7 +104,7 @@ class Control:
         self._socket.curve_server = True
 
     def serve(self, change: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
-        """Answer requests. ``change`` applies one, whole or not at all, and returns the settings."""
+        """Answer requests. ``change`` applies one, or none of it, and returns the settings."""
 
         def answer() -> None:
             while not self._over.is_set():

@@ -89,7 +89,9 @@ class Radio:
 
 def _open_soapy(tuning: Tuning, transmit: bool) -> Radio:
     def open_side(side: str, block: Any) -> Any:
-        gain, antenna, channel = (vars(tuning)[f"{side}_{x}"] for x in ("gain", "antenna", "channel"))
+        gain, antenna, channel = (
+            vars(tuning)[f"{side}_{x}"] for x in ("gain", "antenna", "channel")
+        )
         common = {"device": tuning.device, "samp_rate": tuning.samp_rate, "freq": tuning.freq}
         return block(**common, gain_db=gain, antenna=antenna, channel=channel)
 

@@ -26,7 +26,7 @@ def recording_paths(base: PathLike | None) -> list[Path]:
 
 
 class Recorder:
-    """Writes outputs 2 and 3 of a Transceiver. The files are valid from the start, at any length."""
+    """Writes outputs 2 and 3 of a Transceiver. The files are valid at any moment."""
 
     def __init__(self, base: PathLike, tuning: Tuning, graph: Any, node: Any) -> None:
         paths = recording_paths(base)

@@ -8,9 +8,10 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks._base import COMPLEX, DONE, Block, Ports
-from ..blocks._timed import ASYNC_MSGS, TimedInput, events_in, make_room, write_bursts
+from ..blocks._timed import ASYNC_MSGS, TimedInput, events_in, write_bursts
 from ..errors import RunError, warn
 from ..protocol.calibration import Calibration
+from ..protocol.node import Burst
 from ..protocol.timing import MIN_LEAD_SECONDS, HostClock
 from ..recordings.calibrating import measure
 from ..recordings.reader import as_recording
@@ -38,7 +39,7 @@ class _Sounder(Block):
         self._expected, self._sent = 0, 0
         self.message_port_register_in(ASYNC_MSGS)
         self.set_msg_handler(ASYNC_MSGS, self._note_event)
-        make_room(self, _BURST)
+        self._take_batches()
 
     def progress(self) -> int:
         return self.heard
@@ -65,7 +66,8 @@ class _Sounder(Block):
         origins = [self._hear(tick, samples) for tick, samples, _ in self._timed.take(inputs[0])]
         if not origins:
             return 0
-        now, bursts = self._expected - origins[-1], []
+        now = self._expected - origins[-1]
+        bursts: list[Burst] = []
         if self.broken or self._stop.is_set() or now >= len(self.rx):
             return DONE
         due = min(now + _LEAD_SECONDS * self._rate, len(self._tx))

@@ -55,7 +55,7 @@ class Station:
         show: Callable[[dict[str, int]], None],
         stop: threading.Event,
     ) -> tuple[dict[str, Any], str | None]:
-        """Run for ``seconds`` of device time or until ``stop``: returns the outcome, and any failure.
+        """Run for ``seconds`` of device time or until ``stop``: the outcome, and any failure.
 
         ``take`` gets the slot records, and ``show`` the counters, as they come.
         """
@@ -76,7 +76,7 @@ class Station:
             return int(self._radio.source.nitems_written(0))
 
         if take or record is not None:
-            self._graph.connect((node, 1), RecordTap(tap))
+            self._graph.connect((node, 1), RecordTap(tap, self._graph))
         recorder = None if record is None else Recorder(record, tuning, self._graph, node)
         try:
             run_on_air(self._graph, progress)

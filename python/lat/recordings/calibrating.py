@@ -59,15 +59,18 @@ def _group(values: np.ndarray, size: int) -> np.ndarray:
 def _without_pu(energies: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Those of ``places`` in which nothing else was on the air.
 
-    A weak PU shows only in longer slots, so several lengths are tried. Loud stretches that are
-    short and few belong to the noise: the detector will meet them too.
+    A weak PU shows only in longer slots, so several lengths are tried. Short loud stretches belong
+    to the noise, which the detector will meet too, unless they raise its mean noticeably: a floor
+    that is taken too high hides the PU.
     """
     for size in (_SLOT_UNITS, 8 * _SLOT_UNITS):
         if len(places) >= 8 * size:
-            loud = ~find_quiet(_group(energies[places], size), size * _UNIT)
-            lasting = maximum_filter1d(minimum_filter1d(loud, 5), 5)
-            keep = np.repeat(~(lasting if (loud & ~lasting).mean() < 0.1 else loud), size)
-            places = places[: len(keep)][keep]
+            slots = _group(energies[places], size)
+            quiet = find_quiet(slots, size * _UNIT)
+            brief = ~maximum_filter1d(minimum_filter1d(~quiet, 5), 5)
+            harmless = quiet.any() and brief.any() and slots[brief].mean() < 1.02 * slots[quiet].mean()
+            keep = np.repeat(brief if harmless else quiet, size)
+            places = places[: len(keep)][keep] if keep.any() else places
     return places
 
 
@@ -75,7 +78,7 @@ def _floor(energies: np.ndarray, what: str) -> Floor:
     if not energies.mean() > 1e-30:
         raise InputError(f"rx holds no noise while {what}; a receiver always has some")
     sizes = [2**k for k in range(20) if len(energies) >= _FEWEST_SLOTS * 2**k]
-    spreads = []
+    spreads: list[tuple[int, float]] = []
     for size in sizes:
         # Every alignment counts, which steadies the variance of the long slots.
         starts = range(0, size, max(size // 4, 1))
@@ -105,8 +108,8 @@ def _silence(tx: Recording | None, rx: Recording, delay: int) -> tuple[Floor, co
 
     units = _Units.of((heard, own(i, len(heard))) for i, heard in enumerate(rx.chunks()))
     sends = units.second > 0
-    if tx and sends[: abs(delay) // _UNIT + 2].any():  # tx may have been on before it was recorded
-        sends[: abs(delay) // _UNIT + 2] = True
+    if tx:  # it may have been on just before the recordings begin, or after they end
+        sends[: max(delay, 0) // _UNIT + 1] = sends[(len(tx) + delay) // _UNIT :] = True
     places = np.flatnonzero(~maximum_filter1d(sends, 2 * _GUARD + 1) & (units.power > 0))
     if len(places) < _FEWEST_UNITS:
         raise InputError(
@@ -136,7 +139,9 @@ def _talk(
     inside = minimum_filter1d(units.second > 0, 2 * _GUARD + 1, mode="constant")
     places = np.flatnonzero(inside)
     if len(places) < _FEWEST_UNITS:
-        raise InputError(f"{tx.name} must send at least {_FEWEST_UNITS * _UNIT:,} samples in bursts")
+        raise InputError(
+            f"{tx.name} must send at least {_FEWEST_UNITS * _UNIT:,} samples in bursts"
+        )
     kept = _without_pu(units.power, places)
     power = float(units.second[kept].mean())
     # The detector knows each slot's own power, so the part of the spread that it causes is no risk.

@@ -38,7 +38,7 @@ class Cancellation:
 def _score(
     tx: Recording, rx: Recording, echo: Echo, start: int, adapt: bool, out: BinaryIO | None
 ) -> tuple[float | None, float | None]:
-    """The cancellation and the residual, in dB, from sample ``start`` for as long as tx is known."""
+    """The cancellation and the residual, in dB, from sample ``start`` while tx is known."""
     end = min(len(rx), len(tx) + echo.delay)
     if end == len(rx):
         end -= max(min(echo.lead - len(tx) + len(rx), (end - start) // 2), 0)
@@ -75,15 +75,18 @@ def cancel(
     split = int(checks.number("train", train, 1e-6, 1) * len(heard))
     max_delay = checks.whole("max_delay", max_delay, 0, MAX_DELAY)
     check_outputs([out], files_of(sent, heard))
-    if out is not None and encoding_named(Path(out).suffix[1:]) not in (None, encoding_named("cf32")):
+    if out is not None and encoding_named(Path(out).suffix[1:]) not in (
+        None,
+        encoding_named("cf32"),
+    ):
         raise InputError(f"the residual is written as cf32, so {out} would be misread; use .cf32")
     stretches = training_stretches(sent, heard, split, max_delay, spread_out=not adapt)
     full = fit_robustly(stretches, max_delay)
     linear = fit_robustly(stretches, max_delay, linear=True)
     if full is None or linear is None:
         raise InputError(
-            f"found no trace of {sent.name} in {heard.name} within {max_delay:,} samples. Check that "
-            "they were recorded together, or raise max_delay"
+            f"found no trace of {sent.name} in {heard.name} within {max_delay:,} samples. "
+            "Check that they were recorded together, or raise max_delay"
         )
     linear_db = _score(sent, heard, linear, split, adapt, None)[0]
     with contextlib.ExitStack() as stack:

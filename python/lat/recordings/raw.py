@@ -32,7 +32,9 @@ def encoding_named(name: str) -> Encoding | None:
 
 def encoding_of(path: Path) -> Encoding | None:
     """The encoding that a file's name settles beyond doubt."""
-    return encoding_named(path.suffix[1:]) or (Encoding("f", 32) if _GQRX.search(path.stem) else None)
+    return encoding_named(path.suffix[1:]) or (
+        Encoding("f", 32) if _GQRX.search(path.stem) else None
+    )
 
 
 def settings_in_name(path: Path) -> tuple[float | None, float | None]:
@@ -41,7 +43,9 @@ def settings_in_name(path: Path) -> tuple[float | None, float | None]:
         return float(found[2]) or None, float(found[1])
     rate = frequency = None
     for number, prefix, unit, bare, decimals in _QUANTITY.findall(path.stem.lower()):
-        digits = number.replace("_", ".") + (f".{decimals}" if decimals and "." not in number else "")
+        digits = number.replace("_", ".") + (
+            f".{decimals}" if decimals and "." not in number else ""
+        )
         value = round(float(digits) * _PREFIXES[prefix or bare], 3)
         # Without a unit, rtl_433 means a rate by k and a frequency by M; a second M is the rate.
         if unit == "sps" or (not unit and (bare == "k" or frequency is not None)):

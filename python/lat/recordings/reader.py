@@ -98,7 +98,9 @@ def _open_source(path: Path, format: str | None, variable: str | None, role: str
         return wav.open_wav(path) if container == "wav" else arrays.open_npy(path)
     encoding = raw.encoding_named(format) if format else raw.encoding_of(path)
     if encoding is None:
-        raise InputError(f"the name {path.name} does not tell its format; give --format: {_FORMATS}")
+        raise InputError(
+            f"the name {path.name} does not tell its format; give --format: {_FORMATS}"
+        )
     return raw.open_raw(path, encoding)
 
 

@@ -101,7 +101,9 @@ def _plot(path: PathLike, name: str, found: Sensing, points: np.ndarray) -> None
         if found.noise_dbfs is not None:
             axes.axhline(found.noise_dbfs, color=GREY, ls=":", label="noise floor")
             axes.set_ylim(bottom=max(axes.get_ylim()[0], found.noise_dbfs - 10))
-        axes.set(xlabel="time, s" if found.samp_rate else "sample", ylabel="dBFS", title=plain(name))
+        axes.set(
+            xlabel="time, s" if found.samp_rate else "sample", ylabel="dBFS", title=plain(name)
+        )
         axes.set_xlim(0, found.samples * unit)
         legend_below(drawing, 4)
 

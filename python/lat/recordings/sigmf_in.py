@@ -96,7 +96,9 @@ def open_pair(path: Path) -> Source:
     return source
 
 
-def _members(path: Path, names: list[str], read: Callable[[str], Any]) -> tuple[dict[str, Any], str]:
+def _members(
+    path: Path, names: list[str], read: Callable[[str], Any]
+) -> tuple[dict[str, Any], str]:
     """An archive's metadata, and the name of its dataset."""
     metas = [name for name in names if name.endswith(META) and not Path(name).name.startswith("._")]
     if len(metas) != 1:

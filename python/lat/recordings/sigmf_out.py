@@ -19,7 +19,7 @@ def write_meta(path: PathLike, meta: Mapping[str, Any]) -> None:
     import sigmf
 
     head = {"core:datatype": "cf32_le", "core:version": sigmf.__specification__} | meta["global"]
-    content = {"captures": [], "annotations": []} | dict(meta) | {"global": head}
+    content = {"captures": [], "annotations": [], **meta, "global": head}
     with atomic_output(path) as scratch:
         scratch.write_text(to_json(content, indent=1) + "\n", encoding="utf-8")
 
@@ -32,7 +32,7 @@ def meta_path(path: PathLike) -> Path:
 def annotate(recording: Recording, bursts: Iterable[tuple[int, int]], path: PathLike) -> None:
     """Write metadata that points at the recording's samples and marks the bursts in them."""
     source = recording._source
-    meta = {"global": {}, "captures": []} | copy.deepcopy(source.sigmf)
+    meta: dict[str, Any] = {"global": {}, "captures": [], **copy.deepcopy(source.sigmf)}
     head, captures = meta["global"], meta["captures"] or [{"core:sample_start": 0}]
     head.pop("core:dataset", None)
     data = source.files[-1].resolve() if source.files else None

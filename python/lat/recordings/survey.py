@@ -14,7 +14,7 @@ _FEWEST_SLOTS = 4
 
 @dataclass(frozen=True)
 class Survey:
-    """``threshold`` is over the floor, which is ``noise`` on average and ``floors`` at ``slots``."""
+    """``threshold`` is over the floor: ``noise`` on average and ``floors`` at ``slots``."""
 
     dc: complex
     noise: float
@@ -55,8 +55,8 @@ def survey_range(recording: Recording, span: tuple[int, int], slot: int, chance:
     start, end = span
     if end - start < _FEWEST_SLOTS * slot:
         raise InputError(
-            f"noise = {start}:{end} is under {_FEWEST_SLOTS} slots of {slot} samples; give a longer "
-            "range or shorter slots"
+            f"noise = {start}:{end} is under {_FEWEST_SLOTS} slots of {slot} samples; give a "
+            "longer range or shorter slots"
         )
     _, means, variances = _moments(recording, start, end, slot)
     dc = complex(means.mean())
@@ -72,8 +72,8 @@ def survey_blind(recording: Recording, slot: int, chance: float) -> Survey:
     """From the quietest crowd of slots, wherever they are."""
     if len(recording) < _FEWEST_SLOTS * slot:
         raise InputError(
-            f"{recording.name} has {len(recording):,} samples, under {_FEWEST_SLOTS} slots of {slot}; "
-            "lower slot_samples"
+            f"{recording.name} has {len(recording):,} samples, under {_FEWEST_SLOTS} slots of "
+            f"{slot}; lower slot_samples"
         )
     slots, means, variances = _moments(recording, 0, len(recording), slot)
     loudness = 2 * variances + np.abs(means) ** 2
@@ -89,7 +89,9 @@ def survey_blind(recording: Recording, slot: int, chance: float) -> Survey:
         return _without_noise(float(loudness.mean()) or 1.0)
     noise, floors = float(energies[quiet].mean()), local_floor(energies, quiet)
     picked = slots[quiet][:: max(int(quiet.sum()) * slot // 2**16, 1)][:1024]
-    steady = has_steady_envelope(np.concatenate([recording.read(k * slot, slot) for k in picked]) - dc)
+    steady = has_steady_envelope(
+        np.concatenate([recording.read(k * slot, slot) for k in picked]) - dc
+    )
     one_level = (quiet | (energies < noise)).mean() > 0.995
     squelched = np.count_nonzero(np.diff(silent)) > 2
     if one_level and (steady or squelched):

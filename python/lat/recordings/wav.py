@@ -25,11 +25,13 @@ def _chunk_starts_at(file: BinaryIO, offset: int, total: int, order: str) -> boo
     return head[:4] == b"data" or offset + 8 + struct.unpack(f"{order}I", head[4:])[0] <= total
 
 
-def _walk(path: Path, file: BinaryIO, order: str) -> tuple[dict[bytes, bytes], list[tuple[int, int]]]:
+def _walk(
+    path: Path, file: BinaryIO, order: str
+) -> tuple[dict[bytes, bytes], list[tuple[int, int]]]:
     """The start of each small chunk by name, and the offset and size of each data chunk."""
     total, offset = path.stat().st_size, 12
     chunks: dict[bytes, bytes] = {}
-    pieces = []
+    pieces: list[tuple[int, int]] = []
     while offset + 8 <= total:
         file.seek(offset)
         name, size = struct.unpack(f"{order}4sI", file.read(8))
@@ -45,8 +47,8 @@ def _walk(path: Path, file: BinaryIO, order: str) -> tuple[dict[bytes, bytes], l
             fits = 0 <= total - offset - size < (8 if pieces else 2)
             if not (fits or _chunk_starts_at(file, end, total, order)):
                 warn(
-                    f"the header of {path} gives {size:,} bytes of samples where {total - offset:,} "
-                    "follow, as after a crash; all that follow are read"
+                    f"the header of {path} gives {size:,} bytes of samples where "
+                    f"{total - offset:,} follow, as after a crash; all that follow are read"
                 )
                 size = total - offset
             pieces.append((offset, size))
@@ -68,7 +70,9 @@ def open_wav(path: Path) -> Source:
         order = ">" if head[:4] == b"RIFX" else "<"
         try:
             chunks, pieces = _walk(path, file, order)
-            code, channels, rate, _, frame, _ = struct.unpack_from(f"{order}HHIIHH", chunks[b"fmt "])
+            code, channels, rate, _, frame, _ = struct.unpack_from(
+                f"{order}HHIIHH", chunks[b"fmt "]
+            )
             if code == _EXTENSIBLE:
                 code = struct.unpack_from(f"{order}H", chunks[b"fmt "], 24)[0]
         except (KeyError, struct.error) as error:

@@ -104,7 +104,9 @@ class Channel:
         self._scenario = scenario
         pu = (scenario.snr, 0) if scenario.fading == "sample" else (0, scenario.snr**0.5)
         self.levels = np.array([from_db(scenario.noise_db), from_db(scenario.rsi_db), *pu], "f4")
-        self._gains = np.sqrt([from_db(scenario.link_gain_db), from_db(pu_at_receiver_db)], dtype="f4")
+        self._gains = np.sqrt(
+            [from_db(scenario.link_gain_db), from_db(pu_at_receiver_db)], dtype="f4"
+        )
 
     def background(self, pu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What ``hear`` needs for the next samples and the node cannot change: noise and PU."""

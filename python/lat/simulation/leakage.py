@@ -52,7 +52,7 @@ def _echo(
     first: int,
     out: np.ndarray,
 ) -> None:
-    """Add the mixer, the amplifier and the paths to ``out``; ``sent`` starts len(taps) − 1 earlier."""
+    """Add the leakage to ``out``; ``sent`` starts len(taps) − 1 earlier."""
     amplified = np.empty(len(sent), np.complex128)
     for i in range(len(sent)):
         mixed = sent[i] + image * np.conj(sent[i])

@@ -88,7 +88,9 @@ class ClosedLoop:
         background = channel.background(pu)
         if isinstance(gate, StreamGate) and not (channel.path or self.canceller or detector.policy):
             node = detector.rule, detector.memory, detector.sums, self._grants, self._place
-            used = _fused(*node, gate.gain, gate.drop, channel.levels, *background, data, tx, rx, out)
+            used = _fused(
+                *node, gate.gain, gate.drop, channel.levels, *background, data, tx, rx, out
+            )
             gate.offset, self._place = offset, (self._place + slots) % len(self._grants)
         else:
             used = self._stage_by_stage(*background, data, tx, rx, out)

@@ -9,11 +9,15 @@ _OFFSET, _ON, _SENT, _BOTH = range(4)
 
 
 @jit()
-def _overlap(state: np.ndarray, tx: np.ndarray) -> tuple[int, int, int]:
+def _overlap(state: np.ndarray, tx: np.ndarray) -> tuple[np.int32, np.int32, np.int32]:
     on = sent = both = np.int32(0)
     for i in range(len(state)):
         busy, talks = state[i] > 0.5, (tx[i].real != 0) | (tx[i].imag != 0)
-        on, sent, both = np.int32(on + busy), np.int32(sent + talks), np.int32(both + (busy & talks))
+        on, sent, both = (
+            np.int32(on + busy),
+            np.int32(sent + talks),
+            np.int32(both + (busy & talks)),
+        )
     return on, sent, both
 
 

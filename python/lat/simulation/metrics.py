@@ -103,10 +103,14 @@ class Tally:
     """Adds up slot records. With ``running``, it also writes the ratios so far into them."""
 
     def __init__(self, delay_slots: int, link_rate: float, running: bool = False) -> None:
-        self.link_rate, self._delay, self._running = link_rate, delay_slots, running
-        self._batch, self._totals, self._products = np.zeros(4), np.zeros(4), np.zeros((4, 4))
-        self._clock = np.zeros(8)
+        self._delay, self._running = delay_slots, running
+        self.restart(link_rate)
         self.add(records.blank(0))  # compiles now, not in the first slot
+
+    def restart(self, link_rate: float) -> None:
+        """Forget everything, for a scenario that has changed."""
+        self._batch, self._totals, self._products = np.zeros(4), np.zeros(4), np.zeros((4, 4))
+        self._clock, self.link_rate = np.zeros(8), link_rate
 
     @property
     def slots(self) -> int:

@@ -103,12 +103,31 @@ def _try_gamma(key: np.uint64, shape: float, out: np.ndarray) -> None:
 
 def gammas(rng: np.random.Generator, shape: float, count: int) -> np.ndarray:
     """Gamma variables of mean 1: as ``rng`` would give them, but several times faster."""
-    out = np.full(count, np.nan)
-    if shape >= 1:
-        _try_gamma(rng.integers(2**64, dtype=np.uint64), float(shape), out)
-    again = np.flatnonzero(np.isnan(out))
+    if shape < 1:
+        return rng.standard_gamma(shape, count) / shape
+    out = np.empty(count)
+    _try_gamma(_U(rng.bit_generator.random_raw()), float(shape), out)
+    again = np.isnan(out).nonzero()[0]
     out[again] = rng.standard_gamma(shape, len(again)) / shape
     return out
+
+
+class EvenDraws:
+    """Exponentials that cover their range evenly, to estimate a mean with fewer of them.
+
+    Draw j is a multiple of ``step``, modulo 1. Two of these with different steps cover the square
+    evenly too, among the even j and among the odd. Neighbours are shuffled, to be unrelated.
+    """
+
+    def __init__(self, step: float) -> None:
+        self._step, self._next = step, 0
+        self._order = np.random.default_rng(0).random((256, 64, 2)).argsort(axis=1).ravel()
+
+    def exponential(self, scale: float = 1.0, size: int = 1) -> np.ndarray:
+        """The next ``size`` draws."""
+        j, self._next = self._next + np.arange(size), self._next + size
+        shuffled = j // 128 * 64 + self._order[j % len(self._order)]
+        return -scale * np.log1p(-((0.5 + shuffled * self._step) % 1))
 
 
 def waveform(seed: int, kurtosis: float = 1.0, count: int = 65521) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import jit
 from ..theory.traffic import Traffic
-from .noise import Stream, random_bits
+from .noise import EvenDraws, Stream, random_bits
 
 
 class Primary(Protocol):
@@ -19,10 +19,9 @@ class Primary(Protocol):
 class Switch:
     """The PU's on and off times, sample by sample. It starts in its steady state."""
 
-    def __init__(self, traffic: Traffic, seed: int) -> None:
-        self._rng = Stream.TRAFFIC.generator(seed)
-        self.now = 0
-        self.on = int(self._rng.random() < traffic.busy)
+    def __init__(self, traffic: Traffic, seed: int, lengths: EvenDraws | None = None) -> None:
+        rng = Stream.TRAFFIC.generator(seed)
+        self.now, self.on, self._rng = 0, int(rng.random() < traffic.busy), lengths or rng
         self._traffic: Traffic | None = None
         self.retune(traffic)
 
@@ -39,7 +38,7 @@ class Switch:
         while not len(self._edges) or self._edges[-1] < end:
             last = self._edges[-1] if len(self._edges) else self.now - 1
             means = self._means[(self.on + len(self._edges) + np.arange(2048)) % 2]
-            lengths = np.ceil(self._rng.exponential(means)).clip(1, 2**50).astype(np.int64)
+            lengths = np.ceil(self._rng.exponential(size=2048) * means).clip(1, 2**50).astype(np.int64)
             self._edges = np.concatenate([self._edges, last + lengths.cumsum()])
         flips = int(self._edges.searchsorted(end))
         was_on, edges = self.on, self._edges[:flips] - self.now

@@ -16,10 +16,11 @@ from ..scenario import Scenario
 from ..theory.energy import EnergyLaw
 from ..theory.receiver import Receiver
 from ..theory.traffic import Traffic
-from .noise import Stream, gammas
+from .noise import EvenDraws, Stream, gammas
 from .primary import Switch
 
 CHUNK_SLOTS = 8192
+_STEPS = 0.7548776662466927, 0.5698402909980532  # 1/p and 1/p², with p the plastic number
 _SHARE, _IN_WINDOW, _AT_END, _GAIN = range(4)
 
 
@@ -38,7 +39,9 @@ def _lay_out(
             out[_IN_WINDOW, k] += inside / window
             out[_AT_END, k] = stop == (k + 1) * slot and end > start
             if inside:
-                out[_GAIN, k] += (gains[index] - out[_GAIN, k]) * inside / window / out[_IN_WINDOW, k]
+                out[_GAIN, k] += (
+                    (gains[index] - out[_GAIN, k]) * inside / window / out[_IN_WINDOW, k]
+                )
         start, on = end, 1 - on
 
 
@@ -55,19 +58,25 @@ def _loop(
     slot, head = rule.slot_samples, rule.slot_samples - rule.window
     for k in range(len(out)):
         sent = granted_samples(grants[place], slot)
-        talking = 1.0 if sent > head else 0.0
-        decide(rule, memory, energies[int(talking), k], talking, talking, out, k)
+        if sent > head:  # a branch lets the processor run ahead of the last decision
+            decide(rule, memory, energies[1, k], 1.0, 1.0, out, k)
+        else:
+            decide(rule, memory, energies[0, k], 0.0, 0.0, out, k)
         grants[place] = out[k, records.GRANT]
         place = place + 1 if place + 1 < len(grants) else 0
         collided = pu[_SHARE, k] if sent else 0.0
         if 0 < sent < slot:  # only lbt sends part of a slot: all but the window
             collided = max(collided - pu[_IN_WINDOW, k] * rule.window / slot, 0.0)
         out[k, records.PU_FRACTION], out[k, records.PU_AT_END] = pu[_SHARE, k], pu[_AT_END, k]
-        out[k, records.SENT_FRACTION], out[k, records.COLLIDED_FRACTION] = sent / slot, collided
+        out[k, records.SENT_FRACTION] = 1.0 if sent == slot else sent / slot
+        out[k, records.COLLIDED_FRACTION] = collided
 
 
 class SlotLoop:
-    """Runs ``rule``, or a user's ``policy``, in the world of ``scenario`` and ``receiver``."""
+    """Runs ``rule``, or a user's ``policy``, in the world of ``scenario`` and ``receiver``.
+
+    With ``even``, the lengths and gains of bursts are spread evenly, which steadies the means.
+    """
 
     def __init__(
         self,
@@ -76,20 +85,23 @@ class SlotLoop:
         rule: Rule,
         seed: int,
         policy: Policy | None = None,
+        even: bool = False,
     ) -> None:
         self._rule, self._policy, self._memory = rule, policy, new_memory(rule)
         self._laws = [EnergyLaw(receiver, u, rule.window, scenario.fading) for u in (0, 1)]
-        self._switch = Switch(Traffic.of(scenario), seed)
-        self._rng, self._fading = Stream.SLOT_ENERGIES.generator(seed), Stream.FADING.generator(seed)
-        self._gain = self._fading.exponential()
+        self._switch = Switch(Traffic.of(scenario), seed, EvenDraws(_STEPS[0]) if even else None)
+        self._fading = EvenDraws(_STEPS[1]) if even else Stream.FADING.generator(seed)
+        self._rng, self._gain = Stream.SLOT_ENERGIES.generator(seed), self._fading.exponential(size=1)
         self._grants, self._slots = np.zeros(scenario.delay_slots), 0
-        self.run(0)  # compiles now, not in the first slot
+        # Kept between calls: fresh memory of this size costs more than the work in it.
+        self._pu, self._energies = np.zeros((4, CHUNK_SLOTS)), np.zeros((2, CHUNK_SLOTS))
+        self._out = records.blank(CHUNK_SLOTS)
 
     def _draw(self, pu: np.ndarray) -> np.ndarray:
         """[own state, slot]: the energy that each slot would have."""
         rng, law, count = self._rng, self._laws[0], pu.shape[1]
         on = np.flatnonzero(pu[_IN_WINDOW] > 0)
-        share, energies = np.minimum(pu[_IN_WINDOW, on], 1), np.empty((2, count))
+        share, energies = np.minimum(pu[_IN_WINDOW][on], 1), self._energies
         if law.fading == "sample" and law.receiver.spread == (1, 1):
             # One Gamma serves both: the PU's part of it is a Beta share, whatever the powers are.
             total, partly = gammas(rng, law.samples, count), np.flatnonzero(share < 1)
@@ -104,12 +116,13 @@ class SlotLoop:
             row[on] = law.draw(rng, share, pu[_GAIN, on] if law.fading == "burst" else None)
         return energies
 
-    def run(self, count: int = CHUNK_SLOTS) -> np.ndarray:
-        """The records of the next ``count`` slots."""
-        rule, pu, out = self._rule, np.zeros((4, count)), records.blank(count)
+    def run(self) -> np.ndarray:
+        """The records of the next CHUNK_SLOTS slots, which the next call overwrites."""
+        rule, pu, out, count = self._rule, self._pu, self._out, CHUNK_SLOTS
+        pu.fill(0)
         on, edges = self._switch.advance(count * rule.slot_samples)
         gains = np.append(self._gain, self._fading.exponential(size=len(edges)))
-        self._gain = gains[-1]
+        self._gain = gains[-1:]
         _lay_out(on, edges, gains, rule.slot_samples, rule.window, pu)
         energies, delay = self._draw(pu), len(self._grants)
         if self._policy is None:

@@ -31,7 +31,9 @@ def plot_timeline(path: PathLike, slots: np.ndarray, title: str) -> None:
     window = _window(slots)
     shown = slots[window].T
     edges = window.start + np.arange(shown.shape[1] + 1)
-    pu, sent, collided = shown[[records.PU_FRACTION, records.SENT_FRACTION, records.COLLIDED_FRACTION]]
+    pu, sent, collided = shown[
+        [records.PU_FRACTION, records.SENT_FRACTION, records.COLLIDED_FRACTION]
+    ]
     with figure(path, size=(9, 4.4)) as drawing:
         lanes, axes = drawing.subplots(2, sharex=True, height_ratios=[2, 3])
         _lane(lanes, edges, 3, pu, color=GREY)
@@ -44,7 +46,9 @@ def plot_timeline(path: PathLike, slots: np.ndarray, title: str) -> None:
         axes.stairs(shown[records.ENERGY], edges, baseline=None, color=BLUE, label="slot energy")
         thresholds = shown[records.THRESHOLD]
         if np.isfinite(thresholds).any():
-            axes.hlines(thresholds, edges[:-1], edges[1:], "black", lw=1.6, label="threshold in force")
+            axes.hlines(
+                thresholds, edges[:-1], edges[1:], "black", lw=1.6, label="threshold in force"
+            )
         if np.isfinite(shown[records.BELIEF]).any():
             twin = axes.twinx()
             twin.stairs(shown[records.BELIEF], edges, baseline=None, color=PURPLE, label="belief")

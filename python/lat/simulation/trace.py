@@ -27,7 +27,7 @@ def columns(slots: np.ndarray, first: int = 0) -> dict[str, np.ndarray]:
 def trace_writer(
     path: PathLike | None, with_truth: bool = True
 ) -> Iterator[Callable[[np.ndarray], None]]:
-    """Yields ``write(records)``. The file appears when the block ends; without a path, none does."""
+    """Yields ``write(records)``. The file appears when the block ends, if there is a path."""
     if path is None:
         yield lambda slots: None
         return

@@ -55,7 +55,11 @@ def _detector(scale: float) -> float:
 
 def _stock_detector(scale: float) -> float:
     level = (design().eps0 or 0.0) * _SLOT
-    chain = blocks.complex_to_mag_squared(), blocks.integrate_ff(_SLOT), blocks.threshold_ff(level, level)
+    chain = (
+        blocks.complex_to_mag_squared(),
+        blocks.integrate_ff(_SLOT),
+        blocks.threshold_ff(level, level),
+    )
     sink = blocks.null_sink(gr.sizeof_float)
     return _rate(1e8 * scale, _noise(), lambda graph, head: graph.connect(head, *chain, sink))
 
@@ -117,20 +121,21 @@ def radio_figures(scale: float) -> dict[str, float]:
     """The canceller and the Transceiver, talking all the time through 30 dB of leakage."""
     scenario = _SCENARIO.replace(slot_samples=_RADIO_SLOT, snr_db=0, departure=0.003)
     world = World(scenario, None, 0, Leakage(30, drift=0))
-    assert world.calibration and world.calibration.echo
+    calibration = world.calibration
+    assert calibration and calibration.echo
     data = waveform(0, count=64 * _RADIO_SLOT)
     tx, rx = np.tile(data, 2) * np.float32(10**0.5), np.empty(2 * len(data), np.complex64)
     world.channel(-np.inf).process(np.zeros_like(tx), tx, rx, np.empty_like(rx))
     tx, rx, samples = tx[len(data) :], rx[len(data) :], 5e6 * scale
 
     def cancelling(graph: Any, head: Any) -> None:
-        canceller = si_canceller(calibration=world.calibration)
+        canceller = si_canceller(calibration=calibration)
         graph.connect(head, (canceller, 0), blocks.null_sink(gr.sizeof_gr_complex))
         graph.connect(blocks.vector_source_c(tx, repeat=True), (canceller, 1))
 
     def node() -> transceiver:
-        settings = {"samp_rate": _RADIO_RATE, "transmit": True, "real_time": False}
-        return transceiver(scenario, calibration=world.calibration, **settings)  # type: ignore[arg-type]
+        settings: dict[str, Any] = {"samp_rate": _RADIO_RATE, "transmit": True, "real_time": False}
+        return transceiver(scenario, calibration=calibration, **settings)
 
     # The latency needs a closed loop; that run's samples then feed the block as fast as it goes.
     core, air, heard, delays = node()._node, world.channel(-np.inf), [], []
@@ -144,7 +149,9 @@ def radio_figures(scale: float) -> dict[str, float]:
         delays.append(1e6 * (time.perf_counter() - started))
         sent |= dict(step.bursts)
     graph, block = gr.top_block(), node()
-    tag = gr.python_to_tag({"offset": 0, "key": RX_TIME, "value": time_value(0, 0.0), "srcid": pmt.PMT_F})
+    tag = gr.python_to_tag(
+        {"offset": 0, "key": RX_TIME, "value": time_value(0, 0.0), "srcid": pmt.PMT_F}
+    )
     graph.connect(blocks.vector_source_c(data[:_RADIO_SLOT], repeat=True), (block, 0))
     graph.connect(blocks.vector_source_c(np.concatenate(heard), tags=[tag]), (block, 1))
     discard(graph, block)
@@ -153,7 +160,7 @@ def radio_figures(scale: float) -> dict[str, float]:
     return {
         "transceiver_msps": len(heard) * _RADIO_SLOT / (time.perf_counter() - started) / 1e6,
         "canceller_msps": _rate(samples, rx, cancelling) / 1e6,
-        "canceller_coefficients": len(world.calibration.echo.terms),
+        "canceller_coefficients": len(calibration.echo.terms),
         "latency_median_us": float(np.median(delays)),
         "latency_p99_us": float(np.quantile(delays, 0.99)),
     }

@@ -41,8 +41,8 @@ class Panel:
     options: dict[str, Any]
 
 
-def _curve(xs: Iterable[float], function: Callable[[float], Any]) -> list[tuple[float, float]]:
-    return [(float(x), float(y)) for x in xs if (y := function(float(x))) is not None]
+def _curve(xs: Iterable[float], function: Callable[[float], float]) -> list[tuple[float, float]]:
+    return [(float(x), function(float(x))) for x in xs]
 
 
 def _at_pm(scenario: Scenario, pm: float) -> Scenario:
@@ -66,8 +66,12 @@ def _miss_probability() -> list[Panel]:
     base, series = _PAPER.replace(snr_db=-10, rsi_db=-5, slot_samples=200), []
     cases = []
     for colour, idle in zip(COLOURS, (100, 500, 2000), strict=False):
-        one, limits = base.replace(arrival=1 / idle, departure=6 / idle), np.linspace(0.002, 0.3, 100)
-        solved = _curve(limits, lambda pc, s=one: paper.solve_pm(s.replace(max_collision=pc)))  # type: ignore[misc]
+        one, limits = (
+            base.replace(arrival=1 / idle, departure=6 / idle),
+            np.linspace(0.002, 0.3, 100),
+        )
+        found = [(float(pc), paper.solve_pm(one.replace(max_collision=pc))) for pc in limits]
+        solved = [(pc, pm) for pc, pm in found if pm is not None]
         rough = [(pc, pc - one.departure / 2) for pc in (one.departure / 2, 0.3)]
         points: Any = [(_at_pm(one, pm), "collision_ratio", pm) for pm in (0.02, 0.08, 0.14, 0.2)]
         series.append(Series(f"μ = 1/{idle}", solved, points, {"color": colour}))
@@ -94,7 +98,9 @@ def _power_throughput() -> list[Panel]:
     half = _curve(powers, lambda p: _PAPER.replace(tx_power_db=p).link_rate / 2)
     star = {"color": "black", "ls": "", "marker": "*", "ms": 9, "zorder": 5}
     series += [
-        Series("no self-interference", curve(_PAPER.replace(rsi_db=-math.inf)), [], {"color": GREY}),
+        Series(
+            "no self-interference", curve(_PAPER.replace(rsi_db=-math.inf)), [], {"color": GREY}
+        ),
         Series("half the link rate", half, [], {"color": GREY, "ls": ":"}),
         Series("local optimum", optima, [], star),
     ]
@@ -159,7 +165,9 @@ def _policies() -> list[Panel]:
 
     def series(name: str, policy: str, colour: str) -> Series:
         points: Any = [(Scenario(policy=policy, rsi_db=x), x, name) for x in (-20, -10, -5, 0, 10)]
-        return Series(policy, None, points, {"color": colour, "ls": "--" if policy == "exact" else "-"})
+        return Series(
+            policy, None, points, {"color": colour, "ls": "--" if policy == "exact" else "-"}
+        )
 
     return [
         Panel(

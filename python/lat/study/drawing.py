@@ -25,7 +25,9 @@ def _place(axis: str, value: float | str, result: Row) -> Row:
     if not isinstance(value, str):
         return {axis: value}
     stem = value.removesuffix("_ratio")
-    return {axis: result[value]} | {f"{axis}_{e}": result.get(f"{stem}_{e}") for e in ("low", "high")}
+    return {axis: result[value]} | {
+        f"{axis}_{e}": result.get(f"{stem}_{e}") for e in ("low", "high")
+    }
 
 
 def _draw(axes: Any, series: Series, results: _Results, named: bool) -> list[Row]:
@@ -33,7 +35,9 @@ def _draw(axes: Any, series: Series, results: _Results, named: bool) -> list[Row
     line: Any = series.line
     if line is None:
         line = [(x, results[scenario][f"predicted_{y}"]) for scenario, x, y in series.points]
-    drawn = axes.plot(*zip(*line, strict=True), label=series.label if named else None, **series.style)
+    drawn = axes.plot(
+        *zip(*line, strict=True), label=series.label if named else None, **series.style
+    )
     rows = [{"kind": "theory", "x": x, "y": y} for x, y in line if not math.isnan(x)]
     for scenario, x, y in series.points:
         at = _place("x", x, results[scenario]) | _place("y", y, results[scenario])
@@ -54,13 +58,19 @@ def _write(panels: list[Panel], results: _Results, png: Path, pdf: Path, csv: Pa
     table, single = [], len(panels) == 1
     blank = dict.fromkeys(["kind", "x", "y", "x_low", "x_high", "y_low", "y_high"])
     with figure(png, pdf, size=(5.6, 4.0) if single else (9.6, 3.4)) as drawing:
-        for axes, panel in zip(drawing.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        for axes, panel in zip(
+            drawing.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+        ):
             for series in panel.series:
                 names = {"series": series.label, "x_name": panel.x, "y_name": panel.y}
-                table += [names | blank | r for r in _draw(axes, series, results, panel is panels[0])]
+                table += [
+                    names | blank | r for r in _draw(axes, series, results, panel is panels[0])
+                ]
             axes.set(**panel.options)
         if any(series.points for series in panels[0].series):
-            axes.plot([], [], "o", ms=3.5, mfc="white", color="black", label="simulated, 95% interval")
+            axes.plot(
+                [], [], "o", ms=3.5, mfc="white", color="black", label="simulated, 95% interval"
+            )
         if single:
             axes.legend(fontsize="small")
         else:

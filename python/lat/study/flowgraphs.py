@@ -81,7 +81,7 @@ def engine(
         slots = loop, 2
 
     def run(take: Callable[[np.ndarray], bool]) -> None:
-        graph.connect(slots, RecordTap(take))
+        graph.connect(slots, RecordTap(take, graph))
         run_flowgraph(graph, stop)
 
     return run

@@ -58,10 +58,10 @@ class Link:
     ) -> None:
         scenario = scenario.replace(tx_kurtosis=ofdm.KURTOSIS)
         self._scenario, self._seed, self._receive = scenario, seed, receive
-        what = {"packets": packets, "payload_bytes": payload_bytes, "seed": seed}
-        self._source = packet_source(send, trailers=2 * _FLUSH, **what)  # type: ignore[arg-type]
-        world = {"pu_at_receiver_db": pu_at_receiver_db, "seed": seed}
-        self._loop = loopback(scenario, mode="tagged", packets=ofdm.PACKETS, **world)  # type: ignore[arg-type]
+        what: dict[str, Any] = {"packets": packets, "payload_bytes": payload_bytes, "seed": seed}
+        self._source = packet_source(send, trailers=2 * _FLUSH, **what)
+        world: dict[str, Any] = {"pu_at_receiver_db": pu_at_receiver_db, "seed": seed}
+        self._loop = loopback(scenario, mode="tagged", packets=ofdm.PACKETS, **world)
         self._sink = packet_sink(receive, quiet=True)
         assert isinstance(self._loop._gate, PacketGate)
         self._gate = self._loop._gate
@@ -101,15 +101,13 @@ class Link:
             progress(done, total)
             stuck = seen - last > patience
             flushed = self._sink._receiver.over or self._gate.sent > total + _FLUSH
-            if stuck or (done == total and seen >= last and flushed):
-                stop.set()
-            return True
+            return not (stuck or (done == total and seen >= last and flushed))
 
         graph, modem = gr.top_block("gr-lat link"), ofdm.settings()
         level = blocks.multiply_const_cc(ofdm.unit_gain(self._payload))
         graph.connect(self._source, digital.ofdm_tx(**modem), level, self._loop)
         graph.connect((self._loop, 1), digital.ofdm_rx(**modem), self._sink)
-        graph.connect((self._loop, 2), RecordTap(take))
+        graph.connect((self._loop, 2), RecordTap(take, graph))
         discard(graph, (self._loop, 0))
         run_flowgraph(graph, stop)
         return self._outcome(stuck)
@@ -122,7 +120,7 @@ class Link:
         delays = np.diff(spans[:, 1], prepend=0) / slot
         idle = (measured.states["su_only"] + measured.states["unused"]) * measured.slots * slot
         counters = self._sink.counters()
-        figures = {"sent": len(spans)} | counters
+        figures: dict[str, Any] = {"sent": len(spans)} | {**counters}
         figures |= {"lost": len(lost), "collided": len(collided), "cut": self._cuts}
         figures |= {
             "lost_without_collision": len(set(lost) - set(collided)),
@@ -132,13 +130,16 @@ class Link:
             "bound": self._loop.design.throughput,
             "lost_packets": lost,
             "collided_packets": collided,
-        }  # type: ignore[assignment]
+        }
         failure = None
         if len(spans) < total:
             why = "the gate never stays open for a whole packet; try another policy"
-            failure = f"only {len(spans):,} of {total:,} packets were sent: {why if stuck else 'interrupted'}"
+            failure = f"only {len(spans):,} of {total:,} packets were sent: "
+            failure += why if stuck else "interrupted"
         elif got.content() is None:
             failure = f"{len(lost):,} of {total:,} packets were lost: {as_ranges(lost)}"
         if failure and self._receive:
             failure += f". {self._receive} was not written"
-        return LinkOutcome(figures | vars(measured) | {"design": self._loop.design.to_dict()}, failure)
+        return LinkOutcome(
+            figures | vars(measured) | {"design": self._loop.design.to_dict()}, failure
+        )

@@ -83,6 +83,7 @@ def _slots_engine(
     receiver = measured.receiver(world.actual) if measured else Receiver.ideal(world.actual)
     rule, policy = decision_parts(plan, track_db)
     loop = SlotLoop(world.actual, receiver, rule, world.seed, policy)
+    SlotLoop(world.actual, receiver, rule, world.seed).run()  # compiles now, not while timed
 
     def run(take: Take) -> None:
         while take(loop.run()):
@@ -95,7 +96,9 @@ def _check_outcome(result: Result) -> None:
     limit = result.design.scenario.max_collision
     expected = result.design.collision_ratio
     if result.bursts < _FEW_BURSTS:
-        warn(f"the run held only {result.bursts} PU bursts, so its figures are rough; run more slots")
+        warn(
+            f"the run held only {result.bursts} PU bursts, so its figures are rough; run more slots"
+        )
     elif result.collision_ci[0] > 1.03 * limit and (expected is None or expected <= 1.03 * limit):
         why = "the world differs from the design" if expected else "your policy does not hold it"
         warn(f"the collision ratio {result.collision_ratio:.3g} is over the limit {limit:g}: {why}")

@@ -24,11 +24,21 @@ def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequ
         return [math.nan if row.get(name) is None else row[name] for row in line]
 
     with figure(path, size=(8, 5.6)) as drawing:
-        for index, (axes, name) in enumerate(zip(drawing.subplots(2, 2).flat, figures, strict=True)):
+        for index, (axes, name) in enumerate(
+            zip(drawing.subplots(2, 2).flat, figures, strict=True)
+        ):
             for label, line in lines.items():
-                x, stem = [r[along] if numeric else plain(str(r[along])) for r in line], name.removesuffix("_ratio")
-                style = {"label": label if index == 0 else None, "marker": "_" if not numeric else ""}
-                drawn = axes.plot(x, column(line, f"predicted_{name}"), ls="-" if numeric else "", **style)
+                x, stem = (
+                    [r[along] if numeric else plain(str(r[along])) for r in line],
+                    name.removesuffix("_ratio"),
+                )
+                style = {
+                    "label": label if index == 0 else None,
+                    "marker": "_" if not numeric else "",
+                }
+                drawn = axes.plot(
+                    x, column(line, f"predicted_{name}"), ls="-" if numeric else "", **style
+                )
                 colour = drawn[0].get_color()
                 axes.plot(x, column(line, name), "o", ms=3, color=colour)
                 ends = [column(line, f"{stem}_{end}") for end in ("low", "high")]
@@ -36,7 +46,9 @@ def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequ
                     axes.plot([place, place], interval, color=colour, lw=0.8)
             if numeric:
                 axes.locator_params(axis="x", nbins=6)
-            axes.set(xlabel=along, ylabel=name.replace("_", " "), ylim=(0, 1.1 * axes.get_ylim()[1]))
+            axes.set(
+                xlabel=along, ylabel=name.replace("_", " "), ylim=(0, 1.1 * axes.get_ylim()[1])
+            )
         drawing.suptitle("lines: predicted; points: simulated, with 95% intervals", size="medium")
         if 1 < len(lines) <= 12:
             legend_below(drawing, min(len(lines), 5 if len(varied) == 2 else 3))

@@ -52,7 +52,7 @@ class Point:
         file = Path(self.scenario.policy.rpartition(":")[0])
         source = file.read_text(errors="replace") if file.is_file() else None
         try:
-            source = source or (self.policy and inspect.getsource(self.policy))
+            source = inspect.getsource(self.policy) if self.policy else source
         except (OSError, TypeError):
             source = os.urandom(16).hex()  # it cannot be recognised again
         return [self.scenario.to_dict(), self.slots, self.seed, repr(self.actual), source]
@@ -67,10 +67,14 @@ def evaluate(point: Point) -> Row:
             warnings.simplefilter("ignore", LatWarning)
             plan = design(point.scenario, policy=policy)
             row |= {f"predicted_{name}": getattr(plan, name) for name in _FIGURES}
-            row |= {"eps0": plan.eps0, "eps1": plan.eps1, "warning": "; ".join(plan.warnings) or None}
+            row |= {
+                "eps0": plan.eps0,
+                "eps1": plan.eps1,
+                "warning": "; ".join(plan.warnings) or None,
+            }
             if point.slots:
-                how = {"slots": point.slots, "seed": point.seed, "actual": dict(point.actual)}
-                result = vars(simulate(point.scenario, policy=policy, **how))  # type: ignore[arg-type]
+                how: Row = {"slots": point.slots, "seed": point.seed, "actual": dict(point.actual)}
+                result = vars(simulate(point.scenario, policy=policy, **how))
                 row |= {name: result[name] for name in _FIGURES}
                 for name in _INTERVALS:
                     row[f"{name}_low"], row[f"{name}_high"] = result[f"{name}_ci"]
@@ -82,27 +86,42 @@ def evaluate(point: Point) -> Row:
 def values_of(name: str, values: str | Iterable[Any]) -> list[Any]:
     """A list, or text such as 1,2,4 or FIRST:LAST:STEP, whose ends are included."""
     if not isinstance(values, str):
-        return list(itertools.islice(values, MAX_POINTS + 1)) if isinstance(values, Iterable) else [values]
+        return (
+            list(itertools.islice(values, MAX_POINTS + 1))
+            if isinstance(values, Iterable)
+            else [values]
+        )
     if name == "policy" or ":" not in values:
         return [word.strip() for word in values.split(",")]
     if values.count(":") != 2:
-        raise InputError(f"{name} = {values} is not a range; write FIRST:LAST:STEP, such as -30:0:5")
+        raise InputError(
+            f"{name} = {values} is not a range; write FIRST:LAST:STEP, such as -30:0:5"
+        )
     first, last, step = (checks.number(name, word, -1e15, 1e15) for word in values.split(":"))
     steps = (last - first) / step if step else -1
     if not 0 <= steps < MAX_POINTS:
-        raise InputError(f"the step of {name} = {values} must lead to its end in under {MAX_POINTS:,}")
+        raise InputError(
+            f"the step of {name} = {values} must lead to its end in under {MAX_POINTS:,}"
+        )
     count = math.floor(steps + 1e-9) + 1
-    return [round(first + k * step, 12 - math.floor(math.log10(abs(step)))) + 0.0 for k in range(count)]
+    return [
+        round(first + k * step, 12 - math.floor(math.log10(abs(step)))) + 0.0 for k in range(count)
+    ]
 
 
 def _grid(
-    vary: Mapping[str, Any], scenario: Scenario | PathLike | None, parameters: dict[str, Any], *run: int
+    vary: Mapping[str, Any],
+    scenario: Scenario | PathLike | None,
+    parameters: dict[str, Any],
+    *run: int,
 ) -> list[tuple[Row, Point]]:
     """Each point, with the columns that name it. Every value is checked before any work."""
     axes = {name: values_of(name, values) for name, values in vary.items()}
     size = math.prod(map(len, axes.values()))
     if not axes or not 0 < size <= MAX_POINTS:
-        raise InputError(f"a sweep varies something over 1 to {MAX_POINTS:,} points; use --vary KEY=…")
+        raise InputError(
+            f"a sweep varies something over 1 to {MAX_POINTS:,} points; use --vary KEY=…"
+        )
     grid = []
     for values in itertools.product(*axes.values()):
         varied = dict(zip(axes, values, strict=True))
@@ -111,9 +130,13 @@ def _grid(
         base, own = resolve(scenario, given)
         met = {_ACTUAL + k: v for k, v in World.differing(base, actual).to_dict().items()}
         known = base.to_dict() | met
-        named = {k: known[k] if k in known else checks.number(k, v, 0, 1e15) for k, v in varied.items()}
+        named = {
+            k: known[k] if k in known else checks.number(k, v, 0, 1e15) for k, v in varied.items()
+        }
         own = None if isinstance(given.get("policy", ""), str) else own
-        grid.append((named | base.to_dict(), Point(base, run[0], run[1], tuple(actual.items()), own)))
+        grid.append(
+            (named | base.to_dict(), Point(base, run[0], run[1], tuple(actual.items()), own))
+        )
     return grid
 
 
@@ -133,14 +156,16 @@ def sweep(
     """A row for each combination of the values in ``vary``, ready for ``pandas.DataFrame``.
 
     A key such as ``actual_snr_db`` varies the world and not the design. Every point runs with the
-    same ``seed``; with ``slots`` = 0 it is only designed. With ``out``, an interrupted sweep resumes.
+    same ``seed``; with ``slots`` = 0 it is only designed. With ``out``, a sweep can resume.
     """
     run = checks.whole("slots", slots, 0, MAX_SLOTS), checks.seed(seed)
     grid, count = _grid(vary, scenario, parameters, *run), check_jobs(jobs)
     check_outputs([out])
     journal = Journal(out)
     files = {point.scenario.policy.rpartition(":")[0] or None for _, point in grid}
-    check_outputs([out, plot, journal.path], [*files, None if isinstance(scenario, Scenario) else scenario])
+    check_outputs(
+        [out, plot, journal.path], [*files, None if isinstance(scenario, Scenario) else scenario]
+    )
     check_plot_path(plot)
     keys = [Journal.key(point.describe()) for _, point in grid]
     results = [journal.get(key) for key in keys]

@@ -59,7 +59,7 @@ class Chain:
         rests = slot.stay[0] * decides[0, :, :, 0] + np.tensordot(chances, switches[0, 0], 1)
         arrives = chances[:, None, None] * switches[0, 1]
         lasts = slot.stay[1] * decides[..., -1]
-        # Rows are the four states. visits[gain, row, own] counts the slots of the burst that follows.
+        # Rows are the four states. visits[gain, row, own] counts the slots of the next burst.
         enters = np.concatenate([kept * arrives, chances[:, None, None] * np.eye(2)], axis=1)
         visits = enters @ np.linalg.inv(np.eye(2) - kept * lasts)
         ends_idle = np.vstack([rests, np.zeros((2, 2))]) + (visits @ switches[1, 0]).sum(axis=0)

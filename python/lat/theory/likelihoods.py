@@ -83,6 +83,8 @@ def belief_tables(
         gains, odds = gain_cells(np.geomspace(faintest, 10, _GAINS * _SUBGAINS - 1))
         gains, odds = gains.reshape(_GAINS, -1), odds.reshape(_GAINS, -1)
     slot = traffic.occupancy(samples)
-    energies, rows = zip(*(_table(idle, busy, slot, gains, odds) for idle, busy in laws), strict=True)
+    energies, rows = zip(
+        *(_table(idle, busy, slot, gains, odds) for idle, busy in laws), strict=True
+    )
     prior = np.concatenate([[1 - traffic.busy], traffic.busy * odds.sum(axis=1)])
     return np.array(energies), np.array(rows), prior

@@ -32,7 +32,7 @@ def _equal_miss(silent: EnergyLaw, talking: EnergyLaw, eps0: float) -> float:
 def exact_thresholds(scenario: Scenario, receiver: Receiver) -> tuple[float, float]:
     """The highest pair with equal miss probabilities that keeps the limits."""
     chain = Chain(scenario, receiver.extremes(scenario.noise_uncertainty_db)[0])
-    partner = functools.partial(_equal_miss, *chain.laws)
+    partner = functools.partial(_equal_miss, chain.laws[0], chain.laws[1])
     eps0 = boldest(lambda e: chain.predict(e, partner(e)).load(scenario), chain.laws[0].ceiling)
     if eps0 is None:
         raise cannot_vacate(scenario)

@@ -1,0 +1,72 @@
+# Written by tools/make_grc.py.
+id: lat_burst_timer
+label: LAT Burst Timer
+category: '[LAT]'
+flags:
+- python
+parameters:
+- id: samp_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+  hide: none
+- id: transmit
+  label: Transmit
+  dtype: bool
+  default: 'False'
+  hide: none
+  options:
+  - 'False'
+  - 'True'
+- id: slot_samples
+  label: Slot Samples
+  dtype: int
+  default: '1000'
+  hide: none
+- id: delay_slots
+  label: Delay (Slots)
+  dtype: int
+  default: '12'
+  hide: none
+inputs:
+- label: tx
+  domain: stream
+  dtype: complex
+- label: rx
+  domain: stream
+  dtype: complex
+outputs:
+- label: bursts
+  domain: stream
+  dtype: complex
+asserts:
+- ${ samp_rate >= 1e3 }
+- ${ 1 <= slot_samples <= 1000000 }
+- ${ delay_slots >= 2 }
+templates:
+  imports: |-
+    from math import inf
+    from gnuradio import lat
+  make: |-
+    lat.burst_timer(
+        samp_rate=${samp_rate},
+        transmit=${transmit},
+        slot_samples=${slot_samples},
+        delay_slots=${delay_slots},
+    )
+  callbacks: []
+documentation: |-
+  Turns the MAC Controller's slots into timed bursts: the separate blocks on a radio.
+
+  Inputs: the MAC Controller's output; and the SDR source, for its rx_time tags.
+  Output: a burst for each slot that is not silent, delay_slots after the slot that granted it.
+  The sink's length tag is burst_len.
+
+  Nothing is sent unless transmit is set. A burst that would be late is dropped, and counted in
+  the attribute late_slots.
+
+  Sample Rate (samp_rate): samples per second
+  Transmit (transmit): radiate
+  Slot Samples (slot_samples): samples in a slot, Ns
+  Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
+file_format: 1

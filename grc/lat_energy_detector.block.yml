@@ -1,0 +1,215 @@
+# Written by tools/make_grc.py.
+id: lat_energy_detector
+label: LAT Energy Detector
+category: '[LAT]'
+flags:
+- python
+parameters:
+- id: slot_samples
+  label: Slot Samples
+  dtype: int
+  default: '300'
+  hide: none
+- id: delay_slots
+  label: Delay (Slots)
+  dtype: int
+  default: '1'
+  hide: none
+- id: policy
+  label: Policy
+  dtype: string
+  default: exact
+  hide: none
+  options:
+  - paper
+  - exact
+  - optimal
+  - belief
+  - lbt
+- id: max_collision
+  label: Collision Limit
+  dtype: real
+  default: '0.1'
+  hide: none
+- id: snr_db
+  label: PU SNR (dB)
+  dtype: real
+  default: '-5.0'
+  hide: none
+- id: arrival
+  label: PU Arrival
+  dtype: real
+  default: '0.002'
+  hide: part
+- id: departure
+  label: PU Departure
+  dtype: real
+  default: '0.012'
+  hide: part
+- id: fading
+  label: Fading
+  dtype: string
+  default: sample
+  hide: part
+  options:
+  - sample
+  - slot
+  - burst
+- id: max_vacate_slots
+  label: Vacate Limit
+  dtype: raw
+  default: None
+  hide: part
+  category: More
+- id: noise_db
+  label: Noise (dB)
+  dtype: real
+  default: '0.0'
+  hide: part
+  category: More
+- id: noise_uncertainty_db
+  label: Noise Margin (dB)
+  dtype: real
+  default: '0.0'
+  hide: part
+  category: More
+- id: tx_power_db
+  label: TX Power (dB)
+  dtype: real
+  default: '10.0'
+  hide: none
+- id: rsi_db
+  label: RSI (dB)
+  dtype: real
+  default: '-10.0'
+  hide: none
+- id: tx_kurtosis
+  label: TX Kurtosis
+  dtype: real
+  default: '1.0'
+  hide: part
+  category: More
+- id: eps0
+  label: Threshold, Silent
+  dtype: raw
+  default: None
+  hide: part
+- id: eps1
+  label: Threshold, Talking
+  dtype: raw
+  default: None
+  hide: part
+- id: calibration
+  label: Calibration
+  dtype: file_open
+  default: ''
+  hide: part
+- id: track_db
+  label: Track Floor (dB)
+  dtype: real
+  default: '0'
+  hide: part
+  category: More
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+- label: own
+  domain: stream
+  dtype: complex
+  optional: true
+outputs:
+- label: grant
+  domain: stream
+  dtype: float
+- label: slots
+  domain: stream
+  dtype: float
+  vlen: 16
+  optional: true
+asserts:
+- ${ 1 <= slot_samples <= 1000000 }
+- ${ 1 <= delay_slots <= 4096 }
+- ${ 1e-06 <= max_collision <= 0.999 }
+- ${ -60 <= snr_db <= 80 }
+- ${ 1e-09 <= arrival <= 0.9 }
+- ${ 1e-09 <= departure <= 0.9 }
+- ${ -30 <= noise_db <= 30 }
+- ${ 0 <= noise_uncertainty_db <= 10 }
+- ${ -60 <= tx_power_db <= 120 }
+- ${ rsi_db <= 30 }
+- ${ 1 <= tx_kurtosis <= 100 }
+- ${ eps0 is None or eps0 >= 0 }
+- ${ eps1 is None or eps1 >= 0 }
+- ${ 0 <= track_db <= 20 }
+templates:
+  imports: |-
+    from math import inf
+    from gnuradio import lat
+  make: |-
+    lat.energy_detector(
+        slot_samples=${slot_samples},
+        delay_slots=${delay_slots},
+        policy=${policy},
+        max_collision=${max_collision},
+        snr_db=${snr_db},
+        arrival=${arrival},
+        departure=${departure},
+        fading=${fading},
+        max_vacate_slots=${max_vacate_slots},
+        noise_db=${noise_db},
+        noise_uncertainty_db=${noise_uncertainty_db},
+        tx_power_db=${tx_power_db},
+        rsi_db=${rsi_db},
+        tx_kurtosis=${tx_kurtosis},
+        eps0=${eps0},
+        eps1=${eps1},
+        calibration=${calibration},
+        track_db=${track_db},
+    )
+  callbacks:
+  - set_policy(${policy})
+  - set_max_collision(${max_collision})
+  - set_snr_db(${snr_db})
+  - set_arrival(${arrival})
+  - set_departure(${departure})
+  - set_fading(${fading})
+  - set_max_vacate_slots(${max_vacate_slots})
+  - set_noise_db(${noise_db})
+  - set_noise_uncertainty_db(${noise_uncertainty_db})
+  - set_tx_power_db(${tx_power_db})
+  - set_rsi_db(${rsi_db})
+  - set_tx_kurtosis(${tx_kurtosis})
+  - set_eps0(${eps0})
+  - set_eps1(${eps1})
+  - set_track_db(${track_db})
+documentation: |-
+  Mean power per slot, judged by the policy with the node's own state in that slot.
+
+  Inputs: the sensing antenna; and, optionally, what the node sent while that was received.
+  Without the second, the node counts as silent.
+  Outputs: one grant for each slot, 1 to talk and 0 to be silent; and, optionally, slot records.
+
+  The thresholds are designed from the scenario, unless eps0 and eps1 give them directly as
+  mean powers. A slot with NaN in it is busy.
+
+  Slot Samples (slot_samples): samples in a slot, Ns
+  Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
+  Policy (policy)*: paper, exact, optimal, belief, lbt, or your own FILE.py:Class
+  Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
+  PU SNR (dB) (snr_db)*: the PU's mean SNR at the sensing antenna
+  PU Arrival (arrival)*: chance per slot that an idle PU starts
+  PU Departure (departure)*: chance per slot that a busy PU stops
+  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst
+  Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
+  Noise (dB) (noise_db)*: the noise power, over its nominal value
+  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this far off, either way
+  TX Power (dB) (tx_power_db)*: transmit power over the noise
+  RSI (dB) (rsi_db)*: residual self-interference over the transmit power; -inf is none
+  TX Kurtosis (tx_kurtosis)*: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
+  Threshold, Silent (eps0)*: None to design it
+  Threshold, Talking (eps1)*: None to design it
+  Calibration (calibration): a file from gr-lat calibrate
+  Track Floor (dB) (track_db)*: follow the noise this far
+  * can change while running, from the next slot boundary on.
+file_format: 1

@@ -1,0 +1,35 @@
+# Written by tools/make_grc.py.
+id: lat_feedback_sink
+label: LAT Feedback Sink
+category: '[LAT]'
+flags:
+- python
+parameters:
+- id: line
+  label: Line
+  dtype: string
+  default: lat
+  hide: none
+inputs:
+- label: tx
+  domain: stream
+  dtype: complex
+asserts:
+- ${ len(line) > 0 }
+templates:
+  imports: |-
+    from math import inf
+    from gnuradio import lat
+  make: |-
+    lat.feedback_sink(
+        line=${line},
+    )
+  callbacks: []
+documentation: |-
+  Hands the MAC Controller's output to the Feedback Source of the same line.
+
+  GNU Radio refuses a cycle of streams; this pair closes the loop outside it.
+  Input: the samples to send.
+
+  Line (line): a name that the pair shares
+file_format: 1

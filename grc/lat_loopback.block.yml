@@ -1,0 +1,371 @@
+# Written by tools/make_grc.py.
+id: lat_loopback
+label: LAT Loopback
+category: '[LAT]'
+flags:
+- python
+parameters:
+- id: slot_samples
+  label: Slot Samples
+  dtype: int
+  default: '300'
+  hide: none
+- id: delay_slots
+  label: Delay (Slots)
+  dtype: int
+  default: '1'
+  hide: none
+- id: policy
+  label: Policy
+  dtype: string
+  default: exact
+  hide: none
+  options:
+  - paper
+  - exact
+  - optimal
+  - belief
+  - lbt
+- id: max_collision
+  label: Collision Limit
+  dtype: real
+  default: '0.1'
+  hide: none
+- id: snr_db
+  label: PU SNR (dB)
+  dtype: real
+  default: '-5.0'
+  hide: none
+- id: arrival
+  label: PU Arrival
+  dtype: real
+  default: '0.002'
+  hide: part
+- id: departure
+  label: PU Departure
+  dtype: real
+  default: '0.012'
+  hide: part
+- id: fading
+  label: Fading
+  dtype: string
+  default: sample
+  hide: part
+  options:
+  - sample
+  - slot
+  - burst
+- id: max_vacate_slots
+  label: Vacate Limit
+  dtype: raw
+  default: None
+  hide: part
+  category: More
+- id: noise_db
+  label: Noise (dB)
+  dtype: real
+  default: '0.0'
+  hide: part
+  category: More
+- id: noise_uncertainty_db
+  label: Noise Margin (dB)
+  dtype: real
+  default: '0.0'
+  hide: part
+  category: More
+- id: tx_power_db
+  label: TX Power (dB)
+  dtype: real
+  default: '10.0'
+  hide: none
+- id: rsi_db
+  label: RSI (dB)
+  dtype: real
+  default: '-10.0'
+  hide: none
+- id: tx_kurtosis
+  label: TX Kurtosis
+  dtype: real
+  default: '1.0'
+  hide: part
+  category: More
+- id: link_gain_db
+  label: Link Gain (dB)
+  dtype: real
+  default: '10.0'
+  hide: part
+- id: mode
+  label: Mode
+  dtype: enum
+  default: pause
+  hide: none
+  options:
+  - pause
+  - drop
+  - tagged
+  - pdu
+- id: when_empty
+  label: When Empty
+  dtype: enum
+  default: wait
+  hide: part
+  options:
+  - wait
+  - silent
+- id: slots
+  label: Slots
+  dtype: int
+  default: '0'
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: pu_at_receiver_db
+  label: PU at SU2 (dB)
+  dtype: real
+  default: -inf
+  hide: part
+  category: More
+- id: pu_recording
+  label: PU Recording
+  dtype: file_open
+  default: ''
+  hide: part
+  category: More
+- id: actual
+  label: Actual World
+  dtype: raw
+  default: '{}'
+  hide: part
+  category: More
+- id: track_db
+  label: Track Floor (dB)
+  dtype: real
+  default: '0'
+  hide: part
+  category: More
+- id: length_tag
+  label: Length Tag
+  dtype: string
+  default: packet_len
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+- id: queue_packets
+  label: Queue (Packets)
+  dtype: int
+  default: '64'
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+- id: gap_samples
+  label: Gap
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+- id: min_head_samples
+  label: Whole Head
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+- id: min_tail_samples
+  label: Whole Tail
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+- id: physical
+  label: Physical Leakage
+  dtype: bool
+  default: 'False'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  category: Leakage
+- id: power_db
+  label: Leakage (dB)
+  dtype: real
+  default: '45'
+  hide: ${ 'part' if physical else 'all' }
+  category: Leakage
+- id: delay_samples
+  label: Delay (Samples)
+  dtype: int
+  default: '20'
+  hide: ${ 'part' if physical else 'all' }
+  category: Leakage
+- id: paths
+  label: Paths
+  dtype: int
+  default: '4'
+  hide: ${ 'part' if physical else 'all' }
+  category: Leakage
+- id: distortion_db
+  label: Distortion (dB)
+  dtype: real
+  default: '-30'
+  hide: ${ 'part' if physical else 'all' }
+  category: Leakage
+- id: image_db
+  label: IQ Image (dB)
+  dtype: real
+  default: '-35'
+  hide: ${ 'part' if physical else 'all' }
+  category: Leakage
+- id: drift
+  label: Drift
+  dtype: real
+  default: '0.01'
+  hide: ${ 'part' if physical else 'all' }
+  category: Leakage
+inputs:
+- label: data
+  domain: stream
+  dtype: complex
+  multiplicity: ${ int(mode != 'pdu') }
+- id: pdus
+  domain: message
+  optional: true
+  hide: ${ mode != 'pdu' }
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+- label: su2
+  domain: stream
+  dtype: complex
+- label: slots
+  domain: stream
+  dtype: float
+  vlen: 16
+- id: refused
+  domain: message
+  optional: true
+  hide: ${ mode != 'pdu' }
+asserts:
+- ${ 1 <= slot_samples <= 1000000 }
+- ${ 1 <= delay_slots <= 4096 }
+- ${ 1e-06 <= max_collision <= 0.999 }
+- ${ -60 <= snr_db <= 80 }
+- ${ 1e-09 <= arrival <= 0.9 }
+- ${ 1e-09 <= departure <= 0.9 }
+- ${ -30 <= noise_db <= 30 }
+- ${ 0 <= noise_uncertainty_db <= 10 }
+- ${ -60 <= tx_power_db <= 120 }
+- ${ rsi_db <= 30 }
+- ${ 1 <= tx_kurtosis <= 100 }
+- ${ -150 <= link_gain_db <= 100 }
+- ${ slots >= 0 }
+- ${ seed >= 0 }
+- ${ 0 <= track_db <= 20 }
+- ${ queue_packets >= 1 }
+- ${ gap_samples >= 0 }
+- ${ min_head_samples >= 0 }
+- ${ min_tail_samples >= 0 }
+- ${ -30 <= power_db <= 90 }
+- ${ 0 <= delay_samples <= 10000 }
+- ${ 1 <= paths <= 32 }
+- ${ distortion_db <= -10 }
+- ${ image_db <= -10 }
+- ${ 0 <= drift <= 100 }
+templates:
+  imports: |-
+    from math import inf
+    from gnuradio import lat
+  make: |-
+    lat.loopback(
+        slot_samples=${slot_samples},
+        delay_slots=${delay_slots},
+        policy=${policy},
+        max_collision=${max_collision},
+        snr_db=${snr_db},
+        arrival=${arrival},
+        departure=${departure},
+        fading=${fading},
+        max_vacate_slots=${max_vacate_slots},
+        noise_db=${noise_db},
+        noise_uncertainty_db=${noise_uncertainty_db},
+        tx_power_db=${tx_power_db},
+        rsi_db=${rsi_db},
+        tx_kurtosis=${tx_kurtosis},
+        link_gain_db=${link_gain_db},
+        mode='${mode}',
+        when_empty='${when_empty}',
+        slots=${slots},
+        seed=${seed},
+        pu_at_receiver_db=${pu_at_receiver_db},
+        pu_recording=${pu_recording},
+        actual=${actual},
+        track_db=${track_db},
+        packets=lat.Packets(length_tag=${length_tag}, queue_packets=${queue_packets}, gap_samples=${gap_samples}, min_head_samples=${min_head_samples}, min_tail_samples=${min_tail_samples}),
+        leakage=lat.Leakage(power_db=${power_db}, delay_samples=${delay_samples}, paths=${paths}, distortion_db=${distortion_db}, image_db=${image_db}, drift=${drift}) if ${physical} else None,
+    )
+  callbacks:
+  - set_policy(${policy})
+  - set_max_collision(${max_collision})
+  - set_snr_db(${snr_db})
+  - set_arrival(${arrival})
+  - set_departure(${departure})
+  - set_fading(${fading})
+  - set_max_vacate_slots(${max_vacate_slots})
+  - set_noise_db(${noise_db})
+  - set_noise_uncertainty_db(${noise_uncertainty_db})
+  - set_tx_power_db(${tx_power_db})
+  - set_rsi_db(${rsi_db})
+  - set_tx_kurtosis(${tx_kurtosis})
+  - set_link_gain_db(${link_gain_db})
+  - set_pu_at_receiver_db(${pu_at_receiver_db})
+  - set_actual(${actual})
+  - set_track_db(${track_db})
+documentation: |-
+  The whole closed loop in one block: PU, channel, detector, MAC and meter.
+
+  Input: the data, at power 1, as for the MAC Controller.
+  Outputs: the sensing antenna; SU2's antenna; slot records.
+
+  With one seed it decides as the separate blocks do, only much faster. With physical leakage it
+  first calibrates itself, and the first output is what its canceller leaves. The node is designed
+  for the scenario; actual holds what is different in the world that it then meets.
+  It ends when its data does, or after slots slots, unless that is 0.
+  measurement() gives the figures since the start, or since the last change of a setting.
+
+  Slot Samples (slot_samples): samples in a slot, Ns
+  Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
+  Policy (policy)*: paper, exact, optimal, belief, lbt, or your own FILE.py:Class
+  Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
+  PU SNR (dB) (snr_db)*: the PU's mean SNR at the sensing antenna
+  PU Arrival (arrival)*: chance per slot that an idle PU starts
+  PU Departure (departure)*: chance per slot that a busy PU stops
+  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst
+  Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
+  Noise (dB) (noise_db)*: the noise power, over its nominal value
+  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this far off, either way
+  TX Power (dB) (tx_power_db)*: transmit power over the noise
+  RSI (dB) (rsi_db)*: residual self-interference over the transmit power; -inf is none
+  TX Kurtosis (tx_kurtosis)*: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
+  Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2
+  Mode (mode): how data is taken
+  When Empty (when_empty): with no data
+  Slots (slots): to run; 0 for no end
+  Seed (seed): of the random processes
+  PU at SU2 (dB) (pu_at_receiver_db)*: the PU's SNR at SU2
+  PU Recording (pu_recording): an IQ file to be the PU
+  Actual World (actual)*: what differs, such as {'snr_db': -8}
+  Track Floor (dB) (track_db)*: follow the noise this far
+  Length Tag (length_tag): marks each packet
+  Queue (Packets) (queue_packets): that may wait
+  Gap (gap_samples): of silence after a packet
+  Whole Head (min_head_samples): never cut within so many
+  Whole Tail (min_tail_samples): never cut off fewer
+  Physical Leakage (physical): add the path below
+  Leakage (dB) (power_db): over the noise
+  Delay (Samples) (delay_samples): of the first path
+  Paths (paths): each 6 dB under the last
+  Distortion (dB) (distortion_db): of the amplifier
+  IQ Image (dB) (image_db): of the mixer
+  Drift (drift): radians in a million samples
+  * can change while running, from the next slot boundary on.
+file_format: 1

@@ -1,0 +1,128 @@
+# Written by tools/make_grc.py.
+id: lat_mac_controller
+label: LAT MAC Controller
+category: '[LAT]'
+flags:
+- python
+parameters:
+- id: slot_samples
+  label: Slot Samples
+  dtype: int
+  default: '300'
+  hide: none
+- id: tx_power_db
+  label: TX Power (dB)
+  dtype: real
+  default: '10.0'
+  hide: none
+- id: mode
+  label: Mode
+  dtype: enum
+  default: pause
+  hide: none
+  options:
+  - pause
+  - drop
+  - tagged
+  - pdu
+- id: when_empty
+  label: When Empty
+  dtype: enum
+  default: wait
+  hide: part
+  options:
+  - wait
+  - silent
+- id: length_tag
+  label: Length Tag
+  dtype: string
+  default: packet_len
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+- id: queue_packets
+  label: Queue (Packets)
+  dtype: int
+  default: '64'
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+- id: gap_samples
+  label: Gap
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+- id: min_head_samples
+  label: Whole Head
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+- id: min_tail_samples
+  label: Whole Tail
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
+  category: Packets
+inputs:
+- label: data
+  domain: stream
+  dtype: complex
+  multiplicity: ${ int(mode != 'pdu') }
+- label: grant
+  domain: stream
+  dtype: float
+- id: pdus
+  domain: message
+  optional: true
+  hide: ${ mode != 'pdu' }
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+- id: refused
+  domain: message
+  optional: true
+  hide: ${ mode != 'pdu' }
+asserts:
+- ${ 1 <= slot_samples <= 1000000 }
+- ${ -60 <= tx_power_db <= 120 }
+- ${ queue_packets >= 1 }
+- ${ gap_samples >= 0 }
+- ${ min_head_samples >= 0 }
+- ${ min_tail_samples >= 0 }
+templates:
+  imports: |-
+    from math import inf
+    from gnuradio import lat
+  make: |-
+    lat.mac_controller(
+        slot_samples=${slot_samples},
+        tx_power_db=${tx_power_db},
+        mode='${mode}',
+        when_empty='${when_empty}',
+        packets=lat.Packets(length_tag=${length_tag}, queue_packets=${queue_packets}, gap_samples=${gap_samples}, min_head_samples=${min_head_samples}, min_tail_samples=${min_tail_samples}),
+    )
+  callbacks:
+  - set_tx_power_db(${tx_power_db})
+documentation: |-
+  Gates the transmit stream: one slot of output for each grant, zeros where it is silent.
+
+  Inputs: the data, at power 1, except in the mode pdu; and the Energy Detector's grants.
+  Output: the samples to send, scaled by tx_power_db.
+
+  While silent, the mode pause holds the data, so that no sample is lost or repeated, and drop
+  discards it. The modes tagged and pdu send packets: one that is cut off is sent again, whole.
+  With no data nothing is sent: simulated time waits for more, and the flowgraph ends when the
+  data does; or, with when_empty set to silent, time runs on in silence.
+
+  Slot Samples (slot_samples): samples in a slot, Ns
+  TX Power (dB) (tx_power_db)*: transmit power over the noise
+  Mode (mode): how data is taken
+  When Empty (when_empty): with no data
+  Length Tag (length_tag): marks each packet
+  Queue (Packets) (queue_packets): that may wait
+  Gap (gap_samples): of silence after a packet
+  Whole Head (min_head_samples): never cut within so many
+  Whole Tail (min_tail_samples): never cut off fewer
+  * can change while running, from the next slot boundary on.
+file_format: 1

@@ -1,0 +1,42 @@
+# Written by tools/make_grc.py.
+id: lat_packet_sink
+label: LAT Packet Sink
+category: '[LAT]'
+flags:
+- python
+parameters:
+- id: file
+  label: File
+  dtype: file_save
+  default: ''
+  hide: none
+- id: length_tag
+  label: Length Tag
+  dtype: string
+  default: packet_len
+  hide: part
+inputs:
+- label: in
+  domain: stream
+  dtype: byte
+templates:
+  imports: |-
+    from math import inf
+    from gnuradio import lat
+  make: |-
+    lat.packet_sink(
+        file=${file},
+        length_tag=${length_tag},
+    )
+  callbacks: []
+documentation: |-
+  Collects the Packet Source's packets from GNU Radio's OFDM Receiver.
+
+  Input: tagged packets of bytes that have passed their CRC.
+
+  It ends when the sender's trailers come, and prints what arrived. The file is written only if
+  it is whole; otherwise the error names the packets that were lost.
+
+  File (file): empty to only count
+  Length Tag (length_tag): marks each packet
+file_format: 1

@@ -1,0 +1,81 @@
+# Written by tools/make_grc.py.
+id: lat_soapy_sink
+label: LAT Timed Soapy Sink
+category: '[LAT]'
+flags:
+- python
+- throttle
+parameters:
+- id: device
+  label: Device
+  dtype: string
+  default: driver=lime
+  hide: none
+- id: samp_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+  hide: none
+- id: freq
+  label: Frequency
+  dtype: real
+  default: '433920000.0'
+  hide: none
+- id: gain_db
+  label: Gain (dB)
+  dtype: raw
+  default: None
+  hide: none
+- id: antenna
+  label: Antenna
+  dtype: string
+  default: ''
+  hide: part
+- id: channel
+  label: Channel
+  dtype: int
+  default: '0'
+  hide: part
+inputs:
+- label: bursts
+  domain: stream
+  dtype: complex
+outputs:
+- id: async_msgs
+  domain: message
+  optional: true
+asserts:
+- ${ 'driver=' in device }
+- ${ samp_rate >= 1e3 }
+- ${ freq > 0 }
+- ${ channel >= 0 }
+templates:
+  imports: |-
+    from math import inf
+    from gnuradio import lat
+  make: |-
+    lat.soapy_sink(
+        device=${device},
+        samp_rate=${samp_rate},
+        freq=${freq},
+        gain_db=${gain_db},
+        antenna=${antenna},
+        channel=${channel},
+    )
+  callbacks: []
+documentation: |-
+  Sends timed bursts through a SoapySDR device, which is really off between them.
+
+  Input: bursts with the tags tx_time and burst_len on their first sample, as from the
+  Transceiver. Samples without them are an error, and are never sent.
+  Messages: async_msgs reports late bursts and errors, as a USRP sink does.
+
+  The transmit stream is not opened until the first burst comes.
+
+  Device (device): SoapySDR's arguments
+  Sample Rate (samp_rate): samples per second
+  Frequency (freq): in Hz
+  Gain (dB) (gain_db): None leaves the driver's
+  Antenna (antenna): empty leaves the driver's
+  Channel (channel): of the device
+file_format: 1

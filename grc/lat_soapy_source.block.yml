@@ -1,0 +1,77 @@
+# Written by tools/make_grc.py.
+id: lat_soapy_source
+label: LAT Timed Soapy Source
+category: '[LAT]'
+flags:
+- python
+- throttle
+parameters:
+- id: device
+  label: Device
+  dtype: string
+  default: driver=lime
+  hide: none
+- id: samp_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+  hide: none
+- id: freq
+  label: Frequency
+  dtype: real
+  default: '433920000.0'
+  hide: none
+- id: gain_db
+  label: Gain (dB)
+  dtype: raw
+  default: None
+  hide: none
+- id: antenna
+  label: Antenna
+  dtype: string
+  default: ''
+  hide: part
+- id: channel
+  label: Channel
+  dtype: int
+  default: '0'
+  hide: part
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+asserts:
+- ${ 'driver=' in device }
+- ${ samp_rate >= 1e3 }
+- ${ freq > 0 }
+- ${ channel >= 0 }
+templates:
+  imports: |-
+    from math import inf
+    from gnuradio import lat
+  make: |-
+    lat.soapy_source(
+        device=${device},
+        samp_rate=${samp_rate},
+        freq=${freq},
+        gain_db=${gain_db},
+        antenna=${antenna},
+        channel=${channel},
+    )
+  callbacks: []
+documentation: |-
+  Receives from a SoapySDR device, with the time tags of a USRP source.
+
+  Output: the samples. rx_time marks the first, and the first after each break: the device's
+  timestamps are checked on every read, since some drivers never report an overflow.
+
+  device must name its driver, such as driver=lime. A half-duplex device, or one without
+  timestamps, is refused.
+
+  Device (device): SoapySDR's arguments
+  Sample Rate (samp_rate): samples per second
+  Frequency (freq): in Hz
+  Gain (dB) (gain_db): None leaves the driver's
+  Antenna (antenna): empty leaves the driver's
+  Channel (channel): of the device
+file_format: 1
