@@ -225,7 +225,7 @@ inputs:
 - label: data
   domain: stream
   dtype: complex
-  multiplicity: ${ int(mode != 'pdu') }
+  hide: ${ mode == 'pdu' }
 - id: pdus
   domain: message
   optional: true

@@ -64,13 +64,13 @@ parameters:
   hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
   category: Packets
 inputs:
-- label: data
-  domain: stream
-  dtype: complex
-  multiplicity: ${ int(mode != 'pdu') }
 - label: grant
   domain: stream
   dtype: float
+- label: data
+  domain: stream
+  dtype: complex
+  hide: ${ mode == 'pdu' }
 - id: pdus
   domain: message
   optional: true
@@ -107,7 +107,7 @@ templates:
 documentation: |-
   Gates the transmit stream: one slot of output for each grant, zeros where it is silent.
 
-  Inputs: the data, at power 1, except in the mode pdu; and the Energy Detector's grants.
+  Inputs: the Energy Detector's grants; and, except in the mode pdu, the data, at power 1.
   Output: the samples to send, scaled by tx_power_db.
 
   While silent, the mode pause holds the data, so that no sample is lost or repeated, and drop

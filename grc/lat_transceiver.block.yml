@@ -157,13 +157,13 @@ parameters:
   hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
   category: Packets
 inputs:
-- label: data
-  domain: stream
-  dtype: complex
-  multiplicity: ${ int(mode != 'pdu') }
 - label: rx
   domain: stream
   dtype: complex
+- label: data
+  domain: stream
+  dtype: complex
+  hide: ${ mode == 'pdu' }
 - id: async_msgs
   domain: message
   optional: true
@@ -257,7 +257,7 @@ templates:
 documentation: |-
   The node between an SDR source and sink: canceller, detector, policy and gate.
 
-  Inputs: the data, at power 1, as for the MAC Controller; and the SDR source, with rx_time tags.
+  Inputs: the SDR source, with rx_time tags; and the data, at power 1, as for the MAC Controller.
   Outputs: timed bursts for the SDR sink, whose length tag is burst_len; and, optionally, slot
   records, the received samples and the sent samples.
   Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.

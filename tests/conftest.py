@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import settings
 from gnuradio.lat.cli.main import main
+from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parent.parent
 os.environ["GRC_BLOCKS_PATH"] = str(ROOT / "grc")

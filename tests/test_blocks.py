@@ -9,7 +9,13 @@ from conftest import agrees, noise, qpsk, wait_for
 from gnuradio import blocks, gr, lat
 from gnuradio.lat.protocol import records
 
-FAST_PU = {"arrival": 0.03, "departure": 0.08, "max_collision": 0.3, "slot_samples": 50, "snr_db": 3}
+FAST_PU = {
+    "arrival": 0.03,
+    "departure": 0.08,
+    "max_collision": 0.3,
+    "slot_samples": 50,
+    "snr_db": 3,
+}
 
 
 def collect(graph, port, size=0):
@@ -29,8 +35,8 @@ def separate(data, repeat=False, mode="pause", seed=0, **parameters):
     pu, air = lat.pu_source(scenario, seed=seed), lat.feedback_source(scenario)
     channel, detector = lat.channel_model(scenario, seed=seed), lat.energy_detector(scenario)
     mac, meter = lat.mac_controller(scenario, mode=mode), lat.meter(scenario)
-    graph.connect(blocks.vector_source_c(data, repeat), mac, lat.feedback_sink())
-    graph.connect(pu, channel, detector, (mac, 1))
+    graph.connect(blocks.vector_source_c(data, repeat), (mac, 1))
+    graph.connect(pu, channel, detector, mac, lat.feedback_sink())
     for target in (channel, detector, meter):
         graph.connect(air, (target, 1))
     graph.connect((pu, 1), meter)
@@ -55,7 +61,9 @@ def test_both_wirings_agree_whatever_the_buffers(changes, most_items):
         data = noise(15_000) if "tx_kurtosis" in changes else qpsk(15_000)
         graph, _, taps = build(data, seed=7, **FAST_PU | changes)
         graph.run(items)  # the data is finite, so this ends by itself
-        results.append([tap()[:count] for tap, count in zip(taps, (15_000, 15_000, 290), strict=True)])
+        results.append(
+            [tap()[:count] for tap, count in zip(taps, (15_000, 15_000, 290), strict=True)]
+        )
     assert results[0][2].shape == (290, 16) and 0 < results[0][2][:, records.BUSY].mean() < 1
     for other in results[1:]:
         for ours, theirs in zip(results[0], other, strict=True):
@@ -76,7 +84,9 @@ def test_slot_energies_are_those_of_table_one():
     run = lat.simulate(engine="flowgraph", slots=20_000, arrival=0.01, max_collision=0.4)
     trace, snr = run.first_slots, 10**-0.5
     for busy, talking in ((0, 0), (1, 0), (0, 1), (1, 1)):
-        energy = trace["energy"][(trace["pu_fraction"] == busy) & (trace["transmitting"] == talking)]
+        energy = trace["energy"][
+            (trace["pu_fraction"] == busy) & (trace["transmitting"] == talking)
+        ]
         mean = 1 + snr * busy + talking
         assert len(energy) > 50
         assert energy.mean() == pytest.approx(mean, rel=4 / (300 * len(energy)) ** 0.5)
@@ -109,7 +119,10 @@ def test_su2_hears_the_data_without_loss():
 
 
 def test_the_pu_switches_at_any_sample_with_exponential_times():
-    graph, pu = gr.top_block(), lat.pu_source(slot_samples=20, arrival=0.2, departure=0.4, psk_order=8)
+    graph, pu = (
+        gr.top_block(),
+        lat.pu_source(slot_samples=20, arrival=0.2, departure=0.4, psk_order=8),
+    )
     head = blocks.head(4, 400_000)
     graph.connect((pu, 1), head)
     samples, state = collect(graph, pu), collect(graph, head, 1)
@@ -136,7 +149,7 @@ def test_a_change_takes_effect_at_a_slot_boundary():
     wait_for(lambda: loop.nitems_written(2) > changed + 400)
     graph.stop()
     graph.wait()
-    slots = taps[2]()[:-2]
+    slots = taps[2]()[: len(taps[1]()) // 301]
     level = np.round(np.abs(taps[1]()[: len(slots) * 301]).reshape(-1, 301) / 1000)
     assert (level.min(axis=1) == level.max(axis=1)).all()
     for amplitude, power_db in ((3, 10), (10, 20)):
@@ -164,7 +177,9 @@ def test_slots_longer_than_any_buffer():
 def test_an_endless_flowgraph_stops(build):
     graph, block, _ = build(qpsk(1000), repeat=True)
     stop = threading.Event()
-    threading.Thread(target=lambda: wait_for(lambda: block.measurement().slots) and stop.set()).start()
+    threading.Thread(
+        target=lambda: wait_for(lambda: block.measurement().slots) and stop.set()
+    ).start()
     lat.run_flowgraph(graph, stop)
     assert stop.is_set()
 
@@ -189,8 +204,8 @@ def test_half_a_feedback_pair_is_an_error():
 def test_tagged_bursts_are_sent_again_whole():
     graph, mac = gr.top_block(), lat.mac_controller(slot_samples=4, tx_power_db=0, mode="tagged")
     tagger = blocks.stream_to_tagged_stream(8, 1, 6, "packet_len")
-    graph.connect(blocks.vector_source_c(range(1, 13)), tagger, mac)
-    graph.connect(blocks.vector_source_f([1, 0, 1, 1, 1, 1, 1]), (mac, 1))
+    graph.connect(blocks.vector_source_c(range(1, 13)), tagger, (mac, 1))
+    graph.connect(blocks.vector_source_f([1, 0, 1, 1, 1, 1, 1]), mac)
     sent = collect(graph, mac)
     lat.run_flowgraph(graph)
     assert sent().real.tolist() == [1, 2, 3, 4, 0, 0, 0, 0, *range(1, 13)]

@@ -51,7 +51,9 @@ def test_cancel_refuses_what_it_cannot_do(cli):
 
 def test_the_testbed_capture(real_data, cli):
     file = real_data / "full-duplex/fdTestbedData20MHz10dBm.mat"
-    found = cli("cancel", "--tx", f"{file}:txSamples", "--rx", f"{file}:analogResidual", "--json").json
+    found = cli(
+        "cancel", "--tx", f"{file}:txSamples", "--rx", f"{file}:analogResidual", "--json"
+    ).json
     assert found["delay_samples"] == 11
     assert found["linear_db"] == pytest.approx(37.9, abs=0.1)
     assert 45.3 <= found["cancellation_db"] < 48.1
@@ -92,7 +94,9 @@ def test_it_holds_for_the_pu_and_recovers_from_a_jump(bench):
 def test_the_result_does_not_depend_on_chunks(bench):
     tx, rx = bench[0][140_000:170_000], bench[1][140_000:170_000]
     core, cuts = Canceller(bench[2].echo), np.arange(7, 30_000, 613)
-    parts = [core.process(*pair)[0] for pair in zip(np.split(rx, cuts), np.split(tx, cuts), strict=True)]
+    parts = [
+        core.process(*pair)[0] for pair in zip(np.split(rx, cuts), np.split(tx, cuts), strict=True)
+    ]
     assert (np.concatenate(parts) == Canceller(bench[2].echo).process(rx, tx)[0]).all()
 
 
@@ -110,8 +114,12 @@ def test_calibration_measures_what_was_put_in(cli, bench):
     assert run.json["spread_silent"] == pytest.approx((4.56 * 100 + 21) / 121, rel=0.25)
     assert lat.Calibration.load("c.json").dc == pytest.approx(0.01, abs=1e-4)
     for policy in ("paper", "exact", "optimal", "lbt"):
-        found = cli("simulate", "--calibration", "c.json", "--policy", policy, "--snr-db", 2, "--json").json
-        assert agrees(found["collision_ratio"], found["collision_ci"], found["design"]["collision_ratio"])
+        found = cli(
+            "simulate", "--calibration", "c.json", "--policy", policy, "--snr-db", 2, "--json"
+        ).json
+        assert agrees(
+            found["collision_ratio"], found["collision_ci"], found["design"]["collision_ratio"]
+        )
         assert policy == "paper" or found["design"]["collision_ratio"] <= 0.1
         assert policy == "lbt" or 0.9e-5 < found["design"]["eps0"] < 3e-5
 
@@ -124,7 +132,10 @@ def test_calibration_needs_silence_or_a_noise_recording():
     assert found.noise_dbfs == pytest.approx(-60, abs=0.1) and found.rsi_dbfs < -68
 
 
-@pytest.mark.parametrize("change", [{"version": 2}, {"silent": {}}, {"dc": "x"}, {"tx_power": -1}, {"echo": {"terms": [[]]}}])
+@pytest.mark.parametrize(
+    "change",
+    [{"version": 2}, {"silent": {}}, {"dc": "x"}, {"tx_power": -1}, {"echo": {"terms": [[]]}}],
+)
 def test_a_bad_calibration_file(cli, change):
     content = json.loads((ROOT / "tests/stored/calibration-1.json").read_text())
     Path("c.json").write_text(json.dumps(content | change))

@@ -61,14 +61,18 @@ def test_help(cli, capfd, name):
 
 def test_negative_numbers_and_fractions(cli):
     found = cli("design", "--rsi-db", "-inf", "--snr-db=-1e1", "--arrival", "1/400", "--json").json
-    assert lat.Scenario(**found["scenario"]) == lat.Scenario(rsi_db="-inf", snr_db=-10, arrival=0.0025)
+    assert lat.Scenario(**found["scenario"]) == lat.Scenario(
+        rsi_db="-inf", snr_db=-10, arrival=0.0025
+    )
     assert found["eps0"] == pytest.approx(found["eps1"])
     assert found["closed_form"]["optimal_tx_power_db"] is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_scenario_saved_on_windows(cli, encoding):
-    text = '# µ is per slot\r\nmean_idle = 0.3\r\nsamp_rate = 1e6\r\nfading = "slot"\r\nsnr_db = 1\r\n'
+    text = (
+        '# µ is per slot\r\nmean_idle = 0.3\r\nsamp_rate = 1e6\r\nfading = "slot"\r\nsnr_db = 1\r\n'
+    )
     Path("s.toml").write_bytes(text.encode(encoding))
     found = cli("design", "--scenario", "s.toml", "--snr-db", 2, "--json").json["scenario"]
     assert (found["fading"], found["snr_db"]) == ("slot", 2)
@@ -77,7 +81,13 @@ def test_a_scenario_saved_on_windows(cli, encoding):
 
 @pytest.mark.parametrize(
     ("text", "word"),
-    [("snr_bd = 1", "snr_db"), ("snr_db = [1]", "snr_db"), ("snr_db =", "TOML"), ("version = 2", "upgrade"), ('policy = "a.py:B"', "code")],
+    [
+        ("snr_bd = 1", "snr_db"),
+        ("snr_db = [1]", "snr_db"),
+        ("snr_db =", "TOML"),
+        ("version = 2", "upgrade"),
+        ('policy = "a.py:B"', "code"),
+    ],
 )
 def test_a_bad_scenario_file(cli, text, word):
     Path("s.toml").write_text(text)
@@ -112,7 +122,11 @@ def test_ctrl_c_reports_what_was_run(tmp_path):
 
 def test_bench_reports_every_figure(cli):
     found = cli("bench", "--repeats", 1, "--scale", 0.01, "--json").json
-    assert list(found["ratios"]) == ["detector_vs_stock", "loopback_vs_stock_channel", "slots_vs_numpy_loop"]
+    assert list(found["ratios"]) == [
+        "detector_vs_stock",
+        "loopback_vs_stock_channel",
+        "slots_vs_numpy_loop",
+    ]
     for name, pair in found["pairs"].items():
         assert found["ratios"][name] == pytest.approx(pair["ours_msps"] / pair["baseline_msps"])
     assert found["latency_median_us"] <= found["latency_p99_us"]

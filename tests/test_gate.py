@@ -54,7 +54,13 @@ def test_without_data_or_with_bad_data_it_is_silent():
     assert out.tolist() == [1, 0, 0, 2, 0, 0, 0, 0]
 
 
-@given(SLOTS, GRANTS, CHUNKS, st.lists(st.integers(1, 70), max_size=12), st.tuples(*[st.integers(0, 12)] * 3))
+@given(
+    SLOTS,
+    GRANTS,
+    CHUNKS,
+    st.lists(st.integers(1, 70), max_size=12),
+    st.tuples(*[st.integers(0, 12)] * 3),
+)
 def test_packets_go_whole_once_and_in_order(slot, grants, chunks, lengths, margins):
     grants = grants + [1] * (len(lengths) + 1) * (100 // slot + 3)
     packets = [ramp(length, 1000 * (index + 1)) for index, length in enumerate(lengths)]

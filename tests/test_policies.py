@@ -14,7 +14,9 @@ def check(result):
 
 
 @pytest.mark.parametrize("fading", ["sample", "slot", "burst"])
-@pytest.mark.parametrize(("samples", "delay"), [(16, 1), (16, 64), (300, 7), (100_000, 1), (100_000, 64)])
+@pytest.mark.parametrize(
+    ("samples", "delay"), [(16, 1), (16, 64), (300, 7), (100_000, 1), (100_000, 64)]
+)
 def test_exact_holds_the_limit(samples, delay, fading):
     result = lat.simulate(slot_samples=samples, delay_slots=delay, fading=fading, slots=2e6, seed=1)
     assert result.design.collision_ratio == pytest.approx(0.1, rel=1e-4)
@@ -128,7 +130,9 @@ def test_a_policy_of_ones_own_runs_like_the_built_in_one(engine):
 
 def test_a_policy_in_a_file(cli):
     example = f"{ROOT}/apps/two_in_a_row.py:TwoInARow"
-    found = cli("simulate", "--policy", example, "--engine", "slots", "--slots", 8000, "--json").json
+    found = cli(
+        "simulate", "--policy", example, "--engine", "slots", "--slots", 8000, "--json"
+    ).json
     assert found["design"]["collision_ratio"] is None
     assert found["waste_ratio"] < 0.08
     assert cli("design", "--policy", "nowhere.py:X").refused("nowhere.py")

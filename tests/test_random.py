@@ -30,7 +30,10 @@ def test_normals_depend_on_the_index_alone():
 
 @pytest.mark.parametrize("shape", [0.4, 1, 16, 300, 1e6])
 def test_gammas(shape):
-    values, law = gammas(np.random.default_rng(1), shape, 1_000_000), stats.gamma(shape, scale=1 / shape)
+    values, law = (
+        gammas(np.random.default_rng(1), shape, 1_000_000),
+        stats.gamma(shape, scale=1 / shape),
+    )
     assert stats.kstest(values[:200_000], law.cdf).pvalue > 1e-3
     for tail in (values < law.ppf(1e-4), values > law.isf(1e-4)):
         assert stats.binomtest(int(tail.sum()), len(values), 1e-4).pvalue > 1e-4

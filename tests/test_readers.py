@@ -19,7 +19,9 @@ from hypothesis import strategies as st
 
 RAILS = np.random.default_rng(0).integers(-128, 128, (1000, 2))
 SAMPLES = (RAILS[:, 0] + 1j * RAILS[:, 1]) / 128
-TYPES = [f"{t}_{order}" for t in ("f32", "f64", "i32", "i16", "u32", "u16") for order in ("le", "be")]
+TYPES = [
+    f"{t}_{order}" for t in ("f32", "f64", "i32", "i16", "u32", "u16") for order in ("le", "be")
+]
 TYPES += ["i8", "u8"]
 
 
@@ -43,7 +45,12 @@ def sigmf_pair(base, data, datatype="ci8", captures=(), **more):
 
 
 def chunk(name, body, size=None):
-    return name + struct.pack("<I", len(body) if size is None else size) + body + b"\0" * (len(body) % 2)
+    return (
+        name
+        + struct.pack("<I", len(body) if size is None else size)
+        + body
+        + b"\0" * (len(body) % 2)
+    )
 
 
 def wav(chunks, name="i16", magic=b"RIFF", channels=2):
@@ -56,20 +63,41 @@ def same(name, **options):
     np.testing.assert_array_equal(lat.open_recording(name, **options).read(), SAMPLES)
 
 
-@given(st.sampled_from(TYPES), st.integers(1, 3), st.lists(st.tuples(st.integers(1, 999), st.integers(0, 9)), max_size=4, unique_by=lambda c: c[0]), st.integers(-20, 1020), st.integers(0, 400))
+@given(
+    st.sampled_from(TYPES),
+    st.integers(1, 3),
+    st.lists(
+        st.tuples(st.integers(1, 999), st.integers(0, 9)), max_size=4, unique_by=lambda c: c[0]
+    ),
+    st.integers(-20, 1020),
+    st.integers(0, 400),
+)
 def test_any_sigmf_layout_and_any_range(name, channels, later, start, count):
     captures, frames = [(0, 5), *sorted(later)], np.hstack([RAILS * 0] * (channels - 1) + [RAILS])
     parts = np.split(frames, [first for first, _ in captures[1:]])
-    data = b"".join(b"h" * head + encode(part, name) for (_, head), part in zip(captures, parts, strict=True))
+    data = b"".join(
+        b"h" * head + encode(part, name) for (_, head), part in zip(captures, parts, strict=True)
+    )
     listed = [{"core:sample_start": first, "core:header_bytes": head} for first, head in captures]
     with tempfile.TemporaryDirectory() as folder:
-        sigmf_pair(f"{folder}/a", data + b"end", f"c{name}", listed, num_channels=channels, trailing_bytes=3)
+        sigmf_pair(
+            f"{folder}/a",
+            data + b"end",
+            f"c{name}",
+            listed,
+            num_channels=channels,
+            trailing_bytes=3,
+        )
         recording = lat.open_recording(f"{folder}/a", channel=channels - 1)
         assert len(recording) == 1000
         assert (recording.read(start, count) == np.pad(SAMPLES, 500)[500 + start :][:count]).all()
 
 
-@given(st.sampled_from(["u8", "i16", "i24", "i32", "f32", "f64"]), st.lists(st.integers(1, 999), max_size=5, unique=True), st.integers(0, 7))
+@given(
+    st.sampled_from(["u8", "i16", "i24", "i32", "f32", "f64"]),
+    st.lists(st.integers(1, 999), max_size=5, unique=True),
+    st.integers(0, 7),
+)
 def test_any_wav_layout(name, cuts, junk):
     parts = np.split(RAILS, sorted(cuts))
     body = b"".join(chunk(b"JUNK", b"x" * junk) + chunk(b"data", encode(p, name)) for p in parts)
@@ -78,7 +106,12 @@ def test_any_wav_layout(name, cuts, junk):
         same(file.name)
 
 
-@given(st.sampled_from(["wav", "npy", "mat", "sigmf", "sigmf-meta"]), st.integers(0, 300), st.binary(max_size=4), st.booleans())
+@given(
+    st.sampled_from(["wav", "npy", "mat", "sigmf", "sigmf-meta"]),
+    st.integers(0, 300),
+    st.binary(max_size=4),
+    st.booleans(),
+)
 def test_a_damaged_file_is_read_or_refused(suffix, place, patch, cut):
     with tempfile.TemporaryDirectory() as folder:
         base, path = f"{folder}/a", Path(f"{folder}/a.{suffix}")
@@ -99,7 +132,19 @@ def test_a_damaged_file_is_read_or_refused(suffix, place, patch, cut):
 
 @pytest.mark.parametrize(
     ("suffix", "name"),
-    {"CFILE": "f32", "complex": "f32", "fc32": "f32", "cf32": "f32", "cs16": "i16", "SC16": "i16", "cs8": "i8", "cu8": "u8", "complex16s": "i8", "complex16u": "u8", "complex32s": "i16"}.items(),
+    {
+        "CFILE": "f32",
+        "complex": "f32",
+        "fc32": "f32",
+        "cf32": "f32",
+        "cs16": "i16",
+        "SC16": "i16",
+        "cs8": "i8",
+        "cu8": "u8",
+        "complex16s": "i8",
+        "complex16u": "u8",
+        "complex32s": "i16",
+    }.items(),
 )
 def test_raw_extensions(suffix, name):
     Path(f"a.{suffix}").write_bytes(encode(RAILS, name))
@@ -122,7 +167,16 @@ def test_settings_in_names(name, rate, frequency):
     assert (recording.samp_rate, recording.frequency) == (rate, frequency)
 
 
-@pytest.mark.parametrize(("kind", "subtype"), [("WAV", "PCM_U8"), ("WAVEX", "PCM_24"), ("RF64", "FLOAT"), ("W64", "PCM_16"), ("FLAC", "PCM_16")])
+@pytest.mark.parametrize(
+    ("kind", "subtype"),
+    [
+        ("WAV", "PCM_U8"),
+        ("WAVEX", "PCM_24"),
+        ("RF64", "FLOAT"),
+        ("W64", "PCM_16"),
+        ("FLAC", "PCM_16"),
+    ],
+)
 def test_what_libsndfile_writes(kind, subtype):
     rails = RAILS / 128 if subtype == "FLOAT" else (RAILS * 256).astype("i2")
     soundfile.write("a.wav", rails, 48000, subtype, format=kind)
@@ -177,7 +231,12 @@ def test_nothing_is_guessed_silently(cli):
     sigmf_pair("real", bytes(99), "ri16_le")
     sigmf_pair("gone", b"")
     Path("gone.sigmf-data").unlink()
-    refusals = {"a.bin": "--format", "empty.cf32": "empty", "nan.cf32": "8,500", "mono.wav": "not IQ"}
+    refusals = {
+        "a.bin": "--format",
+        "empty.cf32": "empty",
+        "nan.cf32": "8,500",
+        "mono.wav": "not IQ",
+    }
     refusals |= {"objects.npy": "numbers", "real": "not IQ", "gone": "gone.sigmf-data", ".": "not"}
     for name, word in refusals.items():
         assert cli("sense", name).refused(word)

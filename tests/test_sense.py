@@ -39,7 +39,9 @@ def test_bursts_rates_annotations_and_plot(cli):
     assert found["arrival"] == pytest.approx(1 - np.exp(-1 / 170), rel=0.01)
     marked = sigmf.fromfile("marks.sigmf-meta")
     marked.validate()
-    assert [mark["core:sample_start"] for mark in marked.get_annotations()] == [b[0] for b in found["bursts"]]
+    assert [mark["core:sample_start"] for mark in marked.get_annotations()] == [
+        b[0] for b in found["bursts"]
+    ]
     assert cli("sense", "marks", "--json").json == found
     assert cli("sense", "marks", "--annotate", "marks.sigmf-meta").refused("input")
     Path("s.toml").write_text(cli("sense", "marks").out.partition("# for a scenario file")[2])

@@ -138,7 +138,7 @@ BLOCKS = {
     "pu_source": Block("PU Source", "slot_samples arrival departure psk_order seed", "", "out:complex state:float?", {"arrival": _SHOWN, "departure": _SHOWN}),
     "channel_model": Block("Channel Model", f"slot_samples snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db seed {_PATH}", "pu:complex tx:complex", "rx:complex su2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
     "energy_detector": Block("Energy Detector", f"{_NODE} eps0 eps1 calibration track_db", "rx:complex own:complex?", "grant:float slots:record?"),
-    "mac_controller": Block("MAC Controller", f"slot_samples tx_power_db mode when_empty {_QUEUE}", "data:data grant:float pdus:pdus", "tx:complex refused:pdus"),
+    "mac_controller": Block("MAC Controller", f"slot_samples tx_power_db mode when_empty {_QUEUE}", "grant:float data:data pdus:pdus", "tx:complex refused:pdus"),
     "feedback_sink": Block("Feedback Sink", "line", "tx:complex"),
     "feedback_source": Block("Feedback Source", "line slot_samples delay_slots", "", "tx:complex"),
     "meter": Block("Meter", "slot_samples delay_slots tx_power_db link_gain_db", "state:float tx:complex slots:record?", "slots:record?", {"tx_power_db": {"hide": "part"}}),
@@ -148,7 +148,7 @@ BLOCKS = {
     "transceiver": Block(
         "Transceiver",
         f"calibration samp_rate transmit slot_samples delay_slots {_DESIGN} mode mute tx_level_db snr_margin_db track_db {_QUEUE}",
-        "data:data rx:complex async_msgs:message pdus:pdus",
+        "rx:complex data:data async_msgs:message pdus:pdus",
         "bursts:complex slots:record? rx:complex? tx:complex? command:message refused:pdus",
         {
             "calibration": {"check": "len(calibration) > 0", **_SHOWN},
@@ -168,7 +168,7 @@ BLOCKS = {
 _PORTS: dict[str, dict[str, Any]] = {
     "record": {"domain": "stream", "dtype": "float", "vlen": records.WIDTH},
     "fields": {"domain": "stream", "dtype": "float", "multiplicity": "${ len(fields) }"},
-    "data": {"domain": "stream", "dtype": "complex", "multiplicity": "${ int(mode != 'pdu') }"},
+    "data": {"domain": "stream", "dtype": "complex", "hide": "${ mode == 'pdu' }"},
     "message": {"domain": "message", "optional": True},
     "pdus": {"domain": "message", "optional": True, "hide": "${ mode != 'pdu' }"},
 }

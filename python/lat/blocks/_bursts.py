@@ -12,18 +12,19 @@ from ..protocol.packets import MAX_PACKET_SAMPLES
 
 
 class BurstReader:
-    """Reads input 0 of ``block``, on which ``length_tag`` marks each burst's first item.
+    """Reads an input of ``block``, on which ``length_tag`` marks each burst's first item.
 
     ``other`` holds the value of the tag ``also`` on the burst in hand, where that is asked for.
     """
 
-    def __init__(self, block: Any, length_tag: Any, also: Any = None) -> None:
+    def __init__(self, block: Any, length_tag: Any, also: Any = None, port: int = 0) -> None:
         self._gateway, self._length_tag, self._also = block.gateway, length_tag, also
+        self._port = port
         self._parts: list[np.ndarray] = []
         self._missing, self.other = 0, None
 
     def _value(self, offset: int, key: Any) -> Any:
-        tags = self._gateway.get_tags_in_range(0, offset, offset + 1, key)
+        tags = self._gateway.get_tags_in_range(self._port, offset, offset + 1, key)
         if not tags:
             raise RunError(f"item {offset:,} should start a burst, but has no tag {key}")
         return tags[0].value
@@ -32,7 +33,7 @@ class BurstReader:
         self, items: np.ndarray, room: Callable[[], bool] = lambda: True
     ) -> Iterator[np.ndarray]:
         """Consume ``items`` while there is ``room``, and yield the bursts that they end."""
-        used, first = 0, self._gateway.nitems_read(0)
+        used, first = 0, self._gateway.nitems_read(self._port)
         while used < len(items) and room():
             if not self._missing:
                 length = pmt.to_python(self._value(first + used, self._length_tag))
@@ -45,4 +46,4 @@ class BurstReader:
             if not self._missing:
                 parts, self._parts = self._parts, []
                 yield np.concatenate(parts) if len(parts) > 1 else part
-        self._gateway.consume(0, used)
+        self._gateway.consume(self._port, used)

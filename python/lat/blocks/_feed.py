@@ -18,14 +18,14 @@ _PDUS, _REFUSED = pmt.intern("pdus"), pmt.intern("refused")
 
 
 class GatedBlock(Block):
-    """A block with a gate. Its data is input 0, except in the mode pdu, which takes messages."""
+    """A block with a gate. Its last input is the data, except in the mode pdu."""
 
     def __init__(
         self, mode: str, inputs: list[np.dtype], outputs: list[np.dtype], **ports: Any
     ) -> None:
         self._mode = checks.choice("mode", mode, MODES)
-        self._data_ports = int(self._mode != "pdu")
-        super().__init__([COMPLEX] * self._data_ports + inputs, outputs, **ports)
+        self._data_port, self._data_ports = len(inputs), int(self._mode != "pdu")
+        super().__init__(inputs + [COMPLEX] * self._data_ports, outputs, **ports)
         self.refused = 0
         if self._mode == "pdu":
             self.message_port_register_in(_PDUS)
@@ -35,7 +35,7 @@ class GatedBlock(Block):
     def _make_gate(self, power_db: float, when_empty: str, packets: Packets | None) -> Gate:
         wait = checks.choice("when_empty", when_empty, ("wait", "silent")) == "wait"
         slot, packets = self.scenario.slot_samples, packets or Packets()
-        self._reader = BurstReader(self, pmt.intern(packets.length_tag))
+        self._reader = BurstReader(self, pmt.intern(packets.length_tag), port=self._data_port)
         self._gate: Gate
         if self._mode in ("pause", "drop"):
             self._gate = StreamGate(slot, power_db, wait, self._mode == "drop")
@@ -69,14 +69,14 @@ class GatedBlock(Block):
         if self.error:
             raise self.error
         if not isinstance(self._gate, PacketGate):
-            return inputs[0]
+            return inputs[-1]
         gate = self._gate
         for burst in (
-            self._reader.take(inputs[0], lambda: not gate.full) if self._data_ports else ()
+            self._reader.take(inputs[-1], lambda: not gate.full) if self._data_ports else ()
         ):
             gate.offer(burst)
         return NO_SAMPLES
 
     def _used(self, count: int) -> None:
         if count:
-            self._consume(0, count)
+            self._consume(self._data_port, count)

@@ -10,7 +10,7 @@ from ._feed import GatedBlock
 class mac_controller(GatedBlock):
     """Gates the transmit stream: one slot of output for each grant, zeros where it is silent.
 
-    Inputs: the data, at power 1, except in the mode pdu; and the Energy Detector's grants.
+    Inputs: the Energy Detector's grants; and, except in the mode pdu, the data, at power 1.
     Output: the samples to send, scaled by tx_power_db.
 
     While silent, the mode pause holds the data, so that no sample is lost or repeated, and drop
@@ -40,11 +40,11 @@ class mac_controller(GatedBlock):
         return lambda: self._gate.set_power(power_db)
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
-        return [*self._data_needed(), 1]
+        return [1, *self._data_needed()]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         count = self._room(self._gate.offset, len(outputs[0]))
-        slots, used, made = self._gate.run(inputs[-1], self._data(inputs), outputs[0][:count])
+        slots, used, made = self._gate.run(inputs[0], self._data(inputs), outputs[0][:count])
         self._used(used)
-        self._consume(self._data_ports, slots)
+        self._consume(0, slots)
         return made

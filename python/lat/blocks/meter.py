@@ -28,6 +28,7 @@ class meter(Block):
         self._meter = Meter(self.scenario.slot_samples)
         self._tally = Tally(self.scenario.delay_slots, self.scenario.link_rate, running=True)
         self._counted = records.blank(0)  # slots that wait for their records, or for room
+        self._kept = 0
         self.set_max_noutput_items(256)  # fewer forecasts; as a sink it cannot take a multiple
 
     def measurement(self) -> Measurement:
@@ -41,6 +42,10 @@ class meter(Block):
     def handle_forecast(self, _count: int, ports: int) -> list[int]:
         return ([0, 0, 1] if len(self._counted) else [1, 1, 0])[:ports]
 
+    def _consume_samples(self, count: int) -> None:
+        self._consume(0, count)
+        self._consume(1, count)
+
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         if not len(self._counted):
             count = self._room(self._meter.offset, min(len(inputs[0]), len(inputs[1])))
@@ -48,13 +53,16 @@ class meter(Block):
                 (self._meter.offset + count) // self.scenario.slot_samples
             )
             self._meter.count(inputs[0][:count], inputs[1][:count], self._counted)
-            self._consume(0, count)
-            self._consume(1, count)
+            # A sink ends as soon as one input is spent, so a sample stays until the slots are out.
+            self._kept = int(len(self._counted) > 0)
+            self._consume_samples(count - self._kept)
         count = min(map(len, [self._counted, *inputs[2:], *outputs]))
         slots, self._counted = self._counted[:count], self._counted[count:]
         if len(inputs) > 2:
             np.copyto(slots, inputs[2][:count], where=np.isnan(slots))
             self._consume(2, count)
+        if not len(self._counted):
+            self._consume_samples(self._kept)
         self._tally.add(slots)
         for output in outputs:
             output[:count] = slots

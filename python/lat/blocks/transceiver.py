@@ -17,7 +17,7 @@ from ..protocol.detector import Detector
 from ..protocol.node import Node, Step
 from ..protocol.packets import Packets
 from ..protocol.rules import Rule
-from ..protocol.timing import MIN_LEAD_SECONDS, HostClock, delay_for
+from ..protocol.timing import MIN_LEAD_SECONDS, SAFE_LEAD_SECONDS, HostClock, delay_for
 from ..units import from_db, to_db
 from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._feed import GatedBlock
@@ -30,7 +30,7 @@ _FROM_CALIBRATION = ("tx_power_db", "rsi_db", "tx_kurtosis")
 class transceiver(GatedBlock):
     """The node between an SDR source and sink: canceller, detector, policy and gate.
 
-    Inputs: the data, at power 1, as for the MAC Controller; and the SDR source, with rx_time tags.
+    Inputs: the SDR source, with rx_time tags; and the data, at power 1, as for the MAC Controller.
     Outputs: timed bursts for the SDR sink, whose length tag is burst_len; and, optionally, slot
     records, the received samples and the sent samples.
     Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
@@ -78,10 +78,11 @@ class transceiver(GatedBlock):
         )
         slot = checks.whole("slot_samples", self.scenario.slot_samples, 1, _MAX_SLOT_SAMPLES)
         echo_delay = measured.delay_samples or 0
-        needed = delay_for(measured.radio.get("lead_seconds", 0), self._rate, slot, echo_delay)
-        shortest = delay_for(0, self._rate, slot, echo_delay)
+        host = measured.radio.get("lead_seconds", 0)
+        leads = 0, host, max(host, SAFE_LEAD_SECONDS)
+        shortest, needed, advised = (delay_for(x, self._rate, slot, echo_delay) for x in leads)
         if delay_slots is None:  # a scenario's default of 1 is impossible on a radio
-            usual = max(min(needed, affordable_delay(self.scenario)), shortest)
+            usual = max(min(advised, affordable_delay(self.scenario)), shortest)
             delay_slots = usual if self.scenario.delay_slots == 1 else self.scenario.delay_slots
         self.scenario = self.scenario.replace(delay_slots=delay_slots)
         delay = self.scenario.delay_slots
@@ -96,14 +97,14 @@ class transceiver(GatedBlock):
         )
         if real_time and delay < needed:
             warn(
-                f"delay_slots = {delay} is under the {needed} advised for this host; "
+                f"delay_slots = {delay} is under the {needed} that this host needs; "
                 "bursts may be late"
             )
         self._node.muted = checks.flag("mute", mute) or not self._transmit
         self._slots_left = np.inf
         # A call costs as much as a slot does, so a part of the lead is spent on gathering samples.
         self._per_call = int(np.clip(lead * self._rate / 6, 1, BATCH // 2)) if real_time else 1
-        self._timed = TimedInput(self, self._data_ports, self._rate)
+        self._timed = TimedInput(self, 0, self._rate)
         self.message_port_register_in(ASYNC_MSGS)
         self.set_msg_handler(ASYNC_MSGS, self._note_event)
         self._take_batches(max(2 * slot, BATCH // 2))
@@ -157,7 +158,7 @@ class transceiver(GatedBlock):
         self._node.counters.device_errors += bool(events - {"time_error"})
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
-        return [*self._data_needed(), self._per_call]
+        return [self._per_call, *self._data_needed()]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         node, slot, step = self._node, self.scenario.slot_samples, Step()
@@ -166,7 +167,7 @@ class transceiver(GatedBlock):
             return DONE
         self._room(0, 0)  # the node only ever stops between slots
         node.keep_samples, data = len(outputs) > 2, self._data(inputs)
-        heard = inputs[-1][: int(min(len(outputs[0]) - slot, left * slot))]
+        heard = inputs[0][: int(min(len(outputs[0]) - slot, left * slot))]
         for tick, samples, fault in self._timed.take(heard):
             node.receive(tick, samples, data, step, fault)
         self._used(step.used)

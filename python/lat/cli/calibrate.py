@@ -7,7 +7,7 @@ from ..errors import InputError, require_gnuradio
 from ..files import check_outputs
 from ..protocol.calibration import Calibration
 from ..protocol.echo import MAX_DELAY
-from ..protocol.timing import delay_for
+from ..protocol.timing import SAFE_LEAD_SECONDS, delay_for
 from ..recordings.calibrating import calibrate
 from ..recordings.reader import files_of
 from ..recordings.training import DEFAULT_MAX_DELAY
@@ -86,7 +86,9 @@ def run(args: argparse.Namespace) -> Report:
     if on_device:
         lead, rate = result.radio["lead_seconds"], result.radio["samp_rate"]
         data["latency_ms"] = 1e3 * result.radio["latency_seconds"]
-        data["delay_slots"] = delay_for(lead, rate, slot, result.delay_samples or 0)
+        data["delay_slots"] = delay_for(
+            max(lead, SAFE_LEAD_SECONDS), rate, slot, result.delay_samples or 0
+        )
     data["file"] = args.out
     table = Table([[_LABELS[name], value] for name, value in data.items()])
     return Report(data | {"slot_samples": slot}, [table, f"Slots are of {slot:,} samples."])

@@ -41,8 +41,8 @@ def delay_cost(scenario: Scenario) -> float:
 
 
 def affordable_delay(scenario: Scenario) -> int:
-    """The longest loop delay that costs only two thirds of the collision limit."""
-    slots = -math.log1p(-scenario.max_collision * 2 / 3) / Traffic.of(scenario).departure_rate
+    """The longest loop delay that costs only 60% of the collision limit."""
+    slots = -math.log1p(-scenario.max_collision * 0.6) / Traffic.of(scenario).departure_rate
     return min(int(slots + 0.5), MAX_DELAY_SLOTS)
 
 

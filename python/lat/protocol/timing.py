@@ -6,6 +6,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 MIN_LEAD_SECONDS = 0.01
+SAFE_LEAD_SECONDS = 0.02  # a host that was quiet while it was measured need not stay so
 _WINDOW_SECONDS = 2.0
 
 

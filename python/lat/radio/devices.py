@@ -75,11 +75,11 @@ class Radio:
     sink: Any
     now: Callable[[], float]
 
-    def connect(self, graph: Any, node: Any, port: int) -> None:
-        """Wire up a block that takes the radio on input ``port`` and gives bursts on output 0."""
+    def connect(self, graph: Any, node: Any) -> None:
+        """Wire up a block that takes the radio on input 0 and gives bursts on output 0."""
         from gnuradio import blocks, gr
 
-        graph.connect(self.source, (node, port))
+        graph.connect(self.source, node)
         graph.connect((node, 0), self.sink or blocks.null_sink(gr.sizeof_gr_complex))
         if self.tuning.driver == "uhd":
             graph.msg_connect(node, "command", self.source, "command")

@@ -98,7 +98,7 @@ def sound(
     tx = _schedule(waveform, int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES)), rate)
     for _ in range(_TRIES):
         graph, sounder = gr.top_block("gr-lat calibrate"), _Sounder(radio, tx, stop)
-        radio.connect(graph, sounder, 0)
+        radio.connect(graph, sounder)
         run_on_air(graph, sounder.progress)
         graph.disconnect_all()
         if stop.is_set():

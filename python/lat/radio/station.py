@@ -22,8 +22,8 @@ class Station:
 
     def __init__(self, radio: Radio, node: transceiver, waveform: np.ndarray) -> None:
         self._radio, self._node, self._graph = radio, node, gr.top_block("gr-lat radio")
-        self._graph.connect(blocks.vector_source_c(waveform, repeat=True), (node, 0))
-        radio.connect(self._graph, node, 1)
+        self._graph.connect(blocks.vector_source_c(waveform, repeat=True), (node, 1))
+        radio.connect(self._graph, node)
 
     def settings(self) -> dict[str, Any]:
         """What control can change, and whether the node may transmit at all."""

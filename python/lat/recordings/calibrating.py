@@ -68,7 +68,9 @@ def _without_pu(energies: np.ndarray, places: np.ndarray) -> np.ndarray:
             slots = _group(energies[places], size)
             quiet = find_quiet(slots, size * _UNIT)
             brief = ~maximum_filter1d(minimum_filter1d(~quiet, 5), 5)
-            harmless = quiet.any() and brief.any() and slots[brief].mean() < 1.02 * slots[quiet].mean()
+            harmless = (
+                quiet.any() and brief.any() and slots[brief].mean() < 1.02 * slots[quiet].mean()
+            )
             keep = np.repeat(brief if harmless else quiet, size)
             places = places[: len(keep)][keep] if keep.any() else places
     return places

@@ -38,7 +38,9 @@ class Switch:
         while not len(self._edges) or self._edges[-1] < end:
             last = self._edges[-1] if len(self._edges) else self.now - 1
             means = self._means[(self.on + len(self._edges) + np.arange(2048)) % 2]
-            lengths = np.ceil(self._rng.exponential(size=2048) * means).clip(1, 2**50).astype(np.int64)
+            lengths = (
+                np.ceil(self._rng.exponential(size=2048) * means).clip(1, 2**50).astype(np.int64)
+            )
             self._edges = np.concatenate([self._edges, last + lengths.cumsum()])
         flips = int(self._edges.searchsorted(end))
         was_on, edges = self.on, self._edges[:flips] - self.now

@@ -91,7 +91,10 @@ class SlotLoop:
         self._laws = [EnergyLaw(receiver, u, rule.window, scenario.fading) for u in (0, 1)]
         self._switch = Switch(Traffic.of(scenario), seed, EvenDraws(_STEPS[0]) if even else None)
         self._fading = EvenDraws(_STEPS[1]) if even else Stream.FADING.generator(seed)
-        self._rng, self._gain = Stream.SLOT_ENERGIES.generator(seed), self._fading.exponential(size=1)
+        self._rng, self._gain = (
+            Stream.SLOT_ENERGIES.generator(seed),
+            self._fading.exponential(size=1),
+        )
         self._grants, self._slots = np.zeros(scenario.delay_slots), 0
         # Kept between calls: fresh memory of this size costs more than the work in it.
         self._pu, self._energies = np.zeros((4, CHUNK_SLOTS)), np.zeros((2, CHUNK_SLOTS))

@@ -152,8 +152,8 @@ def radio_figures(scale: float) -> dict[str, float]:
     tag = gr.python_to_tag(
         {"offset": 0, "key": RX_TIME, "value": time_value(0, 0.0), "srcid": pmt.PMT_F}
     )
-    graph.connect(blocks.vector_source_c(data[:_RADIO_SLOT], repeat=True), (block, 0))
-    graph.connect(blocks.vector_source_c(np.concatenate(heard), tags=[tag]), (block, 1))
+    graph.connect(blocks.vector_source_c(data[:_RADIO_SLOT], repeat=True), (block, 1))
+    graph.connect(blocks.vector_source_c(np.concatenate(heard), tags=[tag]), (block, 0))
     discard(graph, block)
     started = time.perf_counter()
     run_flowgraph(graph)

@@ -1,0 +1,69 @@
+"""The radio's core against a scripted clock: what can only be left to chance on a device."""
+
+import numpy as np
+from conftest import noise, qpsk
+from gnuradio import lat
+from gnuradio.lat.planning.designing import decision_parts
+from gnuradio.lat.protocol.detector import Detector
+from gnuradio.lat.protocol.gate import StreamGate
+from gnuradio.lat.protocol.node import Node, Step
+from gnuradio.lat.protocol.timing import HostClock, delay_for, to_tick, to_time
+from hypothesis import given
+from hypothesis import strategies as st
+
+SLOT, DELAY, DATA = 100, 5, qpsk(10_000)
+
+
+def node(clock=None):
+    plan = lat.design(slot_samples=SLOT, delay_slots=DELAY, snr_db=10, rsi_db="-inf")
+    made = Node(Detector(*decision_parts(plan)), StreamGate(SLOT, 10, False), DELAY, None, clock)
+    made.muted = False
+    return made
+
+
+def sent_slots(core, tick, samples):
+    step = Step()
+    core.receive(tick, samples, DATA, step)
+    return [start // SLOT for start, _ in step.bursts]
+
+
+@given(st.lists(st.tuples(st.sampled_from([0, 0, 1, 99, 730]), st.integers(1, 900)), max_size=12))
+def test_exactly_the_slots_heard_whole_grant_another(pieces):
+    core, tick, heard, sent = node(), 12_345, np.zeros(40_000, bool), []
+    for gap, count in pieces:
+        tick += gap
+        sent += sent_slots(core, tick, qpsk(count))
+        heard[tick : tick + count] = True
+        tick += count
+    assert sent == (np.flatnonzero(heard.reshape(-1, SLOT).all(axis=1)) + DELAY).tolist()
+    assert core.counters.overflows == sum(gap > 0 for gap, _ in pieces[1:])
+
+
+def test_a_stalled_host_sends_only_what_is_still_in_time():
+    now = 50.0
+    core = node(HostClock(1e5, 1e-4, lambda: now))  # slots of 1 ms
+    assert sent_slots(core, 0, noise(SLOT)) == [5]
+    now += 10.0
+    sent = [k for at in range(1, 10_001, 50) for k in sent_slots(core, at * SLOT, noise(50 * SLOT))]
+    assert sent == [10_002, 10_003, 10_004, 10_005]
+    assert (core.counters.stalls, core.counters.late_slots) == (1, 9996)
+
+
+def test_a_deaf_receiver_keeps_the_node_silent():
+    core = node()
+    assert sent_slots(core, 0, np.zeros(1000, np.complex64)) == []
+    assert core.counters.deaf_slots == 10
+
+
+@given(st.integers(0, 2 * 10**9), st.integers(0, 10**6), st.sampled_from([1e6, 61.44e6, 1e8 / 3]))
+def test_device_time_is_exact_up_to_a_date(seconds, extra, rate):
+    tick = to_tick(seconds, 0.0, rate) + extra
+    assert to_tick(*to_time(tick, rate), rate) == tick
+
+
+def test_the_default_delay_leaves_ten_milliseconds():
+    assert [
+        delay_for(0, 1e6, 1000, 0),
+        delay_for(0, 1e6, 1000, 37),
+        delay_for(0.02, 1e6, 300, 0),
+    ] == [11, 12, 68]

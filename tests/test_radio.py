@@ -1,0 +1,212 @@
+"""Both drivers against the emulated radio.
+
+The loop delay is 150 ms, and nothing is asserted of how soon the host acts, so that a busy
+machine passes too. docs/radio.md gives the full-rate run.
+"""
+
+import json
+import signal
+import time
+
+import numpy as np
+import pytest
+import sigmf
+import zmq
+from conftest import wait_for
+from emulation import ECHO, RATE, SLOT, Run, calibration
+from gnuradio import lat
+
+DELAY = 30
+both_drivers = pytest.mark.parametrize("driver", ["soapy", "uhd"])
+
+
+def radio(folder, driver, *words, **device):
+    scenario = (
+        "--slot-samples",
+        SLOT,
+        "--delay-slots",
+        DELAY,
+        "--snr-db",
+        0,
+        "--max-collision",
+        0.25,
+    )
+    traffic = "--mean-idle", 1.5, "--mean-busy", 1
+    common = "radio", "--json", "--calibration", calibration(driver)[0], *scenario, *traffic
+    return Run(folder, driver, [*common, *words], **device)
+
+
+def every_burst_is_timed_and_closed(run):
+    bursts, ends = run.events("burst"), run.events("end")
+    assert bursts and not run.events("untimed")
+    assert [start + SLOT for start, _ in bursts] == [end for (end,) in ends]
+    assert all(start % SLOT == 0 and start + SLOT - now <= DELAY * SLOT for start, now in bursts)
+
+
+@both_drivers
+def test_calibrate_finds_what_the_emulator_does(driver):
+    found = calibration(driver)[1].json
+    assert found["noise_dbfs"] == pytest.approx(-55, abs=0.1)
+    assert found["delay_samples"] == ECHO and found["rsi_dbfs"] < -65
+    assert (found["delay_slots"] - 1) * found["slot_samples"] >= 0.01 * RATE
+
+
+@both_drivers
+def test_the_limit_holds_by_the_emulators_count(tmp_path, driver, cli):
+    pu = {"mean_idle": 1.5, "mean_busy": 1, "periodic": 1}
+    run = radio(tmp_path, driver, "--transmit", "--duration", 4.9, "--record", "r", **pu).finish()
+    collisions, use = run.shares()
+    late = run.json["late_slots"] / run.json["granted_slots"]
+    assert run.json["slots"] == 980 and "150 ms" in run.err
+    assert 0 < collisions <= 0.25 and use > 0.8 - 3 * late
+    assert run.json["transmitted_slots"] == len(run.events("burst")) + len(run.events("late"))
+    every_burst_is_timed_and_closed(run)
+
+    pair = "--tx", "r-tx.sigmf-meta", "--rx", "r-rx", "--max-delay", 500, "--json"
+    assert cli("cancel", *pair, "--out", "left.cf32").json["delay_samples"] == ECHO
+    again = cli("calibrate", *pair)
+    assert again.json["noise_dbfs"] == pytest.approx(-55, abs=0.2) and "PU" in again.err
+    assert cli("sense", "r-rx", "--json").json["samp_rate"] == RATE
+
+
+@pytest.fixture(scope="module", params=["soapy", "uhd"])
+def stormy(request, tmp_path_factory):
+    """An overflow, a silent gap, a stream error, a late burst, a stalled host, and then Ctrl-C."""
+    faults = {"overflow_at": 0.6, "gap_at": 1.2, "error_at": 1.8, "late_at": 2.4}
+    run = radio(
+        tmp_path_factory.mktemp("storm"), request.param, "--transmit", "--record", "r", **faults
+    )
+    run.until(lambda: len(run.events("lost")) == 3 and run.events("late"))
+    run.more_bursts(80)
+    run.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.6)
+    run.process.send_signal(signal.SIGCONT)
+    run.more_bursts(100)
+    run.process.send_signal(signal.SIGINT)
+    run.driver = request.param
+    return run.finish()
+
+
+def test_each_fault_is_counted(stormy):
+    found = stormy.json
+    assert found["overflows"] == 3 and found["lost_slots"] >= 3 * 12
+    assert found["stalls"] >= 1 and found["late_slots"] >= 0.4 * RATE / SLOT
+    assert found["device_errors"] == (stormy.driver == "soapy")  # gr-uhd only logs them
+
+
+def test_no_burst_follows_from_a_slot_that_was_not_heard(stormy):
+    # gr-uhd tells only of the overflow at once. Until it is next asked, it passes on the samples
+    # after a silent loss as if they were earlier: those decisions are fresher than they seem.
+    for first, end in stormy.events("lost")[: 3 if stormy.driver == "soapy" else 1]:
+        for start, _ in stormy.events("burst") + stormy.events("late"):
+            sensed = start - DELAY * SLOT + ECHO
+            assert sensed + SLOT <= first or sensed >= end
+
+
+def test_the_grid_is_rebuilt_and_the_backlog_is_not_sent(stormy):
+    every_burst_is_timed_and_closed(stormy)
+    starts = [start // SLOT for start, _ in stormy.events("burst")]
+    assert np.mean(np.diff(starts[-60:]) == 1) > 0.5  # it talks on, so it still cancels its echo
+    assert len(stormy.events("late")) < stormy.json["late_slots"] / 2
+
+
+def test_ctrl_c_leaves_valid_recordings(stormy):
+    sizes = set()
+    for side in ("rx", "tx"):
+        recording = sigmf.fromfile(str(stormy.folder / f"r-{side}.sigmf-meta"))
+        recording.validate()
+        assert len(recording.get_captures()) == 4
+        sizes.add(len(lat.open_recording(stormy.folder / f"r-{side}")))
+    assert sizes == {stormy.json["slots"] * SLOT}
+
+
+@pytest.mark.parametrize(("driver", "stop"), [("soapy", signal.SIGTERM), ("uhd", signal.SIGKILL)])
+def test_a_kill_leaves_at_most_d_slots(tmp_path, driver, stop):
+    run = radio(tmp_path, driver, "--transmit", "--record", "r")
+    run.more_bursts(100)
+    run.process.send_signal(stop)
+    run.finish(0 if stop == signal.SIGTERM else -stop)
+    start, now = run.events("burst")[-1]
+    assert start + SLOT - now <= DELAY * SLOT and not run.events("untimed")
+    assert stop == signal.SIGKILL or run.events("end")[-1] == [start + SLOT]
+    assert lat.open_recording(tmp_path / "r-tx").read().any()
+
+
+@pytest.mark.parametrize(("driver", "fault"), [("uhd", "dead_at"), ("soapy", "tx_error_at")])
+def test_a_device_that_fails_for_good_ends_the_run(tmp_path, driver, fault):
+    run = radio(tmp_path, driver, "--transmit", **{fault: 0.5}).finish(1)
+    assert run.json["device_errors"] and "device" in run.err.splitlines()[-1]
+    assert run.events("burst")[-1][0] < run.events("start")[-1][0] + 0.6 * RATE + DELAY * SLOT
+
+
+@pytest.mark.parametrize(
+    ("driver", "device", "reason"),
+    [
+        ("uhd", {"duplex": 0}, "half-duplex"),
+        ("soapy", {"clock": 0}, "timestamps"),
+        ("uhd", {"stamps": 0}, "timestamps"),
+    ],
+)
+def test_unfit_devices_are_refused(tmp_path, driver, device, reason):
+    run = Run(tmp_path, driver, ["calibrate", "--freq", 1e9, "--transmit"], **device).finish(2)
+    assert reason in run.err and not run.events("burst")
+    assert not (tmp_path / "calibration.json").exists()
+
+
+def test_a_pu_that_spoils_the_calibration_is_noticed(tmp_path):
+    words = "calibrate", "--freq", 1e9, "--samp-rate", RATE, "--duration", 1
+    run = Run(tmp_path, "soapy", words, mean_idle=1e-6, mean_busy=1e3, snr_db=3).finish(1)
+    assert "PU" in run.err.splitlines()[-1] and not (tmp_path / "calibration.json").exists()
+
+
+def ask(folder, *frames):
+    with zmq.Context() as context, context.socket(zmq.REQ) as socket:
+        socket.linger, socket.rcvtimeo = 0, 60_000
+        socket.connect(f"ipc://{folder}/control")
+        socket.send_multipart(
+            [f if isinstance(f, bytes) else json.dumps(f).encode() for f in frames]
+        )
+        return socket.recv_json()
+
+
+def test_without_transmit_nothing_can_radiate(tmp_path):
+    tuning = "--freq", 434e6, "--rx-gain", 0.1, "--rx-channel", 1, "--rx-antenna", "TX/RX"
+    run = radio(
+        tmp_path, "soapy", "--control", f"ipc://{tmp_path}/control", "--trace", "t.csv", *tuning
+    )
+    reply = run.until(lambda: run.events("start")) and ask(tmp_path, {"mute": False})
+    run.until(lambda: any(path.stat().st_size > 8000 for path in tmp_path.glob(".part*")))
+    run.process.send_signal(signal.SIGINT)
+    run.finish()
+    assert not reply["ok"] and "--transmit" in reply["error"]
+    assert run.events("stream") == [[1, 1]] and run.events("antenna") == [[1, 1, "TX/RX"]]
+    assert run.json["transmitted_slots"] == 0 < run.json["granted_slots"]
+    assert "frequency" in run.err and "rx_gain" in run.err
+
+
+def test_control_and_telemetry_of_a_running_node(tmp_path, cli):
+    sockets = "--control", f"ipc://{tmp_path}/control", "--telemetry", f"ipc://{tmp_path}/telemetry"
+    run = radio(tmp_path, "soapy", "--transmit", "--record", "r", *sockets)
+
+    def state():
+        return cli("monitor", f"ipc://{tmp_path}/telemetry", "--json").json
+
+    try:
+        run.more_bursts(20)
+        bad = [b"\xff{"], [b"x" * 2**21], [[1]], [{"mute": "no"}], [{"policy": "a.py:B"}], [{}, {}]
+        bad += [{"mute": True, "max_collision": 7}], [{"tx_level_db": 0}], [{"transmit": True}]
+        assert not any(ask(tmp_path, *frames)["ok"] for frames in bad)
+        assert ask(tmp_path, {})["settings"]["mute"] is False
+        assert ask(tmp_path, {"mute": True})["ok"]
+        heard = state()["slots"]
+        muted = wait_for(lambda: (now := state())["slots"] > heard + 40 and now)
+        later = wait_for(lambda: (now := state())["slots"] > muted["slots"] + 40 and now)
+        assert later["transmitted_slots"] == muted["transmitted_slots"]
+        change = {"mute": False, "tx_level_db": -16, "policy": "lbt", "max_collision": 0.3}
+        assert ask(tmp_path, change)["settings"] == change | {"transmit": True}
+        run.more_bursts(3 * DELAY)
+    finally:
+        run.process.send_signal(signal.SIGINT)
+    assert run.finish().json["design"]["scenario"]["policy"] == "lbt"
+    sent = lat.open_recording(tmp_path / "r-tx").read()
+    assert 20 * np.log10(np.abs(sent[sent != 0][[0, -1]])) == pytest.approx([-10, -16], abs=0.01)
