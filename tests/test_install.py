@@ -1,4 +1,4 @@
-"""The three ways to install, each tried outside the checkout; the doctor; life without GNU Radio."""
+"""Three ways to install, each tried outside the checkout; the doctor; life without GNU Radio."""
 
 import ast
 import json
@@ -42,10 +42,9 @@ class Machine:
         kept = {
             k: v
             for k, v in os.environ.items()
-            if k not in ("GRC_BLOCKS_PATH", "PYTHONPATH", "XDG_STATE_HOME")
+            if k not in ("GRC_BLOCKS_PATH", "PYTHONPATH", "XDG_STATE_HOME", "XDG_CACHE_HOME")
         }
-        cache = os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))
-        self.env = kept | {"HOME": str(folder), "XDG_CACHE_HOME": cache}
+        self.env = kept | {"HOME": str(folder), "NUMBA_OPT": "0"}  # each one compiles anew
         self.run(
             sys.executable, "-m", "venv", "--system-site-packages", "--without-pip", self.prefix
         )
@@ -82,7 +81,7 @@ class Machine:
         return self.run(self.prefix / "bin/gr-lat", *words, **options)
 
     def check_it_works(self):
-        code = "from gnuradio import lat; import numpy; lat.loopback; print(lat.__file__, numpy.__file__)"
+        code = "from gnuradio import lat; import numpy; print(lat.__file__, numpy.__file__)"
         module, its_numpy = self.run(self.python, "-c", code).split()
         assert module.startswith(str(self.prefix)) and its_numpy == numpy.__file__
         assert json.loads(self.gr_lat("simulate", "--slots", 900, "--json"))["slots"] == 900
@@ -144,17 +143,8 @@ def test_a_git_url_and_no_gnuradio(source, tmp_path):
 
 
 def test_each_package_imports_only_those_before_it():
-    order = [
-        "theory",
-        "protocol",
-        "simulation",
-        "recordings",
-        "planning",
-        "blocks",
-        "study",
-        "radio",
-        "cli",
-    ]
+    order = ["theory", "protocol", "simulation", "recordings", "planning", "blocks", "study"]
+    order += ["radio", "cli"]
     for rank, package in enumerate(order):
         for path in (ROOT / "python/lat" / package).glob("*.py"):
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):

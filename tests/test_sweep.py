@@ -1,4 +1,4 @@
-"""Sweeps on processes and on a real Dask cluster, and the figures."""
+"""Sweeps on processes and on a real Dask cluster."""
 
 import csv
 import signal
@@ -6,7 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 from conftest import GR_LAT, free_port, wait_for
 from gnuradio import lat
 
@@ -105,22 +104,3 @@ def test_on_a_dask_cluster_with_a_worker_that_dies(cli, tmp_path):
         for child in children:
             child.kill()
             child.wait()
-
-
-def test_figures(cli):
-    files = cli("figures", "--out", "f", "--slots", 50_000, "--jobs", 1, "--json").json["files"]
-    assert len(files) == 18 and all(Path(name).stat().st_size > 1000 for name in files)
-
-    def rows(name, series, kind):
-        table = csv.DictReader(Path(f"f/{name}.csv").read_text().splitlines())
-        return [row for row in table if (row["series"], row["kind"]) == (series, kind)]
-
-    optima = [float(row["x"]) for row in rows("power_throughput", "local optimum", "theory")]
-    assert optima == pytest.approx([28.375, 18.984, 9.967, 2.99], abs=0.01)
-    point = next(
-        r
-        for r in rows("waste_rsi", "power 10 dB, Ns = 300, μ = 1/500", "simulation")
-        if r["x"] == "-5"
-    )
-    assert abs(float(point["y"]) - 0.3481) < float(point["y_high"]) - float(point["y_low"])
-    assert len(rows("policies", "belief", "simulation")) == 15

@@ -15,6 +15,7 @@ _HOMES = {
     "RunError": "errors",
     "LatWarning": "errors",
     "Scenario": "scenario",
+    "paper": "theory",
     "Calibration": "protocol.calibration",
     "open_recording": "recordings.reader",
     "sense": "recordings.sensing",
@@ -41,6 +42,8 @@ def __getattr__(name: str) -> _Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if _HOMES[name].startswith("blocks."):
         _import_module(".errors", __name__).require_gnuradio(f"lat.{name}")
+    if name == "paper":
+        return _import_module(".theory.paper", __name__)
     return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
 
 

@@ -55,7 +55,11 @@ def run(args: argparse.Namespace) -> Report:
         raise InputError("there is no file to carry; name it with --send")
     check_outputs([args.receive], [args.send, args.scenario])
     require_gnuradio("link")
+    from gnuradio import gr
+
     from ..study.linking import Link
+
+    gr.logging().set_default_level(gr.log_levels.warn)  # the modem notes every damaged header
 
     scenario = Scenario().replace(**scenario_keys(args))
     what = (

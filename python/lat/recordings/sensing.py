@@ -120,13 +120,14 @@ def _scan(
     rule = make_rule(THRESHOLDS, slot, receiver, eps0=survey.threshold * survey.noise)
     detector = Detector(rule.tracking(_TRACK_DB if tracking else 0))
     finder, done = BurstFinder(slot / survey.spread, len(recording) // slot), 0
-    for samples in recording.chunks(min(CHUNK_SAMPLES, 4096 * slot)):
+    step = max(64 * slot, 2**14)  # samples for which the floor is held
+    for samples in recording.chunks(min(CHUNK_SAMPLES, 2**14 * slot)):
         parts = []
-        for start in range(0, len(samples), 64 * slot):
+        for start in range(0, len(samples), step):
             if not tracking:
-                middle = done + start / slot + 32
+                middle = done + (start + step / 2) / slot
                 detector.set_noise(float(np.interp(middle, survey.slots, survey.floors)))
-            parts.append(detector.process(samples[start : start + 64 * slot]))
+            parts.append(detector.process(samples[start : start + step]))
         slots = np.concatenate(parts)
         finder.add(slots[:, records.ENERGY] / slots[:, records.NOISE], slots[:, records.BUSY] > 0)
         take(slots)

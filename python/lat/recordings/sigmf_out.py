@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..errors import warn
 from ..files import PathLike, atomic_output, to_json
 from .reader import Recording
 from .sigmf_in import ARCHIVES, DATA, META, sibling
@@ -16,10 +17,14 @@ _GENERATOR = f"gr-lat {__version__}"
 
 def write_meta(path: PathLike, meta: Mapping[str, Any]) -> None:
     """Write a metadata file, whole or not at all, with the keys that SigMF requires."""
-    import sigmf
+    import sigmf.validate
 
     head = {"core:datatype": "cf32_le", "core:version": sigmf.__specification__} | meta["global"]
     content = {"captures": [], "annotations": [], **meta, "global": head}
+    try:
+        sigmf.validate.validate(content)
+    except Exception as error:  # only what was carried over from a recording can be at fault
+        warn(f"{path} is not strictly valid SigMF: {str(error).partition(chr(10))[0]}")
     with atomic_output(path) as scratch:
         scratch.write_text(to_json(content, indent=1) + "\n", encoding="utf-8")
 

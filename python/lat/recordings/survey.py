@@ -34,7 +34,8 @@ def _moments(recording: Recording, start: int, end: int, slot: int) -> tuple[np.
     """The index, the mean and the variance of slots between two samples."""
     total, each = (end - start) // slot, max(min(CHUNK_SAMPLES // slot, 4096), 1)
     parts = min(-(-total // each), max(min(_MOST_SLOTS, _MOST_SAMPLES // slot) // each, 1))
-    firsts = np.arange(parts) * max(each, total // parts)
+    step = max(each, total // parts)  # each part lies elsewhere in its step, for a periodic PU
+    firsts = np.arange(parts) * step + (np.arange(parts) * 0.618034 % 1 * (step - each)).astype(int)
     found = []
     for first in firsts.tolist():
         count = min(each, total - first)
@@ -106,4 +107,4 @@ def survey_blind(recording: Recording, slot: int, chance: float) -> Survey:
             f"throughout, there is no quiet part to find. {way_out}"
         )
     threshold, spread = threshold_for((energies / floors)[quiet], slot, chance)
-    return Survey(dc, noise, spread, threshold, slots, floors)
+    return Survey(dc, noise, spread, threshold, slots[::32].astype(float), floors[::32].copy())

@@ -170,7 +170,10 @@ def run_length(times: float) -> dict[str, float]:
     """The time and the peak memory of ``gr-lat simulate`` at a multiple of its usual length."""
     slots = max(int(default_slots("flowgraph", _SCENARIO, False) * times), 1)
     command = [sys.executable, "-m", "gnuradio.lat", "simulate", "--json", "--slots", str(slots)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=env
+    ) as child:
         try:
             peak = 0
             while child.poll() is None:  # getrusage would count this process's memory in

@@ -24,6 +24,7 @@ from ..simulation.primary import Switch
 from ..theory.traffic import Traffic
 from . import ofdm
 from .flowgraphs import discard
+from .simulating import check_outcome
 
 _FLUSH = 1500  # trailers that fill every buffer on the way, in case SU2 hears none of them
 
@@ -119,6 +120,7 @@ class Link:
         lost = [number for number in range(len(spans)) if number not in got.payloads]
         delays = np.diff(spans[:, 1], prepend=0) / slot
         idle = (measured.states["su_only"] + measured.states["unused"]) * measured.slots * slot
+        check_outcome(measured, self._loop.design)
         counters = self._sink.counters()
         figures: dict[str, Any] = {"sent": len(spans)} | {**counters}
         figures |= {"lost": len(lost), "collided": len(collided), "cut": self._cuts}

@@ -92,12 +92,12 @@ def _slots_engine(
     return run
 
 
-def _check_outcome(result: Result) -> None:
-    limit = result.design.scenario.max_collision
-    expected = result.design.collision_ratio
+def check_outcome(result: Measurement, plan: Design) -> None:
+    """Warn of a run that is too short to judge, or that broke the limit unexpectedly."""
+    limit, expected = plan.scenario.max_collision, plan.collision_ratio
     if result.bursts < _FEW_BURSTS:
         warn(
-            f"the run held only {result.bursts} PU bursts, so its figures are rough; run more slots"
+            f"the run held only {result.bursts} PU bursts, so its ratios are rough; make it longer"
         )
     elif result.collision_ci[0] > 1.03 * limit and (expected is None or expected <= 1.03 * limit):
         why = "the world differs from the design" if expected else "your policy does not hold it"
@@ -179,7 +179,7 @@ def simulate(
         interrupted=tally.slots < total,
         _records=np.concatenate(kept),
     )
-    _check_outcome(result)
+    check_outcome(result, plan)
     if plot is not None:
         result.plot(plot)
     return result
