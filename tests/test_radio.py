@@ -154,7 +154,7 @@ def test_unfit_devices_are_refused(tmp_path, driver, device, reason):
 
 
 def test_a_pu_that_spoils_the_calibration_is_noticed(tmp_path):
-    words = "calibrate", "--freq", 1e9, "--samp-rate", RATE, "--duration", 1
+    words = "calibrate", "--freq", 1e9, "--samp-rate", RATE, "--duration", 0.5
     run = Run(tmp_path, "soapy", words, mean_idle=1e-6, mean_busy=1e3, snr_db=3).finish(1)
     assert "PU" in run.err.splitlines()[-1] and not (tmp_path / "calibration.json").exists()
 

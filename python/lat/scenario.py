@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from . import checks
-from .errors import InputError, suggest
+from .errors import InputError, suggest, warn
 from .files import PathLike, read_text
 from .units import from_db
 
@@ -177,9 +177,11 @@ def read_file(path: PathLike) -> dict[str, Any]:
     """The keys of a scenario file, as written."""
     text = read_text(path, "scenario file")
     try:
-        values = tomllib.loads(text)
+        values = tomllib.loads(text.replace("\xa0", " "))  # as pasted from a web page
+        if not values:
+            warn(f"{path} sets nothing, so the defaults apply")
         version = values.pop("version", FORMAT_VERSION)
-        if version != FORMAT_VERSION:
+        if str(version) != str(FORMAT_VERSION):
             raise InputError(f"version {version!r} is not {FORMAT_VERSION}; upgrade gr-lat")
         _check_names(values)
         for name in values.keys() & PARAMETERS.keys():

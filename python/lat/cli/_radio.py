@@ -10,11 +10,14 @@ from ..errors import InputError
 from ..recordings.reader import open_recording
 from ..simulation.noise import waveform
 
+MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "noise_db")
+"""Scenario parameters that a radio does not take: it has what it has."""
+
 _MAX_WAVEFORM_SAMPLES = 2**22
 
 
 def add_radio_flags(parser: argparse.ArgumentParser) -> None:
-    """Add all but --samp-rate, which the scenario's flags may have brought."""
+    """Add all but --samp-rate, which is among the scenario's flags."""
     add = parser.add_argument_group("radio").add_argument
     add("--driver", help="uhd or soapy (default: uhd if the device has type=…)")
     add("--device", metavar="ARGS", help="such as type=b200,serial=… or driver=lime")

@@ -16,15 +16,13 @@ from ..radio.telemetry import Telemetry
 from ..scenario import Scenario
 from ..simulation.trace import trace_writer
 from ._output import Report, Table, progress, stop_on_signals
-from ._radio import add_radio_flags, waveform_to_send
+from ._radio import MEASURED, add_radio_flags, waveform_to_send
 from ._scenario import add_scenario_flags, scenario_keys
-
-_MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "tx_kurtosis", "noise_db")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     defaults = {"delay_slots": "as calibrated, and at least 10 ms", "samp_rate": "as calibrated"}
-    add_scenario_flags(parser, without=_MEASURED, defaults=defaults)
+    add_scenario_flags(parser, without=(*MEASURED, "tx_kurtosis"), defaults=defaults)
     add_radio_flags(parser)
     add = parser.add_argument
     add(

@@ -137,7 +137,7 @@ class Calibration:
             content = json.loads(text)
             if not isinstance(content, dict) or content.get("format") != FORMAT:
                 raise InputError(f'it lacks "format": "{FORMAT}"')
-            if content["version"] != VERSION:
+            if str(content["version"]) != str(VERSION):
                 raise InputError(f"its version is {content['version']!r}, and this gr-lat reads 1")
             talking, echo = content["talking"], content["echo"]
             return cls(

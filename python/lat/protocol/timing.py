@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from fractions import Fraction
 
+DEFAULT_RATE = 1e6
 MIN_LEAD_SECONDS = 0.01
 SAFE_LEAD_SECONDS = 0.02  # a host that was quiet while it was measured need not stay so
 _WINDOW_SECONDS = 2.0

@@ -90,30 +90,8 @@ def _schedule(waveform: np.ndarray | None, samples: int, rate: float) -> np.ndar
     return tx.ravel()
 
 
-def sound(
-    radio: Radio, waveform: np.ndarray | None, seconds: float, max_delay: int, stop: threading.Event
-) -> Calibration:
-    """Measure a radio while it sends ``waveform``, at its level; with None, only its noise."""
-    rate = radio.tuning.samp_rate
-    tx = _schedule(waveform, int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES)), rate)
-    for _ in range(_TRIES):
-        graph, sounder = gr.top_block("gr-lat calibrate"), _Sounder(radio, tx, stop)
-        radio.connect(graph, sounder)
-        run_on_air(graph, sounder.progress)
-        graph.disconnect_all()
-        if stop.is_set():
-            raise KeyboardInterrupt
-        if not sounder.broken:
-            break
-    else:
-        raise RunError(
-            f"samples were lost, or bursts late, in each of {_TRIES} tries. Lower the sample rate, "
-            "or close other programs"
-        )
-    sent = None if waveform is None else as_recording(tx, "tx")
-    result, spoilt = measure(sent, as_recording(sounder.rx, "rx"), None, max_delay)
-    if spoilt > _SPOILT:
-        raise RunError("a PU spoilt the calibration; repeat it on a quiet band, or on a cable")
+def _lead(sounder: _Sounder) -> dict[str, float]:
+    """The host's latency, and how long before its time a burst must therefore be decided."""
     transport = sounder.transport if 0 < sounder.transport < 0.1 else 0.0
     latency = transport + float(np.quantile(sounder.lateness, 0.99))
     # The node and the sink may each wake as late as the source did, the way back to the antenna
@@ -121,5 +99,27 @@ def sound(
     lead = max((3 * latency - transport + 0.002) * 1.25, MIN_LEAD_SECONDS)
     if lead > 8 * MIN_LEAD_SECONDS:
         warn(f"this host takes up to {latency * 1e3:.0f} ms to see a sample; is it busy?")
-    settings = vars(radio.tuning) | {"latency_seconds": latency, "lead_seconds": lead}
-    return dataclasses.replace(result, radio=settings)
+    return {"latency_seconds": latency, "lead_seconds": lead}
+
+
+def sound(
+    radio: Radio, waveform: np.ndarray | None, seconds: float, max_delay: int, stop: threading.Event
+) -> Calibration:
+    """Measure a radio while it sends ``waveform``, at its level; with None, only its noise."""
+    rate = radio.tuning.samp_rate
+    tx = _schedule(waveform, int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES)), rate)
+    sent = None if waveform is None else as_recording(tx, "tx")
+    for _ in range(_TRIES):
+        graph, sounder = gr.top_block("gr-lat calibrate"), _Sounder(radio, tx, stop)
+        radio.connect(graph, sounder)
+        run_on_air(graph, sounder.progress)
+        graph.disconnect_all()
+        if stop.is_set():
+            raise KeyboardInterrupt
+        trouble = "samples were lost or bursts late; lower the sample rate, or close other programs"
+        if not sounder.broken:
+            result, spoilt = measure(sent, as_recording(sounder.rx, "rx"), None, max_delay)
+            if spoilt <= _SPOILT:
+                return dataclasses.replace(result, radio=vars(radio.tuning) | _lead(sounder))
+            trouble = "a PU spoilt the measurement; use a quiet band, or a cable"
+    raise RunError(f"the calibration failed {_TRIES} times. The last time, {trouble}")
