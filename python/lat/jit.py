@@ -43,7 +43,8 @@ def jit(
         "nogil": True,
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract"} if reorder else False,
-        "inline": "always" if inline else "never",
+        "forceinline": inline,
+        "no_cfunc_wrapper": True,  # not needed, and slow to build
     }
     if hasattr(numba.core.cpu.CPUTargetOptions, "_nrt"):
         options["_nrt"] = allocates

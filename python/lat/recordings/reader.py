@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -139,7 +140,7 @@ def open_recording(
     return Recording(os.fspath(file), source, chosen)
 
 
-Samples = Recording | np.ndarray | PathLike
+Samples: TypeAlias = Recording | np.ndarray | PathLike
 
 
 def as_recording(samples: Samples, role: str | None = None) -> Recording:
