@@ -110,7 +110,9 @@ def test_memory_does_not_follow_the_file(tmp_path):
 
 def test_a_recording_as_the_pu(cli):
     bursts = [(start, start + 30_000) for start in range(50_000, 600_000, 150_000)]
-    recording(bursts, 600_000, 1000).tofile("pu.cf32")
+    samples = recording(bursts, 600_000, 1000)
+    samples[50_000:80_000] += qpsk(30_000)  # one burst is far stronger than the rest
+    samples.tofile("pu.cf32")
     found = cli("simulate", "--pu-recording", "pu.cf32", "--slots", 60_000, "--json").json
     assert found["bursts"] == 120
     assert found["states"]["pu_only"] + found["states"]["collision"] == pytest.approx(0.2, abs=1e-3)

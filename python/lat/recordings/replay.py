@@ -5,26 +5,33 @@ import bisect
 import numpy as np
 
 from ..errors import InputError
-from ..units import from_db
-from .reader import Samples, as_recording
+from .reader import CHUNK_SAMPLES, Samples, as_recording
 from .sensing import sense
 
 
 class RecordedPrimary:
-    """Plays the bursts that ``sense`` finds, at a mean power of 1, over and over.
+    """Plays the bursts that ``sense`` finds, each at a mean power of 1, over and over.
 
-    Between them it is silent, since the channel adds its own noise. The bursts are the truth
+    Between them it is silent, since the channel adds its own noise and fading. The bursts are the truth
     against which collisions are counted.
     """
 
     def __init__(self, samples: Samples, slot_samples: int, min_gap: int = 0) -> None:
         self.recording = as_recording(samples)
         self.found = found = sense(self.recording, slot_samples=slot_samples, min_gap=min_gap)
-        if found.burst_dbfs is None:
+        if not found.bursts:
             raise InputError(f"found no burst in {self.recording.name}, so it cannot be the PU")
         self._ends = [end for _, end in found.bursts]
-        self._gain = from_db(found.burst_dbfs) ** -0.5
+        self._gains = [self._mean_power(*burst) ** -0.5 for burst in found.bursts]
         self._now = 0
+
+    def _read(self, start: int, count: int) -> np.ndarray:
+        return self.recording.read(start, count) - complex(*self.found.dc)
+
+    def _mean_power(self, start: int, end: int) -> float:
+        firsts = range(start, end, CHUNK_SAMPLES)
+        pieces = (self._read(first, min(CHUNK_SAMPLES, end - first)) for first in firsts)
+        return sum(float(np.vdot(piece, piece).real) for piece in pieces) / (end - start) or 1.0
 
     @property
     def traffic(self) -> dict[str, float]:
@@ -43,7 +50,7 @@ class RecordedPrimary:
             start, end = bursts[index] if index < len(bursts) else (len(self.recording),) * 2
             step = min((end if self._now >= start else start) - self._now, count - done)
             if self._now >= start:
-                heard = self.recording.read(self._now, step) - complex(*self.found.dc)
-                samples[done : done + step], state[done : done + step] = heard * self._gain, 1
+                samples[done : done + step] = self._read(self._now, step) * self._gains[index]
+                state[done : done + step] = 1
             done, self._now = done + step, (self._now + step) % len(self.recording)
         return samples, state

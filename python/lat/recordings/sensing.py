@@ -45,7 +45,6 @@ class Sensing:
     dc: tuple[float, float]
     spread: float
     occupancy: float
-    burst_dbfs: float | None
     snr_db: float | None
     arrival: float | None
     departure: float | None
@@ -194,7 +193,6 @@ def sense(
         dc=(survey.dc.real, survey.dc.imag),
         spread=survey.spread,
         occupancy=busy / len(recording),
-        burst_dbfs=to_db(survey.noise * (1 + excess / busy)) if busy else None,
         snr_db=to_db(excess / busy) if busy and survey.measured else None,
         arrival=_chance(sum(start >= slot for start, _ in bursts), len(recording) - busy, slot),
         departure=_chance(sum(end <= len(recording) - slot for _, end in bursts), busy, slot),
