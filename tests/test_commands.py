@@ -70,7 +70,8 @@ def test_negative_numbers_and_fractions(cli):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_scenario_saved_on_windows(cli, encoding):
-    text = '# µ is per slot\r\nmean_idle = 0.3\r\nsamp_rate = 1e6\r\nfading = "slot"\r\nsnr_db =\xa01\r\nversion = "1"\r\n'
+    text = '# µ is per slot\r\nmean_idle = 0.3\r\nsamp_rate = 1e6\r\nfading = "slot"\r\n'
+    text += 'snr_db =\xa01\r\nversion = "1"\r\n'
     text = text.replace("\xa0", " ") if encoding == "cp1252" else text
     Path("s.toml").write_bytes(text.encode(encoding))
     found = cli("design", "--scenario", "s.toml", "--snr-db", 2, "--json").json["scenario"]

@@ -12,8 +12,8 @@ from .sensing import sense
 class RecordedPrimary:
     """Plays the bursts that ``sense`` finds, each at a mean power of 1, over and over.
 
-    Between them it is silent, since the channel adds its own noise and fading. The bursts are the truth
-    against which collisions are counted.
+    Between them it is silent, since the channel adds its own noise and fading. The bursts are the
+    truth against which collisions are counted.
     """
 
     def __init__(self, samples: Samples, slot_samples: int, min_gap: int = 0) -> None:
