@@ -263,9 +263,9 @@ documentation: |-
   Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
 
   Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what the
-  calibration recommends, as far as the collision limit affords it, and at least 10 ms.
-  After lost samples, a stall or a device error, the
-  node is silent until it has heard a whole slot in time again. counters() tells how often.
+  calibration recommends, as far as the collision limit affords it, and at least 10 ms. After
+  lost samples, a stall or a device error, the node is silent until it has heard a whole slot in
+  time again. counters() tells how often. Without real_time, as on a file, no burst is late.
 
   Calibration (calibration): a file from gr-lat calibrate
   Sample Rate (samp_rate): samples per second

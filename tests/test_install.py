@@ -44,7 +44,10 @@ class Machine:
             for k, v in os.environ.items()
             if k not in ("GRC_BLOCKS_PATH", "PYTHONPATH", "XDG_STATE_HOME", "XDG_CACHE_HOME")
         }
-        self.env = kept | {"HOME": str(folder), "NUMBA_OPT": "0"}  # each one compiles anew
+        self.env = kept | {"HOME": str(folder)}
+        # Compiled kernels and GRC's parsed stock blocks are shared, only to save time.
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        (folder / ".cache").symlink_to(cache)
         self.run(
             sys.executable, "-m", "venv", "--system-site-packages", "--without-pip", self.prefix
         )

@@ -2,12 +2,15 @@
 
 import numpy as np
 from conftest import noise, qpsk
-from gnuradio import lat
+from gnuradio import blocks, digital, gr, lat
+from gnuradio.lat.blocks._timed import RX_TIME, time_value
 from gnuradio.lat.planning.designing import decision_parts
+from gnuradio.lat.protocol.calibration import Floor
 from gnuradio.lat.protocol.detector import Detector
 from gnuradio.lat.protocol.gate import StreamGate
 from gnuradio.lat.protocol.node import Node, Step
 from gnuradio.lat.protocol.timing import HostClock, delay_for, to_tick, to_time
+from gnuradio.lat.study import ofdm
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -67,3 +70,58 @@ def test_the_default_delay_leaves_ten_milliseconds():
         delay_for(0, 1e6, 1000, 37),
         delay_for(0.02, 1e6, 300, 0),
     ] == [11, 12, 68]
+
+
+def timed_source(samples, seconds_at):
+    """A stand-in for a radio: ``seconds_at`` gives the device time of some of the samples."""
+    tags = [
+        gr.python_to_tag(
+            {"offset": at, "key": RX_TIME, "value": time_value(7, s), "srcid": RX_TIME}
+        )
+        for at, s in seconds_at.items()
+    ]
+    return blocks.vector_source_c(samples, tags=tags)
+
+
+def test_the_gap_filler_keeps_device_time_and_the_detector_calls_a_gap_busy():
+    graph, filler, grants = gr.top_block(), lat.gap_filler(1e5), blocks.vector_sink_f()
+    detector = lat.energy_detector(slot_samples=SLOT, eps0=2, eps1=2)
+    graph.connect(
+        timed_source(qpsk(450), {0: 0.0, 100: 0.001, 250: 0.004}), filler, detector, grants
+    )
+    lat.run_flowgraph(graph)
+    assert (grants.data(), filler.gaps) == ([1, 1, 0, 0, 1, 1], 1)
+
+
+def test_the_transceiver_sends_packets_that_gnu_radio_decodes():
+    heard = noise(600_000)
+    heard[np.arange(600_000) % 20_000 > 15_600] *= 3  # the PU
+    floor = Floor(1.0, ((16, 1.0),), 10**9)
+    node = lat.transceiver(
+        calibration=lat.Calibration(silent=floor, talking=floor, tx_power=1e4, tx_kurtosis=2),
+        samp_rate=1e5,
+        transmit=True,
+        real_time=False,
+        snr_db=5,
+        max_collision=0.5,
+        mode="tagged",
+        packets=ofdm.PACKETS,
+    )
+    graph, modem, packets = gr.top_block(), ofdm.settings(), blocks.vector_sink_c()
+    graph.connect(lat.packet_source(packets=60, trailers=20), digital.ofdm_tx(**modem), packets)
+    graph.run()  # beforehand, since this radio does not wait for data
+    graph, sent = gr.top_block(), blocks.vector_sink_c()
+    data = blocks.vector_source_c(
+        np.array(packets.data()) * ofdm.unit_gain(80), tags=packets.tags()
+    )
+    graph.connect(timed_source(heard, {0: 0.0}), node, blocks.null_sink(8))
+    graph.connect(data, (node, 1))
+    for port, sink in enumerate([blocks.null_sink(64), blocks.null_sink(8), sent], 1):
+        graph.connect((node, port), sink)
+    lat.run_flowgraph(graph)
+    graph, sink = gr.top_block(), lat.packet_sink(quiet=True)
+    air = np.array(sent.data()) + noise(len(sent.data()), 1)
+    graph.connect(blocks.vector_source_c(air), digital.ofdm_rx(**modem), sink)
+    lat.run_flowgraph(graph)
+    assert node._gate.cut > 0
+    assert sink.counters() == {"delivered": 60, "bytes": 4800, "duplicates": 0, "out_of_order": 0}

@@ -1,5 +1,7 @@
 """Compile the sequential kernels with numba, and keep the result between runs."""
 
+import contextlib
+import fcntl
 import functools
 import hashlib
 import os
@@ -8,10 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import numba.core.cpu
+from numba.core import caching, cpu
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_CONFIG: Any = numba.config
 
 
 @functools.cache
@@ -27,7 +28,49 @@ def _cache_folder() -> str:
         if b"\n@jit" in source or path.name in ("jit.py", "records.py", "rules.py"):
             digest.update(source)
     base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return os.path.join(_CONFIG.CACHE_DIR or base, "gr-lat", digest.hexdigest()[:16])
+    return os.path.join(
+        os.environ.get("NUMBA_CACHE_DIR") or base, "gr-lat", digest.hexdigest()[:16]
+    )
+
+
+class _Locator:
+    """Tells numba where a kernel is kept: in one place for every installation of a release."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    @classmethod
+    def from_function(cls, function: Any, _file: str) -> "_Locator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return _cache_folder()
+
+    def ensure_cache_path(self) -> None:
+        os.makedirs(_cache_folder(), exist_ok=True)
+
+    def get_source_stamp(self) -> str:
+        return "in the folder's name"
+
+    def get_disambiguator(self) -> str:
+        return f"{self._function.__module__}-{numba.__version__}"
+
+
+class _Cache(caching.FunctionCache):
+    class _impl_class(caching.CompileResultCacheImpl):
+        _locator_classes: Any = (_Locator,)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        """One process at a time, or two could file different code under one name."""
+        with contextlib.suppress(OSError):  # nowhere to write: work without a cache
+            os.makedirs(_cache_folder(), exist_ok=True)
+            with open(os.path.join(_cache_folder(), "lock"), "w") as lock:
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                super().save_overload(signature, result)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with contextlib.suppress(OSError):
+            return super().load_overload(signature, context)
 
 
 def jit(
@@ -46,18 +89,12 @@ def jit(
         "forceinline": inline,
         "no_cfunc_wrapper": True,  # not needed, and slow to build
     }
-    if hasattr(numba.core.cpu.CPUTargetOptions, "_nrt"):
+    if hasattr(cpu.CPUTargetOptions, "_nrt"):
         options["_nrt"] = allocates
 
     def compile_lazily(function: _Function) -> Any:
         kernel: Any = numba.njit(**options)(function)
-        users_folder, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, _cache_folder()
-        try:
-            kernel.enable_caching()
-        except (RuntimeError, AttributeError):
-            pass  # nowhere to write, or NUMBA_DISABLE_JIT: work without a cache
-        finally:
-            _CONFIG.CACHE_DIR = users_folder
+        kernel._cache = _Cache(function)
         return kernel
 
     return compile_lazily

@@ -47,17 +47,16 @@ class Receiver:
 
     def __init__(self) -> None:
         self.payloads: dict[int, bytes] = {}
-        self.duplicates = self.out_of_order = self.foreign = 0
+        self.duplicates = self.out_of_order = 0
         self.over = False
         self._file: tuple[int, int] | None = None
         self._latest = -1
 
     def take(self, packet: bytes) -> None:
-        """Take a packet that has passed its CRC."""
+        """Take a packet that has passed its CRC. One of another file or version is ignored."""
         word, count, crc = _HEADER.unpack_from(packet.ljust(_HEADER.size, b"\0"))
         version, number = divmod(word, 2**_SEQUENCE_BITS)
         if version != VERSION or count > MAX_BYTES or self._file not in (None, (count, crc)):
-            self.foreign += 1
             return
         self._file = count, crc
         if number >= count:

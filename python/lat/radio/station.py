@@ -79,6 +79,7 @@ class Station:
             self._graph.connect((node, 1), RecordTap(tap, self._graph))
         recorder = None if record is None else Recorder(record, tuning, self._graph, node)
         try:
+            progress()  # a Ctrl-C during the set-up ends it before anything is sent
             run_on_air(self._graph, progress)
             time.sleep(min(node.scenario.delay_slots * slot_seconds, 0.5))  # the last bursts go out
         except RunError as error:
