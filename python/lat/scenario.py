@@ -19,6 +19,7 @@ POLICIES = ("paper", "exact", "optimal", "belief", "lbt")
 FORMAT_VERSION = 1
 MAX_SLOT_SAMPLES = 1_000_000
 MAX_DELAY_SLOTS = 4096
+MAX_SLOTS = 10**12  # in a run
 
 _Check = Callable[[str, Any], Any]
 

@@ -11,6 +11,7 @@ from ..protocol.detector import Detector
 from ..protocol.packets import Packets
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
+from ..scenario import MAX_SLOTS
 from ..simulation.channel import check_pu_at_receiver
 from ..simulation.leakage import Leakage
 from ..simulation.loop import ClosedLoop
@@ -65,7 +66,9 @@ class loopback(GatedBlock):
             self.scenario.delay_slots,
             world.canceller(),
         )
-        self._end = checks.whole("slots", slots, 0, 10**12) * self.scenario.slot_samples or math.inf
+        self._end = (
+            checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_samples or math.inf
+        )
         self._take_batches()
 
     def measurement(self) -> Measurement:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..files import check_outputs
 from ..planning.designing import resolve
+from ..protocol.custom import policy_file
 from ..radio.telemetry import Telemetry
 from ..recordings.replay import RecordedPrimary
 from ..scenario import overlay
@@ -70,8 +71,8 @@ def _parts(result: Result) -> list[Table | str]:
 
 def run(args: argparse.Namespace) -> Report:
     keys, primary = scenario_keys(args), None
-    policy_file = str(keys.get("policy", "")).rpartition(":")[0] or None
-    check_outputs([args.trace, args.plot], [args.scenario, args.calibration, policy_file])
+    code = policy_file(str(keys.get("policy", "")))
+    check_outputs([args.trace, args.plot], [args.scenario, args.calibration, code])
     if args.pu_recording is not None:
         recording = open_with_flags(args.pu_recording, args)
         keys = ({"samp_rate": recording.samp_rate} if recording.samp_rate else {}) | keys

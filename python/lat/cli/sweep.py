@@ -4,11 +4,10 @@ import argparse
 
 from ..errors import RunError
 from ..files import check_outputs
-from ..study.sweeping import DEFAULT_SLOTS, sweep
+from ..study.sweeping import DEFAULT_SLOTS, FIGURES, sweep
 from ._output import Report, Table, progress
 from ._scenario import add_scenario_flags, assignments, scenario_keys
 
-_SHOWN = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
 _MOST_ROWS = 60
 
 
@@ -42,7 +41,7 @@ def run(args: argparse.Namespace) -> Report:
     except KeyboardInterrupt:
         way_out = "run the same command to resume" if args.out else "with --out a sweep can resume"
         raise RunError(f"interrupted; {way_out}") from None
-    shown = [*vary, *(name if rows[0]["slots"] else f"predicted_{name}" for name in _SHOWN)]
+    shown = [*vary, *(name if rows[0]["slots"] else f"predicted_{name}" for name in FIGURES)]
     shown += ["error"] * any(row["error"] for row in rows)
     listed = rows[:_MOST_ROWS] if args.out else rows
     table = Table([[row[name] for name in shown] for row in listed], shown)

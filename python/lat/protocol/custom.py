@@ -43,6 +43,11 @@ def _run_file(path: Path, _changed: float) -> ModuleType:
     return module
 
 
+def policy_file(name: str) -> str | None:
+    """The FILE.py of a policy named ``FILE.py:Class``; None for a built-in one."""
+    return name.rpartition(":")[0] or None
+
+
 def load_policy(name: str) -> type[Policy]:
     """The class that ``FILE.py:Class`` names."""
     file, _, attribute = name.rpartition(":")

@@ -53,6 +53,10 @@ class Tuning:
             given[name] = checks.whole(name, given[name], 0, 63)
         return cls(**given)
 
+    def side(self, side: str) -> tuple[Any, ...]:
+        """The gain, the antenna and the channel of rx or tx."""
+        return tuple(getattr(self, f"{side}_{name}") for name in ("gain", "antenna", "channel"))
+
     def warn_of_changes(self, calibrated: Mapping[str, Any]) -> None:
         """Warn of each setting that differs from those of a calibration."""
         for name in (*_CALIBRATED, "rx_antenna", "tx_antenna"):
@@ -90,9 +94,7 @@ class Radio:
 
 def _open_soapy(tuning: Tuning, transmit: bool) -> Radio:
     def open_side(side: str, block: Any) -> Any:
-        gain, antenna, channel = (
-            vars(tuning)[f"{side}_{x}"] for x in ("gain", "antenna", "channel")
-        )
+        gain, antenna, channel = tuning.side(side)
         common = {"device": tuning.device, "samp_rate": tuning.samp_rate, "freq": tuning.freq}
         return block(**common, gain_db=gain, antenna=antenna, channel=channel)
 
@@ -104,7 +106,7 @@ def _open_soapy(tuning: Tuning, transmit: bool) -> Radio:
 
 
 def _open_uhd_side(uhd: Any, tuning: Tuning, side: str) -> Any:
-    gain, antenna, channel = (vars(tuning)[f"{side}_{x}"] for x in ("gain", "antenna", "channel"))
+    gain, antenna, channel = tuning.side(side)
     streams = uhd.stream_args(cpu_format="fc32", channels=[channel])
     if side == "rx":
         block = uhd.usrp_source(tuning.device, streams)

@@ -9,9 +9,8 @@ from .. import checks
 from ..errors import InputError
 from ..files import PathLike, check_outputs, write_csv
 from ..plotting import figure, legend_below
-from ..scenario import Scenario
+from ..scenario import MAX_SLOTS, Scenario
 from .charts import CHARTS, Panel, Series
-from .simulating import MAX_SLOTS
 from .sweep_plot import Row
 from .sweeping import Point, evaluate
 from .workers import check_jobs, run_jobs

@@ -122,9 +122,12 @@ class Link:
         idle = (measured.states["su_only"] + measured.states["unused"]) * measured.slots * slot
         check_outcome(measured, self._loop.design)
         counters = self._sink.counters()
-        figures: dict[str, Any] = {"sent": len(spans)} | {**counters}
-        figures |= {"lost": len(lost), "collided": len(collided), "cut": self._cuts}
-        figures |= {
+        figures: dict[str, Any] = {
+            "sent": len(spans),
+            **counters,
+            "lost": len(lost),
+            "collided": len(collided),
+            "cut": self._cuts,
             "lost_without_collision": len(set(lost) - set(collided)),
             "mean_delay_slots": float(delays.mean()) if len(spans) else None,
             "max_delay_slots": float(delays.max()) if len(spans) else None,

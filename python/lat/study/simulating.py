@@ -19,7 +19,7 @@ from ..protocol import records
 from ..protocol.calibration import Calibration, as_calibration
 from ..recordings.reader import Samples, files_of
 from ..recordings.replay import RecordedPrimary
-from ..scenario import Scenario
+from ..scenario import MAX_SLOTS, Scenario
 from ..simulation.leakage import Leakage
 from ..simulation.metrics import Measurement, Tally
 from ..simulation.slots import SlotLoop
@@ -28,7 +28,6 @@ from ..simulation.trace import columns, trace_writer
 from ..theory.receiver import Receiver
 
 ENGINES = ("flowgraph", "blocks", "slots")
-MAX_SLOTS = 10**12
 _FEW_BURSTS = 30
 
 Take = Callable[[np.ndarray], bool]

@@ -16,10 +16,10 @@ from ..files import PathLike, check_outputs, write_csv
 from ..planning.designing import design, resolve
 from ..planning.world import World
 from ..plotting import check_plot_path
-from ..protocol.custom import Policy
-from ..scenario import Scenario, overlay
+from ..protocol.custom import Policy, policy_file
+from ..scenario import MAX_SLOTS, Scenario, overlay
 from .journal import Journal
-from .simulating import MAX_SLOTS, simulate
+from .simulating import simulate
 from .sweep_plot import Row, plot_sweep
 from .workers import check_jobs, run_jobs
 
@@ -27,12 +27,12 @@ FORMAT_VERSION = 1
 MAX_POINTS = 100_000
 DEFAULT_SLOTS = 1_000_000
 _ACTUAL = "actual_"
-_FIGURES = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
+FIGURES = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
 _INTERVALS = ("collision", "waste", "throughput")
 _RESULTS = (
-    *_FIGURES,
+    *FIGURES,
     *(f"{name}_{end}" for name in _INTERVALS for end in ("low", "high")),
-    *(f"predicted_{name}" for name in _FIGURES),
+    *(f"predicted_{name}" for name in FIGURES),
     *("eps0", "eps1", "warning", "error"),
 )
 
@@ -49,7 +49,7 @@ class Point:
 
     def describe(self) -> list[Any]:
         """The same in plain values. A user's policy counts with its source."""
-        file = Path(self.scenario.policy.rpartition(":")[0])
+        file = Path(policy_file(self.scenario.policy) or "")
         source = file.read_text(errors="replace") if file.is_file() else None
         try:
             source = inspect.getsource(self.policy) if self.policy else source
@@ -66,7 +66,7 @@ def evaluate(point: Point) -> Row:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LatWarning)
             plan = design(point.scenario, policy=policy)
-            row |= {f"predicted_{name}": getattr(plan, name) for name in _FIGURES}
+            row |= {f"predicted_{name}": getattr(plan, name) for name in FIGURES}
             row |= {
                 "eps0": plan.eps0,
                 "eps1": plan.eps1,
@@ -75,7 +75,7 @@ def evaluate(point: Point) -> Row:
             if point.slots:
                 how: Row = {"slots": point.slots, "seed": point.seed, "actual": dict(point.actual)}
                 result = vars(simulate(point.scenario, policy=policy, **how))
-                row |= {name: result[name] for name in _FIGURES}
+                row |= {name: result[name] for name in FIGURES}
                 for name in _INTERVALS:
                     row[f"{name}_low"], row[f"{name}_high"] = result[f"{name}_ci"]
     except (InputError, RunError) as error:
@@ -162,7 +162,7 @@ def sweep(
     grid, count = _grid(vary, scenario, parameters, *run), check_jobs(jobs)
     check_outputs([out])
     journal = Journal(out)
-    files = {point.scenario.policy.rpartition(":")[0] or None for _, point in grid}
+    files = {policy_file(point.scenario.policy) for _, point in grid}
     check_outputs(
         [out, plot, journal.path], [*files, None if isinstance(scenario, Scenario) else scenario]
     )
@@ -186,7 +186,7 @@ def sweep(
     if out is not None:
         write_csv(out, rows)
     if plot is not None:
-        plot_sweep(plot, rows, list(vary), _FIGURES)
+        plot_sweep(plot, rows, list(vary), FIGURES)
     journal.remove()
     for kind, words in (("error", "could not be run"), ("warning", "have a warning")):
         if notes := [row[kind] for row in rows if row[kind]]:

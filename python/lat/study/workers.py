@@ -34,6 +34,7 @@ def _locally(function: Callable[[Any], Any], jobs: Sequence[Any], count: int) ->
     import loky
 
     waiting, deaths = deque(range(len(jobs))), Counter[int]()
+    bad_signs = 0  # pools that broke with no job running, or under a job that keeps breaking them
     running: dict[Future[Any], int] = {}
     while waiting:
         pool = loky.ProcessPoolExecutor(count, timeout=10, env={"OPENBLAS_NUM_THREADS": "1"})
@@ -47,9 +48,8 @@ def _locally(function: Callable[[Any], Any], jobs: Sequence[Any], count: int) ->
                     yield running.pop(future), result
         except BrokenExecutor as error:
             deaths.update(running.values())
-            if not running or max(deaths.values()) >= _MOST_DEATHS:
-                deaths[-1] += 1
-            if deaths[-1] > 1:
+            bad_signs += not running or max(deaths.values()) >= _MOST_DEATHS
+            if bad_signs > 1:
                 raise RunError("the worker processes keep dying; is memory short?") from error
             waiting.extendleft(running.values())
             running.clear()
