@@ -7,7 +7,7 @@ import pmt
 import pytest
 from conftest import agrees, noise, qpsk, wait_for
 from gnuradio import blocks, gr, lat
-from gnuradio.lat.protocol import records
+from gnuradio.lat import records
 
 FAST_PU = {
     "arrival": 0.03,

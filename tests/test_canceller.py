@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from conftest import ROOT, agrees, noise, qpsk
 from gnuradio import blocks, gr, lat
-from gnuradio.lat.protocol.canceller import Canceller
+from gnuradio.lat.cancellation.canceller import Canceller
 from scipy import signal
 
 NOISE = 1e-6

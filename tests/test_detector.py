@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from conftest import noise, qpsk
 from gnuradio import lat
+from gnuradio.lat import records
+from gnuradio.lat.node.detector import Detector
 from gnuradio.lat.planning.designing import decision_parts
-from gnuradio.lat.protocol import records
-from gnuradio.lat.protocol.detector import Detector
 from scipy import stats
 
 

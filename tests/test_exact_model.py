@@ -6,7 +6,7 @@ from conftest import agrees
 from gnuradio import lat
 from gnuradio.lat.theory.energy import EnergyLaw
 from gnuradio.lat.theory.receiver import Receiver
-from gnuradio.lat.theory.traffic import Traffic
+from gnuradio.lat.theory.traffic import MarkovTraffic
 from scipy import integrate, stats
 
 RECEIVER = Receiver.ideal(lat.Scenario())
@@ -40,7 +40,7 @@ def test_laws_match_direct_integration(samples, threshold):
 
 
 def test_mean_occupancy_is_the_sum_over_samples():
-    traffic = Traffic.of(lat.Scenario(arrival=0.3, departure=0.5, slot_samples=500))
+    traffic = MarkovTraffic.of(lat.Scenario(arrival=0.3, departure=0.5, slot_samples=500))
     direct = np.mean([traffic.transition(n / 500)[:, 1] for n in range(1, 501)], axis=0)
     assert traffic.occupancy(500).mean == pytest.approx(direct, abs=2e-4)
 

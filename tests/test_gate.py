@@ -3,8 +3,8 @@
 import itertools
 
 import numpy as np
-from gnuradio.lat.protocol.gate import StreamGate
-from gnuradio.lat.protocol.packets import PacketGate, Packets
+from gnuradio.lat.mac.gate import StreamGate
+from gnuradio.lat.mac.packets import PacketGate, Packets
 from hypothesis import given
 from hypothesis import strategies as st
 

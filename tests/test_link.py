@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blocks, digital, gr, lat
-from gnuradio.lat.protocol.framing import Receiver, Sender, as_ranges
-from gnuradio.lat.study import ofdm
+from gnuradio.lat.experiments import ofdm
+from gnuradio.lat.mac.framing import Reassembler, Segmenter, as_ranges
 
 
 @pytest.mark.parametrize("policy", ["exact", "lbt"])
@@ -63,7 +63,7 @@ def test_the_modem_is_set_to_unit_power():
 
 
 def test_a_damaged_or_mixed_file_is_not_passed_off_as_whole():
-    ours, theirs, receiver = Sender(b"abcdef", 2), Sender(b"uvwxyz", 2), Receiver()
+    ours, theirs, receiver = Segmenter(b"abcdef", 2), Segmenter(b"uvwxyz", 2), Reassembler()
     for packet in (ours.packet(0), ours.packet(0), theirs.packet(1), b"", ours.packet(2)):
         receiver.take(packet)
     assert (receiver.missing(), receiver.duplicates, receiver.content()) == ([1], 1, None)

@@ -4,13 +4,13 @@ import numpy as np
 from conftest import noise, qpsk
 from gnuradio import blocks, digital, gr, lat
 from gnuradio.lat.blocks._timed import RX_TIME, time_value
+from gnuradio.lat.experiments import ofdm
+from gnuradio.lat.mac.gate import StreamGate
+from gnuradio.lat.node.detector import Detector
+from gnuradio.lat.node.node import Node, Step
+from gnuradio.lat.node.timing import HostClock, delay_for, to_tick, to_time
 from gnuradio.lat.planning.designing import decision_parts
-from gnuradio.lat.protocol.calibration import Floor
-from gnuradio.lat.protocol.detector import Detector
-from gnuradio.lat.protocol.gate import StreamGate
-from gnuradio.lat.protocol.node import Node, Step
-from gnuradio.lat.protocol.timing import HostClock, delay_for, to_tick, to_time
-from gnuradio.lat.study import ofdm
+from gnuradio.lat.sensing.calibration import Floor
 from hypothesis import given
 from hypothesis import strategies as st
 

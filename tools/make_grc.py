@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 from gnuradio import lat
-from gnuradio.lat.protocol import records
+from gnuradio.lat import records
 from gnuradio.lat.scenario import FADINGS, POLICIES, Scenario
 
 FOLDER = Path(__file__).resolve().parent.parent / "grc"

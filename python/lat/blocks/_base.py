@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from .. import records
 from ..errors import InputError, suggest
 from ..files import PathLike
 from ..planning.designing import resolve
-from ..protocol import records
 from ..scenario import KEYS, Scenario, as_scenario
 
 COMPLEX, FLOAT, RECORD = np.dtype("c8"), np.dtype("f4"), np.dtype(("f4", (records.WIDTH,)))

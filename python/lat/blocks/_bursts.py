@@ -8,7 +8,7 @@ import pmt
 
 from .. import checks
 from ..errors import RunError
-from ..protocol.packets import MAX_PACKET_SAMPLES
+from ..mac.packets import MAX_PACKET_SAMPLES
 
 
 class BurstReader:

@@ -9,8 +9,8 @@ import pmt
 
 from .. import checks
 from ..errors import InputError, RunError
-from ..protocol.node import Burst
-from ..protocol.timing import to_tick, to_time
+from ..node.node import Burst
+from ..node.timing import to_tick, to_time
 
 LENGTH_TAG = "burst_len"
 RX_TIME, RX_RATE, RX_FAULT = map(pmt.intern, ("rx_time", "rx_rate", "rx_fault"))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..protocol.node import Burst, trimmed
-from ..protocol.timing import MIN_LEAD_SECONDS, HostClock
+from ..node.node import Burst, trimmed
+from ..node.timing import MIN_LEAD_SECONDS, HostClock
 from ._base import BATCH, COMPLEX, Block, Ports, ScenarioLike
 from ._timed import TimedInput, check_rate, write_bursts
 

@@ -3,15 +3,14 @@
 import math
 from typing import Any
 
-from .. import checks
+from .. import checks, records
 from ..errors import InputError
 from ..files import PathLike
+from ..node.detector import NO_SAMPLES, Detector
 from ..planning.designing import REDESIGNED, Design, decision_parts, design
-from ..protocol import records
-from ..protocol.calibration import Calibration, as_calibration
-from ..protocol.custom import Policy
-from ..protocol.detector import NO_SAMPLES, Detector
-from ..protocol.rules import THRESHOLDS, Rule
+from ..policies.custom import Policy
+from ..policies.rules import THRESHOLDS, Rule
+from ..sensing.calibration import Calibration, as_calibration
 from ._base import COMPLEX, FLOAT, RECORD, Block, Change, Ports, ScenarioLike
 
 

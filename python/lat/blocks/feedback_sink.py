@@ -2,7 +2,7 @@
 
 from ..errors import RunError
 from ._base import COMPLEX, Block, Ports
-from ._line import attach
+from ._feedback_queue import attach
 
 
 class feedback_sink(Block):

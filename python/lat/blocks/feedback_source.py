@@ -4,7 +4,7 @@ from typing import Any
 
 from ..errors import RunError
 from ._base import COMPLEX, DONE, Block, Ports, ScenarioLike
-from ._line import attach
+from ._feedback_queue import attach
 
 
 class feedback_source(Block):

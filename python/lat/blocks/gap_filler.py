@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
+from ..buffers import drain
 from ..errors import RunError
-from ..protocol.delay import drain
 from ._base import COMPLEX, Block, Ports
 from ._timed import TimedInput, check_rate
 

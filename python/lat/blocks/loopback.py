@@ -5,21 +5,21 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError
+from ..mac.packets import Packets
+from ..node.detector import Detector
 from ..planning.designing import REDESIGNED, Design, decision_parts, design
 from ..planning.world import World
-from ..protocol.detector import Detector
-from ..protocol.packets import Packets
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..scenario import MAX_SLOTS
 from ..simulation.channel import check_pu_at_receiver
 from ..simulation.leakage import Leakage
-from ..simulation.loop import ClosedLoop
 from ..simulation.metrics import Measurement, Tally
 from ..simulation.primary import PskPrimary
-from ..theory.traffic import Traffic
+from ..simulation.sample_engine import ClosedLoop
+from ..theory.traffic import MarkovTraffic
 from ._base import COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
-from ._feed import GatedBlock
+from ._gated_block import GatedBlock
 
 
 class loopback(GatedBlock):
@@ -91,7 +91,7 @@ class loopback(GatedBlock):
 
         def change() -> None:
             if isinstance(loop.primary, PskPrimary):
-                loop.primary.switch.retune(Traffic.of(actual))
+                loop.primary.switch.retune(MarkovTraffic.of(actual))
             loop.channel.retune(actual, at_receiver)
             loop.detector.retune(*parts)
             loop.gate.set_power(actual.tx_power_db)

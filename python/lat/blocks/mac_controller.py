@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..protocol.packets import Packets
+from ..mac.packets import Packets
 from ._base import COMPLEX, FLOAT, Change, Ports, ScenarioLike
-from ._feed import GatedBlock
+from ._gated_block import GatedBlock
 
 
 class mac_controller(GatedBlock):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..protocol import records
+from .. import records
 from ..simulation.meter import Meter
 from ..simulation.metrics import Measurement, Tally
 from ._base import COMPLEX, FLOAT, RECORD, Block, Change, Ports, ScenarioLike

@@ -4,7 +4,7 @@ import pmt
 
 from ..errors import RunError
 from ..files import PathLike, atomic_output, check_outputs
-from ..protocol.framing import Receiver, as_ranges
+from ..mac.framing import Reassembler, as_ranges
 from ._base import BYTE, DONE, Block, Ports
 from ._bursts import BurstReader
 
@@ -23,12 +23,12 @@ class packet_sink(Block):
     ) -> None:
         super().__init__([BYTE], [])
         check_outputs([file or None])
-        self._file, self._quiet, self._receiver = file, quiet, Receiver()
+        self._file, self._quiet, self.reassembler = file, quiet, Reassembler()
         self._reader = BurstReader(self, pmt.intern(length_tag))
 
     def counters(self) -> dict[str, int]:
         """Packets and bytes delivered, duplicates, and packets out of order."""
-        got = self._receiver
+        got = self.reassembler
         counts = {
             "delivered": len(got.payloads),
             "bytes": sum(map(len, list(got.payloads.values()))),
@@ -37,11 +37,11 @@ class packet_sink(Block):
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         for packet in self._reader.take(inputs[0]):
-            self._receiver.take(packet.tobytes())
-        return DONE if self._receiver.over and not self._quiet else 0
+            self.reassembler.take(packet.tobytes())
+        return DONE if self.reassembler.over and not self._quiet else 0
 
     def _close(self) -> None:
-        content, lost = self._receiver.content(), self._receiver.missing()
+        content, lost = self.reassembler.content(), self.reassembler.missing()
         if content is not None and self._file:
             with atomic_output(self._file) as scratch:
                 scratch.write_bytes(content)

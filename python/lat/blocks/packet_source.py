@@ -5,7 +5,7 @@ import pmt
 
 from .. import checks
 from ..files import PathLike
-from ..protocol.framing import DEFAULT_PAYLOAD, MAX_BYTES, Sender, read_content
+from ..mac.framing import DEFAULT_PAYLOAD, MAX_BYTES, Segmenter, read_content
 from ..simulation.noise import Stream
 from ._base import BYTE, DONE, Block, Ports
 
@@ -31,18 +31,18 @@ class packet_source(Block):
         if file:
             content = read_content(file)
         else:
-            size = Sender(b"", payload_bytes).payload
+            size = Segmenter(b"", payload_bytes).payload
             size *= checks.whole("packets", packets, 1, MAX_BYTES // size)
             content = Stream.DATA.generator(checks.seed(seed)).bytes(size)
-        self._sender, self._tag = Sender(content, payload_bytes), pmt.intern(length_tag)
-        self.packets, self._next = self._sender.count, 0
+        self.segmenter, self._tag = Segmenter(content, payload_bytes), pmt.intern(length_tag)
+        self.packets, self._next = self.segmenter.count, 0
         self._last = self.packets + checks.whole("trailers", trailers, 0, 10**6)
-        self.set_min_noutput_items(len(self._sender.packet(0)))
+        self.set_min_noutput_items(len(self.segmenter.packet(0)))
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         out, count, first = outputs[0], 0, self.nitems_written(0)
         while self._next < self._last:
-            packet = self._sender.packet(self._next)
+            packet = self.segmenter.packet(self._next)
             if count + len(packet) > len(out):
                 break
             self.add_item_tag(0, first + count, self._tag, pmt.from_long(len(packet)))

@@ -4,7 +4,7 @@ from typing import Any
 
 from .. import checks
 from ..simulation.primary import PskPrimary
-from ..theory.traffic import Traffic
+from ..theory.traffic import MarkovTraffic
 from ._base import COMPLEX, FLOAT, Block, Change, Ports, ScenarioLike
 
 
@@ -22,11 +22,11 @@ class pu_source(Block):
         super().__init__([], [COMPLEX, FLOAT], optional=(0, 1))
         self._configure(scenario, parameters)
         order = int(checks.choice("psk_order", psk_order, ("2", "4", "8", "16")))
-        self._primary = PskPrimary(Traffic.of(self.scenario), checks.seed(seed), order)
+        self._primary = PskPrimary(MarkovTraffic.of(self.scenario), checks.seed(seed), order)
         self._take_batches()
 
     def _prepare(self) -> Change:
-        traffic = Traffic.of(self.scenario)
+        traffic = MarkovTraffic.of(self.scenario)
         return lambda: self._primary.switch.retune(traffic)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:

@@ -3,13 +3,13 @@
 from typing import Any
 
 from .. import checks
+from ..cancellation.canceller import Canceller
+from ..cancellation.echo import MAX_DELAY
+from ..cancellation.fitting import MIN_TRAINING_SAMPLES, TRAINING_SAMPLES
+from ..cancellation.self_training import TrainingCanceller
 from ..errors import InputError
 from ..files import PathLike
-from ..protocol.calibration import Calibration, as_calibration
-from ..protocol.canceller import Canceller
-from ..protocol.echo import MAX_DELAY
-from ..protocol.fitting import MIN_TRAINING_SAMPLES, TRAINING_SAMPLES
-from ..protocol.self_training import TrainingCanceller
+from ..sensing.calibration import Calibration, as_calibration
 from ._base import COMPLEX, Block, Change, Ports
 
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks
-from ..protocol import records
+from .. import checks, records
 from ._base import FLOAT, RECORD, Block, Ports
 
 

@@ -8,19 +8,19 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, warn
 from ..files import PathLike
+from ..mac.packets import Packets
+from ..node.detector import Detector
+from ..node.node import Node, Step
+from ..node.timing import MIN_LEAD_SECONDS, SAFE_LEAD_SECONDS, HostClock, delay_for
 from ..planning.advice import affordable_delay, delay_note
 from ..planning.designing import REDESIGNED, decision_parts
 from ..planning.margin import design_with_margin
-from ..protocol.calibration import Calibration, as_calibration
-from ..protocol.custom import Policy
-from ..protocol.detector import Detector
-from ..protocol.node import Node, Step
-from ..protocol.packets import Packets
-from ..protocol.rules import Rule
-from ..protocol.timing import MIN_LEAD_SECONDS, SAFE_LEAD_SECONDS, HostClock, delay_for
+from ..policies.custom import Policy
+from ..policies.rules import Rule
+from ..sensing.calibration import Calibration, as_calibration
 from ..units import from_db, to_db
 from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
-from ._feed import GatedBlock
+from ._gated_block import GatedBlock
 from ._timed import ASYNC_MSGS, TimedInput, check_rate, events_in, write_bursts
 
 _MAX_SLOT_SAMPLES = 2**17

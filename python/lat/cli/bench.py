@@ -26,18 +26,18 @@ def run(args: argparse.Namespace) -> Report:
     repeats = checks.whole("repeats", args.repeats, 1, 1000)
     scale = checks.number("scale", args.scale, 1e-3, 100)
     require_gnuradio("bench")
-    from ..study import benchmarks
+    from ..experiments import bench
 
     pairs: dict[str, dict[str, float]] = {}
-    steps = len(benchmarks.PAIRS) + 2
+    steps = len(bench.PAIRS) + 2
     with progress("measuring") as show:
-        for name in benchmarks.PAIRS:
+        for name in bench.PAIRS:
             show(len(pairs), steps)
-            pairs[name] = benchmarks.compare(name, repeats, scale)
+            pairs[name] = bench.compare(name, repeats, scale)
         show(steps - 2, steps)
-        radio = benchmarks.radio_figures(scale)
+        radio = bench.radio_figures(scale)
         show(steps - 1, steps)
-        lengths = [benchmarks.run_length(times * scale) for times in (1, 10)]
+        lengths = [bench.run_length(times * scale) for times in (1, 10)]
     tables = [
         Table(
             [[k, *v.values()] for k, v in pairs.items()],

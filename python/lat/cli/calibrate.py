@@ -3,16 +3,16 @@
 import argparse
 
 from .. import checks
+from ..cancellation.echo import MAX_DELAY
 from ..errors import InputError, require_gnuradio
 from ..files import check_outputs
+from ..node.timing import DEFAULT_RATE, SAFE_LEAD_SECONDS, delay_for
 from ..planning.advice import delay_note
-from ..protocol.calibration import Calibration
-from ..protocol.echo import MAX_DELAY
-from ..protocol.timing import DEFAULT_RATE, SAFE_LEAD_SECONDS, delay_for
 from ..recordings.calibrating import calibrate
 from ..recordings.reader import files_of
 from ..recordings.training import DEFAULT_MAX_DELAY
 from ..scenario import MAX_DELAY_SLOTS, Scenario
+from ..sensing.calibration import Calibration
 from ..units import from_db
 from ._output import Report, Table, stop_on_signals
 from ._radio import MEASURED, add_radio_flags, waveform_to_send
@@ -59,8 +59,8 @@ def _on_device(args: argparse.Namespace, rate: float | None, kurtosis: float) ->
     if args.tx or args.rx or args.noise:
         raise InputError("give either recordings or a --device, not both")
     require_gnuradio("a radio")
+    from ..radio.air_calibration import calibrate_on_air
     from ..radio.devices import Tuning, open_radio
-    from ..radio.sounding import sound
 
     tuning = Tuning.of(vars(args) | {"samp_rate": rate})
     level = checks.number("tx_level_db", args.tx_level_db or _LEVEL_DB, -100, 0)
@@ -71,7 +71,7 @@ def _on_device(args: argparse.Namespace, rate: float | None, kurtosis: float) ->
     sent = waveform * from_db(level) ** 0.5 if args.transmit else None
     radio = open_radio(tuning, args.transmit)
     with stop_on_signals() as stop:
-        return sound(radio, sent, seconds, max_delay, stop)
+        return calibrate_on_air(radio, sent, seconds, max_delay, stop)
 
 
 def run(args: argparse.Namespace) -> Report:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..study.drawing import DEFAULT_SLOTS, figures
+from ..experiments.figures.drawing import DEFAULT_SLOTS, figures
 from ._output import Report, progress
 
 

@@ -6,7 +6,7 @@ import math
 from .. import checks
 from ..errors import InputError, require_gnuradio
 from ..files import check_outputs
-from ..protocol.framing import DEFAULT_PAYLOAD
+from ..mac.framing import DEFAULT_PAYLOAD
 from ..scenario import Scenario
 from ._output import Report, Table, cell, progress, stop_on_signals
 from ._scenario import add_scenario_flags, scenario_keys
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> Report:
     require_gnuradio("link")
     from gnuradio import gr
 
-    from ..study.linking import Link
+    from ..experiments.link import Link
 
     gr.logging().set_default_level(gr.log_levels.warn)  # the modem notes every damaged header
 

@@ -9,12 +9,12 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, require_gnuradio
 from ..files import check_outputs
-from ..protocol.calibration import as_calibration
 from ..radio.addresses import CONTROL_PORT, TELEMETRY_PORT
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
 from ..scenario import Scenario
-from ..simulation.trace import trace_writer
+from ..sensing.calibration import as_calibration
+from ..trace import trace_writer
 from ._output import Report, Table, progress, stop_on_signals
 from ._radio import MEASURED, add_radio_flags, waveform_to_send
 from ._scenario import add_scenario_flags, scenario_keys
@@ -50,10 +50,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     require_gnuradio("a radio")
     from ..blocks.transceiver import transceiver
+    from ..radio.air_calibration import calibrate_on_air
     from ..radio.devices import Tuning, open_radio
+    from ..radio.radio_app import RadioApp
     from ..radio.recorder import recording_paths
-    from ..radio.sounding import sound
-    from ..radio.station import Station
 
     keys, measured = scenario_keys(args), as_calibration(args.calibration)
     stored = dict(measured.radio) if measured else {}
@@ -83,14 +83,14 @@ def run(args: argparse.Namespace) -> Report:
         if measured is None:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "nothing was sent")
-                measured = sound(radio, None, 1.0, 0, stop)
+                measured = calibrate_on_air(radio, None, 1.0, 0, stop)
         keys |= {name: vars(args)[name] for name in ("tx_level_db", "snr_margin_db", "track_db")}
         keys["samp_rate"] = radio.tuning.samp_rate
         node = transceiver(calibration=measured, transmit=args.transmit, **keys)
         print(node.delay_note(), file=sys.stderr, flush=True)
-        station = Station(radio, node, waveform)
-        telemetry.status = station.status
-        control.serve(station.change)
+        app = RadioApp(radio, node, waveform)
+        telemetry.status = app.status
+        control.serve(app.change)
         total = seconds and seconds * radio.tuning.samp_rate / scenario.slot_samples
         with trace_writer(args.trace, with_truth=False) as write, progress("on the air") as show:
 
@@ -98,7 +98,7 @@ def run(args: argparse.Namespace) -> Report:
                 write(slots)
                 telemetry.add(slots)
 
-            outcome, failure = station.run(
+            outcome, failure = app.run(
                 seconds,
                 args.record,
                 take if args.trace or args.telemetry else None,
@@ -113,5 +113,5 @@ def run(args: argparse.Namespace) -> Report:
     rows += [["recorded", path] for path in outcome["recordings"]]
     share = outcome["granted_slots"] / max(outcome["slots"], 1)
     note = f"Listening only: with --transmit it would have sent in about {share:.1%} of the slots."
-    data = outcome | station.settings() | {"design": design.to_dict()}
+    data = outcome | app.settings() | {"design": design.to_dict()}
     return Report(data, [Table(rows), *[note] * (not args.transmit)], failure)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ..experiments.simulate import ENGINES, Result, simulate
 from ..files import check_outputs
 from ..planning.designing import resolve
-from ..protocol.custom import policy_file
+from ..policies.custom import policy_file
 from ..radio.telemetry import Telemetry
 from ..recordings.replay import RecordedPrimary
 from ..scenario import overlay
 from ..simulation.leakage import Leakage
-from ..study.simulating import ENGINES, Result, simulate
 from ._output import Report, Table, cell, progress, stop_on_signals
 from ._recording import add_format_flags, open_with_flags
 from ._scenario import add_scenario_flags, assignments, scenario_keys

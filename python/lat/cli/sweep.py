@@ -3,8 +3,8 @@
 import argparse
 
 from ..errors import RunError
+from ..experiments.sweep.grid import DEFAULT_SLOTS, FIGURES, sweep
 from ..files import check_outputs
-from ..study.sweeping import DEFAULT_SLOTS, FIGURES, sweep
 from ._output import Report, Table, progress
 from ._scenario import add_scenario_flags, assignments, scenario_keys
 

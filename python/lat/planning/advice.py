@@ -7,7 +7,7 @@ from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
 from ..theory.receiver import Receiver
-from ..theory.traffic import Traffic
+from ..theory.traffic import MarkovTraffic
 from ..units import from_db, to_db
 
 _HARDLY = 0.6  # waste ratio; self-interference alone costs the paper's thresholds up to 0.5
@@ -37,12 +37,12 @@ def check_snr_wall(scenario: Scenario, receiver: Receiver) -> None:
 
 def delay_cost(scenario: Scenario) -> float:
     """The collision ratio of a perfect detector that talks whenever it finds the band idle."""
-    return -math.expm1(-Traffic.of(scenario).departure_rate * (scenario.delay_slots - 0.5))
+    return -math.expm1(-MarkovTraffic.of(scenario).departure_rate * (scenario.delay_slots - 0.5))
 
 
 def affordable_delay(scenario: Scenario) -> int:
     """The longest loop delay that costs only 60% of the collision limit."""
-    slots = -math.log1p(-scenario.max_collision * 0.6) / Traffic.of(scenario).departure_rate
+    slots = -math.log1p(-scenario.max_collision * 0.6) / MarkovTraffic.of(scenario).departure_rate
     return min(int(slots + 0.5), MAX_DELAY_SLOTS)
 
 
@@ -52,7 +52,7 @@ def delay_note(scenario: Scenario, samp_rate: float) -> str:
     shortest = (delay - 0.5) / -math.log1p(-scenario.max_collision)
     return (
         f"The loop delay is {delay} slots ({delay * slot_ms:.3g} ms). With PU bursts of "
-        f"{slot_ms / Traffic.of(scenario).departure_rate:,.0f} ms it alone costs a "
+        f"{slot_ms / MarkovTraffic.of(scenario).departure_rate:,.0f} ms it alone costs a "
         f"collision ratio of {delay_cost(scenario):.3f}. The limit of "
         f"{scenario.max_collision:g} protects mean bursts from {shortest * slot_ms:,.0f} ms up; "
         "for shorter ones the node must give up airtime."

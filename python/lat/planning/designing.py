@@ -8,10 +8,10 @@ from typing import Any
 from .. import checks
 from ..errors import InputError, warn
 from ..files import PathLike
-from ..protocol import rules
-from ..protocol.calibration import Calibration, as_calibration
-from ..protocol.custom import Policy, check_policy, load_policy
+from ..policies import rules
+from ..policies.custom import Policy, check_policy, load_policy
 from ..scenario import PARAMETERS, POLICIES, Scenario, as_scenario
+from ..sensing.calibration import Calibration, as_calibration
 from ..theory import lbt, paper
 from ..theory.chain import Chain
 from ..theory.limits import Prediction

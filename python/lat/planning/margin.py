@@ -6,9 +6,9 @@ weaker. So it is designed for a weaker PU instead, as far as that costs next to 
 """
 
 from .. import checks
-from ..protocol.calibration import Calibration
-from ..protocol.custom import Policy
+from ..policies.custom import Policy
 from ..scenario import Scenario
+from ..sensing.calibration import Calibration
 from .advice import hidden_by_noise
 from .designing import Design, design, design_for
 

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..protocol.rules import BELIEF, Rule, make_rule
+from ..policies.rules import BELIEF, Rule, make_rule
 from ..scenario import Scenario
 from ..simulation.metrics import Tally
-from ..simulation.slots import CHUNK_SLOTS, SlotLoop
+from ..simulation.slot_engine import CHUNK_SLOTS, SlotLoop
 from ..theory.likelihoods import belief_tables
 from ..theory.limits import Prediction, cannot_vacate
 from ..theory.receiver import Receiver
-from ..theory.traffic import Traffic
+from ..theory.traffic import MarkovTraffic
 
 _SEED = 2**60  # out of users' range: their runs are independent of the tuning
 _BURSTS = 16_000  # in the long run, if that many fit
@@ -72,7 +72,7 @@ def tune_belief(
     scenario: Scenario, receiver: Receiver, rough: bool = False
 ) -> tuple[Rule, Prediction]:
     """The rule and its figures. A ``rough`` one is quick, and only fit for comparing designs."""
-    cycle = Traffic.of(scenario).cycle_slots
+    cycle = MarkovTraffic.of(scenario).cycle_slots
     slots = int(min(max(_BURSTS * cycle, 2e6), _MOST_SLOTS[scenario.fading]))
     if slots < _FEWEST_BURSTS * cycle:
         raise InputError(

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from ..cancellation.canceller import Canceller
 from ..errors import InputError, suggest
-from ..protocol.calibration import Calibration
-from ..protocol.canceller import Canceller
 from ..recordings.calibrating import calibrate
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..scenario import Scenario
+from ..sensing.calibration import Calibration
 from ..simulation.channel import LEVELS, Channel
 from ..simulation.leakage import Leakage, LeakagePath
 from ..simulation.noise import waveform
 from ..simulation.primary import Primary, PskPrimary
-from ..theory.traffic import Traffic
+from ..theory.traffic import MarkovTraffic
 from ..units import from_db
 
 _MAY_DIFFER = (*LEVELS, "arrival", "departure", "mean_idle", "mean_busy", "samp_rate")
@@ -57,7 +57,7 @@ class World:
         self.calibration = _rehearse(scenario, leakage, seed) if leakage else None
         self.primary: Primary
         if recording is None or (isinstance(recording, str) and not recording):
-            self.primary = PskPrimary(Traffic.of(self.actual), seed)
+            self.primary = PskPrimary(MarkovTraffic.of(self.actual), seed)
         elif isinstance(recording, RecordedPrimary):
             self.primary = recording
         else:

@@ -13,7 +13,7 @@ from ..blocks._timed import LENGTH_TAG, check_rate
 from ..blocks.soapy_sink import soapy_sink
 from ..blocks.soapy_source import soapy_source
 from ..errors import InputError, RunError, warn
-from ..protocol.timing import DEFAULT_RATE
+from ..node.timing import DEFAULT_RATE
 
 _CALIBRATED = ("freq", "samp_rate", "rx_gain", "tx_gain", "rx_channel", "tx_channel")
 

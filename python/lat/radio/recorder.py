@@ -7,7 +7,7 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from ..files import PathLike
-from ..recordings.sigmf_in import DATA, META
+from ..recordings.formats.sigmf_in import DATA, META
 from ..recordings.sigmf_out import new_meta, write_meta
 from .devices import Tuning
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import records
 from ..files import to_json
-from ..protocol import records
 from ..scenario import Scenario
 from ..simulation.metrics import Tally
 from .addresses import TELEMETRY_FORMAT, TELEMETRY_VERSION, bind, endpoint

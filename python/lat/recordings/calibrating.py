@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from .. import checks
+from ..cancellation.echo import MAX_DELAY, Echo
 from ..errors import InputError, warn
-from ..protocol.calibration import Calibration, Floor
-from ..protocol.echo import MAX_DELAY, Echo
+from ..sensing.calibration import Calibration, Floor
 from .floor import find_quiet, has_steady_envelope, spread_of
 from .reader import CHUNK_SAMPLES, Recording, Samples, as_recording
 from .training import (

@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import checks
+from ..cancellation.echo import MAX_DELAY, Echo
 from ..errors import InputError
 from ..files import PathLike, atomic_output, check_outputs
-from ..protocol.echo import MAX_DELAY, Echo
 from ..units import to_db
-from .raw import encoding_named
+from .formats.raw import encoding_named
 from .reader import CHUNK_SAMPLES, Recording, Samples, as_recording, files_of
 from .training import DEFAULT_MAX_DELAY, check_pair, fit_robustly, residuals, training_stretches
 

@@ -10,8 +10,8 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, warn
 from ..files import PathLike
-from . import arrays, raw, sigmf_in, wav
-from .layout import Source
+from .formats import arrays, raw, sigmf_in, wav
+from .formats.layout import Source
 
 CHUNK_SAMPLES = 2**18
 _CONTAINERS = {"wav": "wav", "wave": "wav", "rf64": "wav", "w64": "wav", "flac": "wav"}

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, records
 from ..errors import InputError
 from ..files import PathLike, check_outputs
+from ..node.detector import Detector
 from ..plotting import BLUE, GREY, ORANGE, RED, check_plot_path, figure, legend_below, plain
-from ..protocol import records
-from ..protocol.detector import Detector
-from ..protocol.rules import THRESHOLDS, make_rule
+from ..policies.rules import THRESHOLDS, make_rule
 from ..scenario import check_parameter
-from ..simulation.trace import trace_writer
 from ..theory.receiver import Receiver
+from ..trace import trace_writer
 from ..units import to_db
 from . import sigmf_out
 from .bursts import BurstFinder, Run, join

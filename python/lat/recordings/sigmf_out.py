@@ -9,8 +9,8 @@ from typing import Any
 from .. import __version__
 from ..errors import warn
 from ..files import PathLike, atomic_output, to_json
+from .formats.sigmf_in import ARCHIVES, DATA, META, sibling
 from .reader import Recording
-from .sigmf_in import ARCHIVES, DATA, META, sibling
 
 _GENERATOR = f"gr-lat {__version__}"
 

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError, warn
-from ..protocol.canceller import Canceller
-from ..protocol.echo import Echo
-from ..protocol.fitting import (
+from ..cancellation.canceller import Canceller
+from ..cancellation.echo import Echo
+from ..cancellation.fitting import (
     MIN_TRAINING_SAMPLES,
     TRAINING_SAMPLES,
     Stretch,
@@ -15,6 +14,7 @@ from ..protocol.fitting import (
     fit_echo,
     margin_for,
 )
+from ..errors import InputError, warn
 from .reader import CHUNK_SAMPLES, Recording
 
 DEFAULT_MAX_DELAY = 16384

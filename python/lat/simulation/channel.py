@@ -49,7 +49,7 @@ def _fade(
 
 
 @jit()
-def hear(
+def mix_rx(
     levels: np.ndarray, noise: np.ndarray, pu: np.ndarray, tx: np.ndarray, out: np.ndarray
 ) -> None:
     """The sensing antenna, from unit ``noise`` and the faded ``pu``."""
@@ -109,7 +109,7 @@ class Channel:
         )
 
     def background(self, pu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What ``hear`` needs for the next samples and the node cannot change: noise and PU."""
+        """What ``mix_rx`` needs for the next samples and the node cannot change: noise and PU."""
         faded = pu
         if self._scenario.fading != "sample":
             slot = self._scenario.slot_samples if self._scenario.fading == "slot" else 0
@@ -122,7 +122,7 @@ class Channel:
     ) -> None:
         """Fill in the sensing antenna for the part of that background from ``start`` on."""
         heard = self.path.delay(tx) if self.path else tx
-        hear(self.levels, noise, pu, heard, rx)
+        mix_rx(self.levels, noise, pu, heard, rx)
         if self.path:
             self.path.add(heard, self.now + start, rx)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
+from ..buffers import DelayLine
 from ..jit import jit
-from ..protocol.delay import DelayLine
 from ..units import from_db
 from .noise import Stream
 

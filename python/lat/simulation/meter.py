@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .. import records
 from ..jit import jit
-from ..protocol import records
 
 _OFFSET, _ON, _SENT, _BOTH = range(4)
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from .. import records
 from ..jit import jit
-from ..protocol import records
 
 # Totals in slots, for the run and for the batch in hand; then the clock of one vacation.
 _SLOTS, _BUSY, _COLLIDED, _USED = range(4)

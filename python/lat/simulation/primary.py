@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ..jit import jit
-from ..theory.traffic import Traffic
+from ..theory.traffic import MarkovTraffic
 from .noise import EvenDraws, Stream, random_bits
 
 
@@ -16,16 +16,16 @@ class Primary(Protocol):
         """The next samples, of power 1 while on, and the true state (0 or 1) of each."""
 
 
-class Switch:
+class OnOffProcess:
     """The PU's on and off times, sample by sample. It starts in its steady state."""
 
-    def __init__(self, traffic: Traffic, seed: int, lengths: EvenDraws | None = None) -> None:
+    def __init__(self, traffic: MarkovTraffic, seed: int, lengths: EvenDraws | None = None) -> None:
         rng = Stream.TRAFFIC.generator(seed)
         self.now, self.on, self._rng = 0, int(rng.random() < traffic.busy), lengths or rng
-        self._traffic: Traffic | None = None
+        self._traffic: MarkovTraffic | None = None
         self.retune(traffic)
 
-    def retune(self, traffic: Traffic) -> None:
+    def retune(self, traffic: MarkovTraffic) -> None:
         """Go on at other rates. The process has no memory, so the future is just drawn anew."""
         if traffic == self._traffic:
             return
@@ -73,8 +73,8 @@ def _modulate(
 class PskPrimary:
     """The paper's PU: PSK at one symbol a sample, with exponential on and off times."""
 
-    def __init__(self, traffic: Traffic, seed: int, order: int = 4) -> None:
-        self.switch = Switch(traffic, seed)
+    def __init__(self, traffic: MarkovTraffic, seed: int, order: int = 4) -> None:
+        self.switch = OnOffProcess(traffic, seed)
         self._key = Stream.PU_SYMBOLS.key(seed)
         self._points = np.exp(2j * np.pi * (np.arange(order) + 0.5) / order).astype(np.complex64)
         self.generate(0)  # compiles now, not in the first slot

@@ -14,7 +14,7 @@ from ..scenario import Scenario
 from .energy import EnergyLaw, held_gains
 from .limits import Prediction
 from .receiver import Receiver
-from .traffic import Traffic
+from .traffic import MarkovTraffic
 
 _NEVER = 1e-14  # no decision is certain, so that the chain has one steady state
 
@@ -25,7 +25,7 @@ class Chain:
     def __init__(self, scenario: Scenario, receiver: Receiver) -> None:
         samples = scenario.slot_samples
         self.laws = [EnergyLaw(receiver, talking, samples, scenario.fading) for talking in (0, 1)]
-        self._traffic = Traffic.of(scenario)
+        self._traffic = MarkovTraffic.of(scenario)
         self._slot = self._traffic.occupancy(samples)
         self._lag = scenario.delay_slots - 1
         self.predict = functools.lru_cache(maxsize=64)(self._predict)

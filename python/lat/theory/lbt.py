@@ -15,7 +15,7 @@ from ..scenario import Scenario
 from .energy import EnergyLaw, held_gains
 from .limits import Prediction, boldest, cannot_vacate
 from .receiver import Receiver
-from .traffic import Traffic
+from .traffic import MarkovTraffic
 
 _SCORES = np.array([-6, -4, -3, *np.arange(-2, 4, 0.5), 4, 5, 7])
 
@@ -35,7 +35,7 @@ class Window:
     def __init__(self, scenario: Scenario, receiver: Receiver, samples: int) -> None:
         self.slots = samples / scenario.slot_samples
         self.law = EnergyLaw(receiver, 0, samples, scenario.fading, max(int(self.slots), 1))
-        self._traffic = Traffic.of(scenario)
+        self._traffic = MarkovTraffic.of(scenario)
         self._window = self._traffic.occupancy(samples)
         self._lag = scenario.delay_slots - 1
 
@@ -90,7 +90,7 @@ def best_schedule(scenario: Scenario, receiver: Receiver) -> Schedule:
     """The sensing time, frame length and threshold with the least waste under the limits."""
     slot = scenario.slot_samples
     low, high = receiver.extremes(scenario.noise_uncertainty_db)
-    traffic = Traffic.of(scenario)
+    traffic = MarkovTraffic.of(scenario)
     all_frames = _whole_numbers(1, max(4 / traffic.departure_rate, 4), 120)
     timed = scenario.max_vacate_slots is not None
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..scenario import Scenario
 from .energy import EnergyLaw, gain_cells
 from .receiver import Receiver
-from .traffic import Occupancy, Traffic
+from .traffic import MarkovTraffic, Occupancy
 
 _CELLS = 192
 _GAINS, _SUBGAINS = 16, 8
@@ -75,7 +75,7 @@ def belief_tables(
     Where the noise is uncertain, an idle band is taken at its loudest and a PU at its faintest.
     """
     low, high = receiver.extremes(scenario.noise_uncertainty_db)
-    traffic, samples = Traffic.of(scenario), scenario.slot_samples
+    traffic, samples = MarkovTraffic.of(scenario), scenario.slot_samples
     laws = [[EnergyLaw(r, u, samples, scenario.fading) for r in (high, low)] for u in (0, 1)]
     gains, odds = None, np.ones((1, 1))
     if scenario.fading == "burst":

@@ -33,7 +33,7 @@ class Occupancy:
 
 
 @dataclass(frozen=True)
-class Traffic:
+class MarkovTraffic:
     """A two-state Markov process with rates per slot: μ = 1 − e^(−arrival_rate), and so for ν."""
 
     arrival_rate: float
@@ -41,7 +41,7 @@ class Traffic:
     slot_samples: int
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Traffic":
+    def of(cls, scenario: Scenario) -> "MarkovTraffic":
         """The traffic of a scenario."""
         rates = -math.log1p(-scenario.arrival), -math.log1p(-scenario.departure)
         return cls(*rates, scenario.slot_samples)

@@ -1,0 +1,1 @@
+"""Digital self-interference cancellation: the echo model, its fit and the adaptive filter."""

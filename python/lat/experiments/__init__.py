@@ -1,0 +1,1 @@
+"""Whole experiments: simulate, link, sweep, figures and bench."""

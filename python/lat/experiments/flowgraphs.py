@@ -1,0 +1,87 @@
+"""The two engines that run in GNU Radio: the Loopback block, and the separate blocks in a loop."""
+
+import threading
+import uuid
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..blocks._base import run_flowgraph
+from ..blocks._probes import PrimarySource, RecordProbe
+from ..blocks.channel_model import channel_model
+from ..blocks.energy_detector import energy_detector
+from ..blocks.feedback_sink import feedback_sink
+from ..blocks.feedback_source import feedback_source
+from ..blocks.loopback import loopback
+from ..blocks.mac_controller import mac_controller
+from ..blocks.meter import meter
+from ..blocks.pu_source import pu_source
+from ..blocks.si_canceller import si_canceller
+from ..planning.designing import Design
+from ..planning.world import World
+from ..recordings.replay import RecordedPrimary
+from ..simulation.noise import waveform
+
+
+def discard(graph: Any, *ports: Any) -> None:
+    """End complex outputs that nobody needs."""
+    for port in ports:
+        graph.connect(port, blocks.null_sink(gr.sizeof_gr_complex))
+
+
+def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) -> Any:
+    """Wire the loop; returns the block that gives the slot records."""
+    actual, line = world.actual, uuid.uuid4().hex
+    recorded = isinstance(world.primary, RecordedPrimary)
+    pu = PrimarySource(world.primary) if recorded else pu_source(actual, seed=world.seed)
+    air = feedback_source(actual, line=line)
+    channel = channel_model(actual, leakage=world.leakage, seed=world.seed)
+    detector = energy_detector(**node, calibration=world.calibration)
+    mac, judge = mac_controller(actual), meter(actual)
+    heard, own = (channel, 0), (air, 0)
+    if world.calibration and world.calibration.echo:
+        canceller = si_canceller(calibration=world.calibration)
+        graph.connect(heard, (canceller, 0))
+        graph.connect(own, (canceller, 1))
+        heard, own = (canceller, 0), (canceller, 1)
+    graph.connect(data, (mac, 1))
+    graph.connect((pu, 0), (channel, 0))
+    graph.connect(air, (channel, 1))
+    graph.connect(heard, (detector, 0))
+    graph.connect(own, (detector, 1))
+    graph.connect((detector, 0), mac, feedback_sink(line))
+    for port, source in enumerate([(pu, 1), air, (detector, 1)]):
+        graph.connect(source, (judge, port))
+    return judge
+
+
+def engine(
+    name: str,
+    plan: Design,
+    world: World,
+    actual: Mapping[str, Any] | None,
+    track_db: float,
+    stop: threading.Event,
+) -> Callable[[Callable[[np.ndarray], bool]], None]:
+    """Build the flowgraph, and return what runs it into a taker of slot records."""
+    graph = gr.top_block("gr-lat")
+    data = blocks.vector_source_c(waveform(world.seed, plan.scenario.tx_kurtosis), repeat=True)
+    node: dict[str, Any] = {"scenario": plan.scenario, "track_db": track_db}
+    node["policy"] = plan._policy or plan.scenario.policy
+    if name == "blocks":
+        slots = _separate_blocks(graph, data, world, node)
+    else:
+        recording = world.primary if isinstance(world.primary, RecordedPrimary) else None
+        node |= {"leakage": world.leakage, "pu_recording": recording, "seed": world.seed}
+        loop = loopback(**node, actual=dict(actual or {}))
+        graph.connect(data, loop)
+        discard(graph, (loop, 0), (loop, 1))
+        slots = loop, 2
+
+    def run(take: Callable[[np.ndarray], bool]) -> None:
+        graph.connect(slots, RecordProbe(take, graph))
+        run_flowgraph(graph, stop)
+
+    return run

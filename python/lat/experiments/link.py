@@ -1,0 +1,150 @@
+"""Carry packets from SU1 to SU2: GNU Radio's OFDM modem, through the gate and the channel."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, digital, gr
+
+from ..blocks._base import run_flowgraph
+from ..blocks._probes import RecordProbe
+from ..blocks.loopback import loopback
+from ..blocks.packet_sink import packet_sink
+from ..blocks.packet_source import packet_source
+from ..errors import InputError
+from ..files import PathLike
+from ..mac.framing import as_ranges
+from ..mac.packets import PacketGate
+from ..scenario import Scenario
+from ..simulation.metrics import Tally
+from ..simulation.primary import OnOffProcess
+from ..theory.traffic import MarkovTraffic
+from . import ofdm
+from .flowgraphs import discard
+from .simulate import check_outcome
+
+_FLUSH = 1500  # trailers that fill every buffer on the way, in case SU2 hears none of them
+
+
+@dataclass(frozen=True)
+class LinkOutcome:
+    """The figures of docs/commands.md, and why the transfer failed, if it did."""
+
+    figures: dict[str, Any]
+    failure: str | None
+
+
+def _collided(spans: np.ndarray, scenario: Scenario, seed: int) -> np.ndarray:
+    """Which of these sample ranges the PU was on in, from a replay of its switching."""
+    on, edges = OnOffProcess(MarkovTraffic.of(scenario), seed).advance(int(spans.max(initial=0)))
+    before, during = (edges.searchsorted(at, "right") for at in (spans[:, 0], spans[:, 1] - 1))
+    return ((on + before) % 2 == 1) | (during > before)
+
+
+class Link:
+    """One transfer, of a file or of test packets."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        send: PathLike | None,
+        receive: PathLike | None,
+        packets: int,
+        payload_bytes: int,
+        pu_at_receiver_db: float,
+        seed: int,
+    ) -> None:
+        scenario = scenario.replace(tx_kurtosis=ofdm.KURTOSIS)
+        self._scenario, self._seed, self._receive = scenario, seed, receive
+        what: dict[str, Any] = {"packets": packets, "payload_bytes": payload_bytes, "seed": seed}
+        self._source = packet_source(send, trailers=2 * _FLUSH, **what)
+        world: dict[str, Any] = {"pu_at_receiver_db": pu_at_receiver_db, "seed": seed}
+        self._loop = loopback(scenario, mode="tagged", packets=ofdm.PACKETS, **world)
+        self._sink = packet_sink(receive, quiet=True)
+        assert isinstance(self._loop._gate, PacketGate)
+        self._gate = self._loop._gate
+        self._spans: list[tuple[int, int]] = []  # the samples of each packet's whole copy
+        self._cuts = 0
+        self._gate.on_sent = self._note_sent
+        self._tally = Tally(scenario.delay_slots, scenario.link_rate)
+        self._payload = self._source.segmenter.payload
+        self._check_frame()
+
+    def _check_frame(self) -> None:
+        settings = self._loop.design.settings
+        talks = settings.get("frame_samples", math.inf) - settings.get("sense_samples", 0)
+        length = ofdm.packet_samples(self._payload)
+        if length > talks:
+            raise InputError(
+                f"lbt talks for {talks:,} samples between its sensing windows, and a packet takes "
+                f"{length:,}; lower payload_bytes, or raise max_collision"
+            )
+
+    def _note_sent(self, start: int, end: int) -> None:
+        if len(self._spans) < self._source.packets:
+            self._spans.append((start, end))
+            self._cuts = self._gate.cut
+
+    def run(self, progress: Callable[[int, int], None], stop: threading.Event) -> LinkOutcome:
+        """Run until the last packet has had its chance to arrive."""
+        slot, total = self._scenario.slot_samples, self._source.packets
+        patience = min(20 * MarkovTraffic.of(self._scenario).cycle_slots, 1e6) + 1e5 + 1e4 / slot
+        seen, stuck = 0, False
+
+        def take(slots: np.ndarray) -> bool:
+            nonlocal seen, stuck
+            done, seen = len(self._spans), seen + len(slots)
+            last = -(-self._spans[done - 1][1] // slot) if done else 0
+            self._tally.add(slots[: max(last - self._tally.slots, 0)] if done == total else slots)
+            progress(done, total)
+            stuck = seen - last > patience
+            flushed = self._sink.reassembler.over or self._gate.sent > total + _FLUSH
+            return not (stuck or (done == total and seen >= last and flushed))
+
+        graph, modem = gr.top_block("gr-lat link"), ofdm.settings()
+        level = blocks.multiply_const_cc(ofdm.unit_gain(self._payload))
+        graph.connect(self._source, digital.ofdm_tx(**modem), level, self._loop)
+        graph.connect((self._loop, 1), digital.ofdm_rx(**modem), self._sink)
+        graph.connect((self._loop, 2), RecordProbe(take, graph))
+        discard(graph, (self._loop, 0))
+        run_flowgraph(graph, stop)
+        return self._outcome(stuck)
+
+    def _outcome(self, stuck: bool) -> LinkOutcome:
+        slot, total, got = self._scenario.slot_samples, self._source.packets, self._sink.reassembler
+        spans, measured = np.array(self._spans, np.int64).reshape(-1, 2), self._tally.measurement()
+        collided = np.flatnonzero(_collided(spans, self._scenario, self._seed)).tolist()
+        lost = [number for number in range(len(spans)) if number not in got.payloads]
+        delays = np.diff(spans[:, 1], prepend=0) / slot
+        idle = (measured.states["su_only"] + measured.states["unused"]) * measured.slots * slot
+        check_outcome(measured, self._loop.design)
+        counters = self._sink.counters()
+        figures: dict[str, Any] = {
+            "sent": len(spans),
+            **counters,
+            "lost": len(lost),
+            "collided": len(collided),
+            "cut": self._cuts,
+            "lost_without_collision": len(set(lost) - set(collided)),
+            "mean_delay_slots": float(delays.mean()) if len(spans) else None,
+            "max_delay_slots": float(delays.max()) if len(spans) else None,
+            "goodput": 8 * counters["bytes"] / idle if idle else 0.0,
+            "bound": self._loop.design.throughput,
+            "lost_packets": lost,
+            "collided_packets": collided,
+        }
+        failure = None
+        if len(spans) < total:
+            why = "the gate never stays open for a whole packet; try another policy"
+            failure = f"only {len(spans):,} of {total:,} packets were sent: "
+            failure += why if stuck else "interrupted"
+        elif got.content() is None:
+            failure = f"{len(lost):,} of {total:,} packets were lost: {as_ranges(lost)}"
+        if failure and self._receive:
+            failure += f". {self._receive} was not written"
+        return LinkOutcome(
+            figures | vars(measured) | {"design": self._loop.design.to_dict()}, failure
+        )

@@ -1,0 +1,183 @@
+"""Run the closed loop on any engine, and report what it did beside what was predicted."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import checks, records
+from ..errors import InputError, require_gnuradio, warn
+from ..files import PathLike, check_outputs
+from ..planning.designing import Design, decision_parts, design, resolve
+from ..planning.world import World
+from ..plotting import check_plot_path
+from ..recordings.reader import Samples, files_of
+from ..recordings.replay import RecordedPrimary
+from ..scenario import MAX_SLOTS, Scenario
+from ..sensing.calibration import Calibration, as_calibration
+from ..simulation.leakage import Leakage
+from ..simulation.metrics import Measurement, Tally
+from ..simulation.slot_engine import SlotLoop
+from ..theory.receiver import Receiver
+from ..trace import columns, trace_writer
+from .timeline import KEPT_SLOTS, plot_timeline
+
+ENGINES = ("flowgraph", "blocks", "slots")
+_FEW_BURSTS = 30
+
+Take = Callable[[np.ndarray], bool]
+"""Takes the next slot records, and says whether more are wanted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Measurement):
+    """A Measurement, with the ``design`` that was run and the ``actual`` scenario that it met.
+
+    ``seconds`` is the run alone. ``first_slots`` holds the trace of up to 20,000 slots by column,
+    ready for ``pandas.DataFrame``.
+    """
+
+    design: Design = field(repr=False)
+    actual: Scenario = field(repr=False)
+    engine: str
+    seed: int
+    seconds: float
+    interrupted: bool
+    _records: np.ndarray = field(repr=False, compare=False)
+
+    @property
+    def first_slots(self) -> dict[str, np.ndarray]:
+        """The start of the trace."""
+        return columns(self._records)
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the timeline of the first bursts."""
+        ratios = {"collision": self.collision_ratio, "waste": self.waste_ratio}
+        shown = ", ".join(f"{name} ratio {x:.3f}" for name, x in ratios.items() if x is not None)
+        title = f"policy {self.design.scenario.policy}; over all {self.slots:,} slots: {shown}"
+        plot_timeline(path, self._records, title)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that ``gr-lat simulate --json`` prints."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return public | {"design": self.design.to_dict(), "actual": self.actual.to_dict()}
+
+
+def default_slots(engine: str, scenario: Scenario, slow: bool) -> int:
+    """As many as take a few seconds."""
+    if engine == "slots":
+        return 100_000 if slow else 2_000_000
+    most, samples = (5_000, 1e7) if slow or engine == "blocks" else (200_000, 6e7)
+    return int(np.clip(samples // scenario.slot_samples, 100, most))
+
+
+def _slots_engine(
+    plan: Design, world: World, measured: Calibration | None, track_db: float
+) -> Callable[[Take], None]:
+    receiver = measured.receiver(world.actual) if measured else Receiver.ideal(world.actual)
+    rule, policy = decision_parts(plan, track_db)
+    loop = SlotLoop(world.actual, receiver, rule, world.seed, policy)
+    SlotLoop(world.actual, receiver, rule, world.seed).run()  # compiles now, not while timed
+
+    def run(take: Take) -> None:
+        while take(loop.run()):
+            pass
+
+    return run
+
+
+def check_outcome(result: Measurement, plan: Design) -> None:
+    """Warn of a run that is too short to judge, or that broke the limit unexpectedly."""
+    limit, expected = plan.scenario.max_collision, plan.collision_ratio
+    if result.bursts < _FEW_BURSTS:
+        warn(
+            f"the run held only {result.bursts} PU bursts, so its ratios are rough; make it longer"
+        )
+    elif result.collision_ci[0] > 1.03 * limit and (expected is None or expected <= 1.03 * limit):
+        why = "the world differs from the design" if expected else "your policy does not hold it"
+        warn(f"the collision ratio {result.collision_ratio:.3g} is over the limit {limit:g}: {why}")
+
+
+def simulate(
+    scenario: Scenario | PathLike | None = None,
+    *,
+    slots: int | None = None,
+    seed: int = 0,
+    engine: str = "slots",
+    actual: Mapping[str, Any] | None = None,
+    calibration: Calibration | PathLike | None = None,
+    leakage: Leakage | None = None,
+    pu_recording: Samples | RecordedPrimary | None = None,
+    track_db: float = 0.0,
+    trace: PathLike | None = None,
+    plot: PathLike | None = None,
+    watch: Callable[[np.ndarray, int, int], None] | None = None,
+    stop: threading.Event | None = None,
+    **parameters: Any,
+) -> Result:
+    """Design for the scenario, as ``design`` does, and run the closed loop.
+
+    ``actual`` holds values in which the simulated world differs from the design's. ``leakage`` and
+    ``pu_recording`` need an engine with samples; a ``calibration`` needs the engine slots.
+    ``watch(records, done, total)`` sees the run as it goes, and setting ``stop`` ends it early.
+    """
+    base, own = resolve(scenario, parameters)
+    engine, seed = checks.choice("engine", engine, ENGINES), checks.seed(seed)
+    slots = default_slots(engine, base, bool(own or leakage)) if slots is None else slots
+    total, measured = checks.whole("slots", slots, 1, MAX_SLOTS), as_calibration(calibration)
+    if engine == "slots" and (leakage or pu_recording is not None):
+        raise InputError("leakage and a PU recording need samples; use the engine flowgraph")
+    if engine != "slots" and measured:
+        raise InputError("a calibration describes slot energies, not samples; use the engine slots")
+    if engine != "slots":
+        require_gnuradio(f"the engine {engine}")
+    check_plot_path(plot)
+    inputs = [x for x in (scenario, calibration) if isinstance(x, str | os.PathLike)]
+    check_outputs([trace, plot], inputs)
+    world = World(base, actual, seed, leakage, pu_recording)
+    if isinstance(world.primary, RecordedPrimary):
+        check_outputs([trace, plot], files_of(world.primary.recording))
+    plan = design(base, calibration=measured or world.calibration, policy=own or base.policy)
+    stop = stop or threading.Event()
+    if engine == "slots":
+        run = _slots_engine(plan, world, measured, track_db)
+    else:
+        from . import flowgraphs
+
+        run = flowgraphs.engine(engine, plan, world, actual, track_db, stop)
+
+    tally, kept = Tally(base.delay_slots, world.actual.link_rate), [records.blank(0)]
+    with trace_writer(trace) as write:
+
+        def take(fresh: np.ndarray) -> bool:
+            done = tally.slots
+            fresh = fresh[: total - done]
+            if done < KEPT_SLOTS:
+                kept.append(fresh[: KEPT_SLOTS - done].copy())
+            tally.add(fresh)
+            write(fresh)
+            if watch:
+                watch(fresh, done + len(fresh), total)
+            return done + len(fresh) < total and not stop.is_set()
+
+        started = time.perf_counter()
+        run(take)
+        seconds = time.perf_counter() - started
+    result = Result(
+        **vars(tally.measurement()),
+        design=plan,
+        actual=world.actual,
+        engine=engine,
+        seed=seed,
+        seconds=seconds,
+        interrupted=tally.slots < total,
+        _records=np.concatenate(kept),
+    )
+    check_outcome(result, plan)
+    if plot is not None:
+        result.plot(plot)
+    return result

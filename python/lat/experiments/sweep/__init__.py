@@ -1,0 +1,1 @@
+"""Design and simulate over a grid of scenarios."""

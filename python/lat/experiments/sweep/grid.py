@@ -1,0 +1,194 @@
+"""Design and simulate over a grid of scenarios."""
+
+import inspect
+import itertools
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ... import checks
+from ...errors import InputError, LatWarning, RunError, warn
+from ...files import PathLike, check_outputs, write_csv
+from ...planning.designing import design, resolve
+from ...planning.world import World
+from ...plotting import check_plot_path
+from ...policies.custom import Policy, policy_file
+from ...scenario import MAX_SLOTS, Scenario, overlay
+from ..simulate import simulate
+from .journal import Journal
+from .plot import Row, plot_sweep
+from .workers import check_jobs, run_jobs
+
+FORMAT_VERSION = 1
+MAX_POINTS = 100_000
+DEFAULT_SLOTS = 1_000_000
+_ACTUAL = "actual_"
+FIGURES = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
+_INTERVALS = ("collision", "waste", "throughput")
+_RESULTS = (
+    *FIGURES,
+    *(f"{name}_{end}" for name in _INTERVALS for end in ("low", "high")),
+    *(f"predicted_{name}" for name in FIGURES),
+    *("eps0", "eps1", "warning", "error"),
+)
+
+
+@dataclass(frozen=True)
+class Point:
+    """One job: all that its result depends on."""
+
+    scenario: Scenario
+    slots: int
+    seed: int
+    actual: tuple[tuple[str, Any], ...] = ()
+    policy: type[Policy] | None = None
+
+    def describe(self) -> list[Any]:
+        """The same in plain values. A user's policy counts with its source."""
+        file = Path(policy_file(self.scenario.policy) or "")
+        source = file.read_text(errors="replace") if file.is_file() else None
+        try:
+            source = inspect.getsource(self.policy) if self.policy else source
+        except (OSError, TypeError):
+            source = os.urandom(16).hex()  # it cannot be recognised again
+        return [self.scenario.to_dict(), self.slots, self.seed, repr(self.actual), source]
+
+
+def evaluate(point: Point) -> Row:
+    """Design a point and run it on the slot engine. What goes wrong is told in the row."""
+    row: Row = dict.fromkeys(_RESULTS)
+    policy = point.policy or point.scenario.policy
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LatWarning)
+            plan = design(point.scenario, policy=policy)
+            row |= {f"predicted_{name}": getattr(plan, name) for name in FIGURES}
+            row |= {
+                "eps0": plan.eps0,
+                "eps1": plan.eps1,
+                "warning": "; ".join(plan.warnings) or None,
+            }
+            if point.slots:
+                how: Row = {"slots": point.slots, "seed": point.seed, "actual": dict(point.actual)}
+                result = vars(simulate(point.scenario, policy=policy, **how))
+                row |= {name: result[name] for name in FIGURES}
+                for name in _INTERVALS:
+                    row[f"{name}_low"], row[f"{name}_high"] = result[f"{name}_ci"]
+    except (InputError, RunError) as error:
+        row["error"] = str(error)
+    return row
+
+
+def values_of(name: str, values: str | Iterable[Any]) -> list[Any]:
+    """A list, or text such as 1,2,4 or FIRST:LAST:STEP, whose ends are included."""
+    if not isinstance(values, str):
+        return (
+            list(itertools.islice(values, MAX_POINTS + 1))
+            if isinstance(values, Iterable)
+            else [values]
+        )
+    if name == "policy" or ":" not in values:
+        return [word.strip() for word in values.split(",")]
+    if values.count(":") != 2:
+        raise InputError(
+            f"{name} = {values} is not a range; write FIRST:LAST:STEP, such as -30:0:5"
+        )
+    first, last, step = (checks.number(name, word, -1e15, 1e15) for word in values.split(":"))
+    steps = (last - first) / step if step else -1
+    if not 0 <= steps < MAX_POINTS:
+        raise InputError(
+            f"the step of {name} = {values} must lead to its end in under {MAX_POINTS:,}"
+        )
+    count = math.floor(steps + 1e-9) + 1
+    return [
+        round(first + k * step, 12 - math.floor(math.log10(abs(step)))) + 0.0 for k in range(count)
+    ]
+
+
+def _grid(
+    vary: Mapping[str, Any],
+    scenario: Scenario | PathLike | None,
+    parameters: dict[str, Any],
+    *run: int,
+) -> list[tuple[Row, Point]]:
+    """Each point, with the columns that name it. Every value is checked before any work."""
+    axes = {name: values_of(name, values) for name, values in vary.items()}
+    size = math.prod(map(len, axes.values()))
+    if not axes or not 0 < size <= MAX_POINTS:
+        raise InputError(
+            f"a sweep varies something over 1 to {MAX_POINTS:,} points; use --vary KEY=…"
+        )
+    grid = []
+    for values in itertools.product(*axes.values()):
+        varied = dict(zip(axes, values, strict=True))
+        actual = {k.removeprefix(_ACTUAL): v for k, v in varied.items() if k.startswith(_ACTUAL)}
+        given = overlay(parameters, {k: v for k, v in varied.items() if not k.startswith(_ACTUAL)})
+        base, own = resolve(scenario, given)
+        met = {_ACTUAL + k: v for k, v in World.differing(base, actual).to_dict().items()}
+        known = base.to_dict() | met
+        named = {
+            k: known[k] if k in known else checks.number(k, v, 0, 1e15) for k, v in varied.items()
+        }
+        own = None if isinstance(given.get("policy", ""), str) else own
+        grid.append(
+            (named | base.to_dict(), Point(base, run[0], run[1], tuple(actual.items()), own))
+        )
+    return grid
+
+
+def sweep(
+    vary: Mapping[str, Any],
+    scenario: Scenario | PathLike | None = None,
+    *,
+    slots: int = DEFAULT_SLOTS,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    plot: PathLike | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **parameters: Any,
+) -> list[Row]:
+    """A row for each combination of the values in ``vary``, ready for ``pandas.DataFrame``.
+
+    A key such as ``actual_snr_db`` varies the world and not the design. Every point runs with the
+    same ``seed``; with ``slots`` = 0 it is only designed. With ``out``, a sweep can resume.
+    """
+    run = checks.whole("slots", slots, 0, MAX_SLOTS), checks.seed(seed)
+    grid, count = _grid(vary, scenario, parameters, *run), check_jobs(jobs)
+    check_outputs([out])
+    journal = Journal(out)
+    files = {policy_file(point.scenario.policy) for _, point in grid}
+    check_outputs(
+        [out, plot, journal.path], [*files, None if isinstance(scenario, Scenario) else scenario]
+    )
+    check_plot_path(plot)
+    keys = [Journal.key(point.describe()) for _, point in grid]
+    results = [journal.get(key) for key in keys]
+    left = [index for index, result in enumerate(results) if result is None]
+    if len(left) < len(grid):
+        warn(f"resuming: {len(grid) - len(left)} of {len(grid)} points are in {journal.path}")
+    finished = run_jobs(evaluate, [grid[index][1] for index in left], count, scheduler)
+    for done, (place, result) in enumerate(finished, len(grid) - len(left) + 1):
+        results[left[place]] = result
+        journal.add(keys[left[place]], result)
+        if progress:
+            progress(done, len(grid))
+    last = {"slots": run[0], "seed": run[1], "format_version": FORMAT_VERSION}
+    rows = [
+        {name: named[name] for name in vary} | (result or {}) | named | last
+        for (named, _), result in zip(grid, results, strict=True)
+    ]
+    if out is not None:
+        write_csv(out, rows)
+    if plot is not None:
+        plot_sweep(plot, rows, list(vary), FIGURES)
+    journal.remove()
+    for kind, words in (("error", "could not be run"), ("warning", "have a warning")):
+        if notes := [row[kind] for row in rows if row[kind]]:
+            warn(f"{len(notes)} of {len(rows)} points {words}; the first: {notes[0]}")
+    return rows

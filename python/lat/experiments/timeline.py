@@ -1,0 +1,60 @@
+"""Plot a stretch of a run: the PU, the transmitter, and the energy against the threshold."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import records
+from ..files import PathLike
+from ..plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, legend_below, plain
+
+KEPT_SLOTS = 20_000  # from the start of a run; the plot shows the first bursts among them
+
+
+def _window(slots: np.ndarray) -> slice:
+    """From a little before the first arrival to a little after a burst's end, in all 40 to 1000."""
+    on = np.diff(slots[:, records.PU_AT_END], prepend=1)
+    arrivals = np.flatnonzero(on > 0)
+    if not len(arrivals):
+        return slice(0, 400)
+    ends = np.flatnonzero(on[arrivals[0] :] < 0)
+    span = int(np.clip(ends[ends < 400].max(initial=ends[0]) if len(ends) else 700, 30, 700))
+    return slice(max(arrivals[0] - span // 4, 0), arrivals[0] + span + span // 4)
+
+
+def _lane(axes: Any, edges: np.ndarray, base: float, heights: np.ndarray, **style: Any) -> None:
+    axes.stairs(base + 0.8 * heights.clip(0), edges, baseline=base, fill=True, **style)
+
+
+def plot_timeline(path: PathLike, slots: np.ndarray, title: str) -> None:
+    """Draw the first bursts in these records."""
+    window = _window(slots)
+    shown = slots[window].T
+    edges = window.start + np.arange(shown.shape[1] + 1)
+    pu, sent, collided = shown[
+        [records.PU_FRACTION, records.SENT_FRACTION, records.COLLIDED_FRACTION]
+    ]
+    with figure(path, size=(9, 4.4)) as drawing:
+        lanes, axes = drawing.subplots(2, sharex=True, height_ratios=[2, 3])
+        _lane(lanes, edges, 3, pu, color=GREY)
+        _lane(lanes, edges, 2, sent, color=GREEN)
+        _lane(lanes, edges, 1, collided, color=RED)
+        _lane(lanes, edges, 0, 1 - pu - sent + collided, color=ORANGE)
+        lanes.set_yticks(np.arange(4) + 0.4, ["waste", "collision", "transmitter", "PU"])
+        lanes.set_title(plain(title), loc="left")
+        lanes.grid(False)
+        axes.stairs(shown[records.ENERGY], edges, baseline=None, color=BLUE, label="slot energy")
+        thresholds = shown[records.THRESHOLD]
+        if np.isfinite(thresholds).any():
+            axes.hlines(
+                thresholds, edges[:-1], edges[1:], "black", lw=1.6, label="threshold in force"
+            )
+        if np.isfinite(shown[records.BELIEF]).any():
+            twin = axes.twinx()
+            twin.stairs(shown[records.BELIEF], edges, baseline=None, color=PURPLE, label="belief")
+            twin.set(ylim=(-0.02, 1.02), ylabel="P(PU busy)")
+            twin.grid(False)
+        if len(pu) and shown[records.ENERGY].max() > 20 * shown[records.ENERGY].min() > 0:
+            axes.set_yscale("log")
+        axes.set(xlabel="slot", ylabel="mean power", xlim=(edges[0], edges[-1] + (not len(pu))))
+        legend_below(drawing, 3)

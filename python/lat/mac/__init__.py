@@ -1,0 +1,1 @@
+"""Medium access: the transmit gate, packets and their framing."""

@@ -1,0 +1,90 @@
+"""A file as numbered packets, and back. The modem's own CRC guards each packet."""
+
+import struct
+import zlib
+from collections.abc import Iterable
+
+from .. import checks
+from ..errors import InputError
+from ..files import PathLike
+
+VERSION = 1
+MAX_BYTES = 2**26
+DEFAULT_PAYLOAD = 80  # with header and CRC, 8 OFDM symbols: a packet just fits three default slots
+# The version and the sequence number share 32 bits; then the packet count and the file's CRC-32.
+_HEADER = struct.Struct(">III")
+HEADER_BYTES, _SEQUENCE_BITS = _HEADER.size, 28
+
+
+def read_content(path: PathLike) -> bytes:
+    """A file to send."""
+    try:
+        with open(path, "rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES:,} bytes, the most that the link carries")
+    return content
+
+
+class Segmenter:
+    """Packets 0 to ``count`` − 1 hold the content. Later ones only tell that it is over."""
+
+    def __init__(self, content: bytes, payload_bytes: int) -> None:
+        self.payload = checks.whole("payload_bytes", payload_bytes, 1, 1024)
+        self._content, self._crc = content, zlib.crc32(content)
+        self.count = max(-(-len(content) // self.payload), 1)
+
+    def packet(self, number: int) -> bytes:
+        """The packet with this sequence number."""
+        header = _HEADER.pack(VERSION << _SEQUENCE_BITS | number, self.count, self._crc)
+        return header + self._content[number * self.payload : (number + 1) * self.payload]
+
+
+class Reassembler:
+    """Collects the packets of the first file that it hears of."""
+
+    def __init__(self) -> None:
+        self.payloads: dict[int, bytes] = {}
+        self.duplicates = self.out_of_order = 0
+        self.over = False
+        self._file: tuple[int, int] | None = None
+        self._latest = -1
+
+    def take(self, packet: bytes) -> None:
+        """Take a packet that has passed its CRC. One of another file or version is ignored."""
+        word, count, crc = _HEADER.unpack_from(packet.ljust(_HEADER.size, b"\0"))
+        version, number = divmod(word, 2**_SEQUENCE_BITS)
+        if version != VERSION or count > MAX_BYTES or self._file not in (None, (count, crc)):
+            return
+        self._file = count, crc
+        if number >= count:
+            self.over = True
+        elif number in self.payloads:
+            self.duplicates += 1
+        else:
+            self.out_of_order += number < self._latest
+            self.payloads[number], self._latest = packet[_HEADER.size :], number
+
+    def missing(self, count: int = 0) -> list[int]:
+        """The packets that have not come; ``count`` is their number if none has told it."""
+        return [n for n in range(self._file[0] if self._file else count) if n not in self.payloads]
+
+    def content(self) -> bytes | None:
+        """The file, only if it is whole and its CRC is right."""
+        if self._file is None or len(self.payloads) < self._file[0]:
+            return None
+        content = b"".join(self.payloads[number] for number in range(self._file[0]))
+        return content if zlib.crc32(content) == self._file[1] else None
+
+
+def as_ranges(numbers: Iterable[int], most: int = 40) -> str:
+    """Rising numbers in short: 3, 7-9."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and runs[-1][-1] == number - 1:
+            runs[-1][1:] = [number]
+        else:
+            runs.append([number])
+    return ", ".join("-".join(map(str, run)) for run in runs[:most]) + ", …" * (len(runs) > most)

@@ -1,0 +1,1 @@
+"""The decision rules, one file each. registry.py lists them; docs/extending.md adds one."""

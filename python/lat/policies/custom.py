@@ -1,0 +1,79 @@
+"""Policies that users write themselves."""
+
+import abc
+import functools
+import importlib.util
+import math
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from .. import records
+from ..errors import InputError, RunError
+from ..scenario import Scenario
+
+
+class Policy(abc.ABC):
+    """Subclass this, and pass the class as ``policy``. Each run makes an instance of its own.
+
+    It sees what a real node sees and no more. gr-lat does not hold the collision limit for it:
+    it measures what the policy achieves.
+    """
+
+    threshold: float = math.nan
+    """Set this in ``decide`` to have it in traces and plots."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    @abc.abstractmethod
+    def decide(self, energy: float, transmitting: bool) -> bool:
+        """Whether the band is busy, given slot k's mean power and own state. Governs slot k+d."""
+
+
+@functools.cache
+def _run_file(path: Path, _changed: float) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"lat_policy_{path.stem}", path)
+    if spec is None or spec.loader is None:
+        raise ImportError("it is not a .py file")
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def policy_file(name: str) -> str | None:
+    """The FILE.py of a policy named ``FILE.py:Class``; None for a built-in one."""
+    return name.rpartition(":")[0] or None
+
+
+def load_policy(name: str) -> type[Policy]:
+    """The class that ``FILE.py:Class`` names."""
+    file, _, attribute = name.rpartition(":")
+    try:
+        found = getattr(_run_file(Path(file).resolve(), Path(file).stat().st_mtime), attribute)
+    except Exception as error:
+        raise InputError(f"cannot load the policy {name}: {error}") from error
+    return check_policy(found)
+
+
+def check_policy(policy: object) -> type[Policy]:
+    """``policy``, if it is a complete subclass of Policy."""
+    if not (isinstance(policy, type) and issubclass(policy, Policy)) or policy.__abstractmethods__:
+        raise InputError(f"the policy {policy!r} must be a subclass of lat.Policy with decide()")
+    return policy
+
+
+def consult(policy: Policy, record: np.ndarray) -> None:
+    """Fill in the decision of one measured slot. NaN is busy, without asking."""
+    energy, busy = float(record[records.ENERGY]), True
+    if math.isfinite(energy):
+        try:
+            busy = policy.decide(energy, bool(record[records.SENT_FRACTION] > 0))
+        except Exception as error:
+            raise RunError(f"the policy {type(policy).__name__} failed: {error!r}") from error
+        if not isinstance(busy, bool | np.bool_):
+            raise RunError(f"{type(policy).__name__}.decide gave {busy!r}; return True or False")
+    record[records.THRESHOLD] = policy.threshold
+    record[records.BUSY], record[records.GRANT] = busy, not busy

@@ -1,1 +1,0 @@
-"""What a node does, as plain code on arrays: energy, policies, gate, canceller, calibration."""

@@ -1,0 +1,1 @@
+"""From samples to a value for each slot, and what is known of the floor under it."""

@@ -1,0 +1,1 @@
+"""What is measured in a slot, one file each. docs/extending.md adds one."""

@@ -1,1 +1,0 @@
-"""Whole experiments: designs, simulations, sweeps and figures."""
