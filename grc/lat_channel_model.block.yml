@@ -29,6 +29,7 @@ parameters:
   - sample
   - slot
   - burst
+  - none
 - id: link_gain_db
   label: Link Gain (dB)
   dtype: real
@@ -165,12 +166,12 @@ documentation: |-
   the node through a delay, several paths and an amplifier, which a canceller must remove.
 
   Slot Samples (slot_samples): samples in a slot, Ns
-  PU SNR (dB) (snr_db)*: the PU's mean SNR at the sensing antenna
-  RSI (dB) (rsi_db)*: residual self-interference over the transmit power; -inf is none
-  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst
-  Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2
+  PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
+  RSI (dB) (rsi_db)*: residual self-interference over the transmit power, dB; -inf is none
+  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
+  Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2, dB
   TX Power (dB) (tx_power_db): at which the leakage has its power
-  Noise (dB) (noise_db)*: the noise power, over its nominal value
+  Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
   PU at SU2 (dB) (pu_at_receiver_db)*: the PU's SNR at SU2
   Seed (seed): of the random processes
   Physical Leakage (physical): add the path below

@@ -26,6 +26,7 @@ parameters:
   - optimal
   - belief
   - lbt
+  - half_duplex
 - id: max_collision
   label: Collision Limit
   dtype: real
@@ -55,6 +56,7 @@ parameters:
   - sample
   - slot
   - burst
+  - none
 - id: max_vacate_slots
   label: Vacate Limit
   dtype: raw
@@ -88,6 +90,14 @@ parameters:
   dtype: real
   default: '1.0'
   hide: part
+  category: More
+- id: statistic
+  label: Statistic
+  dtype: string
+  default: energy
+  hide: part
+  options:
+  - energy
   category: More
 - id: eps0
   label: Threshold, Silent
@@ -162,6 +172,7 @@ templates:
         tx_power_db=${tx_power_db},
         rsi_db=${rsi_db},
         tx_kurtosis=${tx_kurtosis},
+        statistic=${statistic},
         eps0=${eps0},
         eps1=${eps1},
         calibration=${calibration},
@@ -184,29 +195,32 @@ templates:
   - set_eps1(${eps1})
   - set_track_db(${track_db})
 documentation: |-
-  Mean power per slot, judged by the policy with the node's own state in that slot.
+  Mean power per slot, decided on by the policy with the node's own state in that slot.
 
   Inputs: the sensing antenna; and, optionally, what the node sent while that was received.
   Without the second, the node counts as silent.
   Outputs: one grant for each slot, 1 to talk and 0 to be silent; and, optionally, slot records.
 
   The thresholds are designed from the scenario, unless eps0 and eps1 give them directly as
-  mean powers. A slot with NaN in it is busy.
+  mean powers. A slot with NaN in it is busy. The sensing windows follow the echo's delay, which
+  the calibration or the Self-Interference Canceller tells. If the loop delay is too short to
+  hear a slot's echo before the slot that it governs, the detector lengthens it.
 
   Slot Samples (slot_samples): samples in a slot, Ns
   Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
-  Policy (policy)*: paper, exact, optimal, belief, lbt, or your own FILE.py:Class
+  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, or your own FILE.py:Class
   Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
-  PU SNR (dB) (snr_db)*: the PU's mean SNR at the sensing antenna
+  PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*: chance per slot that an idle PU starts
   PU Departure (departure)*: chance per slot that a busy PU stops
-  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst
+  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
   Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
-  Noise (dB) (noise_db)*: the noise power, over its nominal value
-  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this far off, either way
-  TX Power (dB) (tx_power_db)*: transmit power over the noise
-  RSI (dB) (rsi_db)*: residual self-interference over the transmit power; -inf is none
+  Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
+  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
+  TX Power (dB) (tx_power_db)*: transmit power over the noise, dB
+  RSI (dB) (rsi_db)*: residual self-interference over the transmit power, dB; -inf is none
   TX Kurtosis (tx_kurtosis)*: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
+  Statistic (statistic): what is measured in each slot: energy
   Threshold, Silent (eps0)*: None to design it
   Threshold, Talking (eps1)*: None to design it
   Calibration (calibration): a file from gr-lat calibrate

@@ -26,6 +26,7 @@ parameters:
   - optimal
   - belief
   - lbt
+  - half_duplex
 - id: max_collision
   label: Collision Limit
   dtype: real
@@ -55,6 +56,7 @@ parameters:
   - sample
   - slot
   - burst
+  - none
 - id: max_vacate_slots
   label: Vacate Limit
   dtype: raw
@@ -88,6 +90,14 @@ parameters:
   dtype: real
   default: '1.0'
   hide: part
+  category: More
+- id: statistic
+  label: Statistic
+  dtype: string
+  default: energy
+  hide: part
+  options:
+  - energy
   category: More
 - id: link_gain_db
   label: Link Gain (dB)
@@ -146,6 +156,40 @@ parameters:
   default: '0'
   hide: part
   category: More
+- id: traffic
+  label: PU Traffic
+  dtype: string
+  default: exponential
+  hide: part
+  options:
+  - exponential
+  - lognormal
+  - periodic
+  category: PU
+- id: snr_spread_db
+  label: SNR Spread (dB)
+  dtype: real
+  default: '0.0'
+  hide: part
+  category: PU
+- id: pu_trace
+  label: Traffic Log
+  dtype: file_open
+  default: ''
+  hide: part
+  category: PU
+- id: pu_channel
+  label: Log Channel
+  dtype: string
+  default: ''
+  hide: part
+  category: PU
+- id: samp_rate
+  label: Sample Rate
+  dtype: raw
+  default: None
+  hide: part
+  category: PU
 - id: length_tag
   label: Length Tag
   dtype: string
@@ -261,6 +305,7 @@ asserts:
 - ${ slots >= 0 }
 - ${ seed >= 0 }
 - ${ 0 <= track_db <= 20 }
+- ${ 0 <= snr_spread_db <= 20 }
 - ${ queue_packets >= 1 }
 - ${ gap_samples >= 0 }
 - ${ min_head_samples >= 0 }
@@ -291,6 +336,7 @@ templates:
         tx_power_db=${tx_power_db},
         rsi_db=${rsi_db},
         tx_kurtosis=${tx_kurtosis},
+        statistic=${statistic},
         link_gain_db=${link_gain_db},
         mode='${mode}',
         when_empty='${when_empty}',
@@ -300,6 +346,11 @@ templates:
         pu_recording=${pu_recording},
         actual=${actual},
         track_db=${track_db},
+        traffic=${traffic},
+        snr_spread_db=${snr_spread_db},
+        pu_trace=${pu_trace},
+        pu_channel=${pu_channel},
+        samp_rate=${samp_rate},
         packets=lat.Packets(length_tag=${length_tag}, queue_packets=${queue_packets}, gap_samples=${gap_samples}, min_head_samples=${min_head_samples}, min_tail_samples=${min_tail_samples}),
         leakage=lat.Leakage(power_db=${power_db}, delay_samples=${delay_samples}, paths=${paths}, distortion_db=${distortion_db}, image_db=${image_db}, drift=${drift}) if ${physical} else None,
     )
@@ -320,6 +371,8 @@ templates:
   - set_pu_at_receiver_db(${pu_at_receiver_db})
   - set_actual(${actual})
   - set_track_db(${track_db})
+  - set_traffic(${traffic})
+  - set_snr_spread_db(${snr_spread_db})
 documentation: |-
   The whole closed loop in one block: PU, channel, detector, MAC and meter.
 
@@ -334,19 +387,20 @@ documentation: |-
 
   Slot Samples (slot_samples): samples in a slot, Ns
   Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
-  Policy (policy)*: paper, exact, optimal, belief, lbt, or your own FILE.py:Class
+  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, or your own FILE.py:Class
   Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
-  PU SNR (dB) (snr_db)*: the PU's mean SNR at the sensing antenna
+  PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*: chance per slot that an idle PU starts
   PU Departure (departure)*: chance per slot that a busy PU stops
-  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst
+  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
   Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
-  Noise (dB) (noise_db)*: the noise power, over its nominal value
-  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this far off, either way
-  TX Power (dB) (tx_power_db)*: transmit power over the noise
-  RSI (dB) (rsi_db)*: residual self-interference over the transmit power; -inf is none
+  Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
+  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
+  TX Power (dB) (tx_power_db)*: transmit power over the noise, dB
+  RSI (dB) (rsi_db)*: residual self-interference over the transmit power, dB; -inf is none
   TX Kurtosis (tx_kurtosis)*: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
-  Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2
+  Statistic (statistic): what is measured in each slot: energy
+  Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2, dB
   Mode (mode): how data is taken
   When Empty (when_empty): with no data
   Slots (slots): to run; 0 for no end
@@ -355,6 +409,11 @@ documentation: |-
   PU Recording (pu_recording): an IQ file to be the PU
   Actual World (actual)*: what differs, such as {'snr_db': -8}
   Track Floor (dB) (track_db)*: follow the noise this far
+  PU Traffic (traffic)*: the simulated PU's on and off times: exponential, lognormal, periodic
+  SNR Spread (dB) (snr_spread_db)*: standard deviation of the simulated PU's SNR between bursts, dB
+  Traffic Log (pu_trace): a traffic log (CSV) to replay as the PU; needs samp_rate
+  Log Channel (pu_channel): which channel of that log, by its label
+  Sample Rate (samp_rate): samples per second, for a traffic log
   Length Tag (length_tag): marks each packet
   Queue (Packets) (queue_packets): that may wait
   Gap (gap_samples): of silence after a packet

@@ -116,7 +116,7 @@ documentation: |-
   data does; or, with when_empty set to silent, time runs on in silence.
 
   Slot Samples (slot_samples): samples in a slot, Ns
-  TX Power (dB) (tx_power_db)*: transmit power over the noise
+  TX Power (dB) (tx_power_db)*: transmit power over the noise, dB
   Mode (mode): how data is taken
   When Empty (when_empty): with no data
   Length Tag (length_tag): marks each packet

@@ -73,7 +73,7 @@ documentation: |-
 
   Slot Samples (slot_samples): samples in a slot, Ns
   Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
-  TX Power (dB) (tx_power_db)*: transmit power over the noise
-  Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2
+  TX Power (dB) (tx_power_db)*: transmit power over the noise, dB
+  Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2, dB
   * can change while running, from the next slot boundary on.
 file_format: 1

@@ -64,7 +64,7 @@ documentation: |-
 
   Inputs: the sensing antenna; and the node's samples as they are sent.
   Outputs: the residual; and, optionally, the sent samples lined up with their echo, for the
-  Energy Detector's second input.
+  Energy Detector's second input. A tag on them tells the detector the echo's delay.
 
   It starts from a calibration. Without one it passes its input on until train_samples have been
   sent, then finds the delay and fits linear, IQ-imbalance, DC and amplifier terms. With adapt it

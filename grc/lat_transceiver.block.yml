@@ -44,6 +44,7 @@ parameters:
   - optimal
   - belief
   - lbt
+  - half_duplex
 - id: max_collision
   label: Collision Limit
   dtype: real
@@ -73,6 +74,7 @@ parameters:
   - sample
   - slot
   - burst
+  - none
 - id: max_vacate_slots
   label: Vacate Limit
   dtype: raw
@@ -272,15 +274,15 @@ documentation: |-
   Transmit (transmit): radiate
   Slot Samples (slot_samples): samples in a slot, Ns
   Delay (Slots) (delay_slots): None for what the calibration recommends
-  Policy (policy)*: paper, exact, optimal, belief, lbt, or your own FILE.py:Class
+  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, or your own FILE.py:Class
   Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
-  PU SNR (dB) (snr_db)*: the PU's mean SNR at the sensing antenna
+  PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*: chance per slot that an idle PU starts
   PU Departure (departure)*: chance per slot that a busy PU stops
-  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst
+  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
   Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
-  Noise (dB) (noise_db)*: the noise power, over its nominal value
-  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this far off, either way
+  Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
+  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
   Mode (mode): how data is taken
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one

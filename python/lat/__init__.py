@@ -25,6 +25,7 @@ _HOMES = {
     "Leakage": "simulation.leakage",
     "Design": "planning.designing",
     "design": "planning.designing",
+    "Controller": "planning.controller",
     "best_power": "planning.power",
     "Result": "experiments.simulate",
     "simulate": "experiments.simulate",

@@ -1,8 +1,10 @@
-"""Samples that wait: a stream's recent past, and a queue of chunks."""
+"""Samples that wait: a stream's recent past, what was sent, and a queue of chunks."""
 
 from collections import deque
 
 import numpy as np
+
+NO_SAMPLES = np.zeros(0, np.complex64)
 
 
 class DelayLine:
@@ -20,6 +22,33 @@ class DelayLine:
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """``samples``, delayed."""
         return self.extend(samples)[: len(samples)]
+
+
+class SentSamples:
+    """What a node sent, by sample index. Wherever nothing was added, it was silent."""
+
+    def __init__(self) -> None:
+        self._chunks: deque[tuple[int, np.ndarray]] = deque()
+
+    def add(self, tick: int, samples: np.ndarray) -> None:
+        """Keep a copy of the samples that go out from ``tick`` on, after all earlier ones."""
+        self._chunks.append((tick, samples.copy()))
+
+    def read(self, tick: int, count: int) -> np.ndarray:
+        """``count`` samples from ``tick`` on."""
+        out = np.zeros(count, np.complex64)
+        for start, samples in self._chunks:
+            if start >= tick + count:
+                break
+            first, end = max(start, tick), min(start + len(samples), tick + count)
+            if first < end:
+                out[first - tick : end - tick] = samples[first - start : end - start]
+        return out
+
+    def forget_before(self, tick: float) -> None:
+        """Let go of the chunks that ended before ``tick``."""
+        while self._chunks and self._chunks[0][0] + len(self._chunks[0][1]) <= tick:
+            self._chunks.popleft()
 
 
 def drain(chunks: deque[np.ndarray], out: np.ndarray) -> int:

@@ -17,11 +17,13 @@ FIELDS = (
     "belief",  # P(PU busy), for the policy belief
     "noise",  # the noise floor in force
     "decided",  # 0 where lbt only holds its last decision
+    "echo_slots",  # how long after the slot was sent it was heard; NaN for no delay
 )
 WIDTH = 16  # the rest is reserved; a power of two keeps GNU Radio's buffers small
 
 PU_FRACTION, PU_AT_END, SENT_FRACTION, COLLIDED_FRACTION, ENERGY, THRESHOLD, BUSY = range(7)
-GRANT, COLLISION_RATIO, WASTE_RATIO, THROUGHPUT, BELIEF, NOISE, DECIDED = range(7, len(FIELDS))
+GRANT, COLLISION_RATIO, WASTE_RATIO, THROUGHPUT, BELIEF, NOISE, DECIDED = range(7, 14)
+ECHO_SLOTS = 14
 
 
 def blank(slots: int) -> np.ndarray:

@@ -2,9 +2,11 @@
 
 import dataclasses
 import math
+import numbers
+import os
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,10 +14,10 @@ from typing import Any
 from . import checks
 from .errors import InputError, suggest, warn
 from .files import PathLike, read_text
+from .registry import POLICIES, STATISTICS, TRAFFIC_LAWS
 from .units import from_db
 
-FADINGS = ("sample", "slot", "burst")
-POLICIES = ("paper", "exact", "optimal", "belief", "lbt")
+FADINGS = ("sample", "slot", "burst", "none")
 FORMAT_VERSION = 1
 MAX_SLOT_SAMPLES = 1_000_000
 MAX_DELAY_SLOTS = 4096
@@ -36,8 +38,24 @@ def _count(high: int) -> _Check:
     return partial(checks.whole, low=1, high=high)
 
 
-def _optional_slots(name: str, value: Any) -> float | None:
-    return None if value in (None, "", "none") else checks.number(name, value, 0.5, 1e9)
+def _one_of(choices: Iterable[str]) -> _Check:
+    return partial(checks.choice, choices=choices)
+
+
+def _optional(check: _Check) -> _Check:
+    return lambda name, value: None if value in (None, "", "none") else check(name, value)
+
+
+def _file_name(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise InputError(f"{name} = {value!r} is not the name of a file")
+    return os.fspath(value)
+
+
+def _label(name: str, value: Any) -> str:
+    if not isinstance(value, str | numbers.Real):
+        raise InputError(f"{name} = {value!r} is not a word or a number")
+    return str(value)
 
 
 def _policy(name: str, value: Any) -> str:
@@ -50,19 +68,24 @@ def _policy(name: str, value: Any) -> str:
 class Scenario:
     """A primary user (PU), a secondary node and the limit that it must keep.
 
-    Powers are relative to a nominal noise power of 1. Values are checked on construction, and
-    text such as ``"1/500"`` is read.
+        Powers are relative to a nominal noise power of 1. Values are checked on construction, and
+        text such as ``"1/500"`` is read. Every argument is a keyword.
+
+        Args:
+    {arguments}
     """
 
     slot_samples: int = _parameter(300, "samples in a slot, Ns", _count(MAX_SLOT_SAMPLES))
-    snr_db: float = _parameter(-5.0, "the PU's mean SNR at the sensing antenna", _number(-60, 80))
-    tx_power_db: float = _parameter(10.0, "transmit power over the noise", _number(-60, 120))
+    snr_db: float = _parameter(-5.0, "the PU's mean SNR at the antenna, dB", _number(-60, 80))
+    tx_power_db: float = _parameter(10.0, "transmit power over the noise, dB", _number(-60, 120))
     rsi_db: float = _parameter(
         -10.0,
-        "residual self-interference over the transmit power; -inf is none",
+        "residual self-interference over the transmit power, dB; -inf is none",
         _number(-math.inf, 30),
     )
-    link_gain_db: float = _parameter(10.0, "gain of the link from SU1 to SU2", _number(-150, 100))
+    link_gain_db: float = _parameter(
+        10.0, "gain of the link from SU1 to SU2, dB", _number(-150, 100)
+    )
     arrival: float = _parameter(0.002, "chance per slot that an idle PU starts", _number(1e-9, 0.9))
     departure: float = _parameter(0.012, "chance per slot that a busy PU stops", _number(1e-9, 0.9))
     max_collision: float = _parameter(
@@ -73,20 +96,40 @@ class Scenario:
     )
     fading: str = _parameter(
         "sample",
-        "the PU's Rayleigh gain is drawn each sample, slot or burst",
-        partial(checks.choice, choices=FADINGS),
+        "the PU's Rayleigh gain is drawn each sample, slot or burst; or none",
+        _one_of(FADINGS),
     )
     policy: str = _parameter("exact", f"{', '.join(POLICIES)}, or your own FILE.py:Class", _policy)
     max_vacate_slots: float | None = _parameter(
-        None, "limit on the mean time to vacate, in slots", _optional_slots
+        None, "limit on the mean time to vacate, in slots", _optional(_number(0.5, 1e9))
     )
-    noise_db: float = _parameter(0.0, "the noise power, over its nominal value", _number(-30, 30))
+    noise_db: float = _parameter(
+        0.0, "the noise power, over its nominal value, dB", _number(-30, 30)
+    )
     noise_uncertainty_db: float = _parameter(
-        0.0, "hold the limit for noise this far off, either way", _number(0, 10)
+        0.0, "hold the limit for noise this many dB off, either way", _number(0, 10)
     )
     tx_kurtosis: float = _parameter(
         1.0, "the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM", _number(1, 100)
     )
+    statistic: str = _parameter(
+        "energy", f"what is measured in each slot: {', '.join(STATISTICS)}", _one_of(STATISTICS)
+    )
+    traffic: str = _parameter(
+        "exponential",
+        f"the simulated PU's on and off times: {', '.join(TRAFFIC_LAWS)}",
+        _one_of(TRAFFIC_LAWS),
+    )
+    snr_spread_db: float = _parameter(
+        0.0, "standard deviation of the simulated PU's SNR between bursts, dB", _number(0, 20)
+    )
+    pu_trace: str | None = _parameter(
+        None, "a traffic log (CSV) to replay as the PU; needs samp_rate", _optional(_file_name)
+    )
+    pu_channel: str | None = _parameter(
+        None, "which channel of that log, by its label", _optional(_label)
+    )
+    samp_rate: float | None = _parameter(None, "samples per second", _optional(_number(1e-3, 1e12)))
 
     def __post_init__(self) -> None:
         for name in PARAMETERS:
@@ -94,7 +137,12 @@ class Scenario:
 
     @classmethod
     def load(cls, path: PathLike, **overrides: Any) -> "Scenario":
-        """The scenario in a TOML file, with ``overrides`` on top."""
+        """The scenario in a TOML file.
+
+        Args:
+            path: the file.
+            overrides: parameters that replace the file's.
+        """
         return cls().replace(**overlay(read_file(path), overrides))
 
     def replace(self, **changes: Any) -> "Scenario":
@@ -104,9 +152,7 @@ class Scenario:
         ``arrival`` and ``departure``.
         """
         _check_names(changes)
-        rate = changes.pop("samp_rate", None)
-        if rate is not None:
-            rate = checks.number("samp_rate", rate, 1e-3, 1e12)
+        rate = check_parameter("samp_rate", changes.get("samp_rate", self.samp_rate))
         slot = check_parameter("slot_samples", changes.get("slot_samples", self.slot_samples))
         for mean, chance in _TRAFFIC_IN_SECONDS.items():
             if mean not in changes:
@@ -146,8 +192,13 @@ PARAMETERS: dict[str, str] = {name: field.metadata["meaning"] for name, field in
 KEYS: dict[str, str] = PARAMETERS | {
     "mean_idle": "mean PU idle time in seconds, in place of arrival",
     "mean_busy": "mean PU burst length in seconds, in place of departure",
-    "samp_rate": "samples per second",
 }
+PU_MODEL = ("traffic", "snr_spread_db", "pu_trace", "pu_channel")
+"""The parameters that shape only the simulated PU. No design looks at them."""
+
+Scenario.__doc__ = (Scenario.__doc__ or "").format(
+    arguments="\n".join(f"        {name}: {meaning}." for name, meaning in PARAMETERS.items())
+)
 
 
 def as_scenario(base: Scenario | PathLike | None, changes: Mapping[str, Any]) -> Scenario:
@@ -175,7 +226,7 @@ def overlay(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
 
 
 def read_file(path: PathLike) -> dict[str, Any]:
-    """The keys of a scenario file, as written."""
+    """The keys of a scenario file. A traffic log is named from that file's folder."""
     text = read_text(path, "scenario file")
     try:
         values = tomllib.loads(text.replace("\xa0", " "))  # as pasted from a web page
@@ -189,6 +240,8 @@ def read_file(path: PathLike) -> dict[str, Any]:
             check_parameter(name, values[name])
         if ":" in values.get("policy", ""):
             raise InputError("a scenario file cannot name code to run; give that with --policy")
+        if log := check_parameter("pu_trace", values.get("pu_trace")):
+            values["pu_trace"] = os.path.join(os.path.dirname(path), log)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write one key = value a line, and quote words "

@@ -178,7 +178,12 @@ def _view(capsule: Any, dtype: np.dtype, count: int) -> np.ndarray:
 
 
 def run_flowgraph(flowgraph: Any, stop: threading.Event | None = None) -> None:
-    """Run a top block until it ends or ``stop`` is set, and raise any error of a LAT block."""
+    """Run a flowgraph to its end, and raise any error of a LAT block.
+
+    Args:
+        flowgraph: a ``gr.top_block``.
+        stop: set it from another thread to end the run early.
+    """
     failures: list[BaseException] = []
     ended = threading.Event()
 

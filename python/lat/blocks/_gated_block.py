@@ -6,10 +6,10 @@ import numpy as np
 import pmt
 
 from .. import checks
+from ..buffers import NO_SAMPLES
 from ..errors import InputError, warn
 from ..mac.gate import Gate, StreamGate
 from ..mac.packets import MAX_PACKET_SAMPLES, PacketGate, Packets
-from ..node.detector import NO_SAMPLES
 from ._base import COMPLEX, Block, Ports
 from ._bursts import BurstReader
 
@@ -36,12 +36,12 @@ class GatedBlock(Block):
         wait = checks.choice("when_empty", when_empty, ("wait", "silent")) == "wait"
         slot, packets = self.scenario.slot_samples, packets or Packets()
         self._reader = BurstReader(self, pmt.intern(packets.length_tag), port=self._data_port)
-        self._gate: Gate
+        self.gate: Gate
         if self._mode in ("pause", "drop"):
-            self._gate = StreamGate(slot, power_db, wait, self._mode == "drop")
+            self.gate = StreamGate(slot, power_db, wait, self._mode == "drop")
         else:
-            self._gate = PacketGate(slot, power_db, wait and self._mode == "tagged", packets)
-        return self._gate
+            self.gate = PacketGate(slot, power_db, wait and self._mode == "tagged", packets)
+        return self.gate
 
     def _take_pdu(self, message: Any) -> None:
         """Queue a PDU. A message cannot be made to wait, so one too many goes back, whole."""
@@ -50,8 +50,8 @@ class GatedBlock(Block):
             if not pmt.is_c32vector(samples):
                 raise InputError("a PDU for the gate must hold complex samples; modulate it first")
             checks.whole("the length of a PDU", pmt.length(samples), 0, MAX_PACKET_SAMPLES)
-            assert isinstance(self._gate, PacketGate)
-            if not self._gate.offer(np.array(pmt.c32vector_elements(samples))):
+            assert isinstance(self.gate, PacketGate)
+            if not self.gate.offer(np.array(pmt.c32vector_elements(samples))):
                 self.refused += 1
                 self.message_port_pub(_REFUSED, message)
                 if self.refused == 1:
@@ -61,16 +61,16 @@ class GatedBlock(Block):
 
     def _data_needed(self) -> list[int]:
         """The forecast for the data port. Asking for data lets its end finish the run."""
-        queued = isinstance(self._gate, PacketGate) and self._gate.queued
-        return [int(self._gate.wait and not queued)] * self._data_ports
+        queued = isinstance(self.gate, PacketGate) and self.gate.queued
+        return [int(self.gate.wait and not queued)] * self._data_ports
 
     def _data(self, inputs: Ports) -> np.ndarray:
         """What to hand the gate. Tagged bursts go to its queue here, for as long as it has room."""
         if self.error:
             raise self.error
-        if not isinstance(self._gate, PacketGate):
+        if not isinstance(self.gate, PacketGate):
             return inputs[-1]
-        gate = self._gate
+        gate = self.gate
         for burst in (
             self._reader.take(inputs[-1], lambda: not gate.full) if self._data_ports else ()
         ):

@@ -9,7 +9,7 @@ import pmt
 
 from .. import checks
 from ..errors import InputError, RunError
-from ..node.node import Burst
+from ..node.timed_node import Burst
 from ..node.timing import to_tick, to_time
 
 LENGTH_TAG = "burst_len"

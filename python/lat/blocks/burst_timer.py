@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..node.node import Burst, trimmed
+from ..node.timed_node import Burst, trimmed
 from ..node.timing import MIN_LEAD_SECONDS, HostClock
 from ._base import BATCH, COMPLEX, Block, Ports, ScenarioLike
 from ._timed import TimedInput, check_rate, write_bursts
@@ -20,6 +20,12 @@ class burst_timer(Block):
 
     Nothing is sent unless transmit is set. A burst that would be late is dropped, and counted in
     the attribute late_slots.
+
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        samp_rate: in samples per second.
+        transmit: whether to radiate at all.
+        parameters: any of Scenario's, on top of that. It uses slot_samples and delay_slots.
     """
 
     def __init__(

@@ -19,6 +19,13 @@ class channel_model(Block):
 
     The residual follows each sample sent. With physical leakage, the sensing antenna also hears
     the node through a delay, several paths and an amplifier, which a canceller must remove.
+
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        pu_at_receiver_db: the PU's power over the noise at SU2; -inf is off.
+        leakage: a physical echo; None for only the Rayleigh residual.
+        seed: of the random processes.
+        parameters: any of Scenario's, on top of that. They are the truth.
     """
 
     _LIVE = (*LEVELS, "pu_at_receiver_db")

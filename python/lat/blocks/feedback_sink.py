@@ -10,6 +10,9 @@ class feedback_sink(Block):
 
     GNU Radio refuses a cycle of streams; this pair closes the loop outside it.
     Input: the samples to send.
+
+    Args:
+        line: a name that it shares with its Feedback Source.
     """
 
     def __init__(self, line: str = "lat") -> None:

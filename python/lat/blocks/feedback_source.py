@@ -4,6 +4,7 @@ from typing import Any
 
 from ..errors import RunError
 from ._base import COMPLEX, DONE, Block, Ports, ScenarioLike
+from ._echo_tag import mark_echo_delay
 from ._feedback_queue import attach
 
 
@@ -12,6 +13,11 @@ class feedback_source(Block):
 
     It starts with that many silent slots, so the decision on slot k governs slot k+d.
     Output: the node's samples as they are on the air.
+
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        line: a name that it shares with its Feedback Sink.
+        parameters: any of Scenario's, on top of that. It uses slot_samples and delay_slots.
     """
 
     def __init__(
@@ -27,6 +33,8 @@ class feedback_source(Block):
         if not self._line.paired:
             raise RunError(f"no Feedback Sink is on the line {self._name!r}; add one")
         count = self._line.get(outputs[0])
+        if count and not self.nitems_written(0):
+            mark_echo_delay(self, 0, 0, 0)
         return DONE if count is None else count
 
     def start(self) -> bool:

@@ -18,6 +18,9 @@ class gap_filler(Block):
     Input: the SDR source, with rx_time tags. Output: the samples, for the separate blocks. The
     Energy Detector calls a slot with NaN in it busy.
     Messages: connect command to a USRP source. The attribute gaps counts the losses.
+
+    Args:
+        samp_rate: in samples per second.
     """
 
     def __init__(self, samp_rate: float) -> None:

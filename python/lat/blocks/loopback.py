@@ -7,7 +7,8 @@ from .. import checks
 from ..errors import InputError
 from ..mac.packets import Packets
 from ..node.detector import Detector
-from ..planning.designing import REDESIGNED, Design, decision_parts, design
+from ..node.node import Node
+from ..planning.designing import REDESIGNED, design_node, node_settings
 from ..planning.world import World
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
@@ -17,7 +18,6 @@ from ..simulation.leakage import Leakage
 from ..simulation.metrics import Measurement, Tally
 from ..simulation.primary import PskPrimary
 from ..simulation.sample_engine import ClosedLoop
-from ..theory.traffic import MarkovTraffic
 from ._base import COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock
 
@@ -33,9 +33,26 @@ class loopback(GatedBlock):
     for the scenario; actual holds what is different in the world that it then meets.
     It ends when its data does, or after slots slots, unless that is 0.
     measurement() gives the figures since the start, or since the last change of a setting.
+
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        mode: pause, drop, tagged or pdu.
+        when_empty: wait, or silent.
+        packets: the settings of the modes tagged and pdu.
+        pu_at_receiver_db: the PU's power over the noise at SU2; -inf is off.
+        leakage: a physical echo; None for only the Rayleigh residual.
+        pu_recording: a recording whose bursts are the PU.
+        actual: the parameters in which the world differs from the design's.
+        track_db: how far the noise floor is followed from the designed one, in dB.
+        seed: of the random processes.
+        slots: how many to run; 0 for no end.
+        parameters: any of Scenario's, on top of that.
     """
 
-    _LIVE = (*REDESIGNED, "link_gain_db", "pu_at_receiver_db", "track_db", "actual")
+    _LIVE = (
+        *REDESIGNED,
+        *("link_gain_db", "traffic", "snr_spread_db", "pu_at_receiver_db", "track_db", "actual"),
+    )
 
     def __init__(
         self,
@@ -57,28 +74,26 @@ class loopback(GatedBlock):
         options = {"pu_at_receiver_db": pu_at_receiver_db, "actual": actual, "track_db": track_db}
         self._configure(scenario, parameters, **options)
         self._world = world = World(self.scenario, actual, checks.seed(seed), leakage, pu_recording)
+        gate = self._make_gate(self.scenario.tx_power_db, when_empty, packets)
+        node = Node(self._new_detector(), gate, world.echo)
         self._loop = ClosedLoop(
+            node,
             world.primary,
-            self._make_gate(self.scenario.tx_power_db, when_empty, packets),
             world.channel(check_pu_at_receiver(pu_at_receiver_db)),
-            Detector(*decision_parts(self._redesign(), track_db)),
-            Tally(self.scenario.delay_slots, world.actual.link_rate, running=True),
-            self.scenario.delay_slots,
-            world.canceller(),
+            Tally(node.delay_slots, world.actual.link_rate, running=True),
         )
-        self._end = (
-            checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_samples or math.inf
-        )
+        samples = checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_samples
+        self._end = samples + world.echo_delay if samples else math.inf  # the last slot is heard
         self._take_batches()
 
     def measurement(self) -> Measurement:
         """The figures so far."""
         return self._loop.tally.measurement()
 
-    def _redesign(self) -> Design:
-        policy = self._policy or self.scenario.policy
-        self.design = design(self.scenario, calibration=self._world.calibration, policy=policy)
-        return self.design
+    def _new_detector(self) -> Detector:
+        world = self._world
+        self.design = design_node(self.scenario, self._policy, world.calibration, world.echo_delay)
+        return Detector(node_settings(self.design, self._options["track_db"]), world.echo_delay)
 
     def _prepare(self) -> Change:
         loop, first = self._loop, self._world.actual
@@ -86,15 +101,18 @@ class loopback(GatedBlock):
         for name in ("tx_power_db", "rsi_db") if self._world.calibration else ():
             if getattr(actual, name) != getattr(first, name):
                 raise InputError(f"with physical leakage, {name} is fixed by the calibration")
+        for name in ("pu_trace", "pu_channel"):
+            if getattr(actual, name) != getattr(first, name):
+                raise InputError(f"{name} cannot change as the block runs; make a new block")
         at_receiver = check_pu_at_receiver(self._options["pu_at_receiver_db"])
-        parts = decision_parts(self._redesign(), self._options["track_db"])
+        detector = self._new_detector()
 
         def change() -> None:
             if isinstance(loop.primary, PskPrimary):
-                loop.primary.switch.retune(MarkovTraffic.of(actual))
+                loop.primary.traffic.retune(actual)
             loop.channel.retune(actual, at_receiver)
-            loop.detector.retune(*parts)
-            loop.gate.set_power(actual.tx_power_db)
+            loop.node.retune(detector)
+            loop.node.gate.set_power(actual.tx_power_db)
             loop.tally.restart(actual.link_rate)
 
         return change
@@ -106,7 +124,7 @@ class loopback(GatedBlock):
         left = min(self._end - self._loop.channel.now, len(outputs[0]))
         if not left:
             return DONE
-        count = self._room(self._gate.offset, int(left))
+        count = self._room(self.gate.offset, int(left))
         used, made, slots = self._loop.run(
             self._data(inputs), outputs[0][:count], outputs[1][:count]
         )

@@ -17,6 +17,13 @@ class mac_controller(GatedBlock):
     discards it. The modes tagged and pdu send packets: one that is cut off is sent again, whole.
     With no data nothing is sent: simulated time waits for more, and the flowgraph ends when the
     data does; or, with when_empty set to silent, time runs on in silence.
+
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        mode: pause, drop, tagged or pdu.
+        when_empty: wait, or silent.
+        packets: the settings of the modes tagged and pdu.
+        parameters: any of Scenario's, on top of that. It uses slot_samples and tx_power_db.
     """
 
     _LIVE = ("tx_power_db",)
@@ -37,14 +44,14 @@ class mac_controller(GatedBlock):
 
     def _prepare(self) -> Change:
         power_db = self.scenario.tx_power_db
-        return lambda: self._gate.set_power(power_db)
+        return lambda: self.gate.set_power(power_db)
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         return [1, *self._data_needed()]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        count = self._room(self._gate.offset, len(outputs[0]))
-        slots, used, made = self._gate.run(inputs[0], self._data(inputs), outputs[0][:count])
+        count = self._room(self.gate.offset, len(outputs[0]))
+        slots, used, made = self.gate.run(inputs[0], self._data(inputs), outputs[0][:count])
         self._used(used)
         self._consume(0, slots)
         return made

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from .. import records
-from ..simulation.meter import Meter
+from ..simulation.meter import Meter, add_truth
 from ..simulation.metrics import Measurement, Tally
 from ._base import COMPLEX, FLOAT, RECORD, Block, Change, Ports, ScenarioLike
 
@@ -18,6 +16,10 @@ class meter(Block):
     Output, optional: slot records, with the truth and the running figures filled in.
 
     measurement() gives the figures since the start, or since the last change of a setting.
+
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        parameters: any of Scenario's, on top of that. It uses the slot, the delay and the link.
     """
 
     _LIVE = ("tx_power_db", "link_gain_db")
@@ -59,7 +61,7 @@ class meter(Block):
         count = min(map(len, [self._counted, *inputs[2:], *outputs]))
         slots, self._counted = self._counted[:count], self._counted[count:]
         if len(inputs) > 2:
-            np.copyto(slots, inputs[2][:count], where=np.isnan(slots))
+            add_truth(slots, inputs[2][:count])
             self._consume(2, count)
         if not len(self._counted):
             self._consume_samples(self._kept)

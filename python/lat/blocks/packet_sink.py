@@ -16,6 +16,11 @@ class packet_sink(Block):
 
     It ends when the sender's trailers come, and prints what arrived. The file is written only if
     it is whole; otherwise the error names the packets that were lost.
+
+    Args:
+        file: where to write what arrives; None only counts.
+        length_tag: the tag that marks each packet with its length.
+        quiet: neither print nor end by itself.
     """
 
     def __init__(

@@ -15,6 +15,14 @@ class packet_source(Block):
 
     Output: tagged packets of bytes. After the last come a few empty trailers, which flush the
     receiver and tell the Packet Sink that the file is over.
+
+    Args:
+        file: what to send; None for test packets.
+        packets: how many test packets.
+        payload_bytes: in each packet, up to 1024.
+        trailers: empty packets after the last.
+        length_tag: the tag that marks each packet with its length.
+        seed: of the test packets.
     """
 
     def __init__(

@@ -4,17 +4,26 @@ from typing import Any
 
 from .. import checks
 from ..simulation.primary import PskPrimary
-from ..theory.traffic import MarkovTraffic
+from ..simulation.traffic.process import traffic_of
 from ._base import COMPLEX, FLOAT, Block, Change, Ports, ScenarioLike
 
 
 class pu_source(Block):
-    """A primary user: PSK of power 1, with exponential on and off times that switch at any sample.
+    """A primary user: PSK that is switched on and off at any sample, by a law or by a traffic log.
 
     Outputs: the samples; and, optionally, the true state of each, 0 or 1.
+
+    Its power is 1, to which the Channel Model applies the SNR. A burst that snr_spread_db or the
+    log makes stronger is sent that much louder; so with a log, give both blocks the same snr_db.
+
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        psk_order: 2, 4, 8 or 16 points.
+        seed: of the random processes.
+        parameters: any of Scenario's, on top of that. It uses those of the PU's traffic.
     """
 
-    _LIVE = ("arrival", "departure")
+    _LIVE = ("arrival", "departure", "traffic", "snr_spread_db", "snr_db")
 
     def __init__(
         self, scenario: ScenarioLike = None, *, psk_order: int = 4, seed: int = 0, **parameters: Any
@@ -22,15 +31,16 @@ class pu_source(Block):
         super().__init__([], [COMPLEX, FLOAT], optional=(0, 1))
         self._configure(scenario, parameters)
         order = int(checks.choice("psk_order", psk_order, ("2", "4", "8", "16")))
-        self._primary = PskPrimary(MarkovTraffic.of(self.scenario), checks.seed(seed), order)
+        seed = checks.seed(seed)
+        self._primary = PskPrimary(traffic_of(self.scenario, seed), seed, order)
         self._take_batches()
 
     def _prepare(self) -> Change:
-        traffic = MarkovTraffic.of(self.scenario)
-        return lambda: self._primary.switch.retune(traffic)
+        scenario = self.scenario
+        return lambda: self._primary.traffic.retune(scenario)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        count = self._room(self._primary.switch.now % self.scenario.slot_samples, len(outputs[0]))
+        count = self._room(self._primary.traffic.now % self.scenario.slot_samples, len(outputs[0]))
         for output, made in zip(outputs, self._primary.generate(count), strict=False):
             output[:count] = made
         return count

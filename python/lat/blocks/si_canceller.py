@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..files import PathLike
 from ..sensing.calibration import Calibration, as_calibration
 from ._base import COMPLEX, Block, Change, Ports
+from ._echo_tag import mark_echo_delay
 
 
 class si_canceller(Block):
@@ -18,11 +19,17 @@ class si_canceller(Block):
 
     Inputs: the sensing antenna; and the node's samples as they are sent.
     Outputs: the residual; and, optionally, the sent samples lined up with their echo, for the
-    Energy Detector's second input.
+    Energy Detector's second input. A tag on them tells the detector the echo's delay.
 
     It starts from a calibration. Without one it passes its input on until train_samples have been
     sent, then finds the delay and fits linear, IQ-imbalance, DC and amplifier terms. With adapt it
     follows a drifting channel, and holds its coefficients while it hears a PU.
+
+    Args:
+        calibration: a measured receiver, or its file; None to train on the stream.
+        train_samples: how many sent samples to train on.
+        max_delay: how many samples late the echo is looked for.
+        adapt: whether to follow a drifting channel.
     """
 
     _LIVE = ("adapt",)
@@ -38,6 +45,7 @@ class si_canceller(Block):
         super().__init__([COMPLEX, COMPLEX], [COMPLEX, COMPLEX], optional=(0, 1))
         self._configure(None, {}, adapt=adapt)
         self._take_batches()
+        self._delay_told = False
         measured = as_calibration(calibration)
         self._canceller: Canceller | TrainingCanceller
         if measured is None:
@@ -53,10 +61,13 @@ class si_canceller(Block):
         else:
             self._canceller = Canceller(measured.echo.causal(), bool(adapt))
 
+    def _running(self) -> Canceller | None:
+        core = self._canceller
+        return core.trained if isinstance(core, TrainingCanceller) else core
+
     def status(self) -> dict[str, Any] | None:
         """The delay, the coefficients, and whether they are being held; None before training."""
-        core = self._canceller
-        running = core.trained if isinstance(core, TrainingCanceller) else core
+        running = self._running()
         if running is None:
             return None
         return {
@@ -74,6 +85,11 @@ class si_canceller(Block):
         results = self._canceller.process(inputs[0][:count], inputs[1][:count])
         for output, result in zip(outputs, results, strict=False):
             output[:count] = result
+        if not self._delay_told and count and len(outputs) > 1 and (running := self._running()):
+            first = getattr(self._canceller, "untrained_samples", 0) - self.nitems_written(1)
+            if first < count:
+                mark_echo_delay(self, 1, max(first, 0), running.echo.delay)
+                self._delay_told = True
         self._consume(0, count)
         self._consume(1, count)
         return count

@@ -13,6 +13,10 @@ class slot_fields(Block):
 
     Input: slot records. Outputs: one for each name in fields. A value that is not known is NaN,
     or the number given as unknown, which suits the Qt sinks better.
+
+    Args:
+        fields: the names to put out.
+        unknown: what stands for NaN.
     """
 
     def __init__(

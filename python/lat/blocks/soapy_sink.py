@@ -21,6 +21,14 @@ class soapy_sink(Block):
     Messages: async_msgs reports late bursts and errors, as a USRP sink does.
 
     The transmit stream is not opened until the first burst comes.
+
+    Args:
+        device: SoapySDR's arguments, such as driver=lime.
+        samp_rate: in samples per second.
+        freq: the centre frequency, in Hz.
+        gain_db: None leaves the driver's.
+        antenna: its name; empty leaves the driver's.
+        channel: of the device, from 0.
     """
 
     def __init__(

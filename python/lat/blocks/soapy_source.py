@@ -21,6 +21,14 @@ class soapy_source(Block):
 
     device must name its driver, such as driver=lime. A half-duplex device, or one without
     timestamps, is refused.
+
+    Args:
+        device: SoapySDR's arguments, such as driver=lime.
+        samp_rate: in samples per second.
+        freq: the centre frequency, in Hz.
+        gain_db: None leaves the driver's.
+        antenna: its name; empty leaves the driver's.
+        channel: of the device, from 0.
     """
 
     def __init__(
@@ -34,13 +42,13 @@ class soapy_source(Block):
         channel: int = 0,
     ) -> None:
         super().__init__([], [COMPLEX])
-        self._radio = Channel("rx", device, samp_rate, freq, gain_db, antenna, channel)
+        self.channel = Channel("rx", device, samp_rate, freq, gain_db, antenna, channel)
         self._first_ns = self._count = self._failures = 0
         self._fault, self._heard = "", 0.0
         self.set_blkd_input_timer_value(1)  # how long GNU Radio rests a source that gave nothing
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        radio, soapy = self._radio, self._radio.soapy
+        radio, soapy = self.channel, self.channel.soapy
         if radio.stream is None:
             radio.open()
             self._heard = time.monotonic()
@@ -64,14 +72,14 @@ class soapy_source(Block):
         return int(read.ret)
 
     def _check_time(self, time_ns: int) -> None:
-        slip = (time_ns - self._first_ns) * 1e-9 * self._radio.rate - self._count
+        slip = (time_ns - self._first_ns) * 1e-9 * self.channel.rate - self._count
         if self._count and abs(slip) < 1 and not self._fault:
             return
         self._first_ns, self._count, at = time_ns, 0, self.nitems_written(0)
         self.add_item_tag(0, at, RX_TIME, time_value(time_ns // 10**9, time_ns % 10**9 * 1e-9))
-        self.add_item_tag(0, at, RX_RATE, pmt.from_double(self._radio.rate))
+        self.add_item_tag(0, at, RX_RATE, pmt.from_double(self.channel.rate))
         if self._fault:
             self.add_item_tag(0, at, RX_FAULT, pmt.intern(self._fault))
 
     def _close(self) -> None:
-        self._radio.close()
+        self.channel.close()

@@ -10,13 +10,12 @@ from ..errors import InputError, warn
 from ..files import PathLike
 from ..mac.packets import Packets
 from ..node.detector import Detector
-from ..node.node import Node, Step
+from ..node.node import Node
+from ..node.timed_node import Step, TimedNode
 from ..node.timing import MIN_LEAD_SECONDS, SAFE_LEAD_SECONDS, HostClock, delay_for
 from ..planning.advice import affordable_delay, delay_note
-from ..planning.designing import REDESIGNED, decision_parts
+from ..planning.designing import REDESIGNED, node_settings
 from ..planning.margin import design_with_margin
-from ..policies.custom import Policy
-from ..policies.rules import Rule
 from ..sensing.calibration import Calibration, as_calibration
 from ..units import from_db, to_db
 from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
@@ -39,6 +38,20 @@ class transceiver(GatedBlock):
     calibration recommends, as far as the collision limit affords it, and at least 10 ms. After
     lost samples, a stall or a device error, the node is silent until it has heard a whole slot in
     time again. counters() tells how often. Without real_time, as on a file, no burst is late.
+
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        calibration: a measured receiver, or its file.
+        samp_rate: in samples per second.
+        transmit: whether to radiate at all.
+        mute: keep silent for now.
+        delay_slots: the loop delay; None for what the calibration recommends.
+        tx_level_db: mean power of the samples sent, in dBFS; None for the calibrated one.
+        snr_margin_db: design for a PU this much weaker; None for up to 3 dB.
+        track_db: how far the noise floor is followed from the designed one, in dB.
+        mode, packets: as for the MAC Controller.
+        real_time: whether the samples come at the pace of a radio.
+        parameters: any of Scenario's, on top of that.
     """
 
     _LIVE = (
@@ -87,12 +100,9 @@ class transceiver(GatedBlock):
         self.scenario = self.scenario.replace(delay_slots=delay_slots)
         delay = self.scenario.delay_slots
         lead = ((delay - 1) * slot - echo_delay) / self._rate
-        parts = self._redesign()
-        self._node = Node(
-            Detector(*parts),
-            self._make_gate(self._level_db(), "silent", packets),
-            delay,
-            measured.echo,
+        gate = self._make_gate(self._level_db(), "silent", packets)
+        self.timed_node = TimedNode(
+            Node(self._new_detector(), gate, measured.echo),
             HostClock(self._rate, min(lead, MIN_LEAD_SECONDS) / 10) if real_time else None,
         )
         if real_time and delay < needed:
@@ -100,7 +110,7 @@ class transceiver(GatedBlock):
                 f"delay_slots = {delay} is under the {needed} that this host needs; "
                 "bursts may be late"
             )
-        self._node.muted = checks.flag("mute", mute) or not self._transmit
+        self.timed_node.muted = checks.flag("mute", mute) or not self._transmit
         self._slots_left = np.inf
         # A call costs as much as a slot does, so a part of the lead is spent on gathering samples.
         self._per_call = int(np.clip(lead * self._rate / 6, 1, BATCH // 2)) if real_time else 1
@@ -111,7 +121,17 @@ class transceiver(GatedBlock):
 
     def counters(self) -> dict[str, int]:
         """Slots heard, granted, sent, late and lost; overflows, stalls and device errors."""
-        return dataclasses.asdict(self._node.counters)
+        return dataclasses.asdict(self.timed_node.counters)
+
+    def settings(self) -> dict[str, Any]:
+        """The present max_collision, tx_level_db (dBFS), policy and mute; and transmit."""
+        return {
+            "max_collision": self.scenario.max_collision,
+            "tx_level_db": self._level_db(),
+            "policy": self.scenario.policy,
+            "mute": bool(self._options["mute"]) or not self._transmit,
+            "transmit": self._transmit,
+        }
 
     def delay_note(self) -> str:
         """What the loop delay costs, and which PU bursts can still be protected, in words."""
@@ -128,24 +148,25 @@ class transceiver(GatedBlock):
         # Above the calibrated level the residual is unknown, and could hide the PU.
         return checks.number("tx_level_db", level, -100, round(calibrated + 0.1, 1))
 
-    def _redesign(self) -> tuple[Rule, Policy | None]:
+    def _new_detector(self) -> Detector:
         measured = self._calibration.at_power(from_db(self._level_db()))
         margin = self._options["snr_margin_db"]
         self.design = design_with_margin(self.scenario, measured, self._policy, margin)
         self._designed = self.scenario, self._policy, self._options | {"mute": None}
-        return decision_parts(self.design, self._options["track_db"])
+        settings = node_settings(self.design, self._options["track_db"])
+        return Detector(settings, measured.delay_samples or 0)
 
     def _prepare(self) -> Change:
-        node, level = self._node, self._level_db()
+        timed, level = self.timed_node, self._level_db()
         muted = checks.flag("mute", self._options["mute"]) or not self._transmit
         same = self._designed == (self.scenario, self._policy, self._options | {"mute": None})
-        parts = None if same else self._redesign()
+        detector = None if same else self._new_detector()
 
         def change() -> None:
-            node.muted = muted
-            node.gate.set_power(level)
-            if parts:
-                node.detector.retune(*parts)
+            timed.muted = muted
+            timed.node.gate.set_power(level)
+            if detector:
+                timed.node.retune(detector)
 
         return change
 
@@ -154,14 +175,14 @@ class transceiver(GatedBlock):
             events = events_in(message)
         except Exception as error:
             return self._fail(error)
-        self._node.counters.late_slots += "time_error" in events
-        self._node.counters.device_errors += bool(events - {"time_error"})
+        self.timed_node.counters.late_slots += "time_error" in events
+        self.timed_node.counters.device_errors += bool(events - {"time_error"})
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         return [self._per_call, *self._data_needed()]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        node, slot, step = self._node, self.scenario.slot_samples, Step()
+        node, slot, step = self.timed_node, self.scenario.slot_samples, Step()
         left = self._slots_left - node.counters.slots - node.counters.lost_slots
         if left <= 0:
             return DONE

@@ -33,6 +33,7 @@ class _State(NamedTuple):
 
 @jit()
 def _whiten(x: Regressors, state: _State) -> None:
+    """Average the Gram matrix XᴴX, and take its Cholesky factor with diagonal loading."""
     mean, lower, numbers = state.matrices[0], state.matrices[1], state.numbers
     gram(x, _BLOCK, lower)
     share, size = 1 / min(numbers[_BLOCKS] + 1, 8), len(mean)
@@ -58,7 +59,7 @@ def _masked_power(on: np.ndarray, real: np.ndarray, imag: np.ndarray) -> float:
 
 @jit()
 def _learn(x: Regressors, state: _State) -> None:
-    """Update from the block that has just ended."""
+    """One block Newton-LMS step, from the block that has just ended."""
     numbers, lower = state.numbers, state.matrices[1]
     active, total, floor = numbers[_ACTIVE], numbers[_TOTAL], numbers[_FLOOR]
     if active < _BLOCK // 4 or not 0 < total < np.inf:
@@ -107,6 +108,7 @@ def _cancel(
     rx: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """Subtract the memory-polynomial model of tx from rx, and adapt at each block's end."""
     numbers, start, offset = state.numbers, 0, np.complex64(dc)
     while start < len(rx):
         filled = int(numbers[_FILLED])

@@ -18,6 +18,7 @@ class TrainingCanceller:
 
     def __init__(self, train_samples: int, max_delay: int, adapt: bool = True) -> None:
         self.trained: Canceller | None = None
+        self.untrained_samples = 0  # that were passed on unchanged
         self.adapt, self._max_delay, self._margin = adapt, max_delay, margin_for(max_delay)
         self._needed, self._sent, self._heard = train_samples, 0, 0
         self._tx, self._rx = DelayLine(_STRETCH + 2 * self._margin), DelayLine(_STRETCH)
@@ -31,6 +32,7 @@ class TrainingCanceller:
         while start < len(rx) and self.trained is None:
             end = min(start + length - self._heard, len(rx))
             sent, heard = self._tx.extend(tx[start:end]), self._rx.extend(rx[start:end])
+            self.untrained_samples += end - start
             self._heard, start = (self._heard + end - start) % length, end
             if self._heard == 0:
                 self._train(sent[-length - 2 * self._margin :], heard[-length:])

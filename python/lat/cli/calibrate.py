@@ -11,7 +11,7 @@ from ..planning.advice import delay_note
 from ..recordings.calibrating import calibrate
 from ..recordings.reader import files_of
 from ..recordings.training import DEFAULT_MAX_DELAY
-from ..scenario import MAX_DELAY_SLOTS, Scenario
+from ..scenario import MAX_DELAY_SLOTS, PU_MODEL, Scenario
 from ..sensing.calibration import Calibration
 from ..units import from_db
 from ._output import Report, Table, stop_on_signals
@@ -41,7 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_radio_flags(parser)
     add("--duration", metavar="S", default=3, help="seconds to measure a device for (default: 3)")
     # The file holds for any scenario; this one only sets the stand-in data and the advice shown.
-    add_scenario_flags(parser, without=MEASURED, defaults={"samp_rate": "1e6 on a device"})
+    add_scenario_flags(
+        parser, without=(*MEASURED, *PU_MODEL), defaults={"samp_rate": "1e6 on a device"}
+    )
 
 
 def _from_recordings(args: argparse.Namespace) -> Calibration:

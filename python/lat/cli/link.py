@@ -7,7 +7,7 @@ from .. import checks
 from ..errors import InputError, require_gnuradio
 from ..files import check_outputs
 from ..mac.framing import DEFAULT_PAYLOAD
-from ..scenario import Scenario
+from ..planning.designing import resolve
 from ._output import Report, Table, cell, progress, stop_on_signals
 from ._scenario import add_scenario_flags, scenario_keys
 
@@ -61,7 +61,8 @@ def run(args: argparse.Namespace) -> Report:
 
     gr.logging().set_default_level(gr.log_levels.warn)  # the modem notes every damaged header
 
-    scenario = Scenario().replace(**scenario_keys(args))
+    scenario = resolve(None, scenario_keys(args))[0]
+    check_outputs([args.receive], [scenario.pu_trace])
     what = (
         args.send,
         args.receive,

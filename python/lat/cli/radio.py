@@ -12,7 +12,7 @@ from ..files import check_outputs
 from ..radio.addresses import CONTROL_PORT, TELEMETRY_PORT
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
-from ..scenario import Scenario
+from ..scenario import PU_MODEL, Scenario
 from ..sensing.calibration import as_calibration
 from ..trace import trace_writer
 from ._output import Report, Table, progress, stop_on_signals
@@ -22,7 +22,7 @@ from ._scenario import add_scenario_flags, scenario_keys
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     defaults = {"delay_slots": "as calibrated, and at least 10 ms", "samp_rate": "as calibrated"}
-    add_scenario_flags(parser, without=(*MEASURED, "tx_kurtosis"), defaults=defaults)
+    add_scenario_flags(parser, without=(*MEASURED, "tx_kurtosis", *PU_MODEL), defaults=defaults)
     add_radio_flags(parser)
     add = parser.add_argument
     add(
@@ -113,5 +113,5 @@ def run(args: argparse.Namespace) -> Report:
     rows += [["recorded", path] for path in outcome["recordings"]]
     share = outcome["granted_slots"] / max(outcome["slots"], 1)
     note = f"Listening only: with --transmit it would have sent in about {share:.1%} of the slots."
-    data = outcome | app.settings() | {"design": design.to_dict()}
+    data = outcome | node.settings() | {"design": design.to_dict()}
     return Report(data, [Table(rows), *[note] * (not args.transmit)], failure)

@@ -7,6 +7,16 @@ from ._output import Report, Table
 from ._recording import add_format_flags, open_with_flags
 
 _LISTED = 8
+_OPTIONS = (
+    "slot_samples",
+    "false_alarm",
+    "noise",
+    "min_gap",
+    "trace",
+    "annotate",
+    "plot",
+    "bursts_out",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--min-gap", metavar="N", default=0, help="join bursts across gaps under N samples")
     add("--trace", metavar="F.csv", help="write a row for each slot")
     add("--annotate", metavar="F.sigmf-meta", help="write the bursts as SigMF annotations")
+    add("--bursts-out", metavar="F.csv", help="write the bursts as a traffic log, for --pu-trace")
     add("--plot", metavar="F.png", help="draw the energy, the threshold and the bursts")
 
 
@@ -30,8 +41,9 @@ def _as_scenario(found: Sensing) -> str:
 
 
 def run(args: argparse.Namespace) -> Report:
-    names = "slot_samples", "false_alarm", "noise", "min_gap", "trace", "annotate", "plot"
-    found = sense(open_with_flags(args.file, args), **{name: getattr(args, name) for name in names})
+    found = sense(
+        open_with_flags(args.file, args), **{name: getattr(args, name) for name in _OPTIONS}
+    )
     listed = [f"{start}:{end}" for start, end in found.bursts[:_LISTED]]
     rows: list[list[object]] = [
         ["samples", found.samples],

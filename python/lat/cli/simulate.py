@@ -1,17 +1,17 @@
 """Run the closed loop, and print what it measured beside the predictions."""
 
 import argparse
-from typing import Any
 
 import numpy as np
 
+from ..experiments.diagnosis import differences
 from ..experiments.simulate import ENGINES, Result, simulate
 from ..files import check_outputs
-from ..planning.designing import resolve
+from ..planning.designing import resolve, with_known_pu
 from ..policies.custom import policy_file
 from ..radio.telemetry import Telemetry
 from ..recordings.replay import RecordedPrimary
-from ..scenario import overlay
+from ..scenario import Scenario
 from ..simulation.leakage import Leakage
 from ._output import Report, Table, cell, progress, stop_on_signals
 from ._recording import add_format_flags, open_with_flags
@@ -47,12 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _actual(words: list[str], keys: dict[str, Any]) -> dict[str, str]:
-    rate = {"samp_rate": keys["samp_rate"]} if words and "samp_rate" in keys else {}
-    return rate | assignments("--actual", words, "snr-db=-8")
-
-
-def _parts(result: Result) -> list[Table | str]:
+def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]:
     measured, predicted, paper = vars(result), vars(result.design), result.design.closed_form
     rows = []
     for name, label in FIGURES.items():
@@ -60,12 +55,17 @@ def _parts(result: Result) -> list[Table | str]:
         interval = ends and " to ".join(map(cell, ends))
         rows.append([label, measured[name], interval, predicted[name], paper.get(name)])
     scenario = result.design.scenario
-    designed = "predicted" if result.actual == scenario else "as designed"
+    designed = "as designed" if differences(result.design, result.actual, recorded) else "predicted"
     summary = (
         f"{result.slots:,} slots and {result.bursts:,} PU bursts in {result.seconds:.1f} s"
         f"{' (interrupted)' if result.interrupted else ''}: policy {scenario.policy}, "
         f"limit {scenario.max_collision:g}, engine {result.engine}, seed {result.seed}"
     )
+    if scenario.delay_slots != asked.delay_slots:
+        summary += (
+            f"\nThe loop delay is {scenario.delay_slots} slots, not {asked.delay_slots}: a slot "
+            "grants nothing until its echo has been heard."
+        )
     return [Table(rows, ["", "measured", "95% interval", designed, "paper's formulas"]), summary]
 
 
@@ -76,8 +76,9 @@ def run(args: argparse.Namespace) -> Report:
     if args.pu_recording is not None:
         recording = open_with_flags(args.pu_recording, args)
         keys = ({"samp_rate": recording.samp_rate} if recording.samp_rate else {}) | keys
-        primary = RecordedPrimary(recording, resolve(None, keys)[0].slot_samples, args.min_gap)
-        keys = overlay(primary.traffic, keys)
+        given = resolve(None, keys)[0]
+        primary = RecordedPrimary(recording, given.slot_samples, args.min_gap)
+        keys = with_known_pu(given.policy, primary.traffic, keys)
     scenario, leakage = resolve(None, keys)[0], None
     if args.leakage_db is not None:
         leakage = Leakage(args.leakage_db, args.leakage_delay, drift=args.leakage_drift)
@@ -96,7 +97,7 @@ def run(args: argparse.Namespace) -> Report:
             slots=args.slots,
             seed=args.seed,
             engine=args.engine or ("slots" if args.calibration else "flowgraph"),
-            actual=_actual(args.actual, keys),
+            actual=assignments("--actual", args.actual, "snr-db=-8"),
             calibration=args.calibration,
             leakage=leakage,
             pu_recording=primary,
@@ -106,4 +107,4 @@ def run(args: argparse.Namespace) -> Report:
             watch=watch,
             stop=stop,
         )
-    return Report(result.to_dict(), _parts(result))
+    return Report(result.to_dict(), _parts(result, scenario, primary is not None))

@@ -13,14 +13,13 @@ import numpy as np
 import pmt
 from gnuradio import blocks, channels, gr
 
-from ..blocks._base import RECORD, run_flowgraph
-from ..blocks._timed import RX_TIME, time_value
+from ..blocks import RECORD, RX_TIME, run_flowgraph, time_value
 from ..blocks.energy_detector import energy_detector
 from ..blocks.loopback import loopback
 from ..blocks.si_canceller import si_canceller
 from ..blocks.transceiver import transceiver
 from ..errors import RunError
-from ..node.node import Step
+from ..node.timed_node import Step
 from ..planning.designing import design
 from ..planning.world import World
 from ..scenario import Scenario
@@ -138,7 +137,7 @@ def radio_figures(scale: float) -> dict[str, float]:
         return transceiver(scenario, calibration=calibration, **settings)
 
     # The latency needs a closed loop; that run's samples then feed the block as fast as it goes.
-    core, air, heard, delays = node()._node, world.channel(-np.inf), [], []
+    core, air, heard, delays = node().timed_node, world.channel(-np.inf), [], []
     sent: dict[int, np.ndarray] = {}
     silence = np.zeros(_RADIO_SLOT, np.complex64)
     for tick in range(0, max(int(samples / 2), 200 * _RADIO_SLOT), _RADIO_SLOT):

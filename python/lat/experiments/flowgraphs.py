@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks._base import run_flowgraph
-from ..blocks._probes import PrimarySource, RecordProbe
+from ..blocks import PrimarySource, RecordProbe, run_flowgraph
 from ..blocks.channel_model import channel_model
 from ..blocks.energy_detector import energy_detector
 from ..blocks.feedback_sink import feedback_sink
@@ -19,9 +18,10 @@ from ..blocks.mac_controller import mac_controller
 from ..blocks.meter import meter
 from ..blocks.pu_source import pu_source
 from ..blocks.si_canceller import si_canceller
-from ..planning.designing import Design
 from ..planning.world import World
+from ..policies.custom import Policy
 from ..recordings.replay import RecordedPrimary
+from ..scenario import Scenario
 from ..simulation.noise import waveform
 
 
@@ -59,7 +59,8 @@ def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) 
 
 def engine(
     name: str,
-    plan: Design,
+    scenario: Scenario,
+    own: type[Policy] | None,
     world: World,
     actual: Mapping[str, Any] | None,
     track_db: float,
@@ -67,9 +68,9 @@ def engine(
 ) -> Callable[[Callable[[np.ndarray], bool]], None]:
     """Build the flowgraph, and return what runs it into a taker of slot records."""
     graph = gr.top_block("gr-lat")
-    data = blocks.vector_source_c(waveform(world.seed, plan.scenario.tx_kurtosis), repeat=True)
-    node: dict[str, Any] = {"scenario": plan.scenario, "track_db": track_db}
-    node["policy"] = plan._policy or plan.scenario.policy
+    data = blocks.vector_source_c(waveform(world.seed, scenario.tx_kurtosis), repeat=True)
+    node: dict[str, Any] = {"scenario": scenario, "track_db": track_db}
+    node["policy"] = own or scenario.policy
     if name == "blocks":
         slots = _separate_blocks(graph, data, world, node)
     else:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, digital, gr
 
-from ..blocks._base import run_flowgraph
-from ..blocks._probes import RecordProbe
+from ..blocks import RecordProbe, run_flowgraph
 from ..blocks.loopback import loopback
 from ..blocks.packet_sink import packet_sink
 from ..blocks.packet_source import packet_source
@@ -20,11 +19,11 @@ from ..mac.framing import as_ranges
 from ..mac.packets import PacketGate
 from ..scenario import Scenario
 from ..simulation.metrics import Tally
-from ..simulation.primary import OnOffProcess
+from ..simulation.traffic.process import traffic_of
 from ..theory.traffic import MarkovTraffic
 from . import ofdm
+from .diagnosis import check_outcome
 from .flowgraphs import discard
-from .simulate import check_outcome
 
 _FLUSH = 1500  # trailers that fill every buffer on the way, in case SU2 hears none of them
 
@@ -39,7 +38,7 @@ class LinkOutcome:
 
 def _collided(spans: np.ndarray, scenario: Scenario, seed: int) -> np.ndarray:
     """Which of these sample ranges the PU was on in, from a replay of its switching."""
-    on, edges = OnOffProcess(MarkovTraffic.of(scenario), seed).advance(int(spans.max(initial=0)))
+    on, edges, _ = traffic_of(scenario, seed).advance(int(spans.max(initial=0)))
     before, during = (edges.searchsorted(at, "right") for at in (spans[:, 0], spans[:, 1] - 1))
     return ((on + before) % 2 == 1) | (during > before)
 
@@ -64,8 +63,8 @@ class Link:
         world: dict[str, Any] = {"pu_at_receiver_db": pu_at_receiver_db, "seed": seed}
         self._loop = loopback(scenario, mode="tagged", packets=ofdm.PACKETS, **world)
         self._sink = packet_sink(receive, quiet=True)
-        assert isinstance(self._loop._gate, PacketGate)
-        self._gate = self._loop._gate
+        assert isinstance(self._loop.gate, PacketGate)
+        self._gate = self._loop.gate
         self._spans: list[tuple[int, int]] = []  # the samples of each packet's whole copy
         self._cuts = 0
         self._gate.on_sent = self._note_sent
@@ -120,7 +119,7 @@ class Link:
         lost = [number for number in range(len(spans)) if number not in got.payloads]
         delays = np.diff(spans[:, 1], prepend=0) / slot
         idle = (measured.states["su_only"] + measured.states["unused"]) * measured.slots * slot
-        check_outcome(measured, self._loop.design)
+        check_outcome(measured, self._loop.design, self._scenario, packets=True)
         counters = self._sink.counters()
         figures: dict[str, Any] = {
             "sent": len(spans),

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .. import checks, records
-from ..errors import InputError, require_gnuradio, warn
+from ..errors import InputError, require_gnuradio
 from ..files import PathLike, check_outputs
-from ..planning.designing import Design, decision_parts, design, resolve
+from ..planning.designing import Design, design_node, node_settings, resolve
 from ..planning.world import World
 from ..plotting import check_plot_path
 from ..recordings.reader import Samples, files_of
@@ -24,10 +24,10 @@ from ..simulation.metrics import Measurement, Tally
 from ..simulation.slot_engine import SlotLoop
 from ..theory.receiver import Receiver
 from ..trace import columns, trace_writer
+from .diagnosis import check_outcome
 from .timeline import KEPT_SLOTS, plot_timeline
 
 ENGINES = ("flowgraph", "blocks", "slots")
-_FEW_BURSTS = 30
 
 Take = Callable[[np.ndarray], bool]
 """Takes the next slot records, and says whether more are wanted."""
@@ -35,10 +35,14 @@ Take = Callable[[np.ndarray], bool]
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Measurement):
-    """A Measurement, with the ``design`` that was run and the ``actual`` scenario that it met.
+    """A Measurement, with what was run.
 
-    ``seconds`` is the run alone. ``first_slots`` holds the trace of up to 20,000 slots by column,
-    ready for ``pandas.DataFrame``.
+    Attributes:
+        design: the design that was run.
+        actual: the scenario that it met.
+        engine, seed: as given.
+        seconds: the time of the run alone.
+        interrupted: whether it was stopped before all its slots.
     """
 
     design: Design = field(repr=False)
@@ -51,7 +55,7 @@ class Result(Measurement):
 
     @property
     def first_slots(self) -> dict[str, np.ndarray]:
-        """The start of the trace."""
+        """The trace of up to 20,000 slots by column, ready for ``pandas.DataFrame``."""
         return columns(self._records)
 
     def plot(self, path: PathLike) -> None:
@@ -79,27 +83,14 @@ def _slots_engine(
     plan: Design, world: World, measured: Calibration | None, track_db: float
 ) -> Callable[[Take], None]:
     receiver = measured.receiver(world.actual) if measured else Receiver.ideal(world.actual)
-    rule, policy = decision_parts(plan, track_db)
-    loop = SlotLoop(world.actual, receiver, rule, world.seed, policy)
-    SlotLoop(world.actual, receiver, rule, world.seed).run()  # compiles now, not while timed
+    loop = SlotLoop(world.actual, receiver, node_settings(plan, track_db), world.seed)
+    loop.compile()
 
     def run(take: Take) -> None:
         while take(loop.run()):
             pass
 
     return run
-
-
-def check_outcome(result: Measurement, plan: Design) -> None:
-    """Warn of a run that is too short to judge, or that broke the limit unexpectedly."""
-    limit, expected = plan.scenario.max_collision, plan.collision_ratio
-    if result.bursts < _FEW_BURSTS:
-        warn(
-            f"the run held only {result.bursts} PU bursts, so its ratios are rough; make it longer"
-        )
-    elif result.collision_ci[0] > 1.03 * limit and (expected is None or expected <= 1.03 * limit):
-        why = "the world differs from the design" if expected else "your policy does not hold it"
-        warn(f"the collision ratio {result.collision_ratio:.3g} is over the limit {limit:g}: {why}")
 
 
 def simulate(
@@ -121,9 +112,21 @@ def simulate(
 ) -> Result:
     """Design for the scenario, as ``design`` does, and run the closed loop.
 
-    ``actual`` holds values in which the simulated world differs from the design's. ``leakage`` and
-    ``pu_recording`` need an engine with samples; a ``calibration`` needs the engine slots.
-    ``watch(records, done, total)`` sees the run as it goes, and setting ``stop`` ends it early.
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        slots: how many to run; None for a few seconds' worth.
+        seed: of every random process.
+        engine: slots (one draw for each slot), or flowgraph or blocks (complex samples).
+        actual: the parameters in which the simulated world differs from the design's.
+        calibration: a measured receiver, or its file; for the engine slots.
+        leakage: a physical echo, which the node calibrates on and cancels; needs samples.
+        pu_recording: a recording whose bursts are the PU; needs samples.
+        track_db: how far the node follows the noise floor, in dB.
+        trace: a CSV file to write, with a row for each slot.
+        plot: a picture to write, of the first bursts.
+        watch: called with (records, slots done, slots in all) as the run goes.
+        stop: set it from another thread to end the run early.
+        parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy class.
     """
     base, own = resolve(scenario, parameters)
     engine, seed = checks.choice("engine", engine, ENGINES), checks.seed(seed)
@@ -131,26 +134,28 @@ def simulate(
     total, measured = checks.whole("slots", slots, 1, MAX_SLOTS), as_calibration(calibration)
     if engine == "slots" and (leakage or pu_recording is not None):
         raise InputError("leakage and a PU recording need samples; use the engine flowgraph")
+    if engine == "slots" and base.statistic != "energy":
+        raise InputError(f"the statistic {base.statistic} needs samples; use the engine flowgraph")
     if engine != "slots" and measured:
         raise InputError("a calibration describes slot energies, not samples; use the engine slots")
     if engine != "slots":
         require_gnuradio(f"the engine {engine}")
     check_plot_path(plot)
     inputs = [x for x in (scenario, calibration) if isinstance(x, str | os.PathLike)]
-    check_outputs([trace, plot], inputs)
+    check_outputs([trace, plot], [*inputs, base.pu_trace, World.differing(base, actual).pu_trace])
     world = World(base, actual, seed, leakage, pu_recording)
     if isinstance(world.primary, RecordedPrimary):
         check_outputs([trace, plot], files_of(world.primary.recording))
-    plan = design(base, calibration=measured or world.calibration, policy=own or base.policy)
+    plan = design_node(base, own, measured or world.calibration, world.echo_delay)
     stop = stop or threading.Event()
     if engine == "slots":
         run = _slots_engine(plan, world, measured, track_db)
     else:
         from . import flowgraphs
 
-        run = flowgraphs.engine(engine, plan, world, actual, track_db, stop)
+        run = flowgraphs.engine(engine, base, own, world, actual, track_db, stop)
 
-    tally, kept = Tally(base.delay_slots, world.actual.link_rate), [records.blank(0)]
+    tally, kept = Tally(plan.scenario.delay_slots, world.actual.link_rate), [records.blank(0)]
     with trace_writer(trace) as write:
 
         def take(fresh: np.ndarray) -> bool:
@@ -177,7 +182,8 @@ def simulate(
         interrupted=tally.slots < total,
         _records=np.concatenate(kept),
     )
-    check_outcome(result, plan)
+    recorded = isinstance(world.primary, RecordedPrimary)
+    check_outcome(result, plan, world.actual, recorded=recorded, leakage=leakage is not None)
     if plot is not None:
         result.plot(plot)
     return result

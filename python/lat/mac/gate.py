@@ -52,6 +52,9 @@ class Gate(abc.ABC):
         """How many samples can surely be made from ``data`` samples, without waiting."""
         return data if self.wait else sys.maxsize
 
+    def interrupt(self) -> None:  # noqa: B027  (only a gate with packets has anything to do)
+        """Note that the samples so far will not be followed at once by the next."""
+
     def run(self, grants: np.ndarray, data: np.ndarray, out: np.ndarray) -> tuple[int, int, int]:
         """Fill ``out`` as far as possible: returns slots finished, data used and samples made.
 

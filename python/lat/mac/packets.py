@@ -17,11 +17,15 @@ MAX_PACKET_SAMPLES = 2**22
 class Packets:
     """The settings of the gate's modes tagged and pdu.
 
-    ``length_tag`` marks a burst's first sample with its length. At most ``queue_packets`` wait.
-    ``gap_samples`` of silence follow each packet. A packet starts late rather than have a slot
-    boundary, where it may be cut, within its first ``min_head_samples`` or its last
-    ``min_tail_samples``: a receiver can misread a cut header, and can decode a copy that lacks
-    only its very end, which then arrives twice.
+    A packet starts late rather than have a slot boundary, where it may be cut, within its head or
+    its tail: a receiver can misread a cut header, and can decode a copy that lacks only its very
+    end, which then arrives twice.
+
+    Args:
+        length_tag: the tag that marks a burst's first sample with its length.
+        queue_packets: how many packets may wait.
+        gap_samples: silence after each packet.
+        min_head_samples, min_tail_samples: the lengths of that head and that tail.
     """
 
     length_tag: str = "packet_len"

@@ -1,103 +1,76 @@
-"""The energy detector: samples in, one record for each slot out, however the stream is cut."""
+"""The detector: samples in, one record for each slot out.
+
+Slot k is sent from sample k·Ns, and heard one echo delay later. So the sensing windows are shifted
+by that delay, and each holds exactly one slot of the node's own signal.
+"""
 
 import numpy as np
 
-from .. import records
-from ..jit import jit
-from ..policies.custom import Policy, consult
-from ..policies.policies import decide, new_memory
-from ..policies.rules import Rule
-from ..sensing.threshold_adaptation import DRIFT
-
-# The running sums of the slot in hand.
-OFFSET, _ENERGY, _POWER, _FOURTH, _SENT = range(5)
-NO_SAMPLES = np.zeros(0, np.complex64)
-
-
-@jit(reorder=True)
-def _total_power(samples: np.ndarray, dc: complex) -> float:
-    total = 0.0
-    for i in range(len(samples)):
-        real, imag = samples[i].real * 1.0 - dc.real, samples[i].imag * 1.0 - dc.imag
-        total += real * real + imag * imag
-    return total
-
-
-@jit(reorder=True)
-def _moments(samples: np.ndarray) -> tuple[float, float, int]:
-    second, fourth, sent = 0.0, 0.0, 0
-    for i in range(len(samples)):
-        real, imag = samples[i].real * 1.0, samples[i].imag * 1.0
-        power = real * real + imag * imag
-        second += power
-        fourth += power * power
-        sent += power != 0
-    return second, fourth, sent
-
-
-@jit()
-def detect(
-    rule: Rule,
-    memory: np.ndarray,
-    sums: np.ndarray,
-    rx: np.ndarray,
-    own: np.ndarray,
-    out: np.ndarray,
-) -> int:
-    """Take in ``rx``, and ``own`` unless it is empty; returns how many records were finished."""
-    start = count = 0
-    while start < len(rx):
-        offset = int(sums[OFFSET])
-        end = min(start + rule.slot_samples - offset, len(rx))
-        opens = min(start + max(rule.slot_samples - rule.window - offset, 0), end)
-        sums[_ENERGY] += _total_power(rx[opens:end], rule.dc)
-        if len(own):
-            second, fourth, sent = _moments(own[opens:end])
-            sums[_POWER] += second
-            sums[_FOURTH] += fourth
-            sums[_SENT] += sent + _moments(own[start:opens])[2]
-        sums[OFFSET] += end - start
-        start = end
-        if sums[OFFSET] == rule.slot_samples:
-            power = sums[_POWER] / (rule.window * rule.tx_power)
-            fourth = sums[_FOURTH] / (rule.window * rule.tx_power**2 * rule.tx_kurtosis)
-            decide(rule, memory, sums[_ENERGY] / rule.window, power, fourth, out, count)
-            out[count, records.SENT_FRACTION] = sums[_SENT] / rule.slot_samples
-            sums[:] = 0
-            count += 1
-    return count
+from .. import records, registry
+from ..buffers import NO_SAMPLES
+from ..policies.custom import consult
+from ..sensing.sensor import COLUMNS, Sensor, measure
+from .decider import Decider, decide
+from .settings import NodeSettings
 
 
 class Detector:
-    """Measures each slot and decides on it, by ``rule`` or by a user's own ``policy``."""
+    """Measures each slot and has the policy decide on it.
 
-    def __init__(self, rule: Rule, policy: Policy | None = None) -> None:
-        self.rule, self.policy = rule, policy
-        self.memory, self.sums = new_memory(rule), np.zeros(5)
+    Args:
+        settings: the design to run.
+        echo_delay: samples from sending a slot to hearing it.
+    """
+
+    def __init__(self, settings: NodeSettings, echo_delay: int = 0) -> None:
+        self.settings, self.echo_delay = settings, echo_delay
+        self.slot_samples = settings.scenario.slot_samples
+        receiver = settings.receiver
+        self.sensor = Sensor(
+            registry.statistic(settings.scenario.statistic)(
+                complex(receiver.dc if receiver else 0)
+            ),
+            settings.window_samples,
+            float(receiver.tx_power if receiver else 1),
+            float(receiver.tx_kurtosis if receiver else 1),
+            np.zeros((2, self.slot_samples), np.complex64),
+            np.zeros(1, np.int64),
+        )
+        self.decider, self.python_policy = Decider.start(settings), settings.new_python_policy()
+        self._skip = max(echo_delay, 0)  # samples before the first window
         self.process(NO_SAMPLES)  # compiles now, not in the first slot
 
     @property
     def offset(self) -> int:
         """How many samples of the present slot have been taken in."""
-        return int(self.sums[OFFSET])
+        return int(self.sensor.filled[0])
 
-    def retune(self, rule: Rule, policy: Policy | None = None) -> None:
-        """Go on by another rule of the same slot length. Call it between slots."""
-        self.rule, self.policy, self.memory = rule, policy, new_memory(rule, self.memory)
+    def take_over(self, old: "Detector") -> None:
+        """Go on where ``old`` is, which had the same slot length and another design."""
+        self.sensor = self.sensor._replace(held=old.sensor.held, filled=old.sensor.filled)
+        self.decider.take_over(old.decider)
+        self._skip = old._skip
 
-    def restart(self, slot: int) -> None:
-        """Go on at the start of slot number ``slot``, after samples were lost."""
-        self.memory, self.sums[:] = new_memory(self.rule, self.memory, slot), 0
-
-    def set_noise(self, noise: float) -> None:
-        """Go on from this noise floor in place of the designed one."""
-        self.memory[DRIFT] = noise / self.rule.noise
+    def restart(self, slot: int, skip: int = 0) -> None:
+        """Go on with the window of slot number ``slot``, which starts ``skip`` samples from now."""
+        self.decider.skip_to(slot)
+        self.sensor.filled[0], self._skip = 0, skip
 
     def process(self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES) -> np.ndarray:
-        """The records of the slots that end in ``rx``. ``own`` is what was sent meanwhile."""
-        out = records.blank((self.offset + len(rx)) // self.rule.slot_samples)
-        detect(self.rule, self.memory, self.sums, rx, own, out)
-        if self.policy is not None:
+        """The records of the slots whose windows end in ``rx``.
+
+        ``own`` is what was sent, lined up with its echo; if it is empty, the node was silent.
+        """
+        if self._skip:
+            skipped = min(self._skip, len(rx))
+            rx, own, self._skip = rx[skipped:], own[skipped:], self._skip - skipped
+        count = (self.offset + len(rx)) // self.slot_samples
+        measured, out = np.empty((count, COLUMNS)), records.blank(count)
+        measure(self.sensor, rx, own, measured)
+        decide(self.decider, measured, out, 0, count)
+        if self.python_policy is not None:
             for record in out:
-                consult(self.policy, record)
+                consult(self.python_policy, record)
+        if self.echo_delay > 0:
+            out[:, records.ECHO_SLOTS] = self.echo_delay / self.slot_samples
         return out

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from fractions import Fraction
 
+from ..jit import jit
+
 DEFAULT_RATE = 1e6
 MIN_LEAD_SECONDS = 0.01
 SAFE_LEAD_SECONDS = 0.02  # a host that was quiet while it was measured need not stay so
@@ -21,6 +23,12 @@ def to_time(tick: int, rate: float) -> tuple[int, float]:
     top, bottom = float(rate).as_integer_ratio()
     seconds, rest = divmod(tick * bottom, top)
     return seconds, rest / top
+
+
+@jit(inline=True)
+def delay_for_echo(delay_slots: int, echo_slots: float) -> int:
+    """The loop delay that can be had: a slot grants nothing before its echo is heard whole."""
+    return max(delay_slots, 1 + math.ceil(echo_slots))
 
 
 def delay_for(lead_seconds: float, rate: float, slot_samples: int, echo_delay: int) -> int:

@@ -3,30 +3,26 @@
 import math
 
 from ..errors import InputError
+from ..policies.interface import Solution
 from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
 from ..theory.receiver import Receiver
 from ..theory.traffic import MarkovTraffic
-from ..units import from_db, to_db
+from ..units import to_db
 
 _HARDLY = 0.6  # waste ratio; self-interference alone costs the paper's thresholds up to 0.5
 
 
-def _wall(scenario: Scenario, receiver: Receiver) -> float:
-    ratio = from_db(scenario.noise_uncertainty_db)
-    return receiver.noise * (ratio - 1 / ratio)
-
-
 def hidden_by_noise(scenario: Scenario, receiver: Receiver) -> bool:
     """Whether the PU is under the SNR wall of a noise that is uncertain by ρ: γs ≤ ρ − 1/ρ."""
-    return receiver.signal <= _wall(scenario, receiver)
+    return receiver.signal <= receiver.snr_wall(scenario.noise_uncertainty_db)
 
 
 def check_snr_wall(scenario: Scenario, receiver: Receiver) -> None:
     """Refuse a PU that the uncertainty of the noise can hide."""
     if hidden_by_noise(scenario, receiver):
-        wall = _wall(scenario, receiver)
+        wall = receiver.snr_wall(scenario.noise_uncertainty_db)
         raise InputError(
             f"snr_db = {scenario.snr_db:g} is under the SNR wall of "
             f"{scenario.snr_db + to_db(wall / receiver.signal):.2f} dB that noise_uncertainty_db = "
@@ -67,7 +63,9 @@ def _false_alarms(scenario: Scenario, receiver: Receiver, talking: int, fading: 
     return 1 - float(idle.below(eps or 0.0, 0.0))
 
 
-def _causes(scenario: Scenario, receiver: Receiver, found: Prediction) -> list[str]:
+def _causes(
+    scenario: Scenario, receiver: Receiver, found: Prediction, half_duplex: bool
+) -> list[str]:
     causes = []
     if delay_cost(scenario) > scenario.max_collision:
         what = f"the loop delay of {scenario.delay_slots} slots"
@@ -89,30 +87,20 @@ def _causes(scenario: Scenario, receiver: Receiver, found: Prediction) -> list[s
         causes.append(f"{scenario.fading} fading often hides the PU in the noise")
     if silent > plain + 0.1:
         causes.append("the uncertainty of the noise hides the PU (calibrate)")
-    if (
-        scenario.policy != "lbt"
-        and _false_alarms(scenario, receiver, 1, scenario.fading) > silent + 0.1
-    ):
+    if not half_duplex and _false_alarms(scenario, receiver, 1, scenario.fading) > silent + 0.1:
         causes.append("self-interference hides the PU while the node talks (lower the power)")
     if scenario.max_vacate_slots and found.mean_vacate_slots > 0.95 * scenario.max_vacate_slots:
         causes.append(f"max_vacate_slots = {scenario.max_vacate_slots:g} is tight")
     return causes or ["the PU's bursts are too short for the detector to follow"]
 
 
-def warnings_for(scenario: Scenario, receiver: Receiver, found: Prediction) -> list[str]:
-    """What a user must be told about a design with these figures."""
-    notes = []
-    if scenario.policy == "paper" and found.load(scenario) > 1.03:
-        notes.append(
-            f"the paper's thresholds overshoot here: the true collision ratio is "
-            f"{found.collision_ratio:.3g} and the time to vacate {found.mean_vacate_slots:.3g} "
-            "slots. The policy exact holds the limits"
-        )
-    if scenario.policy == "paper" and scenario.noise_uncertainty_db:
-        notes.append("the paper's thresholds have no margin for noise_uncertainty_db")
-    if found.waste_ratio > _HARDLY:
+def warnings_for(scenario: Scenario, receiver: Receiver, solution: Solution) -> list[str]:
+    """What a user must be told about a designed policy."""
+    notes, found = list(solution.warnings), solution.prediction
+    if found and found.waste_ratio > _HARDLY:
+        causes = _causes(scenario, receiver, found, solution.half_duplex)
         notes.append(
             f"the limit can be met only by hardly transmitting: {found.waste_ratio:.1%} of the "
-            f"idle time is wasted, because {'; and '.join(_causes(scenario, receiver, found))}"
+            f"idle time is wasted, because {'; and '.join(causes)}"
         )
     return notes

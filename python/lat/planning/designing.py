@@ -2,27 +2,36 @@
 
 import dataclasses
 import functools
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import checks
+from .. import checks, registry
 from ..errors import InputError, warn
 from ..files import PathLike
-from ..policies import rules
-from ..policies.custom import Policy, check_policy, load_policy
-from ..scenario import PARAMETERS, POLICIES, Scenario, as_scenario
+from ..node.settings import NodeSettings
+from ..node.timing import delay_for_echo
+from ..policies.custom import LeftToPython, Policy, check_policy, load_policy
+from ..policies.interface import Problem, Solution
+from ..scenario import (
+    MAX_DELAY_SLOTS,
+    PARAMETERS,
+    PU_MODEL,
+    Scenario,
+    as_scenario,
+    overlay,
+    read_file,
+)
 from ..sensing.calibration import Calibration, as_calibration
-from ..theory import lbt, paper
-from ..theory.chain import Chain
-from ..theory.limits import Prediction
+from ..simulation.slot_engine import try_solution
+from ..simulation.traffic.log import timetable_of
+from ..theory import paper
 from ..theory.receiver import Receiver
-from ..theory.thresholds import exact_thresholds, optimal_thresholds
-from ..units import to_db
 from .advice import check_snr_wall, warnings_for
 
-REDESIGNED = tuple(
-    n for n in PARAMETERS if n not in ("slot_samples", "delay_slots", "link_gain_db")
-)
+_FIXED = ("slot_samples", "delay_slots", "link_gain_db", "samp_rate", "statistic", *PU_MODEL)
+REDESIGNED = tuple(name for name in PARAMETERS if name not in _FIXED)
 """The parameters for which a running node can take a new design."""
 
 
@@ -30,22 +39,29 @@ REDESIGNED = tuple(
 class Design:
     """A policy set up for a scenario, with its true long-run figures.
 
-    Thresholds are mean powers: over a noise of 1, or in the units of the calibration. Where a
-    policy has no fixed pair they are None, and ``settings`` holds what it has in their place.
-    A user's own policy has no predictions.
+    Attributes:
+        scenario: what it was designed for. Its delay is longer than was asked if the node must
+            wait for its echo.
+        eps0, eps1: the thresholds after silence and after talking, as mean powers over a noise
+            of 1 or in the calibration's units; None where the policy has no fixed pair.
+        settings: what else the policy was set to.
+        collision_ratio, waste_ratio, throughput, mean_vacate_slots: as a long run would measure
+            them, in bit/s/Hz and in slots; None where they cannot be predicted.
+        warnings: what its user must be told.
     """
 
     scenario: Scenario
     eps0: float | None = None
     eps1: float | None = None
-    settings: dict[str, float] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
     collision_ratio: float | None = None
     waste_ratio: float | None = None
     throughput: float | None = None
     mean_vacate_slots: float | None = None
     warnings: tuple[str, ...] = ()
     _receiver: Receiver = field(repr=False)
-    _rule: rules.Rule = field(repr=False, compare=False)
+    _solution: Solution = field(repr=False, compare=False)
+    _added_delay: int = field(repr=False, default=0)
     _policy: type[Policy] | None = field(repr=False, default=None)
 
     @property
@@ -53,7 +69,7 @@ class Design:
         """What the paper's formulas give for this scenario; all None where they have no answer."""
         names = [field.name for field in dataclasses.fields(paper.ClosedForm)]
         try:
-            scenario = _as_in_paper(self.scenario, self._receiver)
+            scenario = self._receiver.as_in_paper(self.scenario)
             values = dataclasses.asdict(paper.closed_form(scenario))
         except InputError:
             return dict.fromkeys([*names, "optimal_tx_power_db"])
@@ -66,77 +82,101 @@ class Design:
         return public | {"scenario": self.scenario.to_dict(), "closed_form": self.closed_form}
 
 
-def _as_in_paper(scenario: Scenario, receiver: Receiver) -> Scenario:
-    """The scenario with this receiver's SNR and INR, over a noise of 1."""
-    if receiver == Receiver.ideal(scenario) and receiver.noise == 1:
-        return scenario
-    rsi_db = to_db(receiver.residual / receiver.noise) - scenario.tx_power_db
-    return scenario.replace(snr_db=to_db(receiver.signal / receiver.noise), rsi_db=rsi_db)
-
-
-def _solve(
-    scenario: Scenario, receiver: Receiver, rough: bool
-) -> tuple[rules.Rule, Prediction, dict[str, Any]]:
-    """The rule, its figures, and the fields of Design that show it."""
-    slot = scenario.slot_samples
-    if scenario.policy == "belief":
-        from .tuning import tune_belief  # loads numba, which the other policies do without
-
-        rule, found = tune_belief(scenario, receiver, rough)
-        return rule, found, {"settings": {"level": rule.level / (1 + rule.level)}}
-    if scenario.policy == "lbt":
-        plan = lbt.best_schedule(scenario, receiver)
-        window = lbt.Window(scenario, receiver, plan.sense_samples)
-        rule = rules.make_rule(rules.LBT, slot, receiver, window=min(plan.sense_samples, slot))
-        rule = rule._replace(eps0=plan.threshold, frame_slots=plan.frame_slots)
-        rule = rule._replace(sense_slots=window.law.slots, delay_slots=scenario.delay_slots)
-        settings = {
-            "sense_samples": plan.sense_samples,
-            "frame_samples": plan.frame_slots * slot,
-            "threshold": plan.threshold,
-        }
-        return rule, window.predict(plan.threshold, plan.frame_slots), {"settings": settings}
-    if scenario.policy == "paper":
-        published = paper.closed_form(_as_in_paper(scenario, receiver))
-        pair = published.eps0 * receiver.noise, published.eps1 * receiver.noise
-    else:
-        solve = exact_thresholds if scenario.policy == "exact" else optimal_thresholds
-        pair = solve(scenario, receiver)
-    shown = {"eps0": float(pair[0]), "eps1": float(pair[1])}
-    rule = rules.make_rule(rules.THRESHOLDS, slot, receiver, **shown)
-    return rule, Chain(scenario, receiver).predict(*pair), shown
-
-
 @functools.lru_cache(maxsize=64)
+def _solve(scenario: Scenario, receiver: Receiver, rough: bool) -> Solution:
+    if scenario.statistic != "energy":
+        raise InputError(
+            f"the policy {scenario.policy} is designed for slot energy; with statistic = "
+            f"{scenario.statistic}, give the Energy Detector eps0 and eps1, or use your own policy"
+        )
+    if not registry.learns(scenario.policy):
+        check_snr_wall(scenario, receiver)
+    return registry.policy(scenario.policy).design(Problem(scenario, receiver, try_solution, rough))
+
+
 def design_for(scenario: Scenario, receiver: Receiver, rough: bool = False) -> Design:
     """The design of a built-in policy. It warns of nothing: the warnings are in the result."""
-    check_snr_wall(scenario, receiver)
-    rule, found, shown = _solve(scenario, receiver, rough)
+    assumed = scenario.replace(**{name: getattr(Scenario, name) for name in PU_MODEL})
+    solution = _solve(assumed, receiver, rough)
+    figures: dict[str, Any] = {}
+    if solution.prediction:
+        figures = {name: float(value) for name, value in vars(solution.prediction).items()}
+        figures["throughput"] = scenario.link_rate * (1 - figures["waste_ratio"])
     return Design(
         scenario=scenario,
-        collision_ratio=float(found.collision_ratio),
-        waste_ratio=float(found.waste_ratio),
-        throughput=scenario.link_rate * (1 - float(found.waste_ratio)),
-        mean_vacate_slots=float(found.mean_vacate_slots),
-        warnings=tuple(warnings_for(scenario, receiver, found)),
+        eps0=solution.eps0,
+        eps1=solution.eps1,
+        settings=dict(solution.settings),
+        warnings=tuple(warnings_for(scenario, receiver, solution)),
         _receiver=receiver,
-        _rule=rule,
-        **shown,
+        _solution=solution,
+        **figures,
     )
+
+
+def with_known_pu(
+    policy: str, known: Mapping[str, float], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The keys ``given``, and for the rest what is ``known`` of a replayed log or recording.
+
+    A policy that learns is told nothing of that PU.
+    """
+    return dict(given) if registry.learns(policy) else overlay(known, given)
 
 
 def resolve(
     scenario: Scenario | PathLike | None, parameters: dict[str, Any]
 ) -> tuple[Scenario, type[Policy] | None]:
-    """A scenario from an object or a file, with ``parameters`` on top; and a user's own policy."""
+    """A scenario from an object or a file, with ``parameters`` on top; and a user's own policy.
+
+    A traffic log that is named in the file or the parameters gives the PU's rates and median SNR,
+    unless they are given too.
+    """
     own = None
     if not isinstance(parameters.get("policy", ""), str):
         own = check_policy(parameters["policy"])
         parameters = parameters | {"policy": f"{own.__module__}:{own.__name__}"}
-    scenario = as_scenario(scenario, parameters)
-    if own is None and scenario.policy not in POLICIES:
+    if isinstance(scenario, str | os.PathLike):
+        parameters = overlay(read_file(scenario), parameters)
+        scenario = None
+    base, scenario = scenario or Scenario(), as_scenario(scenario, parameters)
+    if scenario.pu_trace and "pu_trace" in parameters:
+        known = timetable_of(scenario).statistics(scenario.slot_samples)
+        unset = {k: v for k, v in known.items() if getattr(base, k) == getattr(Scenario, k)}
+        scenario = base.replace(**with_known_pu(scenario.policy, unset, parameters))
+    if own is None and scenario.policy not in registry.POLICIES:
         own = load_policy(scenario.policy)
     return scenario, own
+
+
+def design_node(
+    scenario: Scenario,
+    own: type[Policy] | None,
+    calibration: Calibration | None,
+    echo_delay: int = 0,
+) -> Design:
+    """The design for a node that hears each slot ``echo_delay`` samples after sending it."""
+    receiver = calibration.receiver(scenario) if calibration else Receiver.ideal(scenario)
+    asked, echo_slots = scenario.delay_slots, echo_delay / scenario.slot_samples
+    if echo_slots > 0:
+        delay = delay_for_echo(asked, echo_slots)
+        if delay > MAX_DELAY_SLOTS:
+            raise InputError(
+                f"an echo that is {echo_delay:,} samples late needs a loop delay of {delay:,} "
+                f"slots, and the most is {MAX_DELAY_SLOTS:,}; lengthen the slots"
+            )
+        scenario = scenario.replace(delay_slots=delay)
+        # In a radio that delay lies mostly in the converters' filters, which delay the PU too.
+        if not (calibration and calibration.radio):
+            receiver = dataclasses.replace(receiver, echo_slots=echo_slots)
+    if own is None:
+        plan = design_for(scenario, receiver)
+    else:
+        solution = Solution(policy=LeftToPython(), receiver=receiver)
+        plan = Design(scenario=scenario, _receiver=receiver, _solution=solution, _policy=own)
+    for note in plan.warnings:
+        warn(note)
+    return dataclasses.replace(plan, _added_delay=scenario.delay_slots - asked)
 
 
 def design(
@@ -145,23 +185,21 @@ def design(
     calibration: Calibration | PathLike | None = None,
     **parameters: Any,
 ) -> Design:
-    """Design ``scenario`` (an object, a TOML file or the defaults) with ``parameters`` on top.
+    """Set up a policy, and predict what it does.
 
-    With a ``calibration``, the measured noise and residual replace the ideal laws.
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        calibration: a measured receiver, or its file, in place of the ideal noise and residual.
+        parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy class.
     """
-    scenario, own = resolve(scenario, parameters)
-    measured = as_calibration(calibration)
-    receiver = measured.receiver(scenario) if measured else Receiver.ideal(scenario)
-    if own is not None:
-        rule = rules.make_rule(rules.CUSTOM, scenario.slot_samples, receiver)
-        return Design(scenario=scenario, _receiver=receiver, _rule=rule, _policy=own)
-    result = design_for(scenario, receiver)
-    for note in result.warnings:
-        warn(note)
-    return result
+    return design_node(*resolve(scenario, parameters), as_calibration(calibration))
 
 
-def decision_parts(plan: Design, track_db: float = 0.0) -> tuple[rules.Rule, Policy | None]:
-    """What a Detector needs to run a design, following the floor by up to ``track_db``."""
-    rule = plan._rule.tracking(checks.number("track_db", track_db, 0, 20))
-    return rule, plan._policy(plan.scenario) if plan._policy else None
+def node_settings(plan: Design, track_db: float = 0.0) -> NodeSettings:
+    """What a node needs to run a design, following the noise floor by up to ``track_db``."""
+    return dataclasses.replace(
+        NodeSettings.of(plan.scenario, plan._solution),
+        track_db=checks.number("track_db", track_db, 0, 20),
+        added_delay=plan._added_delay,
+        python_policy=plan._policy,
+    )

@@ -1,16 +1,15 @@
 """Design for the air, where the PU is never exactly as strong as assumed.
 
-A design spends the whole collision limit. With a PU that is easy to detect, it does so by putting
-its thresholds right under the PU's energy, which buys no airtime and fails for a PU a little
-weaker. So it is designed for a weaker PU instead, as far as that costs next to nothing.
+Even where the limit binds, a radio gives up a little airtime for a margin: it is designed for a PU
+up to 3 dB weaker. That comes on top of any margin that the policy takes by itself.
 """
 
-from .. import checks
+from .. import checks, registry
 from ..policies.custom import Policy
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
 from .advice import hidden_by_noise
-from .designing import Design, design, design_for
+from .designing import Design, design_for, design_node
 
 _MARGINS_DB = (3.0, 1.5, 0.7)
 _AFFORDABLE = 0.01  # of the idle time
@@ -21,16 +20,15 @@ def _weaker(scenario: Scenario, margin_db: float) -> Scenario:
 
 
 def _free_margin(scenario: Scenario, calibration: Calibration) -> float:
-    if scenario.policy not in ("exact", "optimal", "belief", "lbt"):
-        return 0.0
-    quick = scenario.replace(policy="optimal") if scenario.policy == "belief" else scenario
+    if scenario.policy == "paper" or scenario.policy not in registry.POLICIES:
+        return 0.0  # the first is as published, and nothing is known of a user's own
 
     def waste(margin_db: float) -> float:
-        trial = _weaker(quick, margin_db)
+        trial = _weaker(scenario, margin_db)
         receiver = calibration.receiver(trial)
         if hidden_by_noise(trial, receiver):
             return 2.0 + margin_db
-        return design_for(trial, receiver).waste_ratio or 0.0
+        return design_for(trial, receiver, rough=True).waste_ratio or 0.0
 
     return next((margin for margin in _MARGINS_DB if waste(margin) <= waste(0) + _AFFORDABLE), 0.0)
 
@@ -45,4 +43,4 @@ def design_with_margin(
     if margin_db is None:
         margin_db = _free_margin(scenario, calibration)
     weaker = _weaker(scenario, checks.number("snr_margin_db", margin_db, 0, 40))
-    return design(weaker, calibration=calibration, policy=policy or scenario.policy)
+    return design_node(weaker, policy, calibration)

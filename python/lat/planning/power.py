@@ -17,17 +17,23 @@ from .designing import Design, design, design_for, resolve
 def best_power(
     max_tx_power_db: float, scenario: Scenario | PathLike | None = None, **parameters: Any
 ) -> Design:
-    """The design with the highest true throughput at any power up to ``max_tx_power_db``.
+    """The design with the highest true throughput at any power up to a cap.
 
     The power is in its ``scenario.tx_power_db``. Throughput can have a peak where the
     self-interference starts to hide the PU, and rises again far beyond; the better one wins.
+
+    Args:
+        max_tx_power_db: the cap, in dB over the noise.
+        scenario, parameters: as for ``design``.
     """
     base, own = resolve(scenario, parameters)
     cap = checks.number("max_tx_power_db", max_tx_power_db, -60, 120)
-    if own is not None:
-        raise InputError("the best power needs a prediction, and your own policy has none; sweep")
-    if base.policy == "lbt":  # it never hears itself
-        return design(base, tx_power_db=cap)
+    at_cap = base.replace(tx_power_db=cap)
+    plan = None if own else design_for(at_cap, Receiver.ideal(at_cap), rough=True)
+    if plan is None or plan.throughput is None:
+        raise InputError(f"the best power needs a prediction, and {base.policy} has none; sweep")
+    if plan._solution.half_duplex:  # it never hears itself
+        return design(at_cap)
 
     def candidate(power_db: float) -> Scenario:
         return base.replace(tx_power_db=round(float(power_db), 3) if power_db < cap else cap)

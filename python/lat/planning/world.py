@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..cancellation.canceller import Canceller
+from ..cancellation.echo import Echo
 from ..errors import InputError, suggest
 from ..recordings.calibrating import calibrate
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
-from ..scenario import Scenario
+from ..scenario import PU_MODEL, Scenario
 from ..sensing.calibration import Calibration
 from ..simulation.channel import LEVELS, Channel
 from ..simulation.leakage import Leakage, LeakagePath
 from ..simulation.noise import waveform
 from ..simulation.primary import Primary, PskPrimary
-from ..theory.traffic import MarkovTraffic
+from ..simulation.traffic.process import traffic_of
 from ..units import from_db
 
-_MAY_DIFFER = (*LEVELS, "arrival", "departure", "mean_idle", "mean_busy", "samp_rate")
+_MAY_DIFFER = (*LEVELS, *PU_MODEL, "arrival", "departure", "mean_idle", "mean_busy", "samp_rate")
 _TALKING, _SILENT = 2**21, 2**20  # samples of a rehearsal: the floors come out within about 0.1%
 
 
@@ -57,7 +57,9 @@ class World:
         self.calibration = _rehearse(scenario, leakage, seed) if leakage else None
         self.primary: Primary
         if recording is None or (isinstance(recording, str) and not recording):
-            self.primary = PskPrimary(MarkovTraffic.of(self.actual), seed)
+            self.primary = PskPrimary(traffic_of(self.actual, seed), seed)
+        elif set_too := [n for n in PU_MODEL if getattr(self.actual, n) != getattr(Scenario, n)]:
+            raise InputError(f"the recording is the PU, so leave out {' and '.join(set_too)}")
         elif isinstance(recording, RecordedPrimary):
             self.primary = recording
         else:
@@ -76,7 +78,13 @@ class World:
         """A new channel."""
         return Channel(self.actual, self.seed, pu_at_receiver_db, self.leakage)
 
-    def canceller(self) -> Canceller | None:
-        """A new canceller, if there is an echo to cancel."""
+    @property
+    def echo(self) -> Echo | None:
+        """The canceller's model of the leakage, if there is any."""
         echo = self.calibration and self.calibration.echo
-        return Canceller(echo.causal()) if echo else None
+        return echo.causal() if echo else None
+
+    @property
+    def echo_delay(self) -> int:
+        """Samples from sending to hearing, as the node has measured them."""
+        return self.echo.delay if self.echo else 0

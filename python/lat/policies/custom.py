@@ -7,12 +7,16 @@ import math
 import sys
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import records
 from ..errors import InputError, RunError
+from ..jit import jit
 from ..scenario import Scenario
+from ..sensing.slot import Slot
+from .interface import Decision, decision
 
 
 class Policy(abc.ABC):
@@ -20,6 +24,9 @@ class Policy(abc.ABC):
 
     It sees what a real node sees and no more. gr-lat does not hold the collision limit for it:
     it measures what the policy achieves.
+
+    Args:
+        scenario: the run's parameters, kept as ``self.scenario``.
     """
 
     threshold: float = math.nan
@@ -30,7 +37,27 @@ class Policy(abc.ABC):
 
     @abc.abstractmethod
     def decide(self, energy: float, transmitting: bool) -> bool:
-        """Whether the band is busy, given slot k's mean power and own state. Governs slot k+d."""
+        """Whether the band is busy, given slot k. The answer governs slot k+d.
+
+        Args:
+            energy: the slot's mean power, over the nominal noise or in the calibration's units.
+            transmitting: whether the node sent in that slot.
+        """
+
+
+class LeftToPython(NamedTuple):
+    """Stands in for a user's policy in the kernels: it grants nothing until that is consulted."""
+
+    grant: float = 0.0
+
+    def new_state(self) -> np.ndarray:
+        """The user's object keeps the state."""
+        return np.zeros(0)
+
+    @jit(inline=True)
+    def decide(self, state: np.ndarray, slot: Slot) -> Decision:
+        """Busy, for now."""
+        return decision(self.grant)
 
 
 @functools.cache

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..blocks._base import COMPLEX, DONE, Block, Ports
-from ..blocks._timed import ASYNC_MSGS, TimedInput, events_in, write_bursts
+from ..blocks import ASYNC_MSGS, COMPLEX, DONE, Block, Ports, TimedInput, events_in, write_bursts
 from ..errors import RunError, warn
-from ..node.node import Burst
+from ..node.timed_node import Burst
 from ..node.timing import MIN_LEAD_SECONDS, HostClock
 from ..recordings.calibrating import measure
 from ..recordings.reader import as_recording

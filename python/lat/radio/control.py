@@ -9,7 +9,7 @@ from typing import Any
 from .. import checks
 from ..errors import InputError, suggest
 from ..files import PathLike, to_json
-from ..scenario import POLICIES
+from ..registry import POLICIES
 from .addresses import bind, endpoint, is_local
 
 VERSION = 1

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
-from ..blocks._soapy import check_antenna, check_in_range, device_keys, open_device
-from ..blocks._timed import LENGTH_TAG, check_rate
+from ..blocks import LENGTH_TAG, check_antenna, check_in_range, check_rate, device_keys, open_device
 from ..blocks.soapy_sink import soapy_sink
 from ..blocks.soapy_source import soapy_source
 from ..errors import InputError, RunError, warn
@@ -100,8 +99,8 @@ def _open_soapy(tuning: Tuning, transmit: bool) -> Radio:
 
     source = open_side("rx", soapy_source)
     sink = open_side("tx", soapy_sink) if transmit else None
-    device = source._radio.device
-    actual = dataclasses.replace(tuning, samp_rate=source._radio.rate)
+    device = source.channel.device
+    actual = dataclasses.replace(tuning, samp_rate=source.channel.rate)
     return Radio(actual, source, sink, lambda: device.getHardwareTime() * 1e-9)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks._probes import RecordProbe
+from ..blocks import RecordProbe
 from ..blocks.transceiver import transceiver
 from ..errors import InputError, RunError, warn
 from ..files import PathLike
@@ -25,27 +25,16 @@ class RadioApp:
         self._graph.connect(blocks.vector_source_c(waveform, repeat=True), (node, 1))
         radio.connect(self._graph, node)
 
-    def settings(self) -> dict[str, Any]:
-        """What control can change, and whether the node may transmit at all."""
-        node = self._node
-        return {
-            "max_collision": node.scenario.max_collision,
-            "tx_level_db": node._level_db(),
-            "policy": node.scenario.policy,
-            "mute": bool(node._options["mute"]) or self._radio.sink is None,
-            "transmit": self._radio.sink is not None,
-        }
-
     def status(self) -> dict[str, Any]:
         """The settings and the counters."""
-        return self.settings() | self._node.counters()
+        return self._node.settings() | self._node.counters()
 
     def change(self, changes: dict[str, Any]) -> dict[str, Any]:
         """Apply a control request; returns the settings."""
         if changes.get("mute") in (False, 0) and self._radio.sink is None:
             raise InputError("this node was started without --transmit, so it stays mute")
         self._node.update(**changes)
-        return self.settings()
+        return self._node.settings()
 
     def run(
         self,
@@ -83,7 +72,7 @@ class RadioApp:
             run_on_air(self._graph, progress)
             time.sleep(min(node.scenario.delay_slots * slot_seconds, 0.5))  # the last bursts go out
         except RunError as error:
-            node._node.counters.device_errors += 1
+            node.timed_node.counters.device_errors += 1
             failure = str(error)
         finally:
             files = recorder.close() if recorder else []

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..blocks._base import run_flowgraph
+from ..blocks import run_flowgraph
 from ..errors import RunError
 
 _TICK_SECONDS = 0.05

@@ -189,8 +189,11 @@ def calibrate(
 ) -> Calibration:
     """Measure DC offset, noise, canceller, residual, and the spread of slot energy.
 
-    ``tx`` is zero where the node was silent. If it never was, ``noise`` is a recording of the
-    same receiver alone. Without ``tx``, only the noise is measured.
+    Args:
+        tx: what was sent, zero where the node was silent; None to measure only the noise.
+        rx: what was received meanwhile. Each is a recording, an array or a file.
+        noise: a recording of the same receiver alone, for a ``tx`` that is never silent.
+        max_delay: how many samples either way the echo is looked for.
     """
     sent = None if tx is None else as_recording(tx, "tx")
     quiet = None if noise is None else as_recording(noise, "noise")

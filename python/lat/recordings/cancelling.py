@@ -66,9 +66,14 @@ def cancel(
     adapt: bool = False,
     out: PathLike | None = None,
 ) -> Cancellation:
-    """Fit on the first ``train`` of rx. ``out`` gets the residual as cf32, sample for sample.
+    """Fit a self-interference canceller, and score it on the samples that it was not fitted on.
 
-    With ``adapt``, the fit is on the start of the recording and then follows a drifting channel.
+    Args:
+        tx, rx: what was sent and received, each a recording, an array or a file.
+        train: the share of rx, from its start, to fit on.
+        max_delay: how many samples either way the echo is looked for.
+        adapt: fit on the start, and then follow a drifting channel.
+        out: a cf32 file to write the residual to, sample for sample with rx.
     """
     sent, heard = as_recording(tx, "tx"), as_recording(rx, "rx")
     check_pair(sent, heard)

@@ -115,8 +115,12 @@ def open_recording(
 ) -> Recording:
     """Open SigMF, raw IQ, WAV, .npy or ``FILE.mat:VARIABLE``. Nothing is read ahead.
 
-    ``format`` and ``samp_rate`` override what the file or its name says. ``role`` (tx, rx or
-    noise) picks a variable of a .mat file by its name.
+    Args:
+        file: its name.
+        format: such as cf32 or cs16, in place of what the name says.
+        samp_rate: in samples per second, in place of what the file or its name says.
+        channel: which of several, from 0.
+        role: tx, rx or noise, to pick a variable of a .mat file by its name.
     """
     name, variable = os.fspath(file), None
     if not os.path.exists(name) and os.path.isfile(name.rpartition(":")[0]):

@@ -5,6 +5,7 @@ import bisect
 import numpy as np
 
 from ..errors import InputError
+from ..simulation.traffic.log import rates_of
 from .reader import CHUNK_SAMPLES, Samples, as_recording
 from .sensing import sense
 
@@ -37,9 +38,8 @@ class RecordedPrimary:
     def traffic(self) -> dict[str, float]:
         """The arrival and departure of the repeated recording, as far as a scenario allows."""
         found = self.found
-        per_slot = len(found.bursts) * found.slot_samples / found.samples
-        shares = {"arrival": max(1 - found.occupancy, 1e-9), "departure": found.occupancy}
-        return {k: float(np.clip(-np.expm1(-per_slot / v), 1e-9, 0.9)) for k, v in shares.items()}
+        busy = found.occupancy * found.samples
+        return rates_of(len(found.bursts), busy, found.samples - busy, found.slot_samples)
 
     def generate(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The next samples, of power 1 while on, and the true state (0 or 1) of each."""

@@ -11,9 +11,11 @@ from .. import checks, records
 from ..errors import InputError
 from ..files import PathLike, check_outputs
 from ..node.detector import Detector
+from ..node.settings import NodeSettings
 from ..plotting import BLUE, GREY, ORANGE, RED, check_plot_path, figure, legend_below, plain
-from ..policies.rules import THRESHOLDS, make_rule
-from ..scenario import check_parameter
+from ..policies import ThresholdPair
+from ..scenario import Scenario, check_parameter
+from ..simulation.traffic.log import write_log
 from ..theory.receiver import Receiver
 from ..trace import trace_writer
 from ..units import to_db
@@ -115,8 +117,13 @@ def _scan(
 ) -> list[Run]:
     """Detect each slot, hand the records to ``take``, and return the bursts."""
     receiver = Receiver(noise=survey.noise, signal=0, spread=(survey.spread,) * 2, dc=survey.dc)
-    rule = make_rule(THRESHOLDS, slot, receiver, eps0=survey.threshold * survey.noise)
-    detector = Detector(rule.tracking(_TRACK_DB if tracking else 0))
+    settings = NodeSettings(
+        scenario=Scenario(slot_samples=slot),
+        policy=ThresholdPair(survey.threshold * survey.noise, math.nan),
+        receiver=receiver,
+        track_db=_TRACK_DB if tracking else 0,
+    )
+    detector = Detector(settings)
     finder, done = BurstFinder(slot / survey.spread, len(recording) // slot), 0
     step = max(64 * slot, 2**14)  # samples for which the floor is held
     for samples in recording.chunks(min(CHUNK_SAMPLES, 2**14 * slot)):
@@ -124,13 +131,21 @@ def _scan(
         for start in range(0, len(samples), step):
             if not tracking:
                 middle = done + (start + step / 2) / slot
-                detector.set_noise(float(np.interp(middle, survey.slots, survey.floors)))
+                detector.decider.set_noise(float(np.interp(middle, survey.slots, survey.floors)))
             parts.append(detector.process(samples[start : start + step]))
         slots = np.concatenate(parts)
         finder.add(slots[:, records.ENERGY] / slots[:, records.NOISE], slots[:, records.BUSY] > 0)
         take(slots)
         done += len(slots)
     return finder.finish()
+
+
+def _burst_powers(bursts: list[tuple[int, int]], runs: list[Run], slot: int) -> list[float]:
+    """The power of each burst over the noise, in dB, from the runs of slots that it holds."""
+    excess, ends = np.zeros(len(bursts)), np.array([end for _, end in bursts])
+    holder = ends.searchsorted([run.start * slot for run in runs], "right")
+    np.add.at(excess, holder, [(run.total - (run.end - run.start)) * slot for run in runs])
+    return [to_db(sum_ / (end - start)) for sum_, (start, end) in zip(excess, bursts, strict=True)]
 
 
 def sense(
@@ -143,17 +158,29 @@ def sense(
     trace: PathLike | None = None,
     annotate: PathLike | None = None,
     plot: PathLike | None = None,
+    bursts_out: PathLike | None = None,
 ) -> Sensing:
-    """Find the noise floor and the bursts in a recording, an array or a file.
+    """Find the noise floor and the bursts in a recording.
 
-    ``noise`` is a range of samples known to be quiet; the detector then follows the floor from
-    there. Without it, the quiet slots of the whole recording give the floor at each time.
+    Args:
+        samples: a recording, an array or a file.
+        slot_samples: samples in a slot.
+        false_alarm: the chance that a quiet slot is called busy.
+        noise: a range of samples known to be quiet, from which the floor is then followed.
+            Without it, the quiet slots of the whole recording give the floor at each time.
+        min_gap: bursts that are fewer samples apart are joined.
+        trace: a CSV file to write, with a row for each slot.
+        annotate: SigMF metadata to write, with the bursts as annotations.
+        plot: a picture to write.
+        bursts_out: a traffic log to write, which ``pu_trace`` replays. It needs the sample rate.
     """
     recording, slot = as_recording(samples), check_parameter("slot_samples", slot_samples)
     chance = checks.number("false_alarm", false_alarm, 1e-12, 0.5)
     min_gap = checks.whole("min_gap", min_gap, 0, 2**53)
     annotate = annotate and sigmf_out.meta_path(annotate)
-    check_outputs([trace, annotate, plot], files_of(recording))
+    check_outputs([trace, annotate, plot, bursts_out], files_of(recording))
+    if bursts_out is not None and not recording.samp_rate:
+        raise InputError(f"a traffic log is in seconds; give the --samp-rate of {recording.name}")
     check_plot_path(plot)
     if noise is None:
         survey = survey_blind(recording, slot, chance)
@@ -197,6 +224,12 @@ def sense(
         departure=_chance(sum(end <= len(recording) - slot for _, end in bursts), busy, slot),
         bursts=bursts,
     )
+    if bursts_out is not None and recording.samp_rate:
+        powers = (
+            _burst_powers(bursts, runs, slot) if survey.measured and runs else [None] * len(bursts)
+        )
+        logged = ((*burst, power) for burst, power in zip(bursts, powers, strict=True))
+        write_log(bursts_out, logged, recording.samp_rate)
     if annotate:
         sigmf_out.annotate(recording, bursts, annotate)
     if plot is not None:

@@ -46,8 +46,13 @@ class Floor:
 class Calibration:
     """A receiver in its own units: pass it as ``calibration`` in place of the ideal laws.
 
-    ``talking`` is the floor behind the canceller, at a mean |tx|² of ``tx_power``; it is None if
-    nothing was sent. ``radio`` holds the device's settings, where there was a device.
+    Args:
+        silent: the floor while the node is silent, as a mean power with full scale at 1.
+        dc: the receiver's DC offset.
+        talking: the floor behind the canceller; None if nothing was sent.
+        tx_power, tx_kurtosis: the mean |tx|² at which that was measured, and E|tx|⁴ at unit power.
+        echo: the canceller's model, if an echo was found.
+        radio: the device's settings, where there was a device.
     """
 
     silent: Floor

@@ -1,85 +1,79 @@
-"""The floor under each slot: where it is now, and what that does to a design.
+"""Carry a design over to a slot whose floor is not one of the two that it was made for.
 
 A design knows two slots: silent, and full at the nominal power. A real one may be partly filled,
-or lie on noise that has drifted. The node knows both, so it moves the nearer of the two designs
-to that slot's floor. It can keep the distance from the floor, or the chance of missing the PU;
-it takes whichever is more cautious.
-
-``power`` and ``fourth`` are the means of |tx|² and |tx|⁴ in a slot, over their nominal values.
+or lie on noise that has drifted. The node knows both, so it takes the nearer of the two designs
+and shifts its threshold to this slot's floor. It then keeps either the distance from the floor or
+the miss probability, whichever gives the lower threshold.
 """
 
 import math
 
-import numpy as np
-
 from ..jit import jit
-from ..policies.rules import Rule
-
-# The head of a policy's memory. DRIFT is the noise over the designed noise.
-DRIFT, _SLOTS, _SUM, _WEIGHT, _QUIET_BLOCKS, _PENDING, MEMORY_USED = range(7)
+from .slot import Floors, Slot
 
 
 @jit(inline=True)
-def is_nominal(power: float, fourth: float) -> bool:
-    """Whether a slot is one of the two that a design knows."""
-    return power == 0 or (abs(power - 1) < 1e-4 and abs(fourth - 1) < 1e-3)
-
-
-@jit(inline=True)
-def _variance(rule: Rule, noise: float, power: float, fourth: float, signal: float) -> float:
-    """Ns times the variance of slot energy."""
-    quiet = rule.spread0 * noise**2
-    own = rule.spread1 * (rule.noise + rule.residual) ** 2 - rule.spread0 * rule.noise**2
-    own -= 2 * rule.noise * rule.residual
-    floor = noise + rule.residual * power
-    without = max(quiet + 2 * noise * rule.residual * power + own * fourth, 1e-3 * quiet)
+def energy_variance(
+    floors: Floors, noise: float, own_power: float, own_fourth: float, signal: float
+) -> float:
+    """Ns times the variance of slot energy, with a PU of power ``signal``."""
+    quiet = floors.spread0 * noise**2
+    own = floors.spread1 * (floors.noise + floors.residual) ** 2 - floors.spread0 * floors.noise**2
+    own -= 2 * floors.noise * floors.residual
+    floor = noise + floors.residual * own_power
+    without = max(quiet + 2 * noise * floors.residual * own_power + own * own_fourth, 1e-3 * quiet)
     return without + signal * (2 * floor + signal)
 
 
-@jit()
-def adapt(
-    rule: Rule, noise: float, energy: float, power: float, fourth: float
-) -> tuple[int, float, float]:
-    """The design to go by, its threshold on this floor, and the energy on the designed floor."""
-    floor = noise + rule.residual * power
-    nearer = is_nominal(power, fourth) or floor**2 >= noise * (noise + rule.residual)
-    talking = int(power > 0 and nearer)
-    shift = floor - rule.noise - rule.residual * talking
-    anchor = floor - shift + rule.signal
-    stretch = math.sqrt(
-        _variance(rule, noise, power, fourth, rule.signal)
-        / _variance(rule, rule.noise, talking, talking, rule.signal)
-    )
-    kept = rule.eps1 if talking else rule.eps0
-    stretched = anchor + (kept - anchor) * stretch
-    threshold = min(kept, stretched) if rule.signal > 0 else stretched
-    moved = max(energy - shift, anchor + (energy - shift - anchor) / stretch)
-    return talking, threshold + shift, moved
+@jit(inline=True)
+def _is_full_or_silent(slot: Slot) -> bool:
+    full = abs(slot.own_power - 1) < 1e-4 and abs(slot.own_fourth - 1) < 1e-3
+    return slot.own_power == 0 or full
+
+
+@jit(inline=True)
+def _is_as_designed(slot: Slot) -> bool:
+    return slot.floors.noise == 0 or (slot.noise == slot.floors.noise and _is_full_or_silent(slot))
 
 
 @jit()
-def follow(rule: Rule, memory: np.ndarray, energy: float, power: float, fourth: float) -> None:
-    """Learn the noise from blocks of slots that are quiet and have quiet neighbours.
+def _compare_with_design(slot: Slot) -> tuple[int, float, float, float]:
+    """How this slot's law of energy with the PU on differs from the nearer designed one.
 
-    A block is long enough for the designed PU to stand eight deviations clear of its mean.
+    Returns (that design's own state, how far the floor is shifted, the design's mean energy with
+    the PU on, the ratio of the standard deviations).
     """
-    noise = rule.noise * memory[DRIFT]
-    silent = rule.spread0 * noise**2 / rule.window
-    variance = _variance(rule, noise, power, fourth, 0.0) / rule.window
-    length = min(max(64 * silent / rule.signal**2, 16.0), 4096.0) if rule.signal > 0 else 16.0
-    memory[_SLOTS] += 1
-    memory[_SUM] += (energy - noise - rule.residual * power) / variance
-    memory[_WEIGHT] += 1 / variance
-    if memory[_SLOTS] < length:
-        return
-    weight = memory[_WEIGHT]
-    mean, reach = memory[_SUM] / weight, 4 / math.sqrt(weight)
-    if mean < reach and (rule.signal == 0 or mean < rule.signal / 2):
-        if memory[_QUIET_BLOCKS] >= 2:
-            drift = memory[DRIFT] + memory[_PENDING] / rule.noise
-            memory[DRIFT] = min(max(drift, 1 / rule.max_drift), rule.max_drift)
-        memory[_QUIET_BLOCKS] += 1
-        memory[_PENDING] = max(mean, -reach) * min(weight * silent / length, 1.0) / 12
-    else:
-        memory[_QUIET_BLOCKS] = 0
-    memory[_SLOTS] = memory[_SUM] = memory[_WEIGHT] = 0
+    floors, noise, signal = slot.floors, slot.noise, slot.floors.signal
+    floor = noise + floors.residual * slot.own_power
+    nearer = _is_full_or_silent(slot) or floor**2 >= noise * (noise + floors.residual)
+    talking = int(slot.own_power > 0 and nearer)
+    shift = floor - floors.noise - floors.residual * talking
+    stretch = math.sqrt(
+        energy_variance(floors, noise, slot.own_power, slot.own_fourth, signal)
+        / energy_variance(floors, floors.noise, talking, talking, signal)
+    )
+    return talking, shift, floor - shift + signal, stretch
+
+
+@jit(inline=True)
+def threshold_for(slot: Slot, eps0: float, eps1: float) -> float:
+    """The threshold for this slot, which misses the PU no more often than ε0 or ε1 would."""
+    if _is_as_designed(slot):
+        return eps1 if slot.own_power > 0 else eps0
+    talking, shift, with_pu, stretch = _compare_with_design(slot)
+    designed = eps1 if talking else eps0
+    stretched = with_pu + (designed - with_pu) * stretch
+    return shift + (min(designed, stretched) if slot.floors.signal > 0 else stretched)
+
+
+@jit(inline=True)
+def as_designed(slot: Slot) -> tuple[int, float]:
+    """The same rule, for a policy with tables in place of thresholds.
+
+    Returns (the own state to assume, the energy mapped to that state's nominal floor).
+    """
+    if _is_as_designed(slot):
+        return int(slot.own_power > 0), slot.energy
+    talking, shift, with_pu, stretch = _compare_with_design(slot)
+    shifted = slot.energy - shift
+    return talking, max(shifted, with_pu + (shifted - with_pu) / stretch)

@@ -30,7 +30,7 @@ def check_pu_at_receiver(power_db: object) -> float:
 def _fade(
     key: np.uint64, first: int, slot: int, burst: np.ndarray, pu: np.ndarray, out: np.ndarray
 ) -> None:
-    """Apply a gain for each slot or, where ``slot`` is 0, for each burst.
+    """Rayleigh block fading: a gain for each slot or, where ``slot`` is 0, for each burst.
 
     ``burst`` holds the count of bursts so far and of the zeros since the last.
     """
@@ -67,6 +67,7 @@ def mix_rx(
 def _receive(
     key: np.uint64, first: int, gains: np.ndarray, pu: np.ndarray, tx: np.ndarray, out: np.ndarray
 ) -> None:
+    """SU2's antenna: the node and the PU through fixed gains, in white Gaussian noise."""
     link, primary = gains[0], gains[1]
     for i in range(len(out)):
         noise = normal_from_bits(random_bits(key, first + i))
@@ -111,7 +112,7 @@ class Channel:
     def background(self, pu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What ``mix_rx`` needs for the next samples and the node cannot change: noise and PU."""
         faded = pu
-        if self._scenario.fading != "sample":
+        if self._scenario.fading in ("slot", "burst"):
             slot = self._scenario.slot_samples if self._scenario.fading == "slot" else 0
             faded = np.empty_like(pu)
             _fade(self._fading, self.now, slot, self._burst, pu, faded)

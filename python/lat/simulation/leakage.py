@@ -17,10 +17,13 @@ _STILL = 64  # samples for which the drifting taps are held
 class Leakage:
     """What the receiver hears of the transmitter before any digital cancellation.
 
-    ``power_db`` is its power over the noise at the nominal transmit power. It arrives
-    ``delay_samples`` late over ``paths`` taps, each 6 dB under the one before. The amplifier
-    distorts Gaussian input by ``distortion_db``, and the mixer adds an image of ``image_db``.
-    Each tap turns at up to ``drift`` radians in a million samples.
+    Args:
+        power_db: its power over the noise, at the nominal transmit power.
+        delay_samples: how late its first path arrives.
+        paths: taps one sample apart, each 6 dB under the one before.
+        distortion_db: what the amplifier adds to Gaussian input, over the signal.
+        image_db: the mixer's IQ image, over the signal.
+        drift: how fast each tap turns at most, in radians per million samples.
     """
 
     power_db: float = 45.0

@@ -10,6 +10,7 @@ _OFFSET, _ON, _SENT, _BOTH = range(4)
 
 @jit()
 def _overlap(state: np.ndarray, tx: np.ndarray) -> tuple[np.int32, np.int32, np.int32]:
+    """The samples in which the PU was on, the node sent, and both."""
     on = sent = both = np.int32(0)
     for i in range(len(state)):
         busy, talks = state[i] > 0.5, (tx[i].real != 0) | (tx[i].imag != 0)
@@ -25,6 +26,7 @@ def _overlap(state: np.ndarray, tx: np.ndarray) -> tuple[np.int32, np.int32, np.
 def _count(
     slot: int, counts: np.ndarray, state: np.ndarray, tx: np.ndarray, out: np.ndarray
 ) -> None:
+    """Add the samples to the slot in hand, and write the shares of each slot that ends."""
     start = row = 0
     while start < len(state):
         end = min(start + slot - counts[_OFFSET], len(state))
@@ -41,6 +43,12 @@ def _count(
             out[row, records.COLLIDED_FRACTION] = counts[_BOTH] / slot
             counts[:] = 0
             row += 1
+
+
+def add_truth(truth: np.ndarray, decisions: np.ndarray) -> np.ndarray:
+    """The meter's records, with what they lack filled in from the detector's for the same slots."""
+    np.copyto(truth, decisions, where=np.isnan(truth))
+    return truth
 
 
 class Meter:

@@ -13,10 +13,13 @@ from scipy.special import stdtrit
 
 from .. import records
 from ..jit import jit
+from ..node.timing import delay_for_echo
+from ..scenario import MAX_DELAY_SLOTS
 
 # Totals in slots, for the run and for the batch in hand; then the clock of one vacation.
 _SLOTS, _BUSY, _COLLIDED, _USED = range(4)
 _BATCHES, _BURSTS, _WAS_ON, _VACATIONS, _VACATE_SUM, _TIMING, _COUNTDOWN, _ELAPSED = range(8)
+_NOT_YET = -1  # the countdown before a busy decision
 _DELAYS_IN_BATCH = 10  # so that a batch does not inherit much from the last through the loop
 
 
@@ -43,6 +46,18 @@ def _time_vacation(clock: np.ndarray, delay: int, share: float, on: bool, busy: 
         clock[_TIMING] = 0
 
 
+@jit(inline=True)
+def _countdown_so_far(alarms: np.ndarray, now: int, share: float, echo: float, delay: int) -> int:
+    """The slots that are left to send, if an earlier slot's window has already shown this arrival.
+
+    A window lies ``echo`` slots after its slot. ``alarms`` is a ring of past busy decisions.
+    """
+    for ago in range(min(math.ceil(echo + share) - 1, now), 0, -1):
+        if alarms[(now - ago) % len(alarms)]:
+            return delay - ago
+    return _NOT_YET
+
+
 @jit()
 def _add(
     slots: np.ndarray,
@@ -52,8 +67,18 @@ def _add(
     totals: np.ndarray,
     products: np.ndarray,
     clock: np.ndarray,
+    alarms: np.ndarray,
 ) -> None:
+    """Batch means: add each record to the batch in hand, and close that at an arrival."""
     for k in range(len(slots)):
+        echo, alarm = (
+            slots[k, records.ECHO_SLOTS],
+            slots[k, records.BUSY] * slots[k, records.DECIDED],
+        )
+        now = 0
+        if echo > 0:
+            now, delay = int(totals[_SLOTS] + batch[_SLOTS]), delay_for_echo(delay, echo)
+            alarms[now % len(alarms)] = alarm == 1
         share, sent = slots[k, records.PU_FRACTION], slots[k, records.SENT_FRACTION]
         collided, on = slots[k, records.COLLIDED_FRACTION], slots[k, records.PU_AT_END] > 0
         if share > 0 and not clock[_WAS_ON]:
@@ -61,10 +86,11 @@ def _add(
             if batch[_SLOTS] >= _DELAYS_IN_BATCH * delay:
                 _close_batch(batch, totals, products)
                 clock[_BATCHES] += 1
-            clock[_TIMING], clock[_COUNTDOWN], clock[_ELAPSED] = sent > 0, -1, 0
+            clock[_TIMING], clock[_COUNTDOWN], clock[_ELAPSED] = sent > 0, _NOT_YET, 0
+            if echo > 0:
+                clock[_COUNTDOWN] = _countdown_so_far(alarms, now, share, echo, delay)
         clock[_WAS_ON] = on
         if clock[_TIMING]:
-            alarm = slots[k, records.BUSY] * slots[k, records.DECIDED]
             _time_vacation(clock, delay, share, on, alarm)
         batch[_SLOTS] += 1
         batch[_BUSY] += share
@@ -83,8 +109,13 @@ def _add(
 class Measurement:
     """What a run showed. A ratio with nothing to divide by is None; intervals are at 95%.
 
-    ``states`` holds the shares of time of the paper's four states: ``pu_only``, ``su_only``,
-    ``collision`` and ``unused``.
+    Attributes:
+        slots, bursts: how many slots were run, and how many PU bursts began in them.
+        collision_ratio, collision_ci: the share of the PU's airtime in which the node sent too.
+        waste_ratio, waste_ci: the share of the idle time in which it was silent.
+        throughput, throughput_ci: in bit/s/Hz.
+        mean_vacate_slots: from an arrival that finds the node talking until it is silent.
+        states: the shares of time ``pu_only``, ``su_only``, ``collision`` and ``unused``.
     """
 
     slots: int
@@ -111,6 +142,7 @@ class Tally:
         """Forget everything, for a scenario that has changed."""
         self._batch, self._totals, self._products = np.zeros(4), np.zeros(4), np.zeros((4, 4))
         self._clock, self.link_rate = np.zeros(8), link_rate
+        self._alarms = np.zeros(MAX_DELAY_SLOTS + 1, bool)
 
     @property
     def slots(self) -> int:
@@ -120,7 +152,8 @@ class Tally:
     def add(self, slots: np.ndarray) -> None:
         """Take in the next records."""
         rate = self.link_rate if self._running else 0.0
-        _add(slots, self._delay, rate, self._batch, self._totals, self._products, self._clock)
+        sums = self._batch, self._totals, self._products, self._clock, self._alarms
+        _add(slots, self._delay, rate, *sums)
 
     def _ratio(self, top: list[int], bottom: list[int]) -> tuple[float | None, tuple[float, float]]:
         """A ratio of two weighted sums of the totals, with its interval by the delta method."""

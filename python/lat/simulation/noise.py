@@ -25,6 +25,7 @@ class Stream(enum.IntEnum):
     DATA = 5
     SLOT_ENERGIES = 6
     LEAKAGE = 7
+    SNR_SPREAD = 8
 
     def key(self, seed: int) -> np.uint64:
         """This process's key for the kernels here."""
@@ -123,11 +124,11 @@ class EvenDraws:
         self._step, self._next = step, 0
         self._order = np.random.default_rng(0).random((256, 64, 2)).argsort(axis=1).ravel()
 
-    def exponential(self, scale: float = 1.0, size: int = 1) -> np.ndarray:
+    def exponential(self, size: int = 1) -> np.ndarray:
         """The next ``size`` draws."""
         j, self._next = self._next + np.arange(size), self._next + size
         shuffled = j // 128 * 64 + self._order[j % len(self._order)]
-        return -scale * np.log1p(-((0.5 + shuffled * self._step) % 1))
+        return -np.log1p(-((0.5 + shuffled * self._step) % 1))
 
 
 def waveform(seed: int, kurtosis: float = 1.0, count: int = 65521) -> np.ndarray:

@@ -9,29 +9,30 @@ import numpy as np
 from .. import records
 from ..jit import jit
 from ..mac.gate import granted_samples
-from ..policies.custom import Policy, consult
-from ..policies.policies import decide, new_memory
-from ..policies.rules import Rule
+from ..node.decider import NEXT, Decider, decide_slot
+from ..node.settings import NodeSettings
+from ..policies.custom import consult
+from ..policies.interface import Solution
 from ..scenario import Scenario
 from ..theory.energy import EnergyLaw
+from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
-from ..theory.traffic import MarkovTraffic
+from .metrics import Tally
 from .noise import EvenDraws, Stream, gammas
-from .primary import OnOffProcess
+from .traffic.process import Activity, OnOffProcess, Traffic, traffic_of
 
 CHUNK_SLOTS = 8192
 _STEPS = 0.7548776662466927, 0.5698402909980532  # 1/p and 1/p², with p the plastic number
+_TUNING_SEED = 2**60  # out of users' range: their runs are independent of any tuning
 _SHARE, _IN_WINDOW, _AT_END, _GAIN = range(4)
 
 
 @jit()
-def _lay_out(
-    on: int, edges: np.ndarray, gains: np.ndarray, slot: int, window: int, out: np.ndarray
-) -> None:
+def _lay_out(activity: Activity, slot: int, window: int, out: np.ndarray) -> None:
     """Each slot's share of PU, in all and in the window; its last state; its gain in the window."""
-    start, last = 0, out.shape[1] * slot
-    for index in range(len(edges) + 1):
-        end = edges[index] if index < len(edges) else last
+    start, on, last = 0, activity.on, out.shape[1] * slot
+    for piece in range(len(activity.powers)):
+        end = activity.edges[piece] if piece < len(activity.edges) else last
         for k in range(start // slot, (end + slot - 1) // slot if on else 0):
             stop = min(end, (k + 1) * slot)
             inside = max(stop - max(start, (k + 1) * slot - window), 0)
@@ -39,105 +40,156 @@ def _lay_out(
             out[_IN_WINDOW, k] += inside / window
             out[_AT_END, k] = stop == (k + 1) * slot and end > start
             if inside:
-                out[_GAIN, k] += (
-                    (gains[index] - out[_GAIN, k]) * inside / window / out[_IN_WINDOW, k]
-                )
+                weight = inside / window / out[_IN_WINDOW, k]
+                out[_GAIN, k] += (activity.powers[piece] - out[_GAIN, k]) * weight
         start, on = end, 1 - on
+
+
+@jit(inline=True)
+def _collided_in_head(sent: int, slot: int, window: int, share: float, in_window: float) -> float:
+    """The PU's share of a slot that lies in its first ``sent`` samples.
+
+    The PU is taken to be spread evenly within the window, and within the part before it.
+    """
+    head = slot - window
+    before = max(share - in_window * window / slot, 0.0)
+    return before * sent / head if sent < head else before + in_window * (sent - head) / slot
 
 
 @jit()
 def _loop(
-    rule: Rule,
-    memory: np.ndarray,
+    decider: Decider,
+    slot: int,
+    window: int,
     grants: np.ndarray,
-    place: int,
     pu: np.ndarray,
     energies: np.ndarray,
     out: np.ndarray,
+    first: int,
+    end: int,
 ) -> None:
-    slot, head = rule.slot_samples, rule.slot_samples - rule.window
-    for k in range(len(out)):
-        sent = granted_samples(grants[place], slot)
-        if sent > head:  # a branch lets the processor run ahead of the last decision
-            decide(rule, memory, energies[1, k], 1.0, 1.0, out, k)
+    """Run the slots from ``first`` up to ``end``. ``grants`` is a ring of d, by slot number."""
+    place = decider.clock[NEXT] % len(grants)
+    for k in range(first, end):
+        sent, record = granted_samples(grants[place], slot), out[k]
+        share = 1.0 if sent == slot else sent / slot if sent else 0.0
+        if sent > slot - window:  # a branch lets the processor run ahead of the last decision
+            decide_slot(decider, energies[1, k], 1.0, 1.0, share, record)
         else:
-            decide(rule, memory, energies[0, k], 0.0, 0.0, out, k)
-        grants[place] = out[k, records.GRANT]
+            decide_slot(decider, energies[0, k], 0.0, 0.0, share, record)
+        grants[place] = record[records.GRANT]
         place = place + 1 if place + 1 < len(grants) else 0
         collided = pu[_SHARE, k] if sent else 0.0
-        if 0 < sent < slot:  # only lbt sends part of a slot: all but the window
-            collided = max(collided - pu[_IN_WINDOW, k] * rule.window / slot, 0.0)
-        out[k, records.PU_FRACTION], out[k, records.PU_AT_END] = pu[_SHARE, k], pu[_AT_END, k]
-        out[k, records.SENT_FRACTION] = 1.0 if sent == slot else sent / slot
-        out[k, records.COLLIDED_FRACTION] = collided
+        if 0 < sent < slot:
+            collided = _collided_in_head(sent, slot, window, collided, pu[_IN_WINDOW, k])
+        record[records.PU_FRACTION], record[records.PU_AT_END] = pu[_SHARE, k], pu[_AT_END, k]
+        record[records.COLLIDED_FRACTION] = collided
 
 
 class SlotLoop:
-    """Runs ``rule``, or a user's ``policy``, in the world of ``scenario`` and ``receiver``.
+    """Runs a node with these ``settings`` in the world of ``scenario`` and ``receiver``.
 
-    With ``even``, the lengths and gains of bursts are spread evenly, which steadies the means.
+    With ``even``, the lengths and gains of bursts are spread evenly, which steadies the means; the
+    PU is then the exponential one, whatever the scenario says.
     """
 
     def __init__(
         self,
         scenario: Scenario,
         receiver: Receiver,
-        rule: Rule,
+        settings: NodeSettings,
         seed: int,
-        policy: Policy | None = None,
         even: bool = False,
     ) -> None:
-        self._rule, self._policy, self._memory = rule, policy, new_memory(rule)
-        self._laws = [EnergyLaw(receiver, u, rule.window, scenario.fading) for u in (0, 1)]
-        self._switch = OnOffProcess(
-            MarkovTraffic.of(scenario), seed, EvenDraws(_STEPS[0]) if even else None
-        )
+        self.decider, self._python_policy = Decider.start(settings), settings.new_python_policy()
+        self._sizes = scenario.slot_samples, settings.window_samples
+        self._laws = [EnergyLaw(receiver, u, self._sizes[1], scenario.fading) for u in (0, 1)]
+
+        def new_traffic() -> Traffic:
+            if not even:
+                return traffic_of(scenario, seed)
+            plain = scenario.replace(traffic="exponential", snr_spread_db=0)
+            return OnOffProcess(plain, seed, EvenDraws(_STEPS[0]))
+
+        # With an echo delay, the PU is sensed that much later than it is collided with.
+        self._sensed, self._echo_slots = new_traffic(), receiver.echo_slots
+        self._sensed.advance(round(self._echo_slots * scenario.slot_samples))
+        self._met = new_traffic() if self._echo_slots else None
         self._fading = EvenDraws(_STEPS[1]) if even else Stream.FADING.generator(seed)
         self._rng, self._gain = (
             Stream.SLOT_ENERGIES.generator(seed),
             self._fading.exponential(size=1),
         )
-        self._grants, self._slots = np.zeros(scenario.delay_slots), 0
+        self._grants = np.zeros(scenario.delay_slots)
         # Kept between calls: fresh memory of this size costs more than the work in it.
         self._pu, self._energies = np.zeros((4, CHUNK_SLOTS)), np.zeros((2, CHUNK_SLOTS))
         self._out = records.blank(CHUNK_SLOTS)
+        self._out[:, records.ECHO_SLOTS] = self._echo_slots or np.nan
+
+    def compile(self) -> None:
+        """Have the kernels ready, so that a timed run does not wait for them."""
+        _lay_out(self._sensed.advance(0), *self._sizes, np.zeros((4, 0)))
+        _loop(self.decider, *self._sizes, self._grants, self._pu, self._energies, self._out, 0, 0)
+        gammas(np.random.default_rng(0), 1.0, 0)
+
+    def _faded(self, activity: Activity) -> Activity:
+        """Under burst fading, with each burst's Rayleigh gain in its power."""
+        if self._laws[0].fading != "burst":
+            return activity
+        gains = np.append(self._gain, self._fading.exponential(size=len(activity.edges)))
+        for piece in np.flatnonzero(np.diff(activity.edges) == 0).tolist():
+            gains[piece + 2] = gains[piece]  # no pause: the same burst at another power
+        self._gain = gains[-1:]
+        return activity._replace(powers=activity.powers * gains)
 
     def _draw(self, pu: np.ndarray) -> np.ndarray:
         """[own state, slot]: the energy that each slot would have."""
         rng, law, count = self._rng, self._laws[0], pu.shape[1]
         on = np.flatnonzero(pu[_IN_WINDOW] > 0)
-        share, energies = np.minimum(pu[_IN_WINDOW][on], 1), self._energies
+        share, gain, energies = np.minimum(pu[_IN_WINDOW][on], 1), pu[_GAIN][on], self._energies
         if law.fading == "sample" and law.receiver.spread == (1, 1):
             # One Gamma serves both: the PU's part of it is a Beta share, whatever the powers are.
             total, partly = gammas(rng, law.samples, count), np.flatnonzero(share < 1)
             share[partly] = rng.beta(share[partly] * law.samples, (1 - share[partly]) * law.samples)
-            added = law.receiver.signal * share * total[on]
+            added = law.receiver.signal * gain * share * total[on]
             for row, each in zip(energies, self._laws, strict=True):
                 np.multiply(total, each.floor, out=row)
                 row[on] += added
             return energies
         for row, law in zip(energies, self._laws, strict=True):
             np.multiply(gammas(rng, law.samples / law.spread, count), law.floor, out=row)
-            row[on] = law.draw(rng, share, pu[_GAIN, on] if law.fading == "burst" else None)
+            row[on] = law.draw(rng, share, gain)
         return energies
 
     def run(self) -> np.ndarray:
         """The records of the next CHUNK_SLOTS slots, which the next call overwrites."""
-        rule, pu, out, count = self._rule, self._pu, self._out, CHUNK_SLOTS
+        pu, out, samples = self._pu, self._out, CHUNK_SLOTS * self._sizes[0]
         pu.fill(0)
-        on, edges = self._switch.advance(count * rule.slot_samples)
-        gains = np.append(self._gain, self._fading.exponential(size=len(edges)))
-        self._gain = gains[-1:]
-        _lay_out(on, edges, gains, rule.slot_samples, rule.window, pu)
-        energies, delay = self._draw(pu), len(self._grants)
-        if self._policy is None:
-            _loop(rule, self._memory, self._grants, self._slots % delay, pu, energies, out)
-        else:
-            for k in range(count):
-                place, one = (self._slots + k) % delay, slice(k, k + 1)
-                world = pu[:, one].copy(), energies[:, one].copy()
-                _loop(rule, self._memory, self._grants, place, *world, out[one])
-                consult(self._policy, out[k])
-                self._grants[place] = out[k, records.GRANT]
-        self._slots += count
+        _lay_out(self._faded(self._sensed.advance(samples)), *self._sizes, pu)
+        loop = self.decider, *self._sizes, self._grants, pu, self._draw(pu), out
+        if self._met:
+            pu.fill(0)
+            _lay_out(self._met.advance(samples), *self._sizes, pu)
+        if self._python_policy is None:
+            _loop(*loop, 0, CHUNK_SLOTS)
+            return out
+        for k in range(CHUNK_SLOTS):
+            place = self.decider.next_slot % len(self._grants)
+            _loop(*loop, k, k + 1)
+            consult(self._python_policy, out[k])
+            self._grants[place] = out[k, records.GRANT]
         return out
+
+
+def try_solution(
+    scenario: Scenario, solution: Solution, world: Receiver, slots: int
+) -> tuple[Prediction, float]:
+    """The simulator that a design is handed: see policies.interface.Simulator."""
+    settings = NodeSettings.of(scenario, solution)
+    loop = SlotLoop(scenario, world, settings, _TUNING_SEED, even=True)
+    tally = Tally(scenario.delay_slots, 0.0)
+    while tally.slots < slots:
+        tally.add(loop.run())
+    run = tally.measurement()
+    figures = run.collision_ratio, run.waste_ratio, run.mean_vacate_slots
+    return Prediction(*(figure or 0.0 for figure in figures)), float(np.ptp(run.collision_ci) / 4)

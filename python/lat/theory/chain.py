@@ -4,6 +4,9 @@ The decision on slot k governs slot k+d, so slots k, k+d, k+2d, … form a Marko
 own. Its state is the PU's state before the slot and whether the node talks in it. Under burst
 fading a busy PU carries its gain too; those states are solved away gain by gain, which leaves a
 chain of four again: the PU idle or in a fresh burst, and the node silent or talking.
+
+With an echo delay the chain runs on the sensing windows. Each slot is sent that much earlier than
+its window, which matters only where collisions and waste are counted.
 """
 
 import functools
@@ -28,6 +31,7 @@ class Chain:
         self._traffic = MarkovTraffic.of(scenario)
         self._slot = self._traffic.occupancy(samples)
         self._lag = scenario.delay_slots - 1
+        self._reaction = self._lag - receiver.echo_slots  # from a window's end to what it governs
         self.predict = functools.lru_cache(maxsize=64)(self._predict)
 
     def _predict(self, eps0: float, eps1: float) -> Prediction:
@@ -37,7 +41,9 @@ class Chain:
         says_idle = np.stack(
             [np.atleast_2d(law.below(eps, self._slot.shares, gains)) for law, eps in tests], axis=1
         ).clip(_NEVER, 1 - _NEVER)
-        idle, busy = self._steady_state(says_idle, chances)
+        idle, busy = self._traffic.transition(self._reaction).T @ self._steady_state(
+            says_idle, chances
+        )
         mean = self._slot.mean
         occupied = idle * mean[0] + busy * mean[1]
         vacant = idle * (1 - mean[0]) + busy * (1 - mean[1])
@@ -47,10 +53,8 @@ class Chain:
             mean_vacate_slots=self._vacate(says_idle, chances, idle[1] / idle.sum()),
         )
 
-    def _steady_state(
-        self, says_idle: np.ndarray, chances: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The weights of a silent and a talking slot that start with the PU idle, and busy."""
+    def _steady_state(self, says_idle: np.ndarray, chances: np.ndarray) -> np.ndarray:
+        """[PU state, decision]: the weights of idle and busy at a window's end, silent or talk."""
         slot, gap = self._slot, self._traffic.transition(self._lag)
         kept = self._traffic.stay(self._lag * self._traffic.slot_samples)[1]
         # [gain, own state, next own state, share], then [PU before, PU after, gain, own, next]
@@ -68,7 +72,7 @@ class Chain:
         to_idle = ends_idle * gap[0, 0] + (ends_same + ends_fresh) * gap[1, 0]
         to_fresh = ends_idle * gap[0, 1] + ends_same * (gap[1, 1] - kept) + ends_fresh * gap[1, 1]
         weights = _stationary(np.hstack([to_idle, to_fresh]).clip(0))
-        return weights[:2], weights @ visits.sum(axis=0)
+        return np.array([weights @ ends_idle, weights @ (ends_same + ends_fresh)])
 
     def _vacate(self, says_idle: np.ndarray, chances: np.ndarray, talks: float) -> float:
         """From an arrival that finds the node talking, until a later decision silences it.
@@ -85,7 +89,7 @@ class Chain:
         after_miss += unseen * lasts * (1 - late) / (1 - lasts * late)
         first = says_idle[:, 1]
         discount = (1 - first + first * after_miss[:, None]) * np.exp(-rate * self._slot.shares)
-        mean = chances @ discount @ self._slot.weights * lasts**self._lag
+        mean = chances @ discount @ self._slot.weights * lasts**self._reaction
         return self._traffic.mean_overlap(float(mean))
 
 

@@ -1,8 +1,9 @@
 """The law of a window's mean power, for each fading mode and for any share of PU in it.
 
 With a gain drawn each sample or each slot, the energy is a sum of two Gamma variables. Given a
-gain that holds, it is noncentral χ². A single Gamma, and a Gamma plus an exponential, have
-closed forms. The rest use the r* saddlepoint formula, good to 1e-4 from 16 samples up.
+gain that holds, or with no fading, it is noncentral χ². A single Gamma, and a Gamma plus an
+exponential, have closed forms. The rest use the r* saddlepoint formula, good to 1e-4 from 16
+samples up.
 """
 
 from dataclasses import dataclass
@@ -76,14 +77,20 @@ class EnergyLaw:
         return ((self.spread * floor**2 + 2 * floor * signal + signal**2) / self.samples) ** 0.5
 
     @property
+    def steady(self) -> bool:
+        """Whether the PU has about the same power in every slot."""
+        return self.fading in ("sample", "none")
+
+    @property
     def ceiling(self) -> float:
         """An energy that is practically never reached, even with the PU on."""
-        peak = self.floor + self.receiver.signal * (1 if self.fading == "sample" else 30)
+        peak = self.floor + self.receiver.signal * (1 if self.steady else 30)
         return peak * (1 + 3 * (max(self.spread, 1) / self.samples) ** 0.5) ** 3
 
-    def _gammas(self, share: ArrayLike) -> tuple[np.ndarray, ...]:
+    def _gammas(self, share: ArrayLike, power: ArrayLike = 1.0) -> tuple[np.ndarray, ...]:
         """Shape and scale of two Gammas that add up to the window's energy, in units of floor."""
-        on, snr = np.asarray(share) * self.samples, self.receiver.signal / self.floor
+        on = np.asarray(share) * self.samples
+        snr = np.multiply(power, self.receiver.signal) / self.floor
         if self.fading == "sample":
             scale = (self.spread + 2 * snr + snr**2) / (1 + snr)
             used, shape = on, on * (1 + snr) / scale
@@ -105,6 +112,7 @@ class EnergyLaw:
         self, threshold: ArrayLike, share: ArrayLike, gain: ArrayLike | None = None
     ) -> np.ndarray:
         """The z with Φ(z) ≈ P(energy < threshold). Unlike that chance, it never underflows."""
+        gain = 1.0 if self.fading == "none" else gain
         with np.errstate(all="ignore"):
             if gain is None:
                 return _two_gammas(self._total(threshold), *self._gammas(share))
@@ -115,7 +123,7 @@ class EnergyLaw:
     ) -> np.ndarray:
         """P(energy < threshold): the chance of deciding that the band is idle."""
         chance = np.array(ndtr(self.score(threshold, share, gain)))
-        if gain is not None:
+        if gain is not None or self.fading == "none":
             return chance
         x, k1, s1, k2, s2 = np.broadcast_arrays(self._total(threshold), *self._gammas(share))
         one = (k1 == 0) | (k2 == 0)
@@ -130,12 +138,13 @@ class EnergyLaw:
             chance[tail] = np.where(tilted > 1e-250, exact, chance[tail])
         return chance
 
-    def draw(
-        self, rng: np.random.Generator, share: np.ndarray, gain: np.ndarray | None = None
-    ) -> np.ndarray:
-        """One energy for each share."""
-        if gain is None:
-            k1, s1, k2, s2 = self._gammas(share)
+    def draw(self, rng: np.random.Generator, share: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        """One energy for each share, with the PU's power multiplied by ``gain``.
+
+        Under burst fading, ``gain`` includes the fading. The other modes draw theirs here.
+        """
+        if self.fading in ("sample", "slot"):
+            k1, s1, k2, s2 = self._gammas(share, gain)
             total = rng.standard_gamma(k1) * s1 + rng.standard_gamma(k2) * s2
         else:
             k, scale, shift = self._chi_square(share, gain)

@@ -1,4 +1,4 @@
-"""Half-duplex listen-before-talk, the baseline. This analysis is ours, not the paper's.
+"""Fixed-frame half-duplex listen-before-talk. This analysis is ours, not the paper's.
 
 A frame is a whole number of slots and ends in a sensing window, in which the node is silent. The
 window is the tail of one slot, or several whole slots. Its decision governs one frame's worth of
@@ -38,6 +38,7 @@ class Window:
         self._traffic = MarkovTraffic.of(scenario)
         self._window = self._traffic.occupancy(samples)
         self._lag = scenario.delay_slots - 1
+        self._reaction = self._lag - receiver.echo_slots  # from a window's end to what it governs
 
     def predict(self, threshold: float, frame: np.ndarray | int, vacate: bool = True) -> Prediction:
         """The figures for one threshold, and for one frame length in slots or an array of them.
@@ -50,21 +51,21 @@ class Window:
         # grants[e]: the chance of an idle decision with the PU in state e at the window's end
         grants = before @ (window.switch @ says_idle) + before * window.stay * says_idle[[0, -1]]
         airtime = (frame - self.slots) * grants.sum()
-        memory = self._memory(self._lag + frame, frame) - self._memory(self._lag, frame)
-        collided = airtime * busy + (grants[1] - busy * grants.sum()) * memory
+        collided = airtime * busy + (grants[1] - busy * grants.sum()) * self._memory(frame)
         return Prediction(
             collision_ratio=collided / (frame * busy),
             waste_ratio=1 - (airtime - collided) / (frame * (1 - busy)),
             mean_vacate_slots=self._vacate(threshold, says_idle, frame) if vacate else None,
         )
 
-    def _memory(self, until: np.ndarray | int, frame: np.ndarray | int) -> np.ndarray:
-        """∫ e^(−mixing_rate·t) dt over the talking time up to ``until`` slots after a window."""
+    def _memory(self, frame: np.ndarray | int) -> np.ndarray:
+        """∫ e^(−mixing_rate·t) dt over the talking time that a window governs, from its end."""
         rate, talk = self._traffic.mixing_rate, frame - self.slots
-        frames, rest = np.divmod(until, frame)
-        whole = np.expm1(-rate * talk) * np.expm1(-rate * frame * frames) / np.expm1(-rate * frame)
-        part = np.exp(-rate * frame * frames) * np.expm1(-rate * np.minimum(rest, talk))
-        return -(whole + part) / rate * np.exp(-rate / 2 / self._traffic.slot_samples)
+        place = self._lag % frame  # the governed slots start here in a frame, and wrap around
+        before = -np.expm1(-rate * np.maximum(talk - place, 0))
+        after = -np.expm1(-rate * np.minimum(place, talk)) * np.exp(-rate * (frame - place))
+        start = self._reaction + 0.5 / self._traffic.slot_samples
+        return (before + after) / rate * np.exp(-rate * start)
 
     def _vacate(self, threshold: float, says_idle: np.ndarray, frame: np.ndarray | int) -> Any:
         rate = self._traffic.departure_rate
@@ -79,7 +80,7 @@ class Window:
             partly = says_idle @ self._window.weights
             discount += -np.expm1(-rate * self.slots) / rate * (1 - partly * (1 - lasts * detects))
             span = frame
-        return self._traffic.mean_overlap(discount / span * np.exp(-rate * self._lag))
+        return self._traffic.mean_overlap(discount / span * np.exp(-rate * self._reaction))
 
 
 def _whole_numbers(low: float, high: float, count: int) -> np.ndarray:

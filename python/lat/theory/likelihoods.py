@@ -1,4 +1,4 @@
-"""The tables of the policy belief: how likely each energy is under each move of the PU.
+"""The tables of the forward filter: how likely each energy is under each move of the PU.
 
 The hidden state is idle, or busy with one of G gains; G is 1 unless the gain holds for a burst.
 A row of a table holds, for one energy, the joint chance of that energy and of each move:
@@ -27,7 +27,7 @@ def _edges(idle: EnergyLaw, busy: EnergyLaw) -> np.ndarray:
         around(idle.floor, idle.deviation(), 64),
         busy.floor + np.geomspace(busy.deviation(), busy.ceiling - busy.floor, 64),
     ]
-    if busy.fading == "sample":
+    if busy.steady:
         cuts.append(around(busy.floor + signal, busy.deviation(signal), 48))
     edges = np.unique(np.concatenate(cuts))
     return np.interp(np.linspace(0, len(edges) - 1, _CELLS + 1), np.arange(len(edges)), edges)
@@ -55,7 +55,7 @@ def _table(
     switches = np.einsum("sek,cgk->secg", slot.switch, partly)
     # An energy that nothing explains reads as the PU. And where the PU is so strong that all quiet
     # slots look alike, a slight slope still ranks them, so that a level can admit any share.
-    slope = slot.switch[0, 1].sum() * 1e-6 * quiet * quiet.cumsum()
+    slope = slot.switch[0, 1].sum() * 1e-4 * quiet * quiet.cumsum()
     rows = np.hstack(
         [
             (slot.stay[0] * quiet + switches[0, 0] @ prior)[:, None] + 1e-40,
@@ -67,12 +67,19 @@ def _table(
     return (edges[:-1] + edges[1:]) / 2, rows / rows.sum(axis=1, keepdims=True)
 
 
+def _moves(slot: Occupancy, prior: np.ndarray) -> np.ndarray:
+    """The row of a slot whose energy is not known."""
+    moves, each = slot.switch.sum(axis=2) + np.diag(slot.stay), np.ones_like(prior)
+    return np.hstack([moves[0, 0], moves[0, 1] * prior, moves[1, 1] * each, moves[1, 0] * each])
+
+
 def belief_tables(
-    scenario: Scenario, receiver: Receiver
+    scenario: Scenario, receiver: Receiver, deaf: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Energies [own state, cell], their rows [own state, cell, move], and the prior state.
 
     Where the noise is uncertain, an idle band is taken at its loudest and a PU at its faintest.
+    For a node that is ``deaf`` while it talks, every energy then has the same row: the PU's moves.
     """
     low, high = receiver.extremes(scenario.noise_uncertainty_db)
     traffic, samples = MarkovTraffic.of(scenario), scenario.slot_samples
@@ -83,8 +90,9 @@ def belief_tables(
         gains, odds = gain_cells(np.geomspace(faintest, 10, _GAINS * _SUBGAINS - 1))
         gains, odds = gains.reshape(_GAINS, -1), odds.reshape(_GAINS, -1)
     slot = traffic.occupancy(samples)
-    energies, rows = zip(
-        *(_table(idle, busy, slot, gains, odds) for idle, busy in laws), strict=True
-    )
+    tables = [_table(idle, busy, slot, gains, odds) for idle, busy in laws]
+    energies, rows = (np.array(column) for column in zip(*tables, strict=True))
+    if deaf:
+        rows[1] = _moves(slot, odds.sum(axis=1))
     prior = np.concatenate([[1 - traffic.busy], traffic.busy * odds.sum(axis=1)])
-    return np.array(energies), np.array(rows), prior
+    return energies, rows, prior

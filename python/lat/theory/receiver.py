@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 from ..scenario import Scenario
-from ..units import from_db
+from ..units import from_db, to_db
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +16,9 @@ class Receiver:
     ``tx_kurtosis``. ``spread`` holds, for a silent and for a talking slot, the variance of slot
     energy over the textbook mean²/Ns; white Gaussian noise gives 1. ``error`` holds how far the
     two floors may be off because they were measured, as a share of each.
+
+    ``echo_slots`` is how much later than it was sent a slot is heard. The sensing window moves
+    with it, so each decision rests on a look at the PU that is this much fresher.
     """
 
     noise: float
@@ -26,6 +29,7 @@ class Receiver:
     tx_power: float = 1.0
     tx_kurtosis: float = 1.0
     dc: complex = 0j
+    echo_slots: float = 0.0
 
     @classmethod
     def ideal(cls, scenario: Scenario) -> "Receiver":
@@ -45,6 +49,15 @@ class Receiver:
         """The mean slot energy without the PU, silent (0) or talking (1)."""
         return self.noise + self.residual * talking
 
+    def snr_wall(self, uncertainty_db: float) -> float:
+        """The PU power that a noise uncertain by the factor ρ hides: noise·(ρ − 1/ρ)."""
+        ratio = from_db(uncertainty_db)
+        return self.noise * (ratio - 1 / ratio)
+
+    def with_weaker_pu(self, margin_db: float) -> "Receiver":
+        """This receiver, with the PU ``margin_db`` weaker."""
+        return dataclasses.replace(self, signal=self.signal * from_db(-margin_db))
+
     def extremes(self, uncertainty_db: float) -> "tuple[Receiver, Receiver]":
         """This receiver with its floors as low, and as high, as they may be.
 
@@ -59,3 +72,10 @@ class Receiver:
 
         exact = uncertainty_db == 0 and self.error == (0, 0)
         return (self, self) if exact else (moved(-1), moved(1))
+
+    def as_in_paper(self, scenario: Scenario) -> Scenario:
+        """``scenario`` with this receiver's SNR and INR over a noise of 1, as the paper has it."""
+        if self == Receiver.ideal(scenario) and self.noise == 1:
+            return scenario
+        rsi_db = to_db(self.residual / self.noise) - scenario.tx_power_db
+        return scenario.replace(snr_db=to_db(self.signal / self.noise), rsi_db=rsi_db)

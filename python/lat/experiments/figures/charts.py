@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...plotting import COLOURS, GREY
-from ...scenario import POLICIES, Scenario
+from ...registry import POLICIES
+from ...scenario import Scenario
 from ...theory import paper
 from ...theory.chain import Chain
 from ...theory.receiver import Receiver

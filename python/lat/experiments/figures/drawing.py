@@ -73,7 +73,7 @@ def _write(panels: list[Panel], results: _Results, png: Path, pdf: Path, csv: Pa
         if single:
             axes.legend(fontsize="small")
         else:
-            legend_below(drawing, 6)
+            legend_below(drawing, 4)
     write_csv(csv, table)
 
 
@@ -85,7 +85,15 @@ def figures(
     jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
-    """Write the paper's five figures and the comparison of policies into the folder ``out``."""
+    """Write the paper's five figures and the comparison of policies, as PNG, PDF and CSV.
+
+    Args:
+        out: the folder to write to.
+        slots: to simulate for each point.
+        seed: the same at every point.
+        jobs: local processes; None for one on each core.
+        progress: called with (points done, points in all).
+    """
     run = checks.whole("slots", slots, 1000, MAX_SLOTS), checks.seed(seed)
     count, folder = check_jobs(jobs), Path(out)
     try:

@@ -1,5 +1,7 @@
 """Design and simulate over a grid of scenarios."""
 
+import functools
+import hashlib
 import inspect
 import itertools
 import math
@@ -17,7 +19,7 @@ from ...planning.designing import design, resolve
 from ...planning.world import World
 from ...plotting import check_plot_path
 from ...policies.custom import Policy, policy_file
-from ...scenario import MAX_SLOTS, Scenario, overlay
+from ...scenario import MAX_SLOTS, PARAMETERS, Scenario, overlay
 from ..simulate import simulate
 from .journal import Journal
 from .plot import Row, plot_sweep
@@ -26,6 +28,7 @@ from .workers import check_jobs, run_jobs
 FORMAT_VERSION = 1
 MAX_POINTS = 100_000
 DEFAULT_SLOTS = 1_000_000
+_FIRST_PARAMETERS = list(PARAMETERS)[: list(PARAMETERS).index("tx_kurtosis") + 1]
 _ACTUAL = "actual_"
 FIGURES = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
 _INTERVALS = ("collision", "waste", "throughput")
@@ -35,6 +38,11 @@ _RESULTS = (
     *(f"predicted_{name}" for name in FIGURES),
     *("eps0", "eps1", "warning", "error"),
 )
+
+
+@functools.lru_cache(maxsize=16)
+def _digest(path: str, _changed: int) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,21 @@ class Point:
             source = inspect.getsource(self.policy) if self.policy else source
         except (OSError, TypeError):
             source = os.urandom(16).hex()  # it cannot be recognised again
-        return [self.scenario.to_dict(), self.slots, self.seed, repr(self.actual), source]
+        values = self.scenario.to_dict()
+        if self.scenario.policy in ("paper", "exact") or policy_file(self.scenario.policy):
+            # These give what they gave in the first release, whose resume files lack the rest.
+            later = [name for name in values if name not in _FIRST_PARAMETERS]
+            if all(
+                values[name] == getattr(Scenario, name) for name in later if name != "samp_rate"
+            ):
+                values = {name: values[name] for name in _FIRST_PARAMETERS}
+        logs = [_digest(log, os.stat(log).st_mtime_ns) for log in self.logs()]
+        return [values, self.slots, self.seed, repr(self.actual), source, *logs]
+
+    def logs(self) -> list[str]:
+        """The traffic log that it replays, if there is one."""
+        log = dict(self.actual).get("pu_trace", self.scenario.pu_trace)
+        return [log] if log and os.path.isfile(log) else []
 
 
 def evaluate(point: Point) -> Row:
@@ -155,14 +177,25 @@ def sweep(
 ) -> list[Row]:
     """A row for each combination of the values in ``vary``, ready for ``pandas.DataFrame``.
 
-    A key such as ``actual_snr_db`` varies the world and not the design. Every point runs with the
-    same ``seed``; with ``slots`` = 0 it is only designed. With ``out``, a sweep can resume.
+    Args:
+        vary: for each key, a list or text such as ``"-30:0:5"``. A key such as ``actual_snr_db``
+            varies the world and not the design.
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        slots: to run at each point on the engine slots; with 0 it is only designed.
+        seed: the same at every point.
+        jobs: local processes; None for one on each core.
+        scheduler: the address of a Dask cluster to use instead.
+        out: a CSV file to write. With it, an interrupted sweep resumes.
+        plot: a picture to write.
+        progress: called with (points done, points in all).
+        parameters: any of Scenario's, on top of ``scenario``.
     """
     run = checks.whole("slots", slots, 0, MAX_SLOTS), checks.seed(seed)
     grid, count = _grid(vary, scenario, parameters, *run), check_jobs(jobs)
     check_outputs([out])
     journal = Journal(out)
     files = {policy_file(point.scenario.policy) for _, point in grid}
+    files |= {log for _, point in grid for log in point.logs()}
     check_outputs(
         [out, plot, journal.path], [*files, None if isinstance(scenario, Scenario) else scenario]
     )

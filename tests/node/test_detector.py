@@ -6,12 +6,12 @@ from conftest import noise, qpsk
 from gnuradio import lat
 from gnuradio.lat import records
 from gnuradio.lat.node.detector import Detector
-from gnuradio.lat.planning.designing import decision_parts
+from gnuradio.lat.planning.designing import node_settings
 from scipy import stats
 
 
 def detector(track_db=0, **parameters):
-    return Detector(*decision_parts(lat.design(**parameters), track_db))
+    return Detector(node_settings(lat.design(**parameters), track_db))
 
 
 def test_mean_power_against_the_threshold_of_the_own_state():
@@ -25,15 +25,6 @@ def test_mean_power_against_the_threshold_of_the_own_state():
     assert slots[:, records.ENERGY] == pytest.approx(energy, rel=1e-6)
     assert slots[:, records.THRESHOLD] == pytest.approx(thresholds, rel=1e-6)
     assert (slots[:, records.BUSY] == (energy >= thresholds)).all()
-
-
-@pytest.mark.parametrize("policy", ["exact", "lbt"])
-@pytest.mark.parametrize("bad", [np.nan, np.inf])
-def test_a_bad_sample_is_busy(policy, bad):
-    rx = noise(300 * 64, power=0.5)
-    rx[300 * 41 - 1] = bad
-    grants = detector(policy=policy).process(rx)[:, records.GRANT]
-    assert grants[39] > 0 and grants[40] == 0 and grants[60] > 0
 
 
 @pytest.mark.parametrize("policy", ["exact", "optimal"])

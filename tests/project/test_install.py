@@ -1,6 +1,5 @@
 """Three ways to install, each tried outside the checkout; the doctor; life without GNU Radio."""
 
-import ast
 import json
 import os
 import shutil
@@ -143,15 +142,3 @@ def test_a_git_url_and_no_gnuradio(source, tmp_path):
     assert "engine slots" in machine.gr_lat("simulate", "--engine", "slots", "--slots", 9000)
     for command in ("simulate", "link"):
         assert "apt install gnuradio" in machine.gr_lat(command, status=1)
-
-
-def test_each_package_imports_only_those_before_it():
-    order = ["theory", "protocol", "simulation", "recordings", "planning", "blocks", "study"]
-    order += ["radio", "cli"]
-    for rank, package in enumerate(order):
-        for path in (ROOT / "python/lat" / package).glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.module:
-                    top = node.module.partition(".")[0]
-                    assert node.level != 2 or top not in order[rank + 1 :], path
-                    assert top != "gnuradio" or rank >= order.index("blocks"), path

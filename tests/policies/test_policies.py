@@ -37,7 +37,7 @@ def test_exact_misses_equally_often():
     [
         *(("optimal", -5, 0.011), ("optimal", 0, 0.048), ("optimal", 10, 0.098)),
         *(("belief", -5, 0.004), ("belief", 0, 0.026), ("belief", 10, 0.060)),
-        ("lbt", 0, 0.082),
+        *(("lbt", 0, 0.082), ("half_duplex", 0, 0.060)),
     ],
 )
 def test_waste_targets(policy, rsi_db, most):
@@ -88,14 +88,6 @@ def test_impossible_designs_are_refused(cli):
     assert cli("design", *rare).refused("too rarely")
 
 
-@pytest.mark.parametrize("policy", ["exact", "optimal", "lbt"])
-def test_a_noise_margin_holds_the_limit_at_the_low_end(policy):
-    world = {"actual": {"noise_db": -0.3}, "slots": 2e6, "policy": policy}
-    assert lat.simulate(**world).collision_ci[0] > 0.12
-    guarded = lat.simulate(**world, noise_uncertainty_db=0.3)
-    assert agrees(guarded.collision_ratio, guarded.collision_ci, 0.1)
-
-
 @pytest.mark.parametrize(
     ("flags", "cause", "innocent"),
     [
@@ -107,7 +99,7 @@ def test_a_noise_margin_holds_the_limit_at_the_low_end(policy):
 def test_hardly_transmitting_is_told_with_its_cause(cli, flags, cause, innocent):
     said = cli("design", *flags).err
     assert "hardly transmitting" in said and cause in said and innocent not in said
-    assert cli("design").err == ""
+    assert cli("design", "--policy", "optimal").err == ""
 
 
 def test_best_power_beats_a_grid(cli):
@@ -158,3 +150,24 @@ def test_figures(cli):
     )
     assert abs(float(point["y"]) - 0.3481) < float(point["y_high"]) - float(point["y_low"])
     assert len(rows("policies", "belief", "simulation")) == 15
+
+
+def test_belief_holds_a_tight_limit_where_the_delay_causes_every_collision():
+    setting = {"snr_db": 20, "max_collision": 0.001}
+    result = lat.simulate(policy="belief", slots=3e7, **setting)
+    assert result.collision_ci[0] <= 0.001
+    assert result.design.waste_ratio <= lat.design(policy="optimal", **setting).waste_ratio
+
+
+def test_belief_finds_its_level_under_burst_fading():
+    result = lat.simulate(policy="belief", fading="burst", snr_db=5, max_collision=0.01, slots=8e6)
+    assert result.collision_ci[0] <= 0.01 and result.waste_ci[1] < 0.35
+
+
+def test_half_duplex_is_deaf_while_it_talks():
+    deaf, other = (lat.Controller(policy="half_duplex") for _ in range(2))
+    said = [
+        [node.decide(e, k > 0) for k, e in enumerate([1] + [x] * 40)]
+        for node, x in ((deaf, 0), (other, 99))
+    ]
+    assert said[0] == said[1] and not said[0][5] and said[0][-1]

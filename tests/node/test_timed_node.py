@@ -7,9 +7,10 @@ from gnuradio.lat.blocks._timed import RX_TIME, time_value
 from gnuradio.lat.experiments import ofdm
 from gnuradio.lat.mac.gate import StreamGate
 from gnuradio.lat.node.detector import Detector
-from gnuradio.lat.node.node import Node, Step
+from gnuradio.lat.node.node import Node
+from gnuradio.lat.node.timed_node import Step, TimedNode
 from gnuradio.lat.node.timing import HostClock, delay_for, to_tick, to_time
-from gnuradio.lat.planning.designing import decision_parts
+from gnuradio.lat.planning.designing import node_settings
 from gnuradio.lat.sensing.calibration import Floor
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,7 +20,7 @@ SLOT, DELAY, DATA = 100, 5, qpsk(10_000)
 
 def node(clock=None):
     plan = lat.design(slot_samples=SLOT, delay_slots=DELAY, snr_db=10, rsi_db="-inf")
-    made = Node(Detector(*decision_parts(plan)), StreamGate(SLOT, 10, False), DELAY, None, clock)
+    made = TimedNode(Node(Detector(node_settings(plan)), StreamGate(SLOT, 10, False)), clock)
     made.muted = False
     return made
 
@@ -123,5 +124,5 @@ def test_the_transceiver_sends_packets_that_gnu_radio_decodes():
     air = np.array(sent.data()) + noise(len(sent.data()), 1)
     graph.connect(blocks.vector_source_c(air), digital.ofdm_rx(**modem), sink)
     lat.run_flowgraph(graph)
-    assert node._gate.cut > 0
+    assert node.gate.cut > 0
     assert sink.counters() == {"delivered": 60, "bytes": 4800, "duplicates": 0, "out_of_order": 0}

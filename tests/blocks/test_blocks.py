@@ -8,6 +8,7 @@ import pytest
 from conftest import agrees, noise, qpsk, wait_for
 from gnuradio import blocks, gr, lat
 from gnuradio.lat import records
+from gnuradio.lat.planning.world import World
 
 FAST_PU = {
     "arrival": 0.03,
@@ -223,3 +224,32 @@ def test_pdus_beyond_the_queue_go_back():
     lat.run_flowgraph(graph)
     assert sent().real.tolist() == [1, 1, 1, 2, 2, 2, 0, 0, 0, 0, 0, 0]
     assert pmt.c32vector_elements(pmt.cdr(returned.get_message(0))) == [3, 3, 3]
+
+
+@pytest.mark.parametrize("wiring", ["self-training", "own not lined up"])
+def test_the_detector_finds_the_echo_delay_in_other_wirings(wiring):
+    """The residual is 10 dB over the noise, so a window that holds two own states is far off."""
+    scenario = lat.Scenario(policy="optimal", rsi_db=0, arrival=0.01, departure=0.02, delay_slots=4)
+    leakage, training = lat.Leakage(25, 1000, drift=0), wiring == "self-training"
+    measured = None if training else World(scenario, None, 0, leakage).calibration
+    graph, pu, air = gr.top_block(), lat.pu_source(scenario), lat.feedback_source(scenario)
+    channel, meter = lat.channel_model(scenario, leakage=leakage), lat.meter(scenario)
+    canceller = lat.si_canceller(calibration=measured, max_delay=2000)
+    detector, mac = (
+        lat.energy_detector(scenario, calibration=measured),
+        lat.mac_controller(scenario),
+    )
+    graph.connect(pu, channel, canceller, detector, mac, lat.feedback_sink())
+    graph.connect(blocks.vector_source_c(qpsk(1_800_000)), (mac, 1))
+    for target in (channel, canceller, meter):
+        graph.connect(air, (target, 1))
+    graph.connect((canceller, 1) if training else air, (detector, 1))
+    graph.connect((pu, 1), meter)
+    graph.connect((detector, 1), (meter, 2))
+    records_of = collect(graph, meter, 16)
+    lat.run_flowgraph(graph)
+    slots, run = records_of()[2000:], meter.measurement()
+    assert detector.design.scenario.delay_slots == 5
+    assert (slots[5:, records.SENT_FRACTION] == slots[:-5, records.GRANT]).all()
+    assert (slots[slots[:, records.SENT_FRACTION] == 0, records.ENERGY] < 2).all()
+    assert run.collision_ci[0] < 0.1

@@ -1,0 +1,93 @@
+"""Warn of a run that missed its limit or its prediction, and name the cause."""
+
+from ..errors import warn
+from ..planning.designing import Design
+from ..registry import POLICIES
+from ..scenario import Scenario
+from ..simulation.metrics import Measurement
+
+_FEW_BURSTS = 30
+_ASSUMED = ("snr_db", "rsi_db", "noise_db", "fading", "arrival", "departure")
+
+
+def _shown(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.4g}"
+
+
+def differences(plan: Design, actual: Scenario, recorded: bool = False) -> list[str]:
+    """The ways in which the simulated world is not the one that the design assumed."""
+    found = [
+        f"{name} is {_shown(met)}, not {_shown(assumed)}"
+        for name in _ASSUMED
+        if (met := getattr(actual, name)) != (assumed := getattr(plan.scenario, name))
+    ]
+    simple = "the design assumed exponential times and one SNR"
+    if recorded:
+        found.append(f"the PU is a recording, and {simple} with a steady envelope")
+    elif actual.pu_trace:
+        found.append(f"the PU is a log, and {simple}")
+    elif actual.traffic != "exponential":
+        found.append(
+            f"the PU's times are {actual.traffic}, and the design assumed exponential ones"
+        )
+    if actual.snr_spread_db:
+        found.append(f"the PU's SNR spreads by {actual.snr_spread_db:g} dB between bursts")
+    return found
+
+
+def _cause(plan: Design, actual: Scenario, recorded: bool, leakage: bool, packets: bool) -> str:
+    if plan.scenario.policy not in POLICIES:
+        return "your policy does not hold it"
+    if found := differences(plan, actual, recorded):
+        return "the world differs from the design: " + "; ".join(found)
+    if leakage:
+        return "what the canceller left in this run is not what its calibration measured"
+    if packets:
+        return "packets leave slots partly filled, and the design assumed full ones"
+    return (
+        "the world is as designed, so this is chance or the error of the prediction; run it longer "
+        "or with another seed"
+    )
+
+
+def _misses(value: float | None, interval: tuple[float, float], expected: float | None) -> bool:
+    """Whether a figure is over its prediction by four standard errors and by a tenth."""
+    if value is None or expected is None:
+        return False
+    return value - expected > max(interval[1] - interval[0], 0.1 * expected, 5e-4)
+
+
+def check_outcome(
+    result: Measurement,
+    plan: Design,
+    actual: Scenario,
+    *,
+    recorded: bool = False,
+    leakage: bool = False,
+    packets: bool = False,
+) -> None:
+    """Warn of a run that is too short to tell, or that did worse than its design said.
+
+    The flags say whether the PU was a recording, the echo physical, and the data packets.
+    """
+    if result.bursts < _FEW_BURSTS:
+        warn(
+            f"the run held only {result.bursts} PU bursts, so its ratios are rough; make it longer"
+        )
+        return
+    limit, expected, missed = plan.scenario.max_collision, plan.collision_ratio, []
+    if result.collision_ci[0] > 1.03 * max(limit, expected or 0):
+        missed.append(
+            f"the collision ratio {result.collision_ratio:.3g} is over the limit {limit:g}"
+        )
+    elif _misses(result.collision_ratio, result.collision_ci, expected):
+        missed.append(
+            f"the collision ratio is {result.collision_ratio:.3g}, not {expected:.3g} as predicted"
+        )
+    # The gaps between packets count as waste, which no design foresees.
+    if not packets and _misses(result.waste_ratio, result.waste_ci, plan.waste_ratio):
+        missed.append(
+            f"the waste ratio is {result.waste_ratio:.3g}, not {plan.waste_ratio:.3g} as predicted"
+        )
+    if missed:
+        warn(f"{', and '.join(missed)}: {_cause(plan, actual, recorded, leakage, packets)}")

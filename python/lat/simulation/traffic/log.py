@@ -1,0 +1,154 @@
+"""Traffic logs: the bursts of a real transmitter, as CSV. docs/formats.md has the format."""
+
+import functools
+import heapq
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...files import PathLike, atomic_output
+from ...scenario import Scenario
+from ...spreadsheet import Sheet, read_sheet
+
+_REQUIRED, _OPTIONAL = ("start_s", "duration_s"), ("power_db", "channel")
+_MAX_BYTES = 2**27
+_MAX_SAMPLES = 2**53
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """Bursts in samples, in order and without overlap, that repeat every ``period`` samples.
+
+    Ends are excluded. A power is over the noise, and NaN where the log gives none. Where the power
+    changes within a burst, one entry ends as the next starts.
+    """
+
+    starts: np.ndarray
+    ends: np.ndarray
+    powers_db: np.ndarray
+    period: int
+
+    def statistics(self, slot_samples: int) -> dict[str, float]:
+        """Its ``arrival`` and ``departure``; and its median ``snr_db``, if every burst has one."""
+        bursts = 1 + np.count_nonzero(self.starts[1:] > self.ends[:-1])
+        busy = int((self.ends - self.starts).sum())
+        found = rates_of(bursts, busy, self.period - busy, slot_samples)
+        if not np.isnan(self.powers_db).any():
+            found["snr_db"] = float(np.clip(np.median(self.powers_db), -60, 80))
+        return found
+
+
+def rates_of(bursts: int, busy: float, idle: float, slot_samples: int) -> dict[str, float]:
+    """The arrival and departure, within a scenario's range, for so many samples on and off."""
+    samples = {"arrival": idle, "departure": busy}
+    rates = {name: bursts * slot_samples / max(time, 1) for name, time in samples.items()}
+    return {name: float(np.clip(-math.expm1(-rate), 1e-9, 0.9)) for name, rate in rates.items()}
+
+
+def _label(text: str) -> str:
+    """A channel's label as it is compared: 36, 36.0 and 36,0 are one, and case does not count."""
+    text = text.strip().casefold()
+    try:
+        return f"{float(text.replace(',', '.')):.15g}"
+    except ValueError:
+        return text
+
+
+def _rows_of_channel(sheet: Sheet, wanted: str | None) -> np.ndarray:
+    cells = sheet.columns.get("channel", [""] * len(sheet))
+    labels = {cell: _label(cell) for cell in dict.fromkeys(cells)}
+    found = list(dict.fromkeys(labels.values()))
+    listed = ", ".join(repr(label[:20]) for label in found[:12]) + ", …" * (len(found) > 12)
+    if wanted is None and len(found) > 1:
+        raise InputError(f"{sheet.path} has the channels {listed}; pick one with --pu-channel")
+    chosen = found[0] if wanted is None else _label(wanted)
+    if chosen not in found:
+        has = f"only {listed}" if any(found) else "no channel labels"
+        raise InputError(f"pu_channel = {wanted!r} is not in {sheet.path}, which has {has}")
+    return np.array([labels[cell] == chosen for cell in cells])
+
+
+def _strongest(starts: np.ndarray, ends: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Cut sorted bursts at every edge, and give each piece the highest power that covers it.
+
+    This is the skyline sweep, with a heap of the bursts that are on. No power is -inf.
+    """
+    cuts = np.unique(np.concatenate([starts, ends]))
+    waiting = list(zip(starts.tolist(), (-powers).tolist(), ends.tolist(), strict=True))[::-1]
+    on: list[tuple[float, int]] = []
+    highest = []
+    for cut in cuts[:-1].tolist():
+        while waiting and waiting[-1][0] == cut:
+            heapq.heappush(on, waiting.pop()[1:])
+        while on and on[0][1] <= cut:
+            heapq.heappop(on)
+        highest.append(-on[0][0] if on else math.nan)
+    covered = ~np.isnan(highest)
+    return cuts[:-1][covered], cuts[1:][covered], np.array(highest)[covered]
+
+
+def _merged(starts: np.ndarray, ends: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The same activity in order, with no overlap, and with touching bursts of one power joined."""
+    order = np.argsort(starts, kind="stable")
+    starts, ends = starts[order], ends[order]
+    powers = np.where(np.isnan(powers), -np.inf, powers)[order]
+    if (starts[1:] < ends[:-1]).any():
+        starts, ends, powers = _strongest(starts, ends, powers)
+    new = np.append(True, (starts[1:] > ends[:-1]) | (powers[1:] != powers[:-1]))
+    return starts[new], ends[np.roll(new, -1)], np.where(powers[new] > -np.inf, powers[new], np.nan)
+
+
+@functools.lru_cache(maxsize=2)
+def _load(path: str, _version: tuple[int, ...], channel: str | None, rate: float) -> Timetable:
+    sheet = read_sheet(path, "traffic log", _REQUIRED, _OPTIONAL, _MAX_BYTES)
+    if not len(sheet):
+        raise InputError(f"{path} has a header but no bursts")
+    starts, durations = sheet.numbers("start_s", -1e12, 1e12), sheet.numbers("duration_s", 0, 1e12)
+    powers = sheet.numbers("power_db", -60, 120, may_be_empty=True)
+    keep = _rows_of_channel(sheet, channel) & (durations > 0)
+    if not keep.any():
+        raise InputError(f"every burst in {path} has a duration of 0")
+    starts, durations, powers = starts[keep], durations[keep], powers[keep]
+    # Time runs from 0; or from the first burst, if the log counts from elsewhere, as dates do.
+    first, last = starts.min(), (starts + durations).max()
+    origin = 0.0 if 0 <= first <= max(last - first, 1.0) else first
+    if (last - origin) * rate > _MAX_SAMPLES:
+        raise InputError(f"{path} spans {last - origin:.3g} s, too long at {rate:g} S/s")
+    # The small addition keeps an edge on a half sample from rounding both ways in two rows.
+    begins, ends = (
+        np.floor(at * rate + 0.5001).astype(np.int64)
+        for at in (starts - origin, starts - origin + durations)
+    )
+    begins, ends, powers = _merged(begins, np.maximum(ends, begins + 1), powers)
+    gaps = begins[1:] - ends[:-1]
+    usual_gap = round(gaps[gaps > 0].mean()) if gaps.any() else 0
+    return Timetable(begins, ends, powers, int(ends[-1] + max(usual_gap - begins[0], 1)))
+
+
+def timetable_of(scenario: Scenario) -> Timetable:
+    """The scenario's log, in samples. Before it repeats, it pauses for its mean idle time."""
+    path = scenario.pu_trace
+    assert path is not None
+    if scenario.samp_rate is None:
+        raise InputError(f"the times in {path} are in seconds, so pu_trace needs samp_rate too")
+    try:
+        status = os.stat(path)
+    except OSError as error:
+        raise InputError(f"cannot read the traffic log {path}: {error.strerror}") from error
+    # A pipe can be read only once, and its time changes as it is written.
+    version = status.st_ino, status.st_size, status.st_mtime_ns * os.path.isfile(path)
+    return _load(path, version, scenario.pu_channel, scenario.samp_rate)
+
+
+def write_log(path: PathLike, bursts: Iterable[tuple[int, int, float | None]], rate: float) -> None:
+    """Write bursts, each a first sample, an end and a power over the noise in dB, or None."""
+    digits = max(math.ceil(math.log10(rate)) + 2, 1)
+    with atomic_output(path) as scratch, open(scratch, "w", encoding="ascii") as file:
+        file.write("start_s,duration_s,power_db\n")
+        for start, end, power_db in bursts:
+            power = "" if power_db is None else f"{min(max(power_db, -60), 120):.2f}"
+            file.write(f"{start / rate:.{digits}f},{(end - start) / rate:.{digits}f},{power}\n")

@@ -1,0 +1,98 @@
+"""List what programs and flowgraphs can rely on: names, arguments, GRC blocks, flags, JSON keys.
+
+tests/stored/surface-COMMIT.txt holds the list for each release. To add one, run
+``./run python tests/project/public_surface.py`` on that release.
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import json
+import tempfile
+import warnings
+
+import numpy as np
+import yaml
+from gnuradio import gr, lat
+from gnuradio.lat.cli.main import COMMANDS
+from gnuradio.lat.installation import block_files
+
+
+def signature(name, function):
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if not parameter.name.startswith("_") and "VAR" not in parameter.kind.name:
+            by_place = parameter.kind != parameter.KEYWORD_ONLY
+            yield f"{name}({parameter.name}{f', at {place}' * by_place})"
+
+
+def python_names(name, thing):
+    yield name
+    if inspect.ismodule(thing):
+        inner = [k for k, v in vars(thing).items() if inspect.getmodule(v) is thing]
+    elif inspect.isclass(thing) and not issubclass(thing, Exception):
+        yield from signature(name, thing)
+        inner = [key for key in dir(thing) if not hasattr(gr.basic_block, key)]
+        if dataclasses.is_dataclass(thing):
+            fields = (field.name for field in dataclasses.fields(thing))
+            yield from (f"{name}.{key}" for key in fields if not key.startswith("_"))
+    else:
+        yield from signature(name, thing) if inspect.isfunction(thing) else ()
+        return
+    for key in (key for key in inner if not key.startswith("_")):
+        yield from python_names(f"{name}.{key}", getattr(thing, key))
+
+
+def grc_names():
+    for block in (yaml.safe_load(path.read_text("utf-8")) for path in block_files()):
+        yield from (f"{block['id']}: {each['id']}" for each in block["parameters"])
+        for side in ("inputs", "outputs"):
+            for place, port in enumerate(block.get(side, [])):
+                yield f"{block['id']}: {side} {port.get('id', place)}"
+
+
+def parser_of(command):
+    module = importlib.import_module(f"gnuradio.lat.cli.{command.replace('-', '_')}")
+    module.add_arguments(parser := argparse.ArgumentParser())
+    return module, parser
+
+
+def json_keys(prefix, content):
+    for key, value in content.items():
+        yield f"{prefix}.{key}"
+        yield from json_keys(f"{prefix}.{key}", value) if isinstance(value, dict) else ()
+
+
+def command_names():
+    for command in COMMANDS:
+        actions = parser_of(command)[1]._actions
+        yield from (f"{command} {flag}" for action in actions for flag in action.option_strings)
+    noise, tx = np.random.default_rng(1).normal(size=(2, 50_000, 2)).astype("f4").view("c8")[..., 0]
+    tx[:15_000] = 0
+    tx.tofile("tx.cf32")
+    (np.roll(tx, 9) / 8 + noise / 100).tofile("rx.cf32")
+    pair = "--tx tx.cf32 --rx rx.cf32"
+    lines = ["design", "simulate --slots 900", "link --packets 9", "sense rx.cf32"]
+    lines += [f"cancel {pair}", f"calibrate {pair}", "design --policy lbt"]
+    for command, *words in map(str.split, lines):
+        module, parser = parser_of(command)
+        data = module.run(parser.parse_args(words)).data
+        yield from json_keys(f"{command} --json", json.loads(json.dumps(data, default=str)))
+
+
+def surface():
+    found = set(grc_names())
+    for name in lat.__all__:
+        found.update(python_names(f"lat.{name}", getattr(lat, name)))
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")
+        return found | set(command_names())
+
+
+if __name__ == "__main__":
+    print(*sorted(surface()), sep="\n")

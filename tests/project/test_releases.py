@@ -1,0 +1,47 @@
+"""What was written against a release, or stored with it, still works."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import pytest
+from conftest import ROOT
+from gnuradio import lat
+from public_surface import surface
+
+STORED = ROOT / "tests/stored"
+
+
+def test_nothing_that_was_released_is_gone():
+    lists = [path.read_text("utf-8").splitlines() for path in STORED.glob("surface-*.txt")]
+    assert lists and sorted(set().union(*lists) - surface()) == []
+
+
+@pytest.mark.parametrize(
+    ("policy", "engine", "changes", "collision", "waste"),
+    [
+        ("paper", "slots", {}, 0.10195773135350834, 0.10346705747927465),
+        ("exact", "slots", {"fading": "slot", "delay_slots": 4}, 0.100787854194, 0.523891959283),
+        ("exact", "flowgraph", {}, 0.10671498470541707, 0.10163768723294075),
+        (
+            "paper",
+            "flowgraph",
+            {"fading": "burst", "rsi_db": 0, "tx_kurtosis": 2},
+            0.326013694619,
+            0.426282604835,
+        ),
+    ],
+)
+def test_a_seed_gives_what_it_gave_in_the_first_release(policy, engine, changes, collision, waste):
+    slots = 200_000 if engine == "slots" else 20_000
+    run = lat.simulate(policy=policy, engine=engine, slots=slots, seed=5, **changes)
+    # Another processor may round one energy the other way, and so flip a decision.
+    assert [run.collision_ratio, run.waste_ratio] == pytest.approx([collision, waste], rel=1e-3)
+
+
+def test_a_sweep_that_the_first_release_began_is_resumed(cli):
+    shutil.copy(STORED / "sweep-1.csv.resume", "s.csv.resume")
+    run = cli("sweep", "--vary", "rsi-db=-10,-5,0", "--slots", 9000, "--jobs", 1, "--out", "s.csv")
+    rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    assert "2 of 3 points" in run.err and len(rows) == 3
+    assert float(rows[1]["waste_ratio"]) == lat.simulate(rsi_db=-5, slots=9000).waste_ratio

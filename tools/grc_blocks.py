@@ -1,0 +1,94 @@
+"""The GRC parameters and ports of the blocks that need no radio."""
+
+from gnuradio.lat import records
+from gnuradio.lat.registry import POLICIES, STATISTICS, TRAFFIC_LAWS
+from gnuradio.lat.scenario import FADINGS
+from grc_description import MORE, SHOWN, Block, Parameter, of_scenario, optional
+
+_PACKETS = {"tab": "Packets", "group": "packets"}
+_PACKETS["hide"] = "${ 'part' if mode in ('tagged', 'pdu') else 'all' }"
+_LEAKAGE = {"tab": "Leakage", "group": "leakage", "hide": "${ 'part' if physical else 'all' }"}
+_PU = {"tab": "PU"}
+P = Parameter
+
+PARAMETERS = {
+    "slot_samples": of_scenario("slot_samples", "Slot Samples", **SHOWN),
+    "snr_db": of_scenario("snr_db", "PU SNR (dB)", **SHOWN),
+    "tx_power_db": of_scenario("tx_power_db", "TX Power (dB)", **SHOWN),
+    "rsi_db": of_scenario("rsi_db", "RSI (dB)", **SHOWN),
+    "link_gain_db": of_scenario("link_gain_db", "Link Gain (dB)"),
+    "arrival": of_scenario("arrival", "PU Arrival"),
+    "departure": of_scenario("departure", "PU Departure"),
+    "max_collision": of_scenario("max_collision", "Collision Limit", **SHOWN),
+    "delay_slots": of_scenario("delay_slots", "Delay (Slots)", **SHOWN),
+    "fading": of_scenario("fading", "Fading", dtype="string", options=FADINGS),
+    "policy": of_scenario("policy", "Policy", dtype="string", options=tuple(POLICIES), **SHOWN),
+    "max_vacate_slots": of_scenario("max_vacate_slots", "Vacate Limit", dtype="raw", **MORE),
+    "noise_db": of_scenario("noise_db", "Noise (dB)", **MORE),
+    "noise_uncertainty_db": of_scenario("noise_uncertainty_db", "Noise Margin (dB)", **MORE),
+    "tx_kurtosis": of_scenario("tx_kurtosis", "TX Kurtosis", **MORE),
+    "statistic": of_scenario("statistic", "Statistic", dtype="string", options=STATISTICS, **MORE),
+    "traffic": of_scenario("traffic", "PU Traffic", dtype="string", options=TRAFFIC_LAWS, **_PU),
+    "snr_spread_db": of_scenario("snr_spread_db", "SNR Spread (dB)", **_PU),
+    "pu_trace": of_scenario("pu_trace", "Traffic Log", dtype="file_open", default="", **_PU),
+    "pu_channel": of_scenario("pu_channel", "Log Channel", dtype="string", default="", **_PU),
+    "seed": P("Seed", "int", 0, "of the random processes", "seed >= 0"),
+    "slots": P("Slots", "int", 0, "to run; 0 for no end", "slots >= 0"),
+    "psk_order": P("PSK Order", "int", 4, "points of the PSK", options=("2", "4", "8", "16")),
+    "pu_at_receiver_db": P("PU at SU2 (dB)", "real", "-inf", "the PU's SNR at SU2", **MORE),
+    "pu_recording": P("PU Recording", "file_open", "", "an IQ file to be the PU", **MORE),
+    "actual": P("Actual World", "raw", "{}", "what differs, such as {'snr_db': -8}", **MORE),
+    "eps0": optional("eps0", "Threshold, Silent", "None to design it", "eps0 >= 0"),
+    "eps1": optional("eps1", "Threshold, Talking", "None to design it", "eps1 >= 0"),
+    "calibration": P("Calibration", "file_open", "", "a file from gr-lat calibrate"),
+    "track_db": P("Track Floor (dB)", "real", 0, "follow the noise this far", "0 <= track_db <= 20", **MORE),
+    "mode": P("Mode", "enum", "pause", "how data is taken", options=("pause", "drop", "tagged", "pdu"), **SHOWN),
+    "when_empty": P("When Empty", "enum", "wait", "with no data", options=("wait", "silent")),
+    "length_tag": P("Length Tag", "string", "packet_len", "marks each packet", **_PACKETS),
+    "queue_packets": P("Queue (Packets)", "int", 64, "that may wait", "queue_packets >= 1", **_PACKETS),
+    "gap_samples": P("Gap", "int", 0, "of silence after a packet", "gap_samples >= 0", **_PACKETS),
+    "min_head_samples": P("Whole Head", "int", 0, "never cut within so many", "min_head_samples >= 0", **_PACKETS),
+    "min_tail_samples": P("Whole Tail", "int", 0, "never cut off fewer", "min_tail_samples >= 0", **_PACKETS),
+    "physical": P("Physical Leakage", "bool", False, "add the path below", tab="Leakage", group="-"),
+    "power_db": P("Leakage (dB)", "real", 45, "over the noise", "-30 <= power_db <= 90", **_LEAKAGE),
+    "delay_samples": P("Delay (Samples)", "int", 20, "of the first path", "0 <= delay_samples <= 10000", **_LEAKAGE),
+    "paths": P("Paths", "int", 4, "each 6 dB under the last", "1 <= paths <= 32", **_LEAKAGE),
+    "distortion_db": P("Distortion (dB)", "real", -30, "of the amplifier", "distortion_db <= -10", **_LEAKAGE),
+    "image_db": P("IQ Image (dB)", "real", -35, "of the mixer", "image_db <= -10", **_LEAKAGE),
+    "drift": P("Drift", "real", 0.01, "radians in a million samples", "0 <= drift <= 100", **_LEAKAGE),
+    "line": P("Line", "string", "lat", "a name that the pair shares", "len(line) > 0", **SHOWN),
+    "fields": P("Fields", "raw", "['energy', 'threshold']", ", ".join(records.FIELDS), f"0 < len(fields) and set(fields) <= set({list(records.FIELDS)})", **SHOWN),
+    "unknown": P("Unknown As", "real", 0, "stands for NaN"),
+    "train_samples": P("Training Samples", "int", 16384, "without a calibration", "256 <= train_samples <= 131072"),
+    "max_delay": P("Longest Delay", "int", 4096, "samples to search", "0 <= max_delay <= 32768"),
+    "adapt": P("Adapt", "bool", True, "follow a drifting channel", **SHOWN),
+    "samp_rate": P("Sample Rate", "real", "samp_rate", "samples per second", "samp_rate >= 1e3", **SHOWN),
+    "file": P("File", "file_open", "", "empty for test packets", **SHOWN),
+    "packets": P("Test Packets", "int", 1000, "without a file", "packets >= 1"),
+    "payload_bytes": P("Payload Bytes", "int", 80, "in a packet", "1 <= payload_bytes <= 1024", **SHOWN),
+    "trailers": P("Trailers", "int", 50, "empty packets at the end", "trailers >= 0"),
+}  # fmt: skip
+
+
+DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db"  # fmt: skip
+_NODE = f"slot_samples delay_slots {DESIGN} tx_power_db rsi_db tx_kurtosis statistic"
+_TRAFFIC = "traffic snr_spread_db pu_trace pu_channel samp_rate"
+_LOG_RATE = {"samp_rate": {"dtype": "raw", "default": None, "check": "", "meaning": "samples per second, for a traffic log", "hide": "part", **_PU}}  # fmt: skip
+QUEUE = "length_tag queue_packets gap_samples min_head_samples min_tail_samples"
+_PATH = "physical power_db delay_samples paths distortion_db image_db drift"
+_TAG = {"length_tag": {"tab": "", "group": "", "hide": "part"}}
+
+BLOCKS = {
+    "pu_source": Block("PU Source", f"slot_samples arrival departure psk_order seed {_TRAFFIC} snr_db", "", "out:complex state:float?", {"arrival": SHOWN, "departure": SHOWN, "snr_db": {"hide": "part", "meaning": "with a traffic log, the Channel Model's", **_PU}} | _LOG_RATE),
+    "channel_model": Block("Channel Model", f"slot_samples snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db seed {_PATH}", "pu:complex tx:complex", "rx:complex su2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
+    "energy_detector": Block("Energy Detector", f"{_NODE} eps0 eps1 calibration track_db", "rx:complex own:complex?", "grant:float slots:record?"),
+    "mac_controller": Block("MAC Controller", f"slot_samples tx_power_db mode when_empty {QUEUE}", "grant:float data:data pdus:pdus", "tx:complex refused:pdus"),
+    "feedback_sink": Block("Feedback Sink", "line", "tx:complex"),
+    "feedback_source": Block("Feedback Source", "line slot_samples delay_slots", "", "tx:complex"),
+    "meter": Block("Meter", "slot_samples delay_slots tx_power_db link_gain_db", "state:float tx:complex slots:record?", "slots:record?", {"tx_power_db": {"hide": "part"}}),
+    "loopback": Block("Loopback", f"{_NODE} link_gain_db mode when_empty slots seed pu_at_receiver_db pu_recording actual track_db {_TRAFFIC} {QUEUE} {_PATH}", "data:data pdus:pdus", "rx:complex su2:complex slots:record refused:pdus", _LOG_RATE),
+    "slot_fields": Block("Slot Fields", "fields unknown", "slots:record", "out:fields"),
+    "si_canceller": Block("Self-Interference Canceller", "calibration adapt train_samples max_delay", "rx:complex tx:complex", "rx:complex own:complex?"),
+    "packet_source": Block("Packet Source", "file packets payload_bytes trailers length_tag seed", "", "out:byte", _TAG),
+    "packet_sink": Block("Packet Sink", "file length_tag", "in:byte", "", _TAG | {"file": {"dtype": "file_save", "meaning": "empty to only count"}}),
+}  # fmt: skip

@@ -1,0 +1,50 @@
+"""How a block and its parameters are described for make_grc.py."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from gnuradio.lat.scenario import Scenario
+
+SHOWN, MORE = {"hide": "none"}, {"tab": "More"}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """``group`` is the argument that it is a field of, if it is not an argument itself."""
+
+    label: str
+    dtype: str
+    default: Any
+    meaning: str
+    check: str = ""
+    options: tuple[str, ...] = ()
+    tab: str = ""
+    hide: str = "part"
+    group: str = ""
+
+
+def of_scenario(name: str, label: str, **more: Any) -> Parameter:
+    known = next(each for each in dataclasses.fields(Scenario) if each.name == name)
+    ends = getattr(known.metadata["check"], "keywords", {})
+    shape = {"dtype": "int" if known.type is int else "real", "default": known.default}
+    if "high" in ends:
+        low = "" if ends["low"] == -math.inf else f"{ends['low']:.10g} <= "
+        shape["check"] = f"{low}{name} <= {ends['high']:.10g}"
+    return Parameter(label=label, meaning=known.metadata["meaning"], **shape | more)
+
+
+def optional(name: str, label: str, meaning: str, check: str, **more: Any) -> Parameter:
+    return Parameter(label, "raw", None, meaning, f"{name} is None or {check}", **more)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Ports are "name:type", with ? for optional; ``changes`` adjusts some of the parameters."""
+
+    label: str
+    parameters: str
+    inputs: str = ""
+    outputs: str = ""
+    changes: dict[str, dict[str, Any]] = field(default_factory=dict)

@@ -1,0 +1,38 @@
+"""The GRC parameters and ports of the blocks that work with a radio."""
+
+from grc_blocks import DESIGN, QUEUE
+from grc_description import MORE, SHOWN, Block, optional
+from grc_description import Parameter as P
+
+PARAMETERS = {
+    "transmit": P("Transmit", "bool", False, "radiate", **SHOWN),
+    "mute": P("Mute", "bool", False, "keep silent for now"),
+    "tx_level_db": optional("tx_level_db", "TX Level (dBFS)", "None for the calibrated one", "tx_level_db <= 0"),
+    "snr_margin_db": optional("snr_margin_db", "SNR Margin (dB)", "None for up to 3", "snr_margin_db >= 0", **MORE),
+    "device": P("Device", "string", "driver=lime", "SoapySDR's arguments", "'driver=' in device", **SHOWN),
+    "freq": P("Frequency", "real", 433.92e6, "in Hz", "freq > 0", **SHOWN),
+    "gain_db": P("Gain (dB)", "raw", None, "None leaves the driver's", **SHOWN),
+    "antenna": P("Antenna", "string", "", "empty leaves the driver's"),
+    "channel": P("Channel", "int", 0, "of the device", "channel >= 0"),
+}  # fmt: skip
+
+_RADIO = "device samp_rate freq gain_db antenna channel"
+
+BLOCKS = {
+    "transceiver": Block(
+        "Transceiver",
+        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} mode mute tx_level_db snr_margin_db track_db {QUEUE}",
+        "rx:complex data:data async_msgs:message pdus:pdus",
+        "bursts:complex slots:record? rx:complex? tx:complex? command:message refused:pdus",
+        {
+            "calibration": {"check": "len(calibration) > 0", **SHOWN},
+            "delay_slots": {"dtype": "raw", "default": None, "check": "delay_slots is None or delay_slots >= 2", "meaning": "None for what the calibration recommends"},
+            "slot_samples": {"default": 1000},
+            "track_db": {"default": 3},
+        },
+    ),
+    "gap_filler": Block("Gap Filler", "samp_rate", "rx:complex", "rx:complex command:message"),
+    "burst_timer": Block("Burst Timer", "samp_rate transmit slot_samples delay_slots", "tx:complex rx:complex", "bursts:complex", {"delay_slots": {"default": 12, "check": "delay_slots >= 2"}, "slot_samples": {"default": 1000}}),
+    "soapy_source": Block("Timed Soapy Source", _RADIO, "", "rx:complex"),
+    "soapy_sink": Block("Timed Soapy Sink", _RADIO, "bursts:complex", "async_msgs:message"),
+}  # fmt: skip
