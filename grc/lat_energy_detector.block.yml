@@ -27,6 +27,7 @@ parameters:
   - belief
   - lbt
   - half_duplex
+  - adaptive
 - id: max_collision
   label: Collision Limit
   dtype: real
@@ -75,6 +76,11 @@ parameters:
   default: '0.0'
   hide: part
   category: More
+- id: min_snr_db
+  label: Weakest PU (dB)
+  dtype: real
+  default: '-10.0'
+  hide: part
 - id: tx_power_db
   label: TX Power (dB)
   dtype: real
@@ -120,6 +126,15 @@ parameters:
   default: '0'
   hide: part
   category: More
+- id: audit
+  label: Self-Audit
+  dtype: bool
+  default: 'True'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  category: More
 inputs:
 - label: rx
   domain: stream
@@ -146,6 +161,7 @@ asserts:
 - ${ 1e-09 <= departure <= 0.9 }
 - ${ -30 <= noise_db <= 30 }
 - ${ 0 <= noise_uncertainty_db <= 10 }
+- ${ -40 <= min_snr_db <= 40 }
 - ${ -60 <= tx_power_db <= 120 }
 - ${ rsi_db <= 30 }
 - ${ 1 <= tx_kurtosis <= 100 }
@@ -169,6 +185,7 @@ templates:
         max_vacate_slots=${max_vacate_slots},
         noise_db=${noise_db},
         noise_uncertainty_db=${noise_uncertainty_db},
+        min_snr_db=${min_snr_db},
         tx_power_db=${tx_power_db},
         rsi_db=${rsi_db},
         tx_kurtosis=${tx_kurtosis},
@@ -177,6 +194,7 @@ templates:
         eps1=${eps1},
         calibration=${calibration},
         track_db=${track_db},
+        audit=${audit},
     )
   callbacks:
   - set_policy(${policy})
@@ -188,6 +206,7 @@ templates:
   - set_max_vacate_slots(${max_vacate_slots})
   - set_noise_db(${noise_db})
   - set_noise_uncertainty_db(${noise_uncertainty_db})
+  - set_min_snr_db(${min_snr_db})
   - set_tx_power_db(${tx_power_db})
   - set_rsi_db(${rsi_db})
   - set_tx_kurtosis(${tx_kurtosis})
@@ -208,7 +227,7 @@ documentation: |-
 
   Slot Samples (slot_samples): samples in a slot, Ns
   Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
-  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, or your own FILE.py:Class
+  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
   Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
   PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*: chance per slot that an idle PU starts
@@ -217,6 +236,7 @@ documentation: |-
   Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
   Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
   Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
+  Weakest PU (dB) (min_snr_db)*: the weakest PU that the policy adaptive must protect, dB
   TX Power (dB) (tx_power_db)*: transmit power over the noise, dB
   RSI (dB) (rsi_db)*: residual self-interference over the transmit power, dB; -inf is none
   TX Kurtosis (tx_kurtosis)*: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
@@ -225,5 +245,6 @@ documentation: |-
   Threshold, Talking (eps1)*: None to design it
   Calibration (calibration): a file from gr-lat calibrate
   Track Floor (dB) (track_db)*: follow the noise this far
+  Self-Audit (audit): estimate the collision ratio
   * can change while running, from the next slot boundary on.
 file_format: 1

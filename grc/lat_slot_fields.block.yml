@@ -27,7 +27,7 @@ outputs:
   multiplicity: ${ len(fields) }
 asserts:
 - ${ 0 < len(fields) and set(fields) <= set(['pu_fraction', 'pu_at_end', 'sent_fraction', 'collided_fraction', 'energy', 'threshold', 'busy', 'grant', 'collision_ratio', 'waste_ratio', 'throughput', 'belief',
-  'noise', 'decided', 'echo_slots']) }
+  'noise', 'decided', 'echo_slots', 'estimated_collision_ratio']) }
 templates:
   imports: |-
     from math import inf
@@ -44,6 +44,6 @@ documentation: |-
   Input: slot records. Outputs: one for each name in fields. A value that is not known is NaN,
   or the number given as unknown, which suits the Qt sinks better.
 
-  Fields (fields): pu_fraction, pu_at_end, sent_fraction, collided_fraction, energy, threshold, busy, grant, collision_ratio, waste_ratio, throughput, belief, noise, decided, echo_slots
+  Fields (fields): pu_fraction, pu_at_end, sent_fraction, collided_fraction, energy, threshold, busy, grant, collision_ratio, waste_ratio, throughput, belief, noise, decided, echo_slots, estimated_collision_ratio
   Unknown As (unknown): stands for NaN
 file_format: 1

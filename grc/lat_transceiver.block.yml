@@ -45,6 +45,7 @@ parameters:
   - belief
   - lbt
   - half_duplex
+  - adaptive
 - id: max_collision
   label: Collision Limit
   dtype: real
@@ -93,6 +94,11 @@ parameters:
   default: '0.0'
   hide: part
   category: More
+- id: min_snr_db
+  label: Weakest PU (dB)
+  dtype: real
+  default: '-10.0'
+  hide: part
 - id: mode
   label: Mode
   dtype: enum
@@ -208,6 +214,7 @@ asserts:
 - ${ 1e-09 <= departure <= 0.9 }
 - ${ -30 <= noise_db <= 30 }
 - ${ 0 <= noise_uncertainty_db <= 10 }
+- ${ -40 <= min_snr_db <= 40 }
 - ${ tx_level_db is None or tx_level_db <= 0 }
 - ${ snr_margin_db is None or snr_margin_db >= 0 }
 - ${ 0 <= track_db <= 20 }
@@ -235,6 +242,7 @@ templates:
         max_vacate_slots=${max_vacate_slots},
         noise_db=${noise_db},
         noise_uncertainty_db=${noise_uncertainty_db},
+        min_snr_db=${min_snr_db},
         mode='${mode}',
         mute=${mute},
         tx_level_db=${tx_level_db},
@@ -252,6 +260,7 @@ templates:
   - set_max_vacate_slots(${max_vacate_slots})
   - set_noise_db(${noise_db})
   - set_noise_uncertainty_db(${noise_uncertainty_db})
+  - set_min_snr_db(${min_snr_db})
   - set_mute(${mute})
   - set_tx_level_db(${tx_level_db})
   - set_snr_margin_db(${snr_margin_db})
@@ -274,7 +283,7 @@ documentation: |-
   Transmit (transmit): radiate
   Slot Samples (slot_samples): samples in a slot, Ns
   Delay (Slots) (delay_slots): None for what the calibration recommends
-  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, or your own FILE.py:Class
+  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
   Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
   PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*: chance per slot that an idle PU starts
@@ -283,6 +292,7 @@ documentation: |-
   Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
   Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
   Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
+  Weakest PU (dB) (min_snr_db)*: the weakest PU that the policy adaptive must protect, dB
   Mode (mode): how data is taken
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one

@@ -27,6 +27,8 @@ PARAMETERS = {
     "noise_db": of_scenario("noise_db", "Noise (dB)", **MORE),
     "noise_uncertainty_db": of_scenario("noise_uncertainty_db", "Noise Margin (dB)", **MORE),
     "tx_kurtosis": of_scenario("tx_kurtosis", "TX Kurtosis", **MORE),
+    "min_snr_db": of_scenario("min_snr_db", "Weakest PU (dB)"),
+    "audit": P("Self-Audit", "bool", True, "estimate the collision ratio", **MORE),
     "statistic": of_scenario("statistic", "Statistic", dtype="string", options=STATISTICS, **MORE),
     "traffic": of_scenario("traffic", "PU Traffic", dtype="string", options=TRAFFIC_LAWS, **_PU),
     "snr_spread_db": of_scenario("snr_spread_db", "SNR Spread (dB)", **_PU),
@@ -70,7 +72,7 @@ PARAMETERS = {
 }  # fmt: skip
 
 
-DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db"  # fmt: skip
+DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db"  # fmt: skip
 _NODE = f"slot_samples delay_slots {DESIGN} tx_power_db rsi_db tx_kurtosis statistic"
 _TRAFFIC = "traffic snr_spread_db pu_trace pu_channel samp_rate"
 _LOG_RATE = {"samp_rate": {"dtype": "raw", "default": None, "check": "", "meaning": "samples per second, for a traffic log", "hide": "part", **_PU}}  # fmt: skip
@@ -81,12 +83,12 @@ _TAG = {"length_tag": {"tab": "", "group": "", "hide": "part"}}
 BLOCKS = {
     "pu_source": Block("PU Source", f"slot_samples arrival departure psk_order seed {_TRAFFIC} snr_db", "", "out:complex state:float?", {"arrival": SHOWN, "departure": SHOWN, "snr_db": {"hide": "part", "meaning": "with a traffic log, the Channel Model's", **_PU}} | _LOG_RATE),
     "channel_model": Block("Channel Model", f"slot_samples snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db seed {_PATH}", "pu:complex tx:complex", "rx:complex su2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
-    "energy_detector": Block("Energy Detector", f"{_NODE} eps0 eps1 calibration track_db", "rx:complex own:complex?", "grant:float slots:record?"),
+    "energy_detector": Block("Energy Detector", f"{_NODE} eps0 eps1 calibration track_db audit", "rx:complex own:complex?", "grant:float slots:record?"),
     "mac_controller": Block("MAC Controller", f"slot_samples tx_power_db mode when_empty {QUEUE}", "grant:float data:data pdus:pdus", "tx:complex refused:pdus"),
     "feedback_sink": Block("Feedback Sink", "line", "tx:complex"),
     "feedback_source": Block("Feedback Source", "line slot_samples delay_slots", "", "tx:complex"),
     "meter": Block("Meter", "slot_samples delay_slots tx_power_db link_gain_db", "state:float tx:complex slots:record?", "slots:record?", {"tx_power_db": {"hide": "part"}}),
-    "loopback": Block("Loopback", f"{_NODE} link_gain_db mode when_empty slots seed pu_at_receiver_db pu_recording actual track_db {_TRAFFIC} {QUEUE} {_PATH}", "data:data pdus:pdus", "rx:complex su2:complex slots:record refused:pdus", _LOG_RATE),
+    "loopback": Block("Loopback", f"{_NODE} link_gain_db mode when_empty slots seed pu_at_receiver_db pu_recording actual track_db audit {_TRAFFIC} {QUEUE} {_PATH}", "data:data pdus:pdus", "rx:complex su2:complex slots:record refused:pdus", _LOG_RATE),
     "slot_fields": Block("Slot Fields", "fields unknown", "slots:record", "out:fields"),
     "si_canceller": Block("Self-Interference Canceller", "calibration adapt train_samples max_delay", "rx:complex tx:complex", "rx:complex own:complex?"),
     "packet_source": Block("Packet Source", "file packets payload_bytes trailers length_tag seed", "", "out:byte", _TAG),

@@ -21,6 +21,7 @@ _HOMES = {
     "sense": "recordings.sensing",
     "cancel": "recordings.cancelling",
     "calibrate": "recordings.calibrating",
+    "Estimate": "learning.audit",
     "Policy": "policies.custom",
     "Leakage": "simulation.leakage",
     "Design": "planning.designing",

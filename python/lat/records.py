@@ -18,12 +18,13 @@ FIELDS = (
     "noise",  # the noise floor in force
     "decided",  # 0 where lbt only holds its last decision
     "echo_slots",  # how long after the slot was sent it was heard; NaN for no delay
+    "estimated_collision_ratio",  # the node's own estimate, from the first slot on
 )
-WIDTH = 16  # the rest is reserved; a power of two keeps GNU Radio's buffers small
+WIDTH = 16  # a power of two keeps GNU Radio's buffers small
 
 PU_FRACTION, PU_AT_END, SENT_FRACTION, COLLIDED_FRACTION, ENERGY, THRESHOLD, BUSY = range(7)
 GRANT, COLLISION_RATIO, WASTE_RATIO, THROUGHPUT, BELIEF, NOISE, DECIDED = range(7, 14)
-ECHO_SLOTS = 14
+ECHO_SLOTS, ESTIMATED_COLLISION_RATIO = 14, 15
 
 
 def blank(slots: int) -> np.ndarray:

@@ -15,6 +15,7 @@ POLICIES = {
     "belief": "a Bayesian filter on the PU's state",
     "lbt": "fixed-frame listen-before-talk",
     "half_duplex": "the Bayesian filter on a radio that is deaf while it talks",
+    "adaptive": "learns the PU and the floors as it runs, and keeps an account of its collisions",
 }
 """What each policy is. Its code is ``policies/NAME.py``."""
 

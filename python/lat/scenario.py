@@ -112,6 +112,9 @@ class Scenario:
     tx_kurtosis: float = _parameter(
         1.0, "the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM", _number(1, 100)
     )
+    min_snr_db: float = _parameter(
+        -10.0, "the weakest PU that the policy adaptive must protect, dB", _number(-40, 40)
+    )
     statistic: str = _parameter(
         "energy", f"what is measured in each slot: {', '.join(STATISTICS)}", _one_of(STATISTICS)
     )

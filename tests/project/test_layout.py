@@ -8,7 +8,9 @@ import sys
 from conftest import ROOT
 from gnuradio import lat
 
-ORDER = "theory cancellation sensing policies mac node simulation recordings planning blocks"
+ORDER = (
+    "theory cancellation sensing learning policies mac node simulation recordings planning blocks"
+)
 ORDER = [*ORDER.split(), "radio", "experiments", "cli"]
 SOURCE = ROOT / "python/lat"
 
@@ -69,7 +71,7 @@ def test_no_package_reads_the_private_attributes_of_another():
 
 
 def test_public_docstrings_list_their_arguments():
-    results = "Design", "Result", "paper", "InputError", "RunError", "LatWarning"
+    results = "Design", "Result", "Estimate", "paper", "InputError", "RunError", "LatWarning"
     for name in set(lat.__all__) - set(results):
         thing = getattr(lat, name)
         listed = inspect.getdoc(thing).partition("Args:")[2]

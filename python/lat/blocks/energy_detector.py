@@ -9,6 +9,7 @@ from .. import checks, records
 from ..buffers import NO_SAMPLES, DelayLine
 from ..errors import InputError
 from ..files import PathLike
+from ..learning.audit import Estimate
 from ..node.detector import Detector
 from ..node.settings import NodeSettings
 from ..node.timing import delay_for_echo
@@ -36,6 +37,7 @@ class energy_detector(Block):
         eps0, eps1: thresholds after silence and after talking, as mean powers; None designs them.
         calibration: a measured receiver, or its file.
         track_db: how far the noise floor is followed from the designed one, in dB.
+        audit: whether to estimate the collision ratio, which needs the second input.
         parameters: any of Scenario's, on top of that. They are what the node assumes.
     """
 
@@ -49,11 +51,12 @@ class energy_detector(Block):
         eps1: float | None = None,
         calibration: Calibration | PathLike | None = None,
         track_db: float = 0.0,
+        audit: bool = True,
         **parameters: Any,
     ) -> None:
         super().__init__([COMPLEX, COMPLEX], [FLOAT, RECORD], optional=(1, 1))
         self._configure(scenario, parameters, eps0=eps0, eps1=eps1, track_db=track_db)
-        self._calibration = as_calibration(calibration)
+        self._calibration, self._audit = as_calibration(calibration), audit
         self.design: Design | None = None
         self._echo_delay = max((self._calibration and self._calibration.delay_samples) or 0, 0)
         self._own_delay: DelayLine | None = None  # for an input that is not lined up with its echo
@@ -63,18 +66,23 @@ class energy_detector(Block):
         self._unheard = 0  # slots that were passed over, and still need a record
         self._take_batches()
 
+    def estimate(self) -> Estimate:
+        """The collision ratio and the world, as the node estimates them from what it has heard."""
+        return self._detector.audit.estimate()
+
     def _settings(self) -> NodeSettings:
         given = {name: self._options[name] for name in ("eps0", "eps1")}
         if all(value is None for value in given.values()):
             parts = self.scenario, self._policy, self._calibration, self._echo_delay
             self.design = design_node(*parts)
-            return node_settings(self.design, self._options["track_db"])
+            return node_settings(self.design, self._options["track_db"], self._audit)
         if None in given.values():
             raise InputError("give both eps0 and eps1, or neither to have them designed")
         pair = [checks.number(name, value, 0, math.inf) for name, value in given.items()]
         self.design, asked = None, self.scenario.delay_slots
         added = delay_for_echo(asked, self._echo_delay / self.scenario.slot_samples) - asked
-        return NodeSettings(scenario=self.scenario, policy=ThresholdPair(*pair), added_delay=added)
+        policy, audit = ThresholdPair(*pair), checks.flag("audit", self._audit)
+        return NodeSettings(scenario=self.scenario, policy=policy, added_delay=added, audit=audit)
 
     def _new_detector(self) -> Detector:
         return Detector(self._settings(), self._echo_delay)

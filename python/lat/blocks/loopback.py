@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError
+from ..learning.audit import Estimate
 from ..mac.packets import Packets
 from ..node.detector import Detector
 from ..node.node import Node
@@ -32,7 +33,8 @@ class loopback(GatedBlock):
     first calibrates itself, and the first output is what its canceller leaves. The node is designed
     for the scenario; actual holds what is different in the world that it then meets.
     It ends when its data does, or after slots slots, unless that is 0.
-    measurement() gives the figures since the start, or since the last change of a setting.
+    measurement() gives the figures since the start, or since the last change of a setting, and
+    estimate() what the node itself makes of them.
 
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
@@ -46,6 +48,7 @@ class loopback(GatedBlock):
         track_db: how far the noise floor is followed from the designed one, in dB.
         seed: of the random processes.
         slots: how many to run; 0 for no end.
+        audit: whether the node estimates its own collision ratio.
         parameters: any of Scenario's, on top of that.
     """
 
@@ -68,11 +71,13 @@ class loopback(GatedBlock):
         track_db: float = 0.0,
         seed: int = 0,
         slots: int = 0,
+        audit: bool = True,
         **parameters: Any,
     ) -> None:
         super().__init__(mode, [], [COMPLEX, COMPLEX, RECORD])
         options = {"pu_at_receiver_db": pu_at_receiver_db, "actual": actual, "track_db": track_db}
         self._configure(scenario, parameters, **options)
+        self._audit = audit
         self._world = world = World(self.scenario, actual, checks.seed(seed), leakage, pu_recording)
         gate = self._make_gate(self.scenario.tx_power_db, when_empty, packets)
         node = Node(self._new_detector(), gate, world.echo)
@@ -90,10 +95,15 @@ class loopback(GatedBlock):
         """The figures so far."""
         return self._loop.tally.measurement()
 
+    def estimate(self) -> Estimate:
+        """The collision ratio and the world, as the node estimates them from what it has heard."""
+        return self._loop.node.detector.audit.estimate()
+
     def _new_detector(self) -> Detector:
         world = self._world
         self.design = design_node(self.scenario, self._policy, world.calibration, world.echo_delay)
-        return Detector(node_settings(self.design, self._options["track_db"]), world.echo_delay)
+        settings = node_settings(self.design, self._options["track_db"], self._audit)
+        return Detector(settings, world.echo_delay)
 
     def _prepare(self) -> Change:
         loop, first = self._loop, self._world.actual

@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, warn
 from ..files import PathLike
+from ..learning.audit import Estimate
 from ..mac.packets import Packets
 from ..node.detector import Detector
 from ..node.node import Node
@@ -133,6 +134,10 @@ class transceiver(GatedBlock):
             "transmit": self._transmit,
         }
 
+    def estimate(self) -> Estimate:
+        """The collision ratio and the world, as the node estimates them from what it has heard."""
+        return self.timed_node.node.detector.audit.estimate()
+
     def delay_note(self) -> str:
         """What the loop delay costs, and which PU bursts can still be protected, in words."""
         return delay_note(self.scenario, self._rate)
@@ -153,7 +158,7 @@ class transceiver(GatedBlock):
         margin = self._options["snr_margin_db"]
         self.design = design_with_margin(self.scenario, measured, self._policy, margin)
         self._designed = self.scenario, self._policy, self._options | {"mute": None}
-        settings = node_settings(self.design, self._options["track_db"])
+        settings = node_settings(self.design, self._options["track_db"], audit=True)
         return Detector(settings, measured.delay_samples or 0)
 
     def _prepare(self) -> Change:

@@ -20,6 +20,12 @@ class Table:
     header: Sequence[str] = ()
 
 
+def audit_rows(figures: Mapping[str, Any]) -> list[list[Any]]:
+    """The rows of a table for the keys ``estimated_collision_ratio`` and ``learnt``."""
+    learnt = [[f"learnt {name}", value] for name, value in figures["learnt"].items()]
+    return [["estimated collision ratio", figures["estimated_collision_ratio"]], *learnt]
+
+
 @dataclass
 class Report:
     """A command's result: ``data`` for --json, and ``parts`` (tables and lines) for people.

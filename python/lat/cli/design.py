@@ -5,6 +5,7 @@ import argparse
 from ..errors import InputError
 from ..planning.designing import Design, design
 from ..planning.power import best_power
+from ..registry import learns
 from ._output import Report, Table
 from ._scenario import add_scenario_flags, scenario_keys
 
@@ -14,6 +15,10 @@ FIGURES = {
     "throughput": "throughput, bit/s/Hz",
     "mean_vacate_slots": "time to vacate, slots",
 }
+_LEARNS = (
+    "This policy has no fixed thresholds and no prediction: it learns the noise and the PU as it "
+    "runs, and the scenario is only its first guess. 'gr-lat simulate' measures it."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +43,7 @@ def run(args: argparse.Namespace) -> Report:
     keys = scenario_keys(args)
     if args.max_tx_power_db is None:
         plan = design(calibration=args.calibration, **keys)
-        return Report(plan.to_dict(), [_table(plan)])
+        return Report(plan.to_dict(), [_table(plan), *[_LEARNS] * learns(plan.scenario.policy)])
     if args.calibration:
         raise InputError("a calibration holds for one transmit power; leave out --max-tx-power-db")
     plan = best_power(args.max_tx_power_db, **keys)

@@ -8,7 +8,7 @@ from ..errors import InputError, require_gnuradio
 from ..files import check_outputs
 from ..mac.framing import DEFAULT_PAYLOAD
 from ..planning.designing import resolve
-from ._output import Report, Table, cell, progress, stop_on_signals
+from ._output import Report, Table, audit_rows, cell, progress, stop_on_signals
 from ._scenario import add_scenario_flags, scenario_keys
 
 _LABELS = {
@@ -76,4 +76,4 @@ def run(args: argparse.Namespace) -> Report:
     interval = " to ".join(map(cell, figures["collision_ci"]))
     rows = [[label, figures[name]] for name, label in _LABELS.items()]
     rows.append(["collision ratio", f"{cell(figures['collision_ratio'])} ({interval})"])
-    return Report(figures, [Table(rows)], outcome.failure)
+    return Report(figures, [Table(rows + audit_rows(figures))], outcome.failure)

@@ -17,11 +17,13 @@ from rich.text import Text
 
 from .. import checks
 from ..errors import RunError
+from ..learning.audit import LEARNT
 from ..radio.addresses import TELEMETRY_FORMAT, TELEMETRY_PORT, TELEMETRY_VERSION, endpoint
 from ._output import Report, Table, cell, render, stop_on_signals
 
 _SHOWN = (
-    *("slots", "policy", "max_collision", "collision_ratio", "waste_ratio", "energy", "threshold"),
+    *("slots", "policy", "max_collision", "estimated_collision_ratio", "collision_ratio"),
+    *("waste_ratio", "energy", "threshold"),
     *("noise", "transmit", "mute", "tx_level_db", "transmitted_slots", "late_slots", "overflows"),
     *("stalls", "device_errors"),
 )
@@ -69,6 +71,10 @@ def _chart(shares: Iterable[Any]) -> str:
 def _rows(message: dict[str, Any]) -> list[list[Any]]:
     """Text from the network is shown without its control characters."""
     values = {name: cell(message[name]) for name in _SHOWN if message.get(name) is not None}
+    learnt = message["learnt"] if isinstance(message.get("learnt"), dict) else {}
+    values |= {
+        f"learnt {name}": cell(learnt[name]) for name in LEARNT if learnt.get(name) is not None
+    }
     return [
         [k.replace("_", " "), "".join(filter(str.isprintable, v))[:60]] for k, v in values.items()
     ]

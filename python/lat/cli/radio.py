@@ -15,7 +15,7 @@ from ..radio.telemetry import Telemetry
 from ..scenario import PU_MODEL, Scenario
 from ..sensing.calibration import as_calibration
 from ..trace import trace_writer
-from ._output import Report, Table, progress, stop_on_signals
+from ._output import Report, Table, audit_rows, progress, stop_on_signals
 from ._radio import MEASURED, add_radio_flags, waveform_to_send
 from ._scenario import add_scenario_flags, scenario_keys
 
@@ -109,7 +109,9 @@ def run(args: argparse.Namespace) -> Report:
     design = node.design
     margin = round(node.scenario.snr_db - design.scenario.snr_db, 6)
     outcome |= {"delay_slots": node.scenario.delay_slots, "snr_margin_db": margin}
-    rows = [[name.replace("_", " "), x] for name, x in outcome.items() if name != "recordings"]
+    apart = "recordings", "estimated_collision_ratio", "learnt"
+    rows = [[name.replace("_", " "), x] for name, x in outcome.items() if name not in apart]
+    rows += audit_rows(outcome)
     rows += [["recorded", path] for path in outcome["recordings"]]
     share = outcome["granted_slots"] / max(outcome["slots"], 1)
     note = f"Listening only: with --transmit it would have sent in about {share:.1%} of the slots."

@@ -1,12 +1,14 @@
 """Run the closed loop, and print what it measured beside the predictions."""
 
 import argparse
+from collections.abc import Callable
 
 import numpy as np
 
 from ..experiments.diagnosis import differences
 from ..experiments.simulate import ENGINES, Result, simulate
 from ..files import check_outputs
+from ..learning.audit import Estimate
 from ..planning.designing import resolve, with_known_pu
 from ..policies.custom import policy_file
 from ..radio.telemetry import Telemetry
@@ -36,6 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--calibration", metavar="F.json", help="a measured receiver, for the engine slots")
     add("--track-db", metavar="X", default=0, help="follow the noise floor this far (default: 0)")
+    add(
+        "--audit",
+        action=argparse.BooleanOptionalAction,
+        help="have the node estimate its own collision ratio (default: on, but off for slots)",
+    )
     add("--leakage-db", metavar="X", help="physical leakage over the noise, with a canceller")
     add("--leakage-delay", metavar="N", default=Leakage.delay_samples, help="in samples (20)")
     add("--leakage-drift", metavar="X", default=Leakage.drift, help="rad per 1e6 samples (0.01)")
@@ -54,6 +61,10 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
         ends = measured.get(f"{name.removesuffix('_ratio')}_ci")
         interval = ends and " to ".join(map(cell, ends))
         rows.append([label, measured[name], interval, predicted[name], paper.get(name)])
+    if result.estimated_collision_ratio is not None:
+        rows.insert(
+            1, ["  as the node estimates it", result.estimated_collision_ratio, *[None] * 3]
+        )
     scenario = result.design.scenario
     designed = "as designed" if differences(result.design, result.actual, recorded) else "predicted"
     summary = (
@@ -61,6 +72,8 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
         f"{' (interrupted)' if result.interrupted else ''}: policy {scenario.policy}, "
         f"limit {scenario.max_collision:g}, engine {result.engine}, seed {result.seed}"
     )
+    if learnt := [f"{name} {x:.3g}" for name, x in result.learnt.items() if x is not None]:
+        summary += f"\nThe node learnt {', '.join(learnt)}."
     if scenario.delay_slots != asked.delay_slots:
         summary += (
             f"\nThe loop delay is {scenario.delay_slots} slots, not {asked.delay_slots}: a slot "
@@ -92,6 +105,9 @@ def run(args: argparse.Namespace) -> Report:
             show(done, total)
             telemetry.add(slots)
 
+        def publish(estimate: Callable[[], Estimate]) -> None:
+            telemetry.status = lambda: estimate().to_dict()
+
         result = simulate(
             scenario,
             slots=args.slots,
@@ -102,9 +118,11 @@ def run(args: argparse.Namespace) -> Report:
             leakage=leakage,
             pu_recording=primary,
             track_db=args.track_db,
+            audit=args.audit,
             trace=args.trace,
             plot=args.plot,
             watch=watch,
+            on_start=publish,
             stop=stop,
         )
     return Report(result.to_dict(), _parts(result, scenario, primary is not None))

@@ -18,6 +18,7 @@ from ..blocks.mac_controller import mac_controller
 from ..blocks.meter import meter
 from ..blocks.pu_source import pu_source
 from ..blocks.si_canceller import si_canceller
+from ..learning.audit import Estimate
 from ..planning.world import World
 from ..policies.custom import Policy
 from ..recordings.replay import RecordedPrimary
@@ -31,15 +32,15 @@ def discard(graph: Any, *ports: Any) -> None:
         graph.connect(port, blocks.null_sink(gr.sizeof_gr_complex))
 
 
-def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) -> Any:
-    """Wire the loop; returns the block that gives the slot records."""
+def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) -> tuple[Any, Any]:
+    """Wire the loop; returns the blocks that give the slot records and the estimate."""
     actual, line = world.actual, uuid.uuid4().hex
     recorded = isinstance(world.primary, RecordedPrimary)
     pu = PrimarySource(world.primary) if recorded else pu_source(actual, seed=world.seed)
     air = feedback_source(actual, line=line)
     channel = channel_model(actual, leakage=world.leakage, seed=world.seed)
     detector = energy_detector(**node, calibration=world.calibration)
-    mac, judge = mac_controller(actual), meter(actual)
+    mac, truth = mac_controller(actual), meter(actual)
     heard, own = (channel, 0), (air, 0)
     if world.calibration and world.calibration.echo:
         canceller = si_canceller(calibration=world.calibration)
@@ -53,8 +54,8 @@ def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) 
     graph.connect(own, (detector, 1))
     graph.connect((detector, 0), mac, feedback_sink(line))
     for port, source in enumerate([(pu, 1), air, (detector, 1)]):
-        graph.connect(source, (judge, port))
-    return judge
+        graph.connect(source, (truth, port))
+    return truth, detector
 
 
 def engine(
@@ -64,25 +65,26 @@ def engine(
     world: World,
     actual: Mapping[str, Any] | None,
     track_db: float,
+    audit: bool,
     stop: threading.Event,
-) -> Callable[[Callable[[np.ndarray], bool]], None]:
-    """Build the flowgraph, and return what runs it into a taker of slot records."""
+) -> tuple[Callable[[Callable[[np.ndarray], bool]], None], Callable[[], Estimate]]:
+    """Build the flowgraph. Returns what runs it into a taker of records, and what audits it."""
     graph = gr.top_block("gr-lat")
     data = blocks.vector_source_c(waveform(world.seed, scenario.tx_kurtosis), repeat=True)
-    node: dict[str, Any] = {"scenario": scenario, "track_db": track_db}
+    node: dict[str, Any] = {"scenario": scenario, "track_db": track_db, "audit": audit}
     node["policy"] = own or scenario.policy
     if name == "blocks":
-        slots = _separate_blocks(graph, data, world, node)
+        slots, auditor = _separate_blocks(graph, data, world, node)
     else:
         recording = world.primary if isinstance(world.primary, RecordedPrimary) else None
         node |= {"leakage": world.leakage, "pu_recording": recording, "seed": world.seed}
         loop = loopback(**node, actual=dict(actual or {}))
         graph.connect(data, loop)
         discard(graph, (loop, 0), (loop, 1))
-        slots = loop, 2
+        slots, auditor = (loop, 2), loop
 
     def run(take: Callable[[np.ndarray], bool]) -> None:
         graph.connect(slots, RecordProbe(take, graph))
         run_flowgraph(graph, stop)
 
-    return run
+    return run, auditor.estimate

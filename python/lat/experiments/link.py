@@ -70,6 +70,7 @@ class Link:
         self._gate.on_sent = self._note_sent
         self._tally = Tally(scenario.delay_slots, scenario.link_rate)
         self._payload = self._source.segmenter.payload
+        self._estimate = self._loop.estimate()
         self._check_frame()
 
     def _check_frame(self) -> None:
@@ -97,7 +98,10 @@ class Link:
             nonlocal seen, stuck
             done, seen = len(self._spans), seen + len(slots)
             last = -(-self._spans[done - 1][1] // slot) if done else 0
+            finished = done == total and self._tally.slots >= last
             self._tally.add(slots[: max(last - self._tally.slots, 0)] if done == total else slots)
+            if not finished:  # the trailers that follow do not count
+                self._estimate = self._loop.estimate()
             progress(done, total)
             stuck = seen - last > patience
             flushed = self._sink.reassembler.over or self._gate.sent > total + _FLUSH
@@ -145,5 +149,9 @@ class Link:
         if failure and self._receive:
             failure += f". {self._receive} was not written"
         return LinkOutcome(
-            figures | vars(measured) | {"design": self._loop.design.to_dict()}, failure
+            figures
+            | vars(measured)
+            | self._estimate.to_dict()
+            | {"design": self._loop.design.to_dict()},
+            failure,
         )

@@ -12,6 +12,8 @@ import numpy as np
 from .. import checks, records
 from ..errors import InputError, require_gnuradio
 from ..files import PathLike, check_outputs
+from ..learning.audit import Estimate
+from ..node.settings import NodeSettings
 from ..planning.designing import Design, design_node, node_settings, resolve
 from ..planning.world import World
 from ..plotting import check_plot_path
@@ -21,7 +23,7 @@ from ..scenario import MAX_SLOTS, Scenario
 from ..sensing.calibration import Calibration, as_calibration
 from ..simulation.leakage import Leakage
 from ..simulation.metrics import Measurement, Tally
-from ..simulation.slot_engine import SlotLoop
+from ..simulation.slot_engine import CHUNK_SLOTS, SlotLoop
 from ..theory.receiver import Receiver
 from ..trace import columns, trace_writer
 from .diagnosis import check_outcome
@@ -43,6 +45,8 @@ class Result(Measurement):
         engine, seed: as given.
         seconds: the time of the run alone.
         interrupted: whether it was stopped before all its slots.
+        estimated_collision_ratio: the node's own estimate, from what it heard alone.
+        learnt: ``noise_db``, ``rsi_db``, ``snr_db``, ``arrival`` and ``departure``, likewise.
     """
 
     design: Design = field(repr=False)
@@ -51,6 +55,8 @@ class Result(Measurement):
     seed: int
     seconds: float
     interrupted: bool
+    estimated_collision_ratio: float | None = None
+    learnt: dict[str, float | None] = field(default_factory=dict)
     _records: np.ndarray = field(repr=False, compare=False)
 
     @property
@@ -80,17 +86,17 @@ def default_slots(engine: str, scenario: Scenario, slow: bool) -> int:
 
 
 def _slots_engine(
-    plan: Design, world: World, measured: Calibration | None, track_db: float
-) -> Callable[[Take], None]:
+    settings: NodeSettings, world: World, measured: Calibration | None, total: int
+) -> tuple[Callable[[Take], None], Callable[[], Estimate]]:
     receiver = measured.receiver(world.actual) if measured else Receiver.ideal(world.actual)
-    loop = SlotLoop(world.actual, receiver, node_settings(plan, track_db), world.seed)
+    loop = SlotLoop(world.actual, receiver, settings, world.seed)
     loop.compile()
 
     def run(take: Take) -> None:
-        while take(loop.run()):
+        while take(loop.run(min(total - loop.decider.next_slot, CHUNK_SLOTS))):
             pass
 
-    return run
+    return run, loop.audit.estimate
 
 
 def simulate(
@@ -104,9 +110,11 @@ def simulate(
     leakage: Leakage | None = None,
     pu_recording: Samples | RecordedPrimary | None = None,
     track_db: float = 0.0,
+    audit: bool | None = None,
     trace: PathLike | None = None,
     plot: PathLike | None = None,
     watch: Callable[[np.ndarray, int, int], None] | None = None,
+    on_start: Callable[[Callable[[], Estimate]], None] | None = None,
     stop: threading.Event | None = None,
     **parameters: Any,
 ) -> Result:
@@ -122,9 +130,12 @@ def simulate(
         leakage: a physical echo, which the node calibrates on and cancels; needs samples.
         pu_recording: a recording whose bursts are the PU; needs samples.
         track_db: how far the node follows the noise floor, in dB.
+        audit: whether the node estimates its own collision ratio. None is yes, except on the
+            engine slots, which it slows tenfold. The policy adaptive always does.
         trace: a CSV file to write, with a row for each slot.
         plot: a picture to write, of the first bursts.
         watch: called with (records, slots done, slots in all) as the run goes.
+        on_start: called once, with a function that gives the node's estimate at any moment.
         stop: set it from another thread to end the run early.
         parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy class.
     """
@@ -147,15 +158,19 @@ def simulate(
     if isinstance(world.primary, RecordedPrimary):
         check_outputs([trace, plot], files_of(world.primary.recording))
     plan = design_node(base, own, measured or world.calibration, world.echo_delay)
+    audit = engine != "slots" if audit is None else checks.flag("audit", audit)
     stop = stop or threading.Event()
     if engine == "slots":
-        run = _slots_engine(plan, world, measured, track_db)
+        run, estimate = _slots_engine(node_settings(plan, track_db, audit), world, measured, total)
     else:
         from . import flowgraphs
 
-        run = flowgraphs.engine(engine, base, own, world, actual, track_db, stop)
+        run, estimate = flowgraphs.engine(engine, base, own, world, actual, track_db, audit, stop)
 
+    if on_start:
+        on_start(estimate)
     tally, kept = Tally(plan.scenario.delay_slots, world.actual.link_rate), [records.blank(0)]
+    so_far = np.full(1, np.nan)  # a flowgraph runs on a little past the last slot that counts
     with trace_writer(trace) as write:
 
         def take(fresh: np.ndarray) -> bool:
@@ -165,6 +180,8 @@ def simulate(
                 kept.append(fresh[: KEPT_SLOTS - done].copy())
             tally.add(fresh)
             write(fresh)
+            if len(fresh):
+                so_far[0] = fresh[-1, records.ESTIMATED_COLLISION_RATIO]
             if watch:
                 watch(fresh, done + len(fresh), total)
             return done + len(fresh) < total and not stop.is_set()
@@ -180,6 +197,8 @@ def simulate(
         seed=seed,
         seconds=seconds,
         interrupted=tally.slots < total,
+        estimated_collision_ratio=None if np.isnan(so_far[0]) else float(so_far[0]),
+        learnt=estimate().to_dict()["learnt"],
         _records=np.concatenate(kept),
     )
     recorded = isinstance(world.primary, RecordedPrimary)

@@ -39,6 +39,8 @@ class Decider(NamedTuple):
         """Go on where ``old`` is, with its count of slots and the drift that it found."""
         self.clock[NEXT], reach = old.clock[NEXT], self.tracker["max_drift"]
         self.tracker["drift"] = np.clip(old.tracker["drift"], 1 / reach, reach)
+        if hasattr(self.policy, "resume") and type(old.policy) is type(self.policy):
+            self.policy.resume(self.state, old.policy, old.state)
 
     @property
     def next_slot(self) -> int:
@@ -81,6 +83,7 @@ def decide_slot(
     record[records.BUSY] = decision.busy and not decision.grant > 0
     record[records.THRESHOLD], record[records.BELIEF] = decision.threshold, decision.belief
     record[records.DECIDED] = decision.decided
+    record[records.ESTIMATED_COLLISION_RATIO] = decision.estimate
 
 
 @jit()

@@ -11,6 +11,7 @@ from ..buffers import NO_SAMPLES
 from ..policies.custom import consult
 from ..sensing.sensor import COLUMNS, Sensor, measure
 from .decider import Decider, decide
+from .self_audit import SelfAudit
 from .settings import NodeSettings
 
 
@@ -37,6 +38,7 @@ class Detector:
             np.zeros(1, np.int64),
         )
         self.decider, self.python_policy = Decider.start(settings), settings.new_python_policy()
+        self.audit = SelfAudit(settings, self.decider)
         self._skip = max(echo_delay, 0)  # samples before the first window
         self.process(NO_SAMPLES)  # compiles now, not in the first slot
 
@@ -49,11 +51,13 @@ class Detector:
         """Go on where ``old`` is, which had the same slot length and another design."""
         self.sensor = self.sensor._replace(held=old.sensor.held, filled=old.sensor.filled)
         self.decider.take_over(old.decider)
+        self.audit.take_over(old.audit)
         self._skip = old._skip
 
     def restart(self, slot: int, skip: int = 0) -> None:
         """Go on with the window of slot number ``slot``, which starts ``skip`` samples from now."""
         self.decider.skip_to(slot)
+        self.audit.note_gap()
         self.sensor.filled[0], self._skip = 0, skip
 
     def process(self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES) -> np.ndarray:
@@ -71,6 +75,8 @@ class Detector:
         if self.python_policy is not None:
             for record in out:
                 consult(self.python_policy, record)
+        if len(own):  # a detector that is not told what was sent has no collisions to count
+            self.audit.observe(measured, out)
         if self.echo_delay > 0:
             out[:, records.ECHO_SLOTS] = self.echo_delay / self.slot_samples
         return out

@@ -19,6 +19,7 @@ class NodeSettings:
         receiver: what the policy assumes; None if its thresholds are to be taken as they are.
         window: the samples that are sensed at the end of each slot; None for all.
         track_db: how far the noise floor is followed from the assumed one, either way.
+        audit: whether to estimate the collision ratio, for a policy that does not by itself.
         added_delay: how many of the d slots of loop delay are there only to wait for the echo.
         python_policy: makes the user's own policy, which then decides in place of ``policy``.
     """
@@ -28,6 +29,7 @@ class NodeSettings:
     receiver: Receiver | None = None
     window: int | None = None
     track_db: float = 0.0
+    audit: bool = False
     added_delay: int = 0
     python_policy: Callable[[Scenario], Policy] | None = None
 

@@ -2,15 +2,22 @@
 
 from typing import Any
 
+import numpy as np
+
 from .. import records
 from ..errors import InputError
 from ..files import PathLike
 from ..jit import entry_point
+from ..learning.audit import Estimate
 from ..node.decider import Decider, decide_one
+from ..node.self_audit import SelfAudit
 from ..policies.custom import consult
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
+from ..sensing.sensor import COLUMNS
 from .designing import design, node_settings
+
+_AUDIT_BATCH = 256  # slots
 
 
 class Controller:
@@ -39,8 +46,10 @@ class Controller:
                 f"the policy {self.design.scenario.policy} grants parts of slots, which busy or "
                 "idle cannot say; use half_duplex"
             )
-        settings = node_settings(self.design, track_db)
+        settings = node_settings(self.design, track_db, audit=True)
         self._decider, self._python_policy = Decider.start(settings), settings.new_python_policy()
+        self._audit = SelfAudit(settings, self._decider)
+        self._unaudited: list[tuple[float, ...]] = []  # as a sensor would have measured them
         self._record = records.blank(1)[0]
         self._decide = entry_point(decide_one, self._decider, 0.0, 0.0, self._record)
 
@@ -59,7 +68,21 @@ class Controller:
         if power < 0:
             raise InputError(f"energy = {energy} is negative; give a mean power, not decibels")
         busy = self._decide(self._decider, power, own, self._record)
+        if self._audit.needs_slots:
+            self._unaudited.append((power, own, own, own))
+            if len(self._unaudited) >= _AUDIT_BATCH:
+                self._catch_up()
         if self._python_policy is not None:
             consult(self._python_policy, self._record)
             return bool(self._record[records.BUSY])
         return busy
+
+    def _catch_up(self) -> None:
+        measured = np.array(self._unaudited).reshape(-1, COLUMNS)
+        self._audit.observe(measured, records.blank(len(measured)))
+        self._unaudited.clear()
+
+    def estimate(self) -> Estimate:
+        """The collision ratio so far and the world, as the node estimates them from its slots."""
+        self._catch_up()
+        return self._audit.estimate()

@@ -195,11 +195,12 @@ def design(
     return design_node(*resolve(scenario, parameters), as_calibration(calibration))
 
 
-def node_settings(plan: Design, track_db: float = 0.0) -> NodeSettings:
+def node_settings(plan: Design, track_db: float = 0.0, audit: bool = False) -> NodeSettings:
     """What a node needs to run a design, following the noise floor by up to ``track_db``."""
     return dataclasses.replace(
         NodeSettings.of(plan.scenario, plan._solution),
         track_db=checks.number("track_db", track_db, 0, 20),
+        audit=checks.flag("audit", audit),
         added_delay=plan._added_delay,
         python_policy=plan._policy,
     )

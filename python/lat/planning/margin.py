@@ -22,6 +22,8 @@ def _weaker(scenario: Scenario, margin_db: float) -> Scenario:
 def _free_margin(scenario: Scenario, calibration: Calibration) -> float:
     if scenario.policy == "paper" or scenario.policy not in registry.POLICIES:
         return 0.0  # the first is as published, and nothing is known of a user's own
+    if registry.learns(scenario.policy):
+        return 0.0
 
     def waste(margin_db: float) -> float:
         trial = _weaker(scenario, margin_db)

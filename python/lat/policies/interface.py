@@ -26,6 +26,7 @@ class Decision(NamedTuple):
     belief: float
     decided: bool
     busy: bool
+    estimate: float
 
 
 @jit(inline=True)
@@ -35,6 +36,7 @@ def decision(
     belief: float = math.nan,
     decided: bool = True,
     busy: bool = True,
+    estimate: float = math.nan,
 ) -> Decision:
     """A policy's answer. Only ``grant`` acts; the rest is for traces and plots.
 
@@ -44,8 +46,9 @@ def decision(
         belief: P(PU busy).
         decided: False where an earlier decision is only held.
         busy: False where nothing is granted although the band is idle, so as to sense.
+        estimate: the collision ratio so far, from a policy that estimates it.
     """
-    return Decision(np.float64(grant), threshold, belief, bool(decided), bool(busy))
+    return Decision(np.float64(grant), threshold, belief, bool(decided), bool(busy), estimate)
 
 
 class CompiledPolicy(Protocol):
@@ -56,6 +59,10 @@ class CompiledPolicy(Protocol):
 
     def decide(self, state: Any, slot: Slot) -> Decision:
         """The kernel. It is not called for a slot that was lost or not finite: that is busy."""
+
+    # A policy that runs a learner (learning/learner.py) also has ``learner(state)``, which returns
+    # it. The self-audit then reads that one. With ``resume(state, old_policy, old_state)``, a
+    # policy keeps what it has learnt when a running node gets a new design.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,7 @@ from ..blocks import RecordProbe
 from ..blocks.transceiver import transceiver
 from ..errors import InputError, RunError, warn
 from ..files import PathLike
+from ..learning.alarm import LimitAlarm
 from .devices import Radio
 from .recorder import Recorder
 from .running import run_on_air
@@ -26,8 +27,8 @@ class RadioApp:
         radio.connect(self._graph, node)
 
     def status(self) -> dict[str, Any]:
-        """The settings and the counters."""
-        return self._node.settings() | self._node.counters()
+        """The settings, the counters and the self-audit."""
+        return self._node.settings() | self._node.counters() | self._node.estimate().to_dict()
 
     def change(self, changes: dict[str, Any]) -> dict[str, Any]:
         """Apply a control request; returns the settings."""
@@ -53,6 +54,8 @@ class RadioApp:
         if seconds is not None:
             node.finish(max(round(seconds / slot_seconds), 1))
 
+        alarm = LimitAlarm()
+
         def tap(slots: np.ndarray) -> bool:
             if take:
                 take(slots)
@@ -62,6 +65,7 @@ class RadioApp:
             if stop.is_set():
                 node.finish()
             show(node.counters())
+            alarm.check(node.estimate(), node.scenario)
             return int(self._radio.source.nitems_written(0))
 
         if take or record is not None:
@@ -77,7 +81,7 @@ class RadioApp:
         finally:
             files = recorder.close() if recorder else []
         _warn_of_trouble(node.counters())
-        return node.counters() | {"recordings": files}, failure
+        return node.counters() | node.estimate().to_dict() | {"recordings": files}, failure
 
 
 def _warn_of_trouble(counters: dict[str, int]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import records
 from ..files import to_json
+from ..learning.audit import Estimate
 from ..scenario import Scenario
 from ..simulation.metrics import Tally
 from .addresses import TELEMETRY_FORMAT, TELEMETRY_VERSION, bind, endpoint
@@ -63,20 +64,24 @@ class Telemetry:
             latest, (count, talked, busy), self._recent = self._latest, self._recent, np.zeros(3)
             knows_truth = np.isfinite(latest[records.PU_FRACTION])
             slots, truth = self._tally.slots, self._tally.measurement() if knows_truth else None
-        return {
-            "format": TELEMETRY_FORMAT,
-            "version": TELEMETRY_VERSION,
-            "time": time.time(),
-            "running": running,
-            "slots": slots,
-            "policy": self._scenario.policy,
-            "max_collision": self._scenario.max_collision,
-            **{name: float(latest[column]) for name, column in _LATEST.items()},
-            "transmitting_share": talked / count if count else None,
-            "busy_share": busy / count if count else None,
-            "collision_ratio": truth and truth.collision_ratio,
-            "waste_ratio": truth and truth.waste_ratio,
-        } | self.status()
+        return (
+            {
+                "format": TELEMETRY_FORMAT,
+                "version": TELEMETRY_VERSION,
+                "time": time.time(),
+                "running": running,
+                "slots": slots,
+                "policy": self._scenario.policy,
+                "max_collision": self._scenario.max_collision,
+                **{name: float(latest[column]) for name, column in _LATEST.items()},
+                "transmitting_share": talked / count if count else None,
+                "busy_share": busy / count if count else None,
+                "collision_ratio": truth and truth.collision_ratio,
+                "waste_ratio": truth and truth.waste_ratio,
+            }
+            | Estimate().to_dict()
+            | self.status()
+        )
 
     def _publish(self) -> None:
         running = True

@@ -119,6 +119,7 @@ class ClosedLoop:
         measured, out = np.empty((slots, COLUMNS)), records.blank(slots)
         parts = detector.sensor, detector.decider, grants, gate.gain, gate.drop
         used = _fused(*parts, self.channel.levels, noise, pu, data, tx, rx, measured, out)
+        detector.audit.observe(measured, out)
         gate.offset = offset
         node.skip(len(rx), grants[slots:])
         return used, out

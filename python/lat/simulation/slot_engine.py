@@ -10,10 +10,12 @@ from .. import records
 from ..jit import jit
 from ..mac.gate import granted_samples
 from ..node.decider import NEXT, Decider, decide_slot
+from ..node.self_audit import SelfAudit
 from ..node.settings import NodeSettings
 from ..policies.custom import consult
 from ..policies.interface import Solution
 from ..scenario import Scenario
+from ..sensing.sensor import COLUMNS, OWN_FOURTH, OWN_POWER, SENT, VALUE
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
@@ -102,6 +104,7 @@ class SlotLoop:
         even: bool = False,
     ) -> None:
         self.decider, self._python_policy = Decider.start(settings), settings.new_python_policy()
+        self.audit = SelfAudit(settings, self.decider)
         self._sizes = scenario.slot_samples, settings.window_samples
         self._laws = [EnergyLaw(receiver, u, self._sizes[1], scenario.fading) for u in (0, 1)]
 
@@ -161,9 +164,12 @@ class SlotLoop:
             row[on] = law.draw(rng, share, gain)
         return energies
 
-    def run(self) -> np.ndarray:
-        """The records of the next CHUNK_SLOTS slots, which the next call overwrites."""
-        pu, out, samples = self._pu, self._out, CHUNK_SLOTS * self._sizes[0]
+    def run(self, count: int = CHUNK_SLOTS) -> np.ndarray:
+        """The records of the next slots, which the next call overwrites.
+
+        Only the last call may ask for fewer than CHUNK_SLOTS.
+        """
+        pu, out, samples = self._pu, self._out[:count], CHUNK_SLOTS * self._sizes[0]
         pu.fill(0)
         _lay_out(self._faded(self._sensed.advance(samples)), *self._sizes, pu)
         loop = self.decider, *self._sizes, self._grants, pu, self._draw(pu), out
@@ -171,14 +177,28 @@ class SlotLoop:
             pu.fill(0)
             _lay_out(self._met.advance(samples), *self._sizes, pu)
         if self._python_policy is None:
-            _loop(*loop, 0, CHUNK_SLOTS)
-            return out
-        for k in range(CHUNK_SLOTS):
-            place = self.decider.next_slot % len(self._grants)
-            _loop(*loop, k, k + 1)
-            consult(self._python_policy, out[k])
-            self._grants[place] = out[k, records.GRANT]
+            _loop(*loop, 0, count)
+        else:
+            for k in range(count):
+                place = self.decider.next_slot % len(self._grants)
+                _loop(*loop, k, k + 1)
+                consult(self._python_policy, out[k])
+                self._grants[place] = out[k, records.GRANT]
+        if self.audit.needs_slots:
+            self.audit.observe(self._as_measured(out), out)
         return out
+
+    def _as_measured(self, out: np.ndarray) -> np.ndarray:
+        """What a sensor would have reported of these slots."""
+        slot, window = self._sizes
+        measured = np.empty((len(out), COLUMNS))
+        measured[:, VALUE], measured[:, SENT] = (
+            out[:, records.ENERGY],
+            out[:, records.SENT_FRACTION],
+        )
+        talked = np.round(measured[:, SENT] * slot) > slot - window
+        measured[:, OWN_POWER] = measured[:, OWN_FOURTH] = talked
+        return measured
 
 
 def try_solution(

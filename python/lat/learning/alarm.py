@@ -1,0 +1,42 @@
+"""Tell the user of a running node when its own estimate is over the limit."""
+
+import math
+
+from .. import registry
+from ..errors import warn
+from ..scenario import Scenario
+from .audit import Estimate
+from .learner import RECENT_BURSTS
+
+_FEWEST_BURSTS = 5
+
+
+class LimitAlarm:
+    """Warns when the recent estimate goes over the limit by more than chance explains.
+
+    It warns again only after the estimate has been back under the limit.
+    """
+
+    def __init__(self) -> None:
+        self._raised = False
+
+    def check(self, estimate: Estimate, scenario: Scenario) -> None:
+        """Look at the latest estimate."""
+        ratio, limit = estimate.recent_collision_ratio, scenario.max_collision
+        if ratio is None or ratio <= limit or estimate.bursts < _FEWEST_BURSTS:
+            self._raised = False
+            return
+        # A burst's collisions vary about as much as their mean, and so does its length.
+        error = math.sqrt(2 / min(estimate.bursts, 2 * RECENT_BURSTS))
+        if self._raised or ratio < limit * (1 + 2 * error):
+            return
+        self._raised = True
+        way_out = (
+            "The node is holding back until it has made up for that"
+            if registry.learns(scenario.policy)
+            else "The PU is not the one designed for; --policy adaptive learns it as it runs"
+        )
+        warn(
+            f"by the node's own estimate, the collision ratio is {ratio:.2g}, over the limit "
+            f"{limit:g}. {way_out}"
+        )

@@ -1,0 +1,118 @@
+"""The self-audit: what a node estimates of its own collisions and its world, with no meter."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import records
+from ..jit import jit
+from ..scenario import Scenario
+from ..sensing.sensor import COLUMNS, OWN_FOURTH, OWN_POWER, SENT, VALUE
+from ..theory.receiver import Receiver
+from ..units import to_db
+from .learner import BURSTS, BUSY, COLLIDED, LEARNER, carry_over, observe, start_learner
+
+LEARNT = ("noise_db", "rsi_db", "snr_db", "arrival", "departure")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """What a node makes of all that it has heard. What it cannot yet tell is None.
+
+    Attributes:
+        collision_ratio: since the start, up to 384 slots ago.
+        recent_collision_ratio: over the last 200 bursts or so.
+        bursts: how many PU bursts those figures rest on.
+        noise_db: the noise, over its nominal or calibrated power.
+        rsi_db: the residual self-interference, over the transmit power.
+        snr_db: the PU's median SNR, over the nominal or calibrated noise.
+        arrival, departure: the chances per slot that the PU starts and stops.
+    """
+
+    collision_ratio: float | None = None
+    recent_collision_ratio: float | None = None
+    bursts: int = 0
+    noise_db: float | None = None
+    rsi_db: float | None = None
+    snr_db: float | None = None
+    arrival: float | None = None
+    departure: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys ``estimated_collision_ratio`` and ``learnt`` of results and telemetry."""
+        learnt = {name: getattr(self, name) for name in LEARNT}
+        return {"estimated_collision_ratio": self.collision_ratio, "learnt": learnt}
+
+
+@jit(inline=True)
+def collision_estimate(learner: Any) -> float:
+    """The collision ratio so far; NaN until a PU has been heard."""
+    heard = learner.last_burst >= 0 and learner.totals[BUSY] > 0.5
+    return learner.totals[COLLIDED] / learner.totals[BUSY] if heard else math.nan
+
+
+def _median_snr(traffic: Any) -> float:
+    draws = traffic["counts"]["draws"].cumsum()
+    return float(traffic["level"][draws.searchsorted(draws[-1] / 2)])
+
+
+def estimate_of(learner: Any, scenario: Scenario, receiver: Receiver) -> Estimate:
+    """The figures of a record of LEARNER that began from this scenario and receiver."""
+    if not learner["heard"]:
+        return Estimate()
+    nominal = receiver.noise / 10 ** (scenario.noise_db / 10)
+    noise, residual = (float(learner["floors"][name]) / nominal for name in ("noise", "residual"))
+    # A calibration is in its own units, and so is the transmit power that goes with it.
+    tx_power_db = to_db(receiver.tx_power / nominal)
+    figures: dict[str, Any] = {"noise_db": to_db(noise)}
+    if learner["talked"]:
+        figures["rsi_db"] = to_db(max(residual, 1e-3 * noise)) - tx_power_db
+    if learner["last_burst"] >= 0 and learner["totals"][BUSY] > 0.5:
+        totals, recent, traffic = learner["totals"], learner["recent"], learner["traffic"]
+        figures |= {
+            "collision_ratio": float(totals[COLLIDED] / totals[BUSY]),
+            "recent_collision_ratio": float(recent[COLLIDED] / recent[BUSY]),
+            "bursts": round(float(totals[BURSTS])),
+            "snr_db": to_db(_median_snr(traffic) * noise),
+            "arrival": float(traffic["mean_arrival"]),
+            "departure": float(traffic["mean_departure"]),
+        }
+    return Estimate(**figures)
+
+
+@jit()
+def _look_on(state: np.ndarray, measured: np.ndarray, gap: np.ndarray, out: np.ndarray) -> None:
+    learner = state[0]
+    for row in range(len(measured)):
+        energy, fourth = np.float64(np.float32(measured[row, VALUE])), measured[row, OWN_FOURTH]
+        if math.isfinite(energy + fourth):
+            observe(learner, energy, measured[row, OWN_POWER], fourth, measured[row, SENT], gap[0])
+        gap[0] = not math.isfinite(energy + fourth)
+        out[row, records.ESTIMATED_COLLISION_RATIO] = collision_estimate(learner)
+
+
+class Onlooker:
+    """A learner that looks on while a policy that has none decides. See ``start_learner``."""
+
+    def __init__(self, scenario: Scenario, receiver: Receiver, window: int, listen: bool) -> None:
+        self._state, self._gap = np.zeros(1, LEARNER), np.ones(1, bool)
+        self.learner = self._state[0]
+        start_learner(self.learner, scenario, receiver, window, listen)
+        self._guess = self._state.copy()[0]
+        self.observe(np.zeros((0, COLUMNS)), records.blank(0))  # compiles now, not in a slot
+
+    def take_over(self, old: "Onlooker") -> None:
+        """Keep what ``old`` has learnt, unless it sensed windows of another length."""
+        if self.learner["floors"]["samples"] == old.learner["floors"]["samples"]:
+            self._state[:] = old._state
+            carry_over(self.learner, old._guess, self._guess)
+
+    def observe(self, measured: np.ndarray, out: np.ndarray) -> None:
+        """Take in measured slots, and write the estimate so far into their records."""
+        _look_on(self._state, measured, self._gap, out)
+
+    def note_gap(self) -> None:
+        """The next slot does not follow the last."""
+        self._gap[0] = True

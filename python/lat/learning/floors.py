@@ -1,0 +1,176 @@
+"""Learn the noise and the residual self-interference, and follow them when they move.
+
+A slot without the PU has the mean energy noise + residual·own_power. A Kalman filter follows the
+two through the slots that the PU was probably not in. A sudden step leaves no such slots, so two
+CUSUM tests watch for one: energy that keeps falling under the floor, and energy that is too high
+whenever the node starts to talk, which a PU could not know.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..jit import jit
+from ..sensing.slot import Floors
+from ..sensing.threshold_adaptation import energy_variance
+
+_NOISE_WANDER, _RESIDUAL_WANDER = 1.5e-3, 5e-4  # standard deviations in a block, as shares
+_SPREAD_SLOTS = 8000.0  # the memory of the spread
+_FALL_SLACK, _FALL_ALARM = 1.0, 12.0  # of the CUSUM tests, in standard deviations
+_RISE_SLACK, _RISE_ALARM = 0.5, 8.0
+_STARTS = 8  # the latest starts of talking that are kept
+
+FLOOR_MODEL = np.dtype(
+    [
+        ("samples", "f8"),  # in a sensing window
+        ("noise", "f8"),
+        ("residual", "f8"),
+        ("covariance", "f8", 3),  # of noise², noise·residual and residual²
+        ("spread", "f8", 2),  # variance of slot energy over the textbook value: silent, talking
+        ("spread_slots", "f8", 2),  # how many slots each rests on
+        ("information", "f8", 5),  # sums over the block: w, w·p, w·p², w·energy and w·p·energy
+        ("fall", "f8", (2, 4)),  # silent and talking: CUSUM, slots, sum of energy, sum of power
+        ("rise", "f8"),
+        ("starts", "f8", _STARTS),  # the residual that each start of talking suggested
+        ("start_count", "i8"),
+    ],
+    align=True,
+)
+
+
+@jit(inline=True)
+def floor_variance(model: Any, power: float, fourth: float) -> float:
+    """The variance of a slot's energy without the PU, were the floors known exactly."""
+    floors = Floors(model.noise, model.residual, 0.0, model.spread[0], model.spread[1])
+    return energy_variance(floors, model.noise, power, fourth, 0.0) / model.samples
+
+
+@jit(inline=True)
+def floor_uncertainty(model: Any, power: float) -> float:
+    """The variance of the estimate of that slot's floor."""
+    covariance = model.covariance
+    return max(covariance[0] + power * (2 * covariance[1] + power * covariance[2]), 0.0)
+
+
+@jit(inline=True)
+def _score(energy: float, floor: float, variance: float) -> float:
+    """How many standard deviations ``energy`` is over the floor, by Wilson and Hilferty's rule."""
+    relative = variance / floor**2
+    return 4 * (math.sqrt(math.sqrt(energy / floor)) - 1 + 3 / 32 * relative) / math.sqrt(relative)
+
+
+@jit(inline=True)
+def note_slot(model: Any, energy: float, power: float, fourth: float, idle: float) -> None:
+    """Take in a past slot, in which the PU was off with the probability ``idle``."""
+    floor, variance = model.noise + model.residual * power, floor_variance(model, power, fourth)
+    score, talking = _score(energy, floor, variance), int(power > 0)
+    weight = idle / variance if abs(score) < 8 else 0.0
+    sums = model.information
+    sums[0] += weight
+    sums[1] += weight * power
+    sums[2] += weight * power * power
+    sums[3] += weight * energy
+    sums[4] += weight * energy * power
+    # No PU lowers the energy, so a slot far under the floor counts whatever was believed of it.
+    weight = (1.0 if score < -3.5 else idle) * (min(power, 1.0) if talking else 1.0)
+    slots = min(model.spread_slots[talking] + weight, _SPREAD_SLOTS)
+    model.spread_slots[talking] = slots
+    model.spread[talking] *= 1 + weight / slots * (min(score * score, 25.0) - 1)
+
+
+@jit()
+def _correct(model: Any, power: float, energy: float, variance: float) -> None:
+    """The Kalman filter's update, for a measurement of the floor at this own power."""
+    covariance = model.covariance
+    of_noise = covariance[0] + power * covariance[1]
+    of_residual = covariance[1] + power * covariance[2]
+    total = of_noise + power * of_residual + variance
+    error = (energy - model.noise - model.residual * power) / total
+    model.noise = max(model.noise + of_noise * error, 1e-6 * model.noise, 1e-30)
+    model.residual += of_residual * error
+    if model.residual < 0:
+        model.noise = max(model.noise + model.residual * min(power, 1.0), 1e-6 * model.noise)
+        model.residual = 0.0
+    covariance[0] = max(covariance[0] - of_noise * of_noise / total, 0.0)
+    covariance[1] -= of_noise * of_residual / total
+    covariance[2] = max(covariance[2] - of_residual * of_residual / total, 0.0)
+
+
+@jit()
+def end_block(model: Any) -> None:
+    """Update the floors from the slots that were noted since the last call."""
+    sums = model.information
+    if sums[2] > 0:  # those sums equal one measurement while talking, and one while silent
+        power, weight = sums[2] / sums[1], sums[1] ** 2 / sums[2]
+        energy = sums[4] / sums[1]
+        _correct(model, power, energy, 1 / weight)
+        sums[0], sums[3] = sums[0] - weight, sums[3] - weight * energy
+    if sums[0] * model.noise**2 > 1e-3 * model.samples / model.spread[0]:
+        _correct(model, 0.0, sums[3] / sums[0], 1 / sums[0])
+    sums[:] = 0
+    most = 0.25 * floor_variance(model, 0.0, 0.0)  # unheard for long, it is still no vaguer
+    if model.covariance[0] < most:
+        model.covariance[0] += (_NOISE_WANDER * model.noise) ** 2
+    if model.covariance[2] < 0.25 * floor_variance(model, 1.0, 1.0):
+        model.covariance[2] += (_RESIDUAL_WANDER * (model.noise + model.residual)) ** 2
+    for talking in range(2):
+        model.spread[talking] = min(max(model.spread[talking], 0.25), 4 * model.samples)
+
+
+@jit()
+def jump_to(model: Any, power: float, energy: float, slots: float) -> None:
+    """Forget the floor at this own power, and take the mean ``energy`` of so many slots for it."""
+    relative = floor_variance(model, power, power) / (model.noise + model.residual * power) ** 2
+    variance = relative * energy**2 / slots
+    if power > 0 and energy >= model.noise:
+        model.residual = (energy - model.noise) / power
+        model.covariance[2] = variance / power**2
+    else:
+        model.noise, model.covariance[0] = energy, variance
+        model.residual = 0.0 if power > 0 else model.residual
+    model.covariance[1] = 0.0
+    for i in range(4):
+        model.fall[0, i] = model.fall[1, i] = 0.0
+    model.information[:] = 0
+    model.rise = 0.0
+
+
+@jit()
+def _nth_smallest(values: np.ndarray, place: int) -> float:
+    for value in values:
+        lower = equal = 0
+        for other in values:
+            lower, equal = lower + (other < value), equal + (other == value)
+        if lower <= place < lower + equal:
+            return value
+    return values[0]
+
+
+@jit(inline=True)
+def watch_for_steps(model: Any, energy: float, power: float, fourth: float, starts: bool) -> bool:
+    """Page's CUSUM tests on the newest slot; returns whether a floor was moved.
+
+    ``starts`` says that the node talks in it after a silent slot in which the band was idle.
+    """
+    floor, talking = model.noise + model.residual * power, int(power > 0)
+    variance = floor_variance(model, power, fourth)
+    score, fall = _score(energy, floor, variance), model.fall[talking]
+    fall[0] = max(fall[0] + min(-score, 4.0) - _FALL_SLACK, 0.0)
+    if fall[0] > 0:
+        fall[1], fall[2], fall[3] = fall[1] + 1, fall[2] + energy, fall[3] + power
+    else:
+        fall[1] = fall[2] = fall[3] = 0.0
+    if fall[0] > _FALL_ALARM:
+        jump_to(model, fall[3] / fall[1], fall[2] / fall[1], fall[1])
+        return True
+    if starts and power > 0.25:
+        model.starts[model.start_count % _STARTS] = (energy - model.noise) / power
+        model.start_count += 1
+        model.rise = max(model.rise + min(score, 2.0) - _RISE_SLACK, 0.0)
+        if model.rise > _RISE_ALARM and model.start_count >= _STARTS:
+            model.rise = _RISE_ALARM / 2
+            if _nth_smallest(model.starts, 1) > model.residual:  # not just a few with the PU
+                jump_to(model, 1.0, model.noise + _nth_smallest(model.starts, 3), _STARTS / 2)
+                return True
+    return False

@@ -1,0 +1,199 @@
+"""The forward-backward algorithm on the PU's model, as a fixed-lag smoother.
+
+The forward step gives the PU's state now. A backward sweep then revisits each slot with at least
+a block of hindsight, and so traces a burst that was found late to its start. The sweep takes two
+steps in each slot, so no slot waits for it.
+
+A state is that at the end of a slot. Slots are numbered as they were heard, and kept in a ring.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..jit import jit
+from .strengths import CELLS
+from .traffic_model import KINDS
+
+BLOCK = 128
+LAG = 3 * BLOCK  # slots after which the smoothed figures of a slot are ready
+RING = 4 * BLOCK
+_F = np.float32
+_TINY = _F(1e-15)  # keeps products clear of denormal numbers, which are slow
+
+TRELLIS = np.dtype(
+    [
+        # The forward pass: each state's probability, and the slot's likelihoods.
+        ("busy", "f4", (RING, KINDS, CELLS)),
+        ("full", "f4", (RING, CELLS)),
+        ("partial", "f4", (RING, CELLS)),
+        ("idle", "f8", (RING, KINDS)),
+        ("quiet", "f8", RING),
+        ("excess", "f8", RING),  # the energy over its floor, with the noise at 1
+        ("variance", "f8", RING),  # of that, without a PU
+        ("now", "f8", KINDS),  # the newest slot's P(busy), for each kind of burst
+        # The backward pass: the likelihood of all later slots, given each state.
+        ("later_busy", "f4", (KINDS, CELLS)),
+        ("later_idle", "f8", KINDS),
+        ("next_busy", "f4", (KINDS, CELLS)),  # the same, one slot earlier, as it is worked out
+        ("next_idle", "f8", KINDS),
+        # With hindsight: the share of the slot with the PU on, and the chance of each move in it.
+        ("share", "f8", RING),
+        ("stayed_idle", "f8", RING),
+        ("arrived", "f8", RING),
+        ("stayed_busy", "f8", RING),
+        ("departed", "f8", RING),
+    ],
+    align=True,
+)
+
+
+@jit()
+def start_afresh(trellis: Any, model: Any, at: int) -> None:
+    """Put the long-run odds in row ``at``, as nothing is known of that slot."""
+    total = 0.0
+    for kind in range(KINDS):
+        total += model.idle_odds[kind] / model.arrival[kind]
+        total += model.burst_odds[kind] / model.departure[kind]
+    for kind in range(KINDS):
+        trellis.idle[at, kind] = model.idle_odds[kind] / model.arrival[kind] / total
+        trellis.now[kind] = model.burst_odds[kind] / model.departure[kind] / total
+        for g in range(CELLS):
+            trellis.busy[at, kind, g] = trellis.now[kind] * model.weights[g]
+
+
+@jit(reorder=True)
+def step_forward(trellis: Any, model: Any, at: int) -> None:
+    """The state probabilities of row ``at``, from those before it and its likelihoods."""
+    before = (at - 1) % RING
+    full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
+    idle = trellis.idle[before]
+    arriving, leaving, total = idle[0] * model.arrival[0] + idle[1] * model.arrival[1], 0.0, 0.0
+    for kind in range(KINDS):
+        old, new = trellis.busy[before, kind], trellis.busy[at, kind]
+        lasts = 1 - model.departure[kind]
+        same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * trellis.now[kind])
+        fresh, ending, busy = _F(arriving * model.burst_odds[kind]), _F(0), _F(0)
+        for g in range(CELLS):
+            ending += old[g] * partial[g]
+            new[g] = (same * old[g] + other * weights[g]) * full[g] + fresh * weights[g] * partial[
+                g
+            ]
+            busy += new[g]
+        leaving, total = leaving + ending * model.departure[kind], total + busy
+        trellis.now[kind] = busy
+    for kind in range(KINDS):
+        stays = idle[kind] * (1 - model.arrival[kind]) * trellis.quiet[at]
+        trellis.idle[at, kind] = stays + leaving * model.idle_odds[kind]
+        total += trellis.idle[at, kind]
+    scale = 1 / total
+    for kind in range(KINDS):
+        trellis.idle[at, kind] = trellis.idle[at, kind] * scale + 1e-20
+        trellis.now[kind] *= scale
+        new = trellis.busy[at, kind]
+        for g in range(CELLS):
+            new[g] = new[g] * _F(scale) + _TINY
+
+
+@jit()
+def begin_sweep(trellis: Any) -> None:
+    """Nothing is known of the slots to come."""
+    for kind in range(KINDS):
+        trellis.later_idle[kind] = 1.0
+        for g in range(CELLS):
+            trellis.later_busy[kind, g] = 1.0
+
+
+@jit(reorder=True)
+def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
+    """The E step: add the chance of each move in row ``at`` to the block's counts.
+
+    ``scale`` is 1 over the likelihood of all moves together.
+    """
+    before, block = (at - 1) % RING, model.block
+    full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
+    idle, later_idle = trellis.idle[before], trellis.later_idle
+    arriving = idle[0] * model.arrival[0] + idle[1] * model.arrival[1]
+    returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
+    excess, blur = _F(trellis.excess[at]), _F(12 * trellis.variance[at])
+    precision = _F(1 / trellis.variance[at])
+    arrived = departed = stayed = share = 0.0
+    for kind in range(KINDS):
+        old, later, was_busy = trellis.busy[before, kind], trellis.later_busy[kind], _F(0)
+        for g in range(CELLS):
+            was_busy += old[g]
+        lasts = (1 - model.departure[kind]) * scale
+        same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * was_busy)
+        fresh = _F(arriving * model.burst_odds[kind] * scale)
+        ending = _F(model.departure[kind] * returning * scale)
+        arrivals = departures = stays = redraws = filled = _F(0)
+        for g in range(CELLS):
+            arrives, leaves = (
+                fresh * weights[g] * partial[g] * later[g],
+                ending * old[g] * partial[g],
+            )
+            redraws_to = other * weights[g] * full[g] * later[g]
+            goes_on = same * old[g] * full[g] * later[g] + redraws_to + _TINY
+            # The linear least-squares estimate of the share of a slot in which the PU switched.
+            level = model.level[g]
+            part = _F(0.5) + level * (excess - _F(0.5) * level) / (level * level + blur)
+            filled += (arrives + leaves) * min(max(part, _F(0)), _F(1))
+            arrivals, departures = arrivals + arrives, departures + leaves
+            stays, redraws = stays + goes_on, redraws + redraws_to
+            block.draws[g] += arrives + redraws_to
+            block.heard[g] += goes_on * precision
+            block.power[g] += goes_on * precision * excess
+        block.bursts[kind] += arrivals
+        block.departures[kind] += departures
+        block.busy_slots[kind] += stays + departures
+        block.redraws += redraws
+        arrived, departed, stayed = arrived + arrivals, departed + departures, stayed + stays
+        share += stays + filled
+    stayed_idle = 0.0
+    for kind in range(KINDS):
+        rests = (
+            idle[kind] * (1 - model.arrival[kind]) * trellis.quiet[at] * later_idle[kind] * scale
+        )
+        arrives_from = arrived * idle[kind] * model.arrival[kind] / arriving
+        block.arrivals[kind] += arrives_from
+        block.idle_slots[kind] += rests + arrives_from
+        block.idles[kind] += departed * model.idle_odds[kind] * later_idle[kind] / returning
+        stayed_idle += rests
+    trellis.share[at], trellis.stayed_idle[at] = min(share, 1.0), stayed_idle
+    trellis.arrived[at], trellis.stayed_busy[at], trellis.departed[at] = arrived, stayed, departed
+
+
+@jit(reorder=True)
+def step_backward(trellis: Any, model: Any, at: int, count: bool) -> None:
+    """Move the sweep from row ``at`` to the row before. With ``count``, settle that slot first."""
+    before = (at - 1) % RING
+    full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
+    later_idle = trellis.later_idle
+    returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
+    arriving = total = 0.0
+    for kind in range(KINDS):
+        later, fresh, redrawn = trellis.later_busy[kind], _F(0), _F(0)
+        for g in range(CELLS):
+            fresh += weights[g] * partial[g] * later[g]
+            redrawn += weights[g] * full[g] * later[g]
+        arriving += fresh * model.burst_odds[kind]
+        lasts = 1 - model.departure[kind]
+        same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * redrawn)
+        ending, joint = _F(model.departure[kind] * returning), _F(0)
+        earlier, old = trellis.next_busy[kind], trellis.busy[before, kind]
+        for g in range(CELLS):
+            earlier[g] = same * full[g] * later[g] + other + ending * partial[g]
+            joint += earlier[g] * old[g]
+        total += joint
+    for kind in range(KINDS):
+        rests = (1 - model.arrival[kind]) * trellis.quiet[at] * later_idle[kind]
+        trellis.next_idle[kind] = rests + model.arrival[kind] * arriving
+        total += trellis.next_idle[kind] * trellis.idle[before, kind]
+    scale = 1 / total
+    if count:
+        _count_moves(trellis, model, at, scale)
+    for kind in range(KINDS):
+        later_idle[kind] = trellis.next_idle[kind] * scale + 1e-20
+        later, earlier = trellis.later_busy[kind], trellis.next_busy[kind]
+        for g in range(CELLS):
+            later[g] = earlier[g] * _F(scale) + _TINY

@@ -1,0 +1,204 @@
+"""The learner: from each slot's energy and own power to the PU's state, its traffic and the floors.
+
+It sees what the node sees and no more. The policy adaptive acts on it, and for any other policy it
+only looks on, to estimate the collision ratio.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..jit import jit
+from ..scenario import Scenario
+from ..theory.receiver import Receiver
+from . import floors
+from .floors import FLOOR_MODEL
+from .forward_backward import (
+    BLOCK,
+    LAG,
+    RING,
+    TRELLIS,
+    begin_sweep,
+    start_afresh,
+    step_backward,
+    step_forward,
+)
+from .lowest_level import lowest_level
+from .strengths import STRENGTHS, lay_out_cells, likelihoods
+from .traffic_model import TRAFFIC_MODEL, first_guess, fit
+
+SURVEY_SLOTS = 1024  # silent slots in which the noise is looked for
+_LONGEST_LISTEN = 16 * SURVEY_SLOTS
+RECENT_BURSTS = 200.0
+
+LEARNER = np.dtype(
+    [
+        ("trellis", TRELLIS),
+        ("traffic", TRAFFIC_MODEL),
+        ("strengths", STRENGTHS),
+        ("floors", FLOOR_MODEL),
+        ("heard", "i8"),  # slots that have entered the trellis
+        ("energy", "f8", RING),
+        ("own_power", "f8", RING),
+        ("own_fourth", "f8", RING),
+        ("sent", "f8", RING),
+        ("talked", "i8"),  # 1 once the node has been heard to talk
+        ("listening", "i8"),  # 1 until the noise has been found
+        ("survey", "f8", SURVEY_SLOTS),  # the energies of silent slots
+        ("surveyed", "i8"),  # how many there have been since the band was last idle
+        ("bursts_on_top", "i8"),  # that came and went meanwhile
+        ("last_burst", "i8"),  # the last slot that surely held the PU; -1 if none has
+        ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
+        ("recent", "f8", 3),  # the same, over the last RECENT_BURSTS or so
+    ],
+    align=True,
+)
+BUSY, COLLIDED, BURSTS = range(3)
+
+
+def start_learner(
+    learner: Any, scenario: Scenario, receiver: Receiver, window: int, listen: bool
+) -> None:
+    """Fill a record of LEARNER with the first guess that the scenario and the receiver give.
+
+    A measured receiver is trusted as far as its errors say. With ``listen``, nothing is believed
+    of the noise until silent slots have shown it.
+    """
+    model, measured = learner["floors"], receiver.error != (0, 0)
+    model["samples"], model["noise"], model["residual"] = window, receiver.noise, receiver.residual
+    model["spread"], model["spread_slots"] = receiver.spread, 2000 if measured else 100
+    errors = np.maximum(receiver.error, 0.01) if measured else np.array([1, 1]) / window**0.5
+    model["covariance"][[0, 2]] = (errors * [receiver.noise, receiver.floor(1)]) ** 2
+    lay_out_cells(learner["strengths"], scenario.min_snr_db)
+    rates, centres = (scenario.arrival, scenario.departure), learner["strengths"]["centre"]
+    snr = np.clip(receiver.signal / receiver.noise, centres[4], centres[-1])
+    first_guess(learner["traffic"], centres, snr, rates)
+    learner["traffic"]["least_weight"] = 0.1 * min(scenario.max_collision, 0.2)
+    learner["listening"], learner["last_burst"] = listen, -1
+
+
+def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
+    """Take into a running learner what differs between its first guess and a new one.
+
+    All three are records of LEARNER. The residual is scaled, since it follows the transmit power.
+    """
+    learner["traffic"]["least_weight"] = new_guess["traffic"]["least_weight"]
+    model, old, new = (each["floors"] for each in (learner, old_guess, new_guess))
+    if old["residual"] != new["residual"]:
+        scaled = model["residual"] * new["residual"] / old["residual"] if old["residual"] else 0
+        model["residual"] = scaled or new["residual"]
+        model["covariance"][1:] = new["covariance"][1:]
+    if (old_guess["strengths"]["centre"] != new_guess["strengths"]["centre"]).any():
+        changes = learner["traffic"]["changes"] + 1
+        learner["strengths"], learner["traffic"] = new_guess["strengths"], new_guess["traffic"]
+        learner["traffic"]["changes"] = changes
+        fit(learner["traffic"], learner["strengths"]["centre"])
+
+
+@jit(inline=True)
+def busy_now(learner: Any) -> float:
+    """The probability that the PU was on at the end of the newest slot."""
+    return learner.trellis.now[0] + learner.trellis.now[1]
+
+
+@jit(inline=True)
+def settled_row(learner: Any) -> int:
+    """The row of the slot whose smoothed figures have just become ready; -1 if there is none."""
+    return (learner.heard - 1 - LAG) % RING if learner.heard > LAG else -1
+
+
+@jit()
+def _survey(learner: Any) -> None:
+    """The band has not been idle for a while: is its lowest level the noise?
+
+    A PU that stays on looks just like noise that has risen. So a level over the one expected is
+    taken for noise only if bursts come and go on top of it, or, at the start, after a long wait.
+    """
+    model = learner.floors
+    level, relative, slots, bursts = lowest_level(learner.survey, 1 / model.samples)
+    learner.bursts_on_top += bursts
+    if learner.listening:
+        as_guessed = level < model.noise * (1 + learner.strengths.centre[4] / 2)
+        found = as_guessed or learner.bursts_on_top >= 2 or learner.surveyed >= _LONGEST_LISTEN
+    else:
+        longest = max(20 / learner.traffic.mean_departure, 2 * SURVEY_SLOTS)
+        found = learner.bursts_on_top >= 4 and learner.surveyed >= min(longest, _LONGEST_LISTEN)
+    if not found:
+        return
+    spread = relative * model.samples
+    if abs(spread / model.spread[0] - 1) > 6 / slots**0.5:  # more than chance explains
+        model.spread[1] *= max(spread / model.spread[0], 1.0)
+        model.spread[0] = spread
+    floors.jump_to(model, 0.0, level, slots / 4)
+    learner.listening = learner.surveyed = learner.bursts_on_top = 0
+
+
+@jit()
+def _look_back(learner: Any) -> None:
+    """Two steps of the backward sweep, and at the end of each block the fit."""
+    trellis, heard = learner.trellis, learner.heard
+    place = heard % BLOCK
+    newest = heard - place - 1
+    if place == 0:
+        fit(learner.traffic, learner.strengths.centre)
+        floors.end_block(learner.floors)
+        begin_sweep(trellis)
+    for slot in (newest - 2 * place, newest - 2 * place - 1):
+        at, settles = slot % RING, 2 * place >= BLOCK
+        if slot >= 0:
+            step_backward(trellis, learner.traffic, at, settles)
+        if slot >= 0 and settles:
+            own = learner.own_power[at], learner.own_fourth[at]
+            floors.note_slot(learner.floors, learner.energy[at], *own, trellis.stayed_idle[at])
+    at = settled_row(learner)
+    if at >= 0:
+        share, arrived = trellis.share[at], trellis.arrived[at]
+        if share + trellis.departed[at] + arrived > 0.9:
+            learner.last_burst = heard
+        for i, value in enumerate((share, share * learner.sent[at], arrived)):
+            learner.totals[i] += value
+            learner.recent[i] = learner.recent[i] * (1 - arrived / RECENT_BURSTS) + value
+
+
+@jit()
+def observe(
+    learner: Any, energy: float, power: float, fourth: float, sent: float, after_gap: bool
+) -> bool:
+    """Take in the next slot; returns whether it entered the trellis. See sensing.slot.Slot."""
+    if not energy > 0:  # no receiver is that quiet
+        return False
+    model, trellis, at = learner.floors, learner.trellis, learner.heard % RING
+    before = (at - 1) % RING
+    if power == 0:
+        learner.survey[learner.surveyed % SURVEY_SLOTS] = energy
+        learner.surveyed += 1
+        if learner.surveyed % SURVEY_SLOTS == 0:
+            _survey(learner)
+    if learner.listening:
+        return False
+    if learner.heard == 0:
+        fit(learner.traffic, learner.strengths.centre)
+    if after_gap or learner.heard == 0:
+        start_afresh(trellis, learner.traffic, before)
+    starts = learner.own_power[before] == 0 and busy_now(learner) < 0.2
+    floors.watch_for_steps(model, energy, power, fourth, starts)
+    floor, unit = model.noise + model.residual * power, 1 / model.noise
+    variance = floors.floor_variance(model, power, fourth) + floors.floor_uncertainty(model, power)
+    trellis.excess[at], trellis.variance[at] = min((energy - floor) * unit, 1e9), variance * unit**2
+    trellis.quiet[at] = likelihoods(
+        learner.strengths,
+        energy * unit,
+        floor * unit,
+        trellis.variance[at],
+        model.samples,
+        trellis.full[at],
+        trellis.partial[at],
+    )
+    step_forward(trellis, learner.traffic, at)
+    learner.energy[at], learner.sent[at] = energy, sent
+    learner.own_power[at], learner.own_fourth[at] = power, fourth
+    learner.heard, learner.talked = learner.heard + 1, learner.talked | (power > 0)
+    if power == 0 and busy_now(learner) < 0.05:
+        learner.surveyed = learner.bursts_on_top = 0
+    _look_back(learner)
+    return True

@@ -1,0 +1,174 @@
+"""The hidden Markov model of the PU, and its fit by online expectation-maximisation (EM).
+
+An idle time and a burst are each of a short kind or a long one, with a geometric length: such a
+mixture covers heavy tails. A burst draws a strength, and may draw another in any slot, as it does
+under fading. The fit keeps expected counts, and forgets them burst by burst: fast at first and
+after a change, and then ever more slowly (stepwise EM).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..jit import jit
+from .strengths import CELLS, FAINT
+
+KINDS = 2
+_LONGEST_MEMORY = 400.0  # bursts
+_AFTER_A_CHANGE = 4.0  # bursts of experience that are left
+_ALARM = 8.0  # of the tests for a change, as a log likelihood ratio
+
+COUNTS = np.dtype(
+    [
+        ("idle_slots", "f8", KINDS),
+        ("arrivals", "f8", KINDS),  # by the kind of the idle time that ends
+        ("idles", "f8", KINDS),  # by the kind that begins
+        ("busy_slots", "f8", KINDS),
+        ("departures", "f8", KINDS),  # by the kind of the burst that ends
+        ("bursts", "f8", KINDS),  # by the kind that begins
+        ("redraws", "f8"),  # of the strength, within a burst
+        ("draws", "f4", CELLS),  # of each strength, at an arrival or within a burst
+        ("heard", "f4", CELLS),  # the slots that a PU of each strength filled, weighted
+        ("power", "f4", CELLS),  # and the sum of what it added to them
+    ],
+    align=True,
+)
+
+TRAFFIC_MODEL = np.dtype(
+    [
+        ("arrival", "f8", KINDS),  # chance per slot, for each kind of idle time
+        ("idle_odds", "f8", KINDS),  # how often each kind occurs
+        ("departure", "f8", KINDS),
+        ("burst_odds", "f8", KINDS),
+        ("redraw", "f8"),  # chance per slot that a burst changes its strength
+        ("mean_arrival", "f8"),  # 1 over the mean idle time, in slots
+        ("mean_departure", "f8"),
+        ("least_weight", "f8"),  # that the protected strengths keep between them, however rare
+        ("experience", "f8"),  # bursts since the start or the last change
+        ("changes", "i8"),  # how often the traffic was seen to change
+        ("evidence", "f8", 5),  # CUSUMs: arrivals more and less often, departures, new strengths
+        ("weights", "f4", CELLS),  # how often each strength is drawn
+        ("recent", "f4", CELLS),  # the same, over the last few bursts
+        ("guess", "f4", CELLS),  # the same, before anything is known
+        ("level", "f4", CELLS),  # the mean power of the PUs in each cell, over the noise
+        ("block", COUNTS),  # since the last fit
+        ("counts", COUNTS),
+    ],
+    align=True,
+)
+
+
+def first_guess(model: Any, centres: np.ndarray, snr: float, rates: tuple[float, float]) -> None:
+    """Fill a record of TRAFFIC_MODEL with about one burst's worth of belief in this PU."""
+    protected = np.arange(CELLS) >= FAINT
+    near = np.exp(-(np.log(centres / snr) ** 2)) * protected + 1e-9
+    model["guess"] = np.where(protected, 1, 0.02) / (CELLS - FAINT + 0.02 * FAINT)
+    model["recent"], model["level"], counts = model["guess"], centres, model["counts"]
+    counts["draws"] = near / near.sum() * protected
+    kinds = np.array([0.5, 1.5])
+    counts["idle_slots"], counts["busy_slots"] = kinds / rates[0], kinds / rates[1]
+    for name in ("arrivals", "idles", "departures", "bursts"):
+        counts[name] = 1.0
+    counts["redraws"], model["experience"] = 0.1, 2.0
+
+
+@jit(inline=True)
+def _total(values: np.ndarray) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
+@jit()
+def _rate_has_changed(evidence: np.ndarray, seen: float, expected: float) -> bool:
+    """Page's CUSUM on a Poisson count, for a rate that has tripled and for one cut to a third."""
+    evidence[0] = max(evidence[0] + seen * math.log(3) - 2 * expected, 0.0)
+    evidence[1] = max(evidence[1] - seen * math.log(3) + expected * 2 / 3, 0.0)
+    return max(evidence[0], evidence[1]) > _ALARM
+
+
+@jit(reorder=True)
+def _has_changed(model: Any) -> bool:
+    """Whether the latest blocks fit the model much worse than they fit another."""
+    block, arrivals, departures = model.block, 0.0, 0.0
+    for kind in range(KINDS):
+        arrivals += block.idle_slots[kind] * model.arrival[kind]
+        departures += block.busy_slots[kind] * model.departure[kind]
+    bursts = _total(block.bursts)
+    changed = _rate_has_changed(model.evidence[0:2], bursts, arrivals)
+    changed |= _rate_has_changed(model.evidence[2:4], _total(block.departures), departures)
+    draws, gain = _total(block.draws) + 1e-9, 0.0
+    if bursts > 0.05:
+        for g in range(CELLS):
+            gain += (
+                block.draws[g] / draws * math.log(0.5 + 0.5 * model.recent[g] / model.weights[g])
+            )
+        model.evidence[4] = max(model.evidence[4] + gain * bursts, 0.0)
+    step = bursts / (bursts + 8)
+    for g in range(CELLS):
+        model.recent[g] += step * (block.draws[g] / draws - model.recent[g])
+    return changed or model.evidence[4] > _ALARM
+
+
+@jit(inline=True)
+def _absorb(counts: np.ndarray, block: np.ndarray, keep: float) -> None:
+    for i in range(len(counts)):
+        counts[i], block[i] = counts[i] * keep + block[i] + 1e-12, 0
+
+
+@jit()
+def _fit_times(
+    slots: np.ndarray, ends: np.ndarray, starts: np.ndarray, chance: np.ndarray, odds: np.ndarray
+) -> float:
+    """Fit a mixture of two geometric times; returns 1 over its mean."""
+    mean_rate = min(max(_total(ends) / _total(slots), 1e-7), 0.9)
+    for kind in range(KINDS):
+        # A little belief that the kinds differ keeps both alive, in case they come to.
+        prior_slots = (0.5 + kind) / mean_rate
+        chance[kind] = min(max((ends[kind] + 0.5) / (slots[kind] + 0.5 * prior_slots), 1e-7), 0.95)
+        odds[kind] = (starts[kind] + 0.5) / (_total(starts) + 0.5 * KINDS)
+    return mean_rate
+
+
+@jit(reorder=True)
+def _fit_strengths(model: Any, centres: np.ndarray) -> None:
+    counts = model.counts
+    draws = _total(counts.draws)
+    unknown = max(model.least_weight, 1 / (1 + _total(counts.bursts)))
+    for g in range(CELLS):
+        model.weights[g] = (1 - unknown) * counts.draws[g] / draws + unknown * model.guess[g]
+        level = (counts.power[g] + 1e-3 * centres[g]) / (counts.heard[g] + 1e-3)
+        model.level[g] = min(max(level, 0.4 * centres[g]), 2 * centres[g])
+
+
+@jit()
+def fit(model: Any, centres: np.ndarray) -> None:
+    """The M step: take in the block's counts, and set the parameters from all the counts."""
+    block, counts = model.block, model.counts
+    if model.weights[FAINT] > 0 and _has_changed(model):
+        model.experience, model.changes = _AFTER_A_CHANGE, model.changes + 1
+        model.evidence[:] = 0
+    bursts = _total(block.bursts)
+    model.experience += bursts
+    memory = min(3 * model.experience**0.6, model.experience, _LONGEST_MEMORY)
+    keep = min(max(memory - bursts, memory / 2) / _total(counts.bursts), 1.0)
+    _absorb(counts.idle_slots, block.idle_slots, keep)
+    _absorb(counts.arrivals, block.arrivals, keep)
+    _absorb(counts.idles, block.idles, keep)
+    _absorb(counts.busy_slots, block.busy_slots, keep)
+    _absorb(counts.departures, block.departures, keep)
+    _absorb(counts.bursts, block.bursts, keep)
+    _absorb(counts.draws, block.draws, keep)
+    _absorb(counts.heard, block.heard, keep)
+    _absorb(counts.power, block.power, keep)
+    counts.redraws, block.redraws = counts.redraws * keep + block.redraws, 0.0
+    model.mean_arrival = _fit_times(
+        counts.idle_slots, counts.arrivals, counts.idles, model.arrival, model.idle_odds
+    )
+    model.mean_departure = _fit_times(
+        counts.busy_slots, counts.departures, counts.bursts, model.departure, model.burst_odds
+    )
+    model.redraw = min(max(counts.redraws / _total(counts.busy_slots), 1e-4), 0.98)
+    _fit_strengths(model, centres)

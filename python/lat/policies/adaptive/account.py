@@ -1,0 +1,47 @@
+"""An account that holds a long-run ratio under a limit, by setting the risk that is tolerated.
+
+The debt is a virtual queue (Urgaonkar and Neely, 2009): costs enter it, and it drains by what the
+limit allows. The log of the tolerated risk is a proportional-integral (PI) control on that debt.
+Deep debt means silence, which costs nothing, so the ratio cannot stay over the limit.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...jit import jit
+
+_MOST_CREDIT = 4.0  # scales
+_INTEGRAL_TIME = 5.0  # the allowance, in scales, over which a steady debt moves the base as much
+_LOWEST = -30.0
+
+ACCOUNT = np.dtype(
+    [
+        ("debt", "f8"),  # the costs so far, less the allowance
+        ("base", "f8"),  # the log of the risk that is tolerated with no debt
+        ("scale", "f8"),  # the debt that lowers the tolerated risk by a factor of e
+    ],
+    align=True,
+)
+
+
+@jit(inline=True)
+def book(account: Any, cost: float, allowance: float, ceiling: float) -> None:
+    """Enter one slot. Credit is not kept beyond what could raise the log risk to ``ceiling``."""
+    scale = account.scale
+    step = account.debt / scale * allowance / (_INTEGRAL_TIME * scale)
+    account.base = min(max(account.base - step, _LOWEST), ceiling)
+    most_credit = min(ceiling - account.base, _MOST_CREDIT) * scale
+    account.debt = max(account.debt + cost - allowance, -most_credit)
+
+
+@jit(inline=True)
+def log_level(account: Any) -> float:
+    """The log of the risk that is tolerated now."""
+    return account.base - account.debt / account.scale
+
+
+@jit(inline=True)
+def start_over(account: Any, cautious: float) -> None:
+    """The world has changed: give up any credit, and go no higher than this log risk."""
+    account.base, account.debt = min(account.base, cautious), max(account.debt, 0.0)

@@ -1,0 +1,89 @@
+"""Correct the Markov forecast by how long the PU has been on or off.
+
+For each state and age, the table keeps what the model forecast for d slots later, and what was
+then heard. Ages are binned at four resolutions. A bin corrects the forecast only where it differs
+significantly from the coarser one, so a PU with no memory is left to the model, and a periodic
+one is predicted to the slot.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...jit import jit
+
+_RESOLUTIONS = 4  # 1, 4, 16 and 64 bins in an octave
+_OCTAVES = 17
+_SIGNIFICANT = 4.0**2  # standard errors, squared
+_MOST_VISITS = 600.0
+_VISITS, _SLOTS, _FORECAST, _OUTCOME, _SQUARES = range(5)
+
+TIMING_TABLE = np.dtype(
+    [
+        ("bins", "f8", (_RESOLUTIONS, 2 * _OCTAVES * 64, 5)),
+        ("open_bin", "i8", _RESOLUTIONS),  # the bin of the visit that is being counted
+        ("open_error", "f8", _RESOLUTIONS),  # and its outcomes less its forecasts, so far
+        ("on", "i8"),  # the PU's state, as decided with hysteresis
+        ("age", "i8"),  # slots since that state began
+        ("doubted", "i8"),  # slots since it was last nearly certain
+    ],
+    align=True,
+)
+
+
+@jit(inline=True)
+def next_place(table: Any, busy: float) -> int:
+    """Move on by a slot that ended with P(busy) = ``busy``; returns the finest bin it is in."""
+    against = 1 - busy if table.on else busy
+    table.age, table.doubted = table.age + 1, table.doubted + 1 if against > 0.3 else 0
+    if against > 0.9:
+        table.on, table.age, table.doubted = 1 - table.on, table.doubted, 0
+    # The exponent and the first six bits of a float's mantissa are a logarithmic scale.
+    age = np.float32(min(max(table.age, 1), 2**_OCTAVES - 1))
+    return (age.view(np.int32) >> 17) - 127 * 64 + table.on * _OCTAVES * 64
+
+
+@jit(inline=True)
+def _moved(risk: float, forecast: float, outcome: float) -> float:
+    """``risk`` under the piecewise linear map that takes ``forecast`` to ``outcome``."""
+    if outcome < forecast:
+        return risk * outcome / forecast
+    return 1 - (1 - risk) * (1 - outcome) / (1 - forecast)
+
+
+@jit()
+def corrected(table: Any, place: int, risk: float, delay: int) -> float:
+    """The model's ``risk`` for d slots later, as the finest significant bin corrects it."""
+    forecast = outcome = 0.5
+    for resolution in range(_RESOLUTIONS):
+        sums = table.bins[resolution, place >> 2 * (_RESOLUTIONS - 1 - resolution)]
+        if sums[_VISITS] < _SIGNIFICANT:
+            break
+        each = 1 / sums[_SLOTS]
+        said, seen = min(sums[_FORECAST] * each, 1 - 1e-9), sums[_OUTCOME] * each
+        expected = _moved(said, forecast, outcome)
+        # A bin in which nothing has happened yet shows no variance, so the model's is the least.
+        together = min(sums[_SLOTS] / sums[_VISITS], delay)
+        variance = max(sums[_SQUARES] * each, expected * (1 - expected) * together) * each
+        if (seen - expected) ** 2 > _SIGNIFICANT * variance:
+            forecast, outcome = said, seen + (expected - seen) / sums[_VISITS]
+    return _moved(risk, forecast, outcome)
+
+
+@jit()
+def note_outcome(table: Any, place: int, forecast: float, outcome: float) -> None:
+    """The model gave ``forecast`` in this bin, and d slots later the PU filled that share."""
+    for resolution in range(_RESOLUTIONS):
+        index, last = place >> 2 * (_RESOLUTIONS - 1 - resolution), table.open_bin[resolution]
+        if index != last:
+            sums = table.bins[resolution, last]
+            sums[_VISITS] += 1
+            sums[_SQUARES] += table.open_error[resolution] ** 2
+            for i in range(len(sums) if sums[_VISITS] > _MOST_VISITS else 0):
+                sums[i] *= 0.75
+            table.open_bin[resolution], table.open_error[resolution] = index, 0.0
+        sums = table.bins[resolution, index]
+        sums[_SLOTS] += 1
+        sums[_FORECAST] += forecast
+        sums[_OUTCOME] += outcome
+        table.open_error[resolution] += outcome - forecast
