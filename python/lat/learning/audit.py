@@ -13,6 +13,7 @@ from ..sensing.sensor import COLUMNS, OWN_FOURTH, OWN_POWER, SENT, VALUE
 from ..theory.receiver import Receiver
 from ..units import to_db
 from .learner import BURSTS, BUSY, COLLIDED, LEARNER, carry_over, observe, start_learner
+from .traffic_model import FADING
 
 LEARNT = ("noise_db", "rsi_db", "snr_db", "arrival", "departure")
 
@@ -27,7 +28,7 @@ class Estimate:
         bursts: how many PU bursts those figures rest on.
         noise_db: the noise, over its nominal or calibrated power.
         rsi_db: the residual self-interference, over the transmit power.
-        snr_db: the PU's median SNR, over the nominal or calibrated noise.
+        snr_db: the PU's median SNR between bursts, over the nominal or calibrated noise.
         arrival, departure: the chances per slot that the PU starts and stops.
     """
 
@@ -53,7 +54,10 @@ def collision_estimate(learner: Any) -> float:
     return learner.totals[COLLIDED] / learner.totals[BUSY] if heard else math.nan
 
 
-def _median_snr(traffic: Any) -> float:
+def _typical_snr(traffic: Any, strengths: Any) -> float:
+    """The median power of steady bursts; or the mean power, if most bursts fade slot by slot."""
+    if traffic["burst_odds"][FADING] > 0.5:
+        return float(np.average(strengths["centre"], weights=traffic["counts"]["fades"]))
     draws = traffic["counts"]["draws"].cumsum()
     return float(traffic["level"][draws.searchsorted(draws[-1] / 2)])
 
@@ -75,7 +79,7 @@ def estimate_of(learner: Any, scenario: Scenario, receiver: Receiver) -> Estimat
             "collision_ratio": float(totals[COLLIDED] / totals[BUSY]),
             "recent_collision_ratio": float(recent[COLLIDED] / recent[BUSY]),
             "bursts": round(float(totals[BURSTS])),
-            "snr_db": to_db(_median_snr(traffic) * noise),
+            "snr_db": to_db(_typical_snr(traffic, learner["strengths"]) * noise),
             "arrival": float(traffic["mean_arrival"]),
             "departure": float(traffic["mean_departure"]),
         }

@@ -54,17 +54,22 @@ def floor_uncertainty(model: Any, power: float) -> float:
 
 
 @jit(inline=True)
-def _score(energy: float, floor: float, variance: float) -> float:
-    """How many standard deviations ``energy`` is over the floor, by Wilson and Hilferty's rule."""
-    relative = variance / floor**2
-    return 4 * (math.sqrt(math.sqrt(energy / floor)) - 1 + 3 / 32 * relative) / math.sqrt(relative)
+def normal_score(energy: float, floor: float, variance: float) -> tuple[float, float]:
+    """How many standard deviations ``energy`` is over the floor, and 1 over that deviation.
+
+    Both are of the energy's fourth root, which is very nearly normal (Hawkins and Wixley, 1986).
+    """
+    relative, root = variance / floor**2, math.sqrt(math.sqrt(floor))
+    per_sigma = 4 / (root * math.sqrt(relative))
+    return (math.sqrt(math.sqrt(energy)) - root * (1 - 3 / 32 * relative)) * per_sigma, per_sigma
 
 
 @jit(inline=True)
-def note_slot(model: Any, energy: float, power: float, fourth: float, idle: float) -> None:
+def note_slot(
+    model: Any, energy: float, power: float, score: float, variance: float, idle: float
+) -> None:
     """Take in a past slot, in which the PU was off with the probability ``idle``."""
-    floor, variance = model.noise + model.residual * power, floor_variance(model, power, fourth)
-    score, talking = _score(energy, floor, variance), int(power > 0)
+    talking = int(power > 0)
     weight = idle / variance if abs(score) < 8 else 0.0
     sums = model.information
     sums[0] += weight
@@ -148,14 +153,12 @@ def _nth_smallest(values: np.ndarray, place: int) -> float:
 
 
 @jit(inline=True)
-def watch_for_steps(model: Any, energy: float, power: float, fourth: float, starts: bool) -> bool:
+def watch_for_steps(model: Any, energy: float, power: float, score: float, starts: bool) -> bool:
     """Page's CUSUM tests on the newest slot; returns whether a floor was moved.
 
     ``starts`` says that the node talks in it after a silent slot in which the band was idle.
     """
-    floor, talking = model.noise + model.residual * power, int(power > 0)
-    variance = floor_variance(model, power, fourth)
-    score, fall = _score(energy, floor, variance), model.fall[talking]
+    fall = model.fall[int(power > 0)]
     fall[0] = max(fall[0] + min(-score, 4.0) - _FALL_SLACK, 0.0)
     if fall[0] > 0:
         fall[1], fall[2], fall[3] = fall[1] + 1, fall[2] + energy, fall[3] + power

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..jit import jit
 from .strengths import CELLS
-from .traffic_model import KINDS
+from .traffic_model import BURST_KINDS, FADING, KINDS
 
 BLOCK = 128
 LAG = 3 * BLOCK  # slots after which the smoothed figures of a slot are ready
@@ -23,18 +23,22 @@ _TINY = _F(1e-15)  # keeps products clear of denormal numbers, which are slow
 
 TRELLIS = np.dtype(
     [
+        ("cells", "i8"),  # CELLS; a short loop over that constant is unrolled, and not vectorised
         # The forward pass: each state's probability, and the slot's likelihoods.
         ("busy", "f4", (RING, KINDS, CELLS)),
         ("full", "f4", (RING, CELLS)),
         ("partial", "f4", (RING, CELLS)),
         ("idle", "f8", (RING, KINDS)),
+        ("kinds", "f8", (RING, BURST_KINDS)),  # P(busy) for each kind of burst
         ("quiet", "f8", RING),
+        ("faded_full", "f8", RING),
+        ("faded_partial", "f8", RING),
         ("excess", "f8", RING),  # the energy over its floor, with the noise at 1
         ("variance", "f8", RING),  # of that, without a PU
-        ("now", "f8", KINDS),  # the newest slot's P(busy), for each kind of burst
         # The backward pass: the likelihood of all later slots, given each state.
         ("later_busy", "f4", (KINDS, CELLS)),
         ("later_idle", "f8", KINDS),
+        ("later_fading", "f8"),
         ("next_busy", "f4", (KINDS, CELLS)),  # the same, one slot earlier, as it is worked out
         ("next_idle", "f8", KINDS),
         # With hindsight: the share of the slot with the PU on, and the chance of each move in it.
@@ -51,15 +55,17 @@ TRELLIS = np.dtype(
 @jit()
 def start_afresh(trellis: Any, model: Any, at: int) -> None:
     """Put the long-run odds in row ``at``, as nothing is known of that slot."""
-    total = 0.0
+    fading = model.burst_odds[FADING] / model.departure[FADING]
+    total = fading
     for kind in range(KINDS):
         total += model.idle_odds[kind] / model.arrival[kind]
         total += model.burst_odds[kind] / model.departure[kind]
     for kind in range(KINDS):
         trellis.idle[at, kind] = model.idle_odds[kind] / model.arrival[kind] / total
-        trellis.now[kind] = model.burst_odds[kind] / model.departure[kind] / total
+        trellis.kinds[at, kind] = model.burst_odds[kind] / model.departure[kind] / total
         for g in range(CELLS):
-            trellis.busy[at, kind, g] = trellis.now[kind] * model.weights[g]
+            trellis.busy[at, kind, g] = trellis.kinds[at, kind] * model.weights[g]
+    trellis.kinds[at, FADING] = fading / total
 
 
 @jit(reorder=True)
@@ -68,40 +74,70 @@ def step_forward(trellis: Any, model: Any, at: int) -> None:
     before = (at - 1) % RING
     full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
     idle = trellis.idle[before]
-    arriving, leaving, total = idle[0] * model.arrival[0] + idle[1] * model.arrival[1], 0.0, 0.0
+    arriving, redraws = idle[0] * model.arrival[0] + idle[1] * model.arrival[1], model.redraw_weights
+    faded_full = faded_partial = _F(0)
+    for g in range(trellis.cells):
+        faded_full += model.fade_weights[g] * full[g]
+        faded_partial += model.fade_weights[g] * partial[g]
+    trellis.faded_full[at], trellis.faded_partial[at] = faded_full, faded_partial
+    fades_out = trellis.kinds[before, FADING] * model.departure[FADING]
+    fading = (trellis.kinds[before, FADING] - fades_out) * faded_full
+    fading += arriving * model.burst_odds[FADING] * faded_partial
+    leaving, total = fades_out * faded_partial, fading
     for kind in range(KINDS):
         old, new = trellis.busy[before, kind], trellis.busy[at, kind]
         lasts = 1 - model.departure[kind]
-        same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * trellis.now[kind])
+        same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * trellis.kinds[before, kind])
         fresh, ending, busy = _F(arriving * model.burst_odds[kind]), _F(0), _F(0)
         for g in range(CELLS):
             ending += old[g] * partial[g]
-            new[g] = (same * old[g] + other * weights[g]) * full[g] + fresh * weights[g] * partial[
+            new[g] = (same * old[g] + other * redraws[g]) * full[g] + fresh * weights[g] * partial[
                 g
             ]
             busy += new[g]
         leaving, total = leaving + ending * model.departure[kind], total + busy
-        trellis.now[kind] = busy
+        trellis.kinds[at, kind] = busy
     for kind in range(KINDS):
         stays = idle[kind] * (1 - model.arrival[kind]) * trellis.quiet[at]
         trellis.idle[at, kind] = stays + leaving * model.idle_odds[kind]
         total += trellis.idle[at, kind]
     scale = 1 / total
+    trellis.kinds[at, FADING] = fading * scale + 1e-20
     for kind in range(KINDS):
         trellis.idle[at, kind] = trellis.idle[at, kind] * scale + 1e-20
-        trellis.now[kind] *= scale
+        trellis.kinds[at, kind] *= scale
         new = trellis.busy[at, kind]
-        for g in range(CELLS):
+        for g in range(trellis.cells):
             new[g] = new[g] * _F(scale) + _TINY
 
 
 @jit()
 def begin_sweep(trellis: Any) -> None:
     """Nothing is known of the slots to come."""
+    trellis.later_fading = 1.0
     for kind in range(KINDS):
         trellis.later_idle[kind] = 1.0
         for g in range(CELLS):
             trellis.later_busy[kind, g] = 1.0
+
+
+@jit(inline=True, reorder=True)
+def _count_fading(
+    trellis: Any, model: Any, at: int, arriving: float, returning: float, scale: float
+) -> tuple[float, float, float]:
+    """The part of _count_moves for a fading burst: the chances that one starts, lasts and ends."""
+    block, was, ends = model.block, trellis.kinds[(at - 1) % RING, FADING], model.departure[FADING]
+    switching, later = trellis.faded_partial[at] * scale, trellis.later_fading
+    starts = arriving * model.burst_odds[FADING] * switching * later
+    lasts = was * (1 - ends) * later * scale  # for a likelihood of 1
+    stays, leaves = lasts * trellis.faded_full[at], was * ends * returning * switching
+    block.bursts[FADING] += starts
+    block.departures[FADING] += leaves
+    block.busy_slots[FADING] += stays + leaves
+    if stays > 1e-4:
+        for g in range(trellis.cells):
+            block.fades[g] += _F(lasts) * model.fade_weights[g] * trellis.full[at, g]
+    return starts, stays, leaves
 
 
 @jit(reorder=True)
@@ -117,11 +153,11 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
     excess, blur = _F(trellis.excess[at]), _F(12 * trellis.variance[at])
     precision = _F(1 / trellis.variance[at])
-    arrived = departed = stayed = share = 0.0
+    arrived, stayed, departed = _count_fading(trellis, model, at, arriving, returning, scale)
+    share = stayed + (arrived + departed) / 2
     for kind in range(KINDS):
-        old, later, was_busy = trellis.busy[before, kind], trellis.later_busy[kind], _F(0)
-        for g in range(CELLS):
-            was_busy += old[g]
+        old, later = trellis.busy[before, kind], trellis.later_busy[kind]
+        was_busy = trellis.kinds[before, kind]
         lasts = (1 - model.departure[kind]) * scale
         same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * was_busy)
         fresh = _F(arriving * model.burst_odds[kind] * scale)
@@ -132,7 +168,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
                 fresh * weights[g] * partial[g] * later[g],
                 ending * old[g] * partial[g],
             )
-            redraws_to = other * weights[g] * full[g] * later[g]
+            redraws_to = other * model.redraw_weights[g] * full[g] * later[g]
             goes_on = same * old[g] * full[g] * later[g] + redraws_to + _TINY
             # The linear least-squares estimate of the share of a slot in which the PU switched.
             level = model.level[g]
@@ -170,18 +206,21 @@ def step_backward(trellis: Any, model: Any, at: int, count: bool) -> None:
     full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
     later_idle = trellis.later_idle
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
-    arriving = total = 0.0
+    switching, ends = trellis.faded_partial[at], model.departure[FADING]
+    arriving = model.burst_odds[FADING] * switching * trellis.later_fading
+    fading = (1 - ends) * trellis.faded_full[at] * trellis.later_fading + ends * returning * switching
+    total = fading * trellis.kinds[before, FADING]
     for kind in range(KINDS):
         later, fresh, redrawn = trellis.later_busy[kind], _F(0), _F(0)
-        for g in range(CELLS):
+        for g in range(trellis.cells):
             fresh += weights[g] * partial[g] * later[g]
-            redrawn += weights[g] * full[g] * later[g]
+            redrawn += model.redraw_weights[g] * full[g] * later[g]
         arriving += fresh * model.burst_odds[kind]
         lasts = 1 - model.departure[kind]
         same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * redrawn)
         ending, joint = _F(model.departure[kind] * returning), _F(0)
         earlier, old = trellis.next_busy[kind], trellis.busy[before, kind]
-        for g in range(CELLS):
+        for g in range(trellis.cells):
             earlier[g] = same * full[g] * later[g] + other + ending * partial[g]
             joint += earlier[g] * old[g]
         total += joint
@@ -192,8 +231,9 @@ def step_backward(trellis: Any, model: Any, at: int, count: bool) -> None:
     scale = 1 / total
     if count:
         _count_moves(trellis, model, at, scale)
+    trellis.later_fading = fading * scale + 1e-20
     for kind in range(KINDS):
         later_idle[kind] = trellis.next_idle[kind] * scale + 1e-20
         later, earlier = trellis.later_busy[kind], trellis.next_busy[kind]
-        for g in range(CELLS):
+        for g in range(trellis.cells):
             later[g] = earlier[g] * _F(scale) + _TINY

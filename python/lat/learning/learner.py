@@ -4,6 +4,7 @@ It sees what the node sees and no more. The policy adaptive acts on it, and for 
 only looks on, to estimate the collision ratio.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ from .forward_backward import (
     step_forward,
 )
 from .lowest_level import lowest_level
-from .strengths import STRENGTHS, lay_out_cells, likelihoods
-from .traffic_model import TRAFFIC_MODEL, first_guess, fit
+from .strengths import CELLS, FAINT, STRENGTHS, lay_out_cells, likelihoods
+from .traffic_model import TRAFFIC_MODEL, first_guess, fit, forget_the_past
 
 SURVEY_SLOTS = 1024  # silent slots in which the noise is looked for
 _LONGEST_LISTEN = 16 * SURVEY_SLOTS
@@ -40,13 +41,14 @@ LEARNER = np.dtype(
         ("heard", "i8"),  # slots that have entered the trellis
         ("energy", "f8", RING),
         ("own_power", "f8", RING),
-        ("own_fourth", "f8", RING),
+        ("score", "f8", RING),  # of the energy, in standard deviations over its floor
         ("sent", "f8", RING),
         ("talked", "i8"),  # 1 once the node has been heard to talk
         ("listening", "i8"),  # 1 until the noise has been found
         ("survey", "f8", SURVEY_SLOTS),  # the energies of silent slots
         ("surveyed", "i8"),  # how many there have been since the band was last idle
         ("bursts_on_top", "i8"),  # that came and went meanwhile
+        ("usual_burst", "f8"),  # the mean burst, in slots, as it was known before
         ("last_burst", "i8"),  # the last slot that surely held the PU; -1 if none has
         ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
         ("recent", "f8", 3),  # the same, over the last RECENT_BURSTS or so
@@ -69,10 +71,10 @@ def start_learner(
     model["spread"], model["spread_slots"] = receiver.spread, 2000 if measured else 100
     errors = np.maximum(receiver.error, 0.01) if measured else np.array([1, 1]) / window**0.5
     model["covariance"][[0, 2]] = (errors * [receiver.noise, receiver.floor(1)]) ** 2
+    learner["trellis"]["cells"] = CELLS
     lay_out_cells(learner["strengths"], scenario.min_snr_db)
-    rates, centres = (scenario.arrival, scenario.departure), learner["strengths"]["centre"]
-    snr = np.clip(receiver.signal / receiver.noise, centres[4], centres[-1])
-    first_guess(learner["traffic"], centres, snr, rates)
+    rates, snr = (scenario.arrival, scenario.departure), receiver.signal / receiver.noise
+    first_guess(learner["traffic"], learner["strengths"], snr, rates)
     learner["traffic"]["least_weight"] = 0.1 * min(scenario.max_collision, 0.2)
     learner["listening"], learner["last_burst"] = listen, -1
 
@@ -92,13 +94,14 @@ def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
         changes = learner["traffic"]["changes"] + 1
         learner["strengths"], learner["traffic"] = new_guess["strengths"], new_guess["traffic"]
         learner["traffic"]["changes"] = changes
-        fit(learner["traffic"], learner["strengths"]["centre"])
+        fit(learner["traffic"], learner["strengths"])
 
 
 @jit(inline=True)
 def busy_now(learner: Any) -> float:
     """The probability that the PU was on at the end of the newest slot."""
-    return learner.trellis.now[0] + learner.trellis.now[1]
+    kinds = learner.trellis.kinds[(learner.heard - 1) % RING]
+    return kinds[0] + kinds[1] + kinds[2]
 
 
 @jit(inline=True)
@@ -118,10 +121,10 @@ def _survey(learner: Any) -> None:
     level, relative, slots, bursts = lowest_level(learner.survey, 1 / model.samples)
     learner.bursts_on_top += bursts
     if learner.listening:
-        as_guessed = level < model.noise * (1 + learner.strengths.centre[4] / 2)
+        as_guessed = level < model.noise * (1 + learner.strengths.centre[FAINT] / 2)
         found = as_guessed or learner.bursts_on_top >= 2 or learner.surveyed >= _LONGEST_LISTEN
     else:
-        longest = max(20 / learner.traffic.mean_departure, 2 * SURVEY_SLOTS)
+        longest = max(20 * learner.usual_burst, 2 * SURVEY_SLOTS)
         found = learner.bursts_on_top >= 4 and learner.surveyed >= min(longest, _LONGEST_LISTEN)
     if not found:
         return
@@ -130,6 +133,7 @@ def _survey(learner: Any) -> None:
         model.spread[1] *= max(spread / model.spread[0], 1.0)
         model.spread[0] = spread
     floors.jump_to(model, 0.0, level, slots / 4)
+    forget_the_past(learner.traffic)  # it took the noise for a burst
     learner.listening = learner.surveyed = learner.bursts_on_top = 0
 
 
@@ -140,7 +144,7 @@ def _look_back(learner: Any) -> None:
     place = heard % BLOCK
     newest = heard - place - 1
     if place == 0:
-        fit(learner.traffic, learner.strengths.centre)
+        fit(learner.traffic, learner.strengths)
         floors.end_block(learner.floors)
         begin_sweep(trellis)
     for slot in (newest - 2 * place, newest - 2 * place - 1):
@@ -148,8 +152,9 @@ def _look_back(learner: Any) -> None:
         if slot >= 0:
             step_backward(trellis, learner.traffic, at, settles)
         if slot >= 0 and settles:
-            own = learner.own_power[at], learner.own_fourth[at]
-            floors.note_slot(learner.floors, learner.energy[at], *own, trellis.stayed_idle[at])
+            seen = learner.energy[at], learner.own_power[at], learner.score[at]
+            variance = trellis.variance[at] * learner.floors.noise**2
+            floors.note_slot(learner.floors, *seen, variance, trellis.stayed_idle[at])
     at = settled_row(learner)
     if at >= 0:
         share, arrived = trellis.share[at], trellis.arrived[at]
@@ -158,6 +163,21 @@ def _look_back(learner: Any) -> None:
         for i, value in enumerate((share, share * learner.sent[at], arrived)):
             learner.totals[i] += value
             learner.recent[i] = learner.recent[i] * (1 - arrived / RECENT_BURSTS) + value
+
+
+@jit()
+def _weigh(learner: Any, energy: float, power: float, fourth: float, at: int) -> float:
+    """Put a slot's likelihoods in row ``at`` of the trellis; returns its score without a PU."""
+    model, trellis, unit = learner.floors, learner.trellis, 1 / learner.floors.noise
+    variance = floors.floor_variance(model, power, fourth) + floors.floor_uncertainty(model, power)
+    energy, floor, variance = energy * unit, 1 + model.residual * power * unit, variance * unit**2
+    score, per_sigma = floors.normal_score(energy, floor, variance)
+    # The bound is far under that of the PU's cells: an energy that nothing explains is busy.
+    trellis.quiet[at] = idle = math.exp(-min(score * score, 70.0) / 2) * per_sigma
+    trellis.excess[at], trellis.variance[at] = min(energy - floor, 1e9), variance
+    laws = learner.strengths, energy, floor, variance, model.samples
+    likelihoods(*laws, idle, trellis.full[at], trellis.partial[at])
+    return score
 
 
 @jit()
@@ -177,28 +197,19 @@ def observe(
     if learner.listening:
         return False
     if learner.heard == 0:
-        fit(learner.traffic, learner.strengths.centre)
+        fit(learner.traffic, learner.strengths)
     if after_gap or learner.heard == 0:
         start_afresh(trellis, learner.traffic, before)
     starts = learner.own_power[before] == 0 and busy_now(learner) < 0.2
-    floors.watch_for_steps(model, energy, power, fourth, starts)
-    floor, unit = model.noise + model.residual * power, 1 / model.noise
-    variance = floors.floor_variance(model, power, fourth) + floors.floor_uncertainty(model, power)
-    trellis.excess[at], trellis.variance[at] = min((energy - floor) * unit, 1e9), variance * unit**2
-    trellis.quiet[at] = likelihoods(
-        learner.strengths,
-        energy * unit,
-        floor * unit,
-        trellis.variance[at],
-        model.samples,
-        trellis.full[at],
-        trellis.partial[at],
-    )
+    score = _weigh(learner, energy, power, fourth, at)
+    if floors.watch_for_steps(model, energy, power, score, starts):
+        score = _weigh(learner, energy, power, fourth, at)
     step_forward(trellis, learner.traffic, at)
     learner.energy[at], learner.sent[at] = energy, sent
-    learner.own_power[at], learner.own_fourth[at] = power, fourth
+    learner.own_power[at], learner.score[at] = power, score
     learner.heard, learner.talked = learner.heard + 1, learner.talked | (power > 0)
-    if power == 0 and busy_now(learner) < 0.05:
+    if busy_now(learner) < 0.05:
         learner.surveyed = learner.bursts_on_top = 0
+        learner.usual_burst = 1 / learner.traffic.mean_departure
     _look_back(learner)
     return True

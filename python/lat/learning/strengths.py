@@ -4,7 +4,6 @@ The strengths are cells that tile the range from nothing to far over any residua
 of a slot's energy is very nearly normal, and each cell's law is widened to cover the cell.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,14 @@ _F = np.float32
 
 STRENGTHS = np.dtype(
     [
+        ("cells", "i8"),  # CELLS; a short loop over that constant is unrolled, and not vectorised
         ("centre", "f4", CELLS),  # the PU's power over the noise
         ("width", "f4", CELLS),
         ("per_reach", "f4", CELLS),  # 1 over the summed widths up to the centre
+        # The law of the energy's fourth root in each cell, kept for a silent and a talking slot.
+        ("means", "f4", (2, CELLS)),
+        ("scales", "f4", (2, CELLS)),  # 1 over the standard deviation
+        ("made_for", "f8", (2, 2)),  # the floor, and its variance
     ],
     align=True,
 )
@@ -35,6 +39,7 @@ def lay_out_cells(strengths: Any, min_snr_db: float) -> None:
     faint = np.linspace(0, from_db(fine[0]), FAINT + 1)
     edges = np.concatenate([faint[:-1], 10 ** (np.concatenate([fine, coarse[1:]]) / 10)])
     strengths["centre"], strengths["width"] = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    strengths["cells"] = CELLS
     strengths["per_reach"] = 1 / strengths["centre"]
 
 
@@ -48,40 +53,50 @@ def _bell(square: np.float32) -> np.float32:
 
 
 @jit(reorder=True)
+def _work_out_laws(strengths: Any, floor: float, variance: float, samples: float, row: int) -> None:
+    base, quiet, each = _F(floor), _F(variance), _F(1 / samples)
+    means, scales = strengths.means[row], strengths.scales[row]
+    for g in range(CELLS):
+        power, width = strengths.centre[g], _F(0.4) * strengths.width[g]
+        mean = base + power
+        deviation = np.sqrt(quiet + power * (base + mean) * each + width * width) / mean
+        root = np.sqrt(np.sqrt(mean))
+        means[g] = root * (_F(1) - _F(3 / 32) * deviation * deviation)
+        scales[g] = _F(4) / (root * deviation)
+    strengths.made_for[row, 0], strengths.made_for[row, 1] = floor, variance
+
+
+@jit(reorder=True)
 def likelihoods(
     strengths: Any,
     energy: float,
     floor: float,
     variance: float,
     samples: float,
+    idle: float,
     full: np.ndarray,
     partial: np.ndarray,
-) -> float:
-    """The likelihood of ``energy`` with no PU. All powers are over the noise.
+) -> None:
+    """The likelihood of ``energy`` with a PU of each strength. All powers are over the noise.
 
-    ``full`` gets that for a PU of each strength, and ``partial`` for one that switches somewhere
-    in the slot. An energy that nothing explains is far likelier with a PU than without.
+    ``full`` gets that for a PU that fills the slot, and ``partial`` for one that switches in it.
+    ``floor``, ``variance`` and the likelihood ``idle`` are those without a PU.
     """
-    root = math.sqrt(math.sqrt(min(energy, floor + strengths.centre[CELLS - 1])))
-    relative, centre = variance / floor**2, math.sqrt(math.sqrt(floor))
-    per_sigma = 4 / (centre * math.sqrt(relative))
-    score = (root - centre * (1 - 3 / 32 * relative)) * per_sigma
-    idle = math.exp(-min(score * score, 70.0) / 2) * per_sigma
-    seen, base, quiet, each = _F(root), _F(floor), _F(variance), _F(1 / samples)
+    row = int(floor > 1)
+    floor_was, variance_was = strengths.made_for[row, 0], strengths.made_for[row, 1]
+    if (floor - floor_was) ** 2 > 1e-6 * variance or abs(variance - variance_was) > 0.01 * variance:
+        _work_out_laws(strengths, floor, variance, samples, row)
+    seen = np.sqrt(np.sqrt(_F(min(energy, floor + strengths.centre[CELLS - 1]))))
+    means, scales = strengths.means[row], strengths.scales[row]
     for g in range(CELLS):
-        power, width = strengths.centre[g], _F(0.4) * strengths.width[g]
-        mean = base + power
-        deviation = np.sqrt(quiet + power * (base + mean) * each + width * width) / mean
-        middle = np.sqrt(np.sqrt(mean))
-        scale = _F(4) / (middle * deviation)
-        off = (seen - middle * (_F(1) - _F(3 / 32) * deviation * deviation)) * scale
-        full[g] = _bell(off * off) * scale
+        off = (seen - means[g]) * scales[g]
+        full[g] = _bell(off * off) * scales[g]
     below = _F(0)
-    for g in range(CELLS):  # part of a strong PU looks like the whole of a weaker one
-        partial[g] = below
-        below += full[g] * strengths.width[g]
+    for g in range(0, CELLS, 2):  # part of a strong PU looks like the whole of a weaker one
+        first, second = full[g] * strengths.width[g], full[g + 1] * strengths.width[g + 1]
+        partial[g], partial[g + 1] = below, below + first
+        below += first + second
     edge = _F(_AT_AN_EDGE * idle)
-    for g in range(CELLS):
+    for g in range(strengths.cells):
         spread_out = (partial[g] + _F(0.5) * full[g] * strengths.width[g]) * strengths.per_reach[g]
         partial[g] = _F(1 - 2 * _AT_AN_EDGE) * spread_out + _F(_AT_AN_EDGE) * full[g] + edge
-    return idle

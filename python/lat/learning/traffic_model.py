@@ -1,9 +1,9 @@
 """The hidden Markov model of the PU, and its fit by online expectation-maximisation (EM).
 
 An idle time and a burst are each of a short kind or a long one, with a geometric length: such a
-mixture covers heavy tails. A burst draws a strength, and may draw another in any slot, as it does
-under fading. The fit keeps expected counts, and forgets them burst by burst: fast at first and
-after a change, and then ever more slowly (stepwise EM).
+mixture covers heavy tails. Such a burst has one strength, and now and then draws another. A third
+kind of burst fades, and draws a strength in every slot. The fit keeps expected counts, and forgets
+them burst by burst: fast at first and after a change, and then ever more slowly (stepwise EM).
 """
 
 import math
@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from ..jit import jit
+from .strength_weights import fit_weights
 from .strengths import CELLS, FAINT
 
-KINDS = 2
+KINDS = 2  # short and long
+FADING, BURST_KINDS = KINDS, KINDS + 1
 _LONGEST_MEMORY = 400.0  # bursts
 _AFTER_A_CHANGE = 4.0  # bursts of experience that are left
 _ALARM = 8.0  # of the tests for a change, as a log likelihood ratio
@@ -24,11 +26,12 @@ COUNTS = np.dtype(
         ("idle_slots", "f8", KINDS),
         ("arrivals", "f8", KINDS),  # by the kind of the idle time that ends
         ("idles", "f8", KINDS),  # by the kind that begins
-        ("busy_slots", "f8", KINDS),
-        ("departures", "f8", KINDS),  # by the kind of the burst that ends
-        ("bursts", "f8", KINDS),  # by the kind that begins
+        ("busy_slots", "f8", BURST_KINDS),
+        ("departures", "f8", BURST_KINDS),  # by the kind of the burst that ends
+        ("bursts", "f8", BURST_KINDS),  # by the kind that begins
         ("redraws", "f8"),  # of the strength, within a burst
         ("draws", "f4", CELLS),  # of each strength, at an arrival or within a burst
+        ("fades", "f4", CELLS),  # of each strength, by fading bursts
         ("heard", "f4", CELLS),  # the slots that a PU of each strength filled, weighted
         ("power", "f4", CELLS),  # and the sum of what it added to them
     ],
@@ -39,18 +42,22 @@ TRAFFIC_MODEL = np.dtype(
     [
         ("arrival", "f8", KINDS),  # chance per slot, for each kind of idle time
         ("idle_odds", "f8", KINDS),  # how often each kind occurs
-        ("departure", "f8", KINDS),
-        ("burst_odds", "f8", KINDS),
+        ("departure", "f8", BURST_KINDS),
+        ("burst_odds", "f8", BURST_KINDS),
         ("redraw", "f8"),  # chance per slot that a burst changes its strength
         ("mean_arrival", "f8"),  # 1 over the mean idle time, in slots
         ("mean_departure", "f8"),
         ("least_weight", "f8"),  # that the protected strengths keep between them, however rare
         ("experience", "f8"),  # bursts since the start or the last change
-        ("changes", "i8"),  # how often the traffic was seen to change
+        ("changes", "i8"),  # how often the PU's strength was seen to change
         ("evidence", "f8", 5),  # CUSUMs: arrivals more and less often, departures, new strengths
         ("weights", "f4", CELLS),  # how often each strength is drawn
-        ("recent", "f4", CELLS),  # the same, over the last few bursts
-        ("guess", "f4", CELLS),  # the same, before anything is known
+        ("redraw_weights", "f4", CELLS),  # the same within a burst, which never turns faint
+        ("fade_weights", "f4", CELLS),  # the same in each slot of a fading burst
+        ("unknown", "f8"),  # the share of the weights that is guessed
+        ("recent", "f4", CELLS),  # the weights over the last few bursts
+        ("guess", "f4", CELLS),  # the weights before anything is known
+        ("fade_guess", "f4", CELLS),
         ("level", "f4", CELLS),  # the mean power of the PUs in each cell, over the noise
         ("block", COUNTS),  # since the last fit
         ("counts", COUNTS),
@@ -59,18 +66,20 @@ TRAFFIC_MODEL = np.dtype(
 )
 
 
-def first_guess(model: Any, centres: np.ndarray, snr: float, rates: tuple[float, float]) -> None:
-    """Fill a record of TRAFFIC_MODEL with about one burst's worth of belief in this PU."""
-    protected = np.arange(CELLS) >= FAINT
-    near = np.exp(-(np.log(centres / snr) ** 2)) * protected + 1e-9
-    model["guess"] = np.where(protected, 1, 0.02) / (CELLS - FAINT + 0.02 * FAINT)
+def first_guess(model: Any, strengths: Any, snr: float, rates: tuple[float, float]) -> None:
+    """Fill a record of TRAFFIC_MODEL with a few bursts' worth of belief in this PU."""
+    centres, protected = strengths["centre"], np.arange(CELLS) >= FAINT
+    near = np.exp(-(np.log(centres / np.clip(snr, centres[FAINT], centres[-1])) ** 2)) * protected
+    anywhere = np.where(protected, 1.0, 0.05)
+    model["guess"] = 0.25 * near / near.sum() + 0.75 * anywhere / anywhere.sum()
+    flat = np.minimum(strengths["width"] / strengths["width"][FAINT], 1)  # as Rayleigh fading is
+    model["fade_guess"] = flat / flat.sum()
     model["recent"], model["level"], counts = model["guess"], centres, model["counts"]
-    counts["draws"] = near / near.sum() * protected
-    kinds = np.array([0.5, 1.5])
-    counts["idle_slots"], counts["busy_slots"] = kinds / rates[0], kinds / rates[1]
-    for name in ("arrivals", "idles", "departures", "bursts"):
-        counts[name] = 1.0
-    counts["redraws"], model["experience"] = 0.1, 2.0
+    counts["idle_slots"] = np.array([0.5, 1.5]) / rates[0]
+    counts["busy_slots"] = np.array([0.5, 1.5, 0.5]) / rates[1]
+    counts["arrivals"] = counts["idles"] = 1.0
+    counts["departures"] = counts["bursts"] = 1.0, 1.0, 0.5
+    counts["redraws"], model["experience"] = 0.1, 2.5
 
 
 @jit(inline=True)
@@ -95,18 +104,18 @@ def _has_changed(model: Any) -> bool:
     block, arrivals, departures = model.block, 0.0, 0.0
     for kind in range(KINDS):
         arrivals += block.idle_slots[kind] * model.arrival[kind]
+    for kind in range(BURST_KINDS):
         departures += block.busy_slots[kind] * model.departure[kind]
     bursts = _total(block.bursts)
     changed = _rate_has_changed(model.evidence[0:2], bursts, arrivals)
     changed |= _rate_has_changed(model.evidence[2:4], _total(block.departures), departures)
-    draws, gain = _total(block.draws) + 1e-9, 0.0
-    if bursts > 0.05:
+    draws = _total(block.draws) + 1e-9
+    steady, gain = bursts - block.bursts[FADING], 0.0
+    if steady > 0.05:
         for g in range(CELLS):
-            gain += (
-                block.draws[g] / draws * math.log(0.5 + 0.5 * model.recent[g] / model.weights[g])
-            )
-        model.evidence[4] = max(model.evidence[4] + gain * bursts, 0.0)
-    step = bursts / (bursts + 8)
+            gain += block.draws[g] * math.log(0.5 + 0.5 * model.recent[g] / model.weights[g])
+        model.evidence[4] = max(model.evidence[4] + gain * steady / draws, 0.0)
+    step = steady / (steady + 8)
     for g in range(CELLS):
         model.recent[g] += step * (block.draws[g] / draws - model.recent[g])
     return changed or model.evidence[4] > _ALARM
@@ -115,41 +124,64 @@ def _has_changed(model: Any) -> bool:
 @jit(inline=True)
 def _absorb(counts: np.ndarray, block: np.ndarray, keep: float) -> None:
     for i in range(len(counts)):
-        counts[i], block[i] = counts[i] * keep + block[i] + 1e-12, 0
+        counts[i], block[i] = max(counts[i] * keep + block[i], 1e-12), 0
 
 
 @jit()
 def _fit_times(
     slots: np.ndarray, ends: np.ndarray, starts: np.ndarray, chance: np.ndarray, odds: np.ndarray
 ) -> float:
-    """Fit a mixture of two geometric times; returns 1 over its mean."""
+    """Fit a mixture of geometric times; returns 1 over its mean."""
     mean_rate = min(max(_total(ends) / _total(slots), 1e-7), 0.9)
-    for kind in range(KINDS):
+    for kind in range(len(slots)):
         # A little belief that the kinds differ keeps both alive, in case they come to.
-        prior_slots = (0.5 + kind) / mean_rate
+        prior_slots = (0.5, 1.5, 1.0)[kind] / mean_rate
         chance[kind] = min(max((ends[kind] + 0.5) / (slots[kind] + 0.5 * prior_slots), 1e-7), 0.95)
-        odds[kind] = (starts[kind] + 0.5) / (_total(starts) + 0.5 * KINDS)
+        odds[kind] = (starts[kind] + 0.5) / (_total(starts) + 0.5 * len(slots))
     return mean_rate
 
 
 @jit(reorder=True)
-def _fit_strengths(model: Any, centres: np.ndarray) -> None:
-    counts = model.counts
-    draws = _total(counts.draws)
-    unknown = max(model.least_weight, 1 / (1 + _total(counts.bursts)))
+def _fit_strengths(model: Any, strengths: Any) -> None:
+    counts, centres = model.counts, strengths.centre
+    # The steady bursts that were really heard of, and those that are allowed for all the same.
+    steady, fades = _total(counts.bursts[:KINDS]), _total(counts.fades)
+    learnt = _total(counts.draws) * steady / (steady + counts.redraws)
+    allowed = max(model.least_weight * _total(counts.bursts), 1.0)
+    model.unknown = allowed / (allowed + learnt)
+    steady_odds = (allowed + learnt) / (allowed + learnt + counts.bursts[FADING] + 0.5)
+    for kind in range(KINDS):
+        model.burst_odds[kind] *= steady_odds / (1 - model.burst_odds[FADING])
+    model.burst_odds[FADING] = 1 - steady_odds
+    fit_weights(counts.draws, model.guess, model.unknown, strengths, FAINT // 2, model.weights)
+    unknown = max(model.least_weight, 20 / (20 + fades))
+    fit_weights(counts.fades, model.fade_guess, unknown, strengths, FAINT, model.fade_weights)
+    protected = _total(model.weights[FAINT:])
     for g in range(CELLS):
-        model.weights[g] = (1 - unknown) * counts.draws[g] / draws + unknown * model.guess[g]
+        model.redraw_weights[g] = model.weights[g] / protected if g >= FAINT else 0.0
         level = (counts.power[g] + 1e-3 * centres[g]) / (counts.heard[g] + 1e-3)
         model.level[g] = min(max(level, 0.4 * centres[g]), 2 * centres[g])
 
 
+@jit(inline=True)
+def forget_the_past(model: Any) -> None:
+    """Learn as fast as at the start again."""
+    model.experience = min(model.experience, _AFTER_A_CHANGE)
+
+
 @jit()
-def fit(model: Any, centres: np.ndarray) -> None:
+def fit(model: Any, strengths: Any) -> None:
     """The M step: take in the block's counts, and set the parameters from all the counts."""
     block, counts = model.block, model.counts
     if model.weights[FAINT] > 0 and _has_changed(model):
-        model.experience, model.changes = _AFTER_A_CHANGE, model.changes + 1
+        forget_the_past(model)
+        model.changes += model.evidence[4] > _ALARM
         model.evidence[:] = 0
+    # What was only guessed comes back in the counts unless it is refuted, and must not pile up.
+    expected = block.idle_slots[0] * model.arrival[0] + block.idle_slots[1] * model.arrival[1]
+    guessed = model.unknown * expected * (1 - model.burst_odds[FADING])
+    for g in range(CELLS):
+        block.draws[g] -= guessed * model.guess[g]
     bursts = _total(block.bursts)
     model.experience += bursts
     memory = min(3 * model.experience**0.6, model.experience, _LONGEST_MEMORY)
@@ -160,6 +192,7 @@ def fit(model: Any, centres: np.ndarray) -> None:
     _absorb(counts.busy_slots, block.busy_slots, keep)
     _absorb(counts.departures, block.departures, keep)
     _absorb(counts.bursts, block.bursts, keep)
+    _absorb(counts.fades, block.fades, keep)
     _absorb(counts.draws, block.draws, keep)
     _absorb(counts.heard, block.heard, keep)
     _absorb(counts.power, block.power, keep)
@@ -170,5 +203,5 @@ def fit(model: Any, centres: np.ndarray) -> None:
     model.mean_departure = _fit_times(
         counts.busy_slots, counts.departures, counts.bursts, model.departure, model.burst_odds
     )
-    model.redraw = min(max(counts.redraws / _total(counts.busy_slots), 1e-4), 0.98)
-    _fit_strengths(model, centres)
+    model.redraw = min(max(counts.redraws / _total(counts.busy_slots[:KINDS]), 1e-4), 0.5)
+    _fit_strengths(model, strengths)

@@ -106,7 +106,6 @@ class SlotLoop:
         self.decider, self._python_policy = Decider.start(settings), settings.new_python_policy()
         self.audit = SelfAudit(settings, self.decider)
         self._sizes = scenario.slot_samples, settings.window_samples
-        self._laws = [EnergyLaw(receiver, u, self._sizes[1], scenario.fading) for u in (0, 1)]
 
         def new_traffic() -> Traffic:
             if not even:
@@ -123,17 +122,27 @@ class SlotLoop:
             Stream.SLOT_ENERGIES.generator(seed),
             self._fading.exponential(size=1),
         )
+        self._laws = self._laws_of(scenario, receiver)
         self._grants = np.zeros(scenario.delay_slots)
         # Kept between calls: fresh memory of this size costs more than the work in it.
         self._pu, self._energies = np.zeros((4, CHUNK_SLOTS)), np.zeros((2, CHUNK_SLOTS))
         self._out = records.blank(CHUNK_SLOTS)
         self._out[:, records.ECHO_SLOTS] = self._echo_slots or np.nan
 
+    def _laws_of(self, scenario: Scenario, receiver: Receiver) -> list[EnergyLaw]:
+        return [EnergyLaw(receiver, own, self._sizes[1], scenario.fading) for own in (0, 1)]
+
     def compile(self) -> None:
         """Have the kernels ready, so that a timed run does not wait for them."""
         _lay_out(self._sensed.advance(0), *self._sizes, np.zeros((4, 0)))
         _loop(self.decider, *self._sizes, self._grants, self._pu, self._energies, self._out, 0, 0)
         gammas(np.random.default_rng(0), 1.0, 0)
+
+    def change_world(self, scenario: Scenario, receiver: Receiver) -> None:
+        """Go on in another world. The node is not told."""
+        self._laws = self._laws_of(scenario, receiver)
+        for traffic in filter(None, (self._sensed, self._met)):
+            traffic.retune(scenario)
 
     def _faded(self, activity: Activity) -> Activity:
         """Under burst fading, with each burst's Rayleigh gain in its power."""

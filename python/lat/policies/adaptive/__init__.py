@@ -14,18 +14,20 @@ from ...jit import jit
 from ...learning.audit import collision_estimate
 from ...learning.forward_backward import BLOCK, LAG, RING
 from ...learning.learner import LEARNER, busy_now, carry_over, observe, settled_row, start_learner
-from ...learning.traffic_model import KINDS
+from ...learning.traffic_model import BURST_KINDS, KINDS
 from ...scenario import MAX_DELAY_SLOTS
 from ...sensing.slot import Slot
 from ...theory.limits import cannot_vacate
 from ..interface import Decision, Problem, Solution, decision
 from .account import ACCOUNT, book, log_level, start_over
+from .probing import PROBING, must_pause
 from .timing_table import TIMING_TABLE, corrected, next_place, note_outcome
 
 LEARNS = True
 
-_AIM = 0.94  # of each limit; the rest covers the error of the estimate
+_AIM = 0.96  # of each limit; the rest covers the error of the estimate
 _SCALE_BURSTS = 15.0  # a debt of what so many bursts are allowed lowers the level by a factor of e
+_SAVED_BURSTS, _SAVED_SLOTS = 60.0, 50_000.0  # credit is kept for so long, whichever is longer
 _EMPTY_SLOTS = 2**16  # with no PU for this long, the band is empty and nothing is booked
 _HISTORY = 2 * MAX_DELAY_SLOTS  # a power of two that is over LAG + d
 
@@ -33,20 +35,26 @@ _STATE = np.dtype(
     [
         ("learner", LEARNER),
         ("table", TIMING_TABLE),
+        ("probing", PROBING),
         ("collisions", ACCOUNT),
         ("vacating", ACCOUNT),
-        ("horizon", "f8", (2, KINDS)),  # P(PU on in slot k+d), for each kind of idle and of burst
+        ("horizon", "f8", (2, BURST_KINDS)),  # P(PU on in slot k+d), for each kind of idle and of burst
         ("ceiling", "f8"),  # of the log risk
         ("changes", "i8"),  # of the traffic, that the accounts have been told of
         ("place", "i4", _HISTORY),  # in the timing table, of each past slot
         ("forecast", "f4", _HISTORY),  # that the model made in it
         ("alarm", "i1", RING),  # whether it was decided to be busy
         ("unnoticed", "f8"),  # the chance of a burst that found the node talking and is not yet met
-        ("talk_left", "i8"),  # slots until the node must pause to listen
-        ("pauses", "i8"),
     ],
     align=True,
 )
+
+
+@jit(inline=True)
+def _busy_later(busy: float, arrival: float, departure: float, slots: float) -> float:
+    """P(busy) of a two-state Markov process, so many slots after it was ``busy``."""
+    mixed = -math.expm1((math.log1p(-arrival) + math.log1p(-departure)) * slots)
+    return busy + (arrival / (arrival + departure) - busy) * mixed
 
 
 @jit()
@@ -55,17 +63,20 @@ def _plan_block(policy: Any, state: Any) -> None:
     traffic, ahead = state.learner.traffic, policy.delay_slots - 0.5 - policy.echo_slots
     arrival, departure = traffic.mean_arrival, traffic.mean_departure
     for kind in range(KINDS):
-        for busy, (on, off) in enumerate(
-            ((traffic.arrival[kind], departure), (arrival, traffic.departure[kind]))
-        ):
-            mixed = -math.expm1((math.log1p(-on) + math.log1p(-off)) * ahead)
-            state.horizon[busy, kind] = busy + (on / (on + off) - busy) * mixed
+        state.horizon[0, kind] = _busy_later(0.0, traffic.arrival[kind], departure, ahead)
+    for kind in range(BURST_KINDS):
+        state.horizon[1, kind] = _busy_later(1.0, arrival, traffic.departure[kind], ahead)
     duty = arrival / (arrival + departure)
-    state.ceiling = math.log((1 + duty) / 2)  # beyond it, a collision buys too little airtime
+    # Beyond even odds a collision buys too little airtime, unless the credit would only be lost.
+    spare = state.collisions.debt < -0.95 * state.collisions.most_credit
+    state.ceiling = math.log((1 + duty) / 2 if spare else 0.5)
     # The loop must not answer faster than it hears of its own collisions.
     late_bursts = 4 * (LAG + policy.delay_slots) * duty * departure
     bursts = max(_SCALE_BURSTS, late_bursts)
     state.collisions.scale = bursts * policy.max_collision / departure
+    saved_bursts = max(_SAVED_BURSTS, _SAVED_SLOTS * duty * departure)
+    state.collisions.most_credit = saved_bursts * policy.max_collision / departure
+    state.vacating.most_credit = _SAVED_BURSTS * min(policy.max_vacate_slots, 1e9)
     state.vacating.scale = bursts * min(policy.max_vacate_slots, 1e9)
     if state.changes != traffic.changes + 1:
         # A node that heard nothing while it talked would about keep the limit at this level.
@@ -100,29 +111,12 @@ def _settle(policy: Any, state: Any, at: int) -> None:
     share, forecast_in = learner.trellis.share[at], learner.heard - 1 - LAG - policy.delay_slots
     if forecast_in >= 0:
         then = forecast_in % _HISTORY
-        note_outcome(state.table, state.place[then], state.forecast[then], share)
+        note_outcome(state.table, state.place[then], state.forecast[then], share, policy.delay_slots)
     if learner.heard - learner.last_burst < _EMPTY_SLOTS:
         allowance = _AIM * policy.max_collision * share
         book(state.collisions, share * learner.sent[at], allowance, state.ceiling)
         if policy.max_vacate_slots < math.inf:
             _book_vacating(policy, state, at)
-
-
-@jit(inline=True)
-def _must_pause(state: Any, wants_to_talk: bool) -> bool:
-    """Whether to listen for a slot, whatever is believed.
-
-    Only silent slots show the noise, or a weak PU under a strong residual. The pauses come at
-    uneven times, which a periodic PU cannot hide between.
-    """
-    state.talk_left -= 1
-    if wants_to_talk and state.talk_left > 0:
-        return False
-    floors = state.learner.floors
-    usual = 2 * BLOCK if floors.residual > 7 * floors.noise else 8 * BLOCK
-    state.pauses += 1
-    state.talk_left = int(usual * (0.5 + state.pauses * 0.6180339887 % 1))
-    return True
 
 
 class Adaptive(NamedTuple):
@@ -166,14 +160,15 @@ class Adaptive(NamedTuple):
         risk, busy = 0.0, busy_now(learner)
         for kind in range(KINDS):
             risk += learner.trellis.idle[newest % RING, kind] * state.horizon[0, kind]
-            risk += learner.trellis.now[kind] * state.horizon[1, kind]
+        for kind in range(BURST_KINDS):
+            risk += learner.trellis.kinds[newest % RING, kind] * state.horizon[1, kind]
         place = next_place(state.table, busy)
         state.place[newest % _HISTORY], state.forecast[newest % _HISTORY] = place, risk
-        level = log_level(state.collisions)
+        level = min(log_level(state.collisions), state.ceiling)
         if self.max_vacate_slots < math.inf:
             level = min(level, log_level(state.vacating))
-        safe = corrected(state.table, place, risk, self.delay_slots) < math.exp(level)
-        talks = not _must_pause(state, safe)
+        safe = corrected(state.table, place, risk) < math.exp(level)
+        talks = not must_pause(state.probing, learner) and safe
         state.alarm[newest % RING] = not talks
         return decision(
             1.0 if talks else 0.0, math.nan, busy, True, True, collision_estimate(learner)

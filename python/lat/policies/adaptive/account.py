@@ -11,7 +11,6 @@ import numpy as np
 
 from ...jit import jit
 
-_MOST_CREDIT = 4.0  # scales
 _INTEGRAL_TIME = 5.0  # the allowance, in scales, over which a steady debt moves the base as much
 _LOWEST = -30.0
 
@@ -19,6 +18,7 @@ ACCOUNT = np.dtype(
     [
         ("debt", "f8"),  # the costs so far, less the allowance
         ("base", "f8"),  # the log of the risk that is tolerated with no debt
+        ("most_credit", "f8"),
         ("scale", "f8"),  # the debt that lowers the tolerated risk by a factor of e
     ],
     align=True,
@@ -27,12 +27,11 @@ ACCOUNT = np.dtype(
 
 @jit(inline=True)
 def book(account: Any, cost: float, allowance: float, ceiling: float) -> None:
-    """Enter one slot. Credit is not kept beyond what could raise the log risk to ``ceiling``."""
+    """Enter one slot. The base never rises over the log risk ``ceiling``."""
     scale = account.scale
-    step = account.debt / scale * allowance / (_INTEGRAL_TIME * scale)
+    step = max(account.debt / scale, -2.0) * allowance / (_INTEGRAL_TIME * scale)
     account.base = min(max(account.base - step, _LOWEST), ceiling)
-    most_credit = min(ceiling - account.base, _MOST_CREDIT) * scale
-    account.debt = max(account.debt + cost - allowance, -most_credit)
+    account.debt = max(account.debt + cost - allowance, -account.most_credit)
 
 
 @jit(inline=True)

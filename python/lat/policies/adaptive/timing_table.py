@@ -17,12 +17,13 @@ _OCTAVES = 17
 _SIGNIFICANT = 4.0**2  # standard errors, squared
 _MOST_VISITS = 600.0
 _VISITS, _SLOTS, _FORECAST, _OUTCOME, _SQUARES = range(5)
+_FROM, _TO = 5, 6  # the correction that those sums warrant; 0 where they warrant none
 
 TIMING_TABLE = np.dtype(
     [
-        ("bins", "f8", (_RESOLUTIONS, 2 * _OCTAVES * 64, 5)),
-        ("open_bin", "i8", _RESOLUTIONS),  # the bin of the visit that is being counted
-        ("open_error", "f8", _RESOLUTIONS),  # and its outcomes less its forecasts, so far
+        ("bins", "f8", (_RESOLUTIONS, 2 * _OCTAVES * 64, 8)),
+        ("last_place", "i8"),  # the finest bin of the last slot that was counted
+        ("open_error", "f8", _RESOLUTIONS),  # outcomes less forecasts, in the visit so far
         ("on", "i8"),  # the PU's state, as decided with hysteresis
         ("age", "i8"),  # slots since that state began
         ("doubted", "i8"),  # slots since it was last nearly certain
@@ -51,39 +52,53 @@ def _moved(risk: float, forecast: float, outcome: float) -> float:
     return 1 - (1 - risk) * (1 - outcome) / (1 - forecast)
 
 
-@jit()
-def corrected(table: Any, place: int, risk: float, delay: int) -> float:
+@jit(inline=True)
+def _bin(place: int, resolution: int) -> int:
+    """The bin at this resolution that holds the finest bin ``place``."""
+    return place >> 2 * (_RESOLUTIONS - 1 - resolution)
+
+
+@jit(inline=True)
+def corrected(table: Any, place: int, risk: float, resolutions: int = _RESOLUTIONS) -> float:
     """The model's ``risk`` for d slots later, as the finest significant bin corrects it."""
-    forecast = outcome = 0.5
-    for resolution in range(_RESOLUTIONS):
-        sums = table.bins[resolution, place >> 2 * (_RESOLUTIONS - 1 - resolution)]
-        if sums[_VISITS] < _SIGNIFICANT:
-            break
-        each = 1 / sums[_SLOTS]
-        said, seen = min(sums[_FORECAST] * each, 1 - 1e-9), sums[_OUTCOME] * each
-        expected = _moved(said, forecast, outcome)
-        # A bin in which nothing has happened yet shows no variance, so the model's is the least.
-        together = min(sums[_SLOTS] / sums[_VISITS], delay)
-        variance = max(sums[_SQUARES] * each, expected * (1 - expected) * together) * each
-        if (seen - expected) ** 2 > _SIGNIFICANT * variance:
-            forecast, outcome = said, seen + (expected - seen) / sums[_VISITS]
-    return _moved(risk, forecast, outcome)
+    for resolution in range(resolutions - 1, -1, -1):
+        sums = table.bins[resolution, _bin(place, resolution)]
+        if sums[_FROM] > 0:
+            return _moved(risk, sums[_FROM], sums[_TO])
+    return risk
 
 
 @jit()
-def note_outcome(table: Any, place: int, forecast: float, outcome: float) -> None:
+def _end_visit(table: Any, resolution: int, delay: int) -> None:
+    """Test the bin that was just left against the coarser ones, with a visit as one sample."""
+    place = table.last_place
+    sums = table.bins[resolution, _bin(place, resolution)]
+    sums[_VISITS] += 1
+    sums[_SQUARES] += table.open_error[resolution] ** 2
+    table.open_error[resolution] = 0.0
+    for i in range(_FROM if sums[_VISITS] > _MOST_VISITS else 0):
+        sums[i] *= 0.75
+    if sums[_VISITS] < _SIGNIFICANT or int(sums[_VISITS]) % 4:
+        return
+    each = 1 / sums[_SLOTS]
+    said, seen = min(sums[_FORECAST] * each, 1 - 1e-9), sums[_OUTCOME] * each
+    expected = corrected(table, place, said, resolution)
+    # A bin in which nothing has happened yet shows no variance, so the model's is the least.
+    together = min(sums[_SLOTS] / sums[_VISITS], delay)
+    variance = max(sums[_SQUARES] * each, expected * (1 - expected) * together) * each
+    sums[_FROM] = said if (seen - expected) ** 2 > _SIGNIFICANT * variance else 0.0
+    sums[_TO] = seen + (expected - seen) / sums[_VISITS]
+
+
+@jit()
+def note_outcome(table: Any, place: int, forecast: float, outcome: float, delay: int) -> None:
     """The model gave ``forecast`` in this bin, and d slots later the PU filled that share."""
     for resolution in range(_RESOLUTIONS):
-        index, last = place >> 2 * (_RESOLUTIONS - 1 - resolution), table.open_bin[resolution]
-        if index != last:
-            sums = table.bins[resolution, last]
-            sums[_VISITS] += 1
-            sums[_SQUARES] += table.open_error[resolution] ** 2
-            for i in range(len(sums) if sums[_VISITS] > _MOST_VISITS else 0):
-                sums[i] *= 0.75
-            table.open_bin[resolution], table.open_error[resolution] = index, 0.0
-        sums = table.bins[resolution, index]
+        if _bin(place, resolution) != _bin(table.last_place, resolution):
+            _end_visit(table, resolution, delay)
+        sums = table.bins[resolution, _bin(place, resolution)]
         sums[_SLOTS] += 1
         sums[_FORECAST] += forecast
         sums[_OUTCOME] += outcome
         table.open_error[resolution] += outcome - forecast
+    table.last_place = place
