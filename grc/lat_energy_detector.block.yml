@@ -81,6 +81,12 @@ parameters:
   dtype: real
   default: '-10.0'
   hide: part
+- id: hangover_slots
+  label: Hangover (Slots)
+  dtype: real
+  default: '0.0'
+  hide: part
+  category: More
 - id: tx_power_db
   label: TX Power (dB)
   dtype: real
@@ -162,6 +168,7 @@ asserts:
 - ${ -30 <= noise_db <= 30 }
 - ${ 0 <= noise_uncertainty_db <= 10 }
 - ${ -40 <= min_snr_db <= 40 }
+- ${ 0 <= hangover_slots <= 1000000 }
 - ${ -60 <= tx_power_db <= 120 }
 - ${ rsi_db <= 30 }
 - ${ 1 <= tx_kurtosis <= 100 }
@@ -186,6 +193,7 @@ templates:
         noise_db=${noise_db},
         noise_uncertainty_db=${noise_uncertainty_db},
         min_snr_db=${min_snr_db},
+        hangover_slots=${hangover_slots},
         tx_power_db=${tx_power_db},
         rsi_db=${rsi_db},
         tx_kurtosis=${tx_kurtosis},
@@ -207,6 +215,7 @@ templates:
   - set_noise_db(${noise_db})
   - set_noise_uncertainty_db(${noise_uncertainty_db})
   - set_min_snr_db(${min_snr_db})
+  - set_hangover_slots(${hangover_slots})
   - set_tx_power_db(${tx_power_db})
   - set_rsi_db(${rsi_db})
   - set_tx_kurtosis(${tx_kurtosis})
@@ -237,6 +246,7 @@ documentation: |-
   Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
   Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
   Weakest PU (dB) (min_snr_db)*: the weakest PU that the policy adaptive must protect, dB
+  Hangover (Slots) (hangover_slots)*: slots that adaptive waits after the PU, in case it only paused
   TX Power (dB) (tx_power_db)*: transmit power over the noise, dB
   RSI (dB) (rsi_db)*: residual self-interference over the transmit power, dB; -inf is none
   TX Kurtosis (tx_kurtosis)*: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM

@@ -99,6 +99,12 @@ parameters:
   dtype: real
   default: '-10.0'
   hide: part
+- id: hangover_slots
+  label: Hangover (Slots)
+  dtype: real
+  default: '0.0'
+  hide: part
+  category: More
 - id: mode
   label: Mode
   dtype: enum
@@ -215,6 +221,7 @@ asserts:
 - ${ -30 <= noise_db <= 30 }
 - ${ 0 <= noise_uncertainty_db <= 10 }
 - ${ -40 <= min_snr_db <= 40 }
+- ${ 0 <= hangover_slots <= 1000000 }
 - ${ tx_level_db is None or tx_level_db <= 0 }
 - ${ snr_margin_db is None or snr_margin_db >= 0 }
 - ${ 0 <= track_db <= 20 }
@@ -243,6 +250,7 @@ templates:
         noise_db=${noise_db},
         noise_uncertainty_db=${noise_uncertainty_db},
         min_snr_db=${min_snr_db},
+        hangover_slots=${hangover_slots},
         mode='${mode}',
         mute=${mute},
         tx_level_db=${tx_level_db},
@@ -261,6 +269,7 @@ templates:
   - set_noise_db(${noise_db})
   - set_noise_uncertainty_db(${noise_uncertainty_db})
   - set_min_snr_db(${min_snr_db})
+  - set_hangover_slots(${hangover_slots})
   - set_mute(${mute})
   - set_tx_level_db(${tx_level_db})
   - set_snr_margin_db(${snr_margin_db})
@@ -293,6 +302,7 @@ documentation: |-
   Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
   Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
   Weakest PU (dB) (min_snr_db)*: the weakest PU that the policy adaptive must protect, dB
+  Hangover (Slots) (hangover_slots)*: slots that adaptive waits after the PU, in case it only paused
   Mode (mode): how data is taken
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one

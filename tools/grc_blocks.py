@@ -28,6 +28,7 @@ PARAMETERS = {
     "noise_uncertainty_db": of_scenario("noise_uncertainty_db", "Noise Margin (dB)", **MORE),
     "tx_kurtosis": of_scenario("tx_kurtosis", "TX Kurtosis", **MORE),
     "min_snr_db": of_scenario("min_snr_db", "Weakest PU (dB)"),
+    "hangover_slots": of_scenario("hangover_slots", "Hangover (Slots)", **MORE),
     "audit": P("Self-Audit", "bool", True, "estimate the collision ratio", **MORE),
     "statistic": of_scenario("statistic", "Statistic", dtype="string", options=STATISTICS, **MORE),
     "traffic": of_scenario("traffic", "PU Traffic", dtype="string", options=TRAFFIC_LAWS, **_PU),
@@ -72,7 +73,7 @@ PARAMETERS = {
 }  # fmt: skip
 
 
-DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db"  # fmt: skip
+DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db hangover_slots"  # fmt: skip
 _NODE = f"slot_samples delay_slots {DESIGN} tx_power_db rsi_db tx_kurtosis statistic"
 _TRAFFIC = "traffic snr_spread_db pu_trace pu_channel samp_rate"
 _LOG_RATE = {"samp_rate": {"dtype": "raw", "default": None, "check": "", "meaning": "samples per second, for a traffic log", "hide": "part", **_PU}}  # fmt: skip

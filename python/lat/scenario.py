@@ -115,6 +115,9 @@ class Scenario:
     min_snr_db: float = _parameter(
         -10.0, "the weakest PU that the policy adaptive must protect, dB", _number(-40, 40)
     )
+    hangover_slots: float = _parameter(
+        0.0, "slots that adaptive waits after the PU, in case it only paused", _number(0, 1e6)
+    )
     statistic: str = _parameter(
         "energy", f"what is measured in each slot: {', '.join(STATISTICS)}", _one_of(STATISTICS)
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import checks
 from ..experiments.diagnosis import differences
 from ..experiments.simulate import ENGINES, Result, simulate
 from ..files import check_outputs
@@ -13,6 +14,7 @@ from ..planning.designing import resolve, with_known_pu
 from ..policies.custom import policy_file
 from ..radio.telemetry import Telemetry
 from ..recordings.replay import RecordedPrimary
+from ..registry import learns
 from ..scenario import Scenario
 from ..simulation.leakage import Leakage
 from ._output import Report, Table, cell, progress, stop_on_signals
@@ -92,6 +94,11 @@ def run(args: argparse.Namespace) -> Report:
         given = resolve(None, keys)[0]
         primary = RecordedPrimary(recording, given.slot_samples, args.min_gap)
         keys = with_known_pu(given.policy, primary.traffic, keys)
+        joined = (
+            checks.whole("min_gap", args.min_gap, 0, 2**53) / given.slot_samples
+        )  # the pauses that the user calls part of a burst
+        if learns(given.policy) and joined > 0:
+            keys.setdefault("hangover_slots", joined)
     scenario, leakage = resolve(None, keys)[0], None
     if args.leakage_db is not None:
         leakage = Leakage(args.leakage_db, args.leakage_delay, drift=args.leakage_drift)

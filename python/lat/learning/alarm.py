@@ -9,6 +9,7 @@ from .audit import Estimate
 from .learner import RECENT_BURSTS
 
 _FEWEST_BURSTS = 5
+_LONG_TALK = 50  # of the PU's mean cycles, as designed
 
 
 class LimitAlarm:
@@ -18,10 +19,21 @@ class LimitAlarm:
     """
 
     def __init__(self) -> None:
-        self._raised = False
+        self._raised = self._told_of_long_talk = False
 
     def check(self, estimate: Estimate, scenario: Scenario) -> None:
         """Look at the latest estimate."""
+        long_talk = _LONG_TALK * (1 / scenario.arrival + 1 / scenario.departure)
+        never_pauses = estimate.slots_since_silent > long_talk and not registry.learns(
+            scenario.policy
+        )
+        if never_pauses and not self._told_of_long_talk:
+            self._told_of_long_talk = True
+            warn(
+                f"the node has talked for {estimate.slots_since_silent:,} slots without a pause. "
+                "Either no PU is there, or one is hidden under the node's own signal, where the "
+                "self-audit cannot hear it; --policy adaptive pauses to find out"
+            )
         ratio, limit = estimate.recent_collision_ratio, scenario.max_collision
         if ratio is None or ratio <= limit or estimate.bursts < _FEWEST_BURSTS:
             self._raised = False

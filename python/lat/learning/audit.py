@@ -13,7 +13,6 @@ from ..sensing.sensor import COLUMNS, OWN_FOURTH, OWN_POWER, SENT, VALUE
 from ..theory.receiver import Receiver
 from ..units import to_db
 from .learner import BURSTS, BUSY, COLLIDED, LEARNER, carry_over, observe, start_learner
-from .traffic_model import FADING
 
 LEARNT = ("noise_db", "rsi_db", "snr_db", "arrival", "departure")
 
@@ -26,6 +25,8 @@ class Estimate:
         collision_ratio: since the start, up to 384 slots ago.
         recent_collision_ratio: over the last 200 bursts or so.
         bursts: how many PU bursts those figures rest on.
+        slots_since_silent: for how long the node has talked without a pause. A PU under its
+            residual shows only in pauses.
         noise_db: the noise, over its nominal or calibrated power.
         rsi_db: the residual self-interference, over the transmit power.
         snr_db: the PU's median SNR between bursts, over the nominal or calibrated noise.
@@ -35,6 +36,7 @@ class Estimate:
     collision_ratio: float | None = None
     recent_collision_ratio: float | None = None
     bursts: int = 0
+    slots_since_silent: int = 0
     noise_db: float | None = None
     rsi_db: float | None = None
     snr_db: float | None = None
@@ -54,10 +56,7 @@ def collision_estimate(learner: Any) -> float:
     return learner.totals[COLLIDED] / learner.totals[BUSY] if heard else math.nan
 
 
-def _typical_snr(traffic: Any, strengths: Any) -> float:
-    """The median power of steady bursts; or the mean power, if most bursts fade slot by slot."""
-    if traffic["burst_odds"][FADING] > 0.5:
-        return float(np.average(strengths["centre"], weights=traffic["counts"]["fades"]))
+def _median_snr(traffic: Any) -> float:
     draws = traffic["counts"]["draws"].cumsum()
     return float(traffic["level"][draws.searchsorted(draws[-1] / 2)])
 
@@ -71,15 +70,16 @@ def estimate_of(learner: Any, scenario: Scenario, receiver: Receiver) -> Estimat
     # A calibration is in its own units, and so is the transmit power that goes with it.
     tx_power_db = to_db(receiver.tx_power / nominal)
     figures: dict[str, Any] = {"noise_db": to_db(noise)}
+    figures["slots_since_silent"] = int(learner["heard"] - 1 - learner["last_silent"])
     if learner["talked"]:
         figures["rsi_db"] = to_db(max(residual, 1e-3 * noise)) - tx_power_db
     if learner["last_burst"] >= 0 and learner["totals"][BUSY] > 0.5:
         totals, recent, traffic = learner["totals"], learner["recent"], learner["traffic"]
         figures |= {
             "collision_ratio": float(totals[COLLIDED] / totals[BUSY]),
-            "recent_collision_ratio": float(recent[COLLIDED] / recent[BUSY]),
+            "recent_collision_ratio": float(recent[COLLIDED] / max(recent[BUSY], 1e-9)),
             "bursts": round(float(totals[BURSTS])),
-            "snr_db": to_db(_typical_snr(traffic, learner["strengths"]) * noise),
+            "snr_db": to_db(_median_snr(traffic) * noise),
             "arrival": float(traffic["mean_arrival"]),
             "departure": float(traffic["mean_departure"]),
         }

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..jit import jit
 from .strengths import CELLS
-from .traffic_model import BURST_KINDS, FADING, KINDS
+from .traffic_model import KINDS
 
 BLOCK = 128
 LAG = 3 * BLOCK  # slots after which the smoothed figures of a slot are ready
@@ -27,18 +27,16 @@ TRELLIS = np.dtype(
         # The forward pass: each state's probability, and the slot's likelihoods.
         ("busy", "f4", (RING, KINDS, CELLS)),
         ("full", "f4", (RING, CELLS)),
+        ("faded", "f4", (RING, CELLS)),  # the share of "full" that is owed to a fade
         ("partial", "f4", (RING, CELLS)),
         ("idle", "f8", (RING, KINDS)),
-        ("kinds", "f8", (RING, BURST_KINDS)),  # P(busy) for each kind of burst
+        ("kinds", "f8", (RING, KINDS)),  # P(busy) for each kind of burst
         ("quiet", "f8", RING),
-        ("faded_full", "f8", RING),
-        ("faded_partial", "f8", RING),
         ("excess", "f8", RING),  # the energy over its floor, with the noise at 1
         ("variance", "f8", RING),  # of that, without a PU
         # The backward pass: the likelihood of all later slots, given each state.
         ("later_busy", "f4", (KINDS, CELLS)),
         ("later_idle", "f8", KINDS),
-        ("later_fading", "f8"),
         ("next_busy", "f4", (KINDS, CELLS)),  # the same, one slot earlier, as it is worked out
         ("next_idle", "f8", KINDS),
         # With hindsight: the share of the slot with the PU on, and the chance of each move in it.
@@ -55,8 +53,7 @@ TRELLIS = np.dtype(
 @jit()
 def start_afresh(trellis: Any, model: Any, at: int) -> None:
     """Put the long-run odds in row ``at``, as nothing is known of that slot."""
-    fading = model.burst_odds[FADING] / model.departure[FADING]
-    total = fading
+    total = 0.0
     for kind in range(KINDS):
         total += model.idle_odds[kind] / model.arrival[kind]
         total += model.burst_odds[kind] / model.departure[kind]
@@ -65,7 +62,6 @@ def start_afresh(trellis: Any, model: Any, at: int) -> None:
         trellis.kinds[at, kind] = model.burst_odds[kind] / model.departure[kind] / total
         for g in range(CELLS):
             trellis.busy[at, kind, g] = trellis.kinds[at, kind] * model.weights[g]
-    trellis.kinds[at, FADING] = fading / total
 
 
 @jit(reorder=True)
@@ -74,24 +70,18 @@ def step_forward(trellis: Any, model: Any, at: int) -> None:
     before = (at - 1) % RING
     full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
     idle = trellis.idle[before]
-    arriving, redraws = idle[0] * model.arrival[0] + idle[1] * model.arrival[1], model.redraw_weights
-    faded_full = faded_partial = _F(0)
-    for g in range(trellis.cells):
-        faded_full += model.fade_weights[g] * full[g]
-        faded_partial += model.fade_weights[g] * partial[g]
-    trellis.faded_full[at], trellis.faded_partial[at] = faded_full, faded_partial
-    fades_out = trellis.kinds[before, FADING] * model.departure[FADING]
-    fading = (trellis.kinds[before, FADING] - fades_out) * faded_full
-    fading += arriving * model.burst_odds[FADING] * faded_partial
-    leaving, total = fades_out * faded_partial, fading
+    arriving, leaving, total = idle[0] * model.arrival[0] + idle[1] * model.arrival[1], 0.0, 0.0
     for kind in range(KINDS):
         old, new = trellis.busy[before, kind], trellis.busy[at, kind]
         lasts = 1 - model.departure[kind]
-        same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * trellis.kinds[before, kind])
+        same, other = (
+            _F(lasts * (1 - model.redraw)),
+            _F(lasts * model.redraw * trellis.kinds[before, kind]),
+        )
         fresh, ending, busy = _F(arriving * model.burst_odds[kind]), _F(0), _F(0)
         for g in range(CELLS):
             ending += old[g] * partial[g]
-            new[g] = (same * old[g] + other * redraws[g]) * full[g] + fresh * weights[g] * partial[
+            new[g] = (same * old[g] + other * weights[g]) * full[g] + fresh * weights[g] * partial[
                 g
             ]
             busy += new[g]
@@ -102,7 +92,6 @@ def step_forward(trellis: Any, model: Any, at: int) -> None:
         trellis.idle[at, kind] = stays + leaving * model.idle_odds[kind]
         total += trellis.idle[at, kind]
     scale = 1 / total
-    trellis.kinds[at, FADING] = fading * scale + 1e-20
     for kind in range(KINDS):
         trellis.idle[at, kind] = trellis.idle[at, kind] * scale + 1e-20
         trellis.kinds[at, kind] *= scale
@@ -114,30 +103,10 @@ def step_forward(trellis: Any, model: Any, at: int) -> None:
 @jit()
 def begin_sweep(trellis: Any) -> None:
     """Nothing is known of the slots to come."""
-    trellis.later_fading = 1.0
     for kind in range(KINDS):
         trellis.later_idle[kind] = 1.0
         for g in range(CELLS):
             trellis.later_busy[kind, g] = 1.0
-
-
-@jit(inline=True, reorder=True)
-def _count_fading(
-    trellis: Any, model: Any, at: int, arriving: float, returning: float, scale: float
-) -> tuple[float, float, float]:
-    """The part of _count_moves for a fading burst: the chances that one starts, lasts and ends."""
-    block, was, ends = model.block, trellis.kinds[(at - 1) % RING, FADING], model.departure[FADING]
-    switching, later = trellis.faded_partial[at] * scale, trellis.later_fading
-    starts = arriving * model.burst_odds[FADING] * switching * later
-    lasts = was * (1 - ends) * later * scale  # for a likelihood of 1
-    stays, leaves = lasts * trellis.faded_full[at], was * ends * returning * switching
-    block.bursts[FADING] += starts
-    block.departures[FADING] += leaves
-    block.busy_slots[FADING] += stays + leaves
-    if stays > 1e-4:
-        for g in range(trellis.cells):
-            block.fades[g] += _F(lasts) * model.fade_weights[g] * trellis.full[at, g]
-    return starts, stays, leaves
 
 
 @jit(reorder=True)
@@ -153,8 +122,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
     excess, blur = _F(trellis.excess[at]), _F(12 * trellis.variance[at])
     precision = _F(1 / trellis.variance[at])
-    arrived, stayed, departed = _count_fading(trellis, model, at, arriving, returning, scale)
-    share = stayed + (arrived + departed) / 2
+    arrived = departed = stayed = share = 0.0
     for kind in range(KINDS):
         old, later = trellis.busy[before, kind], trellis.later_busy[kind]
         was_busy = trellis.kinds[before, kind]
@@ -162,13 +130,13 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
         same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * was_busy)
         fresh = _F(arriving * model.burst_odds[kind] * scale)
         ending = _F(model.departure[kind] * returning * scale)
-        arrivals = departures = stays = redraws = filled = _F(0)
+        arrivals = departures = stays = redraws = fades = filled = _F(0)
         for g in range(CELLS):
             arrives, leaves = (
                 fresh * weights[g] * partial[g] * later[g],
                 ending * old[g] * partial[g],
             )
-            redraws_to = other * model.redraw_weights[g] * full[g] * later[g]
+            redraws_to = other * weights[g] * full[g] * later[g]
             goes_on = same * old[g] * full[g] * later[g] + redraws_to + _TINY
             # The linear least-squares estimate of the share of a slot in which the PU switched.
             level = model.level[g]
@@ -176,6 +144,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
             filled += (arrives + leaves) * min(max(part, _F(0)), _F(1))
             arrivals, departures = arrivals + arrives, departures + leaves
             stays, redraws = stays + goes_on, redraws + redraws_to
+            fades += goes_on * trellis.faded[at, g]
             block.draws[g] += arrives + redraws_to
             block.heard[g] += goes_on * precision
             block.power[g] += goes_on * precision * excess
@@ -183,6 +152,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
         block.departures[kind] += departures
         block.busy_slots[kind] += stays + departures
         block.redraws += redraws
+        block.fades += fades
         arrived, departed, stayed = arrived + arrivals, departed + departures, stayed + stays
         share += stays + filled
     stayed_idle = 0.0
@@ -206,15 +176,12 @@ def step_backward(trellis: Any, model: Any, at: int, count: bool) -> None:
     full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
     later_idle = trellis.later_idle
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
-    switching, ends = trellis.faded_partial[at], model.departure[FADING]
-    arriving = model.burst_odds[FADING] * switching * trellis.later_fading
-    fading = (1 - ends) * trellis.faded_full[at] * trellis.later_fading + ends * returning * switching
-    total = fading * trellis.kinds[before, FADING]
+    arriving = total = 0.0
     for kind in range(KINDS):
         later, fresh, redrawn = trellis.later_busy[kind], _F(0), _F(0)
         for g in range(trellis.cells):
             fresh += weights[g] * partial[g] * later[g]
-            redrawn += model.redraw_weights[g] * full[g] * later[g]
+            redrawn += weights[g] * full[g] * later[g]
         arriving += fresh * model.burst_odds[kind]
         lasts = 1 - model.departure[kind]
         same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * redrawn)
@@ -231,7 +198,6 @@ def step_backward(trellis: Any, model: Any, at: int, count: bool) -> None:
     scale = 1 / total
     if count:
         _count_moves(trellis, model, at, scale)
-    trellis.later_fading = fading * scale + 1e-20
     for kind in range(KINDS):
         later_idle[kind] = trellis.next_idle[kind] * scale + 1e-20
         later, earlier = trellis.later_busy[kind], trellis.next_busy[kind]

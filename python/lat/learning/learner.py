@@ -44,6 +44,7 @@ LEARNER = np.dtype(
         ("score", "f8", RING),  # of the energy, in standard deviations over its floor
         ("sent", "f8", RING),
         ("talked", "i8"),  # 1 once the node has been heard to talk
+        ("last_silent", "i8"),  # the last slot in which it was silent
         ("listening", "i8"),  # 1 until the noise has been found
         ("survey", "f8", SURVEY_SLOTS),  # the energies of silent slots
         ("surveyed", "i8"),  # how many there have been since the band was last idle
@@ -51,6 +52,7 @@ LEARNER = np.dtype(
         ("usual_burst", "f8"),  # the mean burst, in slots, as it was known before
         ("last_burst", "i8"),  # the last slot that surely held the PU; -1 if none has
         ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
+        ("trusted", "f8", 3),  # the same, when the band was last idle
         ("recent", "f8", 3),  # the same, over the last RECENT_BURSTS or so
     ],
     align=True,
@@ -101,7 +103,7 @@ def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
 def busy_now(learner: Any) -> float:
     """The probability that the PU was on at the end of the newest slot."""
     kinds = learner.trellis.kinds[(learner.heard - 1) % RING]
-    return kinds[0] + kinds[1] + kinds[2]
+    return kinds[0] + kinds[1]
 
 
 @jit(inline=True)
@@ -134,6 +136,8 @@ def _survey(learner: Any) -> None:
         model.spread[0] = spread
     floors.jump_to(model, 0.0, level, slots / 4)
     forget_the_past(learner.traffic)  # it took the noise for a burst
+    for i in range(3):
+        learner.totals[i], learner.recent[i] = learner.trusted[i], 0.0
     learner.listening = learner.surveyed = learner.bursts_on_top = 0
 
 
@@ -176,7 +180,8 @@ def _weigh(learner: Any, energy: float, power: float, fourth: float, at: int) ->
     trellis.quiet[at] = idle = math.exp(-min(score * score, 70.0) / 2) * per_sigma
     trellis.excess[at], trellis.variance[at] = min(energy - floor, 1e9), variance
     laws = learner.strengths, energy, floor, variance, model.samples
-    likelihoods(*laws, idle, trellis.full[at], trellis.partial[at])
+    rows = trellis.full[at], trellis.faded[at], trellis.partial[at]
+    likelihoods(*laws, idle, learner.traffic.fading, *rows)
     return score
 
 
@@ -191,7 +196,7 @@ def observe(
     before = (at - 1) % RING
     if power == 0:
         learner.survey[learner.surveyed % SURVEY_SLOTS] = energy
-        learner.surveyed += 1
+        learner.surveyed, learner.last_silent = learner.surveyed + 1, learner.heard
         if learner.surveyed % SURVEY_SLOTS == 0:
             _survey(learner)
     if learner.listening:
@@ -210,6 +215,8 @@ def observe(
     learner.heard, learner.talked = learner.heard + 1, learner.talked | (power > 0)
     if busy_now(learner) < 0.05:
         learner.surveyed = learner.bursts_on_top = 0
+        for i in range(3):
+            learner.trusted[i] = learner.totals[i]
         learner.usual_burst = 1 / learner.traffic.mean_departure
     _look_back(learner)
     return True

@@ -15,6 +15,7 @@ CELLS = 32
 FAINT = 4  # cells under the weakest PU that must be protected: a fading PU passes through them
 _FINE, _FINE_STEP_DB, _TOP_DB = 10, 1.25, 66.0
 _AT_AN_EDGE = 0.03  # the chance that the PU switches just at a slot's start, and just at its end
+_FADE_STEPS = np.array([0.6, 1.5, 3.0, 7.0])  # of the staircase that stands for e^(−gain)
 _F = np.float32
 
 STRENGTHS = np.dtype(
@@ -23,6 +24,9 @@ STRENGTHS = np.dtype(
         ("centre", "f4", CELLS),  # the PU's power over the noise
         ("width", "f4", CELLS),
         ("per_reach", "f4", CELLS),  # 1 over the summed widths up to the centre
+        # Rayleigh fading of each strength, as a mixture of uniform laws from 0 up to some cells.
+        ("fade_cells", "u4", (CELLS, len(_FADE_STEPS))),
+        ("fade_odds", "f4", (CELLS, len(_FADE_STEPS))),
         # The law of the energy's fourth root in each cell, kept for a silent and a talking slot.
         ("means", "f4", (2, CELLS)),
         ("scales", "f4", (2, CELLS)),  # 1 over the standard deviation
@@ -39,6 +43,13 @@ def lay_out_cells(strengths: Any, min_snr_db: float) -> None:
     faint = np.linspace(0, from_db(fine[0]), FAINT + 1)
     edges = np.concatenate([faint[:-1], 10 ** (np.concatenate([fine, coarse[1:]]) / 10)])
     strengths["centre"], strengths["width"] = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    centres = strengths["centre"].astype(float)
+    wanted = np.log(centres[:, None, None] * _FADE_STEPS[:, None] / centres)
+    cells = np.abs(wanted).argmin(axis=2)
+    gains = centres[cells] / centres[:, None] + 1e-6 * np.arange(len(_FADE_STEPS))
+    heights = np.diff(1 - np.exp(-gains), prepend=0) / np.diff(gains, prepend=0)
+    odds = -np.diff(heights, append=0) * gains
+    strengths["fade_cells"], strengths["fade_odds"] = cells, odds / odds.sum(axis=1, keepdims=True)
     strengths["cells"] = CELLS
     strengths["per_reach"] = 1 / strengths["centre"]
 
@@ -74,13 +85,16 @@ def likelihoods(
     variance: float,
     samples: float,
     idle: float,
+    fading: float,
     full: np.ndarray,
+    faded: np.ndarray,
     partial: np.ndarray,
 ) -> None:
     """The likelihood of ``energy`` with a PU of each strength. All powers are over the noise.
 
     ``full`` gets that for a PU that fills the slot, and ``partial`` for one that switches in it.
-    ``floor``, ``variance`` and the likelihood ``idle`` are those without a PU.
+    ``floor``, ``variance`` and the likelihood ``idle`` are those without a PU. A slot has a Rayleigh
+    gain of its own with the chance ``fading``; ``faded`` gets the share of ``full`` that this adds.
     """
     row = int(floor > 1)
     floor_was, variance_was = strengths.made_for[row, 0], strengths.made_for[row, 1]
@@ -96,7 +110,16 @@ def likelihoods(
         first, second = full[g] * strengths.width[g], full[g + 1] * strengths.width[g + 1]
         partial[g], partial[g + 1] = below, below + first
         below += first + second
-    edge = _F(_AT_AN_EDGE * idle)
     for g in range(strengths.cells):
-        spread_out = (partial[g] + _F(0.5) * full[g] * strengths.width[g]) * strengths.per_reach[g]
-        partial[g] = _F(1 - 2 * _AT_AN_EDGE) * spread_out + _F(_AT_AN_EDGE) * full[g] + edge
+        partial[g] = (partial[g] + _F(0.5) * full[g] * strengths.width[g]) * strengths.per_reach[g]
+    for g in range(CELLS):
+        through_fade = _F(0)
+        for step in range(len(_FADE_STEPS)):
+            through_fade += strengths.fade_odds[g, step] * partial[strengths.fade_cells[g, step]]
+        faded[g] = through_fade
+    edge = _F(_AT_AN_EDGE * idle)
+    for g in range(CELLS):
+        partial[g] = _F(1 - 2 * _AT_AN_EDGE) * partial[g] + _F(_AT_AN_EDGE) * full[g] + edge
+        through_fade = _F(fading) * faded[g]
+        full[g] = _F(1 - fading) * full[g] + through_fade
+        faded[g] = through_fade / full[g]

@@ -1,8 +1,8 @@
 """The hidden Markov model of the PU, and its fit by online expectation-maximisation (EM).
 
 An idle time and a burst are each of a short kind or a long one, with a geometric length: such a
-mixture covers heavy tails. Such a burst has one strength, and now and then draws another. A third
-kind of burst fades, and draws a strength in every slot. The fit keeps expected counts, and forgets
+mixture covers heavy tails. A burst has a strength, and now and then draws another. Some share of
+its slots, from none to all, has a Rayleigh gain on top. The fit keeps expected counts, and forgets
 them burst by burst: fast at first and after a change, and then ever more slowly (stepwise EM).
 """
 
@@ -16,9 +16,10 @@ from .strength_weights import fit_weights
 from .strengths import CELLS, FAINT
 
 KINDS = 2  # short and long
-FADING, BURST_KINDS = KINDS, KINDS + 1
 _LONGEST_MEMORY = 400.0  # bursts
 _AFTER_A_CHANGE = 4.0  # bursts of experience that are left
+_LEAST_REDRAW, _LEAST_FADING = 0.001, 0.01  # from which EM can raise them soon
+_SHORTEST_IDLE = 2.5  # slots, as a mean; shorter ones would stand in for a burst that fades
 _ALARM = 8.0  # of the tests for a change, as a log likelihood ratio
 
 COUNTS = np.dtype(
@@ -26,12 +27,12 @@ COUNTS = np.dtype(
         ("idle_slots", "f8", KINDS),
         ("arrivals", "f8", KINDS),  # by the kind of the idle time that ends
         ("idles", "f8", KINDS),  # by the kind that begins
-        ("busy_slots", "f8", BURST_KINDS),
-        ("departures", "f8", BURST_KINDS),  # by the kind of the burst that ends
-        ("bursts", "f8", BURST_KINDS),  # by the kind that begins
+        ("busy_slots", "f8", KINDS),
+        ("departures", "f8", KINDS),  # by the kind of the burst that ends
+        ("bursts", "f8", KINDS),  # by the kind that begins
         ("redraws", "f8"),  # of the strength, within a burst
+        ("fades", "f8"),  # slots of a burst that had a Rayleigh gain
         ("draws", "f4", CELLS),  # of each strength, at an arrival or within a burst
-        ("fades", "f4", CELLS),  # of each strength, by fading bursts
         ("heard", "f4", CELLS),  # the slots that a PU of each strength filled, weighted
         ("power", "f4", CELLS),  # and the sum of what it added to them
     ],
@@ -42,9 +43,10 @@ TRAFFIC_MODEL = np.dtype(
     [
         ("arrival", "f8", KINDS),  # chance per slot, for each kind of idle time
         ("idle_odds", "f8", KINDS),  # how often each kind occurs
-        ("departure", "f8", BURST_KINDS),
-        ("burst_odds", "f8", BURST_KINDS),
+        ("departure", "f8", KINDS),
+        ("burst_odds", "f8", KINDS),
         ("redraw", "f8"),  # chance per slot that a burst changes its strength
+        ("fading", "f8"),  # chance that a slot of a burst has a Rayleigh gain
         ("mean_arrival", "f8"),  # 1 over the mean idle time, in slots
         ("mean_departure", "f8"),
         ("least_weight", "f8"),  # that the protected strengths keep between them, however rare
@@ -52,12 +54,9 @@ TRAFFIC_MODEL = np.dtype(
         ("changes", "i8"),  # how often the PU's strength was seen to change
         ("evidence", "f8", 5),  # CUSUMs: arrivals more and less often, departures, new strengths
         ("weights", "f4", CELLS),  # how often each strength is drawn
-        ("redraw_weights", "f4", CELLS),  # the same within a burst, which never turns faint
-        ("fade_weights", "f4", CELLS),  # the same in each slot of a fading burst
         ("unknown", "f8"),  # the share of the weights that is guessed
         ("recent", "f4", CELLS),  # the weights over the last few bursts
         ("guess", "f4", CELLS),  # the weights before anything is known
-        ("fade_guess", "f4", CELLS),
         ("level", "f4", CELLS),  # the mean power of the PUs in each cell, over the noise
         ("block", COUNTS),  # since the last fit
         ("counts", COUNTS),
@@ -72,14 +71,13 @@ def first_guess(model: Any, strengths: Any, snr: float, rates: tuple[float, floa
     near = np.exp(-(np.log(centres / np.clip(snr, centres[FAINT], centres[-1])) ** 2)) * protected
     anywhere = np.where(protected, 1.0, 0.05)
     model["guess"] = 0.25 * near / near.sum() + 0.75 * anywhere / anywhere.sum()
-    flat = np.minimum(strengths["width"] / strengths["width"][FAINT], 1)  # as Rayleigh fading is
-    model["fade_guess"] = flat / flat.sum()
     model["recent"], model["level"], counts = model["guess"], centres, model["counts"]
     counts["idle_slots"] = np.array([0.5, 1.5]) / rates[0]
-    counts["busy_slots"] = np.array([0.5, 1.5, 0.5]) / rates[1]
+    counts["busy_slots"] = np.array([0.1, 1.9]) / rates[1]
     counts["arrivals"] = counts["idles"] = 1.0
-    counts["departures"] = counts["bursts"] = 1.0, 1.0, 0.5
-    counts["redraws"], model["experience"] = 0.1, 2.5
+    counts["departures"] = counts["bursts"] = 1.0
+    counts["redraws"], counts["fades"] = np.array([0.01, 0.2]) * counts["busy_slots"].sum()
+    model["experience"] = 2.0
 
 
 @jit(inline=True)
@@ -104,18 +102,17 @@ def _has_changed(model: Any) -> bool:
     block, arrivals, departures = model.block, 0.0, 0.0
     for kind in range(KINDS):
         arrivals += block.idle_slots[kind] * model.arrival[kind]
-    for kind in range(BURST_KINDS):
         departures += block.busy_slots[kind] * model.departure[kind]
     bursts = _total(block.bursts)
     changed = _rate_has_changed(model.evidence[0:2], bursts, arrivals)
     changed |= _rate_has_changed(model.evidence[2:4], _total(block.departures), departures)
     draws = _total(block.draws) + 1e-9
-    steady, gain = bursts - block.bursts[FADING], 0.0
-    if steady > 0.05:
+    gain = 0.0
+    if bursts > 0.05:
         for g in range(CELLS):
             gain += block.draws[g] * math.log(0.5 + 0.5 * model.recent[g] / model.weights[g])
-        model.evidence[4] = max(model.evidence[4] + gain * steady / draws, 0.0)
-    step = steady / (steady + 8)
+        model.evidence[4] = max(model.evidence[4] + gain * bursts / draws, 0.0)
+    step = bursts / (bursts + 8)
     for g in range(CELLS):
         model.recent[g] += step * (block.draws[g] / draws - model.recent[g])
     return changed or model.evidence[4] > _ALARM
@@ -133,32 +130,24 @@ def _fit_times(
 ) -> float:
     """Fit a mixture of geometric times; returns 1 over its mean."""
     mean_rate = min(max(_total(ends) / _total(slots), 1e-7), 0.9)
-    for kind in range(len(slots)):
+    for kind in range(KINDS):
         # A little belief that the kinds differ keeps both alive, in case they come to.
-        prior_slots = (0.5, 1.5, 1.0)[kind] / mean_rate
+        prior_slots = (0.5 + kind) / mean_rate
         chance[kind] = min(max((ends[kind] + 0.5) / (slots[kind] + 0.5 * prior_slots), 1e-7), 0.95)
-        odds[kind] = (starts[kind] + 0.5) / (_total(starts) + 0.5 * len(slots))
+        odds[kind] = (starts[kind] + 0.5) / (_total(starts) + 0.5 * KINDS)
     return mean_rate
 
 
 @jit(reorder=True)
 def _fit_strengths(model: Any, strengths: Any) -> None:
     counts, centres = model.counts, strengths.centre
-    # The steady bursts that were really heard of, and those that are allowed for all the same.
-    steady, fades = _total(counts.bursts[:KINDS]), _total(counts.fades)
-    learnt = _total(counts.draws) * steady / (steady + counts.redraws)
-    allowed = max(model.least_weight * _total(counts.bursts), 1.0)
+    # The bursts that were really heard of, and those that are allowed for all the same.
+    bursts = _total(counts.bursts)
+    learnt = _total(counts.draws) * bursts / (bursts + counts.redraws)
+    allowed = max(model.least_weight * bursts, 1.0)
     model.unknown = allowed / (allowed + learnt)
-    steady_odds = (allowed + learnt) / (allowed + learnt + counts.bursts[FADING] + 0.5)
-    for kind in range(KINDS):
-        model.burst_odds[kind] *= steady_odds / (1 - model.burst_odds[FADING])
-    model.burst_odds[FADING] = 1 - steady_odds
-    fit_weights(counts.draws, model.guess, model.unknown, strengths, FAINT // 2, model.weights)
-    unknown = max(model.least_weight, 20 / (20 + fades))
-    fit_weights(counts.fades, model.fade_guess, unknown, strengths, FAINT, model.fade_weights)
-    protected = _total(model.weights[FAINT:])
+    fit_weights(counts.draws, model.guess, model.unknown, strengths, model.weights)
     for g in range(CELLS):
-        model.redraw_weights[g] = model.weights[g] / protected if g >= FAINT else 0.0
         level = (counts.power[g] + 1e-3 * centres[g]) / (counts.heard[g] + 1e-3)
         model.level[g] = min(max(level, 0.4 * centres[g]), 2 * centres[g])
 
@@ -179,7 +168,8 @@ def fit(model: Any, strengths: Any) -> None:
         model.evidence[:] = 0
     # What was only guessed comes back in the counts unless it is refuted, and must not pile up.
     expected = block.idle_slots[0] * model.arrival[0] + block.idle_slots[1] * model.arrival[1]
-    guessed = model.unknown * expected * (1 - model.burst_odds[FADING])
+    expected += model.redraw * _total(block.busy_slots)
+    guessed = model.unknown * expected
     for g in range(CELLS):
         block.draws[g] -= guessed * model.guess[g]
     bursts = _total(block.bursts)
@@ -192,16 +182,22 @@ def fit(model: Any, strengths: Any) -> None:
     _absorb(counts.busy_slots, block.busy_slots, keep)
     _absorb(counts.departures, block.departures, keep)
     _absorb(counts.bursts, block.bursts, keep)
-    _absorb(counts.fades, block.fades, keep)
     _absorb(counts.draws, block.draws, keep)
     _absorb(counts.heard, block.heard, keep)
     _absorb(counts.power, block.power, keep)
     counts.redraws, block.redraws = counts.redraws * keep + block.redraws, 0.0
+    counts.fades, block.fades = counts.fades * keep + block.fades, 0.0
     model.mean_arrival = _fit_times(
         counts.idle_slots, counts.arrivals, counts.idles, model.arrival, model.idle_odds
     )
+    for kind in range(KINDS):
+        model.arrival[kind] = min(
+            model.arrival[kind], max(1 / _SHORTEST_IDLE, model.mean_arrival * 0.5)
+        )
     model.mean_departure = _fit_times(
         counts.busy_slots, counts.departures, counts.bursts, model.departure, model.burst_odds
     )
-    model.redraw = min(max(counts.redraws / _total(counts.busy_slots[:KINDS]), 1e-4), 0.5)
+    lasting = max(_total(counts.busy_slots) - _total(counts.departures), 1.0)
+    model.redraw = min(max(counts.redraws / lasting, _LEAST_REDRAW), 0.5)
+    model.fading = min(max(counts.fades / lasting, _LEAST_FADING), 0.99)
     _fit_strengths(model, strengths)

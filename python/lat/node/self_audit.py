@@ -38,7 +38,8 @@ class SelfAudit:
         if self._onlooker and old._onlooker:
             self._onlooker.take_over(old._onlooker)
         if self._learner is not None:
-            self._learner["totals"] = self._learner["recent"] = 0
+            for name in ("totals", "trusted", "recent"):
+                self._learner[name] = 0
 
     def observe(self, measured: np.ndarray, out: np.ndarray) -> None:
         """Take in measured slots, and write the estimate so far into their records."""

@@ -13,13 +13,22 @@ import numpy as np
 from ...jit import jit
 from ...learning.audit import collision_estimate
 from ...learning.forward_backward import BLOCK, LAG, RING
-from ...learning.learner import LEARNER, busy_now, carry_over, observe, settled_row, start_learner
-from ...learning.traffic_model import BURST_KINDS, KINDS
-from ...scenario import MAX_DELAY_SLOTS
+from ...learning.learner import (
+    BURSTS,
+    LEARNER,
+    busy_now,
+    carry_over,
+    observe,
+    settled_row,
+    start_learner,
+)
+from ...learning.strengths import CELLS
+from ...learning.traffic_model import KINDS
 from ...sensing.slot import Slot
 from ...theory.limits import cannot_vacate
 from ..interface import Decision, Problem, Solution, decision
 from .account import ACCOUNT, book, log_level, start_over
+from .ledger import HISTORY, LEDGER, enter
 from .probing import PROBING, must_pause
 from .timing_table import TIMING_TABLE, corrected, next_place, note_outcome
 
@@ -27,9 +36,10 @@ LEARNS = True
 
 _AIM = 0.96  # of each limit; the rest covers the error of the estimate
 _SCALE_BURSTS = 15.0  # a debt of what so many bursts are allowed lowers the level by a factor of e
-_SAVED_BURSTS, _SAVED_SLOTS = 60.0, 50_000.0  # credit is kept for so long, whichever is longer
-_EMPTY_SLOTS = 2**16  # with no PU for this long, the band is empty and nothing is booked
-_HISTORY = 2 * MAX_DELAY_SLOTS  # a power of two that is over LAG + d
+# Credit is kept for so many bursts. In a crowded band it can be spent only once the band clears, so
+# there it is kept for up to so many slots.
+_SAVED_BURSTS, _SAVED_SLOTS = 60.0, 120_000.0
+_EMPTY_SLOTS = 2**16  # at the least
 
 _STATE = np.dtype(
     [
@@ -38,11 +48,14 @@ _STATE = np.dtype(
         ("probing", PROBING),
         ("collisions", ACCOUNT),
         ("vacating", ACCOUNT),
-        ("horizon", "f8", (2, BURST_KINDS)),  # P(PU on in slot k+d), for each kind of idle and of burst
-        ("ceiling", "f8"),  # of the log risk
+        ("horizon", "f8", (2, KINDS)),  # P(PU on in slot k+d), for each kind of idle and of burst
+        ("cautious", "f8"),  # the log risk that the accounts' levels are counted from
+        ("ceiling", "f8"),  # of those levels
+        ("unforeseeable", "f8"),
         ("changes", "i8"),  # of the traffic, that the accounts have been told of
-        ("place", "i4", _HISTORY),  # in the timing table, of each past slot
-        ("forecast", "f4", _HISTORY),  # that the model made in it
+        ("ledger", LEDGER),
+        ("empty_after", "f8"),  # slots without a PU after which the band counts as empty
+        ("since_pu", "i8"),  # slots since the PU was last likely to be on
         ("alarm", "i1", RING),  # whether it was decided to be busy
         ("unnoticed", "f8"),  # the chance of a burst that found the node talking and is not yet met
     ],
@@ -58,31 +71,48 @@ def _busy_later(busy: float, arrival: float, departure: float, slots: float) -> 
 
 
 @jit()
+def _unforeseeable_share(learner: Any) -> float:
+    """The share of the PU that comes in weak pulses of about one slot.
+
+    Hindsight misses most such pulses, so it cannot be trusted that the node avoided them. They
+    are booked as if they came at random.
+    """
+    clear, weak = 10 * math.sqrt(learner.floors.spread[0] / learner.floors.samples), 0.0
+    for g in range(CELLS):
+        weak += learner.traffic.weights[g] * (learner.strengths.centre[g] < clear)
+    return weak * min(max((learner.traffic.mean_departure - 0.4) / 0.3, 0.0), 1.0)
+
+
+@jit()
 def _plan_block(policy: Any, state: Any) -> None:
     """Work out what follows from the latest fit of the traffic."""
     traffic, ahead = state.learner.traffic, policy.delay_slots - 0.5 - policy.echo_slots
     arrival, departure = traffic.mean_arrival, traffic.mean_departure
     for kind in range(KINDS):
         state.horizon[0, kind] = _busy_later(0.0, traffic.arrival[kind], departure, ahead)
-    for kind in range(BURST_KINDS):
         state.horizon[1, kind] = _busy_later(1.0, arrival, traffic.departure[kind], ahead)
     duty = arrival / (arrival + departure)
     # Beyond even odds a collision buys too little airtime, unless the credit would only be lost.
     spare = state.collisions.debt < -0.95 * state.collisions.most_credit
-    state.ceiling = math.log((1 + duty) / 2 if spare else 0.5)
+    # A node that heard nothing while it talked would about keep the limit at this risk.
+    state.cautious = math.log(min(2 * policy.max_collision * arrival / departure, 0.5))
+    state.ceiling = math.log((1 + duty) / 2 if spare else 0.5) - state.cautious
+    if state.learner.heard - state.learner.last_burst <= BLOCK:
+        state.empty_after = max(_EMPTY_SLOTS, 10 / arrival)
     # The loop must not answer faster than it hears of its own collisions.
     late_bursts = 4 * (LAG + policy.delay_slots) * duty * departure
-    bursts = max(_SCALE_BURSTS, late_bursts)
+    # At the start it answers faster, as a few bursts are then all that the ratio is over.
+    so_far = 1 + state.learner.totals[BURSTS] / 4
+    bursts = max(min(_SCALE_BURSTS, so_far), late_bursts)
     state.collisions.scale = bursts * policy.max_collision / departure
-    saved_bursts = max(_SAVED_BURSTS, _SAVED_SLOTS * duty * departure)
+    saved_bursts = max(_SAVED_BURSTS, _SAVED_SLOTS * duty**2 * departure)
     state.collisions.most_credit = saved_bursts * policy.max_collision / departure
     state.vacating.most_credit = _SAVED_BURSTS * min(policy.max_vacate_slots, 1e9)
     state.vacating.scale = bursts * min(policy.max_vacate_slots, 1e9)
+    state.unforeseeable = _unforeseeable_share(state.learner)
     if state.changes != traffic.changes + 1:
-        # A node that heard nothing while it talked would about keep the limit at this level.
-        cautious = math.log(min(2 * policy.max_collision * arrival / departure, 0.5))
-        start_over(state.collisions, cautious)
-        start_over(state.vacating, cautious)
+        start_over(state.collisions)
+        start_over(state.vacating)
         state.changes = traffic.changes + 1
 
 
@@ -105,16 +135,30 @@ def _book_vacating(policy: Any, state: Any, at: int) -> None:
 
 
 @jit(inline=True)
+def _is_empty(state: Any) -> bool:
+    """Whether no PU has been heard for so long that there is no ratio left to hold."""
+    return state.learner.heard - state.learner.last_burst > state.empty_after
+
+
+@jit(inline=True)
 def _settle(policy: Any, state: Any, at: int) -> None:
     """Enter the slot that hindsight has just settled in the accounts and the timing table."""
     learner = state.learner
-    share, forecast_in = learner.trellis.share[at], learner.heard - 1 - LAG - policy.delay_slots
-    if forecast_in >= 0:
-        then = forecast_in % _HISTORY
-        note_outcome(state.table, state.place[then], state.forecast[then], share, policy.delay_slots)
-    if learner.heard - learner.last_burst < _EMPTY_SLOTS:
-        allowance = _AIM * policy.max_collision * share
-        book(state.collisions, share * learner.sent[at], allowance, state.ceiling)
+    ledger, settled = state.ledger, learner.heard - 1 - LAG
+    slot = enter(ledger, settled, learner.trellis.share[at], learner.sent[at])
+    share, sent = ledger.share[slot % HISTORY], ledger.sent[slot % HISTORY]
+    if slot >= policy.delay_slots:
+        then = (slot - policy.delay_slots) % HISTORY
+        note_outcome(
+            state.table, ledger.place[then], ledger.forecast[then], share, policy.delay_slots
+        )
+    if not _is_empty(state):
+        traffic, unsure = learner.traffic, state.unforeseeable
+        duty = traffic.mean_arrival / (traffic.mean_arrival + traffic.mean_departure)
+        # A pause that was filled in can be collided with, but earns no allowance.
+        cost = sent * (share + unsure * (duty - share))
+        allowance = _AIM * policy.max_collision * ledger.airtime[slot % HISTORY]
+        book(state.collisions, cost, allowance, state.ceiling)
         if policy.max_vacate_slots < math.inf:
             _book_vacating(policy, state, at)
 
@@ -126,6 +170,7 @@ class Adaptive(NamedTuple):
     max_vacate_slots: float
     delay_slots: int
     echo_slots: float
+    hangover_slots: float
     guess: np.ndarray
 
     def new_state(self) -> np.ndarray:
@@ -160,14 +205,16 @@ class Adaptive(NamedTuple):
         risk, busy = 0.0, busy_now(learner)
         for kind in range(KINDS):
             risk += learner.trellis.idle[newest % RING, kind] * state.horizon[0, kind]
-        for kind in range(BURST_KINDS):
             risk += learner.trellis.kinds[newest % RING, kind] * state.horizon[1, kind]
         place = next_place(state.table, busy)
-        state.place[newest % _HISTORY], state.forecast[newest % _HISTORY] = place, risk
+        state.ledger.place[newest % HISTORY], state.ledger.forecast[newest % HISTORY] = place, risk
         level = min(log_level(state.collisions), state.ceiling)
         if self.max_vacate_slots < math.inf:
             level = min(level, log_level(state.vacating))
-        safe = corrected(state.table, place, risk) < math.exp(level)
+        level = state.ceiling if _is_empty(state) else level
+        safe = corrected(state.table, place, risk) < math.exp(state.cautious + level)
+        state.since_pu = 0 if busy > 0.5 else state.since_pu + 1
+        safe = safe and state.since_pu >= self.hangover_slots
         talks = not must_pause(state.probing, learner) and safe
         state.alarm[newest % RING] = not talks
         return decision(
@@ -184,7 +231,7 @@ def design(problem: Problem) -> Solution:
     guess = np.zeros(1, _STATE)
     uncalibrated = receiver.error == (0, 0)
     start_learner(guess[0]["learner"], scenario, receiver, scenario.slot_samples, uncalibrated)
-    timing = scenario.delay_slots, float(receiver.echo_slots)
+    timing = scenario.delay_slots, float(receiver.echo_slots), scenario.hangover_slots
     return Solution(
         policy=Adaptive(scenario.max_collision, vacate, *timing, guess),
         receiver=receiver,

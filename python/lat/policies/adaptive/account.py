@@ -41,6 +41,6 @@ def log_level(account: Any) -> float:
 
 
 @jit(inline=True)
-def start_over(account: Any, cautious: float) -> None:
-    """The world has changed: give up any credit, and go no higher than this log risk."""
-    account.base, account.debt = min(account.base, cautious), max(account.debt, 0.0)
+def start_over(account: Any) -> None:
+    """The world has changed: give up any credit, and any rise of the base."""
+    account.base, account.debt = min(account.base, 0.0), max(account.debt, 0.0)
