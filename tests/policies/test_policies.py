@@ -135,7 +135,7 @@ def test_a_policy_in_a_file(cli):
 
 def test_figures(cli):
     files = cli("figures", "--out", "f", "--slots", 50_000, "--jobs", 1, "--json").json["files"]
-    assert len(files) == 18 and all(Path(name).stat().st_size > 1000 for name in files)
+    assert len(files) == 24 and all(Path(name).stat().st_size > 1000 for name in files)
 
     def rows(name, series, kind):
         table = csv.DictReader(Path(f"f/{name}.csv").read_text().splitlines())
@@ -150,6 +150,12 @@ def test_figures(cli):
     )
     assert abs(float(point["y"]) - 0.3481) < float(point["y_high"]) - float(point["y_low"])
     assert len(rows("policies", "belief", "simulation")) == 15
+    for figure in ("unknown_world", "recovery"):
+        ratios = {
+            name: [float(r["y"]) for r in rows(figure, name, "simulation") if r["y_name"][0] == "c"]
+            for name in ("belief", "adaptive")
+        }
+        assert np.median(ratios["adaptive"]) < 0.11 and max(ratios["belief"]) > 0.7
 
 
 def test_belief_holds_a_tight_limit_where_the_delay_causes_every_collision():

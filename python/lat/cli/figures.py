@@ -1,4 +1,4 @@
-"""Redraw the paper's five figures, and one that compares the policies, as PNG, PDF and CSV."""
+"""Redraw the paper's five figures, and three that compare the policies, as PNG, PDF and CSV."""
 
 import argparse
 

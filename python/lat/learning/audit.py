@@ -24,7 +24,7 @@ class Estimate:
     Attributes:
         collision_ratio: since the start, up to 384 slots ago.
         recent_collision_ratio: over the last 200 bursts or so.
-        bursts: how many PU bursts those figures rest on.
+        bursts, busy_slots: how many PU bursts the first rests on, and their airtime.
         slots_since_silent: for how long the node has talked without a pause. A PU under its
             residual shows only in pauses.
         noise_db: the noise, over its nominal or calibrated power.
@@ -36,6 +36,7 @@ class Estimate:
     collision_ratio: float | None = None
     recent_collision_ratio: float | None = None
     bursts: int = 0
+    busy_slots: float = 0.0
     slots_since_silent: int = 0
     noise_db: float | None = None
     rsi_db: float | None = None
@@ -79,6 +80,7 @@ def estimate_of(learner: Any, scenario: Scenario, receiver: Receiver) -> Estimat
             "collision_ratio": float(totals[COLLIDED] / totals[BUSY]),
             "recent_collision_ratio": float(recent[COLLIDED] / max(recent[BUSY], 1e-9)),
             "bursts": round(float(totals[BURSTS])),
+            "busy_slots": float(totals[BUSY]),
             "snr_db": to_db(_median_snr(traffic) * noise),
             "arrival": float(traffic["mean_arrival"]),
             "departure": float(traffic["mean_departure"]),

@@ -65,11 +65,14 @@ def normal_score(energy: float, floor: float, variance: float) -> tuple[float, f
 
 
 @jit(inline=True)
-def note_slot(
-    model: Any, energy: float, power: float, score: float, variance: float, idle: float
-) -> None:
-    """Take in a past slot, in which the PU was off with the probability ``idle``."""
-    talking = int(power > 0)
+def note_slot(model: Any, energy: float, power: float, textbook: float, idle: float) -> None:
+    """Take in a past slot, in which the PU was off with the probability ``idle``.
+
+    ``textbook`` is the variance of its energy, were the spread 1.
+    """
+    talking, error = int(power > 0), energy - model.noise - model.residual * power
+    variance = textbook * model.spread[talking]
+    score = error / math.sqrt(variance)
     weight = idle / variance if abs(score) < 8 else 0.0
     sums = model.information
     sums[0] += weight
@@ -77,6 +80,8 @@ def note_slot(
     sums[2] += weight * power * power
     sums[3] += weight * energy
     sums[4] += weight * energy * power
+    if floor_uncertainty(model, power) > 0.1 * variance:
+        return
     # No PU lowers the energy, so a slot far under the floor counts whatever was believed of it.
     weight = (1.0 if score < -3.5 else idle) * (min(power, 1.0) if talking else 1.0)
     slots = min(model.spread_slots[talking] + weight, _SPREAD_SLOTS)
@@ -173,7 +178,11 @@ def watch_for_steps(model: Any, energy: float, power: float, score: float, start
         model.rise = max(model.rise + min(score, 2.0) - _RISE_SLACK, 0.0)
         if model.rise > _RISE_ALARM and model.start_count >= _STARTS:
             model.rise = _RISE_ALARM / 2
-            if _nth_smallest(model.starts, 1) > model.residual:  # not just a few with the PU
+            sigma = math.sqrt(floor_variance(model, 1.0, 1.0))
+            # A busy band meets some starts with its PU. A risen residual meets them all.
+            if _nth_smallest(model.starts, 0) > model.residual - sigma / 2 and (
+                _nth_smallest(model.starts, 3) > model.residual + sigma / 2
+            ):
                 jump_to(model, 1.0, model.noise + _nth_smallest(model.starts, 3), _STARTS / 2)
                 return True
     return False

@@ -41,8 +41,9 @@ LEARNER = np.dtype(
         ("heard", "i8"),  # slots that have entered the trellis
         ("energy", "f8", RING),
         ("own_power", "f8", RING),
-        ("score", "f8", RING),  # of the energy, in standard deviations over its floor
+        ("textbook", "f8", RING),  # the variance of the energy without a PU, were the spread 1
         ("sent", "f8", RING),
+        ("score", "f8"),  # the newest energy, in standard deviations over its floor
         ("talked", "i8"),  # 1 once the node has been heard to talk
         ("last_silent", "i8"),  # the last slot in which it was silent
         ("listening", "i8"),  # 1 until the noise has been found
@@ -156,9 +157,8 @@ def _look_back(learner: Any) -> None:
         if slot >= 0:
             step_backward(trellis, learner.traffic, at, settles)
         if slot >= 0 and settles:
-            seen = learner.energy[at], learner.own_power[at], learner.score[at]
-            variance = trellis.variance[at] * learner.floors.noise**2
-            floors.note_slot(learner.floors, *seen, variance, trellis.stayed_idle[at])
+            seen = learner.energy[at], learner.own_power[at], learner.textbook[at]
+            floors.note_slot(learner.floors, *seen, trellis.stayed_idle[at])
     at = settled_row(learner)
     if at >= 0:
         share, arrived = trellis.share[at], trellis.arrived[at]
@@ -173,7 +173,9 @@ def _look_back(learner: Any) -> None:
 def _weigh(learner: Any, energy: float, power: float, fourth: float, at: int) -> float:
     """Put a slot's likelihoods in row ``at`` of the trellis; returns its score without a PU."""
     model, trellis, unit = learner.floors, learner.trellis, 1 / learner.floors.noise
-    variance = floors.floor_variance(model, power, fourth) + floors.floor_uncertainty(model, power)
+    variance = floors.floor_variance(model, power, fourth)
+    learner.textbook[at] = variance / model.spread[int(power > 0)]
+    variance += floors.floor_uncertainty(model, power)
     energy, floor, variance = energy * unit, 1 + model.residual * power * unit, variance * unit**2
     score, per_sigma = floors.normal_score(energy, floor, variance)
     # The bound is far under that of the PU's cells: an energy that nothing explains is busy.
@@ -211,7 +213,7 @@ def observe(
         score = _weigh(learner, energy, power, fourth, at)
     step_forward(trellis, learner.traffic, at)
     learner.energy[at], learner.sent[at] = energy, sent
-    learner.own_power[at], learner.score[at] = power, score
+    learner.own_power[at], learner.score = power, score
     learner.heard, learner.talked = learner.heard + 1, learner.talked | (power > 0)
     if busy_now(learner) < 0.05:
         learner.surveyed = learner.bursts_on_top = 0

@@ -16,6 +16,7 @@ FAINT = 4  # cells under the weakest PU that must be protected: a fading PU pass
 _FINE, _FINE_STEP_DB, _TOP_DB = 10, 1.25, 66.0
 _AT_AN_EDGE = 0.03  # the chance that the PU switches just at a slot's start, and just at its end
 _FADE_STEPS = np.array([0.6, 1.5, 3.0, 7.0])  # of the staircase that stands for e^(−gain)
+_RARE_FADING = 0.03
 _F = np.float32
 
 STRENGTHS = np.dtype(
@@ -93,8 +94,8 @@ def likelihoods(
     """The likelihood of ``energy`` with a PU of each strength. All powers are over the noise.
 
     ``full`` gets that for a PU that fills the slot, and ``partial`` for one that switches in it.
-    ``floor``, ``variance`` and the likelihood ``idle`` are those without a PU. A slot has a Rayleigh
-    gain of its own with the chance ``fading``; ``faded`` gets the share of ``full`` that this adds.
+    ``floor``, ``variance`` and the likelihood ``idle`` are those without a PU. A slot has a
+    Rayleigh gain with the chance ``fading``; ``faded`` gets the share of ``full`` that this adds.
     """
     row = int(floor > 1)
     floor_was, variance_was = strengths.made_for[row, 0], strengths.made_for[row, 1]
@@ -112,14 +113,15 @@ def likelihoods(
         below += first + second
     for g in range(strengths.cells):
         partial[g] = (partial[g] + _F(0.5) * full[g] * strengths.width[g]) * strengths.per_reach[g]
-    for g in range(CELLS):
+        faded[g] = partial[g]  # while fading is rare, one step will do to notice that it starts
+    for g in range(CELLS if fading > _RARE_FADING else 0):
         through_fade = _F(0)
         for step in range(len(_FADE_STEPS)):
             through_fade += strengths.fade_odds[g, step] * partial[strengths.fade_cells[g, step]]
         faded[g] = through_fade
     edge = _F(_AT_AN_EDGE * idle)
     for g in range(CELLS):
-        partial[g] = _F(1 - 2 * _AT_AN_EDGE) * partial[g] + _F(_AT_AN_EDGE) * full[g] + edge
         through_fade = _F(fading) * faded[g]
+        partial[g] = _F(1 - 2 * _AT_AN_EDGE) * partial[g] + _F(_AT_AN_EDGE) * full[g] + edge
         full[g] = _F(1 - fading) * full[g] + through_fade
         faded[g] = through_fade / full[g]

@@ -1,45 +1,20 @@
-"""What each figure shows: the paper's five, with its parameters, and one that compares policies."""
+"""The paper's five figures, with its parameters."""
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ...plotting import COLOURS, GREY
-from ...registry import POLICIES
 from ...scenario import Scenario
 from ...theory import paper
 from ...theory.chain import Chain
 from ...theory.receiver import Receiver
 from ...units import to_db
+from .panels import Panel, Sample, Series
 
 _PAPER = Scenario(policy="paper")
-
-
-@dataclass
-class Series:
-    """A line from theory, and the scenarios to simulate for its points.
-
-    A simulated coordinate is a number, or the name of a figure that the run measures. A ``line``
-    of None is drawn through the predictions for those scenarios.
-    """
-
-    label: str
-    line: list[tuple[float, float]] | None
-    points: list[tuple[Scenario, float | str, float | str]] = field(default_factory=list)
-    style: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass
-class Panel:
-    """One pair of axes; ``options`` go to matplotlib's ``Axes.set``."""
-
-    x: str
-    y: str
-    series: list[Series]
-    options: dict[str, Any]
 
 
 def _curve(xs: Iterable[float], function: Callable[[float], float]) -> list[tuple[float, float]]:
@@ -74,7 +49,7 @@ def _miss_probability() -> list[Panel]:
         found = [(float(pc), paper.solve_pm(one.replace(max_collision=pc))) for pc in limits]
         solved = [(pc, pm) for pc, pm in found if pm is not None]
         rough = [(pc, pc - one.departure / 2) for pc in (one.departure / 2, 0.3)]
-        points: Any = [(_at_pm(one, pm), "collision_ratio", pm) for pm in (0.02, 0.08, 0.14, 0.2)]
+        points = [Sample(_at_pm(one, pm), "collision_ratio", pm) for pm in (0.02, 0.08, 0.14, 0.2)]
         series.append(Series(f"μ = 1/{idle}", solved, points, {"color": colour}))
         series.append(Series(f"μ = 1/{idle}, Pc − ν/2", rough, [], {"color": colour, "ls": ":"}))
         cases.append((one, limits))
@@ -92,7 +67,7 @@ def _power_throughput() -> list[Panel]:
 
     for colour, chi2 in zip(COLOURS, (0.001, 0.01, 0.1, 0.9), strict=False):
         base = _PAPER.replace(rsi_db=to_db(chi2))
-        points: Any = [(base.replace(tx_power_db=p), p, "throughput") for p in range(-10, 51, 5)]
+        points = [Sample(base.replace(tx_power_db=p), p, "throughput") for p in range(-10, 51, 5)]
         series.append(Series(f"χ² = {chi2:g}", curve(base), points, {"color": colour}))
         if (best := paper.optimal_tx_power_db(base)) is not None:
             optima.append((best, paper.closed_form(base.replace(tx_power_db=best)).throughput))
@@ -133,7 +108,7 @@ def _roc() -> list[Panel]:
             forms = [paper.closed_form(base, pm) for pm in grid]
             line = [(form.collision_ratio, form.waste_ratio) for form in forms]
             misses = (0.005, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7)
-            points: Any = [(_at_pm(base, pm), "collision_ratio", "waste_ratio") for pm in misses]
+            points = [Sample(_at_pm(base, pm), "collision_ratio", "waste_ratio") for pm in misses]
             label = f"μ = 1/{idle}, χ² = {10 ** (rsi_db / 10):g}"
             series.append(Series(label, line, points, {"color": colour, "ls": dashes}))
             cases.append((base, grid))
@@ -150,42 +125,17 @@ def _waste_rsi() -> list[Panel]:
             base = _PAPER.replace(tx_power_db=power, slot_samples=samples, **traffic)
             grid = np.linspace(-40, 10, 151)
             line = [(float(x), paper.closed_form(base.replace(rsi_db=x)).waste_ratio) for x in grid]
-            points: Any = [(base.replace(rsi_db=x), x, "waste_ratio") for x in range(-40, 11, 5)]
+            points = [Sample(base.replace(rsi_db=x), x, "waste_ratio") for x in range(-40, 11, 5)]
             label = f"power {power} dB, Ns = {samples}, μ = 1/{idle}"
             series.append(Series(label, line, points, {"color": colour, "ls": dashes}))
     labels = {"xlabel": "self-interference factor χ², dB", "ylabel": "waste ratio Pw"}
     return [Panel("rsi_db", "waste_ratio", series, labels | {"ylim": (-0.01, 0.68)})]
 
 
-def _policies() -> list[Panel]:
-    shown: dict[str, dict[str, Any]] = {
-        "waste_ratio": {"ylabel": "waste ratio Pw", "yscale": "log"},
-        "collision_ratio": {"ylabel": "collision ratio Pc (limit 0.1)", "ylim": (0, 0.12)},
-        "mean_vacate_slots": {"ylabel": "mean time to vacate, slots", "ylim": (0, 10)},
-    }
-
-    def series(name: str, policy: str, colour: str) -> Series:
-        points: Any = [(Scenario(policy=policy, rsi_db=x), x, name) for x in (-20, -10, -5, 0, 10)]
-        return Series(
-            policy, None, points, {"color": colour, "ls": "--" if policy == "exact" else "-"}
-        )
-
-    return [
-        Panel(
-            "rsi_db",
-            name,
-            [series(name, *pair) for pair in zip(POLICIES, COLOURS, strict=False)],
-            options | {"xlabel": "self-interference factor χ², dB"},
-        )
-        for name, options in shown.items()
-    ]
-
-
-CHARTS: dict[str, Callable[[], list[Panel]]] = {
+PAPER_CHARTS: dict[str, Callable[[], list[Panel]]] = {
     "miss_probability": _miss_probability,
     "power_throughput": _power_throughput,
     "optimum_existence": _optimum_existence,
     "roc": _roc,
     "waste_rsi": _waste_rsi,
-    "policies": _policies,
 }

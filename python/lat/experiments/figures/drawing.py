@@ -13,10 +13,12 @@ from ...scenario import MAX_SLOTS, Scenario
 from ..sweep.grid import Point, evaluate
 from ..sweep.plot import Row
 from ..sweep.workers import check_jobs, run_jobs
-from .charts import CHARTS, Panel, Series
+from . import comparisons
+from .charts import PAPER_CHARTS
+from .panels import Panel, Series
 
 DEFAULT_SLOTS = 1_000_000
-_Results = dict[Scenario, Row]
+_Results = dict[tuple[Scenario, Any], Row]  # by design and world
 
 
 def _place(axis: str, value: float | str, result: Row) -> Row:
@@ -32,14 +34,21 @@ def _place(axis: str, value: float | str, result: Row) -> Row:
 def _draw(axes: Any, series: Series, results: _Results, named: bool) -> list[Row]:
     """Draw a series, and return it as rows."""
     line: Any = series.line
+    runs = [(point, results[point.scenario, point.actual]) for point in series.points]
     if line is None:
-        line = [(x, results[scenario][f"predicted_{y}"]) for scenario, x, y in series.points]
+        prefix = "predicted_" if series.kind == "theory" else ""
+        line = [(point.x, run[f"{prefix}{point.y}"]) for point, run in runs]
     drawn = axes.plot(
         *zip(*line, strict=True), label=series.label if named else None, **series.style
     )
-    rows = [{"kind": "theory", "x": x, "y": y} for x, y in line if not math.isnan(x)]
-    for scenario, x, y in series.points:
-        at = _place("x", x, results[scenario]) | _place("y", y, results[scenario])
+    through_points = series.kind != "theory" and runs
+    rows = [
+        {"kind": series.kind, "x": x, "y": y}
+        for x, y in line
+        if not (through_points or math.isnan(x))
+    ]
+    for point, run in runs:
+        at = _place("x", point.x, run) | _place("y", point.y, run)
         rows.append({"kind": "simulation"} | at)
         if None in (at["x"], at["y"]):
             continue
@@ -56,10 +65,10 @@ def _draw(axes: Any, series: Series, results: _Results, named: bool) -> list[Row
 def _write(panels: list[Panel], results: _Results, png: Path, pdf: Path, csv: Path) -> None:
     table, single = [], len(panels) == 1
     blank = dict.fromkeys(["kind", "x", "y", "x_low", "x_high", "y_low", "y_high"])
-    with figure(png, pdf, size=(5.6, 4.0) if single else (9.6, 3.4)) as drawing:
-        for axes, panel in zip(
-            drawing.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
-        ):
+    height = math.ceil(len(panels) / 3)
+    with figure(png, pdf, size=(5.6, 4.0) if single else (9.6, 0.6 + 2.8 * height)) as drawing:
+        grid = drawing.subplots(height, len(panels) // height, squeeze=False)
+        for axes, panel in zip(grid.flat, panels, strict=True):
             for series in panel.series:
                 names = {"series": series.label, "x_name": panel.x, "y_name": panel.y}
                 table += [
@@ -73,7 +82,7 @@ def _write(panels: list[Panel], results: _Results, png: Path, pdf: Path, csv: Pa
         if single:
             axes.legend(fontsize="small")
         else:
-            legend_below(drawing, 4)
+            legend_below(drawing, 5)
     write_csv(csv, table)
 
 
@@ -85,7 +94,7 @@ def figures(
     jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
-    """Write the paper's five figures and the comparison of policies, as PNG, PDF and CSV.
+    """Write the paper's five figures and three that compare the policies, as PNG, PDF and CSV.
 
     Args:
         out: the folder to write to.
@@ -100,19 +109,25 @@ def figures(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {out}: {error.strerror}") from error
-    files = {name: [folder / f"{name}.{kind}" for kind in ("png", "pdf", "csv")] for name in CHARTS}
+    describers = PAPER_CHARTS | {
+        "policies": comparisons.policies,
+        "unknown_world": comparisons.unknown_world,
+        "recovery": lambda: comparisons.recovery(*run),
+    }
+    files = {
+        name: [folder / f"{name}.{kind}" for kind in ("png", "pdf", "csv")] for name in describers
+    }
     check_outputs(path for paths in files.values() for path in paths)
-    charts = {name: describe() for name, describe in CHARTS.items()}
+    charts = {name: describe() for name, describe in describers.items()}
     every = [series for panels in charts.values() for panel in panels for series in panel.series]
-    scenarios = list(dict.fromkeys(point[0] for series in every for point in series.points))
-    scenarios.sort(key=lambda scenario: scenario.policy != "belief")  # the slow ones first
+    cases = list(dict.fromkeys((p.scenario, p.actual) for series in every for p in series.points))
     # The other policies collide in long runs at the head of a burst, so they need more bursts.
-    points = [Point(s, run[0] * (1 if s.policy == "paper" else 4), run[1]) for s in scenarios]
+    points = [Point(s, run[0] * (1 if s.policy == "paper" else 4), run[1], a) for s, a in cases]
     results: _Results = {}
     for index, row in run_jobs(evaluate, points, count):
-        results[scenarios[index]] = row
+        results[cases[index]] = row
         if progress:
-            progress(len(results), len(scenarios))
+            progress(len(results), len(cases))
     for name, panels in charts.items():
         _write(panels, results, *files[name])
     return [path for paths in files.values() for path in paths]

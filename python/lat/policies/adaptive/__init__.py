@@ -92,11 +92,11 @@ def _plan_block(policy: Any, state: Any) -> None:
         state.horizon[0, kind] = _busy_later(0.0, traffic.arrival[kind], departure, ahead)
         state.horizon[1, kind] = _busy_later(1.0, arrival, traffic.departure[kind], ahead)
     duty = arrival / (arrival + departure)
-    # Beyond even odds a collision buys too little airtime, unless the credit would only be lost.
-    spare = state.collisions.debt < -0.95 * state.collisions.most_credit
+    # Beyond even odds a collision buys little airtime: it is risked only as savings near their cap.
+    spare = min(max(-state.collisions.debt / (state.collisions.most_credit + 1e-9), 0.0), 1.0)
     # A node that heard nothing while it talked would about keep the limit at this risk.
     state.cautious = math.log(min(2 * policy.max_collision * arrival / departure, 0.5))
-    state.ceiling = math.log((1 + duty) / 2 if spare else 0.5) - state.cautious
+    state.ceiling = math.log((1 + duty * spare) / 2) - state.cautious
     if state.learner.heard - state.learner.last_burst <= BLOCK:
         state.empty_after = max(_EMPTY_SLOTS, 10 / arrival)
     # The loop must not answer faster than it hears of its own collisions.

@@ -58,7 +58,7 @@ def must_pause(probing: Any, learner: Any) -> bool:
         return True
     if probing.testing and learner.own_power[at] == 0:
         shift = _deflection(learner)
-        probing.evidence += shift * (learner.score[at] - shift / 2)
+        probing.evidence += shift * (learner.score - shift / 2)
         probing.testing = _IDLE < probing.evidence < _BUSY
         return bool(probing.testing)
     return False
