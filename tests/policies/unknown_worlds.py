@@ -36,7 +36,7 @@ def run_through(scenario, worlds, seed, skip=0):
 
 @dataclass
 class World:
-    """``told`` is all that the node knows. With no ``most_waste``, belief's for this world sets it."""
+    """``told`` is all that the node knows. With no ``most_waste``, that of belief sets it."""
 
     told: dict
     actual: dict = field(default_factory=dict)

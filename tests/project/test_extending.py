@@ -18,13 +18,14 @@ node = lat.Controller(policy="cusum")
 class Peak(lat.Policy):
     def decide(self, energy, transmitting):
         return True
-peaks = lat.simulate(policy=Peak, statistic="peak_power", engine="flowgraph", slots=300, arrival=1e-9)
+empty = {"engine": "flowgraph", "slots": 300, "arrival": 1e-9}
+peaks = lat.simulate(policy=Peak, statistic="peak_power", **empty)
 try:
     lat.design(statistic="peak_power")
 except lat.InputError as error:
     print(json.dumps([
         lat.__file__, run.collision_ratio, plain.collision_ratio, plain.waste_ratio,
-        [node.decide(energy, False) for energy in (1, 1, 1, 1, 1, 9, np.nan)][-3:],
+        [node.decide(energy, False) for energy in [1] * 20 + [9, np.nan]][-3:],
         float(peaks.first_slots["energy"].mean()), str(error),
     ]))
 """

@@ -72,7 +72,7 @@ def start_learner(
     model, measured = learner["floors"], receiver.error != (0, 0)
     model["samples"], model["noise"], model["residual"] = window, receiver.noise, receiver.residual
     model["spread"], model["spread_slots"] = receiver.spread, 2000 if measured else 100
-    errors = np.maximum(receiver.error, 0.01) if measured else np.array([1, 1]) / window**0.5
+    errors = np.maximum(receiver.error, 0.01) if measured else np.full(2, 0.15)
     model["covariance"][[0, 2]] = (errors * [receiver.noise, receiver.floor(1)]) ** 2
     learner["trellis"]["cells"] = CELLS
     lay_out_cells(learner["strengths"], scenario.min_snr_db)
@@ -149,6 +149,8 @@ def _look_back(learner: Any) -> None:
     place = heard % BLOCK
     newest = heard - place - 1
     if place == 0:
+        samples = learner.floors.samples / learner.floors.spread[0] / learner.traffic.mean_departure
+        learner.traffic.faintest = 5 / math.sqrt(samples)  # standard deviations, over a mean burst
         fit(learner.traffic, learner.strengths)
         floors.end_block(learner.floors)
         begin_sweep(trellis)

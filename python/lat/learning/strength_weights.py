@@ -40,17 +40,19 @@ def fit_weights(
     draws: np.ndarray,
     guess: np.ndarray,
     unknown: float,
+    faintest: float,
     strengths: Any,
     weights: np.ndarray,
 ) -> None:
     """Set ``weights`` from the counted ``draws``, with the share ``unknown`` as in ``guess``.
 
-    The faint cells get at least what fading would put there. Only the upper ones may get more from
-    their own counts, since the lower ones would stand in for an error of the floor.
+    The faint cells get at least what fading would put there. Only the upper ones, from the power
+    ``faintest`` on, may get more from their counts: the rest could be an error of the floor.
     """
     density, faint, protected = _fade_density(draws, strengths.width), 1e-30, 1e-30
     for g in range(FAINT):
-        weights[g] = max(density * strengths.width[g], draws[g] if g >= FAINT // 2 else 0.0)
+        audible = g >= FAINT // 2 and strengths.centre[g] >= faintest
+        weights[g] = max(density * strengths.width[g], draws[g] if audible else 0.0)
         faint += weights[g]
     for g in range(FAINT, CELLS):
         weights[g] = draws[g]

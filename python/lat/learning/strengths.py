@@ -23,6 +23,7 @@ STRENGTHS = np.dtype(
     [
         ("cells", "i8"),  # CELLS; a short loop over that constant is unrolled, and not vectorised
         ("centre", "f4", CELLS),  # the PU's power over the noise
+        ("power", "f4", CELLS),  # the same, moved within the cell to where the PU was heard
         ("width", "f4", CELLS),
         ("per_reach", "f4", CELLS),  # 1 over the summed widths up to the centre
         # Rayleigh fading of each strength, as a mixture of uniform laws from 0 up to some cells.
@@ -51,6 +52,7 @@ def lay_out_cells(strengths: Any, min_snr_db: float) -> None:
     heights = np.diff(1 - np.exp(-gains), prepend=0) / np.diff(gains, prepend=0)
     odds = -np.diff(heights, append=0) * gains
     strengths["fade_cells"], strengths["fade_odds"] = cells, odds / odds.sum(axis=1, keepdims=True)
+    strengths["power"] = strengths["centre"]
     strengths["cells"] = CELLS
     strengths["per_reach"] = 1 / strengths["centre"]
 
@@ -69,7 +71,7 @@ def _work_out_laws(strengths: Any, floor: float, variance: float, samples: float
     base, quiet, each = _F(floor), _F(variance), _F(1 / samples)
     means, scales = strengths.means[row], strengths.scales[row]
     for g in range(CELLS):
-        power, width = strengths.centre[g], _F(0.4) * strengths.width[g]
+        power, width = strengths.power[g], _F(0.4) * strengths.width[g]
         mean = base + power
         deviation = np.sqrt(quiet + power * (base + mean) * each + width * width) / mean
         root = np.sqrt(np.sqrt(mean))

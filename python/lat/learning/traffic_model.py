@@ -20,6 +20,7 @@ _LONGEST_MEMORY = 400.0  # bursts
 _AFTER_A_CHANGE = 4.0  # bursts of experience that are left
 _LEAST_REDRAW, _LEAST_FADING = 0.001, 0.01  # from which EM can raise them soon
 _SHORTEST_IDLE = 2.5  # slots, as a mean; shorter ones would stand in for a burst that fades
+_SURE = 400.0  # a cell's power moves once it is known to a twentieth
 _ALARM = 8.0  # of the tests for a change, as a log likelihood ratio
 
 COUNTS = np.dtype(
@@ -54,6 +55,7 @@ TRAFFIC_MODEL = np.dtype(
         ("changes", "i8"),  # how often the PU's strength was seen to change
         ("evidence", "f8", 5),  # CUSUMs: arrivals more and less often, departures, new strengths
         ("weights", "f4", CELLS),  # how often each strength is drawn
+        ("faintest", "f8"),  # power over the noise, at which a burst can be told from the floor
         ("unknown", "f8"),  # the share of the weights that is guessed
         ("recent", "f4", CELLS),  # the weights over the last few bursts
         ("guess", "f4", CELLS),  # the weights before anything is known
@@ -146,10 +148,15 @@ def _fit_strengths(model: Any, strengths: Any) -> None:
     learnt = _total(counts.draws) * bursts / (bursts + counts.redraws)
     allowed = max(model.least_weight * bursts, 1.0)
     model.unknown = allowed / (allowed + learnt)
-    fit_weights(counts.draws, model.guess, model.unknown, strengths, model.weights)
+    fit_weights(counts.draws, model.guess, model.unknown, model.faintest, strengths, model.weights)
     for g in range(CELLS):
         level = (counts.power[g] + 1e-3 * centres[g]) / (counts.heard[g] + 1e-3)
         model.level[g] = min(max(level, 0.4 * centres[g]), 2 * centres[g])
+        reach = (
+            strengths.width[g] / 2 * counts.heard[g] / (counts.heard[g] + _SURE / centres[g] ** 2)
+        )
+        strengths.power[g] = min(max(level, centres[g] - reach), centres[g] + reach)
+    strengths.made_for[0, 0] = strengths.made_for[1, 0] = 0.0
 
 
 @jit(inline=True)
