@@ -7,6 +7,7 @@ the one that was asked for is imported, which keeps ``--help`` quick.
 import argparse
 import contextlib
 import ctypes
+import functools
 import importlib
 import os
 import re
@@ -92,8 +93,11 @@ def _dispatch(words: Sequence[str]) -> int:
     return 0
 
 
-def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _show_warning(said: set[str], message: Warning | str, *_where: Any, **_more: Any) -> None:
+    """Print a warning once, though a run may design twice."""
+    if str(message) not in said:
+        said.add(str(message))
+        print(f"warning: {message}", file=sys.stderr)
 
 
 def _fail(message: object, status: int) -> int:
@@ -110,7 +114,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", LatWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = functools.partial(_show_warning, set())
             return _dispatch(sys.argv[1:] if argv is None else argv)
     except InputError as error:
         return _fail(error, 2)
