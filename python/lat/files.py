@@ -32,10 +32,11 @@ def read_text(path: PathLike, what: str, max_bytes: int = 2**20) -> str:
         if Path(path).is_fifo() and not str(path).startswith(("/dev/", "/proc/")):
             raise InputError(f"the {what} {path} is a named pipe; give a file")
         with open(path, "rb") as file:
-            raw = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            raw = b"" if size > max_bytes else file.read(size or max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read the {what} {path}: {error.strerror}") from error
-    if len(raw) > max_bytes:
+    if max(size, len(raw)) > max_bytes:
         raise InputError(f"{path} is over {max_bytes:,} bytes, too large for a {what}")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:

@@ -15,6 +15,7 @@ from . import checks
 from .errors import InputError, suggest, warn
 from .files import PathLike, read_text
 from .registry import POLICIES, STATISTICS, TRAFFIC_LAWS
+from .toml_file import parse_toml
 from .units import from_db
 
 FADINGS = ("sample", "slot", "burst", "none")
@@ -235,7 +236,7 @@ def read_file(path: PathLike) -> dict[str, Any]:
     """The keys of a scenario file. A traffic log is named from that file's folder."""
     text = read_text(path, "scenario file")
     try:
-        values = tomllib.loads(text.replace("\xa0", " "))  # as pasted from a web page
+        values = parse_toml(text)
         if not values:
             warn(f"{path} sets nothing, so the defaults apply")
         version = values.pop("version", FORMAT_VERSION)

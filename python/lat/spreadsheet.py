@@ -12,8 +12,8 @@ import numpy as np
 from .errors import InputError, warn
 from .files import PathLike, read_text
 
-_SEPARATORS = ",;\t| "
-_HEADER_WITHIN = 50  # lines; those before it are a title or comments
+SEPARATORS = ",;\t| "
+HEADER_WITHIN = 50  # lines; those before it are a title or comments
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -42,13 +42,14 @@ class Sheet:
         for row in np.flatnonzero(~((low <= values) & (values <= high))).tolist():
             cell = cells[row].strip()
             if not cell and not may_be_empty:
-                raise self._error(row, f"{name} is missing")
+                raise self.error(row, f"{name} is missing")
             if cell and not (may_be_empty and math.isnan(values[row])):
                 fault = "negative" if values[row] < 0 == low else f"not from {low:g} to {high:g}"
-                raise self._error(row, f"{name} = {cell[:40]} is {fault}")
+                raise self.error(row, f"{name} = {cell[:40]} is {fault}")
         return values
 
-    def _error(self, row: int, fault: str) -> InputError:
+    def error(self, row: int, fault: str) -> InputError:
+        """The error for a fault in the row of this index."""
         return InputError(f"{self.path}, row {self.rows[row]}: {fault}")
 
     def _number(self, name: str, row: int, marks: set[str]) -> float:
@@ -62,23 +63,31 @@ class Sheet:
             for mark in marks
         ):
             fault = f"{name} = {cell} could have a decimal mark or a thousands separator"
-            raise self._error(row, f"{fault}; save it with decimal points and no grouping")
+            raise self.error(row, f"{fault}; save it with decimal points and no grouping")
         try:
             return float(text.replace(",", ".") or "nan")
         except ValueError:
-            raise self._error(row, f"{name} = {cell[:40]!r} is not a number") from None
+            raise self.error(row, f"{name} = {cell[:40]!r} is not a number") from None
 
 
-def _names(line: str, separator: str) -> list[str]:
-    cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
+def cells_of(line: str, separator: str) -> list[str]:
+    """The cells at the start of one line."""
+    return next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
+
+
+def column_names(line: str, separator: str) -> list[str]:
+    """The cells of a header, in lower case and with underscores between their words."""
+    cells = cells_of(line, separator)
     return [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
 
 
 def _find_header(path: PathLike, lines: list[str], required: Sequence[str]) -> tuple[int, str]:
     """The index of the header's line, and the separator."""
-    head = [(at, line) for at, line in enumerate(lines[:_HEADER_WITHIN]) if line.strip()]
+    head = [(at, line) for at, line in enumerate(lines[:HEADER_WITHIN]) if line.strip()]
     tries = [
-        (at, separator, _names(line, separator)) for at, line in head for separator in _SEPARATORS
+        (at, separator, column_names(line, separator))
+        for at, line in head
+        for separator in SEPARATORS
     ]
     at, separator, names = max(
         tries, key=lambda found: len(set(required) & set(found[2])), default=(0, ",", [])
@@ -97,20 +106,30 @@ def read_sheet(
     """The table in a file. Blank rows, rows that start with # and unknown columns are left out."""
     lines = read_text(path, what, max_bytes).replace("\0", "\ufffd").split("\n")
     header, separator = _find_header(path, lines, required)
-    names = _names(lines[header], separator)
+    names = column_names(lines[header], separator)
     for name in (*required, *optional):
         if names.count(name) > 1:
             raise InputError(f"{path}, row {header + 1}: the column {name} is there twice")
         if name not in names and (near := difflib.get_close_matches(name, names, 1, 0.7)):
             warn(f"the column {near[0]} of {path} is not read; did you mean {name}?")
-    columns: dict[str, list[str]] = {name: [] for name in (*required, *optional) if name in names}
+    return sheet_of(path, lines[header + 1 :], header + 1, separator, names, (*required, *optional))
+
+
+def sheet_of(
+    path: PathLike,
+    lines: Sequence[str],
+    before: int,
+    separator: str,
+    names: Sequence[str],
+    wanted: Sequence[str],
+) -> Sheet:
+    """The ``wanted`` ones of the columns ``names``, in rows that follow ``before`` other lines."""
+    columns: dict[str, list[str]] = {name: [] for name in wanted if name in names}
     places, rows = [(names.index(name), cells) for name, cells in columns.items()], []
-    reader = csv.reader(
-        lines[header + 1 :], delimiter=separator, skipinitialspace=True, strict=True
-    )
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         for cells in reader:
-            row, text = header + 1 + reader.line_num, "".join(cells).strip()
+            row, text = before + reader.line_num, "".join(cells).strip()
             if not text or text[0] == "#":
                 continue
             if len(cells) != len(names):
@@ -124,5 +143,5 @@ def read_sheet(
             for place, column in places:
                 column.append(cells[place])
     except csv.Error as error:
-        raise InputError(f"{path}, row {header + 1 + reader.line_num}: {error}") from error
+        raise InputError(f"{path}, row {before + reader.line_num}: {error}") from error
     return Sheet(path, columns, rows, separator)

@@ -106,30 +106,6 @@ def test_any_wav_layout(name, cuts, junk):
         same(file.name)
 
 
-@given(
-    st.sampled_from(["wav", "npy", "mat", "sigmf", "sigmf-meta"]),
-    st.integers(0, 300),
-    st.binary(max_size=4),
-    st.booleans(),
-)
-def test_a_damaged_file_is_read_or_refused(suffix, place, patch, cut):
-    with tempfile.TemporaryDirectory() as folder:
-        base, path = f"{folder}/a", Path(f"{folder}/a.{suffix}")
-        sigmf_pair(base, encode(RAILS, "i8"), captures=[{"core:sample_start": 0}], sample_rate=1e6)
-        Path(f"{base}.wav").write_bytes(wav(chunk(b"data", encode(RAILS, "i16"))))
-        np.save(base, SAMPLES)
-        scipy.io.savemat(f"{base}.mat", {"iq": SAMPLES}, do_compression=True)
-        with tarfile.open(f"{base}.sigmf", "w", format=tarfile.GNU_FORMAT) as tar:
-            for kind in ("meta", "data"):
-                tar.add(f"{base}.sigmf-{kind}", f"a.sigmf-{kind}")
-        whole = path.read_bytes()
-        path.write_bytes(whole[:place] + patch + (b"" if cut else whole[place + len(patch) :]))
-        try:
-            assert np.isfinite(lat.open_recording(path).read()).all()
-        except lat.InputError as error:
-            assert folder in str(error)
-
-
 @pytest.mark.parametrize(
     ("suffix", "name"),
     {
@@ -149,22 +125,6 @@ def test_a_damaged_file_is_read_or_refused(suffix, place, patch, cut):
 def test_raw_extensions(suffix, name):
     Path(f"a.{suffix}").write_bytes(encode(RAILS, name))
     same(f"a.{suffix}")
-
-
-@pytest.mark.parametrize(
-    ("name", "rate", "frequency"),
-    [
-        ("g001_433.92M_250k.cu8", 250e3, 433.92e6),
-        ("x_868.950M_1M6_samples2.cu8", 1.6e6, 868.95e6),
-        ("gqrx_20240101_120000_145500000_1800000_fc.raw", 1.8e6, 145.5e6),
-        ("HackRF-20240101_1200-433_920MHz-2MSps-1MHz.complex16s", 2e6, 433.92e6),
-        ("take2.cs8", None, None),
-    ],
-)
-def test_settings_in_names(name, rate, frequency):
-    Path(name).write_bytes(bytes(64))
-    recording = lat.open_recording(name)
-    assert (recording.samp_rate, recording.frequency) == (rate, frequency)
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,9 @@ def test_bursts_rates_annotations_and_plot(cli):
     recording(bursts, 600_000).tofile("$x_433M_250k.cf32")
     run = cli("sense", "$x_433M_250k.cf32", "--annotate", "marks", "--plot", "p.png", "--json")
     found = run.json
-    assert run.err == "" and Path("p.png").exists()
+    assert (
+        run.err.count("warning") == run.err.count("from the name") == 1 and Path("p.png").exists()
+    )
     assert np.array(found["bursts"]) == pytest.approx(np.array(bursts), abs=4)
     assert found["noise_dbfs"] == pytest.approx(-40, abs=0.05)
     assert found["snr_db"] == pytest.approx(10, abs=0.1)

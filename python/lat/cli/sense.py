@@ -4,7 +4,7 @@ import argparse
 
 from ..recordings.sensing import Sensing, sense
 from ._output import Report, Table
-from ._recording import add_format_flags, open_with_flags
+from ._recording import add_format_flags, add_rate_flag, open_with_flags
 
 _LISTED = 8
 _OPTIONS = (
@@ -21,9 +21,9 @@ _OPTIONS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="SigMF, raw IQ, WAV, .npy or FILE.mat:VARIABLE")
+    add("file", metavar="FILE", help="SigMF, raw IQ, WAV, CSV, .sdriq, .npy or FILE.mat:VARIABLE")
     add_format_flags(parser)
-    add("--samp-rate", metavar="X", help="samples per second, where the file does not tell")
+    add_rate_flag(parser)
     add("--slot-samples", metavar="N", default=300, help="samples in a slot (default: 300)")
     add("--false-alarm", metavar="P", default=0.01, help="chance per quiet slot (default: 0.01)")
     add("--noise", metavar="START:END", help="samples known to be quiet (default: find them)")

@@ -10,13 +10,13 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, warn
 from ..files import PathLike
-from .formats import arrays, raw, sigmf_in, wav
-from .formats.layout import Source
+from .formats import arrays
+from .formats.layout import LARGEST_VALUE, Source
+from .formats.names import settings_in_name
+from .formats.opening import open_source, tells_its_format
+from .levels import ClipCounter, doubt_about_format
 
 CHUNK_SAMPLES = 2**18
-_CONTAINERS = {"wav": "wav", "wave": "wav", "rf64": "wav", "w64": "wav", "flac": "wav"}
-_CONTAINERS |= {name: name for name in ("npy", "mat", "sigmf")}
-_FORMATS = "cf32, cs16, cs8, cu8, a SigMF datatype such as ci16_be, wav, npy, mat or sigmf"
 
 
 class Recording:
@@ -28,6 +28,7 @@ class Recording:
     def __init__(self, name: str, source: Source, channel: int = 0) -> None:
         self.name, self.samp_rate, self.frequency = name, source.samp_rate, source.frequency
         self._source, self._channel = source, channel
+        self._warned_of_levels = False
 
     def __len__(self) -> int:
         return self._source.length
@@ -43,8 +44,8 @@ class Recording:
         except OSError as error:
             raise InputError(f"cannot read {self.name}: {error.strerror or error}") from error
         rails = samples.view(np.float32)
-        if not -1e15 < rails.min() <= rails.max() < 1e15:
-            bad = int(np.argmin(np.abs(rails) < 1e15))
+        if not -LARGEST_VALUE < rails.min() <= rails.max() < LARGEST_VALUE:
+            bad = int(np.argmin(np.abs(rails) < LARGEST_VALUE))
             what = "NaN" if np.isnan(rails[bad]) else f"{rails[bad]:.3g}"
             raise InputError(
                 f"sample {first + bad // 2:,} of {self.name} is {what}: the file is damaged, or "
@@ -56,53 +57,49 @@ class Recording:
 
     def chunks(self, size: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
         """All the samples in turn, ``size`` at a time. At the end it warns of any clipping."""
-        peak, at_peak = 0.0, 0
+        clipped = ClipCounter()
         for start in range(0, len(self), size):
             samples = self.read(start, min(size, len(self) - start))
-            rails = np.abs(samples.view(np.float32))
-            highest = float(rails.max())
-            if highest > 1.01 * peak:
-                peak, at_peak = highest, 0
-            at_peak += int(np.count_nonzero(rails >= 0.9915 * peak))
+            clipped.add(samples)
             yield samples
-        # Full scale, or that of a 12-bit converter in 16-bit words.
-        full = any(0.99 <= peak * scale <= 1.004 for scale in (1, 16))
-        if full and at_peak >= max(8, 1e-4 * len(self)):
+        if clipped.share and not self._warned_of_levels:
+            self._warned_of_levels = True
             warn(
-                f"{self.name} is clipping: {at_peak / 2 / len(self):.2%} of its values are at full "
-                "scale, so strong signals read too low. Record with less gain"
+                f"{self.name} is clipping: {clipped.share:.2%} of its values are at full scale, "
+                "so strong signals read too low. Record with less gain"
             )
 
 
-def _open_source(path: Path, format: str | None, variable: str | None, role: str | None) -> Source:
-    name = path.name.lower()
-    container = _CONTAINERS.get((format or path.suffix[1:]).lower())
-    if format and not container and not raw.encoding_named(format):
-        raise InputError(f"format = {format!r} is unknown; use {_FORMATS}")
-    if not format or container == "sigmf":
-        if not path.is_file() and path.with_name(path.name + ".sigmf").is_file():
-            return sigmf_in.open_archive(path.with_name(path.name + ".sigmf"))
-        if name.endswith(sigmf_in.META) or (name.endswith(sigmf_in.DATA) and path.exists()):
-            return sigmf_in.open_pair(path)
-        if not path.is_file() and sigmf_in.sibling(path, sigmf_in.META).exists():
-            return sigmf_in.open_pair(path)
-    if not path.is_file():
-        cause = "it is a folder or a device" if path.exists() else "there is no such file"
-        raise InputError(f"cannot read {path}: {cause}")
-    if not path.stat().st_size:
-        raise InputError(f"{path} is empty")
-    if container == "sigmf" or (not format and name.endswith(sigmf_in.ARCHIVES)):
-        return sigmf_in.open_archive(path)
-    if container == "mat":
-        return arrays.open_mat(path, variable, role)
-    if container:
-        return wav.open_wav(path) if container == "wav" else arrays.open_npy(path)
-    encoding = raw.encoding_named(format) if format else raw.encoding_of(path)
-    if encoding is None:
-        raise InputError(
-            f"the name {path.name} does not tell its format; give --format: {_FORMATS}"
-        )
-    return raw.open_raw(path, encoding)
+def _split(file: PathLike) -> tuple[Path, str | None]:
+    """The file, and the variable that follows a colon."""
+    name, variable = os.fspath(file), None
+    if not os.path.exists(name) and os.path.isfile(name.rpartition(":")[0]):
+        name, _, variable = name.rpartition(":")
+    if not Path(name).name:
+        raise InputError(f"{name!r} is not the name of a recording")
+    return Path(name), variable
+
+
+def is_clear(file: PathLike) -> bool:
+    """Whether the header or the name of a file settles its format."""
+    try:
+        return tells_its_format(_split(file)[0])
+    except OSError:  # opening it will say why
+        return False
+
+
+def _fill_in_from_name(source: Source) -> None:
+    """Take the settings that are still unknown from the file's name, and say so."""
+    rate, frequency = settings_in_name(source.files[-1])
+    taken = []
+    if rate and source.samp_rate is None:
+        source.samp_rate = rate
+        taken.append(f"the sample rate, {rate:,.10g} S/s (--samp-rate overrides it)")
+    if frequency and source.frequency is None:
+        source.frequency = frequency
+        taken.append(f"the frequency, {frequency / 1e6:.10g} MHz (--freq overrides it)")
+    if taken:
+        warn(f"from the name {source.files[-1].name} come {' and '.join(taken)}")
 
 
 def open_recording(
@@ -110,38 +107,42 @@ def open_recording(
     *,
     format: str | None = None,
     samp_rate: float | None = None,
+    freq: float | None = None,
     channel: int | None = None,
     role: str | None = None,
 ) -> Recording:
-    """Open SigMF, raw IQ, WAV, .npy or ``FILE.mat:VARIABLE``. Nothing is read ahead.
+    """Open SigMF, raw IQ, WAV, .sdriq, CSV, .npy, ``FILE.mat:VARIABLE`` or a GNU Radio meta file.
 
     Args:
         file: its name.
-        format: such as cf32 or cs16, in place of what the name says.
+        format: such as cf32 or cs16, in place of what the name says. A header in the file wins.
         samp_rate: in samples per second, in place of what the file or its name says.
+        freq: the centre frequency in Hz, likewise.
         channel: which of several, from 0.
         role: tx, rx or noise, to pick a variable of a .mat file by its name.
     """
-    name, variable = os.fspath(file), None
-    if not os.path.exists(name) and os.path.isfile(name.rpartition(":")[0]):
-        name, _, variable = name.rpartition(":")
-    if not Path(name).name:
-        raise InputError(f"{name!r} is not the name of a recording")
+    path, variable = _split(file)
     try:
-        source = _open_source(Path(name), format, variable, role)
+        source = open_source(path, format, variable, role)
+        if not source.length:
+            raise InputError(f"{path} is empty: it holds no whole sample")
+        chosen = checks.whole(f"the channel of {path}", channel or 0, 0, source.channels - 1)
+        doubt = doubt_about_format(source, chosen)
     except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror or error}") from error
-    if not source.length:
-        raise InputError(f"{name} is empty: it holds no whole sample")
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     if channel is None and source.channels > 1:
-        warn(f"{name} has {source.channels} channels; reading the first (--channel picks another)")
-    chosen = checks.whole("channel", channel or 0, 0, source.channels - 1)
-    rate, frequency = raw.settings_in_name(source.files[-1])
-    source.frequency = frequency if source.frequency is None else source.frequency
-    source.samp_rate = source.samp_rate or rate
+        flag = "--tx-file-channel" if role == "tx" else "--channel"
+        warn(f"{path} has {source.channels} channels; reading the first ({flag} picks another)")
     if samp_rate is not None:
         source.samp_rate = checks.number("samp_rate", samp_rate, 1e-3, 1e12)
-    return Recording(os.fspath(file), source, chosen)
+    if freq is not None:
+        source.frequency = checks.number("freq", freq, 0, 1e15)
+    _fill_in_from_name(source)
+    recording = Recording(os.fspath(file), source, chosen)
+    if doubt:
+        warn(f"{path} may be misread: {doubt}")
+        recording._warned_of_levels = True
+    return recording
 
 
 Samples: TypeAlias = Recording | np.ndarray | PathLike

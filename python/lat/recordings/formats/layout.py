@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,14 +12,20 @@ import numpy as np
 
 from ...errors import InputError, warn
 
+LARGEST_VALUE = 1e15  # a sample beyond it is damage
+
 
 @dataclass(frozen=True)
 class Encoding:
-    """One rail of a sample: ``kind`` is f, i or u, and ``order`` is < or >."""
+    """One rail of a sample: ``kind`` is f, i or u, and ``order`` is < or >.
+
+    ``full_scale`` is in counts, for a converter that does not fill the word.
+    """
 
     kind: str
     bits: int
     order: str = "<"
+    full_scale: int | None = None
 
     @classmethod
     def from_sigmf(cls, datatype: str) -> "Encoding | None":
@@ -36,22 +42,32 @@ class Encoding:
         name = f"c{self.kind}{self.bits}{order}"
         return name if self.from_sigmf(name) else None
 
+    @property
+    def sample_bytes(self) -> int:
+        """The size of I and Q together."""
+        return self.bits // 4
+
+    @property
+    def scale(self) -> int:
+        """The value that stands for 1."""
+        return 1 if self.kind == "f" else self.full_scale or 2 ** (self.bits - 1)
+
     def decode(self, raw: np.ndarray) -> np.ndarray:
         """Bytes as rails."""
         if self.bits != 24:
             return raw.view(f"{self.order}{self.kind}{self.bits // 8}")
         wide = np.zeros((len(raw) // 3, 4), np.uint8)
         wide[:, slice(1, 4) if self.order == "<" else slice(0, 3)] = raw.reshape(-1, 3)
-        return wide.view(f"{self.order}i4").ravel()
+        return wide.view(f"{self.order}i4").ravel() >> 8
 
 
-def to_complex(rails: np.ndarray) -> np.ndarray:
-    """[sample, rail] as complex64, with integers scaled to ±1."""
-    with np.errstate(over="ignore"):
+def to_complex(rails: np.ndarray, encoding: Encoding | None = None) -> np.ndarray:
+    """[sample, rail] as complex64, with an integer ``encoding`` scaled to ±1."""
+    with np.errstate(over="ignore", invalid="ignore"):
         values = np.ascontiguousarray(rails, np.float32)
-    if rails.dtype.kind in "iu":
-        values *= np.float32(2.0 ** (1 - 8 * rails.dtype.itemsize))
-        values -= np.float32(rails.dtype.kind == "u")
+        if encoding and encoding.kind != "f":
+            values *= np.float32(1 / encoding.scale)
+            values -= np.float32(encoding.kind == "u")
     return values.view(np.complex64).ravel()
 
 
@@ -60,7 +76,8 @@ class Source:
     """What a format's opener found. ``fetch(start, count, channel)`` gives complex64 samples.
 
     ``files`` are all that it reads, the one with the samples last. ``sigmf`` is metadata that
-    describes that file, as far as SigMF can.
+    describes that file, as far as SigMF can. ``retunes`` are the samples at which the frequency
+    changes, and ``frequency`` is the first one, in Hz.
     """
 
     length: int
@@ -69,7 +86,16 @@ class Source:
     channels: int = 1
     samp_rate: float | None = None
     frequency: float | None = None
+    retunes: Sequence[int] = ()
+    encoding: Encoding | None = None
     sigmf: dict[str, Any] = field(default_factory=dict)
+
+    def tune(self, tunings: Iterable[tuple[int, float | None]]) -> None:
+        """Take the frequency from each of these samples on; None leaves it as it was."""
+        known = [(at, hertz) for at, hertz in tunings if hertz is not None]
+        self.frequency = known[0][1] if known else None
+        changes = (at for (_, old), (at, new) in itertools.pairwise(known) if new != old)
+        self.retunes = sorted({at for at in changes if 0 < at < self.length})
 
 
 def packed(
@@ -83,7 +109,7 @@ def packed(
 
     They are read from ``path``, or from an open ``file`` that stands in for it.
     """
-    frame = encoding.bits // 4 * channels
+    frame = encoding.sample_bytes * channels
     counts = [size // frame for _, size in pieces]
     firsts = [0, *itertools.accumulate(counts)]
     if (spare := sum(size % frame for _, size in pieces)) and firsts[-1]:
@@ -99,7 +125,7 @@ def packed(
                 if stream.readinto(raw[done * frame : take * frame].data) < (take - done) * frame:
                     raise InputError(f"{path} became shorter while it was being read")
                 done = take
-        return to_complex(encoding.decode(raw).reshape(count, channels, 2)[:, channel])
+        return to_complex(encoding.decode(raw).reshape(count, channels, 2)[:, channel], encoding)
 
     described: dict[str, Any] = {}
     if encoding.datatype and pieces:
@@ -113,4 +139,11 @@ def packed(
         }
         if file is None and path.stat().st_size > ends[-1]:
             described["global"]["core:trailing_bytes"] = path.stat().st_size - ends[-1]
-    return Source(length=firsts[-1], fetch=fetch, files=[path], channels=channels, sigmf=described)
+    return Source(
+        length=firsts[-1],
+        fetch=fetch,
+        files=[path],
+        channels=channels,
+        encoding=encoding,
+        sigmf=described,
+    )

@@ -1,9 +1,9 @@
-"""Headerless IQ files, and what their names tell."""
+"""Headerless IQ files."""
 
-import re
 from pathlib import Path
 
 from .layout import Encoding, Source, packed
+from .names import GQRX
 
 _NAMES = {
     "cf32": ("cfile", "complex", "fc32", "cf", "complex64", "raw32"),
@@ -15,17 +15,16 @@ _NAMES = {
     "cu8": ("uc8", "complex16u"),
 }
 _DATATYPES = {name: datatype for datatype, names in _NAMES.items() for name in names}
-_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc", re.IGNORECASE)
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
-# 433.92M, 250k, 1M6, 2Msps, 868MHz, and URH's 433_920MHz
-_QUANTITY = re.compile(
-    r"(?<![a-z0-9.])(\d+(?:\.\d+)?|(?<=-)\d{1,3}_\d{1,3}(?=[kmg](?:hz|sps)))"
-    r"(?:([kmg]?)(hz|sps)|([kmg])(\d*))(?![a-z0-9])"
-)
+_BLADERF = {  # SC16 Q11 has 12 bits in each 16-bit word
+    "sc16q11": Encoding("i", 16, full_scale=2048),
+    "sc8q7": Encoding("i", 8),
+}
 
 
 def encoding_named(name: str) -> Encoding | None:
     """The encoding that an extension or a --format stands for."""
+    if bladerf := _BLADERF.get(name.lower().replace("_", "")):
+        return bladerf
     base, underscore, order = name.lower().partition("_")
     return Encoding.from_sigmf(_DATATYPES.get(base, base) + underscore + order)
 
@@ -33,26 +32,8 @@ def encoding_named(name: str) -> Encoding | None:
 def encoding_of(path: Path) -> Encoding | None:
     """The encoding that a file's name settles beyond doubt."""
     return encoding_named(path.suffix[1:]) or (
-        Encoding("f", 32) if _GQRX.search(path.stem) else None
+        Encoding("f", 32) if GQRX.search(path.stem) else None
     )
-
-
-def settings_in_name(path: Path) -> tuple[float | None, float | None]:
-    """The sample rate and the frequency, as gqrx, rtl_433, URH and SDR# write them into names."""
-    if found := _GQRX.search(path.stem):
-        return float(found[2]) or None, float(found[1])
-    rate = frequency = None
-    for number, prefix, unit, bare, decimals in _QUANTITY.findall(path.stem.lower()):
-        digits = number.replace("_", ".") + (
-            f".{decimals}" if decimals and "." not in number else ""
-        )
-        value = round(float(digits) * _PREFIXES[prefix or bare], 3)
-        # Without a unit, rtl_433 means a rate by k and a frequency by M; a second M is the rate.
-        if unit == "sps" or (not unit and (bare == "k" or frequency is not None)):
-            rate = rate or value or None
-        else:
-            frequency = frequency or value
-    return rate, frequency
 
 
 def open_raw(path: Path, encoding: Encoding) -> Source:

@@ -5,13 +5,11 @@ does not skip every capture's header.
 """
 
 import json
-import lzma
 import shutil
 import tarfile
 import tempfile
 import weakref
 import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, BinaryIO, cast
@@ -23,7 +21,10 @@ from .layout import Encoding, Source, packed
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-_MAX_META_BYTES = 2**26
+MAX_META_BYTES = 2**26
+MAX_META_DEPTH = 32
+MAX_ARCHIVE_FILES = 1024
+MAX_UNPACKED_BYTES = 2**34
 
 
 def sibling(path: Path, suffix: str) -> Path:
@@ -33,14 +34,27 @@ def sibling(path: Path, suffix: str) -> Path:
     return next((name for name in names if name.exists()), names[0])
 
 
+def _is_too_deep(meta: Any) -> bool:
+    level = [meta]
+    for _ in range(MAX_META_DEPTH):
+        inside = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [item for items in inside for item in items if isinstance(item, dict | list)]
+    return bool(level)
+
+
 def _parse(path: Path, text: str | bytes) -> dict[str, Any]:
     try:
         meta = json.loads(text)
         meta["captures"] = [dict(capture) for capture in meta.get("captures") or []]
         datatype = meta["global"]["core:datatype"].lower()
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+        too_deep = _is_too_deep(meta)
+    except RecursionError:
+        too_deep = True
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is not valid SigMF metadata: {cause}") from error
+    if too_deep:
+        raise InputError(f"the metadata of {path} is nested over {MAX_META_DEPTH} levels deep")
     return meta | {"global": meta["global"] | {"core:datatype": datatype}}
 
 
@@ -63,19 +77,28 @@ def _source(
         cause = "real-valued, so it is not IQ" if real else "which is not a SigMF datatype"
         raise InputError(f"{path} holds {head['core:datatype']}, {cause}")
     channels, first = count(head, "core:num_channels", 1), count(head, "core:offset")
-    frame, end = encoding.bits // 4 * channels, offset + size - count(head, "core:trailing_bytes")
-    pieces, sample = [], 0
+    frame, end = (
+        encoding.sample_bytes * channels,
+        offset + size - count(head, "core:trailing_bytes"),
+    )
+    pieces, sample, tunings, beyond = [], 0, [], []
     for capture in sorted(captures, key=lambda capture: count(capture, "core:sample_start")):
         start = max(count(capture, "core:sample_start") - first, 0)
-        if offset + (start - sample) * frame > end > 0:
-            warn(f"a capture of {path} starts at sample {start:,}, past the end of the data")
+        tunings.append((start, value(capture, "core:frequency", -1e15)))
+        if offset + (start - sample) * frame > end:
+            beyond.append(start)
         elif header := count(capture, "core:header_bytes"):
             pieces.append((offset, (start - sample) * frame))
             offset, sample = offset + pieces[-1][1] + header, start
+    if beyond and end > 0:
+        warn(
+            f"{path} seems to be cut short: {len(beyond):,} capture(s) start past the end of the "
+            f"data, the first at sample {beyond[0]:,}"
+        )
     pieces.append((offset, max(end - offset, 0)))
     source = packed(path, encoding, [piece for piece in pieces if piece[1]], channels, file)
     source.samp_rate = value(head, "core:sample_rate", 1e-6)
-    source.frequency = value(captures[0], "core:frequency", -1e15)
+    source.tune(tunings)
     source.sigmf = meta
     return source
 
@@ -85,7 +108,7 @@ def open_pair(path: Path) -> Source:
     meta_path = sibling(path, META)
     if not meta_path.exists():
         raise InputError(f"the metadata {meta_path} is missing; without it, give --format")
-    meta = _parse(meta_path, read_text(meta_path, "SigMF metadata", _MAX_META_BYTES))
+    meta = _parse(meta_path, read_text(meta_path, "SigMF metadata", MAX_META_BYTES))
     data, named = sibling(meta_path, DATA), meta["global"].get("core:dataset")
     if named and ((meta_path.parent / str(named)).is_file() or not data.exists()):
         data = meta_path.parent / str(named)
@@ -103,12 +126,40 @@ def _members(
     metas = [name for name in names if name.endswith(META) and not Path(name).name.startswith("._")]
     if len(metas) != 1:
         raise InputError(f"{path} holds {len(metas)} recordings; unpack it and name one")
-    meta = _parse(path, read(metas[0]).read(_MAX_META_BYTES))
+    text = read(metas[0]).read(MAX_META_BYTES + 1)
+    if len(text) > MAX_META_BYTES:
+        raise InputError(f"the metadata of {path} is over {MAX_META_BYTES:,} bytes")
+    meta = _parse(path, text)
     named = Path(metas[0]).with_name(Path(str(meta["global"].get("core:dataset", "-"))).name)
     for data in (metas[0].removesuffix(META) + DATA, str(named)):
         if data in names:
             return meta, data
     raise InputError(f"the data file of {metas[0]} is missing from {path}")
+
+
+def _check_room(path: Path, size: int) -> None:
+    """Refuse to unpack ``size`` bytes if that is past the limit, or takes half the free space."""
+    folder = tempfile.gettempdir()
+    room = min(shutil.disk_usage(folder).free // 2, MAX_UNPACKED_BYTES)
+    if size > room:
+        raise InputError(
+            f"{path} unpacks to {size:,} bytes, and at most {room:,} are unpacked into {folder} "
+            f"(half its free space, up to {MAX_UNPACKED_BYTES >> 30} GiB). Unpack it yourself, or "
+            "set TMPDIR to a larger disk"
+        )
+
+
+def _tar_files(path: Path, tar: tarfile.TarFile, compressed: bool) -> dict[str, tarfile.TarInfo]:
+    """The files by name. To list a compressed one is to unpack it, so sizes are checked first."""
+    files, unpacked = {}, 0
+    for count, member in enumerate(tar):
+        if count == MAX_ARCHIVE_FILES:
+            raise InputError(f"{path} holds over {count:,} files; unpack it and name one")
+        if compressed or member.issparse():
+            _check_room(path, unpacked := unpacked + member.size)
+        if member.isfile():
+            files[member.name] = member
+    return files
 
 
 def _unpacked(path: Path, meta: dict[str, Any], member: IO[bytes] | None) -> Source:
@@ -127,12 +178,16 @@ def open_archive(path: Path) -> Source:
         if not tarfile.is_tarfile(path):
             with zipfile.ZipFile(path) as zipped:
                 meta, name = _members(path, zipped.namelist(), zipped.open)
+                _check_room(path, zipped.getinfo(name).file_size)
                 return _unpacked(path, meta, zipped.open(name))
         with tarfile.open(path) as tar:
-            files = {member.name: member for member in tar if member.isfile()}
+            compressed = type(tar.fileobj).__name__ != "BufferedReader"
+            files = _tar_files(path, tar, compressed)
             meta, name = _members(path, list(files), tar.extractfile)
-            if type(tar.fileobj).__name__ != "BufferedReader" or files[name].issparse():
+            if compressed or files[name].issparse():
                 return _unpacked(path, meta, tar.extractfile(name))
             return _source(path, meta, files[name].offset_data, files[name].size)
-    except (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError) as error:
+    except (InputError, OSError):
+        raise
+    except Exception as error:  # each of the archive and compression modules has its own
         raise InputError(f"{path} is not a whole SigMF archive: {error}") from error

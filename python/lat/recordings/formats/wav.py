@@ -1,4 +1,4 @@
-"""Two-channel audio files, with I on the left and Q on the right.
+"""Audio files with I on the left and Q on the right, and a further pair for each further antenna.
 
 The chunks of a WAV file are walked here, because libsndfile stops at the first data chunk and
 trusts its length. It decodes whatever is not plain PCM or float.
@@ -57,15 +57,20 @@ def _walk(
 
 
 def _check_channels(path: Path, channels: int) -> None:
-    if channels != 2:
-        raise InputError(f"{path} has {channels} channel(s), so it is not IQ, which takes two")
+    if channels % 2 or not channels:
+        raise InputError(f"{path} has {channels} channel(s), so it is not IQ, which takes pairs")
+
+
+def is_header(head: bytes) -> bool:
+    """Whether these bytes start a WAV file."""
+    return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
 def open_wav(path: Path) -> Source:
     """A RIFF, RIFX or RF64 file."""
     with open(path, "rb") as file:
         head = file.read(12)
-        if head[:4] not in (b"RIFF", b"RIFX", b"RF64", b"BW64") or head[8:] != b"WAVE":
+        if not is_header(head):
             return open_audio(path)
         order = ">" if head[:4] == b"RIFX" else "<"
         try:
@@ -78,11 +83,11 @@ def open_wav(path: Path) -> Source:
         except (KeyError, struct.error) as error:
             raise InputError(f"the WAV header of {path} is cut off or has no fmt chunk") from error
     _check_channels(path, channels)
-    bits = frame * 4
+    bits = frame * 8 // channels
     if bits not in {_PCM: (8, 16, 24, 32), _FLOAT: (32, 64)}.get(code, ()):
         return open_audio(path)
     kind = "f" if code == _FLOAT else "u" if bits == 8 else "i"
-    source = packed(path, Encoding(kind, bits, order), pieces)
+    source = packed(path, Encoding(kind, bits, order), pieces, channels // 2)
     source.samp_rate = float(rate) or None
     auxi = chunks.get(b"auxi", b"")  # two time stamps, then the frequency; or else XML
     if len(auxi) >= 36 and b"<" not in auxi[:4]:
@@ -97,14 +102,20 @@ def open_audio(path: Path) -> Source:
     try:
         info = soundfile.info(path)
     except RuntimeError as error:
-        raise InputError(f"{path} is not a WAV file; if it is raw IQ, give --format") from error
+        raise InputError(f"{path} is not a readable WAV file; for raw IQ, give --format") from error
     _check_channels(path, info.channels)
 
-    def fetch(start: int, count: int, _channel: int) -> np.ndarray:
+    def fetch(start: int, count: int, channel: int) -> np.ndarray:
         try:
             rails = soundfile.read(path, count, start, dtype="float32", fill_value=0)[0]
         except RuntimeError as error:
             raise InputError(f"{path} is damaged: {error}") from error
-        return to_complex(rails)
+        return to_complex(rails[:, 2 * channel : 2 * channel + 2])
 
-    return Source(length=info.frames, fetch=fetch, files=[path], samp_rate=float(info.samplerate))
+    return Source(
+        length=info.frames,
+        fetch=fetch,
+        files=[path],
+        channels=info.channels // 2,
+        samp_rate=float(info.samplerate),
+    )

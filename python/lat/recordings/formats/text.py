@@ -1,0 +1,132 @@
+"""Samples as text: a row for each, with I and Q in two columns or as one complex number."""
+
+import io
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...files import read_text
+from ...spreadsheet import HEADER_WITHIN, SEPARATORS, Sheet, cells_of, column_names, sheet_of
+from .arrays import array_source
+from .layout import LARGEST_VALUE, Encoding, Source
+from .rails import pair_rails
+
+MAX_TEXT_BYTES = 2**27
+MAX_COLUMNS = 64
+_BLOCK_ROWS = 2**14
+_NUMBER = re.compile(r"\(?[+−-]?(?:[.,]?\d[\d.,'’eE+−ij\s-]*|nan|inf)\)?", re.IGNORECASE)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """Those of a row, without the empty ones at its end."""
+    cells = [cell.strip() for cell in cells_of(line, separator)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
+    """The index of the first line of samples, and the separator.
+
+    A comma is tried last, since it may be the decimal mark.
+    """
+    for at, line in enumerate(lines):
+        for separator in sorted(SEPARATORS, key=lambda mark: mark == ","):
+            cells = _cells(line, separator)
+            numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+            if line.startswith(("#", "%")) or any("," in (c[:1], c[-1:]) for c in cells):
+                continue
+            if (True, True) in itertools.pairwise(numbers) and (separator != " " or all(numbers)):
+                return at, separator
+        if _NUMBER.fullmatch(line.strip(' ",;')) and re.search(r"\d[ij]", line):
+            return at, ";" if ";" in line else ","
+    raise InputError(
+        f"{path} has no row of I and Q in its first {HEADER_WITHIN} lines; write two numbers a "
+        "row, or one complex number"
+    )
+
+
+def _header(lines: list[str], separator: str, width: int) -> list[str] | None:
+    """The column names, from the lines before the samples. A title or a comment names none."""
+    rows = [column_names(line.lstrip("#% "), separator) for line in lines if line.strip(" ,;\t")]
+    for names in reversed(rows):  # a row of units may follow the names
+        if pair_rails(names) and len(names) >= width:
+            return names
+    named = rows and len(rows[-1]) == width and all(rows[-1]) and separator != " "
+    return rows[-1] if named and not lines[-1].startswith(("#", "%")) else None
+
+
+def _complex_column(sheet: Sheet, name: str) -> np.ndarray:
+    """Cells such as 1.5-2i, as MATLAB writes them, or (1.5-2j), as NumPy does."""
+    values = np.empty(len(sheet), complex)
+    for row, cell in enumerate(sheet.columns[name]):
+        try:
+            values[row] = complex(re.sub(r"\s", "", cell).replace("+-", "-").replace("i", "j"))
+        except ValueError:
+            raise sheet.error(row, f"{cell[:40]!r} is not a complex number") from None
+    return values
+
+
+def _rises(sheet: Sheet, name: str) -> bool:
+    """Whether a column is a time or an index."""
+    values = sheet.numbers(name, -np.inf, np.inf)
+    return len(values) >= 16 and bool((np.diff(values) > 0).all())
+
+
+def _channels(sheet: Sheet, names: list[str], named: bool) -> list[tuple[str, ...]]:
+    """For each channel, its column of complex numbers or its columns of I and Q."""
+    found: list[tuple[str, ...]] = [
+        (name,) for name in names if re.search(r"\d[ij]", "".join(sheet.columns[name][:64]))
+    ]
+    if found := found or [*pair_rails(names)]:
+        return found
+    if named:
+        raise InputError(f"{sheet.path} has the columns {', '.join(names)}; name two I and Q")
+    rails = names[_rises(sheet, names[0]) :]
+    if len(rails) % 2:
+        raise InputError(
+            f"{sheet.path} has {len(rails)} column(s) of values, which are not pairs of I and Q. "
+            "Name those two in a header; with decimal commas, separate the cells by semicolons"
+        )
+    return list(zip(rails[::2], rails[1::2], strict=True))
+
+
+def _samples(sheet: Sheet, columns: tuple[str, ...]) -> np.ndarray:
+    if len(columns) == 1:
+        return _complex_column(sheet, columns[0])
+    real, imaginary = (sheet.numbers(name, -LARGEST_VALUE, LARGEST_VALUE) for name in columns)
+    return real + 1j * imaginary
+
+
+def open_text(path: Path, word: Encoding | None) -> Source:
+    """A CSV file, which is read whole. ``word`` says what full scale is for whole numbers."""
+    text = read_text(path, "CSV file of samples", MAX_TEXT_BYTES).replace("\0", "\ufffd")
+    stream = (line.decode().rstrip("\n") for line in io.BytesIO(text.encode()))
+    del text
+    head = list(itertools.islice(stream, HEADER_WITHIN))
+    first, separator = _first_row(path, head)
+    width = len(_cells(head[first], separator))
+    if width > MAX_COLUMNS:
+        raise InputError(f"{path} has over {MAX_COLUMNS} columns; write a row for each sample")
+    header = _header(head[:first], separator, width)
+    names = [name or f"column {at + 1}" for at, name in enumerate(header or [""] * width)]
+    if len(set(names)) < len(names) or len(names) > MAX_COLUMNS:
+        raise InputError(f"the header of {path} repeats a name, or has over {MAX_COLUMNS}")
+    lines, parts, wanted = itertools.chain(head[first:], stream), [], names
+    channels: list[tuple[str, ...]] = []
+    whole = True
+    while block := list(itertools.islice(lines, _BLOCK_ROWS)):
+        sheet = sheet_of(path, block, first, separator, names, wanted)
+        channels = channels or _channels(sheet, names, header is not None)
+        wanted, first = [name for columns in channels for name in columns], first + len(block)
+        values = np.column_stack([_samples(sheet, columns) for columns in channels])
+        whole = whole and bool((values == values.round()).all())
+        with np.errstate(over="ignore"):
+            parts.append(values.astype(np.complex64))
+    samples = np.concatenate(parts)
+    source = array_source(path, lambda: samples, word, counts=whole, channels_last=True)
+    source.files = [path]
+    return source
