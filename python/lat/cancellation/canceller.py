@@ -3,7 +3,7 @@
 The coefficients move once a block, by a Newton step on the whitened regressors. Each direction
 takes a small step as a rule, and a whole one where its error is beyond chance. A block that is
 louder than the floor, in a way that the node's own signal does not explain, holds the PU: then
-nothing moves.
+nothing moves. Where subtracting would make the signal louder, guard.py passes it on as it came.
 """
 
 from typing import NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 from ..buffers import DelayLine
 from ..jit import jit
 from .echo import Echo
+from .guard import Guard, limit, make_guard
 from .regressors import Regressors, combine, correlate, gram, load, make_regressors
 
 _BLOCK = 1024
@@ -101,6 +102,7 @@ def _learn(x: Regressors, state: _State) -> None:
 def _cancel(
     x: Regressors,
     state: _State,
+    guard: Guard,
     dc: complex,
     adapt: bool,
     tx: np.ndarray,
@@ -120,6 +122,7 @@ def _cancel(
         heard, sent, left = rx[start:], own[start:], out[start:]
         echo_real, echo_imag = state.scratch[0][filled:], state.scratch[1][filled:]
         real, imag, on = state.error[0][filled:], state.error[1][filled:], state.on[filled:]
+        before, after = guard.before[filled:], guard.after[filled:]
         active = louder = 0
         for i in range(count):
             a, b = heard[i].real - offset.real, heard[i].imag - offset.imag
@@ -128,7 +131,10 @@ def _cancel(
             left[i], on[i] = complex(c, d), np.float32(talks)
             real[i], imag[i] = c * np.float32(talks), d * np.float32(talks)
             active += talks
-            louder += talks & (c * c + d * d > np.float32(9) * (a * a + b * b))
+            came, leaves = a * a + b * b, c * c + d * d
+            before[i], after[i] = came, leaves
+            louder += talks & (leaves > np.float32(9) * came)
+        limit(guard, filled, heard[:count], offset, left)
         numbers[_ACTIVE] += active
         numbers[_LOUDER] += louder
         numbers[_FILLED], start = (filled + count) % _BLOCK, start + count
@@ -150,6 +156,7 @@ class Canceller:
         blocks = np.zeros(_BLOCK, "f4"), np.zeros((2, _BLOCK), "f4"), np.zeros((2, _BLOCK), "f4")
         algebra = np.zeros((2, size, size), complex), np.zeros((2, size), complex)
         self._state = _State(numbers, self.coefficients, *blocks, *algebra)
+        self._guard = make_guard(_BLOCK, echo.floor)
         self.process(*np.zeros((2, 0), np.complex64))  # compiles now, not in the first slot
 
     @property
@@ -161,11 +168,13 @@ class Canceller:
         """Go on elsewhere in the stream, where the last samples of tx were ``past``."""
         self._tx.extend(past)
         self._state.numbers[_FILLED] = 0
+        self._guard = make_guard(_BLOCK, self.echo.floor)
 
     def process(self, rx: np.ndarray, tx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The residual, and tx delayed so that it lines up with its echo."""
         sent, residual = self._tx.extend(tx), np.empty(len(rx), np.complex64)
         own = sent[self.history - self.echo.delay : len(sent) - self.echo.delay]
         recent = sent[self.history - self._x.history :]
-        _cancel(self._x, self._state, complex(self.echo.dc), self.adapt, recent, own, rx, residual)
+        dc = complex(self.echo.dc)
+        _cancel(self._x, self._state, self._guard, dc, self.adapt, recent, own, rx, residual)
         return residual, own

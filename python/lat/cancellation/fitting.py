@@ -1,4 +1,4 @@
-"""Find the node's own signal in its receiver, and fit an echo model to it by least squares.
+"""Fit an echo model to the node's own signal in its receiver, by regularised least squares.
 
 Many terms are offered and only those that earn their place are kept, so the same defaults serve
 a cable and a saturating amplifier.
@@ -6,13 +6,13 @@ a cable and a saturating amplifier.
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from . import regressors
+from .delay import coherence, find_delay
 from .echo import BASES, REACH, Echo, looks_ahead
+from .stretch import Stretch
 
 TRAINING_SAMPLES = 2**17  # of transmission; more would lower the residual by under 0.1%
 MIN_TRAINING_SAMPLES = 256
@@ -20,71 +20,12 @@ _BEFORE, _AFTER = 14, 20  # linear taps that are offered around the strongest pa
 _FAR_PATHS = 48  # and at most this many more in each round, wherever the residual shows one
 _TAPS = {"x*": 4, "on": 0}  # to either side; 2 for the rest
 _COLLINEAR = 1e-9
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """Received samples, and tx from ``margin`` samples before them to ``margin`` after."""
-
-    tx: np.ndarray
-    rx: np.ndarray
-
-    @property
-    def margin(self) -> int:
-        """How far tx reaches beyond rx."""
-        return (len(self.tx) - len(self.rx)) // 2
-
-    def sent(self, lag: int, before: int = 0) -> np.ndarray:
-        """tx[n − lag] for each rx[n], and ``before`` earlier samples."""
-        return self.tx[self.margin - lag - before : self.margin - lag + len(self.rx)]
-
-    def columns(self, terms: np.ndarray, scale: float) -> regressors.Regressors:
-        """Any terms, causal or not, over this stretch."""
-        lead = REACH - int(terms[:, 1].min())
-        x = regressors.make_regressors(terms + np.array([0, lead]), scale, len(self.rx))
-        regressors.load(x, self.sent(-lead, x.history), 0)
-        return x
-
-    def residual(self, echo: Echo) -> np.ndarray:
-        """What a model leaves of rx."""
-        x, made = self.columns(echo.terms, echo.scale), np.empty((2, len(self.rx)), np.float32)
-        regressors.combine(x, echo.coefficients, 0, len(self.rx), made)
-        return self.rx - (made[0] + 1j * made[1]) - np.complex64(echo.dc)
+_RIDGE_COST = 0.005  # regularising may raise the residual by this share, which is 0.02 dB
 
 
 def margin_for(max_delay: int) -> int:
     """The margin that stretches need if paths may lie ``max_delay`` samples either way."""
     return max_delay + 2 * (_AFTER + REACH)
-
-
-def _coherence(
-    stretches: Sequence[Stretch], signals: Sequence[np.ndarray], lags: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """|correlation|² of the signals with tx at each lag, and what chance alone would give."""
-    total, chance = np.zeros(len(lags), complex), 0.0
-    for stretch, signal in zip(stretches, signals, strict=True):
-        size = fft.next_fast_len(len(stretch.tx))
-        cross = fft.fft(signal - signal.mean(), size).conj() * fft.fft(stretch.tx, size)
-        total += fft.ifft(cross)[stretch.margin - lags]
-        # Without a path, the correlation has the same power at every lag that tx overlaps.
-        overlap = max(np.count_nonzero(stretch.tx), len(signal))
-        chance += float(np.mean(np.abs(cross.astype(complex)) ** 2)) / overlap
-    return np.abs(total) ** 2, chance
-
-
-def find_delay(stretches: Sequence[Stretch], lags: np.ndarray) -> int | None:
-    """The lag of the strongest path, or None if tx is not to be found in rx.
-
-    A waveform that repeats fits at several lags; the first one from zero on is taken.
-    """
-    power, chance = _coherence(stretches, [s.rx for s in stretches], lags)
-    padded = np.pad(power, 1)
-    peaks = lags[(power >= padded[:-2]) & (power >= padded[2:]) & (power >= 0.98 * power.max())]
-    delay = int(min(peaks, key=lambda lag: (lag < 0, abs(lag))))
-    pairs = [(s.sent(delay).astype(complex), s.rx - s.rx.mean()) for s in stretches]
-    energies = [sum(np.vdot(part, part).real for part in side) for side in zip(*pairs, strict=True)]
-    strong = power.max() > 0.05 * energies[0] * energies[1]
-    return delay if power.max() > 0 and (strong or power.max() > 25 * chance) else None
 
 
 def _select(gram: np.ndarray, groups: Sequence[np.ndarray], samples: int) -> list[int]:
@@ -107,6 +48,23 @@ def _select(gram: np.ndarray, groups: Sequence[np.ndarray], samples: int) -> lis
         if (rest[-1, -1] - after[-1, -1]).real > noise * (len(used) + 4 * len(used) ** 0.5 + 2):
             rest, kept = after, kept + used
     return kept
+
+
+def _ridge(gram: np.ndarray, target: np.ndarray, energy: float) -> np.ndarray:
+    """Ridge regression on columns of norm 1, for a signal of this ``energy``.
+
+    Tones excite only a few directions. Plain least squares fills the others with huge weights that
+    cancel each other until the waveform changes. The loading is chosen by the discrepancy
+    principle: the largest, up to the level of the residual, that costs next to nothing.
+    """
+    strengths, directions = np.linalg.eigh(gram)
+    strengths, along = np.maximum(strengths, 1e-14), directions.conj().T @ target
+    explained = np.abs(along) ** 2 / strengths
+    left = max(energy - explained.sum(), 1e-12 * energy)
+    for loading in left / energy * np.logspace(-1, -8, 15):
+        if np.sum(explained * (loading / (strengths + loading)) ** 2) <= _RIDGE_COST * left:
+            break
+    return directions @ (along / (strengths + loading))
 
 
 def _solve(
@@ -137,7 +95,7 @@ def _solve(
     norms = np.sqrt(gram.diagonal().real[kept])
     weights = np.zeros(size + 1, complex)
     balanced = gram[np.ix_(kept, kept)] / np.outer(norms, norms)
-    weights[kept] = np.linalg.solve(balanced, gram[kept, -1] / norms) / norms
+    weights[kept] = _ridge(balanced, gram[kept, -1] / norms, gram[-1, -1].real) / norms
     offset = complex(weights[size] if dc is None else dc)
     kept = [column for column in kept if column < size]
     echo = Echo(delay, scale, offset, terms[kept], weights[kept], 0.0)
@@ -153,16 +111,19 @@ def fit_echo(
     causal: bool = False,
     linear: bool = False,
     dc: complex | None = None,
+    delay: int | None = None,
 ) -> Echo | None:
     """The model of tx in rx, or None if there is no trace of it.
 
     A ``causal`` model needs no tx from after the rx sample; a ``linear`` one has only the taps
-    on x. The DC offset is fitted along with the taps unless ``dc`` gives it.
+    on x. The DC offset is fitted along with the taps unless ``dc`` gives it, and the strongest
+    path is looked for unless ``delay`` gives its lag.
     """
     lags = np.arange(0 if causal else -max_delay, max_delay + 1)
-    delay = find_delay(stretches, lags)
     if delay is None:
-        return None
+        if (found := find_delay(stretches, lags)) is None:
+            return None
+        delay = found.lag
 
     def taps(basis: int, offsets: Sequence[int]) -> list[tuple[int, int]]:
         terms = [(basis, delay + offset) for offset in sorted(offsets, key=abs)]
@@ -180,7 +141,7 @@ def fit_echo(
             others.append(taps(basis, range(near + 1, near + 9)))
     echo, residuals = _solve(stretches, delay, groups + others, dc)
     for _ in range(4):
-        power, chance = _coherence(stretches, residuals, lags)
+        power, chance = coherence(stretches, residuals, lags)
         power[np.isin(lags, [lag for group in groups for _, lag in group])] = 0
         far = [lags[i] for i in np.argsort(-power)[:_FAR_PATHS] if power[i] > 25 * chance]
         if not far:

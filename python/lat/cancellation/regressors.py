@@ -77,12 +77,16 @@ def combine(x: Regressors, weights: np.ndarray, start: int, end: int, out: np.nd
     """Rows ``start`` up to ``end`` of X·weights."""
     real, imag = out[0][start:end], out[1][start:end]
     real[:], imag[:] = 0, 0
-    for term in range(len(x.starts)):
+    for term in range(0, len(x.starts), 2):  # two at a time, which halves the loads and stores
+        other = min(term + 1, len(x.starts) - 1)
+        weight, second = weights[term], weights[other] * (other > term)
         a, b = x.values[0][x.starts[term] + start :], x.values[1][x.starts[term] + start :]
-        c, d = np.float32(weights[term].real), np.float32(weights[term].imag)
+        e, f = x.values[0][x.starts[other] + start :], x.values[1][x.starts[other] + start :]
+        c, d = np.float32(weight.real), np.float32(weight.imag)
+        g, h = np.float32(second.real), np.float32(second.imag)
         for i in range(len(real)):
-            real[i] += a[i] * c - b[i] * d
-            imag[i] += a[i] * d + b[i] * c
+            real[i] = real[i] + (a[i] * c - b[i] * d) + (e[i] * g - f[i] * h)
+            imag[i] = imag[i] + (a[i] * d + b[i] * c) + (e[i] * h + f[i] * g)
 
 
 @jit(reorder=True)

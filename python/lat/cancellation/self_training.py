@@ -5,7 +5,8 @@ import numpy as np
 from ..buffers import DelayLine
 from .canceller import Canceller
 from .echo import Echo
-from .fitting import Stretch, fit_echo, margin_for
+from .fitting import fit_echo, margin_for
+from .stretch import Stretch
 
 _STRETCH = 4096
 

@@ -18,6 +18,7 @@ from .training import (
     check_pair,
     first_sent,
     fit_robustly,
+    locate_echo,
     residuals,
     training_stretches,
 )
@@ -163,13 +164,14 @@ def measure(
         silent, dc, spoilt = _silence(None, noise or rx, 0)
         return Calibration(silent=silent, dc=dc), spoilt
     check_pair(tx, rx)
-    stretches = training_stretches(tx, rx, len(rx), max_delay, spread_out=False)
-    rough = fit_robustly(stretches, max_delay, linear=True)
-    if rough is None:
+    found = locate_echo(tx, rx, len(rx), max_delay)
+    delay, stretches = found or 0, []
+    if found is not None:
+        stretches = training_stretches(tx, rx, len(rx), delay, max_delay, spread_out=False)
+    if not stretches:
         warn(f"found no echo of {tx.name} in {rx.name}; calibrating without a canceller")
-    delay = rough.delay if rough else 0
     silent, dc, spoilt = _silence(None, noise, 0) if noise else _silence(tx, rx, delay)
-    echo = rough and fit_robustly(stretches, max_delay, dc=dc)
+    echo = fit_robustly(stretches, delay, max_delay, dc=dc)
     talking, power, kurtosis, also = _talk(tx, rx, echo, silent, dc)
     if talking.power < silent.power * (0.95 - 2 * (silent.error + talking.error)):
         warn("the band was louder while the node was silent than while it talked: a PU was on")
