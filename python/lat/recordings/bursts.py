@@ -8,85 +8,111 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..jit import jit
+
 _BRIDGE = -8.0  # the log odds against a PU that leaves and returns at once
+_LONGEST_MISS = 4  # slots
+# The finder keeps three runs: busy runs so far that may be one burst, the idle slots since, and
+# the busy slots since those. Each is a first slot, an end, and the sum of the slots' energies.
+_OPEN, _GAP, _RUN = range(3)
+_START, _END, _TOTAL = range(3)
 
 
-@dataclass
-class Run:
-    """Slots from ``start`` up to ``end``, and the sum of their energies."""
+@dataclass(frozen=True)
+class Runs:
+    """For each burst: its slots, from ``starts`` up to ``ends``, and the sum of their energies."""
 
-    start: int
-    end: int
-    total: float
+    starts: np.ndarray
+    ends: np.ndarray
+    totals: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.starts)
 
     @property
-    def level(self) -> float:
-        """The mean energy."""
-        return self.total / (self.end - self.start)
+    def lengths(self) -> np.ndarray:
+        """In slots."""
+        return self.ends - self.starts
 
-    def log_odds(self, level: float, shape: float) -> float:
-        """For these slots having that mean energy, against their being noise."""
-        level = max(level, 1.0)
-        return shape * (self.total * (1 - 1 / level) - (self.end - self.start) * math.log(level))
+    def mask(self, slots: int, margin: int = 0) -> np.ndarray:
+        """Which of this many slots lie in a burst, or within ``margin`` slots of one."""
+        edges = np.clip([self.starts - margin, self.ends + margin], 0, slots)
+        rises, falls = (np.bincount(edge, minlength=slots + 1) for edge in edges)
+        return np.cumsum(rises - falls)[:slots] > 0
+
+
+@jit()
+def _log_odds(run: np.ndarray, like: np.ndarray, shape: float) -> float:
+    """For the slots of ``run`` having the mean energy of ``like``, against their being noise."""
+    level = max(like[_TOTAL] / max(like[_END] - like[_START], 1.0), 1.0)
+    return shape * (run[_TOTAL] * (1 - 1 / level) - (run[_END] - run[_START]) * math.log(level))
+
+
+@jit()
+def _find(
+    state: np.ndarray,
+    energies: np.ndarray,
+    busy: np.ndarray,
+    shape: float,
+    proof: float,
+    found: np.ndarray,
+) -> int:
+    """Fill a row of ``found`` for each burst that these slots close; returns how many."""
+    last, gap, run, count = state[_OPEN], state[_GAP], state[_RUN], 0
+    for slot in range(len(busy)):
+        if busy[slot]:
+            run[_END] += 1
+            run[_TOTAL] += energies[slot]
+            continue
+        if run[_END] > run[_START]:
+            before, now = _log_odds(last, last, shape), _log_odds(run, run, shape)
+            near = last[_END] > last[_START] and gap[_END] - gap[_START] <= _LONGEST_MISS
+            odds = _log_odds(gap, last if before > now else run, shape)
+            if near and max(before, now) > proof and odds > _BRIDGE:
+                last[_END] = run[_END]
+                last[_TOTAL] += gap[_TOTAL] + run[_TOTAL]
+            else:
+                for column in range(3):
+                    found[count, column], last[column] = last[column], run[column]
+                count += before > proof
+            gap[_START], gap[_TOTAL] = run[_END], 0
+        gap[_END] = run[_START] = run[_END] = run[_END] + 1
+        gap[_TOTAL] += energies[slot]
+        run[_TOTAL] = 0
+    return count
 
 
 class BurstFinder:
     """Takes a recording's slots in turn. Noise alone passes about once in a thousand recordings."""
 
     def __init__(self, shape: float, slots: int) -> None:
-        self._shape, self._proof = shape, math.log(slots) + 6
-        self._bursts: list[Run] = []
-        self._open: Run | None = None  # busy runs so far that may be one burst
-        self._gap = Run(0, 0, 0.0)  # the idle slots since
-        self._run = Run(0, 0, 0.0)  # the busy slots since those
+        self._shape, self._proof = float(shape), math.log(slots) + 6
+        self._state, self._found = np.zeros((3, 3)), [np.zeros((0, 3))]
 
     def add(self, energies: np.ndarray, busy: np.ndarray) -> None:
         """Take the next slots."""
-        starts = np.flatnonzero(np.diff(busy.astype(np.int8), prepend=-1))
-        totals = np.add.reduceat(energies.astype(float), starts).tolist() if len(starts) else []
-        lengths = np.diff(starts, append=len(busy)).tolist()
-        for on, length, total in zip(busy[starts].tolist(), lengths, totals, strict=True):
-            if not on:
-                self._end_run()
-                self._gap.end += length
-                self._gap.total += total
-                self._run.start += length
-            self._run.end += length
-            self._run.total += total * on
+        found, slots = np.empty((len(busy) // 2 + 2, 3)), (energies.astype(float), busy.copy())
+        count = _find(self._state, *slots, self._shape, self._proof, found)
+        self._found.append(found[:count].copy())
 
-    def _evidence(self, run: Run) -> float:
-        return run.log_odds(run.level, self._shape)
-
-    def _end_run(self) -> None:
-        run, last = self._run, self._open
-        if run.start == run.end:
-            return
-        surer = max(run, last or run, key=self._evidence)
-        linked = self._evidence(surer) > self._proof and self._gap.end - self._gap.start <= 4
-        if last and linked and self._gap.log_odds(surer.level, self._shape) > _BRIDGE:
-            last.end, last.total = run.end, last.total + self._gap.total + run.total
-        else:
-            self._close()
-            self._open = run
-        self._gap, self._run = Run(run.end, run.end, 0.0), Run(run.end, run.end, 0.0)
-
-    def _close(self) -> None:
-        if self._open and self._evidence(self._open) > self._proof:
-            self._bursts.append(self._open)
-        self._open = None
-
-    def finish(self) -> list[Run]:
+    def finish(self) -> Runs:
         """All the bursts."""
-        self._end_run()
-        self._close()
-        return self._bursts
+        # A busy slot far beyond the end closes the last burst, and itself stays open.
+        beyond = np.arange(_LONGEST_MISS + 3) == _LONGEST_MISS + 1
+        self.add(np.ones(len(beyond)), beyond)
+        starts, ends, totals = np.concatenate(self._found).T
+        return Runs(starts.astype(int), ends.astype(int), totals)
 
 
-def join(bursts: list[tuple[int, int]], min_gap: int) -> list[tuple[int, int]]:
-    """Sample ranges, with those that are less than ``min_gap`` apart made one."""
-    joined: list[tuple[int, int]] = []
-    for start, end in bursts:
-        if joined and start - joined[-1][1] < max(min_gap, 1):
-            start = joined.pop()[0]
-        joined.append((start, end))
-    return joined
+def find_bursts(energies: np.ndarray, threshold: float, shape: float) -> Runs:
+    """The bursts among these slots, which are busy above ``threshold``."""
+    finder = BurstFinder(shape, len(energies))
+    finder.add(energies, energies > threshold)
+    return finder.finish()
+
+
+def join(bursts: np.ndarray, min_gap: int) -> np.ndarray:
+    """Sample ranges, a row each, with those that are less than ``min_gap`` apart made one."""
+    apart = bursts[1:, 0] - bursts[:-1, 1] >= max(min_gap, 1)
+    first, last = np.append(True, apart)[: len(bursts)], np.append(apart, True)[: len(bursts)]
+    return np.column_stack([bursts[first, 0], bursts[last, 1]])

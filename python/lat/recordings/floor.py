@@ -1,17 +1,19 @@
 """Tell the quiet slots from the rest, and measure the noise in them."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import gammainccinv, ndtr, stdtrit
 
-from .bursts import BurstFinder
+from .bursts import find_bursts
+from .moments import Moments
 
 _LOCAL_SLOTS = 512  # quiet slots over which a drifting floor is averaged
 
 
-def _lowest_cluster(energies: np.ndarray, samples: int) -> tuple[float, float]:
+def lowest_cluster(energies: np.ndarray, samples: int) -> tuple[float, float]:
     """The centre of the lowest crowd of energies, and its deviation as a share of that.
 
     It climbs from the low tail, and judges the width by the lower side, where no PU reaches.
@@ -46,15 +48,11 @@ def find_quiet(energies: np.ndarray, samples: int) -> np.ndarray:
     live, floor = energies > 0, np.ones(len(energies))
     quiet = live
     for _ in range(3 if live.any() else 0):
-        centre, width = _lowest_cluster((energies / floor)[live], samples)
+        centre, width = lowest_cluster((energies / floor)[live], samples)
         relative = energies / floor / centre
-        finder = BurstFinder(width**-2, len(energies))
-        finder.add(relative, relative > math.exp(2.3 * width))
-        found = live & (relative > math.exp(-6 * width) / 2)
-        inner = found.copy()
-        for burst in finder.finish():
-            found[burst.start : burst.end] = False
-            inner[max(burst.start - 1, 0) : burst.end + 1] = False
+        bursts = find_bursts(relative, math.exp(2.3 * width), width**-2)
+        found = live & (relative > math.exp(-6 * width) / 2) & ~bursts.mask(len(live))
+        inner = found & ~bursts.mask(len(live), margin=1)
         if not found.any():
             break
         quiet = inner if inner.sum() > found.sum() / 4 else found
@@ -62,9 +60,73 @@ def find_quiet(energies: np.ndarray, samples: int) -> np.ndarray:
     return quiet
 
 
+@dataclass(frozen=True)
+class Noise:
+    """For each slot: its energy without ``dc``, whether it is quiet, and the floor around it."""
+
+    dc: complex
+    energies: np.ndarray
+    quiet: np.ndarray
+    floors: np.ndarray
+
+    @property
+    def relative(self) -> np.ndarray:
+        """The energies over the floor."""
+        return self.energies / self.floors
+
+    @property
+    def width(self) -> float:
+        """The standard deviation of the quiet slots, as a share of the floor."""
+        return float(self.relative[self.quiet].std())
+
+    def is_too_even(self, samples: int) -> bool:
+        """Whether quiet slots of this many samples vary less than any Gaussian noise would."""
+        low, high = np.quantile(self.relative[self.quiet], [0.16, 0.84])
+        return bool((high - low) / 2 * samples**0.5 < 0.85 - 3 / self.quiet.sum() ** 0.5)
+
+    def wander(self) -> float:
+        """The part of ``width`` that neighbouring quiet slots share; 0 unless that is much."""
+        pairs, excess = self.quiet[1:] & self.quiet[:-1], self.relative - 1
+        if pairs.sum() < 2:
+            return 0.0
+        shared = float(np.mean((excess[1:] * excess[:-1])[pairs]))
+        return shared**0.5 if shared > (0.3 + 3 / pairs.sum() ** 0.5) * self.width**2 else 0.0
+
+    def dips(self) -> tuple[float, float]:
+        """The share of slots that lie far under the floor, and the lowest level that they reach.
+
+        Exact silence is no dip, nor is a slot next to it.
+        """
+        live = ~maximum_filter1d(self.energies == 0, 3)
+        usual = np.log(np.quantile(self.relative[self.quiet], [0.16, 0.5]))
+        low = live & (self.relative < min(math.exp(usual[1] - 7 * (usual[1] - usual[0])), 0.7))
+        deep = low & (self.relative < 0.25)
+        if low.sum() < max(3, len(low) / 50) and deep.sum() < 3:
+            return 0.0, 1.0
+        return float(low.mean()), float(np.quantile(self.relative[low], 0.1))
+
+
+def find_noise(moments: Moments) -> Noise:
+    """The DC offset, the quiet slots and the floor, each of which helps to find the others."""
+    loudness = 2 * moments.variances + np.abs(moments.means) ** 2
+    live = loudness > 0
+    quiet = live & (loudness <= np.quantile(loudness[live] if live.any() else 0, 0.05))
+    for _ in range(2):
+        dc = complex(moments.means[quiet].mean()) if quiet.any() else 0j
+        energies = moments.energies(dc)
+        quiet = find_quiet(energies, moments.length)
+    floors = local_floor(energies, quiet) if quiet.any() else np.ones(len(quiet))
+    return Noise(dc, energies, quiet, floors)
+
+
 def spread_of(energies: np.ndarray, samples: int) -> float:
     """The variance of slot energy over the textbook mean²/Ns."""
     return float(np.var(energies, ddof=1) / np.mean(energies) ** 2 * samples)
+
+
+def gamma_threshold(samples: int, spread: float, false_alarm: float) -> float:
+    """The threshold over the mean that a Gamma law of this spread passes with that chance."""
+    return float(gammainccinv(samples / spread, false_alarm)) * spread / samples
 
 
 def threshold_for(relative: np.ndarray, samples: int, false_alarm: float) -> tuple[float, float]:
@@ -76,9 +138,14 @@ def threshold_for(relative: np.ndarray, samples: int, false_alarm: float) -> tup
     count = len(relative)
     spread = max(spread_of(relative, samples), 1.0)
     score = stdtrit(count - 1, false_alarm) * math.sqrt(1 + 1 / count)
-    fitted = float(gammainccinv(samples / spread, max(ndtr(score), false_alarm / 1e4)))
+    fitted = gamma_threshold(samples, spread, max(ndtr(score), false_alarm / 1e4))
     seen = np.quantile(relative, 1 - false_alarm) if count * false_alarm >= 0.5 else 0.0
-    return max(fitted * spread / samples, float(seen)), spread
+    return max(fitted, float(seen)), spread
+
+
+def is_last_bit(noise: np.ndarray) -> bool:
+    """Whether samples without DC are only a converter that toggles its last bit or two."""
+    return bool(np.mean(np.abs(noise) ** 2) < 3 / 128**2) and len(np.unique(noise)) <= 36
 
 
 def has_steady_envelope(noise: np.ndarray) -> bool:
@@ -88,6 +155,6 @@ def has_steady_envelope(noise: np.ndarray) -> bool:
     converter that only toggles its last bit is no signal either.
     """
     power = np.abs(noise.astype(complex)) ** 2
-    if power.mean() < 3 / 128**2 and len(np.unique(noise)) <= 36:
-        return False
-    return bool(np.mean(power**2) < (1.85 - 10 / len(noise) ** 0.5) * power.mean() ** 2)
+    return not is_last_bit(noise) and bool(
+        np.mean(power**2) < (1.85 - 10 / len(noise) ** 0.5) * power.mean() ** 2
+    )

@@ -23,7 +23,7 @@ class RecordedPrimary:
         if not found.bursts:
             raise InputError(f"found no burst in {self.recording.name}, so it cannot be the PU")
         self._ends = [end for _, end in found.bursts]
-        self._gains = [self._mean_power(*burst) ** -0.5 for burst in found.bursts]
+        self._gains: dict[int, float] = {}  # by burst, from the first time that it is played
         self._now = 0
 
     def _read(self, start: int, count: int) -> np.ndarray:
@@ -50,6 +50,8 @@ class RecordedPrimary:
             start, end = bursts[index] if index < len(bursts) else (len(self.recording),) * 2
             step = min((end if self._now >= start else start) - self._now, count - done)
             if self._now >= start:
+                if index not in self._gains:
+                    self._gains[index] = self._mean_power(start, end) ** -0.5
                 samples[done : done + step] = self._read(self._now, step) * self._gains[index]
                 state[done : done + step] = 1
             done, self._now = done + step, (self._now + step) % len(self.recording)

@@ -1,30 +1,28 @@
-"""Run the node's detector over a recording, and describe the PU that it finds."""
+"""Describe the PU in a recording: its bursts, its SNR and its rates."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import checks, records
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..files import PathLike, check_outputs
-from ..node.detector import Detector
-from ..node.settings import NodeSettings
 from ..plotting import BLUE, GREY, ORANGE, RED, check_plot_path, figure, legend_below, plain
-from ..policies import ThresholdPair
-from ..scenario import Scenario, check_parameter
+from ..scenario import check_parameter
 from ..simulation.traffic.log import write_log
-from ..theory.receiver import Receiver
 from ..trace import trace_writer
 from ..units import to_db
 from . import sigmf_out
-from .bursts import BurstFinder, Run, join
-from .reader import CHUNK_SAMPLES, Recording, Samples, as_recording, files_of
+from .bursts import Runs, join
+from .moments import Moments
+from .reader import Recording, Samples, as_recording, files_of
+from .scanning import edges, scan
+from .short_events import close_look, missed_packets
 from .survey import Survey, survey_blind, survey_range
+from .writer import check_table_name
 
-_TRACK_DB = 6.0
 _PLOT_POINTS = 3000
 
 
@@ -65,23 +63,6 @@ def _span(noise: str | tuple[int, int], length: int) -> tuple[int, int]:
     return start, end
 
 
-def _edges(recording: Recording, survey: Survey, run: Run, slot: int) -> tuple[int, int]:
-    """The samples at which a run of slots most likely starts and ends."""
-    start, end = run.start * slot, run.end * slot
-    if len(recording) - end < slot:
-        end = len(recording)
-    floor = float(np.interp(run.start, survey.slots, survey.floors))
-    level = min(max(run.level, 1.001), 100.0)  # a strong burst starts with the foot of its ramp
-
-    def noise_until(first: int, backwards: bool) -> int:
-        power = np.abs(recording.read(first, slot) - survey.dc) ** 2 / floor
-        odds = (power * (1 - 1 / level) - math.log(level))[:: -1 if backwards else 1]
-        return int(np.argmin(np.cumsum(odds) - odds))
-
-    first, last = start + noise_until(start, False), end - noise_until(end - slot, True)
-    return (first, last) if first < last else (start, end)
-
-
 def _chance(switches: int, samples: int, slot: int) -> float | None:
     return -math.expm1(-switches * slot / samples) if switches and samples else None
 
@@ -108,44 +89,38 @@ def _plot(path: PathLike, name: str, found: Sensing, points: np.ndarray) -> None
         legend_below(drawing, 4)
 
 
-def _scan(
-    recording: Recording,
-    survey: Survey,
-    slot: int,
-    tracking: bool,
-    take: Callable[[np.ndarray], None],
-) -> list[Run]:
-    """Detect each slot, hand the records to ``take``, and return the bursts."""
-    receiver = Receiver(noise=survey.noise, signal=0, spread=(survey.spread,) * 2, dc=survey.dc)
-    settings = NodeSettings(
-        scenario=Scenario(slot_samples=slot),
-        policy=ThresholdPair(survey.threshold * survey.noise, math.nan),
-        receiver=receiver,
-        track_db=_TRACK_DB if tracking else 0,
-    )
-    detector = Detector(settings)
-    finder, done = BurstFinder(slot / survey.spread, len(recording) // slot), 0
-    step = max(64 * slot, 2**14)  # samples for which the floor is held
-    for samples in recording.chunks(min(CHUNK_SAMPLES, 2**14 * slot)):
-        parts = []
-        for start in range(0, len(samples), step):
-            if not tracking:
-                middle = done + (start + step / 2) / slot
-                detector.decider.set_noise(float(np.interp(middle, survey.slots, survey.floors)))
-            parts.append(detector.process(samples[start : start + step]))
-        slots = np.concatenate(parts)
-        finder.add(slots[:, records.ENERGY] / slots[:, records.NOISE], slots[:, records.BUSY] > 0)
-        take(slots)
-        done += len(slots)
-    return finder.finish()
-
-
-def _burst_powers(bursts: list[tuple[int, int]], runs: list[Run], slot: int) -> list[float]:
+def _burst_powers(bursts: np.ndarray, runs: Runs, slot: int) -> list[float]:
     """The power of each burst over the noise, in dB, from the runs of slots that it holds."""
-    excess, ends = np.zeros(len(bursts)), np.array([end for _, end in bursts])
-    holder = ends.searchsorted([run.start * slot for run in runs], "right")
-    np.add.at(excess, holder, [(run.total - (run.end - run.start)) * slot for run in runs])
-    return [to_db(sum_ / (end - start)) for sum_, (start, end) in zip(excess, bursts, strict=True)]
+    holder = bursts[:, 1].searchsorted(runs.starts * slot, "right")
+    excess = np.bincount(holder, (runs.totals - runs.lengths) * slot, len(bursts))
+    return [to_db(power) for power in (excess / (bursts[:, 1] - bursts[:, 0])).tolist()]
+
+
+def _warn_of_doubts(
+    recording: Recording, survey: Survey, units: Moments, bursts: np.ndarray
+) -> None:
+    """Of packets that the slots were too long for, and of a burst that may be a change of gain."""
+    if not len(survey.cuts) and (missed := missed_packets(units, bursts, survey.slot)):
+        warn(
+            f"slots of {survey.slot:,} samples miss or merge short packets in {recording.name}: "
+            f"{missed.count:,} of the {missed.packets:,} that shorter slots show. Try "
+            f"--slot-samples {missed.slot}"
+        )
+    if not len(bursts):
+        return
+    slot = survey.slot
+    pieces, bursts = bursts, join(bursts, 8 * slot)  # a weak level comes in pieces
+    lengths = bursts[:, 1] - bursts[:, 0]
+    start, end = bursts[lengths.argmax()].tolist()
+    from_start, to_end = start < 8 * slot, end > len(recording) - 8 * slot
+    runner_up = np.sort(lengths)[:-1].max(initial=0)
+    unbroken = 32 * slot * np.count_nonzero((start <= pieces[:, 0]) & (pieces[:, 0] < end))
+    if from_start != to_end and end - start > max(1.5 * runner_up, unbroken):
+        warn(
+            f"samples {start:,} to {end:,} of {recording.name} count as one long burst, whose "
+            f"{'start' if from_start else 'end'} is not seen. If the gain changed, or the receiver "
+            "was warming up, the noise floor is not steady and that is no PU"
+        )
 
 
 def sense(
@@ -182,8 +157,11 @@ def sense(
     if bursts_out is not None and not recording.samp_rate:
         raise InputError(f"a traffic log is in seconds; give the --samp-rate of {recording.name}")
     check_plot_path(plot)
+    for table in (trace, bursts_out):
+        check_table_name(table)
+    units = close_look(recording)
     if noise is None:
-        survey = survey_blind(recording, slot, chance)
+        survey = survey_blind(recording, units, slot, chance)
     else:
         survey = survey_range(recording, _span(noise, len(recording)), slot, chance)
 
@@ -204,11 +182,16 @@ def sense(
                 for row, values in sums.items():
                     points[row] += np.bincount(cell, values, points.shape[1])
 
-        runs = _scan(recording, survey, slot, noise is not None, take)
+        runs = scan(recording, survey, noise is not None, take)
 
-    bursts = join([_edges(recording, survey, run, slot) for run in runs], min_gap)
+    finest = survey.finer or survey
+    runs = scan(recording, finest, False) if survey.finer else runs
+    ranges = join(edges(recording, finest, runs), min_gap)
+    if survey.measured:
+        _warn_of_doubts(recording, finest, units, ranges)
+    bursts = [(start, end) for start, end in ranges.tolist()]
     busy = sum(end - start for start, end in bursts)
-    excess = sum(run.total - (run.end - run.start) for run in runs) * slot
+    excess = float(np.sum(runs.totals - runs.lengths)) * finest.slot
     found = Sensing(
         samples=len(recording),
         samp_rate=recording.samp_rate,
@@ -226,7 +209,9 @@ def sense(
     )
     if bursts_out is not None and recording.samp_rate:
         powers = (
-            _burst_powers(bursts, runs, slot) if survey.measured and runs else [None] * len(bursts)
+            _burst_powers(ranges, runs, finest.slot)
+            if survey.measured and runs
+            else [None] * len(bursts)
         )
         logged = ((*burst, power) for burst, power in zip(bursts, powers, strict=True))
         write_log(bursts_out, logged, recording.samp_rate)

@@ -76,8 +76,8 @@ class Source:
     """What a format's opener found. ``fetch(start, count, channel)`` gives complex64 samples.
 
     ``files`` are all that it reads, the one with the samples last. ``sigmf`` is metadata that
-    describes that file, as far as SigMF can. ``retunes`` are the samples at which the frequency
-    changes, and ``frequency`` is the first one, in Hz.
+    describes that file, as far as SigMF can. ``tunings`` has the first sample and
+    the frequency, in Hz, of each part between retunes.
     """
 
     length: int
@@ -86,16 +86,15 @@ class Source:
     channels: int = 1
     samp_rate: float | None = None
     frequency: float | None = None
-    retunes: Sequence[int] = ()
+    tunings: Sequence[tuple[int, float]] = ()
     encoding: Encoding | None = None
     sigmf: dict[str, Any] = field(default_factory=dict)
 
     def tune(self, tunings: Iterable[tuple[int, float | None]]) -> None:
         """Take the frequency from each of these samples on; None leaves it as it was."""
-        known = [(at, hertz) for at, hertz in tunings if hertz is not None]
-        self.frequency = known[0][1] if known else None
-        changes = (at for (_, old), (at, new) in itertools.pairwise(known) if new != old)
-        self.retunes = sorted({at for at in changes if 0 < at < self.length})
+        known = {at: hertz for at, hertz in tunings if hertz is not None and at < self.length}
+        self.tunings = [next(same) for _, same in itertools.groupby(known.items(), lambda t: t[1])]
+        self.frequency = self.tunings[0][1] if self.tunings else None
 
 
 def packed(
