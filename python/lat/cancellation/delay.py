@@ -71,7 +71,8 @@ def match(stretches: Sequence[Stretch], lags: np.ndarray) -> tuple[np.ndarray, n
 
 def _peaks(scores: np.ndarray, most: int, reach: int) -> list[int]:
     """The places of the highest positive scores, no two within ``reach`` of each other."""
-    scores, places = scores.copy(), []
+    scores = scores.copy()
+    places: list[int] = []
     while len(places) < most and scores.max() > 0:
         places.append(place := int(scores.argmax()))
         scores[max(place - reach, 0) : place + reach + 1] = 0

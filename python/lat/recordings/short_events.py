@@ -26,9 +26,8 @@ def find_gaps(fine: Moments, dc: complex, floors: np.ndarray | float) -> Noise |
 
     The slots between the impulses of impulsive noise are such a crowd too, but they are most.
     """
-    low = fine.energies(dc) < floors / 2
-    low &= fine.variances > 0
-    if not 2 * _FEWEST_GAPS <= low.sum() < 0.4 * len(fine):
+    low = (fine.energies(dc) < floors / 2) & (fine.variances > 0)
+    if low.sum() < 2 * _FEWEST_GAPS:
         return None
     dc = find_noise(fine[low]).dc or dc
     energies = fine.energies(dc)
@@ -38,7 +37,8 @@ def find_gaps(fine: Moments, dc: complex, floors: np.ndarray | float) -> Noise |
     # The low tail of a single crowd only gets denser on the way up.
     inner, above = np.sum(np.abs(distance) < 1), np.sum(np.abs(distance - 3.5) < 1)
     gaps = np.count_nonzero(np.diff(quiet.astype(int), prepend=0) > 0)
-    if inner < 3 * above + _FEWEST_GAPS or gaps < _FEWEST_GAPS or width > 3 * fine.length**-0.5:
+    apart = inner >= 3 * above + _FEWEST_GAPS and width <= 3 * fine.length**-0.5
+    if not (apart and gaps >= _FEWEST_GAPS and quiet.mean() < 0.4):
         return None
     return Noise(dc, energies, quiet, np.full(len(fine), energies[quiet].mean()))
 
