@@ -48,6 +48,21 @@ class Sheet:
                 raise self.error(row, f"{name} = {cell[:40]} is {fault}")
         return values
 
+    def check_not_grouped(self, name: str) -> None:
+        """Refuse a column of samples such as 482 and 1.173: it may be counts, with grouping."""
+        cells = [cell.strip() for cell in self.columns[name]]
+        marked = [row for row, cell in enumerate(cells) if "." in cell or "," in cell]
+        grouped = all(
+            any(form.fullmatch(cells[row]) for form in _GROUPED.values()) for row in marked
+        )
+        if marked and grouped and any(re.fullmatch(r"[+-]?\d{2,3}", cell) for cell in cells):
+            raise self._ambiguous(name, marked[0])
+
+    def _ambiguous(self, name: str, row: int) -> InputError:
+        cell = self.columns[name][row].strip()
+        fault = f"{name} = {cell} could have a decimal mark or a thousands separator"
+        return self.error(row, f"{fault}; save it with decimal points and no grouping")
+
     def error(self, row: int, fault: str) -> InputError:
         """The error for a fault in the row of this index."""
         return InputError(f"{self.path}, row {self.rows[row]}: {fault}")
@@ -62,12 +77,16 @@ class Sheet:
             _GROUPED[mark].fullmatch(text) and (len(marks) == 2 or mark == self.separator)
             for mark in marks
         ):
-            fault = f"{name} = {cell} could have a decimal mark or a thousands separator"
-            raise self.error(row, f"{fault}; save it with decimal points and no grouping")
+            raise self._ambiguous(name, row)
         try:
             return float(text.replace(",", ".") or "nan")
         except ValueError:
             raise self.error(row, f"{name} = {cell[:40]!r} is not a number") from None
+
+
+def is_comment(line: str) -> bool:
+    """Whether a row starts with #, other than as a spreadsheet's error value such as #N/A."""
+    return line.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -130,7 +149,7 @@ def sheet_of(
     try:
         for cells in reader:
             row, text = before + reader.line_num, "".join(cells).strip()
-            if not text or text[0] == "#":
+            if not text or is_comment(text):
                 continue
             if len(cells) != len(names):
                 if "".join(cells[len(names) :]).strip():

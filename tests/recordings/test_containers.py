@@ -186,9 +186,12 @@ def test_samples_as_text(kind):
         (as_text("{i}"), "no row of I and Q"),
         (as_text("{i},{q}") * 6 + "0.5,oops\n", "row 18001"),
         (as_text("{i},{q}") + "0.5\n", "row 3001"),
+        (as_text("{i},{q}", "I,Q\n,0.5\n"), "row 2"),
+        (as_text("{i},{q}") + "#DIV/0!,0.5\n", "row 3001"),
+        ("482;-17\n1.173;-90\n" * 900, "thousands"),
         (as_text("{i},{q}").replace("\n", ","), "columns"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_text_that_is_not_samples(cli, text, cause):
     Path("a.csv").write_text(text)

@@ -123,7 +123,7 @@ def explain(
     if not len(talking):
         return
     after = profile.after[talking]
-    usual = float(np.quantile(after, 0.1))
+    usual = max(float(np.quantile(after, 0.1)), 1e-15 * float(profile.before.max()), 1e-300)
     uneven, weak = after.mean() > 2 * usual, profile.before[talking].sum() < _POOR * after.sum()
     if (uneven or weak) and (slip := find_slip(tx, rx, echo.delay, max_delay)):
         warn(_slip_message(tx, rx, *slip))

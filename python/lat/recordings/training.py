@@ -70,7 +70,7 @@ def locate_echo(tx: Recording, rx: Recording, end: int, max_delay: int) -> int |
         raise InputError(
             f"there is too little to train on: {tx.name} must send at least "
             f"{MIN_TRAINING_SAMPLES + 2 * EDGE} samples in the training part, unless it is one "
-            "period of a loop (--repeat-tx)"
+            "period of a loop (cancel --repeat-tx)"
         )
     start, margin = max(first - max_delay, 0), margin_for(max_delay)
     opening = stretch_at(tx, rx, start, min(2 * CHUNK_SAMPLES, len(rx) - start), margin)

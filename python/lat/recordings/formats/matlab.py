@@ -31,7 +31,9 @@ def _stored_sizes(path: Path) -> Iterator[int]:
         tag = struct.Struct("<II" if file.read(128)[126:] == b"IM" else ">II")
         while len(head := file.read(tag.size)) == tag.size:
             (kind, size), start = tag.unpack(head), file.tell()
-            inner = zlib.decompressobj().decompress(file.read(512), 8) if kind == _COMPRESSED else b""
+            inner = (
+                zlib.decompressobj().decompress(file.read(512), 8) if kind == _COMPRESSED else b""
+            )
             yield tag.unpack(inner)[1] if inner else size
             file.seek(start + size)
 

@@ -42,8 +42,6 @@ def _full_name(path: Path) -> Path:
     if path.is_file():
         samples = path.with_suffix("")
         return samples if path.suffix == ".hdr" and gnuradio_meta.detached_header(samples) else path
-    if path.name.lower().endswith(sigmf_in.DATA):
-        return sigmf_in.sibling(path, sigmf_in.META)
     others = path.with_name(path.name + ".sigmf"), sigmf_in.sibling(path, sigmf_in.META)
     return next((other for other in others if other.is_file()), path)
 
@@ -59,7 +57,9 @@ def tells_its_format(path: Path) -> bool:
 
 def _settle(path: Path, format: str | None) -> tuple[str | None, Encoding | None]:
     """The container, if any, and the encoding that the user or the name gives."""
-    by_header, by_name = _container_by_header(path), _container_by_name(path)
+    by_name = _container_by_name(path)
+    # SigMF metadata may describe a file that has a header of its own.
+    by_header = None if by_name == "sigmf" else _container_by_header(path)
     if not format:
         return by_header or by_name, None if by_header else raw.encoding_of(path)
     container, encoding = CONTAINERS.get(format.lower()), raw.encoding_named(format)
@@ -71,7 +71,7 @@ def _settle(path: Path, format: str | None) -> tuple[str | None, Encoding | None
         if container != (by_header or by_name):
             warn(f"{path} has a {by_header or by_name} header, so the format {format} is not used")
         return by_header or by_name, None
-    if (by_name or raw.encoding_of(path)) not in (None, container or encoding):
+    if tells_its_format(path) and (by_name or raw.encoding_of(path)) != (container or encoding):
         warn(f"reading {path} as {format}, as asked, though its name says otherwise")
     return container, encoding
 

@@ -9,7 +9,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import read_text
-from ...spreadsheet import HEADER_WITHIN, SEPARATORS, Sheet, cells_of, column_names, sheet_of
+from ...spreadsheet import (
+    HEADER_WITHIN,
+    SEPARATORS,
+    Sheet,
+    cells_of,
+    column_names,
+    is_comment,
+    sheet_of,
+)
 from .arrays import array_source
 from .layout import LARGEST_VALUE, Encoding, Source
 from .rails import pair_rails
@@ -28,16 +36,20 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells
 
 
+def _is_remark(line: str) -> bool:
+    return is_comment(line) or line.startswith("%")
+
+
 def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
-    """The index of the first line of samples, and the separator.
+    """The index of the first line of two numbers or a complex one, and the separator.
 
     A comma is tried last, since it may be the decimal mark.
     """
     for at, line in enumerate(lines):
-        for separator in sorted(SEPARATORS, key=lambda mark: mark == ","):
+        for separator in () if _is_remark(line) else sorted(SEPARATORS, key=lambda x: x == ","):
             cells = _cells(line, separator)
             numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
-            if line.startswith(("#", "%")) or any("," in (c[:1], c[-1:]) for c in cells):
+            if any("," in (cell[:1], cell[-1:]) for cell in cells):
                 continue
             if (True, True) in itertools.pairwise(numbers) and (separator != " " or all(numbers)):
                 return at, separator
@@ -49,14 +61,24 @@ def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
     )
 
 
+def _is_damaged_row(line: str, separator: str) -> bool:
+    """Whether a line just before the first good row is a row too, and no header or setting."""
+    cells = [cell.strip() for cell in cells_of(line, separator)]
+    is_setting = bool(re.fullmatch(r"[^\W\d][\w .()\[\]:=]*", "".join(cells[:1])))
+    has_number = separator != " " and any(map(_NUMBER.fullmatch, cells))
+    return has_number and not (is_setting or _is_remark(line))
+
+
 def _header(lines: list[str], separator: str, width: int) -> list[str] | None:
     """The column names, from the lines before the samples. A title or a comment names none."""
     rows = [column_names(line.lstrip("#% "), separator) for line in lines if line.strip(" ,;\t")]
-    for names in reversed(rows):  # a row of units may follow the names
+    for names in reversed(rows):
         if pair_rails(names) and len(names) >= width:
             return names
+        if any(name[:1].isdigit() for name in names):  # only a row of units may follow the names
+            break
     named = rows and len(rows[-1]) == width and all(rows[-1]) and separator != " "
-    return rows[-1] if named and not lines[-1].startswith(("#", "%")) else None
+    return rows[-1] if named and not _is_remark(lines[-1]) else None
 
 
 def _complex_column(sheet: Sheet, name: str) -> np.ndarray:
@@ -72,7 +94,7 @@ def _complex_column(sheet: Sheet, name: str) -> np.ndarray:
 
 def _rises(sheet: Sheet, name: str) -> bool:
     """Whether a column is a time or an index."""
-    values = sheet.numbers(name, -np.inf, np.inf)
+    values = sheet.numbers(name, -np.inf, np.inf, may_be_empty=True)
     return len(values) >= 16 and bool((np.diff(values) > 0).all())
 
 
@@ -97,6 +119,8 @@ def _channels(sheet: Sheet, names: list[str], named: bool) -> list[tuple[str, ..
 def _samples(sheet: Sheet, columns: tuple[str, ...]) -> np.ndarray:
     if len(columns) == 1:
         return _complex_column(sheet, columns[0])
+    for name in columns if sheet.separator != "," else ():
+        sheet.check_not_grouped(name)
     real, imaginary = (sheet.numbers(name, -LARGEST_VALUE, LARGEST_VALUE) for name in columns)
     return real + 1j * imaginary
 
@@ -111,6 +135,8 @@ def open_text(path: Path, word: Encoding | None) -> Source:
     width = len(_cells(head[first], separator))
     if width > MAX_COLUMNS:
         raise InputError(f"{path} has over {MAX_COLUMNS} columns; write a row for each sample")
+    while first and _is_damaged_row(head[first - 1], separator):
+        first -= 1
     header = _header(head[:first], separator, width)
     names = [name or f"column {at + 1}" for at, name in enumerate(header or [""] * width)]
     if len(set(names)) < len(names) or len(names) > MAX_COLUMNS:
