@@ -116,6 +116,21 @@ def test_large_variables_and_texts_are_not_loaded(cli, monkeypatch):
         lat.open_recording("a.csv")
 
 
+@pytest.mark.parametrize(
+    ("good", "bad"),
+    [
+        (struct.pack("<II", 7, 36), struct.pack("<II", 14, 36)),  # the type of the samples
+        (struct.pack("<4I", 5, 8, 1, 1), struct.pack("<4I", 5, 8, 1, 2**28)),  # the struct's shape
+    ],
+    ids=["type", "shape"],
+)
+def test_damage_that_would_crash_scipy_does_not_reach_it(cli, monkeypatch, good, bad):
+    scipy.io.savemat("a.mat", {"rec": {"iq": noise(9)}})
+    Path("a.mat").write_bytes(Path("a.mat").read_bytes().replace(good, bad, 1))
+    monkeypatch.setattr(scipy.io, "loadmat", lambda *_, **__: pytest.fail("it was loaded"))
+    assert cli("sense", "a.mat").refused("not a readable .mat")
+
+
 def make_seeds():
     """A small valid file for each parser."""
     samples = noise(300, power=0.01)
@@ -136,6 +151,7 @@ def make_seeds():
     meta_sink("apart.dat", True, shorts=True)
     np.save("a.npy", samples)
     scipy.io.savemat("a.mat", {"rec": {"iq": samples, "fs": 1e6}}, do_compression=True)
+    scipy.io.savemat("plain.mat", {"rec": {"iq": samples[:9], "note": "x"}, "fs": 1e6})
     np.savetxt("a.csv", rails[:40], "%.4f", ",", header="I,Q", comments="")
     np.savetxt("a.txt", samples[:40], "%.4f")
     Path("a.toml").write_text('# a\nsnr_db = -5.0\nfading = "slot"\narrival = "1/500"\n')
@@ -158,7 +174,7 @@ def mutated(whole, rng):
 SEEDS = "a.sigmf-meta a.sigmf a.sigmf.gz a.sigmf.zip a.wav a.sdriq inline.dat apart.dat.hdr a.npy"
 
 
-@pytest.mark.parametrize("name", [*SEEDS.split(), "a.mat", "a.csv", "a.txt", "a.toml"])
+@pytest.mark.parametrize("name", [*SEEDS.split(), "a.mat", "plain.mat", "a.csv", "a.txt", "a.toml"])
 def test_fuzzing(name, rounds=80):
     def use():
         if name == "a.toml":

@@ -2,8 +2,6 @@
 
 import math
 import re
-import struct
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,29 +11,16 @@ import numpy as np
 from ...errors import InputError, suggest, warn
 from .arrays import array_source
 from .layout import Encoding, Source
+from .matlab_elements import variables
 from .rails import pair_rails
 
 MAX_LOADED_BYTES = 2**30 + 2**20  # 2²⁶ complex doubles; before v7.3 a variable is loaded whole
 MAX_VARIABLES = 4096
 _SMALL_BYTES = 2**16  # such a variable is always loaded, since it may hold the rate
-_COMPRESSED = 15
 _RATE_NAMES = ("fs", "samp_rate", "sample_rate", "samplerate", "sampling_rate", "samplingrate")
 _FREQUENCY_NAMES = ("fc", "center_freq", "center_frequency", "centerfrequency")
 _TIME_NAMES = ("t", "time")
 _ROLE_WORDS = {"tx": ("tx",), "rx": ("rx", "residual"), "noise": ("noise",)}
-
-
-def _stored_sizes(path: Path) -> Iterator[int]:
-    """The bytes that each variable of a version 5 to 7 file takes once it is unpacked."""
-    with open(path, "rb") as file:
-        tag = struct.Struct("<II" if file.read(128)[126:] == b"IM" else ">II")
-        while len(head := file.read(tag.size)) == tag.size:
-            (kind, size), start = tag.unpack(head), file.tell()
-            inner = (
-                zlib.decompressobj().decompress(file.read(512), 8) if kind == _COMPRESSED else b""
-            )
-            yield tag.unpack(inner)[1] if inner else size
-            file.seek(start + size)
 
 
 def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -59,10 +44,12 @@ def _load(path: Path, variable: str | None) -> dict[str, Any]:
 
     listed = scipy.io.whosmat(path)
     names = [name for name, _, _ in listed]
-    if scipy.io.matlab.matfile_version(path)[0] == 0:
+    if scipy.io.matlab.matfile_version(path)[0] == 0:  # version 4, which has plain matrices only
+        stored = []
         sizes = {name: 16 * math.prod(shape) for name, shape, _ in listed}
     else:
-        sizes = dict(zip(names, _stored_sizes(path), strict=False))
+        stored = list(zip(names, variables(path), strict=True))
+        sizes = {name: each.size for name, each in stored}
     if roots := set(re.findall(r"\w+", variable or "")) & set(names):
         sizes = {key: size for key, size in sizes.items() if key in roots or size <= _SMALL_BYTES}
     if sum(sizes.values()) > MAX_LOADED_BYTES:
@@ -70,6 +57,9 @@ def _load(path: Path, variable: str | None) -> dict[str, Any]:
             f"{path} holds over {MAX_LOADED_BYTES >> 30} GiB, too much to load; name one variable "
             f"as {path.name}:VARIABLE, or save it with -v7.3"
         )
+    for name, each in stored:
+        if name in sizes:
+            each.check()
     content = scipy.io.loadmat(path, variable_names=list(sizes))
     return dict(leaf for name in sizes for leaf in _leaves(name, content.get(name)))
 
