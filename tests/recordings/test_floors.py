@@ -39,6 +39,19 @@ def test_the_floor_of_a_nearly_full_band_is_in_its_gaps(tmp_path, lengths, slot)
     assert len((tmp_path / "t.csv").read_text().splitlines()) == len(level) // slot + 1
 
 
+def test_a_change_of_stations_in_a_full_band_is_no_step_of_the_floor():
+    level = np.concatenate(
+        [np.tile(np.repeat([-20, -75, weak], [900, 320, 2500]), 40) for weak in (-40, -33)]
+    )
+    found, said = sensed(noise(len(level)) * 10 ** (level / 20))
+    assert found.noise_dbfs == pytest.approx(-75, abs=0.2) and "steps" not in said
+
+
+def test_a_brief_warm_up_is_no_gap():
+    found, said = sensed(np.tile(BAND, 8) * np.where(np.arange(8 * len(N)) < 100_000, 0.1, 1))
+    assert found.noise_dbfs == pytest.approx(-40, abs=0.1) and "under the floor" in said
+
+
 def test_one_short_quiet_stretch_is_mentioned():
     samples = noise(len(N)) * np.where((N > 70_000) & (N < 76_000), 0.1, 1)
     assert "up to 20 dB under the floor" in sensed(samples)[1]

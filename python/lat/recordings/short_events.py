@@ -21,7 +21,7 @@ def close_look(recording: Recording) -> Moments:
     return moments_of(recording, min(_UNIT, len(recording)), most=_MOST_UNITS)
 
 
-def find_gaps(fine: Moments, dc: complex, floors: np.ndarray | float) -> Noise | None:
+def find_gaps(fine: Moments, dc: complex, floors: np.ndarray) -> Noise | None:
     """The noise in short slots, if some form a crowd of their own far under the ``floors``.
 
     The slots between the impulses of impulsive noise are such a crowd too, but they are most.
@@ -36,7 +36,8 @@ def find_gaps(fine: Moments, dc: complex, floors: np.ndarray | float) -> Noise |
     quiet = (np.abs(distance) < 3) & (fine.variances > 0)
     # The low tail of a single crowd only gets denser on the way up.
     inner, above = np.sum(np.abs(distance) < 1), np.sum(np.abs(distance - 3.5) < 1)
-    gaps = np.count_nonzero(np.diff(quiet.astype(int), prepend=0) > 0)
+    # Two quiet slots are in different gaps if the level returns to the floors between them.
+    gaps = len(np.unique(np.cumsum(energies > 0.9 * floors)[quiet]))
     apart = inner >= 3 * above + _FEWEST_GAPS and width <= 3 * fine.length**-0.5
     if not (apart and gaps >= _FEWEST_GAPS and quiet.mean() < 0.4):
         return None
@@ -62,9 +63,8 @@ def _missed_at(fine: Moments, bursts: np.ndarray, slot: int) -> Missed | None:
     starts, ends = (fine.slots[[runs.starts, runs.ends - 1]] + [[0], [1]]) * fine.length
     nearest = np.append(bursts, [[np.inf, np.inf]], axis=0)[bursts[:, 1].searchsorted(starts)]
     # Packets that share one short burst were merged. In a long one, they are a keyed signal.
-    shared = np.append(False, nearest[1:, 0] < ends[:-1]) & (
-        nearest[:, 1] < nearest[:, 0] + 4 * slot
-    )
+    short = nearest[:, 1] < nearest[:, 0] + 4 * slot
+    shared = short & np.append(False, nearest[1:, 0] < ends[:-1])
     missed = (nearest[:, 0] > ends) | shared
     if missed.sum() < max(_FEWEST_PACKETS, len(runs) / 4):
         return None

@@ -1,5 +1,6 @@
 """Name the cause when a canceller does poorly on a pair of recordings, or on a part of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,46 +55,53 @@ def _fits_better(share: float, other: float) -> bool:
     return share > 0.05 and (share > 2 * other or 1 - other > 2 * (1 - share))
 
 
-def find_slip(
+def _best_near(shares: np.ndarray, place: int) -> int:
+    """Of the lags that fit about as well as any, the nearest to ``place``; a loop has several."""
+    best = shares.max()
+    good = np.flatnonzero((shares > 0.9 * best) & (1 - shares < 1.1 * (1 - best)))
+    return int(good[np.abs(good - place).argmin()])
+
+
+def _bisect(probe: Callable[[int], Stretch], early: int, late: int, lags: np.ndarray) -> int:
+    """The first start of a probe at which the second of two ``lags`` fits better."""
+    while late - early > 64:
+        middle = (early + late) // 2
+        old, new = match([probe(middle)], lags)[0]
+        early, late = (middle, late) if old >= new else (early, middle)
+    return late
+
+
+def _find_slip(
     tx: Recording, rx: Recording, delay: int, max_delay: int
 ) -> tuple[int, int, int] | None:
-    """Where in rx the delay first changes, and the delay before and after."""
+    """Where in rx the delay first changes, and the delay before and after.
+
+    Each lag must fit clearly better than the other on its own side, which tones never feign.
+    """
     lags, count = np.arange(-max_delay, max_delay + 1), min(_PROBE_SAMPLES, len(rx) // 8)
 
     def probe(start: int) -> Stretch:
         return stretch_at(tx, rx, start, count, margin_for(max_delay))
 
-    def best_near(shares: np.ndarray, place: int) -> int:
-        """Of the lags that fit about as well as any, the nearest; a loop has several."""
-        good = np.flatnonzero(
-            (shares > 0.9 * shares.max()) & (1 - shares < 1.1 - 1.1 * shares.max())
-        )
-        return int(good[np.abs(good - place).argmin()])
-
-    last_start, last, place = 0, None, delay + max_delay
-    for start in (
-        np.linspace(0, min(len(rx), len(tx) + delay) - count, _PROBES).astype(int).tolist()
-    ):
+    starts = np.linspace(0, min(len(rx), len(tx) + delay) - count, _PROBES).astype(int)
+    last_start, last, old = 0, None, delay + max_delay  # ``old`` and ``new`` index the lags
+    for start in starts.tolist():
         sent = first_sent(tx, max(start - delay, 0), len(rx) - count - delay + 1)
         if sent is None:
             break
-        shares, counts = match([probe(start := max(sent + delay, 0))], lags)
+        start = max(sent + delay, 0)
+        shares, counts = match([probe(start)], lags)
         shares *= counts >= counts.max() / 4
-        if shares.max() * count < 50:
+        if shares.max() * count < 50:  # no more than chance
             continue
-        new = best_near(shares, place)
+        new = _best_near(shares, old)
+        moved = _fits_better(shares[new], shares[old])
         if last is None:
-            place = new if _fits_better(shares[new], shares[place]) else place
-        elif _fits_better(shares[new], shares[place]) and _fits_better(last[place], last[new]):
-            while start - last_start > 64:  # bisection
-                old_share, new_share = match(
-                    [probe(middle := (last_start + start) // 2)], lags[[place, new]]
-                )[0]
-                last_start, start = (
-                    (middle, start) if old_share >= new_share else (last_start, middle)
-                )
-            return start + count // 2, int(lags[place]), int(lags[new])
-        if last is None or shares[place] > 0.8 * last[place]:  # not a probe across the change
+            old = new if moved else old
+        elif moved and _fits_better(last[old], last[new]):
+            at = _bisect(probe, last_start, start, lags[[old, new]]) + count // 2
+            return at, int(lags[old]), int(lags[new])
+        if last is None or shares[old] > 0.8 * last[old]:  # not a probe across the change
             last_start, last = start, shares
     return None
 
@@ -113,21 +121,20 @@ def explain(
     tx: Recording, rx: Recording, echo: Echo, profile: Profile, max_delay: int, adapt: bool
 ) -> None:
     """Warn of what kept ``echo`` from cancelling rx well throughout, if anything did."""
-    if not isinstance(tx, Looped) and _is_one_period(tx, rx, echo):
+    if one_period := not isinstance(tx, Looped) and _is_one_period(tx, rx, echo):
         warn(
             f"{tx.name} seems to hold one period of a loop: its echo goes on beyond its ends, "
             "where nothing is cancelled. --repeat-tx repeats it"
         )
-        return
     talking = np.flatnonzero(profile.sent > profile.sent.max() / 10)
     if not len(talking):
         return
     after = profile.after[talking]
     usual = max(float(np.quantile(after, 0.1)), 1e-15 * float(profile.before.max()), 1e-300)
     uneven, weak = after.mean() > 2 * usual, profile.before[talking].sum() < _POOR * after.sum()
-    if (uneven or weak) and (slip := find_slip(tx, rx, echo.delay, max_delay)):
+    if (uneven or weak) and (slip := _find_slip(tx, rx, echo.delay, max_delay)):
         warn(_slip_message(tx, rx, *slip))
-    elif after.mean() > 4 * usual:
+    elif after.mean() > 4 * usual and not one_period:
         loud = talking[after > 4 * usual]
         warn(
             f"the residual is {to_db(profile.after[loud].mean() / usual):.0f} dB over its usual "

@@ -131,9 +131,10 @@ def _in_parts(
     return Noise(whole.dc, energies, quiet, floors), offsets[kinds]
 
 
-def _follow_steps(recording: Recording, moments: Moments) -> tuple[Noise, np.ndarray, np.ndarray]:
-    """The noise, the samples at which it steps, and the DC offset from each of those on."""
-    noise = find_noise(moments)
+def _follow_steps(
+    recording: Recording, moments: Moments, noise: Noise
+) -> tuple[Noise, np.ndarray, np.ndarray]:
+    """``noise`` with its steps, the samples at which they are, and the DC offset of each part."""
     if retuned := len(recording._source.tunings) > 1:
         _warn_of_retunes(recording, "Each frequency gets a noise floor of its own")
         starts, tuned = zip(*recording._source.tunings, strict=True)
@@ -209,9 +210,11 @@ def _is_all_signal(name: str, moments: Moments, noise: Noise, steady: bool) -> b
     return False
 
 
-def _quiet_samples(recording: Recording, moments: Moments, noise: Noise) -> np.ndarray:
-    """Some from all over the recording, without their DC offset."""
+def _quiet_samples(recording: Recording, moments: Moments, noise: Noise) -> np.ndarray | None:
+    """Some from all over the recording, without their DC offset; None if there are too few."""
     slot, quiet = moments.length, moments.slots[noise.quiet]
+    if len(quiet) < _FEWEST_SLOTS:
+        return None
     picked = quiet[:: max(len(quiet) * slot // 2**16, 1)][:1024]
     return np.concatenate([recording.read(k * slot, slot) for k in picked]) - noise.dc
 
@@ -224,20 +227,22 @@ def survey_blind(recording: Recording, units: Moments, slot: int, chance: float)
             f"{slot}; lower slot_samples"
         )
     moments, name = moments_of(recording, slot), recording.name
-    fine = units.merged(min(GAP_SLOT, max(slot, units.length)) // units.length)
-    noise, cuts, offsets = _follow_steps(recording, moments)
-    if noise.quiet.sum() < _FEWEST_SLOTS:
-        if gaps := find_gaps(fine, noise.dc, float(np.quantile(noise.energies, 0.1))):
+    noise, times = find_noise(moments), (moments.slots + 0.5) * slot
+    samples = _quiet_samples(recording, moments, noise)
+    # The power of a last bit that toggles depends on the DC offset, so its dips mean nothing.
+    toggling = samples is not None and is_last_bit(samples)
+    if not toggling and len(recording._source.tunings) < 2:
+        fine = units.merged(min(GAP_SLOT, max(slot, units.length)) // units.length)
+        lowest = np.full(len(times), np.quantile(noise.energies, 0.1))
+        floors = lowest if samples is None else noise.floors
+        if gaps := find_gaps(fine, noise.dc, np.interp(fine.slots * fine.length, times, floors)):
             return _from_gaps(name, gaps, fine, slot, chance)
+    noise, cuts, offsets = _follow_steps(recording, moments, noise)
+    if noise.quiet.sum() < _FEWEST_SLOTS:
         warn(f"found no quiet part with noise in {name}. {_WAY_OUT}")
         return _without_noise(slot, float(moments.energies(0j).mean()) or 1.0)
-    level, times = float(noise.energies[noise.quiet].mean()), (moments.slots + 0.5) * slot
-    samples, stepped = _quiet_samples(recording, moments, noise), bool(len(cuts))
-    # The power of a last bit that toggles depends on the DC offset, so its dips mean nothing.
-    toggling, steady = is_last_bit(samples), not stepped and has_steady_envelope(samples)
-    floors = np.interp(fine.slots * fine.length, times, noise.floors)
-    if not (stepped or toggling) and (gaps := find_gaps(fine, noise.dc, floors)):
-        return _from_gaps(name, gaps, fine, slot, chance)
+    level, stepped = float(noise.energies[noise.quiet].mean()), bool(len(cuts))
+    steady = not stepped and samples is not None and has_steady_envelope(samples)
     if not stepped and _is_all_signal(name, moments, noise, steady):
         return _without_noise(slot, level)
     if not (toggling or steady):

@@ -76,8 +76,8 @@ class Source:
     """What a format's opener found. ``fetch(start, count, channel)`` gives complex64 samples.
 
     ``files`` are all that it reads, the one with the samples last. ``sigmf`` is metadata that
-    describes that file, as far as SigMF can. ``tunings`` has the first sample and
-    the frequency, in Hz, of each part between retunes.
+    describes that file, as far as SigMF can. ``tunings`` has the first sample and the
+    frequency, in Hz, of each part between retunes. ``encoding`` is None if nothing is decoded.
     """
 
     length: int
