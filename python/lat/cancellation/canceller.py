@@ -14,7 +14,7 @@ from ..buffers import DelayLine
 from ..jit import jit
 from .echo import Echo
 from .guard import Guard, limit, make_guard
-from .regressors import Regressors, combine, correlate, gram, load, make_regressors
+from .regressors import Regressors, combine, gradient, gram, load, make_regressors
 
 _BLOCK = 1024
 _STEP = 0.03
@@ -74,7 +74,7 @@ def _learn(x: Regressors, state: _State) -> None:
         _whiten(x, state)
     numbers[_BLOCKS] += 1
     white, step, slope = state.vectors[0], state.vectors[1], 0.0
-    correlate(x, state.error[0], state.error[1], white)
+    gradient(x, state.error, white)
     for i in range(len(step)):
         for k in range(i):
             white[i] -= lower[i, k] * white[k]

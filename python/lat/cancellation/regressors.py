@@ -101,6 +101,18 @@ def correlate(x: Regressors, c: np.ndarray, d: np.ndarray, out: np.ndarray) -> N
         out[term] = complex(real, imag)
 
 
+@jit(reorder=True)
+def gradient(x: Regressors, error: np.ndarray, out: np.ndarray) -> None:
+    """Xᴴ·error in single precision, which is quicker than ``correlate`` and will do for a step."""
+    c, d = error[0], error[1]
+    for term in range(len(out)):
+        a, b = x.values[0][x.starts[term] :], x.values[1][x.starts[term] :]
+        real = imag = np.float32(0)
+        for i in range(len(c)):
+            real, imag = real + (a[i] * c[i] + b[i] * d[i]), imag + (a[i] * d[i] - b[i] * c[i])
+        out[term] = complex(real, imag)
+
+
 @jit()
 def gram(x: Regressors, samples: int, out: np.ndarray) -> None:
     """XᴴX over the first ``samples`` rows."""
