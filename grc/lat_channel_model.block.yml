@@ -161,6 +161,7 @@ documentation: |-
 
   Inputs: the PU, any waveform of power 1 while on; and the node's samples as they are sent.
   Outputs: the sensing antenna; and, optionally, SU2's antenna. The noise has power 1.
+  The first has the tags of both inputs. SU2 gets the node's, but not a packet's length tag.
 
   The residual follows each sample sent. With physical leakage, the sensing antenna also hears
   the node through a delay, several paths and an amplifier, which a canceller must remove.

@@ -228,6 +228,12 @@ documentation: |-
   Inputs: the sensing antenna; and, optionally, what the node sent while that was received.
   Without the second, the node counts as silent.
   Outputs: one grant for each slot, 1 to talk and 0 to be silent; and, optionally, slot records.
+  The tags of the first input go to the slot that heard them. The port events gives a dictionary
+  of busy, slot and sample each time that the band turns busy or idle.
+
+  The noise is assumed to have power 1. For a file or an SDR, give its floor as noise_dbfs, or
+  "auto" to find and follow it. An input that lies under the assumed floor gets a warning, and
+  one that is 6 dB under it means silence.
 
   The thresholds are designed from the scenario, unless eps0 and eps1 give them directly as
   mean powers. A slot with NaN in it is busy. The sensing windows follow the echo's delay, which

@@ -43,7 +43,10 @@ documentation: |-
   Plays what the Feedback Sink of the same line took in, exactly delay_slots slots later.
 
   It starts with that many silent slots, so the decision on slot k governs slot k+d.
-  Output: the node's samples as they are on the air.
+  Output: the node's samples as they are on the air, with their tags.
+
+  If other blocks in the loop hold back so many samples that it stalls, it ends with an error
+  that names the delay they need.
 
   Line (line): a name that the pair shares
   Slot Samples (slot_samples): samples in a slot, Ns

@@ -405,7 +405,8 @@ documentation: |-
   The whole closed loop in one block: PU, channel, detector, MAC and meter.
 
   Input: the data, at power 1, as for the MAC Controller.
-  Outputs: the sensing antenna; SU2's antenna; slot records.
+  Outputs: the sensing antenna; SU2's antenna; slot records. Any of them may stay unconnected.
+  The data's tags reach both antennas, and the port events tells when the band turns busy or idle.
 
   With one seed it decides as the separate blocks do, only much faster. With physical leakage it
   first calibrates itself, and the first output is what its canceller leaves. The node is designed

@@ -108,7 +108,8 @@ documentation: |-
   Gates the transmit stream: one slot of output for each grant, zeros where it is silent.
 
   Inputs: the Energy Detector's grants; and, except in the mode pdu, the data, at power 1.
-  Output: the samples to send, scaled by tx_power_db.
+  Output: the samples to send, scaled by tx_power_db. They keep the data's tags. The tag burst is
+  true on the first sample of each transmission, and false on the first silent one after it.
 
   While silent, the mode pause holds the data, so that no sample is lost or repeated, and drop
   discards it. The modes tagged and pdu send packets: one that is cut off is sent again, whole.

@@ -70,6 +70,7 @@ documentation: |-
   Output, optional: slot records, with the truth and the running figures filled in.
 
   measurement() gives the figures since the start, or since the last change of a setting.
+  The throughput is that of the power really sent.
 
   Slot Samples (slot_samples): samples in a slot, Ns
   Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d

@@ -33,7 +33,7 @@ _HOMES = {
     "sweep": "experiments.sweep.grid",
     "figures": "experiments.figures.drawing",
     "Packets": "mac.packets",
-    "run_flowgraph": "blocks._base",
+    "run_flowgraph": "blocks._failures",
 } | {p.stem: f"blocks.{p.stem}" for p in (_Path(__file__).parent / "blocks").glob("[a-z]*.py")}
 
 __all__ = sorted(_HOMES)

@@ -67,7 +67,8 @@ def test_no_package_reads_the_private_attributes_of_another():
                 (defined if on_self else used).add((parts[0], node.attr))
             elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
                 defined.add((parts[0], node.target.id))
-    assert {pair for pair in used - defined if pair[1] != "_replace"} == set()  # of NamedTuple
+    pythons_own = ("_replace", "_exit", "_getframe", "_current_frames", "_run_exitfuncs")
+    assert {pair for pair in used - defined if pair[1] not in pythons_own} == set()
 
 
 def test_public_docstrings_list_their_arguments():

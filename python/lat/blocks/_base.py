@@ -1,46 +1,43 @@
-"""What every block shares: safety against errors, cheap calls, and changes between slots."""
+"""What every block shares: safety against errors and restarts, and cheap calls."""
 
 import ctypes
 import functools
 import sys
 import threading
-from collections import deque
-from collections.abc import Callable, Sequence
+import weakref
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
 from .. import records
-from ..errors import InputError, suggest
-from ..files import PathLike
-from ..planning.designing import resolve
-from ..scenario import KEYS, Scenario, as_scenario
+from . import _failures
+from ._failures import run_flowgraph
+from ._live_settings import Change, LiveSettings, ScenarioLike
+from ._wiring import Wiring
+
+__all__ = ["Change", "ScenarioLike", "run_flowgraph"]  # for the blocks, beside what is made here
 
 COMPLEX, FLOAT, RECORD = np.dtype("c8"), np.dtype("f4"), np.dtype(("f4", (records.WIDTH,)))
 BYTE = np.dtype("u1")
 DONE, PRODUCED = -1, -2
 BATCH = 2**15  # samples in a call, at best: each call into Python costs as much as thousands do
 
-ScenarioLike = Scenario | PathLike | None
 Ports = list[np.ndarray]
-Change = Callable[[], None]
 
 _MEMORY: Any = ctypes.c_char * (sys.maxsize // 2)
 _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
-_unfinished: set["Block"] = set()  # GNU Radio crashes if Python frees a block that it runs
-_failures: list[list[BaseException]] = []  # one list for each run_flowgraph under way
+_kept: set["Block"] = set()  # GNU Radio crashes if Python frees a block that it may yet run
 
 
-class Block(gr.basic_block):
-    """A block with a scenario. Subclasses write ``_work`` and, for live settings, ``_prepare``.
+class Block(LiveSettings):
+    """A block of gr-lat. Subclasses write ``_work``, and may write ``_begin`` and ``_close``.
 
-    An exception in ``_work`` ends the block, and with it the flowgraph. It is kept in ``error``.
+    An exception in any of them ends the block, and with it the flowgraph. It is kept in ``error``.
     """
-
-    _LIVE: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -54,76 +51,50 @@ class Block(gr.basic_block):
             for ports, spare in zip((inputs, outputs), optional, strict=True)
         ]
         gr.basic_block.__init__(self, f"lat_{type(self).__name__}", *signatures)
-        self.error: BaseException | None = None
-        self._types, self._changes = (inputs, outputs), deque[Change]()
-        self._options: dict[str, Any] = {}
-        self._stopped, self._updating = False, threading.Lock()
+        self._error: BaseException | None = None
+        self._types, self._least_room = (inputs, outputs), 1
+        self._buffer_limits: list[tuple[int, ...]] = [(-1,)]
+        self._wiring, self._graphs = Wiring(), weakref.WeakSet[Any]()
+        self._active = self._refused = self._retired = False
+        self._start_settings()
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # For speed, these skip the gateway's attribute lookup.
         self._consume, self._produce = self.gateway.consume, self.gateway.produce
-        _unfinished.difference_update([block for block in _unfinished.copy() if block._stopped])
-        _unfinished.add(self)
+        _kept.difference_update([b for b in _kept.copy() if b._retired and not b._graphs])
+        _kept.add(self)
 
-    def _configure(
-        self, scenario: ScenarioLike, parameters: dict[str, Any], **options: Any
-    ) -> None:
-        """Take the scenario, and the block's own live ``options``."""
-        if "policy" in self._LIVE:
-            self.scenario, self._policy = resolve(scenario, parameters)
-        else:
-            self.scenario, self._policy = as_scenario(scenario, parameters), None
-        self._options = options
+    @property
+    def error(self) -> BaseException | None:
+        """What ended the block, if anything did."""
+        _failures.mark_read(self)
+        return self._error
 
-    def _take_batches(self, samples: int = BATCH // 2) -> None:
-        """Be called only with room for ``samples``, and have buffers of four times that.
+    def to_basic_block(self) -> Any:
+        """GNU Radio calls this to connect the block, so from now on a flowgraph may run it."""
+        self._retired = False
+        _kept.add(self)
+        return super().to_basic_block()
+
+    def _take_batches(self, least: int = 0, best: int = BATCH // 2) -> None:
+        """Be called only with room for ``best`` items, or for ``least`` if that is more.
 
         While it waits for input, GNU Radio calls the forecast for ever smaller outputs, down to
         the output multiple; a large one saves a dozen calls. The block may still make fewer.
         """
-        self.set_output_multiple(samples)
+        self._least_room, items = max(least, 1), max(least, best)
+        self.set_output_multiple(items)
         self.set_relative_rate(1, 2)  # with the multiple, this sizes the buffers upstream
         for port in range(len(self._types[1])):
-            self.set_min_output_buffer(port, 4 * samples)
+            self.set_min_output_buffer(port, 4 * items)
 
-    def update(self, **changes: Any) -> None:
-        """Change settings while running. They take effect together, at the next slot boundary.
-
-        Any redesign happens in the caller's thread; a bad value raises there and changes nothing.
-        """
-        for name in changes:
-            if name not in self._LIVE:
-                way_out = "make a new block" if name in KEYS else suggest(name, self._LIVE)
-                raise InputError(
-                    f"{type(self).__name__} cannot change {name} as it runs; {way_out}"
-                )
-        with self._updating:
-            before = self.scenario, self._policy, self._options
-            options = {name: changes.pop(name, value) for name, value in self._options.items()}
-            try:
-                keep = {"policy": self._policy} if self._policy else {}
-                self._configure(self.scenario, keep | changes, **options)
-                if before != (self.scenario, self._policy, self._options):
-                    self._changes.append(self._prepare())
-            except BaseException:
-                self.scenario, self._policy, self._options = before
-                raise
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("set_") and name[4:] in self._LIVE:
-            return lambda value: self.update(**{name[4:]: value})
-        return super().__getattr__(name)
-
-    def _prepare(self) -> Change:
-        """Do the slow part of taking up the present settings, and return the quick part."""
-        raise NotImplementedError
-
-    def _room(self, offset: int, count: int) -> int:
-        """Apply waiting changes if a slot starts here; else cut ``count`` at the next that does."""
-        if self._changes and offset:
-            return min(count, self.scenario.slot_samples - offset)
-        while self._changes and not offset:
-            self._changes.popleft()()
-        return count
+    def set_max_output_buffer(self, *port_and_items: int) -> None:
+        """As for any block, but the batches shrink to fit: one that did not would never be run."""
+        *port, items = port_and_items
+        if 0 < items < 4 * self.output_multiple():
+            self._take_batches(self._least_room, items // 4)
+            items = max(items, 4 * self._least_room)
+        self._buffer_limits.append((*port, items))
+        self.gateway.set_max_output_buffer(*port, items)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         raise NotImplementedError
@@ -133,6 +104,8 @@ class Block(gr.basic_block):
 
     def handle_general_work(self, count: int, counts: Any, inputs: Any, outputs: Any) -> int:
         """In place of the gateway's own, which makes a class for each array of each call."""
+        if self._refused:
+            return DONE
         try:
             return self._work(
                 list(map(_view, inputs, self._types[0], counts)),
@@ -143,27 +116,51 @@ class Block(gr.basic_block):
             return DONE
 
     def _fail(self, error: BaseException) -> None:
-        self.error = self.error or error
-        for failures in _failures:
-            failures.append(error)
-        if not _failures:
-            print(f"gr-lat: error in {type(self).__name__}: {error}", file=sys.stderr)
+        self._error = self._error or error
+        _failures.report(self, error)
+
+    def _begin(self, wiring: Wiring) -> None:
+        """Called as the block's thread starts, also after ``unlock()`` or a restart.
+
+        GNU Radio has then emptied every buffer, so blocks that count slots start a new one.
+        """
 
     def start(self) -> bool:
         # Each call from GNU Radio would make and free a thread state, unless one is kept.
         ctypes.pythonapi.PyGILState_Ensure()
-        self._stopped = False
+        self._active, self._refused, self._retired = True, False, False
+        for limit in self._buffer_limits:  # GNU Radio has overwritten them, which a restart feels
+            self.gateway.set_max_output_buffer(*limit)
+        self._wiring = Wiring.of(self, _kept.copy())
+        graph = self._wiring.graph and self._wiring.graph()
+        self._graphs |= [graph] if graph else []
+        try:
+            self._begin(self._wiring)
+        except BaseException as error:
+            self._refused = True
+            self._fail(error)
+            if graph:  # the block may never get the input that would have it called
+                threading.Thread(target=graph.stop).start()
         return True
+
+    def _has_ended(self) -> bool:
+        """Whether the block ran to its end, and was not just stopped or locked."""
+        return bool(self.gateway.detail().done())
 
     def _close(self) -> None:
         """Called when the block's thread ends."""
 
     def stop(self) -> bool:
+        self._active, wiring = False, self._wiring
         try:
-            self._close()
+            try:
+                self._close()
+            finally:
+                if self._has_ended() and not any(b._active for b in wiring.blocks.values()):
+                    wiring.end_message_sources(self)
         except BaseException as error:  # it would abort the process
             self._fail(error)
-        self._stopped = True
+        self._retired = wiring.graph is not None
         return True
 
 
@@ -175,34 +172,3 @@ def _layout(dtype: np.dtype) -> tuple[np.dtype, tuple[int, ...]]:
 def _view(capsule: Any, dtype: np.dtype, count: int) -> np.ndarray:
     base, shape = _layout(dtype)
     return np.ndarray((count, *shape), base, _MEMORY.from_address(_address(capsule, None)))
-
-
-def run_flowgraph(flowgraph: Any, stop: threading.Event | None = None) -> None:
-    """Run a flowgraph to its end, and raise any error of a LAT block.
-
-    Args:
-        flowgraph: a ``gr.top_block``.
-        stop: set it from another thread to end the run early.
-    """
-    failures: list[BaseException] = []
-    ended = threading.Event()
-
-    def watch() -> None:
-        while not ended.wait(0.05):
-            if failures or (stop and stop.is_set()):
-                flowgraph.stop()
-                return
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    _failures.append(failures)
-    try:
-        flowgraph.start()
-        watcher.start()
-        flowgraph.wait()
-    finally:
-        ended.set()
-        flowgraph.stop()
-        flowgraph.wait()
-        _failures[:] = [other for other in _failures if other is not failures]
-    if failures:
-        raise failures[0]

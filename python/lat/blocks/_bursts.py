@@ -20,8 +20,25 @@ class BurstReader:
     def __init__(self, block: Any, length_tag: Any, also: Any = None, port: int = 0) -> None:
         self._gateway, self._length_tag, self._also = block.gateway, length_tag, also
         self._port = port
+        self._has_read = self._lost = False
         self._parts: list[np.ndarray] = []
         self._missing, self.other = 0, None
+
+    def restart(self) -> int:
+        """The stream has lost items: give up the burst in hand, and return how much it held."""
+        held, self._lost = sum(map(len, self._parts)), self._has_read
+        self._parts, self._missing = [], 0
+        return held
+
+    def skip_remains(self, count: int) -> int:
+        """After a restart, consume what comes before the next burst among ``count`` items."""
+        if not self._lost:
+            return 0
+        first = self._gateway.nitems_read(self._port)
+        tags = self._gateway.get_tags_in_range(self._port, first, first + count, self._length_tag)
+        skipped, self._lost = min((tag.offset - first for tag in tags), default=count), not tags
+        self._gateway.consume(self._port, skipped)
+        return skipped
 
     def _value(self, offset: int, key: Any) -> Any:
         tags = self._gateway.get_tags_in_range(self._port, offset, offset + 1, key)
@@ -40,6 +57,7 @@ class BurstReader:
                 self._missing = checks.whole("a burst's length", length, 1, MAX_PACKET_SAMPLES)
                 if self._also is not None:
                     self.other = self._value(first + used, self._also)
+            self._has_read = True
             part = items[used : used + self._missing].copy()
             self._parts.append(part)
             used, self._missing = used + len(part), self._missing - len(part)

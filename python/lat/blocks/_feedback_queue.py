@@ -2,69 +2,85 @@
 
 import threading
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..buffers import drain
+from ._tags import Placed
 
-_PATIENCE = 0.1  # seconds that a block may wait in one call, and so may be late to stop
+_PATIENCE = 0.03  # seconds that a block may wait in one call, and so may be late to stop
 _SLACK = 2**16  # samples that may wait, beyond the loop's own delay
 
 
 class FeedbackQueue:
-    """Gives ``silence`` zeros first, and then what was put in."""
+    """Gives ``delay`` zeros first, and then what was put in.
 
-    def __init__(self) -> None:
-        self.paired, self.closed, self.abandoned = False, False, False
-        self._silence = self._limit = self._held = 0
-        self._chunks: deque[np.ndarray] = deque()
+    Attributes:
+        paired: whether a sink has taken it.
+        closed, abandoned: whether the sink, and the source, have run to their end.
+        played, returned: the samples given out and taken in, in this run.
+    """
+
+    def __init__(self, delay: int) -> None:
+        self.delay, self.paired, self.closed, self.abandoned = delay, False, False, False
         self._changed = threading.Condition()
+        self.empty()
 
-    def delay_by(self, samples: int) -> None:
-        """Set the delay, before the flowgraph starts."""
-        self._silence, self._limit = samples, samples + _SLACK
+    def empty(self) -> None:
+        """Start anew."""
+        self._chunks: deque[np.ndarray] = deque()
+        self._tags: deque[Placed] = deque()  # by the place at which they are played
+        self._silence, self._held, self._repeats = self.delay, 0, 0
+        self.played = self.returned = 0
 
-    def put(self, samples: np.ndarray) -> bool:
+    def play_silence_ahead(self, samples: int) -> None:
+        """Give out zeros now. As many are then left out of what comes in, so the delay stays."""
+        with self._changed:
+            self._silence += samples
+            self._repeats += samples
+
+    def put(self, samples: np.ndarray, tags: Iterable[Placed]) -> bool:
         """Whether the samples were taken. Once nobody reads, they are taken and dropped."""
         with self._changed:
             if self.abandoned:
                 return True
-            if self._held > self._limit:
+            if self._held > self.delay + _SLACK:
                 self._changed.wait(_PATIENCE)
                 return False
-            self._chunks.append(samples.copy())
-            self._held += len(samples)
-            self._changed.notify()
+            self._tags += [(self.returned + self.delay + place, tag) for place, tag in tags]
+            skipped = min(self._repeats, len(samples))
+            self._repeats, self.returned = self._repeats - skipped, self.returned + len(samples)
+            if skipped < len(samples):
+                self._chunks.append(samples[skipped:].copy())
+                self._held += len(samples) - skipped
+                self._changed.notify()
             return True
 
     def get(self, out: np.ndarray) -> int | None:
         """Fill the head of ``out``: returns how much, or None once the line is dry for good."""
-        if self._silence:
-            count = min(self._silence, len(out))
-            out[:count], self._silence = 0, self._silence - count
-            return count
         with self._changed:
-            if not self._chunks and not self.closed:
-                self._changed.wait(_PATIENCE)
-            count = drain(self._chunks, out)
-            self._held -= count
-            self._changed.notify()
+            if count := min(self._silence, len(out)):
+                out[:count], self._silence = 0, self._silence - count
+            else:
+                if not self._chunks and not self.closed:
+                    self._changed.wait(_PATIENCE)
+                count = drain(self._chunks, out)
+                self._held -= count
+                self._changed.notify()
+            self.played += count
             return None if self.closed and not count else count
 
+    def tags_since(self, first: int) -> list[Placed]:
+        """Those on what was played from sample ``first`` on, placed from there."""
+        out = []
+        while self._tags and self._tags[0][0] < self.played:
+            place, tag = self._tags.popleft()
+            out.append((max(place - first, 0), tag))
+        return out
+
     def mark(self, **flags: bool) -> None:
-        """Set ``closed`` or ``abandoned``, and wake the other end."""
+        """Set ``paired``, ``closed`` or ``abandoned``, and wake the other end."""
         with self._changed:
             vars(self).update(flags)
             self._changed.notify_all()
-
-
-_single: dict[str, tuple[str, FeedbackQueue]] = {}
-
-
-def attach(name: str, end: str) -> FeedbackQueue:
-    """The line of this name: that of the other end if it is waiting for a partner, or a new one."""
-    other, line = _single.pop(name, (end, FeedbackQueue()))
-    if other == end:
-        _single[name] = end, (line := FeedbackQueue())
-    line.paired = other != end
-    return line

@@ -8,10 +8,13 @@ import pmt
 from .. import checks
 from ..buffers import NO_SAMPLES
 from ..errors import InputError, warn
-from ..mac.gate import Gate, StreamGate
+from ..mac.data_power import DataPower
+from ..mac.gate import Gate, Part, StreamGate
 from ..mac.packets import MAX_PACKET_SAMPLES, PacketGate, Packets
 from ._base import COMPLEX, Block, Ports
 from ._bursts import BurstReader
+from ._tags import GateTags, Placed, tags_on
+from ._wiring import Wiring
 
 MODES = ("pause", "drop", "tagged", "pdu")
 _PDUS, _REFUSED = pmt.intern("pdus"), pmt.intern("refused")
@@ -27,6 +30,8 @@ class GatedBlock(Block):
         self._data_port, self._data_ports = len(inputs), int(self._mode != "pdu")
         super().__init__(inputs + [COMPLEX] * self._data_ports, outputs, **ports)
         self.refused = 0
+        self._tags: GateTags | None = None
+        self._power, self._looked = DataPower(False, ""), 0  # samples of the present input
         if self._mode == "pdu":
             self.message_port_register_in(_PDUS)
             self.message_port_register_out(_REFUSED)
@@ -43,6 +48,17 @@ class GatedBlock(Block):
             self.gate = PacketGate(slot, power_db, wait and self._mode == "tagged", packets)
         return self.gate
 
+    def _follow_data(self, normalise: bool) -> None:
+        """Pass the data's tags on, and with ``normalise`` bring it to power 1."""
+        self._power = DataPower(checks.flag("normalise", normalise), ", or set normalise")
+        self._tags = GateTags()
+        if isinstance(self.gate, PacketGate):
+            self.gate.take_parts()
+
+    def _look_at(self, samples: np.ndarray) -> None:
+        self._power.look(samples)
+        self.gate.set_scale(self._power.scale)
+
     def _take_pdu(self, message: Any) -> None:
         """Queue a PDU. A message cannot be made to wait, so one too many goes back, whole."""
         try:
@@ -51,7 +67,9 @@ class GatedBlock(Block):
                 raise InputError("a PDU for the gate must hold complex samples; modulate it first")
             checks.whole("the length of a PDU", pmt.length(samples), 0, MAX_PACKET_SAMPLES)
             assert isinstance(self.gate, PacketGate)
-            if not self.gate.offer(np.array(pmt.c32vector_elements(samples))):
+            packet = np.array(pmt.c32vector_elements(samples), np.complex64)
+            self._look_at(packet)
+            if not self.gate.offer(packet):
                 self.refused += 1
                 self.message_port_pub(_REFUSED, message)
                 if self.refused == 1:
@@ -66,17 +84,47 @@ class GatedBlock(Block):
 
     def _data(self, inputs: Ports) -> np.ndarray:
         """What to hand the gate. Tagged bursts go to its queue here, for as long as it has room."""
-        if self.error:
-            raise self.error
-        if not isinstance(self.gate, PacketGate):
-            return inputs[-1]
-        gate = self.gate
-        for burst in (
-            self._reader.take(inputs[-1], lambda: not gate.full) if self._data_ports else ()
-        ):
-            gate.offer(burst)
+        if self._error:
+            raise self._error
+        if not self._data_ports:
+            return NO_SAMPLES
+        data, gate = inputs[-1][self._reader.skip_remains(len(inputs[-1])) :], self.gate
+        if len(data) > self._looked:
+            self._look_at(data[self._looked :])
+            self._looked = len(data)
+        if not isinstance(gate, PacketGate):
+            return data
+        if not gate.full and len(data):
+            first = self.nitems_read(self._data_port)
+            for burst in self._reader.take(data, lambda: not gate.full):
+                gate.offer(burst)
+            self._note_taken(self.nitems_read(self._data_port) - first, consumed=True)
         return NO_SAMPLES
+
+    def _note_taken(self, count: int, consumed: bool = False) -> None:
+        self._looked = max(self._looked - count, 0)
+        if self._tags is not None:
+            self._tags.take(tags_on(self, self._data_port, count, count * consumed), count)
 
     def _used(self, count: int) -> None:
         if count:
+            self._note_taken(count)
             self._consume(self._data_port, count)
+
+    def _parts(self, grants: np.ndarray, offset: int, used: int, made: int) -> list[Part]:
+        """What the gate has just sent, from ``offset`` into the slot of ``grants[0]``."""
+        if isinstance(self.gate, PacketGate):
+            return self.gate.take_parts()
+        assert isinstance(self.gate, StreamGate) and self._tags is not None
+        taken = self._tags.taken
+        return self.gate.parts(grants, offset, made, range(taken - used, taken))
+
+    def _tags_in(self, parts: list[Part]) -> list[Placed]:
+        assert self._tags is not None
+        finished = self.gate.finished if isinstance(self.gate, PacketGate) else self._tags.taken
+        return self._tags.sent_in(parts, finished)
+
+    def _begin(self, wiring: Wiring) -> None:
+        self._looked, lost = 0, self._reader.restart()
+        if self._tags is not None:
+            self._tags.forget_last(lost)

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..buffers import NO_SAMPLES
 from ..simulation.channel import LEVELS, Channel, check_pu_at_receiver
 from ..simulation.leakage import Leakage
 from ._base import COMPLEX, Block, Change, Ports, ScenarioLike
+from ._tags import add_tags, for_receiver, tags_on
+from ._wiring import Wiring
 
 
 class channel_model(Block):
@@ -16,6 +19,7 @@ class channel_model(Block):
 
     Inputs: the PU, any waveform of power 1 while on; and the node's samples as they are sent.
     Outputs: the sensing antenna; and, optionally, SU2's antenna. The noise has power 1.
+    The first has the tags of both inputs. SU2 gets the node's, but not a packet's length tag.
 
     The residual follows each sample sent. With physical leakage, the sensing antenna also hears
     the node through a delay, several paths and an amplifier, which a canceller must remove.
@@ -43,16 +47,31 @@ class channel_model(Block):
         self._configure(scenario, parameters, pu_at_receiver_db=pu_at_receiver_db)
         at_receiver = check_pu_at_receiver(pu_at_receiver_db)
         self._channel = Channel(self.scenario, checks.seed(seed), at_receiver, leakage)
+        self._has_pu = self.waits_for_tx = False
         self._take_batches()
+
+    def _begin(self, wiring: Wiring) -> None:
+        rest_of_slot = np.zeros(-self._channel.now % self.scenario.slot_samples, COMPLEX)
+        self._channel.process(rest_of_slot, rest_of_slot, rest_of_slot.copy(), NO_SAMPLES)
+        self._has_pu = False
+
+    def handle_forecast(self, _count: int, _ports: int) -> list[int]:
+        # Asking for the PU first tells a paused PU from a stalled loop.
+        self.waits_for_tx = self._has_pu
+        return [1, int(self._has_pu)]
 
     def _prepare(self) -> Change:
         levels = self.scenario, check_pu_at_receiver(self._options["pu_at_receiver_db"])
         return lambda: self._channel.retune(*levels)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        ports = [*inputs, *outputs, np.empty_like(outputs[0])][:4]
-        count = self._room(self._channel.now % self.scenario.slot_samples, min(map(len, ports)))
-        self._channel.process(*(port[:count] for port in ports))
+        room = min(map(len, inputs + outputs))
+        count = self._room(self._channel.now % self.scenario.slot_samples, room)
+        self._has_pu, self.waits_for_tx = len(inputs[0]) > count, False
+        self._channel.process(*(port[:count] for port in [*inputs, *outputs, NO_SAMPLES][:4]))
+        own = tags_on(self, 1, count)
+        add_tags(self, 0, tags_on(self, 0, count) + own)
+        add_tags(self, 1, for_receiver(own) if len(outputs) > 1 else [])
         self._consume(0, count)
         self._consume(1, count)
         return count

@@ -9,15 +9,23 @@ from .. import checks, records
 from ..buffers import NO_SAMPLES, DelayLine
 from ..errors import InputError
 from ..files import PathLike
+from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
 from ..node.detector import Detector
+from ..node.input_level import InputLevel, check_noise_dbfs
 from ..node.settings import NodeSettings
 from ..node.timing import delay_for_echo
 from ..planning.designing import REDESIGNED, Design, design_node, node_settings
 from ..policies import ThresholdPair
 from ..sensing.calibration import Calibration, as_calibration
+from ._band_events import BandEvents
 from ._base import COMPLEX, FLOAT, PRODUCED, RECORD, Block, Change, Ports, ScenarioLike
 from ._echo_tag import echo_delays
+from ._loop_checks import check_detector
+from ._tags import add_tags, tags_on
+from ._wiring import Wiring
+
+_AUDIT_SLOTS = 2048  # between looks at the self-audit
 
 
 class energy_detector(Block):
@@ -26,6 +34,12 @@ class energy_detector(Block):
     Inputs: the sensing antenna; and, optionally, what the node sent while that was received.
     Without the second, the node counts as silent.
     Outputs: one grant for each slot, 1 to talk and 0 to be silent; and, optionally, slot records.
+    The tags of the first input go to the slot that heard them. The port events gives a dictionary
+    of busy, slot and sample each time that the band turns busy or idle.
+
+    The noise is assumed to have power 1. For a file or an SDR, give its floor as noise_dbfs, or
+    "auto" to find and follow it. An input that lies under the assumed floor gets a warning, and
+    one that is 6 dB under it means silence.
 
     The thresholds are designed from the scenario, unless eps0 and eps1 give them directly as
     mean powers. A slot with NaN in it is busy. The sensing windows follow the echo's delay, which
@@ -37,11 +51,14 @@ class energy_detector(Block):
         eps0, eps1: thresholds after silence and after talking, as mean powers; None designs them.
         calibration: a measured receiver, or its file.
         track_db: how far the noise floor is followed from the designed one, in dB.
-        audit: whether to estimate the collision ratio, which needs the second input.
+        audit: whether to estimate the collision ratio, and warn if it is over the limit. That
+            needs the second input.
+        noise_dbfs: the input's noise floor in dBFS, or "auto"; None for a power of 1.
+        check_floor: whether to warn of a wrong floor, and to be silent under one far too low.
         parameters: any of Scenario's, on top of that. They are what the node assumes.
     """
 
-    _LIVE = (*REDESIGNED, "eps0", "eps1", "track_db")
+    _LIVE = (*REDESIGNED, "eps0", "eps1", "track_db", "noise_dbfs")
 
     def __init__(
         self,
@@ -52,10 +69,14 @@ class energy_detector(Block):
         calibration: Calibration | PathLike | None = None,
         track_db: float = 0.0,
         audit: bool = True,
+        noise_dbfs: float | str | None = None,
+        check_floor: bool = True,
         **parameters: Any,
     ) -> None:
         super().__init__([COMPLEX, COMPLEX], [FLOAT, RECORD], optional=(1, 1))
-        self._configure(scenario, parameters, eps0=eps0, eps1=eps1, track_db=track_db)
+        options = {"eps0": eps0, "eps1": eps1, "track_db": track_db, "noise_dbfs": noise_dbfs}
+        self._configure(scenario, parameters, **options)
+        self._check_floor, self._events = checks.flag("check_floor", check_floor), BandEvents(self)
         self._calibration, self._audit = as_calibration(calibration), audit
         self.design: Design | None = None
         self._echo_delay = max((self._calibration and self._calibration.delay_samples) or 0, 0)
@@ -64,18 +85,37 @@ class energy_detector(Block):
         # Silent slots that the MAC is still to be given, so that it can wait for the echo.
         self._owed = self._added_delay = self._detector.settings.added_delay
         self._unheard = 0  # slots that were passed over, and still need a record
+        self._alarm, self._next_audit = LimitAlarm(standard_errors=4), _AUDIT_SLOTS
+        self._withheld_until = 0  # in grants
+        self._origin = 0  # the sample at which this run began
+        self.samples_heard = self.grants_given = 0  # in this run
+        self.is_waiting = False  # for input, with room for its output
         self._take_batches()
+
+    def _begin(self, wiring: Wiring) -> None:
+        check_detector(self, wiring)
+        if self.samples_heard:
+            slot = self._detector.decider.next_slot
+            self._detector.restart(slot, self._echo_delay)
+            self._origin, self._own_delay = slot * self.scenario.slot_samples, None
+            self._owed, self._unheard, self._withheld_until = self._added_delay, 0, 0
+            self.samples_heard = self.grants_given = 0
+
+    def withhold_grants(self, slots: int) -> None:
+        """Grant nothing for so many more slots: the loop has played silence in their place."""
+        self._withheld_until = max(self._withheld_until, self.grants_given) + slots
 
     def estimate(self) -> Estimate:
         """The collision ratio and the world, as the node estimates them from what it has heard."""
         return self._detector.audit.estimate()
 
-    def _settings(self) -> NodeSettings:
+    def _settings(self, noise_dbfs: float | str | None) -> NodeSettings:
         given = {name: self._options[name] for name in ("eps0", "eps1")}
         if all(value is None for value in given.values()):
             parts = self.scenario, self._policy, self._calibration, self._echo_delay
             self.design = design_node(*parts)
-            return node_settings(self.design, self._options["track_db"], self._audit)
+            track_db = InputLevel.track_db(noise_dbfs, self._options["track_db"])
+            return node_settings(self.design, track_db, self._audit)
         if None in given.values():
             raise InputError("give both eps0 and eps1, or neither to have them designed")
         pair = [checks.number(name, value, 0, math.inf) for name, value in given.items()]
@@ -85,7 +125,16 @@ class energy_detector(Block):
         return NodeSettings(scenario=self.scenario, policy=policy, added_delay=added, audit=audit)
 
     def _new_detector(self) -> Detector:
-        return Detector(self._settings(), self._echo_delay)
+        noise_dbfs = check_noise_dbfs(self._options["noise_dbfs"])
+        if noise_dbfs is not None and self._calibration:
+            raise InputError("the calibration gives the noise floor, so leave noise_dbfs out")
+        if noise_dbfs is not None and self.scenario.statistic != "energy":
+            raise InputError(
+                f"noise_dbfs scales energies, not the statistic {self.scenario.statistic}"
+            )
+        settings = self._settings(noise_dbfs)
+        level = InputLevel(settings, noise_dbfs, self._check_floor)
+        return Detector(settings, self._echo_delay, level)
 
     def _prepare(self) -> Change:
         detector = self._new_detector()
@@ -99,8 +148,10 @@ class energy_detector(Block):
 
     def _follow_echo(self, delay: int) -> None:
         """The second input is delayed by this much from here on: move the windows to match."""
-        now, slot = self.nitems_read(0), self.scenario.slot_samples
-        if delay == 0 and self._echo_delay and not now:  # straight from the Feedback Source
+        now, slot = self._origin + self.samples_heard, self.scenario.slot_samples
+        if (
+            delay == 0 and self._echo_delay and not self.samples_heard
+        ):  # straight from the Feedback Source
             self._own_delay = DelayLine(self._echo_delay)
         if delay in (0, self._echo_delay):
             return
@@ -114,17 +165,36 @@ class energy_detector(Block):
         self._owed, self._added_delay = self._owed + more, self._added_delay + more
 
     def _give(self, outputs: Ports, grants: np.ndarray, slots: np.ndarray) -> int:
+        grants[: max(self._withheld_until - self.grants_given, 0)] = 0
+        self.grants_given += len(grants)
         for port, (output, made) in enumerate(zip(outputs, (grants, slots), strict=False)):
             output[: len(made)] = made
             self._produce(port, len(made))
         return PRODUCED
 
+    def _give_silence(self, outputs: Ports) -> int:
+        unheard = min(self._unheard, len(outputs[0]))
+        owed = min(self._owed, len(outputs[0]) - unheard)
+        self._unheard, self._owed = self._unheard - unheard, self._owed - owed
+        passed_over = records.blank(unheard)
+        passed_over[:, [records.BUSY, records.GRANT, records.DECIDED]] = 1, 0, 1
+        return self._give(outputs, np.zeros(owed + unheard), passed_over)
+
+    def _pass_tags(self, count: int, outputs: Ports) -> None:
+        """Each goes to the slot whose window holds its sample, even one that is not yet whole."""
+        if tags := tags_on(self, 0, count):
+            offset, slot = self._detector.offset, self.scenario.slot_samples
+            for port in range(len(outputs)):
+                add_tags(self, port, [((offset + place) // slot, tag) for place, tag in tags])
+
+    def handle_forecast(self, _count: int, ports: int) -> list[int]:
+        self.is_waiting = True
+        return [1] * ports
+
     def _work(self, inputs: Ports, outputs: Ports) -> int:
+        self.is_waiting = False
         if self._owed or self._unheard:
-            passed_over = records.blank(self._unheard)
-            passed_over[:, [records.BUSY, records.GRANT, records.DECIDED]] = 1, 0, 1
-            silence, self._owed, self._unheard = np.zeros(self._owed + self._unheard), 0, 0
-            return self._give(outputs, silence, passed_over)
+            return self._give_silence(outputs)
         space = len(outputs[0]) * self.scenario.slot_samples
         count, own = self._room(self._detector.offset, min(space, *map(len, inputs))), NO_SAMPLES
         if len(inputs) > 1:
@@ -136,7 +206,13 @@ class energy_detector(Block):
             if self._owed or self._unheard:
                 return self._work(inputs, outputs)
             own = self._own_delay(inputs[1][:count]) if self._own_delay else inputs[1][:count]
+        self._pass_tags(count, outputs)
         slots = self._detector.process(inputs[0][:count], own)
+        self._events.publish(slots, self._detector)
+        self.samples_heard += count
+        if self.design and self._detector.decider.next_slot >= self._next_audit:
+            self._next_audit += _AUDIT_SLOTS + len(slots)
+            self._alarm.check(self.estimate(), self.scenario)
         for port in range(len(inputs)):
             self._consume(port, count)
         return self._give(outputs, slots[:, records.GRANT], slots)

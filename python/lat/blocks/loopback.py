@@ -3,7 +3,10 @@
 import math
 from typing import Any
 
-from .. import checks
+import numpy as np
+
+from .. import checks, records
+from ..buffers import NO_SAMPLES
 from ..errors import InputError
 from ..learning.audit import Estimate
 from ..mac.packets import Packets
@@ -16,18 +19,23 @@ from ..recordings.replay import RecordedPrimary
 from ..scenario import MAX_SLOTS
 from ..simulation.channel import check_pu_at_receiver
 from ..simulation.leakage import Leakage
+from ..simulation.meter import Meter
 from ..simulation.metrics import Measurement, Tally
 from ..simulation.primary import PskPrimary
 from ..simulation.sample_engine import ClosedLoop
+from ._band_events import BandEvents
 from ._base import COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock
+from ._spare_outputs import SpareOutputs
+from ._tags import add_tags, for_receiver
 
 
 class loopback(GatedBlock):
     """The whole closed loop in one block: PU, channel, detector, MAC and meter.
 
     Input: the data, at power 1, as for the MAC Controller.
-    Outputs: the sensing antenna; SU2's antenna; slot records.
+    Outputs: the sensing antenna; SU2's antenna; slot records. Any of them may stay unconnected.
+    The data's tags reach both antennas, and the port events tells when the band turns busy or idle.
 
     With one seed it decides as the separate blocks do, only much faster. With physical leakage it
     first calibrates itself, and the first output is what its canceller leaves. The node is designed
@@ -49,6 +57,7 @@ class loopback(GatedBlock):
         seed: of the random processes.
         slots: how many to run; 0 for no end.
         audit: whether the node estimates its own collision ratio.
+        normalise: scale the data to power 1. Without it, another power gets a warning.
         parameters: any of Scenario's, on top of that.
     """
 
@@ -72,24 +81,35 @@ class loopback(GatedBlock):
         seed: int = 0,
         slots: int = 0,
         audit: bool = True,
+        normalise: bool = False,
         **parameters: Any,
     ) -> None:
-        super().__init__(mode, [], [COMPLEX, COMPLEX, RECORD])
+        super().__init__(mode, [], [COMPLEX, COMPLEX, RECORD], optional=(0, 2))
+        self._spare = SpareOutputs([port.itemsize for port in self._types[1]])
+        self._events, self._length_tag = BandEvents(self), (packets or Packets()).length_tag
         options = {"pu_at_receiver_db": pu_at_receiver_db, "actual": actual, "track_db": track_db}
         self._configure(scenario, parameters, **options)
         self._audit = audit
         self._world = world = World(self.scenario, actual, checks.seed(seed), leakage, pu_recording)
         gate = self._make_gate(self.scenario.tx_power_db, when_empty, packets)
+        self._follow_data(normalise)
         node = Node(self._new_detector(), gate, world.echo)
         self._loop = ClosedLoop(
             node,
             world.primary,
             world.channel(check_pu_at_receiver(pu_at_receiver_db)),
             Tally(node.delay_slots, world.actual.link_rate, running=True),
+            Meter(world.actual),
         )
         samples = checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_samples
         self._end = samples + world.echo_delay if samples else math.inf  # the last slot is heard
         self._take_batches()
+
+    def to_basic_block(self) -> Any:
+        """GNU Radio calls this to connect the block."""
+        basic_block = super().to_basic_block()
+        self._spare.follow(self, basic_block)
+        return basic_block
 
     def measurement(self) -> Measurement:
         """The figures so far."""
@@ -124,6 +144,7 @@ class loopback(GatedBlock):
             loop.node.retune(detector)
             loop.node.gate.set_power(actual.tx_power_db)
             loop.tally.restart(actual.link_rate)
+            loop.meter.retune(actual)
 
         return change
 
@@ -134,12 +155,20 @@ class loopback(GatedBlock):
         left = min(self._end - self._loop.channel.now, len(outputs[0]))
         if not left:
             return DONE
-        count = self._room(self.gate.offset, int(left))
-        used, made, slots = self._loop.run(
-            self._data(inputs), outputs[0][:count], outputs[1][:count]
-        )
-        outputs[2][: len(slots)] = slots
+        node, offset = self._loop.node, self.gate.offset
+        count, grants = self._room(offset, int(left)), node.grants
+        heard_by_su2 = len(outputs) > 1 and not self._spare.is_spare(1)
+        su2 = outputs[1][:count] if heard_by_su2 else NO_SAMPLES
+        used, made, slots = self._loop.run(self._data(inputs), outputs[0][:count], su2)
         self._used(used)
-        for port, items in enumerate((made, made, len(slots))):
+        if self._tags or self._mode in ("tagged", "pdu"):
+            grants = np.concatenate([grants, slots[:, records.GRANT]])
+            tags = self._tags_in(self._parts(grants, offset, used, made))
+            add_tags(self, 0, tags)
+            add_tags(self, 1, for_receiver(tags, self._length_tag) if heard_by_su2 else [])
+        self._events.publish(slots, node.detector)
+        for output in outputs[2:]:
+            output[: len(slots)] = slots
+        for port, items in enumerate((made, made, len(slots))[: len(outputs)]):
             self._produce(port, items)
         return PRODUCED

@@ -5,13 +5,17 @@ from typing import Any
 from ..mac.packets import Packets
 from ._base import COMPLEX, FLOAT, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock
+from ._loop_checks import check_mac
+from ._tags import BurstMarks, add_tags
+from ._wiring import Wiring
 
 
 class mac_controller(GatedBlock):
     """Gates the transmit stream: one slot of output for each grant, zeros where it is silent.
 
     Inputs: the Energy Detector's grants; and, except in the mode pdu, the data, at power 1.
-    Output: the samples to send, scaled by tx_power_db.
+    Output: the samples to send, scaled by tx_power_db. They keep the data's tags. The tag burst is
+    true on the first sample of each transmission, and false on the first silent one after it.
 
     While silent, the mode pause holds the data, so that no sample is lost or repeated, and drop
     discards it. The modes tagged and pdu send packets: one that is cut off is sent again, whole.
@@ -23,6 +27,7 @@ class mac_controller(GatedBlock):
         mode: pause, drop, tagged or pdu.
         when_empty: wait, or silent.
         packets: the settings of the modes tagged and pdu.
+        normalise: scale the data to power 1. Without it, another power gets a warning.
         parameters: any of Scenario's, on top of that. It uses slot_samples and tx_power_db.
     """
 
@@ -35,12 +40,22 @@ class mac_controller(GatedBlock):
         mode: str = "pause",
         when_empty: str = "wait",
         packets: Packets | None = None,
+        normalise: bool = False,
         **parameters: Any,
     ) -> None:
         super().__init__(mode, [FLOAT], [COMPLEX])
         self._configure(scenario, parameters)
         self._make_gate(self.scenario.tx_power_db, when_empty, packets)
+        self._follow_data(normalise)
+        self._marks = BurstMarks()
+        self.grants_taken = self.samples_sent = 0  # in this run
         self._take_batches()
+
+    def _begin(self, wiring: Wiring) -> None:
+        super()._begin(wiring)
+        check_mac(self, wiring)
+        self.gate.interrupt()
+        self.gate.offset = self.grants_taken = self.samples_sent = 0
 
     def _prepare(self) -> Change:
         power_db = self.scenario.tx_power_db
@@ -50,8 +65,13 @@ class mac_controller(GatedBlock):
         return [1, *self._data_needed()]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        count = self._room(self.gate.offset, len(outputs[0]))
+        offset = self.gate.offset
+        count = self._room(offset, len(outputs[0]))
         slots, used, made = self.gate.run(inputs[0], self._data(inputs), outputs[0][:count])
         self._used(used)
+        parts = self._parts(inputs[0][: slots + 1], offset, used, made)
+        self._marks.mark(self, parts, made)
+        add_tags(self, 0, self._tags_in(parts))
         self._consume(0, slots)
+        self.grants_taken, self.samples_sent = self.grants_taken + slots, self.samples_sent + made
         return made

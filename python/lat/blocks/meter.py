@@ -6,6 +6,8 @@ from .. import records
 from ..simulation.meter import Meter, add_truth
 from ..simulation.metrics import Measurement, Tally
 from ._base import COMPLEX, FLOAT, RECORD, Block, Change, Ports, ScenarioLike
+from ._loop_checks import check_slots
+from ._wiring import Wiring
 
 
 class meter(Block):
@@ -16,6 +18,7 @@ class meter(Block):
     Output, optional: slot records, with the truth and the running figures filled in.
 
     measurement() gives the figures since the start, or since the last change of a setting.
+    The throughput is that of the power really sent.
 
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
@@ -27,7 +30,7 @@ class meter(Block):
     def __init__(self, scenario: ScenarioLike = None, **parameters: Any) -> None:
         super().__init__([FLOAT, COMPLEX, RECORD], [RECORD], optional=(1, 1))
         self._configure(scenario, parameters)
-        self._meter = Meter(self.scenario.slot_samples)
+        self._meter = Meter(self.scenario)
         self._tally = Tally(self.scenario.delay_slots, self.scenario.link_rate, running=True)
         self._counted = records.blank(0)  # slots that wait for their records, or for room
         self._kept = 0
@@ -38,8 +41,18 @@ class meter(Block):
         return self._tally.measurement()
 
     def _prepare(self) -> Change:
-        rate = self.scenario.link_rate
-        return lambda: self._tally.restart(rate)
+        scenario = self.scenario
+
+        def change() -> None:
+            self._tally.restart(scenario.link_rate)
+            self._meter.retune(scenario)
+
+        return change
+
+    def _begin(self, wiring: Wiring) -> None:
+        check_slots(self, 2, wiring)
+        self._meter.start_slot()
+        self._counted, self._kept = records.blank(0), 0
 
     def handle_forecast(self, _count: int, ports: int) -> list[int]:
         return ([0, 0, 1] if len(self._counted) else [1, 1, 0])[:ports]

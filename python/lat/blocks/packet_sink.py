@@ -7,6 +7,7 @@ from ..files import PathLike, atomic_output, check_outputs
 from ..mac.framing import Reassembler, as_ranges
 from ._base import BYTE, DONE, Block, Ports
 from ._bursts import BurstReader
+from ._wiring import Wiring
 
 
 class packet_sink(Block):
@@ -40,8 +41,11 @@ class packet_sink(Block):
         }
         return counts | {"duplicates": got.duplicates, "out_of_order": got.out_of_order}
 
+    def _begin(self, wiring: Wiring) -> None:
+        self._reader.restart()
+
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        for packet in self._reader.take(inputs[0]):
+        for packet in self._reader.take(inputs[0][self._reader.skip_remains(len(inputs[0])) :]):
             self.reassembler.take(packet.tobytes())
         return DONE if self.reassembler.over and not self._quiet else 0
 

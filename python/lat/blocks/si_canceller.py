@@ -12,6 +12,7 @@ from ..files import PathLike
 from ..sensing.calibration import Calibration, as_calibration
 from ._base import COMPLEX, Block, Change, Ports
 from ._echo_tag import mark_echo_delay
+from ._tags import add_tags, tags_on
 
 
 class si_canceller(Block):
@@ -45,7 +46,7 @@ class si_canceller(Block):
         super().__init__([COMPLEX, COMPLEX], [COMPLEX, COMPLEX], optional=(0, 1))
         self._configure(None, {}, adapt=adapt)
         self._take_batches()
-        self._delay_told = False
+        self._delay_told, self._samples = False, 0
         measured = as_calibration(calibration)
         self._canceller: Canceller | TrainingCanceller
         if measured is None:
@@ -83,13 +84,15 @@ class si_canceller(Block):
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         count = self._room(0, min(map(len, inputs + outputs)))
         results = self._canceller.process(inputs[0][:count], inputs[1][:count])
-        for output, result in zip(outputs, results, strict=False):
+        for port, (output, result) in enumerate(zip(outputs, results, strict=False)):
             output[:count] = result
+            add_tags(self, port, tags_on(self, port, count))
         if not self._delay_told and count and len(outputs) > 1 and (running := self._running()):
-            first = getattr(self._canceller, "untrained_samples", 0) - self.nitems_written(1)
+            first = getattr(self._canceller, "untrained_samples", 0) - self._samples
             if first < count:
                 mark_echo_delay(self, 1, max(first, 0), running.echo.delay)
                 self._delay_told = True
+        self._samples += count
         self._consume(0, count)
         self._consume(1, count)
         return count

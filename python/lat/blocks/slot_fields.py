@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import checks, records
 from ._base import FLOAT, RECORD, Block, Ports
+from ._tags import add_tags, tags_on
 
 
 class slot_fields(Block):
@@ -29,11 +30,13 @@ class slot_fields(Block):
             records.FIELDS.index(checks.choice("field", n, records.FIELDS)) for n in names
         ]
         self._unknown = float(unknown)
-        self._take_batches(2048)
+        self._take_batches(best=2048)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         slots = inputs[0][: len(outputs[0])]
-        for output, column in zip(outputs, self._columns, strict=True):
+        tags = tags_on(self, 0, len(slots))
+        for port, (output, column) in enumerate(zip(outputs, self._columns, strict=True)):
+            add_tags(self, port, tags)
             output[: len(slots)] = np.nan_to_num(slots[:, column], nan=self._unknown)
         self._consume(0, len(slots))
         return len(slots)

@@ -39,7 +39,7 @@ def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) 
     pu = PrimarySource(world.primary) if recorded else pu_source(actual, seed=world.seed)
     air = feedback_source(actual, line=line)
     channel = channel_model(actual, leakage=world.leakage, seed=world.seed)
-    detector = energy_detector(**node, calibration=world.calibration)
+    detector = energy_detector(**node, calibration=world.calibration, check_floor=False)
     mac, truth = mac_controller(actual), meter(actual)
     heard, own = (channel, 0), (air, 0)
     if world.calibration and world.calibration.echo:
@@ -80,7 +80,6 @@ def engine(
         node |= {"leakage": world.leakage, "pu_recording": recording, "seed": world.seed}
         loop = loopback(**node, actual=dict(actual or {}))
         graph.connect(data, loop)
-        discard(graph, (loop, 0), (loop, 1))
         slots, auditor = (loop, 2), loop
 
     def run(take: Callable[[np.ndarray], bool]) -> None:

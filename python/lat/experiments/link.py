@@ -23,7 +23,6 @@ from ..simulation.traffic.process import traffic_of
 from ..theory.traffic import MarkovTraffic
 from . import ofdm
 from .diagnosis import check_outcome
-from .flowgraphs import discard
 
 _FLUSH = 1500  # trailers that fill every buffer on the way, in case SU2 hears none of them
 
@@ -112,7 +111,6 @@ class Link:
         graph.connect(self._source, digital.ofdm_tx(**modem), level, self._loop)
         graph.connect((self._loop, 1), digital.ofdm_rx(**modem), self._sink)
         graph.connect((self._loop, 2), RecordProbe(take, graph))
-        discard(graph, (self._loop, 0))
         run_flowgraph(graph, stop)
         return self._outcome(stuck)
 

@@ -15,10 +15,12 @@ _LONG_TALK = 50  # of the PU's mean cycles, as designed
 class LimitAlarm:
     """Warns when the recent estimate goes over the limit by more than chance explains.
 
-    It warns again only after the estimate has been back under the limit.
+    That is, by ``standard_errors``. It warns again only after the estimate has been back under
+    the limit.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, standard_errors: float = 2.0) -> None:
+        self._standard_errors = standard_errors
         self._raised = self._told_of_long_talk = False
 
     def check(self, estimate: Estimate, scenario: Scenario) -> None:
@@ -40,7 +42,7 @@ class LimitAlarm:
             return
         # A burst's collisions vary about as much as their mean, and so does its length.
         error = math.sqrt(2 / min(estimate.bursts, 2 * RECENT_BURSTS))
-        if self._raised or ratio < limit * (1 + 2 * error):
+        if self._raised or ratio < limit * (1 + self._standard_errors * error):
             return
         self._raised = True
         way_out = (

@@ -2,6 +2,7 @@
 
 import abc
 import sys
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,15 @@ def pass_samples(data: np.ndarray, out: np.ndarray, open_for: int, gain: float, 
     return min(len(out), len(data)) if drop else count
 
 
+class Part(NamedTuple):
+    """Samples that were sent in one piece."""
+
+    time: int  # of the first, in the output of the call
+    length: int
+    data: int  # the place of the first in all the data
+    needed_from: int  # no data before this place will be sent again
+
+
 class Gate(abc.ABC):
     """Turns one grant for each slot, and data, into the samples on the air.
 
@@ -39,14 +49,19 @@ class Gate(abc.ABC):
 
     def __init__(self, slot_samples: int, tx_power_db: float, wait: bool) -> None:
         self.slot_samples, self.wait = slot_samples, wait
-        self.offset = 0
+        self.offset, self._scale = 0, 1.0
         self.set_power(tx_power_db)
         nothing = np.zeros(0, np.complex64)  # compiles now, not in the first slot
         pass_samples(nothing, nothing, granted_samples(0.0, slot_samples), 1.0, False)
 
     def set_power(self, tx_power_db: float) -> None:
         """Set the power gain from data to air."""
-        self.gain = from_db(tx_power_db) ** 0.5
+        self._amplitude = from_db(tx_power_db) ** 0.5
+        self.gain = self._amplitude * self._scale
+
+    def set_scale(self, scale: float) -> None:
+        """Set the amplitude gain that brings the data to power 1 first."""
+        self._scale, self.gain = scale, self._amplitude * scale
 
     def horizon(self, data: int) -> int:
         """How many samples can surely be made from ``data`` samples, without waiting."""
@@ -84,6 +99,23 @@ class StreamGate(Gate):
     ) -> None:
         super().__init__(slot_samples, tx_power_db, wait)
         self.drop = drop
+
+    def parts(self, grants: np.ndarray, offset: int, made: int, data: range) -> list[Part]:
+        """What a call sent that began ``offset`` samples into the slot of ``grants[0]``.
+
+        ``data`` holds the places of the samples that it used.
+        """
+        parts, time, place = [], 0, data.start
+        for grant in grants.tolist():
+            if time >= made:
+                break
+            span = min(self.slot_samples - offset, made - time)
+            open_for = granted_samples(grant, self.slot_samples) - offset
+            if (length := min(open_for, span, data.stop - place)) > 0:
+                parts.append(Part(time, length, place, place))
+            place += span if self.drop and grant != BEFORE_FIRST_GRANT else max(length, 0)
+            time, offset = time + span, 0
+        return parts
 
     def _fill(self, grant: float, data: np.ndarray, span: np.ndarray) -> tuple[int, int]:
         open_for = granted_samples(grant, self.slot_samples) - self.offset

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
-from .gate import Gate, granted_samples, pass_samples
+from .gate import Gate, Part, granted_samples, pass_samples
 
 MAX_PACKET_SAMPLES = 2**22
 
@@ -53,10 +53,12 @@ class PacketGate(Gate):
         super().__init__(slot_samples, tx_power_db, wait)
         self._queue: deque[np.ndarray] = deque()
         self._rules, self._gap = rules, rules.gap_samples
-        self._now = self._not_before = 0  # sample indices
+        self._now = self._not_before = self._call_start = 0  # sample indices
         self._settled = -1  # a start that has been checked against its slot
         self._done = 0  # samples of the first packet that are out
         self.sent = self.cut = 0
+        self.finished = 0  # samples in the packets that have gone out whole
+        self._parts: list[Part] | None = None
         self.on_sent: Callable[[int, int], None] = lambda start, end: None
 
     @property
@@ -79,6 +81,11 @@ class PacketGate(Gate):
         if len(packet):
             self._queue.append(np.array(packet, np.complex64))
         return True
+
+    def take_parts(self) -> list[Part]:
+        """What was sent since the last call of this. The first call starts the record."""
+        parts, self._parts, self._call_start = self._parts or [], [], self._now
+        return parts
 
     def interrupt(self) -> None:
         """Give up the packet on the air, if there is one. It stays first in the queue."""
@@ -117,11 +124,14 @@ class PacketGate(Gate):
                 self._now = min(self._next_start(self._now, slot_start, closes), last)
             packet, rest = self._queue[0], span[self._now - first :]
             count = pass_samples(packet[self._done :], rest, len(rest), self.gain, False)
+            if count and self._parts is not None:
+                time, place = self._now - self._call_start, self.finished + self._done
+                self._parts.append(Part(time, count, place, self.finished))
             self._now, self._done = self._now + count, self._done + count
             if self._done == len(packet):
                 self._queue.popleft()
                 self._done, self._not_before = 0, self._now + self._gap
-                self.sent += 1
+                self.sent, self.finished = self.sent + 1, self.finished + len(packet)
                 self.on_sent(self._now - len(packet), self._now)
         if not self.wait:
             self._now = last

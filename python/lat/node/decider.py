@@ -51,6 +51,11 @@ class Decider(NamedTuple):
         """Go on at slot number ``slot``, after a break in the samples."""
         self.clock[:] = slot, slot - 2
 
+    @property
+    def drift(self) -> float:
+        """The noise floor that the tracker has found, over the designed one."""
+        return float(self.tracker["drift"][0])
+
     def set_noise(self, noise: float) -> None:
         """Go on from this noise floor in place of the designed one."""
         self.tracker["drift"] = noise / self.floors.noise

@@ -11,6 +11,7 @@ from ..buffers import NO_SAMPLES
 from ..policies.custom import consult
 from ..sensing.sensor import COLUMNS, Sensor, measure
 from .decider import Decider, decide
+from .input_level import InputLevel
 from .self_audit import SelfAudit
 from .settings import NodeSettings
 
@@ -21,10 +22,13 @@ class Detector:
     Args:
         settings: the design to run.
         echo_delay: samples from sending a slot to hearing it.
+        level: scales and checks the input; None takes it to be in the design's units.
     """
 
-    def __init__(self, settings: NodeSettings, echo_delay: int = 0) -> None:
-        self.settings, self.echo_delay = settings, echo_delay
+    def __init__(
+        self, settings: NodeSettings, echo_delay: int = 0, level: InputLevel | None = None
+    ) -> None:
+        self.settings, self.echo_delay, self._level = settings, echo_delay, level
         self.slot_samples = settings.scenario.slot_samples
         receiver = settings.receiver
         self.sensor = Sensor(
@@ -53,6 +57,8 @@ class Detector:
         self.decider.take_over(old.decider)
         self.audit.take_over(old.audit)
         self._skip = old._skip
+        if self._level and old._level:
+            self._level.take_over(old._level)
 
     def restart(self, slot: int, skip: int = 0) -> None:
         """Go on with the window of slot number ``slot``, which starts ``skip`` samples from now."""
@@ -71,12 +77,19 @@ class Detector:
         count = (self.offset + len(rx)) // self.slot_samples
         measured, out = np.empty((count, COLUMNS)), records.blank(count)
         measure(self.sensor, rx, own, measured)
-        decide(self.decider, measured, out, 0, count)
-        if self.python_policy is not None:
-            for record in out:
-                consult(self.python_policy, record)
-        if len(own):  # a detector that is not told what was sent has no collisions to count
-            self.audit.observe(measured, out)
+        self._knows_own = len(own) > 0
+        if self._level and count:
+            self._level.run(self.decider, self._decide, measured, out)
+        else:
+            self._decide(measured, out)
         if self.echo_delay > 0:
             out[:, records.ECHO_SLOTS] = self.echo_delay / self.slot_samples
         return out
+
+    def _decide(self, measured: np.ndarray, out: np.ndarray) -> None:
+        decide(self.decider, measured, out, 0, len(out))
+        if self.python_policy is not None:
+            for record in out:
+                consult(self.python_policy, record)
+        if self._knows_own:  # a detector that is not told what was sent has no collisions to count
+            self.audit.observe(measured, out)

@@ -133,6 +133,6 @@ class Channel:
         self.now += len(pu)
 
     def process(self, pu: np.ndarray, tx: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> None:
-        """Fill ``rx`` and ``su2``; all four have one length."""
+        """Fill ``rx`` and ``su2``; all four have one length, but ``su2`` may be empty."""
         self.listen(0, *self.background(pu), tx, rx)
         self.finish(pu, tx, su2)

@@ -1,11 +1,33 @@
 """The truth about each slot, which the node itself never sees."""
 
+import math
+
 import numpy as np
 
 from .. import records
 from ..jit import jit
+from ..scenario import Scenario
+from ..units import from_db
 
 _OFFSET, _ON, _SENT, _BOTH = range(4)
+_ENERGY, _SAMPLES, _NOMINAL, _GAIN = range(4)  # of what was sent; and of the link, as designed
+_SAME_POWER = 0.002  # a power that differs by less is the nominal one, rounded
+
+
+@jit(reorder=True)
+def _energy(tx: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(tx)):
+        total += tx[i].real * tx[i].real + tx[i].imag * tx[i].imag
+    return total
+
+
+@jit(inline=True)
+def _link_rate(link: np.ndarray) -> float:
+    """log2(1 + SNR at SU2), for the mean power that was really sent; NaN if that is nominal."""
+    power = link[_ENERGY] / link[_SAMPLES] if link[_SAMPLES] else link[_NOMINAL]
+    differs = abs(power / link[_NOMINAL] - 1) > _SAME_POWER
+    return math.log2(1 + link[_GAIN] * power) if differs else math.nan
 
 
 @jit()
@@ -24,7 +46,12 @@ def _overlap(state: np.ndarray, tx: np.ndarray) -> tuple[np.int32, np.int32, np.
 
 @jit()
 def _count(
-    slot: int, counts: np.ndarray, state: np.ndarray, tx: np.ndarray, out: np.ndarray
+    slot: int,
+    counts: np.ndarray,
+    link: np.ndarray,
+    state: np.ndarray,
+    tx: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Add the samples to the slot in hand, and write the shares of each slot that ends."""
     start = row = 0
@@ -35,12 +62,16 @@ def _count(
         counts[_ON] += on
         counts[_SENT] += sent
         counts[_BOTH] += both
+        if sent:
+            link[_ENERGY] += _energy(tx[start:end])
+            link[_SAMPLES] += sent
         start = end
         if counts[_OFFSET] == slot:
             out[row, records.PU_FRACTION] = counts[_ON] / slot
             out[row, records.PU_AT_END] = state[end - 1] > 0.5
             out[row, records.SENT_FRACTION] = counts[_SENT] / slot
             out[row, records.COLLIDED_FRACTION] = counts[_BOTH] / slot
+            out[row, records.THROUGHPUT] = _link_rate(link)
             counts[:] = 0
             row += 1
 
@@ -52,11 +83,24 @@ def add_truth(truth: np.ndarray, decisions: np.ndarray) -> np.ndarray:
 
 
 class Meter:
-    """Counts, sample by sample, when the PU was on and when the node sent anything but zero."""
+    """Counts, sample by sample, when the PU was on and when the node sent anything but zero.
 
-    def __init__(self, slot_samples: int) -> None:
-        self._slot, self._counts = slot_samples, np.zeros(4, np.int64)
+    If the power sent is not the scenario's, it leaves the link's rate in the field ``throughput``,
+    for the Tally to multiply by the share of the idle time that was used.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._slot, self._counts = scenario.slot_samples, np.zeros(4, np.int64)
+        self.retune(scenario)
         self.count(np.zeros(0, np.float32), np.zeros(0, np.complex64), records.blank(0))
+
+    def retune(self, scenario: Scenario) -> None:
+        """Measure the power anew, for this link."""
+        self._link = np.array([0, 0, from_db(scenario.tx_power_db), from_db(scenario.link_gain_db)])
+
+    def start_slot(self) -> None:
+        """Forget the part of a slot that has been counted."""
+        self._counts[:] = 0
 
     @property
     def offset(self) -> int:
@@ -65,4 +109,4 @@ class Meter:
 
     def count(self, state: np.ndarray, tx: np.ndarray, out: np.ndarray) -> None:
         """Write the truth into ``out``, which has a record for each slot that ends here."""
-        _count(self._slot, self._counts, state, tx, out)
+        _count(self._slot, self._counts, self._link, state, tx, out)

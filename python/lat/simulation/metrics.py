@@ -102,7 +102,9 @@ def _add(
             use = (totals[_USED] + batch[_USED]) / idle if idle else 0.0
             collisions = totals[_COLLIDED] + batch[_COLLIDED]
             slots[k, records.COLLISION_RATIO] = collisions / busy if busy else 0.0
-            slots[k, records.WASTE_RATIO], slots[k, records.THROUGHPUT] = 1 - use, rate * use
+            real_rate = slots[k, records.THROUGHPUT]  # which the meter leaves there
+            slots[k, records.WASTE_RATIO] = 1 - use
+            slots[k, records.THROUGHPUT] = (real_rate if real_rate >= 0 else rate) * use
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +133,8 @@ class Measurement:
 
 
 class Tally:
-    """Adds up slot records. With ``running``, it also writes the ratios so far into them."""
+    """Adds up slot records. With ``running``, they are a Meter's: it also writes the ratios so far
+    into them, and takes the link's rate from the power that was really sent."""
 
     def __init__(self, delay_slots: int, link_rate: float, running: bool = False) -> None:
         self._delay, self._running = delay_slots, running
@@ -141,7 +144,7 @@ class Tally:
     def restart(self, link_rate: float) -> None:
         """Forget everything, for a scenario that has changed."""
         self._batch, self._totals, self._products = np.zeros(4), np.zeros(4), np.zeros((4, 4))
-        self._clock, self.link_rate = np.zeros(8), link_rate
+        self._clock, self.link_rate, self._nominal_rate = np.zeros(8), link_rate, link_rate
         self._alarms = np.zeros(MAX_DELAY_SLOTS + 1, bool)
 
     @property
@@ -151,7 +154,10 @@ class Tally:
 
     def add(self, slots: np.ndarray) -> None:
         """Take in the next records."""
-        rate = self.link_rate if self._running else 0.0
+        rate = self._nominal_rate if self._running else 0.0
+        if self._running and len(slots):
+            real_rate = float(slots[-1, records.THROUGHPUT])
+            self.link_rate = real_rate if real_rate >= 0 else rate
         sums = self._batch, self._totals, self._products, self._clock, self._alarms
         _add(slots, self._delay, rate, *sums)
 

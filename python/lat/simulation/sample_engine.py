@@ -55,14 +55,19 @@ def _fused(
 class ClosedLoop:
     """A ``node`` between a PU and a channel, with a meter that alone sees the truth."""
 
-    def __init__(self, node: Node, primary: Primary, channel: Channel, tally: Tally) -> None:
+    def __init__(
+        self, node: Node, primary: Primary, channel: Channel, tally: Tally, meter: Meter
+    ) -> None:
         self.node, self.primary, self.channel, self.tally = node, primary, channel, tally
-        self._meter, self._tx = Meter(node.slot_samples), np.empty(_CHUNK, np.complex64)
+        self.meter, self._tx = meter, np.empty(_CHUNK, np.complex64)
         self._unheard = records.blank(0)  # the truth of slots whose echo has not yet come back
         self._step(NO_SAMPLES, NO_SAMPLES, NO_SAMPLES)  # compiles now, not in the first slot
 
     def run(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, int, np.ndarray]:
-        """Fill both antennas as far as possible: returns data used, samples made, and records."""
+        """Fill both antennas as far as possible: returns data used, samples made, and records.
+
+        ``su2`` may be empty, if nobody listens there.
+        """
         used = made = 0
         slots = []
         while count := min(len(rx) - made, _CHUNK, self.node.gate.horizon(len(data) - used)):
@@ -77,11 +82,11 @@ class ClosedLoop:
         in_python = channel.path or node.canceller or node.detector.python_policy
         if isinstance(node.gate, StreamGate) and not in_python:
             used, out = self._fused_step(node.gate, *channel.background(pu), data, tx, rx)
-            self._meter.count(state, tx, out)
+            self.meter.count(state, tx, out)
         else:
             used, out = self._stage_by_stage(*channel.background(pu), data, tx, rx)
-            truth = records.blank((self._meter.offset + len(rx)) // node.slot_samples)
-            self._meter.count(state, tx, truth)
+            truth = records.blank((self.meter.offset + len(rx)) // node.slot_samples)
+            self.meter.count(state, tx, truth)
             truth = np.concatenate([self._unheard, truth])
             out, self._unheard = add_truth(truth[: len(out)], out), truth[len(out) :]
         channel.finish(pu, tx, su2)
