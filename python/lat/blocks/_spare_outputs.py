@@ -7,7 +7,8 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-_CONNECT = getattr(gr.hier_block2.connect, "__code__", None)  # disconnect shares this code
+# The calls that name a block's ports. Each disconnect shares the code of its connect.
+_CONNECTS = (gr.hier_block2.connect.__code__, gr.hier_block2.msg_connect.__code__)
 
 
 class SpareOutputs:
@@ -22,13 +23,16 @@ class SpareOutputs:
         """Call it from ``to_basic_block``. If that is part of a connect, adjust the sinks."""
         frame: Any = sys._getframe(1)
         for _ in range(4):
-            frame = frame and (frame if frame.f_code is _CONNECT else frame.f_back)
-        if not frame or frame.f_code is not _CONNECT:
+            frame = frame and (frame if frame.f_code in _CONNECTS else frame.f_back)
+        if not frame or frame.f_code not in _CONNECTS:
             return
-        graph, points, action = (frame.f_locals[name] for name in ("self", "points", "func"))
+        graph, action = frame.f_locals["self"], frame.f_locals["func"].__name__
+        if action == "msg_disconnect":
+            return
+        points = frame.f_locals.get("points", ())
         ends = [point if isinstance(point, tuple | list) else (point, 0) for point in points[:-1]]
         ports = {port for source, port in ends if source is block}
-        connecting = action.__name__ == "connect"
+        connecting = action != "disconnect"
         self.used |= ports
         for port in range(len(self._sizes)):
             wanted = connecting and port <= max(self.used, default=0) and port not in self.used

@@ -4,6 +4,7 @@ While blocks start, some thread waits inside ``top_block.start`` or ``top_block.
 call's frame gives the flowgraph.
 """
 
+import contextlib
 import sys
 import weakref
 from collections.abc import Iterable, Iterator
@@ -74,8 +75,9 @@ class Wiring:
     def end_message_sources(self, sender: Any) -> None:
         """Tell blocks such as a Message Strobe to end. With no stream, nothing else would."""
         fed = self._names | {edge.target for edge in self._messages}
-        sender.message_port_register_out(_END_PORT)
         for name in {edge.source for edge in self._messages} - fed:
+            with contextlib.suppress(RuntimeError):  # it has the port already
+                sender.message_port_register_out(_END_PORT)
             address = pmt.cons(pmt.intern(name), pmt.intern("system"))
             sender.message_port_sub(_END_PORT, address)
             sender.message_port_pub(_END_PORT, pmt.cons(pmt.intern("done"), pmt.from_long(1)))

@@ -85,7 +85,7 @@ class energy_detector(Block):
         # Silent slots that the MAC is still to be given, so that it can wait for the echo.
         self._owed = self._added_delay = self._detector.settings.added_delay
         self._unheard = 0  # slots that were passed over, and still need a record
-        self._alarm, self._next_audit = LimitAlarm(standard_errors=4), _AUDIT_SLOTS
+        self._alarm, self._next_audit = LimitAlarm(fewest_bursts=100), _AUDIT_SLOTS
         self._withheld_until = 0  # in grants
         self._origin = 0  # the sample at which this run began
         self.samples_heard = self.grants_given = 0  # in this run

@@ -8,19 +8,18 @@ from ..scenario import Scenario
 from .audit import Estimate
 from .learner import RECENT_BURSTS
 
-_FEWEST_BURSTS = 5
 _LONG_TALK = 50  # of the PU's mean cycles, as designed
 
 
 class LimitAlarm:
     """Warns when the recent estimate goes over the limit by more than chance explains.
 
-    That is, by ``standard_errors``. It warns again only after the estimate has been back under
-    the limit.
+    It waits for ``fewest_bursts``, and warns again only after the estimate has been back under the
+    limit.
     """
 
-    def __init__(self, standard_errors: float = 2.0) -> None:
-        self._standard_errors = standard_errors
+    def __init__(self, fewest_bursts: int = 5) -> None:
+        self._fewest_bursts = fewest_bursts
         self._raised = self._told_of_long_talk = False
 
     def check(self, estimate: Estimate, scenario: Scenario) -> None:
@@ -37,12 +36,12 @@ class LimitAlarm:
                 "self-audit cannot hear it; --policy adaptive pauses to find out"
             )
         ratio, limit = estimate.recent_collision_ratio, scenario.max_collision
-        if ratio is None or ratio <= limit or estimate.bursts < _FEWEST_BURSTS:
+        if ratio is None or ratio <= limit or estimate.bursts < self._fewest_bursts:
             self._raised = False
             return
         # A burst's collisions vary about as much as their mean, and so does its length.
         error = math.sqrt(2 / min(estimate.bursts, 2 * RECENT_BURSTS))
-        if self._raised or ratio < limit * (1 + self._standard_errors * error):
+        if self._raised or ratio < limit * (1 + 2 * error):
             return
         self._raised = True
         way_out = (

@@ -74,8 +74,8 @@ class InputLevel:
         return _FOLLOW_DB if noise_dbfs == AUTO else asked
 
     def _restart_watch(self, spread: float) -> None:
-        self._watch["spread"], self._watch["mean"] = spread, 1
-        for name in ("hold", "cusum", "low", "high"):
+        self._watch["spread"] = spread
+        for name in ("slots", "hold", "cusum", "low", "high"):
             self._watch[name] = 0
 
     def take_over(self, old: "InputLevel") -> None:
@@ -83,7 +83,7 @@ class InputLevel:
         if old._asked == self._asked:
             self.unit, self._survey, self._found = old.unit, old._survey, old._found
             self._told = old._told
-            for name in ("spread", "mean", "hold"):
+            for name in ("spread", "hold"):
                 self._watch[name] = old._watch[name]
 
     def run(

@@ -44,8 +44,9 @@ FLOOR_WATCH = np.dtype(
 
 @jit(inline=True)
 def _is_deaf(watch: Any, over_noise: float) -> bool:
-    watch.mean += (min(over_noise, 4.0) - watch.mean) * min(watch.samples / _DEAF_SAMPLES, 1.0)
-    deaf = watch.mean < DEAF * (1 - watch.allowed)
+    weight = min(max(watch.samples / _DEAF_SAMPLES, 1 / watch.slots), 1.0)
+    watch.mean += (min(over_noise, 4.0) - watch.mean) * weight
+    deaf = watch.mean < DEAF * (1 - watch.allowed) and watch.slots * watch.samples >= _DEAF_SAMPLES
     watch.hold = min(max(watch.hold - 1, 0.0) + _HOLD * deaf, watch.longest_burst)
     return deaf
 

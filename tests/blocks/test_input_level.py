@@ -1,0 +1,103 @@
+"""A file or an SDR into the Energy Detector."""
+
+import numpy as np
+import pytest
+from conftest import agrees, noise
+from gnuradio import blocks, gr, lat
+from gnuradio import filter as filters
+from gnuradio.lat import records
+from rig import loop, records_in, run, tap
+
+SLOT = 100
+NODE = {"slot_samples": SLOT, "snr_db": 0, "policy": "optimal", "departure": 0.05}
+
+
+def band(floors_dbfs, snr_db=0):
+    """A PU that is on for 20 slots in 100, and whether it is on in each slot."""
+    on = np.arange(len(floors_dbfs)) % 100 >= 80
+    power = 10 ** (np.asarray(floors_dbfs) / 10) * (1 + on * 10 ** (snr_db / 10))
+    return (noise(len(on) * SLOT) * np.sqrt(power).repeat(SLOT)).astype("c8"), on
+
+
+def detect(samples, most_items=10**6, **parameters):
+    graph, detector = gr.top_block(), lat.energy_detector(**NODE | parameters)
+    graph.connect(blocks.vector_source_c(samples), detector, blocks.null_sink(4))
+    sink = tap(graph, (detector, 1), 16)
+    graph.set_max_noutput_items(most_items)
+    said = run(graph)
+    return records_in(sink), said
+
+
+@pytest.mark.parametrize(("floor_db", "snr_db"), [(-50, 30), (-10, 9), (-6, 5)])
+@pytest.mark.parametrize("policy", ["exact", "belief", "lbt"])
+def test_a_floor_far_under_the_assumed_one_means_silence(policy, floor_db, snr_db):
+    """The PU lifts the energy to about the assumed floor, or not even that far."""
+    slots, said = detect(band([floor_db] * 1000, snr_db)[0], policy=policy)
+    assert not slots[10:, records.GRANT].any()
+    assert "stays silent" in said and "noise_dbfs" in said
+
+
+def test_a_given_floor_gives_the_decisions_of_a_floor_of_one():
+    nominal, said = detect(band([0] * 2000)[0])
+    scaled, said_too = detect(band([-50] * 2000)[0], noise_dbfs=-50)
+    assert said == said_too == "" and 0.7 < nominal[:, records.GRANT].mean() < 0.85
+    assert (scaled[:, records.GRANT] == nominal[:, records.GRANT]).all()
+    for field in (records.ENERGY, records.THRESHOLD, records.NOISE):
+        assert scaled[:, field] == pytest.approx(1e-5 * nominal[:, field], rel=1e-4)
+
+
+@pytest.mark.parametrize("policy", ["optimal", "belief", "adaptive"])
+def test_auto_finds_the_floor(policy):
+    samples, on = band([-63] * 6000)
+    slots, _ = detect(np.append(np.zeros(300), samples[300:]), noise_dbfs="auto", policy=policy)
+    grants = slots[:, records.GRANT]
+    assert not grants[:128].any()
+    assert grants[3000:][~on[3000:]].mean() > 0.9 and grants[on].mean() < 0.1
+
+
+def test_auto_follows_drift_and_steps():
+    floors = np.concatenate([np.linspace(-60, -59, 6000), [-62] * 2000, [-40] * 4000])
+    samples, on = band(floors)
+    slots, said = detect(samples, noise_dbfs="auto")
+    grants = slots[:, records.GRANT]
+    for span in (slice(5000, 6000), slice(7000, 8000), slice(11_000, 12_000)):
+        assert 10 * np.log10(np.nanmedian(slots[span, records.NOISE])) == pytest.approx(
+            floors[span].mean(), abs=0.2
+        )
+        assert grants[span][~on[span]].mean() > 0.9
+    assert grants[on].mean() < 0.1 and said.count("has moved") == 2
+    cut_otherwise, _ = detect(samples, 1013, noise_dbfs="auto")
+    assert (cut_otherwise[:, records.GRANT] == grants).all()
+
+
+def test_a_floor_that_is_too_high_is_named():
+    _, said = detect(band([3] * 2500)[0])
+    assert "3.0 dB over the assumed floor" in said
+
+
+def test_a_crowded_band_is_no_high_floor():
+    on = np.arange(5000) % 100 >= 10
+    _, said = detect((noise(5000 * SLOT) * np.sqrt(1 + on).repeat(SLOT)).astype("c8"))
+    assert said == ""
+
+
+def test_a_filter_before_the_detector_gets_a_warning():
+    low_pass = filters.fir_filter_ccf(1, filters.firdes.low_pass(1, 1, 0.4, 0.1))
+    rig = loop(1000, before_detector=[low_pass], policy="exact")
+    assert "under the assumed floor" in run(rig.graph)
+    assert rig.meter.measurement().collision_ratio > 0.9
+
+
+def test_auto_holds_the_limit_in_a_loop_at_the_level_of_an_sdr():
+    gain = [blocks.multiply_const_cc(0.003)]
+    rig = loop(4000, before_detector=gain, policy="exact", detector={"noise_dbfs": "auto"})
+    run(rig.graph)
+    measured = rig.meter.measurement()
+    assert agrees(measured.collision_ratio, measured.collision_ci, 0.1)
+    assert measured.waste_ratio < 0.2
+
+
+def test_bad_floors_are_refused():
+    for value in ("loud", np.nan, 1e3):
+        with pytest.raises(lat.InputError, match=r"noise_dbfs.*auto"):
+            lat.energy_detector(noise_dbfs=value)
