@@ -29,18 +29,20 @@ def test_examples_run(cli, page):
             assert (program, outcome.status) == ("gr-lat", 0), outcome.err
 
 
-def test_the_readme_shows_real_output(tmp_path):
-    first, second = examples(PAGES[0])[0][1].splitlines()
-    assert second == "./run test"  # which is running now
+@pytest.mark.parametrize("number", [0, 1])
+def test_the_readme_shows_real_output(tmp_path, number):
+    first, *rest = examples(PAGES[0])[number][1].splitlines()
+    assert rest in ([], ["./run test"])  # which is running now
     command = [ROOT / "run", *shlex.split(first)[1:]]
     said = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
-    shown = PAGES[0].read_text("utf-8").partition("```text\n")[2]
+    shown = PAGES[0].read_text("utf-8").split("```text\n")[number + 1]
     ours, theirs = (re.findall(r"\d\.\d+", text.partition("\n\n")[0]) for text in (said, shown))
-    # Another processor may round one threshold the other way, and so flip a decision.
-    assert len(ours) > 15 and list(map(float, ours)) == pytest.approx(
-        list(map(float, theirs)), rel=3e-3
+    # Another processor may round one threshold the other way, and so flip a decision. A policy
+    # that learns then takes another path, and agrees only as two runs do: its interval is 4% wide.
+    assert len(ours) > 12 and list(map(float, ours)) == pytest.approx(
+        list(map(float, theirs)), rel=0.04 if "adaptive" in first else 3e-3
     )
-    assert (tmp_path / "timeline.png").exists()
+    assert (tmp_path / "timeline.png").exists() == ("--plot" in first)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
