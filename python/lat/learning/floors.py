@@ -16,6 +16,8 @@ from ..sensing.slot import Floors
 from ..sensing.threshold_adaptation import energy_variance
 
 _NOISE_WANDER, _RESIDUAL_WANDER = 1.5e-3, 5e-4  # standard deviations in a block, as shares
+# A steady drift is followed without lag, as in an alpha-beta filter, and makes the noise less sure.
+_TREND_GAIN, _TREND_BLOCKS, _TREND_DOUBT, _LARGEST_STEP = 0.04, 100.0, 3.0, 0.02
 _SPREAD_SLOTS = 8000.0  # the memory of the spread
 _FALL_SLACK, _FALL_ALARM = 1.0, 12.0  # of the CUSUM tests, in standard deviations
 _RISE_SLACK, _RISE_ALARM = 0.5, 8.0
@@ -26,6 +28,7 @@ FLOOR_MODEL = np.dtype(
         ("samples", "f8"),  # in a sensing window
         ("noise", "f8"),
         ("residual", "f8"),
+        ("trend", "f8"),  # the share by which the noise changes in a block
         ("covariance", "f8", 3),  # of noise², noise·residual and residual²
         ("spread", "f8", 2),  # variance of slot energy over the textbook value: silent, talking
         ("spread_slots", "f8", 2),  # how many slots each rests on
@@ -110,7 +113,7 @@ def _correct(model: Any, power: float, energy: float, variance: float) -> None:
 @jit()
 def end_block(model: Any) -> None:
     """Update the floors from the slots that were noted since the last call."""
-    sums = model.information
+    sums, before = model.information, model.noise
     if sums[2] > 0:  # those sums equal one measurement while talking, and one while silent
         power, weight = sums[2] / sums[1], sums[1] ** 2 / sums[2]
         energy = sums[4] / sums[1]
@@ -120,8 +123,13 @@ def end_block(model: Any) -> None:
         _correct(model, 0.0, sums[3] / sums[0], 1 / sums[0])
     sums[:] = 0
     most = 0.25 * floor_variance(model, 0.0, 0.0)  # unheard for long, it is still no vaguer
+    step = min(max(model.noise / before - 1, -_LARGEST_STEP), _LARGEST_STEP)
+    model.trend += _TREND_GAIN * step - model.trend / _TREND_BLOCKS
     if model.covariance[0] < most:
-        model.covariance[0] += (_NOISE_WANDER * model.noise) ** 2
+        model.noise *= 1 + model.trend
+        model.covariance[0] += (
+            _NOISE_WANDER**2 + (_TREND_DOUBT * model.trend) ** 2
+        ) * model.noise**2
     if model.covariance[2] < 0.25 * floor_variance(model, 1.0, 1.0):
         model.covariance[2] += (_RESIDUAL_WANDER * (model.noise + model.residual)) ** 2
     for talking in range(2):
@@ -143,7 +151,7 @@ def jump_to(model: Any, power: float, energy: float, slots: float) -> None:
     for i in range(4):
         model.fall[0, i] = model.fall[1, i] = 0.0
     model.information[:] = 0
-    model.rise = 0.0
+    model.rise = model.trend = 0.0
 
 
 @jit()

@@ -61,19 +61,19 @@ def start_afresh(trellis: Any, model: Any, at: int) -> None:
         trellis.idle[at, kind] = model.idle_odds[kind] / model.arrival[kind] / total
         trellis.kinds[at, kind] = model.burst_odds[kind] / model.departure[kind] / total
         for g in range(CELLS):
-            trellis.busy[at, kind, g] = trellis.kinds[at, kind] * model.weights[g]
+            trellis.busy[at, kind, g] = trellis.kinds[at, kind] * model.weights_by_kind[kind, g]
 
 
 @jit(reorder=True)
 def step_forward(trellis: Any, model: Any, at: int) -> None:
     """The state probabilities of row ``at``, from those before it and its likelihoods."""
     before = (at - 1) % RING
-    full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
+    full, partial = trellis.full[at], trellis.partial[at]
     idle = trellis.idle[before]
     arriving, leaving, total = idle[0] * model.arrival[0] + idle[1] * model.arrival[1], 0.0, 0.0
     for kind in range(KINDS):
         old, new = trellis.busy[before, kind], trellis.busy[at, kind]
-        lasts = 1 - model.departure[kind]
+        lasts, weights = 1 - model.departure[kind], model.weights_by_kind[kind]
         same, other = (
             _F(lasts * (1 - model.redraw)),
             _F(lasts * model.redraw * trellis.kinds[before, kind]),
@@ -81,9 +81,8 @@ def step_forward(trellis: Any, model: Any, at: int) -> None:
         fresh, ending, busy = _F(arriving * model.burst_odds[kind]), _F(0), _F(0)
         for g in range(CELLS):
             ending += old[g] * partial[g]
-            new[g] = (same * old[g] + other * weights[g]) * full[g] + fresh * weights[g] * partial[
-                g
-            ]
+            goes_on = (same * old[g] + other * weights[g]) * full[g]
+            new[g] = goes_on + fresh * weights[g] * partial[g]
             busy += new[g]
         leaving, total = leaving + ending * model.departure[kind], total + busy
         trellis.kinds[at, kind] = busy
@@ -116,7 +115,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
     ``scale`` is 1 over the likelihood of all moves together.
     """
     before, block = (at - 1) % RING, model.block
-    full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
+    full, partial = trellis.full[at], trellis.partial[at]
     idle, later_idle = trellis.idle[before], trellis.later_idle
     arriving = idle[0] * model.arrival[0] + idle[1] * model.arrival[1]
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
@@ -125,7 +124,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
     arrived = departed = stayed = share = 0.0
     for kind in range(KINDS):
         old, later = trellis.busy[before, kind], trellis.later_busy[kind]
-        was_busy = trellis.kinds[before, kind]
+        was_busy, weights = trellis.kinds[before, kind], model.weights_by_kind[kind]
         lasts = (1 - model.departure[kind]) * scale
         same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * was_busy)
         fresh = _F(arriving * model.burst_odds[kind] * scale)
@@ -146,6 +145,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
             stays, redraws = stays + goes_on, redraws + redraws_to
             fades += goes_on * trellis.faded[at, g]
             block.draws[g] += arrives + redraws_to
+            block.draws_by_kind[kind, g] += arrives + redraws_to
             block.heard[g] += goes_on * precision
             block.power[g] += goes_on * precision * excess
         block.bursts[kind] += arrivals
@@ -173,12 +173,13 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
 def step_backward(trellis: Any, model: Any, at: int, count: bool) -> None:
     """Move the sweep from row ``at`` to the row before. With ``count``, settle that slot first."""
     before = (at - 1) % RING
-    full, partial, weights = trellis.full[at], trellis.partial[at], model.weights
+    full, partial = trellis.full[at], trellis.partial[at]
     later_idle = trellis.later_idle
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
     arriving = total = 0.0
     for kind in range(KINDS):
         later, fresh, redrawn = trellis.later_busy[kind], _F(0), _F(0)
+        weights = model.weights_by_kind[kind]
         for g in range(trellis.cells):
             fresh += weights[g] * partial[g] * later[g]
             redrawn += weights[g] * full[g] * later[g]

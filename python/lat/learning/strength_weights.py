@@ -12,6 +12,8 @@ import numpy as np
 from ..jit import jit
 from .strengths import CELLS, FAINT
 
+_NEUTRAL = 2.0  # draws of prior belief, in each cell, that strength and kind are independent
+
 
 @jit(inline=True)
 def _density(weights: np.ndarray, widths: np.ndarray, first: int, end: int) -> float:
@@ -63,3 +65,24 @@ def fit_weights(
     scale = (1 - unknown) / (protected + kept * faint)
     for g in range(CELLS):
         weights[g] = weights[g] * scale * (kept if g < FAINT else 1.0) + unknown * guess[g]
+
+
+@jit(reorder=True)
+def split_by_kind(draws: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """The ``weights`` for each kind of burst, by Bayes' rule on the ``draws`` of each kind.
+
+    A strength that has seldom been drawn is taken to favour no kind.
+    """
+    everything = 1e-9
+    for g in range(CELLS):
+        everything += draws[0, g] + draws[1, g]
+    for kind in range(len(draws)):
+        usual, total = 1e-9, 0.0
+        for g in range(CELLS):
+            usual += draws[kind, g] / everything
+        for g in range(CELLS):
+            chance = (draws[kind, g] + _NEUTRAL * usual) / (draws[0, g] + draws[1, g] + _NEUTRAL)
+            out[kind, g] = weights[g] * max(chance / usual, 0.02)
+            total += out[kind, g]
+        for g in range(CELLS):
+            out[kind, g] /= total

@@ -1,7 +1,8 @@
 """The hidden Markov model of the PU, and its fit by online expectation-maximisation (EM).
 
 An idle time and a burst are each of a short kind or a long one, with a geometric length: such a
-mixture covers heavy tails. A burst has a strength, and now and then draws another. Some share of
+mixture covers heavy tails. A burst has a strength, whose odds depend on its kind, and
+ now and then draws another. Some share of
 its slots, from none to all, has a Rayleigh gain on top. The fit keeps expected counts, and forgets
 them burst by burst: fast at first and after a change, and then ever more slowly (stepwise EM).
 """
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..jit import jit
-from .strength_weights import fit_weights
+from .strength_weights import fit_weights, split_by_kind
 from .strengths import CELLS, FAINT
 
 KINDS = 2  # short and long
@@ -34,6 +35,7 @@ COUNTS = np.dtype(
         ("redraws", "f8"),  # of the strength, within a burst
         ("fades", "f8"),  # slots of a burst that had a Rayleigh gain
         ("draws", "f4", CELLS),  # of each strength, at an arrival or within a burst
+        ("draws_by_kind", "f4", (KINDS, CELLS)),
         ("heard", "f4", CELLS),  # the slots that a PU of each strength filled, weighted
         ("power", "f4", CELLS),  # and the sum of what it added to them
     ],
@@ -55,6 +57,7 @@ TRAFFIC_MODEL = np.dtype(
         ("changes", "i8"),  # how often the PU's strength was seen to change
         ("evidence", "f8", 5),  # CUSUMs: arrivals more and less often, departures, new strengths
         ("weights", "f4", CELLS),  # how often each strength is drawn
+        ("weights_by_kind", "f4", (KINDS, CELLS)),  # short bursts may come from another PU
         ("faintest", "f8"),  # power over the noise, at which a burst can be told from the floor
         ("unknown", "f8"),  # the share of the weights that is guessed
         ("recent", "f4", CELLS),  # the weights over the last few bursts
@@ -149,6 +152,7 @@ def _fit_strengths(model: Any, strengths: Any) -> None:
     allowed = max(model.least_weight * bursts, 1.0)
     model.unknown = allowed / (allowed + learnt)
     fit_weights(counts.draws, model.guess, model.unknown, model.faintest, strengths, model.weights)
+    split_by_kind(counts.draws_by_kind, model.weights, model.weights_by_kind)
     for g in range(CELLS):
         level = (counts.power[g] + 1e-3 * centres[g]) / (counts.heard[g] + 1e-3)
         model.level[g] = min(max(level, 0.4 * centres[g]), 2 * centres[g])
@@ -190,6 +194,8 @@ def fit(model: Any, strengths: Any) -> None:
     _absorb(counts.departures, block.departures, keep)
     _absorb(counts.bursts, block.bursts, keep)
     _absorb(counts.draws, block.draws, keep)
+    for kind in range(KINDS):
+        _absorb(counts.draws_by_kind[kind], block.draws_by_kind[kind], keep)
     _absorb(counts.heard, block.heard, keep)
     _absorb(counts.power, block.power, keep)
     counts.redraws, block.redraws = counts.redraws * keep + block.redraws, 0.0

@@ -12,9 +12,12 @@ import numpy as np
 
 from ...jit import jit
 from ...learning.audit import collision_estimate
+from ...learning.floors import floor_variance
 from ...learning.forward_backward import BLOCK, LAG, RING
 from ...learning.learner import (
     BURSTS,
+    BUSY,
+    COLLIDED,
     LEARNER,
     busy_now,
     carry_over,
@@ -29,7 +32,7 @@ from ...theory.limits import cannot_vacate
 from ..interface import Decision, Problem, Solution, decision
 from .account import ACCOUNT, book, log_level, start_over
 from .ledger import HISTORY, LEDGER, enter
-from .probing import PROBING, must_pause
+from .probing import PROBING, must_pause, note_spot_check
 from .timing_table import TIMING_TABLE, corrected, next_place, note_outcome
 
 LEARNS = True
@@ -77,7 +80,9 @@ def _unforeseeable_share(learner: Any) -> float:
     Hindsight misses most such pulses, so it cannot be trusted that the node avoided them. They
     are booked as if they came at random.
     """
-    clear, weak = 10 * math.sqrt(learner.floors.spread[0] / learner.floors.samples), 0.0
+    floors, weak = learner.floors, 0.0
+    talking = math.sqrt(floor_variance(floors, 1.0, 1.0)) / floors.noise
+    clear = max(10 * math.sqrt(floors.spread[0] / floors.samples), 5 * talking)
     for g in range(CELLS):
         weak += learner.traffic.weights[g] * (learner.strengths.centre[g] < clear)
     return weak * min(max((learner.traffic.mean_departure - 0.4) / 0.3, 0.0), 1.0)
@@ -152,13 +157,18 @@ def _settle(policy: Any, state: Any, at: int) -> None:
         note_outcome(
             state.table, ledger.place[then], ledger.forecast[then], share, policy.delay_slots
         )
+        if ledger.spot_check[then] and sent == 0:
+            note_spot_check(state.probing, ledger.forecast[then], ledger.airtime[slot % HISTORY])
     if not _is_empty(state):
         traffic, unsure = learner.traffic, state.unforeseeable
         duty = traffic.mean_arrival / (traffic.mean_arrival + traffic.mean_departure)
         # A pause that was filled in can be collided with, but earns no allowance.
         cost = sent * (share + unsure * (duty - share))
-        allowance = _AIM * policy.max_collision * ledger.airtime[slot % HISTORY]
-        book(state.collisions, cost, allowance, state.ceiling)
+        unheard = sent * state.probing.unheard
+        learner.totals[BUSY] += unheard
+        learner.totals[COLLIDED] += unheard
+        allowance = _AIM * policy.max_collision * (ledger.airtime[slot % HISTORY] + unheard)
+        book(state.collisions, cost + unheard, allowance, state.ceiling)
         if policy.max_vacate_slots < math.inf:
             _book_vacating(policy, state, at)
 
@@ -215,7 +225,9 @@ class Adaptive(NamedTuple):
         safe = corrected(state.table, place, risk) < math.exp(state.cautious + level)
         state.since_pu = 0 if busy > 0.5 else state.since_pu + 1
         safe = safe and state.since_pu >= self.hangover_slots
+        pauses = state.probing.pauses
         talks = not must_pause(state.probing, learner) and safe
+        state.ledger.spot_check[newest % HISTORY] = safe and state.probing.pauses > pauses
         state.alarm[newest % RING] = not talks
         return decision(
             1.0 if talks else 0.0, math.nan, busy, True, True, collision_estimate(learner)

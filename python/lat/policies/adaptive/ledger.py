@@ -24,6 +24,7 @@ LEDGER = np.dtype(
         ("sent", "f4", HISTORY),
         ("place", "i4", HISTORY),  # in the timing table
         ("forecast", "f4", HISTORY),  # that the model made in it, for d slots later
+        ("spot_check", "i1", HISTORY),  # whether that later slot is silent only to check on it
         ("last_on", "i8"),  # the last slot that the PU all but filled
         ("pause", "f8"),  # slots without the PU since
         ("pauses", "f8", 3),  # the recent shares of pauses: short, up to twice that, and longer

@@ -3,6 +3,9 @@
 Only silent slots show the noise, or a weak PU under a strong residual. Each pause is Wald's
 sequential probability ratio test for the weakest PU: it goes on while that PU looks likely. The
 pauses come at uneven times, which a periodic PU cannot hide between.
+
+They are also spot checks on the model. If they find the PU more often than it forecast, the same
+excess lies unheard under the slots in which the node talked.
 """
 
 from typing import Any
@@ -17,6 +20,7 @@ _IDLE, _BUSY = -1.0, 14.0  # the log likelihood ratios that end the test
 _SHARE, _SHARE_IF_HIDDEN = 0.001, 0.003  # of the time that the pauses take
 _HIDDEN = 0.35  # standard deviations of a talking slot; under it, the weakest PU could hide
 _LONGEST_TALK = 4096  # slots, on average
+_CHECKS_KEPT, _SIGNIFICANT = 1000.0, 1.5**2  # the second in standard errors, squared
 _GOLDEN_RATIO = 0.6180339887
 
 PROBING = np.dtype(
@@ -25,6 +29,8 @@ PROBING = np.dtype(
         ("pauses", "i8"),
         ("testing", "i8"),  # 1 from a pause until its test has ended
         ("evidence", "f8"),  # the test's log likelihood ratio
+        ("checks", "f8", 3),  # recent spot checks: their count, the PU forecast, the PU found
+        ("unheard", "f8"),  # the share of a talking slot in which a PU is on that the model misses
     ],
     align=True,
 )
@@ -45,6 +51,17 @@ def _plan_next_pause(probing: Any, learner: Any) -> None:
     usual = min(slots_per_test / (_SHARE_IF_HIDDEN if hidden else _SHARE), _LONGEST_TALK)
     probing.pauses += 1
     probing.talk_left = int(usual * (0.5 + probing.pauses * _GOLDEN_RATIO % 1))
+
+
+@jit()
+def note_spot_check(probing: Any, forecast: float, found: float) -> None:
+    """Take in a slot that would have been sent, had it not been picked for a pause."""
+    checks = probing.checks
+    for i, value in enumerate((1.0, np.float64(forecast), np.float64(found))):
+        checks[i] += value - checks[i] / _CHECKS_KEPT
+    excess = max(checks[2] - checks[1], 1e-9)
+    # The James-Stein shrinkage of a Poisson count's excess.
+    probing.unheard = max(excess - _SIGNIFICANT * (checks[1] + 1) / excess, 0.0) / checks[0]
 
 
 @jit(inline=True)
