@@ -5,7 +5,6 @@ import math
 import numbers
 import os
 import re
-import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +14,7 @@ from . import checks
 from .errors import InputError, suggest, warn
 from .files import PathLike, read_text
 from .registry import POLICIES, STATISTICS, TRAFFIC_LAWS
-from .toml_file import parse_toml
+from .toml_file import TOMLDecodeError, parse_toml
 from .units import from_db
 
 FADINGS = ("sample", "slot", "burst", "none")
@@ -249,7 +248,7 @@ def read_file(path: PathLike) -> dict[str, Any]:
             raise InputError("a scenario file cannot name code to run; give that with --policy")
         if log := check_parameter("pu_trace", values.get("pu_trace")):
             values["pu_trace"] = os.path.join(os.path.dirname(path), log)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write one key = value a line, and quote words "
             'and fractions: fading = "slot", arrival = "1/500"'

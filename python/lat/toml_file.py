@@ -1,23 +1,30 @@
 """Read a small TOML file. One that would keep the parser busy is refused before it is parsed."""
 
 import re
-import tomllib
+import sys
 from typing import Any
 
 from .errors import InputError
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+TOMLDecodeError = tomllib.TOMLDecodeError
 
 MAX_CHARACTERS = 16_384  # without comments and blanks
 MAX_KEY_PARTS = 16  # tomllib's time and memory grow with the square of a dotted key's length
 
 # A closing quote is optional, so that no match fails after a long search.
 _STRING_OR_COMMENT = re.compile(
-    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+(?:"{3,5})?'
-    r"|'''(?:[^']|'(?!''))*+(?:'{3,5})?"
-    r'|"(?:[^"\\\n]|\\.)*+"?'
-    r"|'[^'\n]*+'?"
+    r'"""(?:[^"\\]+|\\[\s\S]|"(?!""))*(?:"{3,5})?'
+    r"|'''(?:[^']+|'(?!''))*(?:'{3,5})?"
+    r'|"(?:[^"\\\n]+|\\.)*"?'
+    r"|'[^'\n]*'?"
     r"|#.*"
 )
-_LONG_KEY = re.compile(rf"(?:\.[^.=,\n]*+){{{MAX_KEY_PARTS}}}")
+_LONG_KEY = re.compile(rf"(?:\.[^.=,\n]*){{{MAX_KEY_PARTS}}}")
 
 
 def _masked(found: re.Match[str]) -> str:

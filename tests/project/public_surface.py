@@ -5,11 +5,11 @@ tests/stored/surface-COMMIT.txt holds the list for each release. To add one, run
 """
 
 import argparse
-import contextlib
 import dataclasses
 import importlib
 import inspect
 import json
+import os
 import tempfile
 import warnings
 
@@ -85,13 +85,14 @@ def surface():
     found = set(grc_names())
     for name in lat.__all__:
         found.update(python_names(f"lat.{name}", getattr(lat, name)))
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        contextlib.chdir(folder),
-        warnings.catch_warnings(),
-    ):
+    before = os.getcwd()
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return found | set(command_names())
+        os.chdir(folder)
+        try:
+            return found | set(command_names())
+        finally:
+            os.chdir(before)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ import shutil
 import struct
 import sys
 import tarfile
-import tomllib
 import tracemalloc
 import zipfile
 import zlib
@@ -21,7 +20,7 @@ import scipy.io
 from conftest import noise
 from gnuradio import lat
 from gnuradio.lat.recordings.formats import matlab
-from gnuradio.lat.toml_file import parse_toml
+from gnuradio.lat.toml_file import parse_toml, tomllib
 from test_containers import meta_sink
 from test_readers import chunk, sigmf_pair, wav
 

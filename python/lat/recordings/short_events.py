@@ -60,7 +60,7 @@ def _missed_at(fine: Moments, bursts: np.ndarray, slot: int) -> Missed | None:
     if spread > fine.length / 4:  # narrowband noise, which rises and falls like packets
         return None
     runs = find_bursts(noise.relative, threshold, fine.length / spread)
-    starts, ends = (fine.slots[[runs.starts, runs.ends - 1]] + [[0], [1]]) * fine.length
+    starts, ends = (fine.slots[np.array([runs.starts, runs.ends - 1])] + [[0], [1]]) * fine.length
     nearest = np.append(bursts, [[np.inf, np.inf]], axis=0)[bursts[:, 1].searchsorted(starts)]
     # Packets that share one short burst were merged. In a long one, they are a keyed signal.
     short = nearest[:, 1] < nearest[:, 0] + 4 * slot
