@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -23,6 +24,8 @@ def check_jobs(jobs: Any) -> int:
 
 def _submit(pool: Any, function: Callable[[Any], Any], job: Any) -> Future[Any]:
     """Workers that start now inherit a blocked Ctrl-C, and leave it to this process."""
+    if not hasattr(signal, "pthread_sigmask") or sys.platform == "win32":
+        return pool.submit(function, job)  # they ignore it only once they have started
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         return pool.submit(function, job)
@@ -37,7 +40,13 @@ def _locally(function: Callable[[Any], Any], jobs: Sequence[Any], count: int) ->
     bad_signs = 0  # pools that broke with no job running, or under a job that keeps breaking them
     running: dict[Future[Any], int] = {}
     while waiting:
-        pool = loky.ProcessPoolExecutor(count, timeout=10, env={"OPENBLAS_NUM_THREADS": "1"})
+        pool = loky.ProcessPoolExecutor(
+            count,
+            timeout=10,
+            env={"OPENBLAS_NUM_THREADS": "1"},
+            initializer=signal.signal,
+            initargs=(signal.SIGINT, signal.SIG_IGN),
+        )
         try:
             while waiting or running:
                 while waiting and len(running) < count:
