@@ -1,6 +1,7 @@
 """Carry packets or a file from SU1 to SU2 with GNU Radio's OFDM modem, through the gate."""
 
 import argparse
+import contextlib
 import math
 
 from .. import checks
@@ -59,7 +60,8 @@ def run(args: argparse.Namespace) -> Report:
 
     from ..experiments.link import Link
 
-    gr.logging().set_default_level(gr.log_levels.warn)  # the modem notes every damaged header
+    with contextlib.suppress(AttributeError):  # early releases of 3.10 have no such call
+        gr.logging().set_default_level(gr.log_levels.warn)  # the modem notes every damaged header
 
     scenario = resolve(None, scenario_keys(args))[0]
     check_outputs([args.receive], [scenario.pu_trace])
