@@ -101,7 +101,7 @@ class BurstFinder:
         beyond = np.arange(_LONGEST_MISS + 3) == _LONGEST_MISS + 1
         self.add(np.ones(len(beyond)), beyond)
         starts, ends, totals = np.concatenate(self._found).T
-        return Runs(starts.astype(int), ends.astype(int), totals)
+        return Runs(starts.astype(np.int64), ends.astype(np.int64), totals)
 
 
 def find_bursts(energies: np.ndarray, threshold: float, shape: float) -> Runs:

@@ -43,7 +43,7 @@ def doubt_about_format(source: Source, channel: int) -> str | None:
     if encoding is None or encoding.kind == "f" or source.length < 256:
         return None
     count = min(_PROBE_SAMPLES, source.length // _PROBES) // 2 * 2  # whole floats, even of bytes
-    starts = (np.linspace(0, source.length - count, _PROBES).astype(int) // 2 * 2).tolist()
+    starts = (np.linspace(0, source.length - count, _PROBES).astype(np.int64) // 2 * 2).tolist()
     rails = np.concatenate([source.fetch(at, count, channel) for at in starts]).view(np.float32)
     peak = float(np.abs(rails).max())
     if not peak <= 1:

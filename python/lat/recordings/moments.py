@@ -48,7 +48,8 @@ def moments_of(
     total, each = (end - start) // slot, max(min(CHUNK_SAMPLES // slot, 4096), 1)
     parts = min(-(-total // each), max(min(most, _MOST_SAMPLES // slot) // each, 1))
     step = max(each, total // parts)  # each part lies elsewhere in its step, for a periodic PU
-    firsts = np.arange(parts) * step + (np.arange(parts) * 0.618034 % 1 * (step - each)).astype(int)
+    part = np.arange(parts, dtype=np.int64)
+    firsts = part * step + (part * 0.618034 % 1 * (step - each)).astype(np.int64)
     found = []
     for first in firsts.tolist():
         count = min(each, total - first)

@@ -83,7 +83,7 @@ def _find_slip(
     def probe(start: int) -> Stretch:
         return stretch_at(tx, rx, start, count, margin_for(max_delay))
 
-    starts = np.linspace(0, min(len(rx), len(tx) + delay) - count, _PROBES).astype(int)
+    starts = np.linspace(0, min(len(rx), len(tx) + delay) - count, _PROBES).astype(np.int64)
     last_start, last, old = 0, None, delay + max_delay  # ``old`` and ``new`` index the lags
     for start in starts.tolist():
         sent = first_sent(tx, max(start - delay, 0), len(rx) - count - delay + 1)
