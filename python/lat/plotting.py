@@ -40,9 +40,9 @@ def plain(text: str) -> str:
 def legend_below(drawing: Any, columns: int) -> None:
     """A legend under the whole figure that names what every panel shows."""
     names = sum(len(axes.get_legend_handles_labels()[1]) for axes in drawing.axes)
-    room = (0.12 + 0.2 * -(-names // columns)) / drawing.get_figheight()
-    drawing.get_layout_engine().set(rect=(0, room, 1, 1 - room))
-    drawing.legend(loc="lower center", ncols=columns)
+    inches = 0.12 + 0.2 * -(-names // columns)
+    drawing.supxlabel(" ", fontsize=72 * inches)  # the layout keeps room for this, not for a legend
+    drawing.legend(loc="lower center", ncol=columns)
 
 
 @contextmanager

@@ -35,7 +35,7 @@ def plot_timeline(path: PathLike, slots: np.ndarray, title: str) -> None:
         [records.PU_FRACTION, records.SENT_FRACTION, records.COLLIDED_FRACTION]
     ]
     with figure(path, size=(9, 4.4)) as drawing:
-        lanes, axes = drawing.subplots(2, sharex=True, height_ratios=[2, 3])
+        lanes, axes = drawing.subplots(2, sharex=True, gridspec_kw={"height_ratios": [2, 3]})
         _lane(lanes, edges, 3, pu, color=GREY)
         _lane(lanes, edges, 2, sent, color=GREEN)
         _lane(lanes, edges, 1, collided, color=RED)
