@@ -5,7 +5,6 @@ include(cmake/python.cmake)
 
 set(GRC_BLOCKS_DIR share/gnuradio/grc/blocks CACHE STRING "Where GRC's blocks go, under the prefix")
 file(GLOB blocks CONFIGURE_DEPENDS grc/*.block.yml)
-file(GLOB apps CONFIGURE_DEPENDS apps/*.grc apps/*.toml)
 
 # The command finds its package from its own place, so that any prefix works.
 get_filename_component(packages "${GR_PYTHON_DIR}" ABSOLUTE BASE_DIR "${CMAKE_INSTALL_PREFIX}")
@@ -16,8 +15,14 @@ install(DIRECTORY python/lat DESTINATION "${GR_PYTHON_DIR}/gnuradio"
         FILES_MATCHING PATTERN "*.py" PATTERN __pycache__ EXCLUDE)
 install(FILES ${blocks} DESTINATION "${GR_PYTHON_DIR}/gnuradio/lat/grc")
 install(FILES ${blocks} DESTINATION "${GRC_BLOCKS_DIR}")
-install(FILES ${apps} DESTINATION share/gr-lat/apps)
+foreach(folder "${GR_PYTHON_DIR}/gnuradio/lat" share/gr-lat)
+  install(DIRECTORY apps DESTINATION "${folder}" PATTERN __pycache__ EXCLUDE)
+endforeach()
 install(PROGRAMS "${CMAKE_BINARY_DIR}/gr-lat" DESTINATION bin)
+
+# Said last, where it is seen, and for the prefix that `cmake --install` was really given.
+install(CODE "execute_process(COMMAND [[${PYTHON_EXECUTABLE}]] [[${PROBE}]] paths
+              \"\${CMAKE_INSTALL_PREFIX}\" [[${GR_PYTHON_DIR}]] [[${GRC_BLOCKS_DIR}]])")
 
 add_custom_target(uninstall COMMAND "${CMAKE_COMMAND}" -P "${CMAKE_SOURCE_DIR}/cmake/uninstall.cmake"
                   WORKING_DIRECTORY "${CMAKE_BINARY_DIR}")

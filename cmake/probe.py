@@ -1,40 +1,77 @@
-"""Print where packages go under a prefix; and on standard error, what this Python lacks."""
+"""What CMake asks of the Python that gr-lat is for.
 
-import importlib.metadata
+probe.py folder PREFIX                  where packages go under a prefix
+probe.py lacking                        what this Python lacks, and the mend
+probe.py paths PREFIX PACKAGES BLOCKS   the search paths that an installation there needs
+"""
+
 import importlib.util
-import re
+import os
+import runpy
+import site
 import sys
 import sysconfig
-import tomllib
 from pathlib import Path
+from types import SimpleNamespace
+
+mends = SimpleNamespace(**runpy.run_path(str(Path(__file__).parent / "../python/lat/mends.py")))
 
 
-def packages_under(prefix: Path) -> Path:
+def folder(prefix: Path) -> list[str]:
     """A folder that this Python searches already, if the prefix has one."""
-    for folder in map(Path, sys.path):
-        if folder.name.endswith("-packages") and folder.parent.parent.parent == prefix:
-            return folder.relative_to(prefix)
+    for searched in map(Path, sys.path):
+        if searched.name.endswith("-packages") and searched.parent.parent.parent == prefix:
+            return [searched.relative_to(prefix).as_posix()]
     name = "dist-packages" if "dist-packages" in sysconfig.get_path("purelib") else "site-packages"
-    return Path("lib", f"python{sysconfig.get_python_version()}", name)
+    return [f"lib/python{sysconfig.get_python_version()}/{name}"]
+
+
+def _to_paste(commands: list[str]) -> list[str]:
+    """CMake does not wrap a line that is indented."""
+    lasting = [mends.KEEP_EXPORTS] if "export " in "".join(commands) else []
+    return [f"  {line}" for line in commands] + lasting
 
 
 def lacking() -> list[str]:
-    """What to say of GNU Radio and the dependencies in pyproject.toml, if they are absent."""
-    project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text("utf-8"))
-    names = {re.split(r"[<>=;]", line)[0] for line in project["project"]["dependencies"]}
-    missing = sorted(n for n in names if not importlib.util.find_spec(n.replace("pyzmq", "zmq")))
+    """What to say of GNU Radio and the dependencies, if they are absent."""
+    names = {"numpy": "numpy"} | {module: name for module, (name, _) in mends.PACKAGES.items()}
+    missing = sorted(name for module, name in names.items() if not importlib.util.find_spec(module))
     lines = []
     if not importlib.util.find_spec("pmt"):
         lines.append(
-            "GNU Radio is missing, so the blocks will not work (Debian: apt install gnuradio)."
+            f"{sys.executable} has no GNU Radio, so the blocks will not work. Install GNU Radio "
+            "3.10, and give its Python with -DPYTHON_EXECUTABLE."
         )
     if missing:
-        keep = [f"numpy=={importlib.metadata.version('numpy')}"] if "numpy" not in missing else []
         lines.append(f"Missing Python dependencies: {', '.join(missing)}. Install them with")
-        lines.append(f"  {sys.executable} -m pip install {' '.join(missing + keep)}")
-        lines.append("or from the system's packages; docs/install.md names Debian's.")
+        lines += _to_paste([mends.pip_install(missing)])
     return lines
 
 
-print(packages_under(Path(sys.argv[1])))
-sys.stderr.write("\n".join(lacking()))
+def paths(prefix: Path, packages: Path, blocks: Path) -> list[str]:
+    """What to say if the shell, Python or GRC would not find what goes under ``prefix``."""
+    prefix = prefix.absolute()
+    # Python leaves a folder out of sys.path until it exists, so site is asked too.
+    searched = {
+        "PATH": (prefix / "bin", []),
+        "PYTHONPATH": (
+            prefix / packages,
+            [*sys.path, *site.getsitepackages(), site.getusersitepackages()],
+        ),
+        "GRC_BLOCKS_PATH": (
+            prefix / blocks,
+            [f"{root}/share/gnuradio/grc/blocks" for root in ("/usr", "/usr/local")],
+        ),
+    }
+    commands = []
+    for variable, (needed, known) in searched.items():
+        known = [*known, *os.environ.get(variable, "").split(os.pathsep)]
+        if needed.resolve() not in [Path(name).resolve() for name in known if name]:
+            commands.append(mends.add_to_path(variable, needed))
+    heading = f"For your shell, Python and GRC to find gr-lat under {prefix}, run"
+    return [heading, *_to_paste(commands)] if commands else []
+
+
+if __name__ == "__main__":
+    question = {"folder": folder, "lacking": lacking, "paths": paths}[sys.argv[1]]
+    print(*question(*map(Path, sys.argv[2:])), sep="\n")

@@ -18,15 +18,27 @@ if(NOT PYTHON_EXECUTABLE)
 endif()
 message(STATUS "gr-lat is for ${PYTHON_EXECUTABLE}")
 
-execute_process(COMMAND "${PYTHON_EXECUTABLE}" "${CMAKE_CURRENT_LIST_DIR}/probe.py" "${CMAKE_INSTALL_PREFIX}"
-                OUTPUT_VARIABLE folder ERROR_VARIABLE lacking RESULT_VARIABLE failed
-                OUTPUT_STRIP_TRAILING_WHITESPACE)
+execute_process(COMMAND "${PYTHON_EXECUTABLE}" -c "import sys; sys.exit(sys.version_info < (3, 10))"
+                RESULT_VARIABLE failed)
 if(failed)
-  message(FATAL_ERROR "gr-lat needs Python 3.11 or later; give -DPYTHON_EXECUTABLE=... ${lacking}")
-elseif(lacking)
+  message(FATAL_ERROR "gr-lat needs Python 3.10 or later; give -DPYTHON_EXECUTABLE=...")
+endif()
+
+set(PROBE "${CMAKE_CURRENT_LIST_DIR}/probe.py")
+function(ask_python answer)
+  execute_process(COMMAND "${PYTHON_EXECUTABLE}" "${PROBE}" ${ARGN}
+                  OUTPUT_VARIABLE said RESULT_VARIABLE failed OUTPUT_STRIP_TRAILING_WHITESPACE)
+  if(failed)
+    message(FATAL_ERROR "${PYTHON_EXECUTABLE} could not run ${PROBE}")
+  endif()
+  set(${answer} "${said}" PARENT_SCOPE)
+endfunction()
+
+ask_python(lacking lacking)
+if(lacking)
   message(WARNING "${lacking}")
 endif()
 if(NOT GR_PYTHON_DIR)
-  set(GR_PYTHON_DIR "${folder}")
+  ask_python(GR_PYTHON_DIR folder "${CMAKE_INSTALL_PREFIX}")
 endif()
 message(STATUS "gnuradio.lat goes to ${GR_PYTHON_DIR} under ${CMAKE_INSTALL_PREFIX}")

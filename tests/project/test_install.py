@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy
 import pytest
 from conftest import ROOT
+from gnuradio.lat.examples import example_files
 
 DEPENDENCIES = sysconfig.get_path("purelib")
 
@@ -87,10 +89,20 @@ class Machine:
         module, its_numpy = self.run(self.python, "-c", code).split()
         assert module.startswith(str(self.prefix)) and its_numpy == numpy.__file__
         assert json.loads(self.gr_lat("simulate", "--slots", 900, "--json"))["slots"] == 900
+        self.check_examples()
 
     def check_grc(self, **options):
         self.run("grcc", "-o", self.home, ROOT / "apps/separate_blocks.grc", **options)
         assert "50 slots" in self.run(self.python, "separate_blocks.py", "--slots", 50)
+
+    def paste(self, *lines, **options):
+        """Run lines in one shell, as a user does with a mend. pip keeps its own settings."""
+        settings = {"XDG_CONFIG_HOME": str(Path.home() / ".config"), "PIP_NO_COMPILE": "0"}
+        return self.run("sh", "-ec", "\n".join(lines), env=settings, **options)
+
+    def check_examples(self):
+        copied = json.loads(self.gr_lat("examples", "mine", "--json"))["copied"]
+        assert copied == [str("mine" / name) for name in example_files()]
 
     def faults(self):
         checks = json.loads(self.gr_lat("doctor", "--json", status=1))["checks"]
@@ -114,6 +126,24 @@ def test_cmake(source, tmp_path):
     assert not (machine.prefix / "bin/gr-lat").exists()
 
 
+def test_cmakes_advice_works_when_pasted(source, tmp_path):
+    """For the system's own Python, which pip may be forbidden to touch, and a private prefix."""
+    machine, prefix = Machine(tmp_path), tmp_path / "my prefix"
+    # Only filelock is left to fetch. The others are lent, which saves a minute.
+    lent = tmp_path / "lent"
+    lent.mkdir()
+    for path in Path(DEPENDENCIES).iterdir():
+        if not re.search("gr_lat|filelock|^pip", path.name):
+            (lent / path.name).symlink_to(path)
+    machine.env["PYTHONPATH"] = str(lent)
+    options = f"-DCMAKE_INSTALL_PREFIX={prefix}", f"-DPYTHON_EXECUTABLE={sys._base_executable}"
+    said = machine.run("cmake", "-S", source, "-B", "build", *options)
+    said += machine.run("cmake", "--install", "build")
+    advice = re.findall(r"^ +(.*(?:pip install|export \w+=).*)$", said, re.MULTILINE)
+    assert '"ok": true' in machine.paste(*advice, "gr-lat doctor --json")
+    machine.paste(*advice[-3:], f"{sys._base_executable} -c 'from gnuradio import lat'")
+
+
 def test_a_wheel_with_its_real_dependencies_and_the_doctor(source, tmp_path):
     machine = Machine(tmp_path)
     machine.pip("wheel", "--no-deps", "-w", tmp_path, source)
@@ -121,10 +151,9 @@ def test_a_wheel_with_its_real_dependencies_and_the_doctor(source, tmp_path):
     machine.check_it_works()
     (machine.packages / "numpy.py").write_text("__version__ = '9.0'")
     faults = machine.faults()
-    assert "pip uninstall numpy" in faults["NumPy"] and "GNU Radio" in faults
-    assert faults["GRC blocks"] == "gr-lat install-grc"
+    assert "pip uninstall -y numpy" in faults["NumPy"] and "GNU Radio" in faults
     (machine.packages / "numpy.py").unlink()
-    machine.gr_lat("install-grc")
+    machine.paste(faults["GRC blocks"])  # the environment is not on PATH
     machine.check_grc()
     assert json.loads(machine.gr_lat("doctor", "--json"))["ok"]
 

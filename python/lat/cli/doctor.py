@@ -3,6 +3,7 @@
 import argparse
 
 from ..installation import examine
+from ..mends import KEEP_EXPORTS
 from ._output import Report
 
 
@@ -17,6 +18,8 @@ def run(args: argparse.Namespace) -> Report:
         + (f"\n{'':<23} mend: {found.mend}" if found.mend else "")
         for found in findings
     ]
+    if any("export " in (found.mend or "") for found in findings):
+        lines.append(f"\n{KEEP_EXPORTS}")
     faults = [found.name for found in findings if found.status == "fault"]
     data = {"ok": not faults, "checks": [vars(found) for found in findings]}
     return Report(data, ["\n".join(lines)], f"faults: {', '.join(faults)}" if faults else None)

@@ -9,6 +9,7 @@ import contextlib
 import ctypes
 import functools
 import importlib
+import io
 import os
 import re
 import signal
@@ -32,9 +33,11 @@ COMMANDS = {
     "monitor": "watch a running node in the terminal",
     "link": "carry OFDM packets or a file from SU1 to SU2",
     "bench": "measure speed against stock baselines",
+    "examples": "copy the example flowgraphs and scenarios into a folder",
     "doctor": "check the installation and print the mend",
     "install-grc": "make the blocks visible in GNU Radio Companion",
 }
+_C_LIBRARY = "ucrtbase" if sys.platform == "win32" else None  # None is the one already loaded
 
 
 class _Parser(argparse.ArgumentParser):
@@ -66,7 +69,7 @@ def _own_stdout(strictly: bool) -> Iterator[None]:
             with contextlib.redirect_stdout(sys.stderr if strictly else real):
                 yield
         finally:
-            ctypes.CDLL(None).fflush(None)
+            ctypes.CDLL(_C_LIBRARY).fflush(None)
             os.dup2(real.fileno(), 1)
 
 
@@ -109,6 +112,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run gr-lat. Returns 0 when done, 2 for bad input and 1 for a failure while running."""
     # The matrices here are small: more threads would only spin, and take a core from the radio.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Windows gives a pipe or a file a legacy code page, which has no Greek letters.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
     # SIGTERM unwinds like Ctrl-C, so that no scratch file stays behind.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

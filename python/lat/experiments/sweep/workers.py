@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from ... import checks
+from ... import checks, mends
 from ...errors import InputError, RunError
 
 _MOST_DEATHS = 5  # of workers while one job was running
@@ -70,7 +70,7 @@ def _on_cluster(function: Callable[[Any], Any], jobs: Sequence[Any], address: st
     try:
         import distributed
     except ImportError as error:
-        raise RunError("a scheduler needs Dask: pip install distributed") from error
+        raise RunError(f"a scheduler needs Dask: {mends.pip_install(['distributed'])}") from error
     try:
         client = distributed.Client(address, timeout=_PATIENCE / 3, set_as_default=False)
     except ValueError as error:
