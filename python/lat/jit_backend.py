@@ -1,7 +1,6 @@
 """numba's side of jit.py: compiling a kernel, and keeping the result between runs."""
 
 import contextlib
-import fcntl
 import functools
 import hashlib
 import os
@@ -12,6 +11,8 @@ from typing import Any
 import numba
 from numba.core import caching, cpu, types
 from numba.extending import overload_method
+
+_LOCK_SECONDS = 5  # a kernel is saved in milliseconds
 
 
 @functools.cache
@@ -62,10 +63,11 @@ class _Cache(caching.FunctionCache):
 
     def save_overload(self, signature: Any, result: Any) -> None:
         """One process at a time, or two could file different code under one name."""
-        with contextlib.suppress(OSError):  # nowhere to write: work without a cache
+        from filelock import FileLock
+
+        with contextlib.suppress(OSError):  # nowhere to write, or no turn: work without a cache
             os.makedirs(_cache_folder(), exist_ok=True)
-            with open(os.path.join(_cache_folder(), "lock"), "w") as lock:
-                fcntl.flock(lock, fcntl.LOCK_EX)
+            with FileLock(os.path.join(_cache_folder(), "lock"), timeout=_LOCK_SECONDS):
                 super().save_overload(signature, result)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pmt
+import psutil
 from gnuradio import blocks, channels, gr
 
 from ..blocks import RECORD, RX_TIME, run_flowgraph, time_value
@@ -176,20 +177,20 @@ def run_length(times: float) -> dict[str, float]:
         try:
             peak = 0
             while child.poll() is None:  # getrusage would count this process's memory in
-                peak = max(peak, _peak_memory(child.pid))
+                peak = max(peak, _memory(child.pid))
                 time.sleep(0.05)
             output = child.communicate()[0]
         finally:
             child.kill()
     if child.returncode:
         raise RunError("'gr-lat simulate' failed; run it to see why")
-    return {"slots": slots, "seconds": json.loads(output)["seconds"], "peak_mb": peak / 1024}
+    return {"slots": slots, "seconds": json.loads(output)["seconds"], "peak_mb": peak / 2**20}
 
 
-def _peak_memory(pid: int) -> int:
-    """In kB, or 0 where the system does not tell."""
+def _memory(pid: int) -> int:
+    """The bytes that a process holds now, with its children: on Windows, python may launch one."""
     try:
-        with open(os.path.join("/proc", str(pid), "status"), encoding="ascii") as status:
-            return next((int(line.split()[1]) for line in status if line.startswith("VmHWM")), 0)
-    except OSError:
+        process = psutil.Process(pid)
+        return sum(each.memory_info().rss for each in (process, *process.children()))
+    except psutil.Error:  # it has just ended
         return 0
