@@ -1,0 +1,68 @@
+"""Slot Scope."""
+
+from typing import Any
+
+from .. import checks
+from ..errors import RunError
+from ._base import RECORD, Block, Change, Ports, ScenarioLike
+from ._scope_traces import HISTORY_POINTS, Traces
+
+
+class slot_scope(Block):
+    """Shows slot records in a Qt window: the protocol at a glance.
+
+    Input: slot records, from the Loopback or the Meter. Those of a detector lack the truth.
+
+    The timeline and the energies are a sweep that starts just before an arrival of the PU, and
+    is renewed each second. A click holds it. The figures, and the curves of the collision ratio,
+    count from the last change of a setting. In Python, widget() gives the QWidget.
+
+    Args:
+        scenario: a Scenario, or a TOML file; None for the defaults.
+        sweep_slots: how many slots the timeline shows.
+        history_slots: over how many the collision ratio is drawn.
+        parameters: any of Scenario's, on top of that. It uses max_collision.
+    """
+
+    _LIVE = ("max_collision",)
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = None,
+        *,
+        sweep_slots: int = 400,
+        history_slots: int = 600_000,
+        **parameters: Any,
+    ) -> None:
+        super().__init__([RECORD], [])
+        self._configure(scenario, parameters)
+        self._traces = Traces(
+            checks.whole("sweep_slots", sweep_slots, 10, 10_000),
+            checks.whole("history_slots", history_slots, HISTORY_POINTS, 10**9),
+        )
+        self._widget: Any = None
+
+    def widget(self) -> Any:
+        """The QWidget, to show or to put in a layout. Call this from Qt's own thread."""
+        try:
+            from PyQt5.QtWidgets import QApplication
+
+            from ._scope_widget import ScopeWidget
+        except ImportError as error:
+            raise RunError(
+                f"the Slot Scope needs PyQt5, as GNU Radio's Qt sinks do: {error}"
+            ) from error
+        if not QApplication.instance():  # Qt would abort
+            raise RunError("the Slot Scope needs a QApplication; make one before calling widget()")
+        if self._widget is None:
+            self._widget = ScopeWidget(self._traces, lambda: self.scenario.max_collision)
+        return self._widget
+
+    def _prepare(self) -> Change:
+        return lambda: None  # the widget reads the limit as it draws
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        count = self._room(0, len(inputs[0]))
+        self._traces.add(inputs[0])
+        self._consume(0, count)
+        return 0
