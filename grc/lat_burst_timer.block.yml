@@ -1,10 +1,13 @@
 # Written by tools/make_grc.py.
 id: lat_burst_timer
 label: LAT Burst Timer
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Radio'
 parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if scenario is None else 'none' }
 - id: samp_rate
   label: Sample Rate
   dtype: real
@@ -20,14 +23,21 @@ parameters:
   - 'True'
 - id: slot_samples
   label: Slot Samples
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '1000'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: delay_slots
   label: Delay (Slots)
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '12'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
+asserts:
+- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ samp_rate >= 1e3 }
+- ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (delay_slots >= 2) }
+flags:
+- python
 inputs:
 - label: tx
   domain: stream
@@ -39,20 +49,21 @@ outputs:
 - label: bursts
   domain: stream
   dtype: complex
-asserts:
-- ${ samp_rate >= 1e3 }
-- ${ 1 <= slot_samples <= 1000000 }
-- ${ delay_slots >= 2 }
 templates:
   imports: |-
     from math import inf
     from gnuradio import lat
   make: |-
     lat.burst_timer(
-        samp_rate=${samp_rate},
-        transmit=${transmit},
+    % if scenario() is None:
         slot_samples=${slot_samples},
         delay_slots=${delay_slots},
+    % endif
+    % if scenario() is not None:
+        ${scenario},
+    % endif
+        samp_rate=${samp_rate},
+        transmit=${transmit},
     )
   callbacks: []
 documentation: |-
@@ -65,8 +76,9 @@ documentation: |-
   Nothing is sent unless transmit is set. A burst that would be late is dropped, and counted in
   the attribute late_slots.
 
+  Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Sample Rate (samp_rate): samples per second
   Transmit (transmit): radiate
-  Slot Samples (slot_samples): samples in a slot, Ns
-  Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
+  Slot Samples (slot_samples)+: samples in a slot, Ns
+  Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
 file_format: 1

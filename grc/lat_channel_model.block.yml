@@ -1,30 +1,38 @@
 # Written by tools/make_grc.py.
 id: lat_channel_model
 label: LAT Channel Model
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Simulation'
 parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if scenario is None else 'none' }
+- id: overrides
+  label: Overrides
+  dtype: raw
+  default: '{}'
+  hide: ${ 'all' if scenario is None else 'none' if overrides else 'part' }
 - id: slot_samples
   label: Slot Samples
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: snr_db
   label: PU SNR (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-5.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: rsi_db
   label: RSI (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-10.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: fading
   label: Fading
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: sample
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   options:
   - sample
   - slot
@@ -32,20 +40,20 @@ parameters:
   - none
 - id: link_gain_db
   label: Link Gain (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '10.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: tx_power_db
   label: TX Power (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '10.0'
-  hide: ${ 'part' if physical else 'all' }
+  hide: ${ ('part' if physical else 'all') if scenario is None else 'all' }
   category: Leakage
 - id: noise_db
   label: Noise (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: pu_at_receiver_db
   label: PU at SU2 (dB)
@@ -103,28 +111,15 @@ parameters:
   default: '0.01'
   hide: ${ 'part' if physical else 'all' }
   category: Leakage
-inputs:
-- label: pu
-  domain: stream
-  dtype: complex
-- label: tx
-  domain: stream
-  dtype: complex
-outputs:
-- label: rx
-  domain: stream
-  dtype: complex
-- label: su2
-  domain: stream
-  dtype: complex
-  optional: true
 asserts:
-- ${ 1 <= slot_samples <= 1000000 }
-- ${ -60 <= snr_db <= 80 }
-- ${ rsi_db <= 30 }
-- ${ -150 <= link_gain_db <= 100 }
-- ${ -60 <= tx_power_db <= 120 }
-- ${ -30 <= noise_db <= 30 }
+- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['snr_db', 'rsi_db', 'fading', 'link_gain_db', 'noise_db']) }
+- ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (-60 <= snr_db <= 80) }
+- ${ scenario is not None or (rsi_db <= 30) }
+- ${ scenario is not None or (-150 <= link_gain_db <= 100) }
+- ${ scenario is not None or (-60 <= tx_power_db <= 120) }
+- ${ scenario is not None or (-30 <= noise_db <= 30) }
 - ${ seed >= 0 }
 - ${ -30 <= power_db <= 90 }
 - ${ 0 <= delay_samples <= 10000 }
@@ -132,12 +127,33 @@ asserts:
 - ${ distortion_db <= -10 }
 - ${ image_db <= -10 }
 - ${ 0 <= drift <= 100 }
+flags:
+- python
+inputs:
+- label: PU signal
+  domain: stream
+  dtype: complex
+- label: on air
+  domain: stream
+  dtype: complex
+- id: cmd
+  domain: message
+  optional: true
+outputs:
+- label: antenna
+  domain: stream
+  dtype: complex
+- label: at SU2
+  domain: stream
+  dtype: complex
+  optional: true
 templates:
   imports: |-
     from math import inf
     from gnuradio import lat
   make: |-
     lat.channel_model(
+    % if scenario() is None:
         slot_samples=${slot_samples},
         snr_db=${snr_db},
         rsi_db=${rsi_db},
@@ -145,17 +161,41 @@ templates:
         link_gain_db=${link_gain_db},
         tx_power_db=${tx_power_db},
         noise_db=${noise_db},
+    % endif
+    % if scenario() is not None:
+        ${scenario},
+        **${overrides},
+    % endif
         pu_at_receiver_db=${pu_at_receiver_db},
         seed=${seed},
         leakage=lat.Leakage(power_db=${power_db}, delay_samples=${delay_samples}, paths=${paths}, distortion_db=${distortion_db}, image_db=${image_db}, drift=${drift}) if ${physical} else None,
     )
   callbacks:
-  - set_snr_db(${snr_db})
-  - set_rsi_db(${rsi_db})
-  - set_fading(${fading})
-  - set_link_gain_db(${link_gain_db})
-  - set_noise_db(${noise_db})
-  - set_pu_at_receiver_db(${pu_at_receiver_db})
+  - |
+    % if scenario() is None:
+    request(**{'snr_db': ${snr_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'rsi_db': ${rsi_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'fading': ${fading}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'link_gain_db': ${link_gain_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'noise_db': ${noise_db}})
+    % endif
+  - 'request(**{''pu_at_receiver_db'': ${pu_at_receiver_db}})'
+  - |
+    % if scenario() is not None:
+    request(${scenario}, **${overrides})
+    % endif
 documentation: |-
   The air: a PU through Rayleigh fading, the node's residual self-interference, and noise.
 
@@ -166,13 +206,15 @@ documentation: |-
   The residual follows each sample sent. With physical leakage, the sensing antenna also hears
   the node through a delay, several paths and an amplifier, which a canceller must remove.
 
-  Slot Samples (slot_samples): samples in a slot, Ns
-  PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
-  RSI (dB) (rsi_db)*: residual self-interference over the transmit power, dB; -inf is none
-  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
-  Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2, dB
-  TX Power (dB) (tx_power_db): at which the leakage has its power
-  Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
+  Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
+  Overrides (overrides): what differs from the Scenario on purpose, as {'snr_db': ...}; any marked *+
+  Slot Samples (slot_samples)+: samples in a slot, Ns
+  PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
+  RSI (dB) (rsi_db)*+: residual self-interference over the transmit power, dB; -inf is none
+  Fading (fading)*+: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
+  Link Gain (dB) (link_gain_db)*+: gain of the link from SU1 to SU2, dB
+  TX Power (dB) (tx_power_db)+: at which the leakage has its power
+  Noise (dB) (noise_db)*+: the noise power, over its nominal value, dB
   PU at SU2 (dB) (pu_at_receiver_db)*: the PU's SNR at SU2
   Seed (seed): of the random processes
   Physical Leakage (physical): add the path below

@@ -1,25 +1,33 @@
 # Written by tools/make_grc.py.
 id: lat_energy_detector
 label: LAT Energy Detector
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Node'
 parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if scenario is None else 'none' }
+- id: overrides
+  label: Overrides
+  dtype: raw
+  default: '{}'
+  hide: ${ 'all' if scenario is None else 'none' if overrides else 'part' }
 - id: slot_samples
   label: Slot Samples
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: delay_slots
   label: Delay (Slots)
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '1'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: policy
   label: Policy
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: exact
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
   options:
   - paper
   - exact
@@ -30,29 +38,29 @@ parameters:
   - adaptive
 - id: max_collision
   label: Collision Limit
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.1'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: snr_db
   label: PU SNR (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-5.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: arrival
   label: PU Arrival
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.002'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: departure
   label: PU Departure
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.012'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: fading
   label: Fading
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: sample
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   options:
   - sample
   - slot
@@ -60,57 +68,65 @@ parameters:
   - none
 - id: max_vacate_slots
   label: Vacate Limit
-  dtype: raw
+  dtype: ${ 'raw' if scenario is None else 'string' }
   default: None
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: noise_db
   label: Noise (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: noise_uncertainty_db
   label: Noise Margin (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: min_snr_db
   label: Weakest PU (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-10.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: hangover_slots
   label: Hangover (Slots)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: tx_power_db
   label: TX Power (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '10.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: rsi_db
   label: RSI (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-10.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: tx_kurtosis
   label: TX Kurtosis
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '1.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: statistic
   label: Statistic
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: energy
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   options:
   - energy
   category: More
+- id: noise_dbfs
+  label: Noise Floor (dBFS)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if noise_dbfs is None else 'none' }
+  options:
+  - None
+  - '''auto'''
 - id: eps0
   label: Threshold, Silent
   dtype: raw
@@ -141,46 +157,59 @@ parameters:
   - 'False'
   - 'True'
   category: More
+asserts:
+- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
+  'min_snr_db', 'hangover_slots', 'tx_power_db', 'rsi_db', 'tx_kurtosis']) }
+- ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (1 <= delay_slots <= 4096) }
+- ${ scenario is not None or (1e-06 <= max_collision <= 0.999) }
+- ${ scenario is not None or (-60 <= snr_db <= 80) }
+- ${ scenario is not None or (1e-09 <= arrival <= 0.9) }
+- ${ scenario is not None or (1e-09 <= departure <= 0.9) }
+- ${ scenario is not None or (-30 <= noise_db <= 30) }
+- ${ scenario is not None or (0 <= noise_uncertainty_db <= 10) }
+- ${ scenario is not None or (-40 <= min_snr_db <= 40) }
+- ${ scenario is not None or (0 <= hangover_slots <= 1000000) }
+- ${ scenario is not None or (-60 <= tx_power_db <= 120) }
+- ${ scenario is not None or (rsi_db <= 30) }
+- ${ scenario is not None or (1 <= tx_kurtosis <= 100) }
+- ${ noise_dbfs in (None, 'auto') or -inf < noise_dbfs < inf }
+- ${ eps0 is None or eps0 >= 0 }
+- ${ eps1 is None or eps1 >= 0 }
+- ${ 0 <= track_db <= 20 }
+flags:
+- python
 inputs:
-- label: rx
+- label: antenna
   domain: stream
   dtype: complex
-- label: own
+- label: own tx
   domain: stream
   dtype: complex
   optional: true
+- id: cmd
+  domain: message
+  optional: true
 outputs:
-- label: grant
+- label: grants
   domain: stream
   dtype: float
-- label: slots
+- label: records
   domain: stream
   dtype: float
   vlen: 16
   optional: true
-asserts:
-- ${ 1 <= slot_samples <= 1000000 }
-- ${ 1 <= delay_slots <= 4096 }
-- ${ 1e-06 <= max_collision <= 0.999 }
-- ${ -60 <= snr_db <= 80 }
-- ${ 1e-09 <= arrival <= 0.9 }
-- ${ 1e-09 <= departure <= 0.9 }
-- ${ -30 <= noise_db <= 30 }
-- ${ 0 <= noise_uncertainty_db <= 10 }
-- ${ -40 <= min_snr_db <= 40 }
-- ${ 0 <= hangover_slots <= 1000000 }
-- ${ -60 <= tx_power_db <= 120 }
-- ${ rsi_db <= 30 }
-- ${ 1 <= tx_kurtosis <= 100 }
-- ${ eps0 is None or eps0 >= 0 }
-- ${ eps1 is None or eps1 >= 0 }
-- ${ 0 <= track_db <= 20 }
+- id: events
+  domain: message
+  optional: true
 templates:
   imports: |-
     from math import inf
     from gnuradio import lat
   make: |-
     lat.energy_detector(
+    % if scenario() is None:
         slot_samples=${slot_samples},
         delay_slots=${delay_slots},
         policy=${policy},
@@ -198,6 +227,12 @@ templates:
         rsi_db=${rsi_db},
         tx_kurtosis=${tx_kurtosis},
         statistic=${statistic},
+    % endif
+    % if scenario() is not None:
+        ${scenario},
+        **${overrides},
+    % endif
+        noise_dbfs=${noise_dbfs},
         eps0=${eps0},
         eps1=${eps1},
         calibration=${calibration},
@@ -205,23 +240,69 @@ templates:
         audit=${audit},
     )
   callbacks:
-  - set_policy(${policy})
-  - set_max_collision(${max_collision})
-  - set_snr_db(${snr_db})
-  - set_arrival(${arrival})
-  - set_departure(${departure})
-  - set_fading(${fading})
-  - set_max_vacate_slots(${max_vacate_slots})
-  - set_noise_db(${noise_db})
-  - set_noise_uncertainty_db(${noise_uncertainty_db})
-  - set_min_snr_db(${min_snr_db})
-  - set_hangover_slots(${hangover_slots})
-  - set_tx_power_db(${tx_power_db})
-  - set_rsi_db(${rsi_db})
-  - set_tx_kurtosis(${tx_kurtosis})
-  - set_eps0(${eps0})
-  - set_eps1(${eps1})
-  - set_track_db(${track_db})
+  - |
+    % if scenario() is None:
+    request(**{'policy': ${policy}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'max_collision': ${max_collision}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'snr_db': ${snr_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'arrival': ${arrival}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'departure': ${departure}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'fading': ${fading}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'max_vacate_slots': ${max_vacate_slots}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'noise_db': ${noise_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'noise_uncertainty_db': ${noise_uncertainty_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'min_snr_db': ${min_snr_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'hangover_slots': ${hangover_slots}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'tx_power_db': ${tx_power_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'rsi_db': ${rsi_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'tx_kurtosis': ${tx_kurtosis}})
+    % endif
+  - 'request(**{''eps0'': ${eps0}})'
+  - 'request(**{''eps1'': ${eps1}})'
+  - 'request(**{''track_db'': ${track_db}})'
+  - |
+    % if scenario() is not None:
+    request(${scenario}, **${overrides})
+    % endif
 documentation: |-
   Mean power per slot, decided on by the policy with the node's own state in that slot.
 
@@ -240,23 +321,26 @@ documentation: |-
   the calibration or the Self-Interference Canceller tells. If the loop delay is too short to
   hear a slot's echo before the slot that it governs, the detector lengthens it.
 
-  Slot Samples (slot_samples): samples in a slot, Ns
-  Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
-  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
-  Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
-  PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
-  PU Arrival (arrival)*: chance per slot that an idle PU starts
-  PU Departure (departure)*: chance per slot that a busy PU stops
-  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
-  Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
-  Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
-  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
-  Weakest PU (dB) (min_snr_db)*: the weakest PU that the policy adaptive must protect, dB
-  Hangover (Slots) (hangover_slots)*: slots that adaptive waits after the PU, in case it only paused
-  TX Power (dB) (tx_power_db)*: transmit power over the noise, dB
-  RSI (dB) (rsi_db)*: residual self-interference over the transmit power, dB; -inf is none
-  TX Kurtosis (tx_kurtosis)*: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
-  Statistic (statistic): what is measured in each slot: energy
+  Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
+  Overrides (overrides): what differs from the Scenario on purpose, as {'policy': ...}; any marked *+
+  Slot Samples (slot_samples)+: samples in a slot, Ns
+  Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
+  Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
+  Collision Limit (max_collision)*+: limit on the share of the PU's airtime that is collided with
+  PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
+  PU Arrival (arrival)*+: chance per slot that an idle PU starts
+  PU Departure (departure)*+: chance per slot that a busy PU stops
+  Fading (fading)*+: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
+  Vacate Limit (max_vacate_slots)*+: limit on the mean time to vacate, in slots
+  Noise (dB) (noise_db)*+: the noise power, over its nominal value, dB
+  Noise Margin (dB) (noise_uncertainty_db)*+: hold the limit for noise this many dB off, either way
+  Weakest PU (dB) (min_snr_db)*+: the weakest PU that the policy adaptive must protect, dB
+  Hangover (Slots) (hangover_slots)*+: slots that adaptive waits after the PU, in case it only paused
+  TX Power (dB) (tx_power_db)*+: transmit power over the noise, dB
+  RSI (dB) (rsi_db)*+: residual self-interference over the transmit power, dB; -inf is none
+  TX Kurtosis (tx_kurtosis)*+: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
+  Statistic (statistic)+: what is measured in each slot: energy
+  Noise Floor (dBFS) (noise_dbfs): of the input: a number, 'auto' to find and follow it, or None for the scenario's
   Threshold, Silent (eps0)*: None to design it
   Threshold, Talking (eps1)*: None to design it
   Calibration (calibration): a file from gr-lat calibrate

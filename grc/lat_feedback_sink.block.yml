@@ -1,21 +1,21 @@
 # Written by tools/make_grc.py.
 id: lat_feedback_sink
 label: LAT Feedback Sink
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Simulation'
 parameters:
 - id: line
   label: Line
   dtype: string
   default: lat
   hide: none
-inputs:
-- label: tx
-  domain: stream
-  dtype: complex
 asserts:
 - ${ len(line) > 0 }
+flags:
+- python
+inputs:
+- label: to send
+  domain: stream
+  dtype: complex
 templates:
   imports: |-
     from math import inf

@@ -1,10 +1,13 @@
 # Written by tools/make_grc.py.
 id: lat_feedback_source
 label: LAT Feedback Source
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Simulation'
 parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if scenario is None else 'none' }
 - id: line
   label: Line
   dtype: string
@@ -12,31 +15,39 @@ parameters:
   hide: none
 - id: slot_samples
   label: Slot Samples
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: delay_slots
   label: Delay (Slots)
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '1'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
+asserts:
+- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ len(line) > 0 }
+- ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (1 <= delay_slots <= 4096) }
+flags:
+- python
 outputs:
-- label: tx
+- label: on air
   domain: stream
   dtype: complex
-asserts:
-- ${ len(line) > 0 }
-- ${ 1 <= slot_samples <= 1000000 }
-- ${ 1 <= delay_slots <= 4096 }
 templates:
   imports: |-
     from math import inf
     from gnuradio import lat
   make: |-
     lat.feedback_source(
-        line=${line},
+    % if scenario() is None:
         slot_samples=${slot_samples},
         delay_slots=${delay_slots},
+    % endif
+    % if scenario() is not None:
+        ${scenario},
+    % endif
+        line=${line},
     )
   callbacks: []
 documentation: |-
@@ -48,7 +59,8 @@ documentation: |-
   If other blocks in the loop hold back so many samples that it stalls, it ends with an error
   that names the delay they need.
 
+  Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Line (line): a name that the pair shares
-  Slot Samples (slot_samples): samples in a slot, Ns
-  Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
+  Slot Samples (slot_samples)+: samples in a slot, Ns
+  Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
 file_format: 1

@@ -1,15 +1,17 @@
 # Written by tools/make_grc.py.
 id: lat_gap_filler
 label: LAT Gap Filler
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Radio'
 parameters:
 - id: samp_rate
   label: Sample Rate
   dtype: real
   default: samp_rate
   hide: none
+asserts:
+- ${ samp_rate >= 1e3 }
+flags:
+- python
 inputs:
 - label: rx
   domain: stream
@@ -21,8 +23,6 @@ outputs:
 - id: command
   domain: message
   optional: true
-asserts:
-- ${ samp_rate >= 1e3 }
 templates:
   imports: |-
     from math import inf

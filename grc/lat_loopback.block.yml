@@ -1,25 +1,33 @@
 # Written by tools/make_grc.py.
 id: lat_loopback
 label: LAT Loopback
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Simulation'
 parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if scenario is None else 'none' }
+- id: overrides
+  label: Overrides
+  dtype: raw
+  default: '{}'
+  hide: ${ 'all' if scenario is None else 'none' if overrides else 'part' }
 - id: slot_samples
   label: Slot Samples
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: delay_slots
   label: Delay (Slots)
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '1'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: policy
   label: Policy
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: exact
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
   options:
   - paper
   - exact
@@ -30,29 +38,29 @@ parameters:
   - adaptive
 - id: max_collision
   label: Collision Limit
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.1'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: snr_db
   label: PU SNR (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-5.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: arrival
   label: PU Arrival
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.002'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: departure
   label: PU Departure
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.012'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: fading
   label: Fading
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: sample
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   options:
   - sample
   - slot
@@ -60,62 +68,62 @@ parameters:
   - none
 - id: max_vacate_slots
   label: Vacate Limit
-  dtype: raw
+  dtype: ${ 'raw' if scenario is None else 'string' }
   default: None
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: noise_db
   label: Noise (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: noise_uncertainty_db
   label: Noise Margin (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: min_snr_db
   label: Weakest PU (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-10.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: hangover_slots
   label: Hangover (Slots)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: tx_power_db
   label: TX Power (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '10.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: rsi_db
   label: RSI (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-10.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: tx_kurtosis
   label: TX Kurtosis
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '1.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: statistic
   label: Statistic
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: energy
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   options:
   - energy
   category: More
 - id: link_gain_db
   label: Link Gain (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '10.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: mode
   label: Mode
   dtype: enum
@@ -134,6 +142,14 @@ parameters:
   options:
   - wait
   - silent
+- id: normalise
+  label: Normalise Data
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if normalise else 'part' }
+  options:
+  - 'False'
+  - 'True'
 - id: slots
   label: Slots
   dtype: int
@@ -179,9 +195,9 @@ parameters:
   category: More
 - id: traffic
   label: PU Traffic
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: exponential
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   options:
   - exponential
   - lognormal
@@ -189,27 +205,27 @@ parameters:
   category: PU
 - id: snr_spread_db
   label: SNR Spread (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: PU
 - id: pu_trace
   label: Traffic Log
-  dtype: file_open
+  dtype: ${ 'file_open' if scenario is None else 'string' }
   default: ''
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: PU
 - id: pu_channel
   label: Log Channel
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: ''
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: PU
 - id: samp_rate
   label: Sample Rate
-  dtype: raw
+  dtype: ${ 'raw' if scenario is None else 'string' }
   default: None
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: PU
 - id: length_tag
   label: Length Tag
@@ -286,49 +302,28 @@ parameters:
   default: '0.01'
   hide: ${ 'part' if physical else 'all' }
   category: Leakage
-inputs:
-- label: data
-  domain: stream
-  dtype: complex
-  hide: ${ mode == 'pdu' }
-- id: pdus
-  domain: message
-  optional: true
-  hide: ${ mode != 'pdu' }
-outputs:
-- label: rx
-  domain: stream
-  dtype: complex
-- label: su2
-  domain: stream
-  dtype: complex
-- label: slots
-  domain: stream
-  dtype: float
-  vlen: 16
-- id: refused
-  domain: message
-  optional: true
-  hide: ${ mode != 'pdu' }
 asserts:
-- ${ 1 <= slot_samples <= 1000000 }
-- ${ 1 <= delay_slots <= 4096 }
-- ${ 1e-06 <= max_collision <= 0.999 }
-- ${ -60 <= snr_db <= 80 }
-- ${ 1e-09 <= arrival <= 0.9 }
-- ${ 1e-09 <= departure <= 0.9 }
-- ${ -30 <= noise_db <= 30 }
-- ${ 0 <= noise_uncertainty_db <= 10 }
-- ${ -40 <= min_snr_db <= 40 }
-- ${ 0 <= hangover_slots <= 1000000 }
-- ${ -60 <= tx_power_db <= 120 }
-- ${ rsi_db <= 30 }
-- ${ 1 <= tx_kurtosis <= 100 }
-- ${ -150 <= link_gain_db <= 100 }
+- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
+  'min_snr_db', 'hangover_slots', 'tx_power_db', 'rsi_db', 'tx_kurtosis', 'link_gain_db', 'traffic', 'snr_spread_db']) }
+- ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (1 <= delay_slots <= 4096) }
+- ${ scenario is not None or (1e-06 <= max_collision <= 0.999) }
+- ${ scenario is not None or (-60 <= snr_db <= 80) }
+- ${ scenario is not None or (1e-09 <= arrival <= 0.9) }
+- ${ scenario is not None or (1e-09 <= departure <= 0.9) }
+- ${ scenario is not None or (-30 <= noise_db <= 30) }
+- ${ scenario is not None or (0 <= noise_uncertainty_db <= 10) }
+- ${ scenario is not None or (-40 <= min_snr_db <= 40) }
+- ${ scenario is not None or (0 <= hangover_slots <= 1000000) }
+- ${ scenario is not None or (-60 <= tx_power_db <= 120) }
+- ${ scenario is not None or (rsi_db <= 30) }
+- ${ scenario is not None or (1 <= tx_kurtosis <= 100) }
+- ${ scenario is not None or (-150 <= link_gain_db <= 100) }
 - ${ slots >= 0 }
 - ${ seed >= 0 }
 - ${ 0 <= track_db <= 20 }
-- ${ 0 <= snr_spread_db <= 20 }
+- ${ scenario is not None or (0 <= snr_spread_db <= 20) }
 - ${ queue_packets >= 1 }
 - ${ gap_samples >= 0 }
 - ${ min_head_samples >= 0 }
@@ -339,12 +334,48 @@ asserts:
 - ${ distortion_db <= -10 }
 - ${ image_db <= -10 }
 - ${ 0 <= drift <= 100 }
+flags:
+- python
+inputs:
+- label: data
+  domain: stream
+  dtype: complex
+  hide: ${ mode == 'pdu' }
+- id: pdus
+  domain: message
+  optional: true
+  hide: ${ mode != 'pdu' }
+- id: cmd
+  domain: message
+  optional: true
+outputs:
+- label: antenna
+  domain: stream
+  dtype: complex
+  optional: true
+- label: at SU2
+  domain: stream
+  dtype: complex
+  optional: true
+- label: records
+  domain: stream
+  dtype: float
+  vlen: 16
+  optional: true
+- id: refused
+  domain: message
+  optional: true
+  hide: ${ mode != 'pdu' }
+- id: events
+  domain: message
+  optional: true
 templates:
   imports: |-
     from math import inf
     from gnuradio import lat
   make: |-
     lat.loopback(
+    % if scenario() is None:
         slot_samples=${slot_samples},
         delay_slots=${delay_slots},
         policy=${policy},
@@ -363,8 +394,19 @@ templates:
         tx_kurtosis=${tx_kurtosis},
         statistic=${statistic},
         link_gain_db=${link_gain_db},
+        traffic=${traffic},
+        snr_spread_db=${snr_spread_db},
+        pu_trace=${pu_trace},
+        pu_channel=${pu_channel},
+        samp_rate=${samp_rate},
+    % endif
+    % if scenario() is not None:
+        ${scenario},
+        **${overrides},
+    % endif
         mode='${mode}',
         when_empty='${when_empty}',
+        normalise=${normalise},
         slots=${slots},
         seed=${seed},
         pu_at_receiver_db=${pu_at_receiver_db},
@@ -372,35 +414,85 @@ templates:
         actual=${actual},
         track_db=${track_db},
         audit=${audit},
-        traffic=${traffic},
-        snr_spread_db=${snr_spread_db},
-        pu_trace=${pu_trace},
-        pu_channel=${pu_channel},
-        samp_rate=${samp_rate},
         packets=lat.Packets(length_tag=${length_tag}, queue_packets=${queue_packets}, gap_samples=${gap_samples}, min_head_samples=${min_head_samples}, min_tail_samples=${min_tail_samples}),
         leakage=lat.Leakage(power_db=${power_db}, delay_samples=${delay_samples}, paths=${paths}, distortion_db=${distortion_db}, image_db=${image_db}, drift=${drift}) if ${physical} else None,
     )
   callbacks:
-  - set_policy(${policy})
-  - set_max_collision(${max_collision})
-  - set_snr_db(${snr_db})
-  - set_arrival(${arrival})
-  - set_departure(${departure})
-  - set_fading(${fading})
-  - set_max_vacate_slots(${max_vacate_slots})
-  - set_noise_db(${noise_db})
-  - set_noise_uncertainty_db(${noise_uncertainty_db})
-  - set_min_snr_db(${min_snr_db})
-  - set_hangover_slots(${hangover_slots})
-  - set_tx_power_db(${tx_power_db})
-  - set_rsi_db(${rsi_db})
-  - set_tx_kurtosis(${tx_kurtosis})
-  - set_link_gain_db(${link_gain_db})
-  - set_pu_at_receiver_db(${pu_at_receiver_db})
-  - set_actual(${actual})
-  - set_track_db(${track_db})
-  - set_traffic(${traffic})
-  - set_snr_spread_db(${snr_spread_db})
+  - |
+    % if scenario() is None:
+    request(**{'policy': ${policy}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'max_collision': ${max_collision}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'snr_db': ${snr_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'arrival': ${arrival}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'departure': ${departure}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'fading': ${fading}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'max_vacate_slots': ${max_vacate_slots}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'noise_db': ${noise_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'noise_uncertainty_db': ${noise_uncertainty_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'min_snr_db': ${min_snr_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'hangover_slots': ${hangover_slots}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'tx_power_db': ${tx_power_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'rsi_db': ${rsi_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'tx_kurtosis': ${tx_kurtosis}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'link_gain_db': ${link_gain_db}})
+    % endif
+  - 'request(**{''pu_at_receiver_db'': ${pu_at_receiver_db}})'
+  - 'request(**{''actual'': ${actual}})'
+  - 'request(**{''track_db'': ${track_db}})'
+  - |
+    % if scenario() is None:
+    request(**{'traffic': ${traffic}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'snr_spread_db': ${snr_spread_db}})
+    % endif
+  - |
+    % if scenario() is not None:
+    request(${scenario}, **${overrides})
+    % endif
 documentation: |-
   The whole closed loop in one block: PU, channel, detector, MAC and meter.
 
@@ -415,26 +507,29 @@ documentation: |-
   measurement() gives the figures since the start, or since the last change of a setting, and
   estimate() what the node itself makes of them.
 
-  Slot Samples (slot_samples): samples in a slot, Ns
-  Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
-  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
-  Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
-  PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
-  PU Arrival (arrival)*: chance per slot that an idle PU starts
-  PU Departure (departure)*: chance per slot that a busy PU stops
-  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
-  Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
-  Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
-  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
-  Weakest PU (dB) (min_snr_db)*: the weakest PU that the policy adaptive must protect, dB
-  Hangover (Slots) (hangover_slots)*: slots that adaptive waits after the PU, in case it only paused
-  TX Power (dB) (tx_power_db)*: transmit power over the noise, dB
-  RSI (dB) (rsi_db)*: residual self-interference over the transmit power, dB; -inf is none
-  TX Kurtosis (tx_kurtosis)*: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
-  Statistic (statistic): what is measured in each slot: energy
-  Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2, dB
+  Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
+  Overrides (overrides): what differs from the Scenario on purpose, as {'policy': ...}; any marked *+
+  Slot Samples (slot_samples)+: samples in a slot, Ns
+  Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
+  Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
+  Collision Limit (max_collision)*+: limit on the share of the PU's airtime that is collided with
+  PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
+  PU Arrival (arrival)*+: chance per slot that an idle PU starts
+  PU Departure (departure)*+: chance per slot that a busy PU stops
+  Fading (fading)*+: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
+  Vacate Limit (max_vacate_slots)*+: limit on the mean time to vacate, in slots
+  Noise (dB) (noise_db)*+: the noise power, over its nominal value, dB
+  Noise Margin (dB) (noise_uncertainty_db)*+: hold the limit for noise this many dB off, either way
+  Weakest PU (dB) (min_snr_db)*+: the weakest PU that the policy adaptive must protect, dB
+  Hangover (Slots) (hangover_slots)*+: slots that adaptive waits after the PU, in case it only paused
+  TX Power (dB) (tx_power_db)*+: transmit power over the noise, dB
+  RSI (dB) (rsi_db)*+: residual self-interference over the transmit power, dB; -inf is none
+  TX Kurtosis (tx_kurtosis)*+: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
+  Statistic (statistic)+: what is measured in each slot: energy
+  Link Gain (dB) (link_gain_db)*+: gain of the link from SU1 to SU2, dB
   Mode (mode): how data is taken
   When Empty (when_empty): with no data
+  Normalise Data (normalise): scale the data to a power of 1
   Slots (slots): to run; 0 for no end
   Seed (seed): of the random processes
   PU at SU2 (dB) (pu_at_receiver_db)*: the PU's SNR at SU2
@@ -442,11 +537,11 @@ documentation: |-
   Actual World (actual)*: what differs, such as {'snr_db': -8}
   Track Floor (dB) (track_db)*: follow the noise this far
   Self-Audit (audit): estimate the collision ratio
-  PU Traffic (traffic)*: the simulated PU's on and off times: exponential, lognormal, periodic
-  SNR Spread (dB) (snr_spread_db)*: standard deviation of the simulated PU's SNR between bursts, dB
-  Traffic Log (pu_trace): a traffic log (CSV) to replay as the PU; needs samp_rate
-  Log Channel (pu_channel): which channel of that log, by its label
-  Sample Rate (samp_rate): samples per second, for a traffic log
+  PU Traffic (traffic)*+: the simulated PU's on and off times: exponential, lognormal, periodic
+  SNR Spread (dB) (snr_spread_db)*+: standard deviation of the simulated PU's SNR between bursts, dB
+  Traffic Log (pu_trace)+: a traffic log (CSV) to replay as the PU; needs samp_rate
+  Log Channel (pu_channel)+: which channel of that log, by its label
+  Sample Rate (samp_rate)+: samples per second, for a traffic log
   Length Tag (length_tag): marks each packet
   Queue (Packets) (queue_packets): that may wait
   Gap (gap_samples): of silence after a packet

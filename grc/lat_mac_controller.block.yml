@@ -1,20 +1,28 @@
 # Written by tools/make_grc.py.
 id: lat_mac_controller
 label: LAT MAC Controller
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Node'
 parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if scenario is None else 'none' }
+- id: overrides
+  label: Overrides
+  dtype: raw
+  default: '{}'
+  hide: ${ 'all' if scenario is None else 'none' if overrides else 'part' }
 - id: slot_samples
   label: Slot Samples
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: tx_power_db
   label: TX Power (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '10.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: mode
   label: Mode
   dtype: enum
@@ -33,6 +41,14 @@ parameters:
   options:
   - wait
   - silent
+- id: normalise
+  label: Normalise Data
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if normalise else 'part' }
+  options:
+  - 'False'
+  - 'True'
 - id: length_tag
   label: Length Tag
   dtype: string
@@ -63,8 +79,19 @@ parameters:
   default: '0'
   hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
   category: Packets
+asserts:
+- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['tx_power_db']) }
+- ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (-60 <= tx_power_db <= 120) }
+- ${ queue_packets >= 1 }
+- ${ gap_samples >= 0 }
+- ${ min_head_samples >= 0 }
+- ${ min_tail_samples >= 0 }
+flags:
+- python
 inputs:
-- label: grant
+- label: grants
   domain: stream
   dtype: float
 - label: data
@@ -75,35 +102,45 @@ inputs:
   domain: message
   optional: true
   hide: ${ mode != 'pdu' }
+- id: cmd
+  domain: message
+  optional: true
 outputs:
-- label: tx
+- label: to send
   domain: stream
   dtype: complex
 - id: refused
   domain: message
   optional: true
   hide: ${ mode != 'pdu' }
-asserts:
-- ${ 1 <= slot_samples <= 1000000 }
-- ${ -60 <= tx_power_db <= 120 }
-- ${ queue_packets >= 1 }
-- ${ gap_samples >= 0 }
-- ${ min_head_samples >= 0 }
-- ${ min_tail_samples >= 0 }
 templates:
   imports: |-
     from math import inf
     from gnuradio import lat
   make: |-
     lat.mac_controller(
+    % if scenario() is None:
         slot_samples=${slot_samples},
         tx_power_db=${tx_power_db},
+    % endif
+    % if scenario() is not None:
+        ${scenario},
+        **${overrides},
+    % endif
         mode='${mode}',
         when_empty='${when_empty}',
+        normalise=${normalise},
         packets=lat.Packets(length_tag=${length_tag}, queue_packets=${queue_packets}, gap_samples=${gap_samples}, min_head_samples=${min_head_samples}, min_tail_samples=${min_tail_samples}),
     )
   callbacks:
-  - set_tx_power_db(${tx_power_db})
+  - |
+    % if scenario() is None:
+    request(**{'tx_power_db': ${tx_power_db}})
+    % endif
+  - |
+    % if scenario() is not None:
+    request(${scenario}, **${overrides})
+    % endif
 documentation: |-
   Gates the transmit stream: one slot of output for each grant, zeros where it is silent.
 
@@ -116,10 +153,13 @@ documentation: |-
   With no data nothing is sent: simulated time waits for more, and the flowgraph ends when the
   data does; or, with when_empty set to silent, time runs on in silence.
 
-  Slot Samples (slot_samples): samples in a slot, Ns
-  TX Power (dB) (tx_power_db)*: transmit power over the noise, dB
+  Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
+  Overrides (overrides): what differs from the Scenario on purpose, as {'tx_power_db': ...}; any marked *+
+  Slot Samples (slot_samples)+: samples in a slot, Ns
+  TX Power (dB) (tx_power_db)*+: transmit power over the noise, dB
   Mode (mode): how data is taken
   When Empty (when_empty): with no data
+  Normalise Data (normalise): scale the data to a power of 1
   Length Tag (length_tag): marks each packet
   Queue (Packets) (queue_packets): that may wait
   Gap (gap_samples): of silence after a packet

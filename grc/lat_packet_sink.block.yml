@@ -1,9 +1,7 @@
 # Written by tools/make_grc.py.
 id: lat_packet_sink
 label: LAT Packet Sink
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Packets'
 parameters:
 - id: file
   label: File
@@ -15,8 +13,10 @@ parameters:
   dtype: string
   default: packet_len
   hide: part
+flags:
+- python
 inputs:
-- label: in
+- label: packets
   domain: stream
   dtype: byte
 templates:

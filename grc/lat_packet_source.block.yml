@@ -1,9 +1,7 @@
 # Written by tools/make_grc.py.
 id: lat_packet_source
 label: LAT Packet Source
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Packets'
 parameters:
 - id: file
   label: File
@@ -35,15 +33,17 @@ parameters:
   dtype: int
   default: '0'
   hide: part
-outputs:
-- label: out
-  domain: stream
-  dtype: byte
 asserts:
 - ${ packets >= 1 }
 - ${ 1 <= payload_bytes <= 1024 }
 - ${ trailers >= 0 }
 - ${ seed >= 0 }
+flags:
+- python
+outputs:
+- label: packets
+  domain: stream
+  dtype: byte
 templates:
   imports: |-
     from math import inf

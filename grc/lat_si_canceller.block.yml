@@ -1,9 +1,7 @@
 # Written by tools/make_grc.py.
 id: lat_si_canceller
 label: LAT Self-Interference Canceller
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Node'
 parameters:
 - id: calibration
   label: Calibration
@@ -28,24 +26,29 @@ parameters:
   dtype: int
   default: '4096'
   hide: part
-inputs:
-- label: rx
-  domain: stream
-  dtype: complex
-- label: tx
-  domain: stream
-  dtype: complex
-outputs:
-- label: rx
-  domain: stream
-  dtype: complex
-- label: own
-  domain: stream
-  dtype: complex
-  optional: true
 asserts:
 - ${ 256 <= train_samples <= 131072 }
 - ${ 0 <= max_delay <= 32768 }
+flags:
+- python
+inputs:
+- label: antenna
+  domain: stream
+  dtype: complex
+- label: on air
+  domain: stream
+  dtype: complex
+- id: cmd
+  domain: message
+  optional: true
+outputs:
+- label: residual
+  domain: stream
+  dtype: complex
+- label: own tx
+  domain: stream
+  dtype: complex
+  optional: true
 templates:
   imports: |-
     from math import inf
@@ -58,7 +61,7 @@ templates:
         max_delay=${max_delay},
     )
   callbacks:
-  - set_adapt(${adapt})
+  - 'request(**{''adapt'': ${adapt}})'
 documentation: |-
   Removes the node's own signal, and the DC offset, from the sensing antenna.
 

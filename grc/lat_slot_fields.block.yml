@@ -1,9 +1,7 @@
 # Written by tools/make_grc.py.
 id: lat_slot_fields
 label: LAT Slot Fields
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Measurement'
 parameters:
 - id: fields
   label: Fields
@@ -15,19 +13,21 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+asserts:
+- ${ 0 < len(fields) and set(fields) <= set(['pu_fraction', 'pu_at_end', 'sent_fraction', 'collided_fraction', 'energy', 'threshold', 'busy', 'grant', 'collision_ratio', 'waste_ratio', 'throughput', 'belief',
+  'noise', 'decided', 'echo_slots', 'estimated_collision_ratio']) }
+flags:
+- python
 inputs:
-- label: slots
+- label: records
   domain: stream
   dtype: float
   vlen: 16
 outputs:
-- label: out
+- label: field
   domain: stream
   dtype: float
   multiplicity: ${ len(fields) }
-asserts:
-- ${ 0 < len(fields) and set(fields) <= set(['pu_fraction', 'pu_at_end', 'sent_fraction', 'collided_fraction', 'energy', 'threshold', 'busy', 'grant', 'collision_ratio', 'waste_ratio', 'throughput', 'belief',
-  'noise', 'decided', 'echo_slots', 'estimated_collision_ratio']) }
 templates:
   imports: |-
     from math import inf

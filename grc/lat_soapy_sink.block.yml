@@ -1,10 +1,7 @@
 # Written by tools/make_grc.py.
 id: lat_soapy_sink
 label: LAT Timed Soapy Sink
-category: '[LAT]'
-flags:
-- python
-- throttle
+category: '[LAT]/Radio'
 parameters:
 - id: device
   label: Device
@@ -36,6 +33,14 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+asserts:
+- ${ 'driver=' in device }
+- ${ samp_rate >= 1e3 }
+- ${ freq > 0 }
+- ${ channel >= 0 }
+flags:
+- python
+- throttle
 inputs:
 - label: bursts
   domain: stream
@@ -44,11 +49,6 @@ outputs:
 - id: async_msgs
   domain: message
   optional: true
-asserts:
-- ${ 'driver=' in device }
-- ${ samp_rate >= 1e3 }
-- ${ freq > 0 }
-- ${ channel >= 0 }
 templates:
   imports: |-
     from math import inf

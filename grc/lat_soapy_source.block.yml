@@ -1,10 +1,7 @@
 # Written by tools/make_grc.py.
 id: lat_soapy_source
 label: LAT Timed Soapy Source
-category: '[LAT]'
-flags:
-- python
-- throttle
+category: '[LAT]/Radio'
 parameters:
 - id: device
   label: Device
@@ -36,15 +33,18 @@ parameters:
   dtype: int
   default: '0'
   hide: part
-outputs:
-- label: rx
-  domain: stream
-  dtype: complex
 asserts:
 - ${ 'driver=' in device }
 - ${ samp_rate >= 1e3 }
 - ${ freq > 0 }
 - ${ channel >= 0 }
+flags:
+- python
+- throttle
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
 templates:
   imports: |-
     from math import inf

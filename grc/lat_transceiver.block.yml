@@ -1,10 +1,18 @@
 # Written by tools/make_grc.py.
 id: lat_transceiver
 label: LAT Transceiver
-category: '[LAT]'
-flags:
-- python
+category: '[LAT]/Radio'
 parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if scenario is None else 'none' }
+- id: overrides
+  label: Overrides
+  dtype: raw
+  default: '{}'
+  hide: ${ 'all' if scenario is None else 'none' if overrides else 'part' }
 - id: calibration
   label: Calibration
   dtype: file_open
@@ -25,19 +33,19 @@ parameters:
   - 'True'
 - id: slot_samples
   label: Slot Samples
-  dtype: int
+  dtype: ${ 'int' if scenario is None else 'string' }
   default: '1000'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: delay_slots
   label: Delay (Slots)
-  dtype: raw
+  dtype: ${ 'raw' if scenario is None else 'string' }
   default: None
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: policy
   label: Policy
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: exact
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
   options:
   - paper
   - exact
@@ -48,29 +56,29 @@ parameters:
   - adaptive
 - id: max_collision
   label: Collision Limit
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.1'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: snr_db
   label: PU SNR (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-5.0'
-  hide: none
+  hide: ${ ('none') if scenario is None else 'all' }
 - id: arrival
   label: PU Arrival
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.002'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: departure
   label: PU Departure
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.012'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: fading
   label: Fading
-  dtype: string
+  dtype: ${ 'string' if scenario is None else 'string' }
   default: sample
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   options:
   - sample
   - slot
@@ -78,32 +86,32 @@ parameters:
   - none
 - id: max_vacate_slots
   label: Vacate Limit
-  dtype: raw
+  dtype: ${ 'raw' if scenario is None else 'string' }
   default: None
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: noise_db
   label: Noise (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: noise_uncertainty_db
   label: Noise Margin (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: min_snr_db
   label: Weakest PU (dB)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '-10.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
 - id: hangover_slots
   label: Hangover (Slots)
-  dtype: real
+  dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.0'
-  hide: part
+  hide: ${ ('part') if scenario is None else 'all' }
   category: More
 - id: mode
   label: Mode
@@ -170,6 +178,31 @@ parameters:
   default: '0'
   hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
   category: Packets
+asserts:
+- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
+  'min_snr_db', 'hangover_slots']) }
+- ${ len(calibration) > 0 }
+- ${ samp_rate >= 1e3 }
+- ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (delay_slots is None or delay_slots >= 2) }
+- ${ scenario is not None or (1e-06 <= max_collision <= 0.999) }
+- ${ scenario is not None or (-60 <= snr_db <= 80) }
+- ${ scenario is not None or (1e-09 <= arrival <= 0.9) }
+- ${ scenario is not None or (1e-09 <= departure <= 0.9) }
+- ${ scenario is not None or (-30 <= noise_db <= 30) }
+- ${ scenario is not None or (0 <= noise_uncertainty_db <= 10) }
+- ${ scenario is not None or (-40 <= min_snr_db <= 40) }
+- ${ scenario is not None or (0 <= hangover_slots <= 1000000) }
+- ${ tx_level_db is None or tx_level_db <= 0 }
+- ${ snr_margin_db is None or snr_margin_db >= 0 }
+- ${ 0 <= track_db <= 20 }
+- ${ queue_packets >= 1 }
+- ${ gap_samples >= 0 }
+- ${ min_head_samples >= 0 }
+- ${ min_tail_samples >= 0 }
+flags:
+- python
 inputs:
 - label: rx
   domain: stream
@@ -185,6 +218,9 @@ inputs:
   domain: message
   optional: true
   hide: ${ mode != 'pdu' }
+- id: cmd
+  domain: message
+  optional: true
 outputs:
 - label: bursts
   domain: stream
@@ -209,35 +245,13 @@ outputs:
   domain: message
   optional: true
   hide: ${ mode != 'pdu' }
-asserts:
-- ${ len(calibration) > 0 }
-- ${ samp_rate >= 1e3 }
-- ${ 1 <= slot_samples <= 1000000 }
-- ${ delay_slots is None or delay_slots >= 2 }
-- ${ 1e-06 <= max_collision <= 0.999 }
-- ${ -60 <= snr_db <= 80 }
-- ${ 1e-09 <= arrival <= 0.9 }
-- ${ 1e-09 <= departure <= 0.9 }
-- ${ -30 <= noise_db <= 30 }
-- ${ 0 <= noise_uncertainty_db <= 10 }
-- ${ -40 <= min_snr_db <= 40 }
-- ${ 0 <= hangover_slots <= 1000000 }
-- ${ tx_level_db is None or tx_level_db <= 0 }
-- ${ snr_margin_db is None or snr_margin_db >= 0 }
-- ${ 0 <= track_db <= 20 }
-- ${ queue_packets >= 1 }
-- ${ gap_samples >= 0 }
-- ${ min_head_samples >= 0 }
-- ${ min_tail_samples >= 0 }
 templates:
   imports: |-
     from math import inf
     from gnuradio import lat
   make: |-
     lat.transceiver(
-        calibration=${calibration},
-        samp_rate=${samp_rate},
-        transmit=${transmit},
+    % if scenario() is None:
         slot_samples=${slot_samples},
         delay_slots=${delay_slots},
         policy=${policy},
@@ -251,6 +265,14 @@ templates:
         noise_uncertainty_db=${noise_uncertainty_db},
         min_snr_db=${min_snr_db},
         hangover_slots=${hangover_slots},
+    % endif
+    % if scenario() is not None:
+        ${scenario},
+        **${overrides},
+    % endif
+        calibration=${calibration},
+        samp_rate=${samp_rate},
+        transmit=${transmit},
         mode='${mode}',
         mute=${mute},
         tx_level_db=${tx_level_db},
@@ -259,21 +281,58 @@ templates:
         packets=lat.Packets(length_tag=${length_tag}, queue_packets=${queue_packets}, gap_samples=${gap_samples}, min_head_samples=${min_head_samples}, min_tail_samples=${min_tail_samples}),
     )
   callbacks:
-  - set_policy(${policy})
-  - set_max_collision(${max_collision})
-  - set_snr_db(${snr_db})
-  - set_arrival(${arrival})
-  - set_departure(${departure})
-  - set_fading(${fading})
-  - set_max_vacate_slots(${max_vacate_slots})
-  - set_noise_db(${noise_db})
-  - set_noise_uncertainty_db(${noise_uncertainty_db})
-  - set_min_snr_db(${min_snr_db})
-  - set_hangover_slots(${hangover_slots})
-  - set_mute(${mute})
-  - set_tx_level_db(${tx_level_db})
-  - set_snr_margin_db(${snr_margin_db})
-  - set_track_db(${track_db})
+  - |
+    % if scenario() is None:
+    request(**{'policy': ${policy}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'max_collision': ${max_collision}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'snr_db': ${snr_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'arrival': ${arrival}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'departure': ${departure}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'fading': ${fading}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'max_vacate_slots': ${max_vacate_slots}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'noise_db': ${noise_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'noise_uncertainty_db': ${noise_uncertainty_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'min_snr_db': ${min_snr_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'hangover_slots': ${hangover_slots}})
+    % endif
+  - 'request(**{''mute'': ${mute}})'
+  - 'request(**{''tx_level_db'': ${tx_level_db}})'
+  - 'request(**{''snr_margin_db'': ${snr_margin_db}})'
+  - 'request(**{''track_db'': ${track_db}})'
+  - |
+    % if scenario() is not None:
+    request(${scenario}, **${overrides})
+    % endif
 documentation: |-
   The node between an SDR source and sink: canceller, detector, policy and gate.
 
@@ -287,22 +346,24 @@ documentation: |-
   lost samples, a stall or a device error, the node is silent until it has heard a whole slot in
   time again. counters() tells how often. Without real_time, as on a file, no burst is late.
 
+  Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
+  Overrides (overrides): what differs from the Scenario on purpose, as {'policy': ...}; any marked *+
   Calibration (calibration): a file from gr-lat calibrate
   Sample Rate (samp_rate): samples per second
   Transmit (transmit): radiate
-  Slot Samples (slot_samples): samples in a slot, Ns
-  Delay (Slots) (delay_slots): None for what the calibration recommends
-  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
-  Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
-  PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
-  PU Arrival (arrival)*: chance per slot that an idle PU starts
-  PU Departure (departure)*: chance per slot that a busy PU stops
-  Fading (fading)*: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
-  Vacate Limit (max_vacate_slots)*: limit on the mean time to vacate, in slots
-  Noise (dB) (noise_db)*: the noise power, over its nominal value, dB
-  Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
-  Weakest PU (dB) (min_snr_db)*: the weakest PU that the policy adaptive must protect, dB
-  Hangover (Slots) (hangover_slots)*: slots that adaptive waits after the PU, in case it only paused
+  Slot Samples (slot_samples)+: samples in a slot, Ns
+  Delay (Slots) (delay_slots)+: None for what the calibration recommends
+  Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
+  Collision Limit (max_collision)*+: limit on the share of the PU's airtime that is collided with
+  PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
+  PU Arrival (arrival)*+: chance per slot that an idle PU starts
+  PU Departure (departure)*+: chance per slot that a busy PU stops
+  Fading (fading)*+: the PU's Rayleigh gain is drawn each sample, slot or burst; or none
+  Vacate Limit (max_vacate_slots)*+: limit on the mean time to vacate, in slots
+  Noise (dB) (noise_db)*+: the noise power, over its nominal value, dB
+  Noise Margin (dB) (noise_uncertainty_db)*+: hold the limit for noise this many dB off, either way
+  Weakest PU (dB) (min_snr_db)*+: the weakest PU that the policy adaptive must protect, dB
+  Hangover (Slots) (hangover_slots)*+: slots that adaptive waits after the PU, in case it only paused
   Mode (mode): how data is taken
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one

@@ -44,9 +44,11 @@ PARAMETERS = {
     "eps0": optional("eps0", "Threshold, Silent", "None to design it", "eps0 >= 0"),
     "eps1": optional("eps1", "Threshold, Talking", "None to design it", "eps1 >= 0"),
     "calibration": P("Calibration", "file_open", "", "a file from gr-lat calibrate"),
+    "noise_dbfs": P("Noise Floor (dBFS)", "raw", None, "of the input: a number, 'auto' to find and follow it, or None for the scenario's", "noise_dbfs in (None, 'auto') or -inf < noise_dbfs < inf", ("None", "'auto'"), hide="${ 'part' if noise_dbfs is None else 'none' }"),
     "track_db": P("Track Floor (dB)", "real", 0, "follow the noise this far", "0 <= track_db <= 20", **MORE),
     "mode": P("Mode", "enum", "pause", "how data is taken", options=("pause", "drop", "tagged", "pdu"), **SHOWN),
     "when_empty": P("When Empty", "enum", "wait", "with no data", options=("wait", "silent")),
+    "normalise": P("Normalise Data", "bool", False, "scale the data to a power of 1", hide="${ 'none' if normalise else 'part' }"),
     "length_tag": P("Length Tag", "string", "packet_len", "marks each packet", **_PACKETS),
     "queue_packets": P("Queue (Packets)", "int", 64, "that may wait", "queue_packets >= 1", **_PACKETS),
     "gap_samples": P("Gap", "int", 0, "of silence after a packet", "gap_samples >= 0", **_PACKETS),
@@ -62,6 +64,9 @@ PARAMETERS = {
     "line": P("Line", "string", "lat", "a name that the pair shares", "len(line) > 0", **SHOWN),
     "fields": P("Fields", "raw", "['energy', 'threshold']", ", ".join(records.FIELDS), f"0 < len(fields) and set(fields) <= set({list(records.FIELDS)})", **SHOWN),
     "unknown": P("Unknown As", "real", 0, "stands for NaN"),
+    "sweep_slots": P("Sweep (Slots)", "int", 400, "that the timeline shows", "10 <= sweep_slots <= 10000", **SHOWN),
+    "history_slots": P("History (Slots)", "int", 600000, "over which the collision ratio is drawn", "600 <= history_slots <= 10**9"),
+    "gui_hint": P("GUI Hint", "gui_hint", "", "its place in the window", group="-"),
     "train_samples": P("Training Samples", "int", 16384, "without a calibration", "256 <= train_samples <= 131072"),
     "max_delay": P("Longest Delay", "int", 4096, "samples to search", "0 <= max_delay <= 32768"),
     "adapt": P("Adapt", "bool", True, "follow a drifting channel", **SHOWN),
@@ -76,22 +81,40 @@ PARAMETERS = {
 DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db hangover_slots"  # fmt: skip
 _NODE = f"slot_samples delay_slots {DESIGN} tx_power_db rsi_db tx_kurtosis statistic"
 _TRAFFIC = "traffic snr_spread_db pu_trace pu_channel samp_rate"
-_LOG_RATE = {"samp_rate": {"dtype": "raw", "default": None, "check": "", "meaning": "samples per second, for a traffic log", "hide": "part", **_PU}}  # fmt: skip
+_LOG_RATE = {"samp_rate": {"dtype": "raw", "default": None, "check": "", "meaning": "samples per second, for a traffic log", "hide": "part", "shared": True, **_PU}}  # fmt: skip
 QUEUE = "length_tag queue_packets gap_samples min_head_samples min_tail_samples"
 _PATH = "physical power_db delay_samples paths distortion_db image_db drift"
 _TAG = {"length_tag": {"tab": "", "group": "", "hide": "part"}}
 
 BLOCKS = {
-    "pu_source": Block("PU Source", f"slot_samples arrival departure psk_order seed {_TRAFFIC} snr_db", "", "out:complex state:float?", {"arrival": SHOWN, "departure": SHOWN, "snr_db": {"hide": "part", "meaning": "with a traffic log, the Channel Model's", **_PU}} | _LOG_RATE),
-    "channel_model": Block("Channel Model", f"slot_samples snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db seed {_PATH}", "pu:complex tx:complex", "rx:complex su2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
-    "energy_detector": Block("Energy Detector", f"{_NODE} eps0 eps1 calibration track_db audit", "rx:complex own:complex?", "grant:float slots:record?"),
-    "mac_controller": Block("MAC Controller", f"slot_samples tx_power_db mode when_empty {QUEUE}", "grant:float data:data pdus:pdus", "tx:complex refused:pdus"),
-    "feedback_sink": Block("Feedback Sink", "line", "tx:complex"),
-    "feedback_source": Block("Feedback Source", "line slot_samples delay_slots", "", "tx:complex"),
-    "meter": Block("Meter", "slot_samples delay_slots tx_power_db link_gain_db", "state:float tx:complex slots:record?", "slots:record?", {"tx_power_db": {"hide": "part"}}),
-    "loopback": Block("Loopback", f"{_NODE} link_gain_db mode when_empty slots seed pu_at_receiver_db pu_recording actual track_db audit {_TRAFFIC} {QUEUE} {_PATH}", "data:data pdus:pdus", "rx:complex su2:complex slots:record refused:pdus", _LOG_RATE),
-    "slot_fields": Block("Slot Fields", "fields unknown", "slots:record", "out:fields"),
-    "si_canceller": Block("Self-Interference Canceller", "calibration adapt train_samples max_delay", "rx:complex tx:complex", "rx:complex own:complex?"),
-    "packet_source": Block("Packet Source", "file packets payload_bytes trailers length_tag seed", "", "out:byte", _TAG),
-    "packet_sink": Block("Packet Sink", "file length_tag", "in:byte", "", _TAG | {"file": {"dtype": "file_save", "meaning": "empty to only count"}}),
+    "pu_source": Block("PU Source", f"slot_samples arrival departure psk_order seed {_TRAFFIC} snr_db", "", "PU_signal:complex PU_state:float?", {"arrival": SHOWN, "departure": SHOWN, "snr_db": {"hide": "part", "meaning": "with a traffic log, the Channel Model's", **_PU}} | _LOG_RATE),
+    "channel_model": Block("Channel Model", f"slot_samples snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db seed {_PATH}", "PU_signal:complex on_air:complex", "antenna:complex at_SU2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
+    "energy_detector": Block("Energy Detector", f"{_NODE} noise_dbfs eps0 eps1 calibration track_db audit", "antenna:complex own_tx:complex?", "grants:float records:record? events:message"),
+    "mac_controller": Block("MAC Controller", f"slot_samples tx_power_db mode when_empty normalise {QUEUE}", "grants:float data:data pdus:pdus", "to_send:complex refused:pdus"),
+    "feedback_sink": Block("Feedback Sink", "line", "to_send:complex"),
+    "feedback_source": Block("Feedback Source", "line slot_samples delay_slots", "", "on_air:complex"),
+    "meter": Block("Meter", "slot_samples delay_slots tx_power_db link_gain_db", "PU_state:float on_air:complex records:record?", "records:record?", {"tx_power_db": {"hide": "part"}}),
+    "loopback": Block("Loopback", f"{_NODE} link_gain_db mode when_empty normalise slots seed pu_at_receiver_db pu_recording actual track_db audit {_TRAFFIC} {QUEUE} {_PATH}", "data:data pdus:pdus", "antenna:complex? at_SU2:complex? records:record? refused:pdus events:message", _LOG_RATE),
+    "slot_fields": Block("Slot Fields", "fields unknown", "records:record", "field:fields"),
+    "slot_scope": Block("Slot Scope", "max_collision sweep_slots history_slots gui_hint", "records:record"),
+    "si_canceller": Block("Self-Interference Canceller", "calibration adapt train_samples max_delay", "antenna:complex on_air:complex", "residual:complex own_tx:complex?"),
+    "packet_source": Block("Packet Source", "file packets payload_bytes trailers length_tag seed", "", "packets:byte", _TAG),
+    "packet_sink": Block("Packet Sink", "file length_tag", "packets:byte", "", _TAG | {"file": {"dtype": "file_save", "meaning": "empty to only count"}}),
 }  # fmt: skip
+
+SCENARIO = Block("Scenario", f"{_NODE} link_gain_db {_TRAFFIC}", changes=_LOG_RATE)
+ABOUT_SCENARIO = """The values that several blocks must agree on, in one place.
+
+Enter this block's ID as the Scenario of the other LAT blocks. Each then takes the values that it
+uses from here, except those in its Overrides. As a variable, it is a lat.Scenario.
+
+A slider in a field reaches every running block that names this one. A value that is not allowed
+gives a warning, and the old one stays."""
+
+GROUPS = {
+    "Node": "scenario energy_detector mac_controller si_canceller",
+    "Simulation": "loopback pu_source channel_model feedback_sink feedback_source",
+    "Measurement": "meter slot_fields slot_scope",
+    "Packets": "packet_source packet_sink",
+    "Radio": "transceiver soapy_source soapy_sink gap_filler burst_timer",
+}

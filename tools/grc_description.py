@@ -12,7 +12,10 @@ SHOWN, MORE = {"hide": "none"}, {"tab": "More"}
 
 @dataclass(frozen=True)
 class Parameter:
-    """``group`` is the argument that it is a field of, if it is not an argument itself."""
+    """``group`` is the argument that it is a field of, if it is not an argument itself.
+
+    ``shared`` marks one that a Scenario block supplies, where the block names one.
+    """
 
     label: str
     dtype: str
@@ -23,12 +26,14 @@ class Parameter:
     tab: str = ""
     hide: str = "part"
     group: str = ""
+    shared: bool = False
 
 
 def of_scenario(name: str, label: str, **more: Any) -> Parameter:
     known = next(each for each in dataclasses.fields(Scenario) if each.name == name)
     ends = getattr(known.metadata["check"], "keywords", {})
     shape = {"dtype": "int" if known.type is int else "real", "default": known.default}
+    shape["shared"] = True
     if "high" in ends:
         low = "" if ends["low"] == -math.inf else f"{ends['low']:.10g} <= "
         shape["check"] = f"{low}{name} <= {ends['high']:.10g}"
@@ -41,7 +46,11 @@ def optional(name: str, label: str, meaning: str, check: str, **more: Any) -> Pa
 
 @dataclass(frozen=True)
 class Block:
-    """Ports are "name:type", with ? for optional; ``changes`` adjusts some of the parameters."""
+    """Ports are "name:type", with ? for optional; ``changes`` adjusts some of the parameters.
+
+    An underscore in a stream port's name is a space in its label. The port cmd, and the parameters
+    scenario and overrides, are added where they apply.
+    """
 
     label: str
     parameters: str

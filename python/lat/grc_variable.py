@@ -1,0 +1,41 @@
+"""What GRC's Scenario block calls: on the canvas, and when a slider moves."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .errors import InputError, warn
+from .scenario import Scenario
+
+
+def on_canvas(name: str, values: dict[str, Any]) -> Scenario:
+    """The variable's value in the editor, where the blocks that use it show it as ``name``.
+
+    GRC shows any error on the block, but also prints a traceback unless it is a TypeError.
+    """
+
+    class Named(Scenario):
+        def __str__(self) -> str:
+            return name
+
+    try:
+        return Named(**values)
+    except InputError as error:
+        raise TypeError(str(error)) from error
+
+
+def revised(
+    scenario: Scenario, name: str, expression: Callable[[], Any], live: bool = True
+) -> Scenario:
+    """``scenario`` with the value of ``expression()`` for ``name``; or, with a warning, as it was.
+
+    An exception in a slider's callback would abort the program. So the expression is evaluated
+    here, where a division by zero is caught too. A parameter that is not ``live`` stays as it is.
+    """
+    try:
+        changed = scenario.replace(**{name: expression()})
+        if live or changed == scenario:
+            return changed
+        raise InputError("it cannot change as the flowgraph runs")
+    except Exception as error:
+        warn(f"the scenario keeps {name} = {getattr(scenario, name)}: {error}")
+        return scenario
