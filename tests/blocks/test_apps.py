@@ -1,5 +1,6 @@
 """The flowgraphs in apps/ are compiled by grcc, and what it generates is run."""
 
+import re
 import runpy
 import subprocess
 import sys
@@ -7,8 +8,20 @@ import sys
 import numpy as np
 import pytest
 import yaml
-from conftest import ROOT
+from conftest import ROOT, noise
 from gnuradio import lat
+
+
+def sense_file(recording):
+    """The example for recordings, after the steps that its note gives."""
+    graph = yaml.safe_load((ROOT / "apps/sense_recording.grc").read_text())
+    graph["options"]["parameters"]["id"] = "sense_file"
+    for block in graph["blocks"]:
+        if block["name"] in ("pu", "level", "noise", "add", "head"):
+            block["states"]["state"] = "disabled"
+        if block["name"] == "recording":
+            block["states"]["state"], block["parameters"]["file"] = "enabled", str(recording)
+    return yaml.safe_dump(graph)
 
 
 def pdu_modes():
@@ -22,14 +35,13 @@ def pdu_modes():
         ),
         "detector": ("lat_energy_detector", {"eps0": "9", "eps1": "9"}),
         "mac": ("lat_mac_controller", {"mode": "pdu"}),
-        **{f"end{k}": ("blocks_null_sink", {}) for k in range(2)},
-        "slots": ("blocks_null_sink", {"type": "float", "vlen": "16"}),
+        "end": ("blocks_null_sink", {}),
     }
     states = graph["options"]["states"]
     graph["blocks"] = [
         {"name": n, "id": i, "parameters": p, "states": states} for n, (i, p) in chosen.items()
     ]
-    wires = "loop 0 detector 0, loop 1 end0 0, loop 2 slots 0, detector 0 mac 0, mac 0 end1 0"
+    wires = "loop 0 detector 0, detector 0 mac 0, mac 0 end 0"
     graph["connections"] = [wire.split() for wire in wires.split(",")]
     return yaml.safe_dump(graph)
 
@@ -38,9 +50,19 @@ def pdu_modes():
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("apps")
     (folder / "pdu_modes.grc").write_text(pdu_modes())
-    files = [*sorted((ROOT / "apps").glob("*.grc")), folder / "pdu_modes.grc"]
+    (folder / "sense_file.grc").write_text(sense_file(folder / "recording.cf32"))
+    files = [*sorted((ROOT / "apps").glob("*.grc")), *folder.glob("*.grc")]
     subprocess.run(["grcc", "-o", folder, *files], check=True, capture_output=True)
     assert sorted(path.stem for path in folder.glob("*.py")) == sorted(path.stem for path in files)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    files = sorted((ROOT / "tests/stored/flowgraphs-f185399").glob("*.grc"))
+    subprocess.run(["grcc", "-o", folder, *files], check=True, capture_output=True)
+    assert len(list(folder.glob("*.py"))) == len(files) > 0
     return folder
 
 
@@ -53,7 +75,7 @@ def output_of(*command):
 def test_block_files_are_up_to_date():
     tool = runpy.run_path(str(ROOT / "tools/make_grc.py"))
     written = {path.name: path.read_text("utf-8") for path in (ROOT / "grc").iterdir()}
-    assert written == {f"lat_{name}.block.yml": tool["describe"](name) for name in tool["BLOCKS"]}
+    assert written == tool["files"]()
     assert sorted(tool["BLOCKS"]) == sorted(
         p.stem for p in (ROOT / "python/lat/blocks").glob("[a-z]*.py")
     )
@@ -71,35 +93,102 @@ def test_the_mode_pdu_in_grc(built):
     assert output_of(sys.executable, built / "pdu_modes.py") == ""
 
 
-DASHBOARD = """
+WINDOW = """
 import sys; sys.path.insert(0, sys.argv[1])
 from PyQt5 import Qt
-from dashboard import dashboard
-app = Qt.QApplication([]); top = dashboard(); top.start(); top.show()
-def run_on():
-    until = top.loop.nitems_written(2) + 700
-    while top.loop.nitems_written(2) < until: app.processEvents(); Qt.QThread.msleep(10)
-    print(top.loop.design.eps1, top.loop.measurement().waste_ratio)
-run_on(); top.set_rsi_db(0); top.set_tx_power_db(20); run_on(); top.stop(); top.wait()
+import dashboard
+app = Qt.QApplication([]); top = dashboard.dashboard()
+getattr(dashboard, "snippets_main_after_init", id)(top)
+top.start(); top.show()
+def until(condition):
+    while not condition(): app.processEvents(); Qt.QThread.msleep(10)
+def after(change, slots):
+    design = top.loop.design
+    change(); until(lambda: top.loop.design is not design)
+    end = top.loop.nitems_written(2) + slots
+    until(lambda: top.loop.nitems_written(2) > end)
+    return top.loop.measurement()
 """
 
 
-def test_the_dashboard_follows_its_sliders(built):
-    said = output_of("xvfb-run", "-a", sys.executable, "-c", DASHBOARD, built)
-    (before, low), (after, high) = (map(float, line.split()) for line in said.splitlines())
-    assert [before, after] == [lat.design().eps1, lat.design(rsi_db=0, tx_power_db=20).eps1]
-    assert low < 0.2 < 0.4 < high
+def in_window(folder, script, monkeypatch):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(folder))  # where Qt keeps the last window size
+    screen = "xvfb-run", "-a", "-s", "-screen 0 1366x768x24"
+    code = f"{WINDOW}{script}\ntop.stop(); top.wait()"
+    return output_of(*screen, sys.executable, "-c", code, folder).splitlines()
 
 
-def test_ofdm_link_moves_a_file(built, tmp_path):
+STORY = """
+until(lambda: top.loop.nitems_written(2))
+bars = top.top_scroll.horizontalScrollBar(), top.top_scroll.verticalScrollBar()
+app.processEvents(); print(top.width(), top.height(), sum(bar.maximum() for bar in bars))
+top.set_samp_rate(1e9)
+print(after(lambda: top.set_true_snr_db(-8), 30_000).collision_ratio)
+print(after(lambda: top.set_policy("adaptive"), 100_000).collision_ratio)
+top.set_max_collision(7); top.set_burst_slots(0)  # neither is allowed
+after(lambda: top.set_tx_power_db(30), 1000); top.grab()
+print(top.loop.scenario.tx_power_db, top.loop.scenario.max_collision)
+"""
+
+
+def test_the_dashboard_fits_and_shows_exact_break_and_adaptive_recover(built, monkeypatch):
+    size, exact, adaptive, settings = in_window(built, STORY, monkeypatch)
+    width, height, hidden = map(int, size.split())
+    assert width <= 1366 and height <= 700 and hidden == 0
+    assert float(adaptive) < 0.15 and float(exact) > 0.4
+    assert settings == "30.0 0.1"
+
+
+def test_the_released_dashboard_follows_its_sliders(released, monkeypatch):
+    script = "print(after(lambda: top.set_rsi_db(10), 700).waste_ratio, top.loop.design.eps1)"
+    waste, threshold = map(float, in_window(released, script, monkeypatch)[0].split())
+    assert waste > 0.4 and threshold == lat.design(rsi_db=10).eps1
+
+
+def test_the_released_separate_blocks_measure_the_same(built, released):
+    old, new = (
+        output_of(sys.executable, folder / "separate_blocks.py", "--slots", 1200)
+        for folder in (released, built)
+    )
+    assert old == new
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "apps").glob("*.grc")), ids=lambda path: path.stem)
+def test_each_example_has_a_note(path):
+    blocks = yaml.safe_load(path.read_text("utf-8"))["blocks"]
+    assert any(each["id"] == "note" and each["parameters"]["comment"] for each in blocks)
+
+
+@pytest.mark.parametrize("version", ["built", "released"])
+def test_ofdm_link_moves_a_file(request, version, tmp_path):
     content = np.random.default_rng(0).bytes(20_000)
     (tmp_path / "in").write_bytes(content)
     said = output_of(
         sys.executable,
-        built / "ofdm_link.py",
+        request.getfixturevalue(version) / "ofdm_link.py",
         "--send",
         tmp_path / "in",
         "--receive",
         tmp_path / "out",
     )
     assert "delivered 250" in said and (tmp_path / "out").read_bytes() == content
+
+
+def arrivals(said):
+    """The samples at which the printed events turn busy."""
+    events = [line for line in said.splitlines() if "(busy . #t)" in line]
+    return [int(re.search(r"\(sample \. (\d+)\)", line)[1]) for line in events]
+
+
+def test_sense_recording_finds_the_bursts_of_its_stand_in(built):
+    found = arrivals(output_of(sys.executable, built / "sense_recording.py"))
+    assert 8 <= len(found) <= 40  # 17 are expected in its 10,000 slots
+
+
+def test_sense_recording_finds_the_bursts_in_a_file(built):
+    samples, starts = noise(1_800_000, power=1e-7), [900_000, 1_500_000]
+    for start in starts:
+        samples[start : start + 30_000] *= 10
+    samples.tofile(built / "recording.cf32")
+    found = arrivals(output_of(sys.executable, built / "sense_file.py"))
+    assert [sample for sample in found if sample] == starts  # it starts silent
