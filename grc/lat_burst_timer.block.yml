@@ -32,7 +32,7 @@ parameters:
   default: '12'
   hide: ${ ('none') if scenario is None else 'all' }
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ samp_rate >= 1e3 }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (delay_slots >= 2) }

@@ -112,7 +112,7 @@ parameters:
   hide: ${ 'part' if physical else 'all' }
   category: Leakage
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['snr_db', 'rsi_db', 'fading', 'link_gain_db', 'noise_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (-60 <= snr_db <= 80) }

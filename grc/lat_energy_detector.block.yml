@@ -127,6 +127,15 @@ parameters:
   options:
   - None
   - '''auto'''
+- id: check_floor
+  label: Check Floor
+  dtype: bool
+  default: 'True'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  category: More
 - id: eps0
   label: Threshold, Silent
   dtype: raw
@@ -158,7 +167,7 @@ parameters:
   - 'True'
   category: More
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
   'min_snr_db', 'hangover_slots', 'tx_power_db', 'rsi_db', 'tx_kurtosis']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
@@ -233,6 +242,7 @@ templates:
         **${overrides},
     % endif
         noise_dbfs=${noise_dbfs},
+        check_floor=${check_floor},
         eps0=${eps0},
         eps1=${eps1},
         calibration=${calibration},
@@ -296,6 +306,7 @@ templates:
     % if scenario() is None:
     request(**{'tx_kurtosis': ${tx_kurtosis}})
     % endif
+  - 'request(**{''noise_dbfs'': ${noise_dbfs}})'
   - 'request(**{''eps0'': ${eps0}})'
   - 'request(**{''eps1'': ${eps1}})'
   - 'request(**{''track_db'': ${track_db}})'
@@ -340,7 +351,8 @@ documentation: |-
   RSI (dB) (rsi_db)*+: residual self-interference over the transmit power, dB; -inf is none
   TX Kurtosis (tx_kurtosis)*+: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
   Statistic (statistic)+: what is measured in each slot: energy
-  Noise Floor (dBFS) (noise_dbfs): of the input: a number, 'auto' to find and follow it, or None for the scenario's
+  Noise Floor (dBFS) (noise_dbfs)*: of the input: a number, 'auto' to find and follow it, or None for the scenario's
+  Check Floor (check_floor): warn of a wrong noise floor, and be silent under one far too low
   Threshold, Silent (eps0)*: None to design it
   Threshold, Talking (eps1)*: None to design it
   Calibration (calibration): a file from gr-lat calibrate

@@ -24,7 +24,7 @@ parameters:
   default: '1'
   hide: ${ ('none') if scenario is None else 'all' }
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ len(line) > 0 }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (1 <= delay_slots <= 4096) }

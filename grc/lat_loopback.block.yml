@@ -303,7 +303,7 @@ parameters:
   hide: ${ 'part' if physical else 'all' }
   category: Leakage
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
   'min_snr_db', 'hangover_slots', 'tx_power_db', 'rsi_db', 'tx_kurtosis', 'link_gain_db', 'traffic', 'snr_spread_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }

@@ -80,7 +80,7 @@ parameters:
   hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
   category: Packets
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['tx_power_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (-60 <= tx_power_db <= 120) }

@@ -34,7 +34,7 @@ parameters:
   default: '10.0'
   hide: ${ ('part') if scenario is None else 'all' }
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['tx_power_db', 'link_gain_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (1 <= delay_slots <= 4096) }

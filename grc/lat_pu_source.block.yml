@@ -84,7 +84,7 @@ parameters:
   hide: ${ ('part') if scenario is None else 'all' }
   category: PU
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['arrival', 'departure', 'traffic', 'snr_spread_db', 'snr_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (1e-09 <= arrival <= 0.9) }

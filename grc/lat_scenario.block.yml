@@ -151,10 +151,12 @@ parameters:
 asserts:
 - ${ 1 <= slot_samples <= 1000000 }
 - ${ 1 <= delay_slots <= 4096 }
+- ${ policy in ('paper', 'exact', 'optimal', 'belief', 'lbt', 'half_duplex', 'adaptive') or ':' in policy }
 - ${ 1e-06 <= max_collision <= 0.999 }
 - ${ -60 <= snr_db <= 80 }
 - ${ 1e-09 <= arrival <= 0.9 }
 - ${ 1e-09 <= departure <= 0.9 }
+- ${ fading in ('sample', 'slot', 'burst', 'none') }
 - ${ -30 <= noise_db <= 30 }
 - ${ 0 <= noise_uncertainty_db <= 10 }
 - ${ -40 <= min_snr_db <= 40 }
@@ -162,17 +164,19 @@ asserts:
 - ${ -60 <= tx_power_db <= 120 }
 - ${ rsi_db <= 30 }
 - ${ 1 <= tx_kurtosis <= 100 }
+- ${ statistic in ('energy',) }
 - ${ -150 <= link_gain_db <= 100 }
+- ${ traffic in ('exponential', 'lognormal', 'periodic') }
 - ${ 0 <= snr_spread_db <= 20 }
 flags:
 - python
 - show_id
 - not_dsp
 - disable_bypass
-value: '${ grc_variable.on_canvas(id, {''slot_samples'': slot_samples, ''delay_slots'': delay_slots, ''policy'': policy, ''max_collision'': max_collision, ''snr_db'': snr_db, ''arrival'': arrival, ''departure'':
+value: '${ type(''Scenario'', (), {''slot_samples'': slot_samples, ''delay_slots'': delay_slots, ''policy'': policy, ''max_collision'': max_collision, ''snr_db'': snr_db, ''arrival'': arrival, ''departure'':
   departure, ''fading'': fading, ''max_vacate_slots'': max_vacate_slots, ''noise_db'': noise_db, ''noise_uncertainty_db'': noise_uncertainty_db, ''min_snr_db'': min_snr_db, ''hangover_slots'': hangover_slots,
   ''tx_power_db'': tx_power_db, ''rsi_db'': rsi_db, ''tx_kurtosis'': tx_kurtosis, ''statistic'': statistic, ''link_gain_db'': link_gain_db, ''traffic'': traffic, ''snr_spread_db'': snr_spread_db, ''pu_trace'':
-  pu_trace, ''pu_channel'': pu_channel, ''samp_rate'': samp_rate}) }'
+  pu_trace, ''pu_channel'': pu_channel, ''samp_rate'': samp_rate, ''__str__'': lambda _, name=id: name})() }'
 templates:
   imports: |-
     from math import inf
@@ -232,7 +236,7 @@ documentation: |-
   The values that several blocks must agree on, in one place.
 
   Enter this block's ID as the Scenario of the other LAT blocks. Each then takes the values that it
-  uses from here, except those in its Overrides. As a variable, it is a lat.Scenario.
+  uses from here, except those in its Overrides.
 
   A slider in a field reaches every running block that names this one. A value that is not allowed
   gives a warning, and the old one stays.

@@ -34,7 +34,7 @@ parameters:
   default: ''
   hide: part
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['max_collision']) }
 - ${ scenario is not None or (1e-06 <= max_collision <= 0.999) }
 - ${ 10 <= sweep_slots <= 10000 }

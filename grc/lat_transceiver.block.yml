@@ -179,7 +179,7 @@ parameters:
   hide: ${ 'part' if mode in ('tagged', 'pdu') else 'all' }
   category: Packets
 asserts:
-- ${ scenario is None or isinstance(scenario, (lat.Scenario, str)) }
+- ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
   'min_snr_db', 'hangover_slots']) }
 - ${ len(calibration) > 0 }

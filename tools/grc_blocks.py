@@ -45,6 +45,7 @@ PARAMETERS = {
     "eps1": optional("eps1", "Threshold, Talking", "None to design it", "eps1 >= 0"),
     "calibration": P("Calibration", "file_open", "", "a file from gr-lat calibrate"),
     "noise_dbfs": P("Noise Floor (dBFS)", "raw", None, "of the input: a number, 'auto' to find and follow it, or None for the scenario's", "noise_dbfs in (None, 'auto') or -inf < noise_dbfs < inf", ("None", "'auto'"), hide="${ 'part' if noise_dbfs is None else 'none' }"),
+    "check_floor": P("Check Floor", "bool", True, "warn of a wrong noise floor, and be silent under one far too low", **MORE),
     "track_db": P("Track Floor (dB)", "real", 0, "follow the noise this far", "0 <= track_db <= 20", **MORE),
     "mode": P("Mode", "enum", "pause", "how data is taken", options=("pause", "drop", "tagged", "pdu"), **SHOWN),
     "when_empty": P("When Empty", "enum", "wait", "with no data", options=("wait", "silent")),
@@ -89,7 +90,7 @@ _TAG = {"length_tag": {"tab": "", "group": "", "hide": "part"}}
 BLOCKS = {
     "pu_source": Block("PU Source", f"slot_samples arrival departure psk_order seed {_TRAFFIC} snr_db", "", "PU_signal:complex PU_state:float?", {"arrival": SHOWN, "departure": SHOWN, "snr_db": {"hide": "part", "meaning": "with a traffic log, the Channel Model's", **_PU}} | _LOG_RATE),
     "channel_model": Block("Channel Model", f"slot_samples snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db seed {_PATH}", "PU_signal:complex on_air:complex", "antenna:complex at_SU2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
-    "energy_detector": Block("Energy Detector", f"{_NODE} noise_dbfs eps0 eps1 calibration track_db audit", "antenna:complex own_tx:complex?", "grants:float records:record? events:message"),
+    "energy_detector": Block("Energy Detector", f"{_NODE} noise_dbfs check_floor eps0 eps1 calibration track_db audit", "antenna:complex own_tx:complex?", "grants:float records:record? events:message"),
     "mac_controller": Block("MAC Controller", f"slot_samples tx_power_db mode when_empty normalise {QUEUE}", "grants:float data:data pdus:pdus", "to_send:complex refused:pdus"),
     "feedback_sink": Block("Feedback Sink", "line", "to_send:complex"),
     "feedback_source": Block("Feedback Source", "line slot_samples delay_slots", "", "on_air:complex"),
@@ -102,11 +103,13 @@ BLOCKS = {
     "packet_sink": Block("Packet Sink", "file length_tag", "packets:byte", "", _TAG | {"file": {"dtype": "file_save", "meaning": "empty to only count"}}),
 }  # fmt: skip
 
-SCENARIO = Block("Scenario", f"{_NODE} link_gain_db {_TRAFFIC}", changes=_LOG_RATE)
+_WORDS = {name: {"check": f"{name} in {PARAMETERS[name].options}"} for name in ("fading", "statistic", "traffic")}  # fmt: skip
+_WORDS["policy"] = {"check": f"policy in {tuple(POLICIES)} or ':' in policy"}
+SCENARIO = Block("Scenario", f"{_NODE} link_gain_db {_TRAFFIC}", changes=_LOG_RATE | _WORDS)
 ABOUT_SCENARIO = """The values that several blocks must agree on, in one place.
 
 Enter this block's ID as the Scenario of the other LAT blocks. Each then takes the values that it
-uses from here, except those in its Overrides. As a variable, it is a lat.Scenario.
+uses from here, except those in its Overrides.
 
 A slider in a field reaches every running block that names this one. A value that is not allowed
 gives a warning, and the old one stays."""

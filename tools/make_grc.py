@@ -75,7 +75,7 @@ def _naming(may_differ: list[str]) -> dict[str, Parameter]:
         "raw",
         "",
         "the ID of a Scenario block, which then gives the values marked +",
-        f"{_ALONE} or isinstance(scenario, (lat.Scenario, str))",
+        f"{_ALONE} or isinstance(scenario, str) or hasattr(scenario, 'slot_samples')",
         hide=f"${{ 'part' if {_ALONE} else 'none' }}",
     )
     if not may_differ:
@@ -179,11 +179,15 @@ def _describe_block(name: str) -> str:
 
 
 def _describe_scenario() -> str:
-    """The variable. Its names are quoted too, or GRC would take them for other variables."""
+    """The variable. Its names are quoted too, or GRC would take them for other variables.
+
+    The editor's Python may not have gr-lat, so its value there is a stand-in with the same
+    fields, which the blocks that name it show as its ID.
+    """
     block = grc_blocks.SCENARIO
     parameters = {k: dataclasses.replace(p, shared=False) for k, p in _parameters(block).items()}
     live = [key for key in parameters if any(key in getattr(lat, name)._LIVE for name in BLOCKS)]
-    value = ", ".join(f"{key!r}: {key}" for key in parameters)
+    values = "".join(f"{key!r}: {key}, " for key in parameters)
     fields = "".join(f"    {key!r}: ${{{key}}},\n" for key in parameters)
     revise = "self.set_${id}(grc_variable.revised(self.get_${id}(), %r, lambda: ${%s}, live=%s))"
     return _file(
@@ -191,7 +195,7 @@ def _describe_scenario() -> str:
         block.label,
         parameters,
         flags=["python", "show_id", "not_dsp", "disable_bypass"],
-        value=f"${{ grc_variable.on_canvas(id, {{{value}}}) }}",
+        value=f"${{ type('Scenario', (), {{{values}'__str__': lambda _, name=id: name}})() }}",
         templates={
             "imports": f"{_IMPORTS}\nfrom gnuradio.lat import grc_variable",
             "var_make": f"self.${{id}} = ${{id}} = lat.Scenario(**{{\n{fields}}})",

@@ -1,26 +1,10 @@
-"""What GRC's Scenario block calls: on the canvas, and when a slider moves."""
+"""What the Scenario variable of a generated flowgraph calls when a slider moves."""
 
 from collections.abc import Callable
 from typing import Any
 
 from .errors import InputError, warn
 from .scenario import Scenario
-
-
-def on_canvas(name: str, values: dict[str, Any]) -> Scenario:
-    """The variable's value in the editor, where the blocks that use it show it as ``name``.
-
-    GRC shows any error on the block, but also prints a traceback unless it is a TypeError.
-    """
-
-    class Named(Scenario):
-        def __str__(self) -> str:
-            return name
-
-    try:
-        return Named(**values)
-    except InputError as error:
-        raise TypeError(str(error)) from error
 
 
 def revised(

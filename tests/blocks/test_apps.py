@@ -81,8 +81,10 @@ def test_block_files_are_up_to_date():
     )
 
 
-def test_separate_blocks_measure_what_simulate_does(built):
-    said = output_of(sys.executable, built / "separate_blocks.py", "--slots", 1200)
+@pytest.mark.parametrize("version", ["built", "released"])
+def test_separate_blocks_measure_what_simulate_does(request, version):
+    folder = request.getfixturevalue(version)
+    said = output_of(sys.executable, folder / "separate_blocks.py", "--slots", 1200)
     expected = lat.simulate(engine="flowgraph", slots=1200)
     assert said.startswith("1200 slots")
     assert float(said.split()[-1]) == pytest.approx(expected.waste_ratio)
@@ -105,6 +107,7 @@ def until(condition):
 def after(change, slots):
     design = top.loop.design
     change(); until(lambda: top.loop.design is not design)
+    top.loop.update()  # returns once the redesign is whole
     end = top.loop.nitems_written(2) + slots
     until(lambda: top.loop.nitems_written(2) > end)
     return top.loop.measurement()
@@ -143,14 +146,6 @@ def test_the_released_dashboard_follows_its_sliders(released, monkeypatch):
     script = "print(after(lambda: top.set_rsi_db(10), 700).waste_ratio, top.loop.design.eps1)"
     waste, threshold = map(float, in_window(released, script, monkeypatch)[0].split())
     assert waste > 0.4 and threshold == lat.design(rsi_db=10).eps1
-
-
-def test_the_released_separate_blocks_measure_the_same(built, released):
-    old, new = (
-        output_of(sys.executable, folder / "separate_blocks.py", "--slots", 1200)
-        for folder in (released, built)
-    )
-    assert old == new
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "apps").glob("*.grc")), ids=lambda path: path.stem)

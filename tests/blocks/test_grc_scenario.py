@@ -13,7 +13,7 @@ from gnuradio.grc.core.platform import Platform
 
 @pytest.fixture(scope="module")
 def platform():
-    platform = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix())
+    platform = Platform(version=gr.version(), prefs=gr.prefs())
     platform.build_library()
     return platform
 
@@ -40,11 +40,9 @@ def built(platform, graph, folder):
 
 
 def test_it_offers_every_parameter_with_its_default(platform):
-    graph = opened(platform)
-    assert {f.name for f in dataclasses.fields(lat.Scenario)} < set(
-        graph.get_block("scenario").params
-    )
-    assert graph.evaluate("scenario").to_dict() == lat.Scenario().to_dict()
+    on_canvas = opened(platform).evaluate("scenario")
+    values = {each.name: getattr(on_canvas, each.name) for each in dataclasses.fields(lat.Scenario)}
+    assert lat.Scenario(**values) == lat.Scenario() and str(on_canvas) == "scenario"
 
 
 def test_a_blocks_own_values_are_hidden_and_not_passed(platform, tmp_path):
@@ -102,9 +100,9 @@ def test_a_bad_slider_warns_and_the_others_still_work(platform, tmp_path, slider
 @pytest.mark.parametrize(
     ("block", "parameters", "words"),
     [
-        ("scenario", {"policy": "exakt"}, "did you mean exact?"),
+        ("scenario", {"policy": "exakt"}, "policy in"),
         ("detector", {"overrides": "{'slot_samples': 100}"}, "set(overrides)"),
-        ("detector", {"scenario": "slot_samples"}, "lat.Scenario"),
+        ("detector", {"scenario": "slot_samples"}, "hasattr(scenario"),
         ("detector", {"noise_dbfs": "'find'"}, "noise_dbfs"),
     ],
 )
