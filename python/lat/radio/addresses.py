@@ -1,7 +1,10 @@
 """What both ends of a ZeroMQ connection must agree on, and addresses as users type them."""
 
 import ipaddress
+import os
 import re
+import socket as sockets
+import stat
 from typing import Any
 
 from .. import checks
@@ -34,13 +37,34 @@ def is_local(address: str) -> bool:
         return False
 
 
+def _obstacle(address: str) -> str:
+    """Why an ipc:// path is not free. ZeroMQ would delete whatever is there, and take its place."""
+    path = address.removeprefix("ipc://")
+    if path == address or not os.path.exists(path):
+        return ""
+    if not stat.S_ISSOCK(os.stat(path).st_mode):
+        return "a file of that name exists"
+    with sockets.socket(sockets.AF_UNIX) as probe:
+        probe.settimeout(1)
+        try:
+            probe.connect(path)
+        except ConnectionRefusedError:  # its process has ended
+            return ""
+        except OSError as error:
+            return error.strerror or str(error)
+    return "Address already in use"
+
+
 def bind(socket: Any, name: str, address: str) -> None:
     """Bind to a full address, or close the socket and say why not."""
     import zmq
 
-    try:
-        socket.ipv6 = "[" in address
-        socket.bind(address)
-    except zmq.ZMQError as error:
+    if not (cause := _obstacle(address)):
+        try:
+            socket.ipv6 = "[" in address
+            socket.bind(address)
+        except zmq.ZMQError as error:
+            cause = zmq.strerror(error.errno)
+    if cause:
         socket.close(0)
-        raise InputError(f"cannot bind {name} to {address}: {zmq.strerror(error.errno)}") from error
+        raise InputError(f"cannot bind {name} to {address}: {cause}")

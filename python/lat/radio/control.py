@@ -15,7 +15,7 @@ from .addresses import bind, endpoint, is_local
 VERSION = 1
 SETTINGS = ("max_collision", "tx_level_db", "policy", "mute")
 MAX_REQUEST_BYTES = 4096
-_HANG_UP_BYTES = 2**26  # beyond this, ZeroMQ drops the connection before it has taken it in
+_HANG_UP_BYTES = 2**22  # of one frame: ZeroMQ drops the connection before it has taken that in
 _SECRET = "server.key_secret"
 
 
@@ -103,6 +103,13 @@ class Control:
         self._guard.configure_curve(domain="*", location=str(folder))
         self._socket.curve_server = True
 
+    def _receive(self) -> list[bytes]:
+        """A request's first and last frame, which are enough to refuse one that has several."""
+        frames = [self._socket.recv()]
+        while self._socket.rcvmore:
+            frames[1:] = [self._socket.recv()]
+        return frames
+
     def serve(self, change: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
         """Answer requests. ``change`` applies one, or none of it, and returns the settings."""
 
@@ -110,7 +117,7 @@ class Control:
             while not self._over.is_set():
                 if self._socket.poll(100):
                     try:
-                        settings = change(parse_request(self._socket.recv_multipart()))
+                        settings = change(parse_request(self._receive()))
                         reply = {"ok": True, "settings": settings}
                     except Exception as error:
                         reply = {"ok": False, "error": str(error)[:500]}

@@ -34,21 +34,42 @@ def meta_path(path: PathLike) -> Path:
     return Path(path) if Path(path).suffix.lower() == ".json" else sibling(Path(path), META)
 
 
+def _dataset_name(data: Path, path: Path) -> str | None:
+    """The name of ``data`` in the folder of the metadata ``path``: SigMF allows no other place.
+
+    A file in another folder gets a symbolic link there, unless its name is taken.
+    """
+    beside = sibling(path, DATA)
+    for candidate in (beside, path.with_name(data.name), path.with_name(data.resolve().name)):
+        if candidate.exists() and candidate.samefile(data):
+            return candidate.name
+    try:
+        beside.symlink_to(os.path.relpath(data.resolve(), beside.parent.resolve()))
+    except OSError as error:
+        warn(f"{path} does not point at {data}: cannot link it as {beside.name} ({error.strerror})")
+        return None
+    return beside.name
+
+
 def annotate(recording: Recording, bursts: Iterable[tuple[int, int]], path: PathLike) -> None:
     """Write metadata that points at the recording's samples and marks the bursts in them."""
     source = recording._source
     meta: dict[str, Any] = {"global": {}, "captures": [], **copy.deepcopy(source.sigmf)}
     head, captures = meta["global"], meta["captures"] or [{"core:sample_start": 0}]
     head.pop("core:dataset", None)
-    data = source.files[-1].resolve() if source.files else None
-    if not source.sigmf or data is None or data.name.lower().endswith(ARCHIVES):
+    data, name = source.files[-1] if source.files else None, None
+    if source.sigmf and data and not data.resolve().name.lower().endswith(ARCHIVES):
+        name = _dataset_name(data, Path(path))
+    if name is None:
         head["core:metadata_only"] = True
-    elif data != sibling(Path(path), DATA).resolve():
-        head["core:dataset"] = os.path.relpath(data, Path(path).resolve().parent)
+    elif name != sibling(Path(path), DATA).name or "core:dataset" in source.sigmf["global"]:
+        head["core:dataset"] = name
     if recording.samp_rate:
         head["core:sample_rate"] = recording.samp_rate
-    if recording.frequency:
-        captures[0]["core:frequency"] = recording.frequency
+    # Each capture has its own frequency, so a recording that was retuned keeps them as they are.
+    tunings = {str(each["core:frequency"]) for each in captures if "core:frequency" in each}
+    if recording.frequency and len(tunings) < 2:
+        captures = [each | {"core:frequency": recording.frequency} for each in captures]
     first = int(float(head.get("core:offset", 0)))
     marks = [
         {"core:sample_start": first + start, "core:sample_count": end - start}

@@ -1,5 +1,6 @@
 """Run independent jobs on local processes or on a Dask cluster, and lose none to a dead worker."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ from ... import checks, mends
 from ...errors import InputError, RunError
 
 _MOST_DEATHS = 5  # of workers while one job was running
+_CLUSTER_ROUNDS = 3  # Dask gives a job up after a few deaths; it is then submitted again
 _PATIENCE = 30  # seconds for a cluster to answer, or to have a worker
 
 
@@ -66,6 +68,29 @@ def _locally(function: Callable[[Any], Any], jobs: Sequence[Any], count: int) ->
             pool.shutdown(kill_workers=True)
 
 
+def _one_round(
+    client: Any, function: Callable[[Any], Any], jobs: dict[int, Any], address: str
+) -> Iterator[tuple[int, Any]]:
+    """The results of those ``jobs`` that Dask does not give up for their workers' deaths."""
+    import distributed
+
+    futures = client.map(function, list(jobs.values()), pure=False)
+    index = dict(zip(futures, jobs, strict=True))
+    finished, staffed = distributed.as_completed(futures, loop=client.loop), time.monotonic()
+    while index:
+        try:
+            for future in finished.next_batch(block=False):
+                place = index.pop(future)
+                with contextlib.suppress(distributed.KilledWorker):
+                    yield place, future.result()
+            staffed = time.monotonic() if client.nthreads() else staffed
+        except Exception as error:
+            raise RunError(f"the cluster at {address} failed: {error!r}") from error
+        if time.monotonic() - staffed > 2 * _PATIENCE:
+            raise RunError(f"the cluster at {address} has had no worker for a minute")
+        time.sleep(0.1)
+
+
 def _on_cluster(function: Callable[[Any], Any], jobs: Sequence[Any], address: str) -> Iterator[Any]:
     try:
         import distributed
@@ -78,20 +103,16 @@ def _on_cluster(function: Callable[[Any], Any], jobs: Sequence[Any], address: st
     except OSError as error:
         raise RunError(f"no Dask scheduler answers at {address}") from error
     with client:
-        futures = client.map(function, jobs, pure=False)
-        index = {future: place for place, future in enumerate(futures)}
-        finished, staffed = distributed.as_completed(futures, loop=client.loop), time.monotonic()
-        while index:
-            try:
-                for future in finished.next_batch(block=False):
-                    result = future.result()
-                    yield index.pop(future), result
-                staffed = time.monotonic() if client.nthreads() else staffed
-            except Exception as error:
-                raise RunError(f"the cluster at {address} failed: {error!r}") from error
-            if time.monotonic() - staffed > 2 * _PATIENCE:
-                raise RunError(f"the cluster at {address} has had no worker for a minute")
-            time.sleep(0.1)
+        waiting = dict(enumerate(jobs))
+        for _ in range(_CLUSTER_ROUNDS):
+            for place, result in _one_round(client, function, dict(waiting), address):
+                del waiting[place]
+                yield place, result
+    if waiting:
+        raise RunError(
+            f"the workers at {address} keep dying under {len(waiting)} of the {len(jobs)} jobs; "
+            "the others are done. Is memory short?"
+        )
 
 
 def run_jobs(
