@@ -30,6 +30,7 @@ parameters:
   label: Delay (Slots)
   dtype: ${ 'int' if scenario is None else 'string' }
   default: '12'
+<<<<<<< HEAD
   hide: ${ ('none') if scenario is None else 'all' }
 asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
@@ -38,6 +39,15 @@ asserts:
 - ${ scenario is not None or (delay_slots >= 2) }
 flags:
 - python
+=======
+  hide: none
+- id: profile
+  label: Device Profile
+  dtype: raw
+  default: None
+  hide: part
+  category: More
+>>>>>>> c38e61c (Transmit the way that real radios do)
 inputs:
 - label: tx
   domain: stream
@@ -49,6 +59,17 @@ outputs:
 - label: bursts
   domain: stream
   dtype: complex
+<<<<<<< HEAD
+=======
+- label: sent
+  domain: stream
+  dtype: complex
+  optional: true
+asserts:
+- ${ samp_rate >= 1e3 }
+- ${ 1 <= slot_samples <= 1000000 }
+- ${ delay_slots >= 2 }
+>>>>>>> c38e61c (Transmit the way that real radios do)
 templates:
   imports: |-
     from math import inf
@@ -58,27 +79,38 @@ templates:
     % if scenario() is None:
         slot_samples=${slot_samples},
         delay_slots=${delay_slots},
+<<<<<<< HEAD
     % endif
     % if scenario() is not None:
         ${scenario},
     % endif
         samp_rate=${samp_rate},
         transmit=${transmit},
+=======
+        profile=${profile},
+>>>>>>> c38e61c (Transmit the way that real radios do)
     )
   callbacks: []
 documentation: |-
   Turns the MAC Controller's slots into timed bursts: the separate blocks on a radio.
 
   Inputs: the MAC Controller's output; and the SDR source, for its rx_time tags.
-  Output: a burst for each slot that is not silent, delay_slots after the slot that granted it.
-  The sink's length tag is burst_len.
+  Outputs: a burst for each run of slots that are not silent, each slot delay_slots after the one
+  that granted it; and, optionally, the slots as they go out, for the Feedback Sink.
 
-  Nothing is sent unless transmit is set. A burst that would be late is dropped, and counted in
-  the attribute late_slots.
+  Nothing is sent unless transmit is set. A slot that would be late is silent, and so is one that
+  follows a burst sooner than the radio can. The attributes late_slots and gap_slots count them,
+  and clipped_samples counts the samples that were limited to full scale.
 
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Sample Rate (samp_rate): samples per second
   Transmit (transmit): radiate
+<<<<<<< HEAD
   Slot Samples (slot_samples)+: samples in a slot, Ns
   Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
+=======
+  Slot Samples (slot_samples): samples in a slot, Ns
+  Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
+  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
+>>>>>>> c38e61c (Transmit the way that real radios do)
 file_format: 1

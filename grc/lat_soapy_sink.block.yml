@@ -33,6 +33,7 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+<<<<<<< HEAD
 asserts:
 - ${ 'driver=' in device }
 - ${ samp_rate >= 1e3 }
@@ -41,6 +42,14 @@ asserts:
 flags:
 - python
 - throttle
+=======
+- id: profile
+  label: Device Profile
+  dtype: raw
+  default: None
+  hide: part
+  category: More
+>>>>>>> c38e61c (Transmit the way that real radios do)
 inputs:
 - label: bursts
   domain: stream
@@ -61,21 +70,26 @@ templates:
         gain_db=${gain_db},
         antenna=${antenna},
         channel=${channel},
+        profile=${profile},
     )
   callbacks: []
 documentation: |-
-  Sends timed bursts through a SoapySDR device, which is really off between them.
+  Sends timed bursts through a SoapySDR device, and drops whatever would be late.
 
-  Input: bursts with the tags tx_time and burst_len on their first sample, as from the
-  Transceiver. Samples without them are an error, and are never sent.
+  Input: bursts from the Transceiver or the Burst Timer; or any others with the tags tx_time and
+  burst_len on their first sample. Those get a tail, and are joined where they follow each other
+  more closely than the radio can. Samples without the tags are an error, and are never sent.
   Messages: async_msgs reports late bursts and errors, as a USRP sink does.
 
-  The transmit stream is not opened until the first burst comes.
+  A LimeSDR or a bladeRF is not off between bursts: it leaks a carrier. The transmit stream opens
+  at the start if a Transceiver or a Burst Timer has transmit set, and otherwise not until a burst
+  comes. Samples are limited to full scale, and the attribute clipped_samples counts them.
 
   Device (device): SoapySDR's arguments
   Sample Rate (samp_rate): samples per second
   Frequency (freq): in Hz
-  Gain (dB) (gain_db): None leaves the driver's
+  Gain (dB) (gain_db): None for the lowest
   Antenna (antenna): empty leaves the driver's
   Channel (channel): of the device
+  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
 file_format: 1

@@ -33,6 +33,19 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+<<<<<<< HEAD
+=======
+- id: profile
+  label: Device Profile
+  dtype: raw
+  default: None
+  hide: part
+  category: More
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+>>>>>>> c38e61c (Transmit the way that real radios do)
 asserts:
 - ${ 'driver=' in device }
 - ${ samp_rate >= 1e3 }
@@ -57,16 +70,18 @@ templates:
         gain_db=${gain_db},
         antenna=${antenna},
         channel=${channel},
+        profile=${profile},
     )
   callbacks: []
 documentation: |-
   Receives from a SoapySDR device, with the time tags of a USRP source.
 
   Output: the samples. rx_time marks the first, and the first after each break: the device's
-  timestamps are checked on every read, since some drivers never report an overflow.
+  timestamps are checked on every read, since some drivers never report an overflow. rx_profile
+  tells the blocks downstream which kind of radio it is.
 
   device must name its driver, such as driver=lime. A half-duplex device, or one without
-  timestamps, is refused.
+  timestamps, is refused. A LimeSDR leaks a carrier even when it only listens.
 
   Device (device): SoapySDR's arguments
   Sample Rate (samp_rate): samples per second
@@ -74,4 +89,5 @@ documentation: |-
   Gain (dB) (gain_db): None leaves the driver's
   Antenna (antenna): empty leaves the driver's
   Channel (channel): of the device
+  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
 file_format: 1

@@ -148,6 +148,12 @@ parameters:
   default: '3'
   hide: part
   category: More
+- id: profile
+  label: Device Profile
+  dtype: raw
+  default: None
+  hide: part
+  category: More
 - id: length_tag
   label: Length Tag
   dtype: string
@@ -278,6 +284,7 @@ templates:
         tx_level_db=${tx_level_db},
         snr_margin_db=${snr_margin_db},
         track_db=${track_db},
+        profile=${profile},
         packets=lat.Packets(length_tag=${length_tag}, queue_packets=${queue_packets}, gap_samples=${gap_samples}, min_head_samples=${min_head_samples}, min_tail_samples=${min_tail_samples}),
     )
   callbacks:
@@ -337,7 +344,7 @@ documentation: |-
   The node between an SDR source and sink: canceller, detector, policy and gate.
 
   Inputs: the SDR source, with rx_time tags; and the data, at power 1, as for the MAC Controller.
-  Outputs: timed bursts for the SDR sink, whose length tag is burst_len; and, optionally, slot
+  Outputs: timed bursts for the SDR sink, one for each run of granted slots; and, optionally, slot
   records, the received samples and the sent samples.
   Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
 
@@ -346,8 +353,14 @@ documentation: |-
   lost samples, a stall or a device error, the node is silent until it has heard a whole slot in
   time again. counters() tells how often. Without real_time, as on a file, no burst is late.
 
+<<<<<<< HEAD
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Overrides (overrides): what differs from the Scenario on purpose, as {'policy': ...}; any marked *+
+=======
+  If its own echo moves, the node warns and finds the delay again. While the echo is missing, it
+  sends only short probes.
+
+>>>>>>> c38e61c (Transmit the way that real radios do)
   Calibration (calibration): a file from gr-lat calibrate
   Sample Rate (samp_rate): samples per second
   Transmit (transmit): radiate
@@ -369,6 +382,7 @@ documentation: |-
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one
   SNR Margin (dB) (snr_margin_db)*: None for up to 3
   Track Floor (dB) (track_db)*: follow the noise this far
+  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
   Length Tag (length_tag): marks each packet
   Queue (Packets) (queue_packets): that may wait
   Gap (gap_samples): of silence after a packet

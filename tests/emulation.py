@@ -1,16 +1,25 @@
 """Run programs against the emulated radio, and read its own log of what happened."""
 
+import collections
 import functools
 import json
 import os
+import random
 import shutil
+import signal
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 from conftest import GR_LAT, ROOT, wait_for
 
 RATE, SLOT, ECHO = 200_000, 1000, 37  # slots of 5 ms, so that a busy machine keeps up
+PAIRS = [(usrp, driver) for usrp in ("b2xx", "n2xx") for driver in ("uhd", "soapy")]
+PAIRS += [("lime", "soapy"), ("bladerf", "soapy")]  # each radio, and each driver that serves it
+FILTER = {"b2xx": 17}  # samples by which a radio's filters delay what it sends
+CALIBRATE = "calibrate", "--freq", 433e6, "--samp-rate", RATE, "--slot-samples", SLOT
+CALIBRATE += "--max-delay", 500, "--transmit", "--json"
 _scratch = tempfile.TemporaryDirectory()
 
 
@@ -20,7 +29,8 @@ def environment():
     plugins, empty = Path(_scratch.name, "plugins"), Path(_scratch.name, "empty")
     plugins.mkdir()
     empty.mkdir()
-    options = "-std=c++17", "-O1", "-shared", "-fPIC", "-o", plugins / "liblatemu.so"
+    options = "-std=c++17", "-O1", "-fcx-limited-range", "-shared", "-fPIC"
+    options += "-o", plugins / "liblatemu.so"
     subprocess.run(
         ["g++", ROOT / "tests/emulator/emulator.cpp", *options, "-lSoapySDR"], check=True
     )
@@ -53,7 +63,9 @@ class Run:
         """The numbers on each whole line of the log that starts with ``name``."""
         lines = (line.split() for line in self._log.read_text().split("\n")[:-1])
         return [
-            [int(x) if x.isdigit() else x for x in rest] for first, *rest in lines if first == name
+            [int(x) if x.lstrip("-").isdigit() else x for x in rest]
+            for first, *rest in lines
+            if first == name
         ]
 
     def until(self, condition):
@@ -67,13 +79,17 @@ class Run:
             self.process.kill()
             raise
 
-    def more_bursts(self, count):
-        before = len(self.events("burst"))
-        self.until(lambda: len(self.events("burst")) >= before + count)
+    def sent(self):
+        """How many samples that are not zero have been given to the antenna."""
+        return sum(end - first for first, end, *_ in self.events("air"))
 
-    def finish(self, status=0):
+    def more_slots(self, count):
+        before = self.sent()
+        self.until(lambda: self.sent() >= before + count * SLOT)
+
+    def finish(self, status=0, patience=120):
         try:
-            self.out, self.err = self.process.communicate(timeout=120)
+            self.out, self.err = self.process.communicate(timeout=patience)
         finally:
             self.process.kill()
         assert self.process.returncode == status, self.err
@@ -89,12 +105,66 @@ class Run:
         samples, busy, sent, collided = self.events("count")[-1]
         return collided / max(busy, 1), (sent - collided) / (samples - busy)
 
+    def ungranted(self, delay_slots, echo, overhang=0):
+        """The slots on the air that cannot have been granted, by the emulator's log alone.
+
+        Such a slot holds samples that missed their stamp, or its sensing slot was not delivered
+        whole, or lay within a PU burst. ``overhang`` is the delay of the radio's filters.
+        """
+        wrong = {first // SLOT for first, _ in self.events("untimed")}
+        on_air = set()
+        for first, end, slip, _ in self.events("air"):
+            slots = range(first // SLOT, (end - 1) // SLOT + 1)
+            if slip:
+                wrong.update(slots)
+            on_air.update(k for k in slots if end > k * SLOT + overhang)
+        for first, end in self.events("lost"):
+            touched = range((first - echo) // SLOT, (end - 1 - echo) // SLOT + 1)
+            wrong |= on_air & {k + delay_slots for k in touched}
+        for first, end in self.events("pu"):
+            within = range(-((echo - first) // SLOT), (end - echo) // SLOT)
+            wrong |= on_air & {k + delay_slots for k in within}
+        return sorted(wrong)
+
 
 @functools.cache
-def calibration(driver):
-    """The file of a calibration through this driver, and the run that made it."""
-    folder = Path(_scratch.name, driver)
+def calibration(radio, driver):
+    """The file of a calibration of this radio through this driver, and the run that made it."""
+    folder = Path(_scratch.name, f"{radio}-{driver}")
     folder.mkdir()
-    words = "calibrate", "--freq", 433e6, "--samp-rate", RATE, "--rx-gain", 0, "--duration", 2
-    run = Run(folder, driver, [*words, "--max-delay", 500, "--transmit", "--json"]).finish()
+    words = *CALIBRATE, "--rx-gain", 0.1, "--duration", 1.5, "--report", "report.json"
+    run = Run(folder, driver, words, profile=radio, lowest_rate=RATE).finish()
     return folder / "calibration.json", run
+
+
+def storm(folder, radio, driver, calibrated, delay_slots, count, seed):
+    """Run a node through at least ``count`` seeded faults, beside a PU that cannot be missed.
+
+    Returns the run, how many faults of each kind struck, and the slots sent without a grant.
+    """
+    rate = json.loads(Path(folder, calibrated).read_text())["radio"]["samp_rate"]
+    delay, dice = delay_slots * SLOT / rate, random.Random(seed)
+    words = "radio", "--calibration", calibrated, "--transmit", "--json", "--policy", "exact"
+    words += "--slot-samples", SLOT, "--delay-slots", delay_slots, "--snr-db", 0
+    words += "--mean-idle", 100 * delay, "--mean-busy", 30 * delay
+    world = {"mean_idle": 20 * delay, "mean_busy": 2 * delay, "snr_db": 10, "seed": seed}
+    world |= {"lowest_rate": rate, "phase": seed}
+    run, stalls = Run(folder, driver, words, profile=radio, fault_every=3 * delay, **world), 0
+    run.more_slots(1)
+    while stalls + len(run.events("fault")) < count:
+        time.sleep(dice.uniform(5, 15) * delay)
+        assert run.process.poll() is None, run.process.communicate()[1]
+        run.process.send_signal(signal.SIGSTOP)
+        time.sleep(dice.uniform(0.2, 2) * delay)
+        run.process.send_signal(signal.SIGCONT)
+        stalls += 1
+    run.more_slots(delay_slots)  # it has come through
+    run.process.send_signal(signal.SIGINT)
+    run.finish()
+    struck = collections.Counter(kind.removesuffix("_at") for (kind,) in run.events("fault"))
+    overhang = FILTER.get(radio, 0)
+    return (
+        run,
+        struck + collections.Counter(stall=stalls),
+        run.ungranted(delay_slots, ECHO + overhang, overhang),
+    )

@@ -12,16 +12,17 @@ PARAMETERS = {
     "device": P("Device", "string", "driver=lime", "SoapySDR's arguments", "'driver=' in device", **SHOWN),
     "freq": P("Frequency", "real", 433.92e6, "in Hz", "freq > 0", **SHOWN),
     "gain_db": P("Gain (dB)", "raw", None, "None leaves the driver's", **SHOWN),
+    "profile": P("Device Profile", "raw", None, "None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'", **MORE),
     "antenna": P("Antenna", "string", "", "empty leaves the driver's"),
     "channel": P("Channel", "int", 0, "of the device", "channel >= 0"),
 }  # fmt: skip
 
-_RADIO = "device samp_rate freq gain_db antenna channel"
+_RADIO = "device samp_rate freq gain_db antenna channel profile"
 
 BLOCKS = {
     "transceiver": Block(
         "Transceiver",
-        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} mode mute tx_level_db snr_margin_db track_db {QUEUE}",
+        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} mode mute tx_level_db snr_margin_db track_db profile {QUEUE}",
         "rx:complex data:data async_msgs:message pdus:pdus",
         "bursts:complex slots:record? rx:complex? tx:complex? command:message refused:pdus",
         {
@@ -32,7 +33,7 @@ BLOCKS = {
         },
     ),
     "gap_filler": Block("Gap Filler", "samp_rate", "rx:complex", "rx:complex command:message"),
-    "burst_timer": Block("Burst Timer", "samp_rate transmit slot_samples delay_slots", "tx:complex rx:complex", "bursts:complex", {"delay_slots": {"default": 12, "check": "delay_slots >= 2"}, "slot_samples": {"default": 1000}}),
+    "burst_timer": Block("Burst Timer", "samp_rate transmit slot_samples delay_slots profile", "tx:complex rx:complex", "bursts:complex sent:complex?", {"delay_slots": {"default": 12, "check": "delay_slots >= 2"}, "slot_samples": {"default": 1000}}),
     "soapy_source": Block("Timed Soapy Source", _RADIO, "", "rx:complex"),
-    "soapy_sink": Block("Timed Soapy Sink", _RADIO, "bursts:complex", "async_msgs:message"),
+    "soapy_sink": Block("Timed Soapy Sink", _RADIO, "bursts:complex", "async_msgs:message", {"gain_db": {"meaning": "None for the lowest"}}),
 }  # fmt: skip

@@ -1,6 +1,7 @@
 """Samples that wait: a stream's recent past, what was sent, and a queue of chunks."""
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -25,28 +26,43 @@ class DelayLine:
 
 
 class SentSamples:
-    """What a node sent, by sample index. Wherever nothing was added, it was silent."""
+    """What a node sent, by sample index. Wherever nothing was added, it was silent.
+
+    ``margin`` more samples are kept than ``forget_before`` asks for.
+    """
 
     def __init__(self) -> None:
+        self.margin = 0
         self._chunks: deque[tuple[int, np.ndarray]] = deque()
 
     def add(self, tick: int, samples: np.ndarray) -> None:
         """Keep a copy of the samples that go out from ``tick`` on, after all earlier ones."""
         self._chunks.append((tick, samples.copy()))
 
-    def read(self, tick: int, count: int) -> np.ndarray:
-        """``count`` samples from ``tick`` on."""
-        out = np.zeros(count, np.complex64)
+    def _overlaps(self, tick: int, count: int) -> Iterator[tuple[slice, np.ndarray]]:
+        """The kept samples within a span, and where in the span they lie."""
         for start, samples in self._chunks:
             if start >= tick + count:
                 break
-            first, end = max(start, tick), min(start + len(samples), tick + count)
-            if first < end:
-                out[first - tick : end - tick] = samples[first - start : end - start]
+            if start + len(samples) > tick:
+                first, end = max(start, tick), min(start + len(samples), tick + count)
+                yield slice(first - tick, end - tick), samples[first - start : end - start]
+
+    def read(self, tick: int, count: int) -> np.ndarray:
+        """``count`` samples from ``tick`` on."""
+        out = np.zeros(count, np.complex64)
+        for place, kept in self._overlaps(tick, count):
+            out[place] = kept
         return out
+
+    def correct(self, tick: int, samples: np.ndarray) -> None:
+        """Note that ``samples`` went out from ``tick`` on, in place of those that were added."""
+        for place, kept in self._overlaps(tick, len(samples)):
+            kept[:] = samples[place]
 
     def forget_before(self, tick: float) -> None:
         """Let go of the chunks that ended before ``tick``."""
+        tick -= self.margin
         while self._chunks and self._chunks[0][0] + len(self._chunks[0][1]) <= tick:
             self._chunks.popleft()
 

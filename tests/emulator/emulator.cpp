@@ -1,51 +1,79 @@
-// An emulated two-antenna radio, as the SoapySDR driver "latemu". docs/architecture.md lists its
+// An emulated two-antenna radio, as the SoapySDR driver "latemu". docs/emulator.md lists its
 // arguments. It is paced by the clock, and counts collisions itself, from what it really radiated.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <SoapySDR/Time.hpp>
-#include <algorithm>
 #include <chrono>
 #include <cmath>
-#include <complex>
 #include <condition_variable>
 #include <cstdio>
-#include <deque>
 #include <map>
+#include <memory>
 #include <mutex>
 #include <random>
 #include <set>
-#include <stdexcept>
 #include <thread>
+
+#include "shared_air.hpp"
+#include "transmitters.hpp"
 
 namespace {
 
-using Sample = std::complex<float>;
 using Clock = std::chrono::steady_clock;
-using Tick = long long;
+using Lock = std::unique_lock<std::mutex>;
+constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
+
+struct Model {
+    const char *driver, *hardware;
+    Tick packet;
+    double lowestRate, txGain;
+    double missHz;  // by how much the synthesizer misses the frequency asked for
+    double leakDb;  // the carrier, over a signal at -10 dBFS
+};
+const std::map<std::string, Model> MODELS = {
+    {"plain", {"latemu", "latemu", 1020, 1e4, 0, 0, -200}},
+    {"b2xx", {"b200", "B200", 2040, 1e4, 0, 1, -40}},
+    {"n2xx", {"usrp2", "N210r4", 363, 1e4, 0, 305, -40}},
+    {"lime", {"FT601", "LimeSDR-Mini", 1020, 1e5, 0, 0, -30}},
+    {"bladerf", {"bladeRF", "bladerf2", 4096, 520834, 56, 0, -30}},
+};
+
+void sleepFor(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
 
 class Emulator : public SoapySDR::Device {
 public:
     explicit Emulator(const SoapySDR::Kwargs &args)
-        : args_(args), random_(number("seed", 1)), traffic_(number("seed", 1) + 1000) {
+        : args_(args), profile_(text("profile", "plain")), model_(MODELS.at(profile_)),
+          random_(number("seed", 1)), traffic_(number("seed", 1) + 1000),
+          faults_(number("seed", 1) + 2000) {
         if (args.count("log")) log_ = std::fopen(args.at("log").c_str(), "a");
+        if (args.count("air")) shared_ = std::make_unique<SharedAir>(args.at("air"));
+        if (shared_) born_ = {};  // so that both radios count the same ticks
         note("open");
         std::normal_distribution<float> normal(0, std::sqrt(0.5f));
         for (Sample &value : normals_) value = {normal(random_), normal(random_)};
+        gain_[TX] = model_.txGain;
+        makeTransmitter();
     }
     ~Emulator() override {
         if (log_) std::fclose(log_);
     }
 
-    std::string getDriverKey() const override { return "latemu"; }
-    std::string getHardwareKey() const override { return "latemu"; }
+    std::string getDriverKey() const override { return text("name", model_.driver); }
+    std::string getHardwareKey() const override { return text("name", model_.hardware); }
+    SoapySDR::Kwargs getHardwareInfo() const override {
+        return {{"serial", text("serial", "31C92F7")}, {"firmwareVersion", "5"}};
+    }
     size_t getNumChannels(int) const override { return 2; }
     bool getFullDuplex(int, size_t) const override { return number("duplex", 1); }
     bool hasHardwareTime(const std::string &) const override { return number("clock", 1); }
-    long long getHardwareTime(const std::string &) const override { return toNs(now()); }
+    long long getHardwareTime(const std::string &) const override {
+        return toNs(is("lime") ? (now() / rxPacket_ - 1) * rxPacket_ : now());
+    }
 
     std::vector<std::string> listAntennas(int way, size_t) const override {
-        if (way == SOAPY_SDR_RX) return {"RX2", "TX/RX"};
+        if (way == RX) return {"RX2", "TX/RX"};
         return {"TX/RX"};
     }
     void setAntenna(int way, size_t channel, const std::string &name) override {
@@ -55,44 +83,69 @@ public:
     std::string getAntenna(int way, size_t) const override { return antenna_[way]; }
     std::vector<std::string> listGains(int, size_t) const override { return {"PGA"}; }
     SoapySDR::Range getGainRange(int, size_t, const std::string &) const override { return {0, 60}; }
-    void setGain(int way, size_t, const std::string &, double db) override { gain_[way] = db; }
+    void setGain(int way, size_t, const std::string &, double db) override {
+        gain_[way] = std::round(db * 4) / 4;
+    }
     double getGain(int way, size_t, const std::string &) const override { return gain_[way]; }
-    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
+    std::vector<std::string> listFrequencies(int, size_t) const override {
+        if (model_.missHz) return {"RF", "BB"};
+        return {"RF"};
+    }
     SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &name) const override {
-        return {name == "RF" ? SoapySDR::Range(50e6, 6e9) : SoapySDR::Range(0, 0)};
+        const double reach = model_.missHz ? 16e6 : 0;
+        return {name == "RF" ? SoapySDR::Range(50e6, 6e9) : SoapySDR::Range(-reach, reach)};
     }
     void setFrequency(int way, size_t, const std::string &name, double hz,
                       const SoapySDR::Kwargs &) override {
-        if (name == "RF") frequency_[way] = hz;
+        if (name == "RF") frequency_[way] = hz + model_.missHz;
+        else if (model_.missHz) shift_[way] = hz;
     }
     double getFrequency(int way, size_t, const std::string &name) const override {
-        return name == "RF" ? frequency_[way] : 0;
+        return name == "RF" ? frequency_[way] : shift_[way];
     }
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e4, 2e7}}; }
-    void setSampleRate(int, size_t, double rate) override { rate_ = rate; }
-    double getSampleRate(int, size_t) const override { return rate_; }
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
+        return {{number("lowest_rate", model_.lowestRate), 2e7}};
+    }
+    void setSampleRate(int, size_t, double rate) override {
+        if (rate < number("lowest_rate", model_.lowestRate)) throw std::runtime_error("the rate is out of range");
+        rate_ = rate;
+        makeTransmitter();
+    }
+    double getSampleRate(int, size_t) const override { return rate_ * (1 - 1e-8 * is("lime")); }
     double getMasterClockRate() const override { return 32e6; }
 
     SoapySDR::Stream *setupStream(int way, const std::string &format,
                                   const std::vector<size_t> &channels,
-                                  const SoapySDR::Kwargs &) override {
+                                  const SoapySDR::Kwargs &args) override {
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("latemu streams CF32 only");
-        note("stream %d %zu", way, channels.empty() ? 0 : channels[0]);
+        Lock lock(mutex_);
+        note("stream %d %zu", way, channel_[way] = channels.empty() ? 0 : channels[0]);
+        const bool sized = is("bladerf") && args.count("buflen");
+        const Tick asked = sized ? (std::stoll(args.at("buflen")) + 1023) / 1024 * 1024 : 0;
+        (way == RX ? rxPacket_ : tx_->packet) = sized ? asked : model_.packet;
+        if (way == TX) txStream_ = true, uncalibrated_ = is("lime");
         return reinterpret_cast<SoapySDR::Stream *>(&gain_[way]);
     }
-    void closeStream(SoapySDR::Stream *) override {}
-    size_t getStreamMTU(SoapySDR::Stream *) const override { return MTU; }
+    void closeStream(SoapySDR::Stream *stream) override {
+        Lock lock(mutex_);
+        if (!isRx(stream)) txStream_ = false, tx_->close();
+    }
+    size_t getStreamMTU(SoapySDR::Stream *stream) const override {
+        return isRx(stream) ? rxPacket_ : tx_->packet;
+    }
 
     int activateStream(SoapySDR::Stream *stream, int flags, long long timeNs, size_t) override {
-        std::lock_guard<std::mutex> lock(mutex_);
+        Lock lock(mutex_);
+        if (uncalibrated_) calibrateChip(lock);
         if (!isRx(stream)) return 0;
         next_ = started_ = flags & SOAPY_SDR_HAS_TIME ? toTick(timeNs) : now();
-        receiving_ = true;
+        receiving_ = true, firstStart_ = firstStart_ ? firstStart_ : started_;
         note("start %lld", started_);
         return 0;
     }
     int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
-        std::lock_guard<std::mutex> lock(mutex_);
+        Lock lock(mutex_);
+        if (!isRx(stream)) tx_->deactivate(now());
         if (!isRx(stream) || !receiving_) return 0;
         receiving_ = false;
         const Tick end = std::min(next_, now()), busy = puSamples(started_, end);
@@ -107,20 +160,23 @@ public:
 
     int readStream(SoapySDR::Stream *, void *const *buffers, size_t wanted, int &flags,
                    long long &timeNs, long timeoutUs) override {
-        std::unique_lock<std::mutex> lock(mutex_);
-        const Tick count = std::min(wanted, MTU);
-        const double wait = (next_ + count + 1 - now()) / rate_, patience = timeoutUs * 1e-6;
+        Lock lock(mutex_);
+        const Tick whole = (next_ / rxPacket_ + 1) * rxPacket_;  // samples come a packet at a time
+        const Tick count = std::min(Tick(wanted), whole - next_);
+        const double wait = (whole + 1 - now()) / rate_, patience = timeoutUs * 1e-6;
         const bool timeout = !receiving_ || due("dead_at") || wait > patience;
         lock.unlock();
-        std::this_thread::sleep_for(std::chrono::duration<double>(timeout ? patience : wait));
+        sleepFor(timeout ? patience : wait);
         lock.lock();
         flags = 0;
         if (timeout) return SOAPY_SDR_TIMEOUT;
-        if (now() - next_ > number("buffer", 0.5) * rate_) return lose(now(), SOAPY_SDR_OVERFLOW);
-        const Tick after = next_ + Tick(number("lost_samples", 12345));
-        if (strikes("overflow_at")) return lose(after, SOAPY_SDR_OVERFLOW);
+        const int overflow = is("lime") ? SOAPY_SDR_TIMEOUT : SOAPY_SDR_OVERFLOW;  // Lime never says
+        if (now() - next_ > number("buffer", 0.5) * rate_) return lose(now(), overflow);
+        drawFault();
+        const Tick after = next_ + (drawn_.empty() ? Tick(number("lost_samples", 12345)) : size_);
+        if (strikes("overflow_at")) return lose(after, overflow);
         if (strikes("error_at")) return lose(after, SOAPY_SDR_STREAM_ERROR);
-        if (strikes("gap_at")) lose(after, 0);
+        if (strikes("gap_at")) return lose(after, SOAPY_SDR_TIMEOUT);
         if (now() < next_ + count) return SOAPY_SDR_TIMEOUT;
         hear(static_cast<Sample *>(buffers[0]), count);
         if (number("stamps", 1)) flags = SOAPY_SDR_HAS_TIME, timeNs = toNs(next_);
@@ -130,43 +186,49 @@ public:
 
     int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t offered, int &flags,
                     long long timeNs, long) override {
-        std::lock_guard<std::mutex> lock(mutex_);
-        if (due("tx_error_at")) return SOAPY_SDR_STREAM_ERROR;
-        const size_t count = std::min(offered, MTU);
-        const auto *samples = static_cast<const Sample *>(buffers[0]);
-        if (flags & SOAPY_SDR_HAS_TIME && !(open_ && toTick(timeNs) == cursor_)) {
-            cursor_ = toTick(timeNs);
-            dropping_ = cursor_ < now() || strikes("late_at");
-            note("%s %lld %lld", dropping_ ? "late" : "burst", cursor_, now());
-            if (dropping_) statuses_++, status_.notify_all();
-        } else if (!open_) {
-            cursor_ = now(), dropping_ = false;
-            if (count && std::norm(samples[0])) note("untimed %lld", cursor_);
-        }
-        if (count && !dropping_) {
-            air_[cursor_].assign(samples, samples + count);
-            radiated_.emplace_back(cursor_, cursor_ + count);
-        }
-        cursor_ += count;
-        open_ = !(flags & SOAPY_SDR_END_BURST && count == offered);
-        if (!open_ && !dropping_) note("end %lld", cursor_);
-        return count;
+        Tick arrival = now();
+        Lock lock(mutex_);
+        if (due("tx_error_at") || strikes("write_error_at")) return SOAPY_SDR_STREAM_ERROR;
+        const auto hang = [&](Tick until) {
+            lock.unlock(), sleepFor((until - now()) / rate_), lock.lock();
+        };
+        if (strikes("late_at")) hang(toTick(timeNs) + Tick(1e-3 * rate_)), arrival = now();
+        const bool clipped = is("bladerf") || is("plain");  // the others take a write of any length
+        const size_t count = clipped ? std::min(offered, size_t(tx_->packet)) : offered;
+        const auto *first = static_cast<const Sample *>(buffers[0]);
+        Write write{Samples(first, first + count), bool(flags & SOAPY_SDR_HAS_TIME),
+                    flags & SOAPY_SDR_END_BURST && count == offered, toTick(timeNs), arrival};
+        convert(write.samples);
+        const int code = tx_->write(write);
+        status_.notify_all();
+        if (strikes("slow_at")) hang(write.stamp + Tick(count) + size_);
+        return code ? code : count;
     }
 
-    int readStreamStatus(SoapySDR::Stream *, size_t &channels, int &flags, long long &,
+    int readStreamStatus(SoapySDR::Stream *, size_t &channels, int &flags, long long &timeNs,
                          long timeoutUs) override {
-        std::unique_lock<std::mutex> lock(mutex_);
+        Lock lock(mutex_);
         channels = 1, flags = 0;
-        if (timeoutUs)
-            status_.wait_for(lock, std::chrono::microseconds(timeoutUs), [&] { return statuses_; });
-        if (!statuses_) return SOAPY_SDR_TIMEOUT;
-        statuses_--;
-        return SOAPY_SDR_TIME_ERROR;
+        const auto any = [&] { return !tx_->statuses.empty(); };
+        if (timeoutUs) status_.wait_for(lock, std::chrono::microseconds(timeoutUs), any);
+        if (is("lime")) tx_->poll(now());
+        if (!any()) return SOAPY_SDR_TIMEOUT;
+        const Status status = tx_->statuses.front();
+        tx_->statuses.pop_front();
+        flags = status.flags, timeNs = toNs(status.tick);
+        return status.code;
     }
 
 private:
-    static constexpr size_t MTU = 1020;
+    struct Emission {
+        Samples samples;
+        Tick burst;  // when its burst started
+    };
 
+    bool is(const char *profile) const { return profile_ == profile; }
+    std::string text(const char *key, const char *otherwise) const {
+        return args_.count(key) ? args_.at(key) : otherwise;
+    }
     double number(const char *key, double otherwise) const {
         return args_.count(key) ? std::stod(args_.at(key)) : otherwise;
     }
@@ -178,17 +240,84 @@ private:
         std::fprintf(log_, "%s\n", line);
         std::fflush(log_);
     }
-    bool isRx(SoapySDR::Stream *stream) {
-        return reinterpret_cast<double *>(stream) == &gain_[SOAPY_SDR_RX];
+    bool isRx(SoapySDR::Stream *stream) const {
+        return reinterpret_cast<double *>(stream) == &gain_[RX];
     }
     Tick toTick(long long ns) const { return SoapySDR::timeNsToTicks(ns, rate_); }
     long long toNs(Tick tick) const { return SoapySDR::ticksToTimeNs(tick, rate_); }
-    Tick origin() const { return number("epoch", 100.25) * rate_; }
     Tick now() const {
-        return origin() + Tick(std::chrono::duration<double>(Clock::now() - born_).count() * rate_);
+        return (epoch_ + std::chrono::duration<double>(Clock::now() - born_).count()) * rate_;
     }
-    bool due(const char *fault) const { return next_ - started_ >= number(fault, 1e9) * rate_; }
-    bool strikes(const char *fault) { return due(fault) && struck_.insert(fault).second; }
+
+    void makeTransmitter() {
+        if (is("b2xx")) tx_ = std::make_unique<Usrp>(number("filter", 17), number("rearm", 2));
+        else if (is("n2xx")) tx_ = std::make_unique<Usrp>(0, number("rearm", 2));
+        else if (is("lime")) tx_ = std::make_unique<Lime>(0.1 * rate_, number("reports", 0));
+        else if (is("bladerf")) tx_ = std::make_unique<BladeRf>(number("message", 512));
+        else tx_ = std::make_unique<Transmitter>();
+        tx_->packet = model_.packet;
+        tx_->note = [this](const char *what, Tick a, Tick b) { note("%s %lld %lld", what, a, b); };
+        tx_->radiate = [this](Tick at, Tick stamp, const Samples &x) { radiate(at, stamp, x); };
+    }
+    // A Lime tests its transmitter with a tone, which a running receiver hears.
+    void calibrateChip(Lock &lock) {
+        uncalibrated_ = false;
+        tone_ = {now(), now() + Tick(0.3 * rate_)};
+        note("tone %d", int(receiving_));
+        lock.unlock(), sleepFor(0.3), lock.lock();
+        if (!receiving_ || channel_[RX] == channel_[TX]) return;
+        born_ = Clock::now(), next_ = now();
+    }
+    // Beyond full scale UHD saturates, and the others wrap round.
+    void convert(Samples &samples) {
+        Tick over = 0;
+        for (Sample &x : samples) {
+            const auto rail = [&](float value) {
+                if (-1 <= value && value < 1) return value;
+                over++;
+                const bool wraps = is("lime") || is("bladerf");
+                return wraps ? value - 2 * std::floor((value + 1) / 2) : std::copysign(1.f, value);
+            };
+            x = {rail(x.real()), rail(x.imag())};
+        }
+        if (over) note("over %lld", over);
+    }
+    // Logs each stretch that is not silent, with how much later than its stamp it went out.
+    void radiate(Tick at, Tick stamp, const Samples &samples) {
+        air_[at] = {samples, tx_->started};
+        const auto sounds = [](Sample x) { return x != Sample(0); };
+        for (auto from = samples.begin(); from != samples.end();) {
+            from = std::find_if(from, samples.end(), sounds);
+            const auto to = std::find_if_not(from, samples.end(), sounds);
+            const Tick first = at + (from - samples.begin()), end = first + (to - from);
+            if (first < end) {
+                radiated_.emplace_back(first, end);
+                if (stamp < 0) note("untimed %lld %lld", first, end);
+                else note("air %lld %lld %lld %lld", first, end, at - stamp, now());
+            }
+            from = to;
+        }
+        for (size_t i = 0; shared_ && i < samples.size(); i++) shared_->put(at + i, samples[i]);
+    }
+
+    bool due(const char *fault) const { return next_ - firstStart_ >= number(fault, 1e9) * rate_; }
+    bool strikes(const char *fault) {
+        if (drawn_ != fault) return due(fault) && struck_.insert(fault).second;
+        note("fault %s", fault), drawn_.clear();
+        return true;
+    }
+    // With `fault_every`, one fault after another: of a random kind, and from 1 sample to 30 ms.
+    void drawFault() {
+        if (!args_.count("fault_every") || next_ < nextFault_) return;
+        const char *kinds[] = {"overflow_at", "gap_at", "error_at", "slow_at", "late_at", "write_error_at"};
+        const char *kind = kinds[faults_() % 6];
+        // A write that is held up inside the driver is beyond any host, where the radio sends it late.
+        if (is("bladerf") && kind == kinds[4]) kind = kinds[3];
+        if (kind == kinds[5] && text("type", "") == "soapy") kind = kinds[4];  // UHD's bridge would throw
+        if (nextFault_) drawn_ = kind;
+        size_ = std::pow(0.03 * rate_, std::uniform_real_distribution<>()(faults_)) + 1;
+        nextFault_ = next_ + number("fault_every", 1) * rate_ * (0.5 + faults_() % 1000 / 1e3);
+    }
     int lose(Tick until, int code) {
         note("lost %lld %lld", next_, until);
         next_ = until;
@@ -201,6 +330,7 @@ private:
             const double mean = edges_.size() % 2 ? number("mean_busy", 0.3) : number("mean_idle", 1e6);
             const double draw = number("periodic", 0) ? 1 : std::exponential_distribution<>()(traffic_);
             edges_.push_back((edges_.empty() ? started_ : edges_.back()) + Tick(mean * draw * rate_) + 1);
+            if (edges_.size() % 2 == 0) note("pu %lld %lld", edges_.end()[-2], edges_.back());
         }
         return std::upper_bound(edges_.begin(), edges_.end(), tick) - edges_.begin();
     }
@@ -215,7 +345,7 @@ private:
     }
 
     void hear(Sample *out, Tick count) {
-        const float rxGain = std::pow(10, gain_[SOAPY_SDR_RX] / 20);
+        const float rxGain = std::pow(10, gain_[RX] / 20);
         const float noise = amplitude("noise_dbfs", -55) * rxGain, pu = noise * amplitude("snr_db", 0);
         const Sample turns[] = {{1, 0}, {0, 1}, {-1, 0}, {0, -1}};
         for (Tick i = 0; i < count;) {
@@ -224,44 +354,61 @@ private:
                 const auto bits = random_();
                 out[i] = (normals_[bits & 0xffff] * turns[bits >> 16 & 3] + Sample(3, -2)) * noise;
                 if (edge % 2) out[i] += pu * turns[bits >> 18 & 3];
+                if (tone_.first <= next_ + i && next_ + i < tone_.second) out[i] += 0.3f * turns[i & 3];
             }
         }
+        const float link = noise * amplitude("link_db", 25) * std::sqrt(10.f);
+        for (Tick i = 0; shared_ && !txStream_ && i < count; i++) out[i] += link * shared_->get(next_ + i);
+        if (!due("unplugged_at")) hearSelf(out, count, noise);
+    }
+    void hearSelf(Sample *out, Tick count, float noise) {
         // leakage_db is over the noise for samples at -10 dBFS and a TX gain of 0.
         const Sample paths[] = {{0.6f, 0.7f}, {-0.3f, 0.2f}, {0.05f, -0.1f}};
-        const float level = noise * amplitude("leakage_db", 30) *
-                            std::pow(10, (gain_[SOAPY_SDR_TX] + 10) / 20);
-        const Tick delay = number("delay", 37);
-        while (!air_.empty() && air_.begin()->first + Tick(MTU) + delay + 3 < next_)
-            air_.erase(air_.begin());
-        for (const auto &[start, samples] : air_) {
+        const Sample level = std::polar<float>(
+            noise * amplitude("leakage_db", 30) * std::pow(10, (gain_[TX] + 10) / 20), number("phase", 0));
+        const Sample carrier = level * amplitude("leak_db", model_.leakDb) / std::sqrt(10.f);
+        const bool steady = is("lime") || is("bladerf");  // a USRP leaks only within a burst
+        for (Tick i = 0; steady && (is("lime") || txStream_) && i < count; i++) out[i] += carrier;
+        const Tick delay = number("delay", 37) + (due("move_at") ? number("move_samples", 8) : 0);
+        const double step = 2 * M_PI * std::abs(shift_[TX]) / rate_;
+        while (!air_.empty() && air_.begin()->first + (1 << 14) + delay < next_) air_.erase(air_.begin());
+        for (const auto &[start, emission] : air_) {
             if (start + delay >= next_ + count) break;
+            // The DSP oscillator of an N2xx restarts with each burst; a B2xx's echo turns slowly.
+            const Sample turned = level * Sample(std::polar(1.0, step * (is("n2xx") ? emission.burst : start)));
             for (Tick path = 0; path < 3; path++) {
                 const Tick shift = start + delay + path - next_;
-                const Tick last = std::min(count, shift + Tick(samples.size()));
+                const Tick last = std::min(count, shift + Tick(emission.samples.size()));
+                const Sample gain = paths[path] * turned, leak = steady || path ? 0 : carrier;
                 for (Tick i = std::max(shift, 0LL); i < last; i++) {
-                    const Sample x = samples[i - shift];
-                    out[i] += paths[path] * x * (level * (1 - 0.2f * std::norm(x)));
+                    const Sample x = emission.samples[i - shift];
+                    out[i] += gain * (x * (1 - 0.2f * std::norm(x))) + leak;
                 }
             }
         }
     }
 
     const SoapySDR::Kwargs args_;
-    const Clock::time_point born_ = Clock::now();
+    const std::string profile_;
+    const Model model_;
+    const double epoch_ = number("epoch", 100.25);
+    Clock::time_point born_ = Clock::now();
     std::mutex mutex_;
     std::condition_variable status_;
-    std::mt19937 random_;
-    std::mt19937 traffic_;
+    std::mt19937 random_, traffic_, faults_;
     std::FILE *log_ = nullptr;
-    double rate_ = 1e6, gain_[2] = {0, 0}, frequency_[2] = {0, 0};
-    std::string antenna_[2] = {"TX/RX", "RX2"};
-    bool receiving_ = false, open_ = false, dropping_ = false;
+    std::unique_ptr<Transmitter> tx_;
+    std::unique_ptr<SharedAir> shared_;
+    double rate_ = 1e6, gain_[2] = {0, 0}, frequency_[2] = {0, 0}, shift_[2] = {0, 0};
+    size_t channel_[2] = {0, 0};
+    std::string antenna_[2] = {"TX/RX", "RX2"}, drawn_;
+    bool receiving_ = false, txStream_ = false, uncalibrated_ = false;
     std::set<std::string> struck_;
-    Tick started_ = 0, next_ = 0, cursor_ = 0;
-    int statuses_ = 0;
-    std::vector<Sample> normals_ = std::vector<Sample>(65536);  // drawn from at random, for speed
+    Tick rxPacket_ = model_.packet, firstStart_ = 0, started_ = 0, next_ = 0, nextFault_ = 0, size_ = 0;
+    std::pair<Tick, Tick> tone_;
+    Samples normals_ = Samples(65536);  // drawn from at random, for speed
     std::vector<Tick> edges_;
-    std::map<Tick, std::vector<Sample>> air_;
+    std::map<Tick, Emission> air_;
     std::deque<std::pair<Tick, Tick>> radiated_;
 };
 

@@ -6,8 +6,10 @@ from gnuradio import blocks, digital, gr, lat
 from gnuradio.lat.blocks._timed import RX_TIME, time_value
 from gnuradio.lat.experiments import ofdm
 from gnuradio.lat.mac.gate import StreamGate
+from gnuradio.lat.node.bursts import BurstPlanner
 from gnuradio.lat.node.detector import Detector
 from gnuradio.lat.node.node import Node
+from gnuradio.lat.node.profiles import as_profile
 from gnuradio.lat.node.timed_node import Step, TimedNode
 from gnuradio.lat.node.timing import HostClock, delay_for, to_tick, to_time
 from gnuradio.lat.planning.designing import node_settings
@@ -16,11 +18,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 SLOT, DELAY, DATA = 100, 5, qpsk(10_000)
+QUICK = as_profile({"name": "n2xx", "tail_samples": 20, "min_gap_samples": 20})
 
 
 def node(clock=None):
     plan = lat.design(slot_samples=SLOT, delay_slots=DELAY, snr_db=10, rsi_db="-inf")
-    made = TimedNode(Node(Detector(node_settings(plan)), StreamGate(SLOT, 10, False)), clock)
+    core = Node(Detector(node_settings(plan)), StreamGate(SLOT, 10, False))
+    made = TimedNode(core, BurstPlanner(QUICK, clock), clips=False)
     made.muted = False
     return made
 
@@ -45,7 +49,8 @@ def test_exactly_the_slots_heard_whole_grant_another(pieces):
 
 def test_a_stalled_host_sends_only_what_is_still_in_time():
     now = 50.0
-    core = node(HostClock(1e5, 1e-4, lambda: now))  # slots of 1 ms
+    core = node(clock := HostClock(1e5, 1e-4, lambda: now))  # slots of 1 ms
+    clock.heard(SLOT)
     assert sent_slots(core, 0, noise(SLOT)) == [5]
     now += 10.0
     sent = [k for at in range(1, 10_001, 50) for k in sent_slots(core, at * SLOT, noise(50 * SLOT))]

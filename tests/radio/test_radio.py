@@ -13,11 +13,13 @@ import pytest
 import sigmf
 import zmq
 from conftest import wait_for
-from emulation import ECHO, RATE, SLOT, Run, calibration
+from emulation import ECHO, FILTER, RATE, SLOT, Run, calibration
 from gnuradio import lat
 
 DELAY = 30
 both_drivers = pytest.mark.parametrize("driver", ["soapy", "uhd"])
+RADIOS = {"soapy": "lime", "uhd": "b2xx"}  # test_profiles.py has the others
+OVERHANG = {driver: FILTER.get(name, 0) for driver, name in RADIOS.items()}
 
 
 def radio(folder, driver, *words, **device):
@@ -32,38 +34,38 @@ def radio(folder, driver, *words, **device):
         0.25,
     )
     traffic = "--mean-idle", 1.5, "--mean-busy", 1
-    common = "radio", "--json", "--calibration", calibration(driver)[0], *scenario, *traffic
-    return Run(folder, driver, [*common, *words], **device)
+    file = calibration(RADIOS[driver], driver)[0]
+    common = "radio", "--json", "--calibration", file, *scenario, *traffic
+    run = Run(folder, driver, [*common, *words], profile=RADIOS[driver], **device)
+    run.driver = driver
+    return run
 
 
-def every_burst_is_timed_and_closed(run):
-    bursts, ends = run.events("burst"), run.events("end")
-    assert bursts and not run.events("untimed")
-    assert [start + SLOT for start, _ in bursts] == [end for (end,) in ends]
-    assert all(start % SLOT == 0 and start + SLOT - now <= DELAY * SLOT for start, now in bursts)
-
-
-@both_drivers
-def test_calibrate_finds_what_the_emulator_does(driver):
-    found = calibration(driver)[1].json
-    assert found["noise_dbfs"] == pytest.approx(-55, abs=0.1)
-    assert found["delay_samples"] == ECHO and found["rsi_dbfs"] < -65
-    assert (found["delay_slots"] - 1) * found["slot_samples"] >= 0.01 * RATE
+def only_granted_slots_went_out(run):
+    overhang, air = OVERHANG[run.driver], run.events("air")
+    assert air and run.ungranted(DELAY, ECHO + overhang, overhang) == []
+    assert all(end - overhang - now <= DELAY * SLOT for _, end, _, now in air)
 
 
 @both_drivers
 def test_the_limit_holds_by_the_emulators_count(tmp_path, driver, cli):
     pu = {"mean_idle": 1.5, "mean_busy": 1, "periodic": 1}
-    run = radio(tmp_path, driver, "--transmit", "--duration", 4.9, "--record", "r", **pu).finish()
+    run = radio(
+        tmp_path, driver, "--transmit", "--duration", 4.9, "--record", "r", phase=2, **pu
+    ).finish()
     collisions, use = run.shares()
     late = run.json["late_slots"] / run.json["granted_slots"]
     assert run.json["slots"] == 980 and "150 ms" in run.err
     assert 0 < collisions <= 0.25 and use > 0.8 - 3 * late
-    assert run.json["transmitted_slots"] == len(run.events("burst")) + len(run.events("late"))
-    every_burst_is_timed_and_closed(run)
+    assert late or run.json["transmitted_slots"] * SLOT == run.sent()
+    assert late or len(run.events("burst")) == len(run.events("end")) < 10
+    assert run.json["device_errors"] == 0 and (late or run.json["underflows"] == 0)
+    only_granted_slots_went_out(run)
 
     pair = "--tx", "r-tx.sigmf-meta", "--rx", "r-rx", "--max-delay", 500, "--json"
-    assert cli("cancel", *pair, "--out", "left.cf32").json["delay_samples"] == ECHO
+    assert (
+        cli("cancel", *pair, "--out", "left.cf32").json["delay_samples"] == ECHO + OVERHANG[driver]
+    )
     again = cli("calibrate", *pair)
     assert again.json["noise_dbfs"] == pytest.approx(-55, abs=0.2) and "PU" in again.err
     assert cli("sense", "r-rx", "--json").json["samp_rate"] == RATE
@@ -77,13 +79,12 @@ def stormy(request, tmp_path_factory):
         tmp_path_factory.mktemp("storm"), request.param, "--transmit", "--record", "r", **faults
     )
     run.until(lambda: len(run.events("lost")) == 3 and run.events("late"))
-    run.more_bursts(80)
+    run.more_slots(80)
     run.process.send_signal(signal.SIGSTOP)
     time.sleep(0.6)
     run.process.send_signal(signal.SIGCONT)
-    run.more_bursts(100)
+    run.more_slots(100)
     run.process.send_signal(signal.SIGINT)
-    run.driver = request.param
     return run.finish()
 
 
@@ -95,18 +96,13 @@ def test_each_fault_is_counted(stormy):
 
 
 def test_no_burst_follows_from_a_slot_that_was_not_heard(stormy):
-    # gr-uhd tells only of the overflow at once. Until it is next asked, it passes on the samples
-    # after a silent loss as if they were earlier: those decisions are fresher than they seem.
-    for first, end in stormy.events("lost")[: 3 if stormy.driver == "soapy" else 1]:
-        for start, _ in stormy.events("burst") + stormy.events("late"):
-            sensed = start - DELAY * SLOT + ECHO
-            assert sensed + SLOT <= first or sensed >= end
+    only_granted_slots_went_out(stormy)
 
 
 def test_the_grid_is_rebuilt_and_the_backlog_is_not_sent(stormy):
-    every_burst_is_timed_and_closed(stormy)
-    starts = [start // SLOT for start, _ in stormy.events("burst")]
-    assert np.mean(np.diff(starts[-60:]) == 1) > 0.5  # it talks on, so it still cancels its echo
+    last = np.array(stormy.events("air")[-30:])
+    share = (last[:, 1] - last[:, 0]).sum() / (last[-1, 1] - last[0, 0])
+    assert share > 0.75  # it talks on, so it still cancels its echo
     assert len(stormy.events("late")) < stormy.json["late_slots"] / 2
 
 
@@ -123,12 +119,11 @@ def test_ctrl_c_leaves_valid_recordings(stormy):
 @pytest.mark.parametrize(("driver", "stop"), [("soapy", signal.SIGTERM), ("uhd", signal.SIGKILL)])
 def test_a_kill_leaves_at_most_d_slots(tmp_path, driver, stop):
     run = radio(tmp_path, driver, "--transmit", "--record", "r")
-    run.more_bursts(100)
+    run.more_slots(100)
     run.process.send_signal(stop)
     run.finish(0 if stop == signal.SIGTERM else -stop)
-    start, now = run.events("burst")[-1]
-    assert start + SLOT - now <= DELAY * SLOT and not run.events("untimed")
-    assert stop == signal.SIGKILL or run.events("end")[-1] == [start + SLOT]
+    only_granted_slots_went_out(run)
+    assert stop == signal.SIGKILL or run.events("end")[-1][0] > run.events("air")[-1][1]
     assert lat.open_recording(tmp_path / "r-tx").read().any()
 
 
@@ -136,7 +131,7 @@ def test_a_kill_leaves_at_most_d_slots(tmp_path, driver, stop):
 def test_a_device_that_fails_for_good_ends_the_run(tmp_path, driver, fault):
     run = radio(tmp_path, driver, "--transmit", **{fault: 0.5}).finish(1)
     assert run.json["device_errors"] and "device" in run.err.splitlines()[-1]
-    assert run.events("burst")[-1][0] < run.events("start")[-1][0] + 0.6 * RATE + DELAY * SLOT
+    assert run.events("air")[-1][0] < run.events("start")[-1][0] + 0.6 * RATE + DELAY * SLOT
 
 
 @pytest.mark.parametrize(
@@ -170,7 +165,7 @@ def ask(folder, *frames):
 
 
 def test_without_transmit_nothing_can_radiate(tmp_path):
-    tuning = "--freq", 434e6, "--rx-gain", 0.1, "--rx-channel", 1, "--rx-antenna", "TX/RX"
+    tuning = "--freq", 434e6, "--rx-gain", 0.3, "--rx-channel", 1, "--rx-antenna", "TX/RX"
     run = radio(
         tmp_path, "soapy", "--control", f"ipc://{tmp_path}/control", "--trace", "t.csv", *tuning
     )
@@ -181,7 +176,8 @@ def test_without_transmit_nothing_can_radiate(tmp_path):
     assert not reply["ok"] and "--transmit" in reply["error"]
     assert run.events("stream") == [[1, 1]] and run.events("antenna") == [[1, 1, "TX/RX"]]
     assert run.json["transmitted_slots"] == 0 < run.json["granted_slots"]
-    assert "frequency" in run.err and "rx_gain" in run.err
+    assert "frequency" in run.err and "rx_gain is 0.25" in run.err
+    assert "even when it only listens" in run.err
 
 
 def test_control_and_telemetry_of_a_running_node(tmp_path, cli):
@@ -192,7 +188,7 @@ def test_control_and_telemetry_of_a_running_node(tmp_path, cli):
         return cli("monitor", f"ipc://{tmp_path}/telemetry", "--json").json
 
     try:
-        run.more_bursts(20)
+        run.more_slots(20)
         bad = [b"\xff{"], [b"x" * 2**21], [[1]], [{"mute": "no"}], [{"policy": "a.py:B"}], [{}, {}]
         bad += [{"mute": True, "max_collision": 7}], [{"tx_level_db": 0}], [{"transmit": True}]
         assert not any(ask(tmp_path, *frames)["ok"] for frames in bad)
@@ -204,7 +200,7 @@ def test_control_and_telemetry_of_a_running_node(tmp_path, cli):
         assert later["transmitted_slots"] == muted["transmitted_slots"]
         change = {"mute": False, "tx_level_db": -16, "policy": "lbt", "max_collision": 0.3}
         assert ask(tmp_path, change)["settings"] == change | {"transmit": True}
-        run.more_bursts(3 * DELAY)
+        run.more_slots(3 * DELAY)
     finally:
         run.process.send_signal(signal.SIGINT)
     assert run.finish().json["design"]["scenario"]["policy"] == "lbt"

@@ -5,26 +5,25 @@ The files with an underscore hold what blocks share. Other packages take it from
 
 from ._base import COMPLEX, DONE, RECORD, Block, Ports, run_flowgraph
 from ._probes import PrimarySource, RecordProbe
-from ._soapy import check_antenna, check_in_range, device_keys, open_device
-from ._timed import (
-    ASYNC_MSGS,
-    LENGTH_TAG,
-    RX_TIME,
-    TimedInput,
-    check_rate,
-    events_in,
-    time_value,
-    write_bursts,
+from ._soapy import (
+    check_antenna,
+    check_in_range,
+    device_keys,
+    gain_to_set,
+    is_tuned,
+    open_device,
 )
+from ._timed import ASYNC_MSGS, RX_TIME, TimedInput, check_rate, events_in, time_value
+from ._timed_output import BurstWriter
 
 __all__ = [
     "ASYNC_MSGS",
     "COMPLEX",
     "DONE",
-    "LENGTH_TAG",
     "RECORD",
     "RX_TIME",
     "Block",
+    "BurstWriter",
     "Ports",
     "PrimarySource",
     "RecordProbe",
@@ -34,8 +33,9 @@ __all__ = [
     "check_rate",
     "device_keys",
     "events_in",
+    "gain_to_set",
+    "is_tuned",
     "open_device",
     "run_flowgraph",
     "time_value",
-    "write_bursts",
 ]

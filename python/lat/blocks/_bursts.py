@@ -12,17 +12,13 @@ from ..mac.packets import MAX_PACKET_SAMPLES
 
 
 class BurstReader:
-    """Reads an input of ``block``, on which ``length_tag`` marks each burst's first item.
+    """Reads an input of ``block``, on which ``length_tag`` marks each burst's first item."""
 
-    ``other`` holds the value of the tag ``also`` on the burst in hand, where that is asked for.
-    """
-
-    def __init__(self, block: Any, length_tag: Any, also: Any = None, port: int = 0) -> None:
-        self._gateway, self._length_tag, self._also = block.gateway, length_tag, also
-        self._port = port
+    def __init__(self, block: Any, length_tag: Any, port: int = 0) -> None:
+        self._gateway, self._length_tag, self._port = block.gateway, length_tag, port
         self._has_read = self._lost = False
         self._parts: list[np.ndarray] = []
-        self._missing, self.other = 0, None
+        self._missing = 0
 
     def restart(self) -> int:
         """The stream has lost items: give up the burst in hand, and return how much it held."""
@@ -55,8 +51,6 @@ class BurstReader:
             if not self._missing:
                 length = pmt.to_python(self._value(first + used, self._length_tag))
                 self._missing = checks.whole("a burst's length", length, 1, MAX_PACKET_SAMPLES)
-                if self._also is not None:
-                    self.other = self._value(first + used, self._also)
             self._has_read = True
             part = items[used : used + self._missing].copy()
             self._parts.append(part)

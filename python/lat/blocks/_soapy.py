@@ -4,12 +4,16 @@ gr-soapy's sink ignores tx_time, so it cannot send timed bursts.
 """
 
 import importlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import checks
-from ..errors import InputError, RunError
-from ._timed import NO_TIMESTAMPS, check_rate
+from ..errors import InputError, RunError, warn
+from ..node.profiles import PROFILES, DeviceProfile, ProfileLike, as_profile, recognise
+from ._timed import NO_TIMESTAMPS, SAME_RATE, check_rate
+
+Range = tuple[float, float]
+_BLADERF_BUFFER = 2048  # samples: half the driver's default, and the least that all firmware takes
 
 
 def bindings() -> Any:
@@ -56,7 +60,7 @@ def open_device(device: str) -> Any:
     return opened
 
 
-def check_in_range(name: str, value: Any, ranges: Sequence[tuple[float, float]]) -> float:
+def check_in_range(name: str, value: Any, ranges: Sequence[Range]) -> float:
     """A setting within what the device reports, if it reports anything. Drivers would clip it."""
     ends = [end for pair in ranges for end in pair]
     known = ends and min(ends) < max(ends)
@@ -69,8 +73,47 @@ def check_antenna(name: str, antenna: str, offered: Sequence[str]) -> None:
         raise InputError(f"{name} = {antenna!r} is not on this device; use {', '.join(offered)}")
 
 
+def _set_rate(profile: DeviceProfile, rate: float, ask: Callable[[float], float]) -> float:
+    """Set a sample rate with ``ask``, which returns the driver's; returns the timestamps' rate."""
+    try:
+        taken = ask(rate) or rate
+    except RuntimeError as error:
+        if rate < profile.min_rate:
+            raise InputError(
+                f"samp_rate = {rate:g} is too low for this radio; it starts at "
+                f"{profile.min_rate:,.0f} S/s"
+            ) from error
+        raise
+    if not profile.stamps_asked_rate:
+        return taken
+    if abs(taken / rate - 1) <= SAME_RATE:
+        return rate
+    ask(taken)
+    return taken
+
+
+def is_tuned(actual: float, freq: float, rate: float) -> bool:
+    """Whether the synthesizer alone came near enough. Some boards have none."""
+    return abs(actual - freq) <= rate / 50
+
+
+def gain_to_set(side: str, gain_db: float | None, span: Sequence[Range]) -> float | None:
+    """The gain asked for. Without one, a transmitter gets the lowest and a receiver is left."""
+    if gain_db is not None:
+        return check_in_range(f"{side}_gain", gain_db, span)
+    return min((low for low, _ in span), default=0.0) if side == "tx" else None
+
+
+def _ends(ranges: Sequence[Any]) -> list[Range]:
+    return [(each.minimum(), each.maximum()) for each in ranges]
+
+
 class Channel:
-    """A tuned channel and its stream. ``side`` is rx or tx; a gain of None is left as it is."""
+    """A tuned channel and its stream.
+
+    ``side`` is rx or tx, and the other arguments are those of the blocks. The attributes ``rate``,
+    ``freq``, ``gain_db`` and ``antenna`` hold what the radio took.
+    """
 
     def __init__(
         self,
@@ -81,43 +124,91 @@ class Channel:
         gain_db: float | None,
         antenna: str,
         channel: int,
+        profile: ProfileLike,
     ) -> None:
         self.soapy, self.device = bindings(), open_device(device)
         radio, way = self.device, getattr(self.soapy, f"SOAPY_SDR_{side.upper()}")
         at = way, checks.whole(f"{side}_channel", channel, 0, radio.getNumChannels(way) - 1)
+        self._at, self.stream, self.active, self._given = at, None, False, profile
+        found = recognise(
+            radio.getHardwareKey(), radio.getDriverKey(), device_keys(device)["driver"]
+        )
+        self.profile = as_profile(profile, found) or found
+        if self.profile.name == "bladerf":
+            self._take_buffer(_BLADERF_BUFFER)
 
-        def ends(ranges: Sequence[Any]) -> list[tuple[float, float]]:
-            return [(each.minimum(), each.maximum()) for each in ranges]
+        def ask(rate: float) -> float:
+            radio.setSampleRate(*at, rate)
+            return float(radio.getSampleRate(*at))
 
         try:
-            radio.setSampleRate(*at, check_rate(samp_rate))
-            radio.setFrequency(
-                *at, check_in_range("freq", freq, ends(radio.getFrequencyRange(*at)))
-            )
+            self.rate = _set_rate(self.profile, check_rate(samp_rate), ask)
+            self._tune(check_in_range("freq", freq, _ends(radio.getFrequencyRange(*at))))
             if antenna:
                 check_antenna(f"{side}_antenna", antenna, radio.listAntennas(*at))
                 radio.setAntenna(*at, antenna)
             if side == "rx" and radio.hasGainMode(*at):
                 radio.setGainMode(*at, False)  # thresholds mean nothing under automatic gain
-            if gain_db is not None:
-                span = ends([radio.getGainRange(*at)])
-                radio.setGain(*at, check_in_range(f"{side}_gain", gain_db, span))
-            self.rate = radio.getSampleRate(*at) or float(samp_rate)
+            self.gain_range = _ends([radio.getGainRange(*at)])
+            if (gain := gain_to_set(side, gain_db, self.gain_range)) is not None:
+                radio.setGain(*at, gain)
             self.freq, self.gain_db = radio.getFrequency(*at) or float(freq), radio.getGain(*at)
-            self.antenna = radio.getAntenna(*at)
+            self.antenna, self.reported_rate = radio.getAntenna(*at), radio.getSampleRate(*at)
+            if side == "rx":  # a transmit stream may leak as soon as it exists
+                self._set_up()
+        except InputError:
+            raise
         except RuntimeError as error:
             raise RunError(f"cannot set up {side} on {device}: {error}") from error
-        self._at, self.stream = at, None
+        if self.profile.warning and (side == "tx" or self.profile.name == "lime"):
+            self._warn()
+
+    def _tune(self, freq: float) -> None:
+        """Tune without the DSP oscillator, whose phase a USRP restarts with each burst."""
+        radio, at = self.device, self._at
+        if self.profile.name != "lime" and "BB" in radio.listFrequencies(*at):
+            radio.setFrequency(*at, freq, self.soapy.KwargsFromString("BB=0"))
+            if is_tuned(radio.getFrequency(*at), freq, self.rate):
+                return
+        radio.setFrequency(*at, freq)
+
+    def _take_buffer(self, samples: int) -> None:
+        found = PROFILES[self.profile.name].with_buffer(samples)
+        given = self._given if not isinstance(self._given, str) else None
+        self.profile = as_profile(given, found) or found
+
+    def _set_up(self) -> None:
+        if self.stream is not None:
+            return
+        sized, asked = self.profile.name == "bladerf", self.profile.buffer_samples
+        options = self.soapy.KwargsFromString(f"buflen={asked},buffers=128" * sized)
+        way, channel = self._at
+        self.stream = self.device.setupStream(way, self.soapy.SOAPY_SDR_CF32, [channel], options)
+        reported = self.device.getStreamMTU(self.stream)
+        usual = PROFILES[self.profile.name].buffer_samples
+        self._take_buffer(
+            asked if sized and abs(reported / asked - 1) < 0.02 else max(reported, usual)
+        )
+
+    def _warn(self) -> None:
+        """From one place, so that a source and a sink on one radio warn once."""
+        warn(self.profile.warning)
 
     def open(self) -> None:
         """Start streaming."""
-        self.stream = self.device.setupStream(self._at[0], self.soapy.SOAPY_SDR_CF32, [self._at[1]])
-        if status := self.device.activateStream(self.stream):
-            raise RunError(f"the device will not stream: {self.soapy.errToStr(status)}")
+        try:
+            self._set_up()
+            if status := self.device.activateStream(self.stream):
+                raise RuntimeError(self.soapy.errToStr(status))
+        except RuntimeError as error:
+            raise RunError(f"the device will not stream: {error}") from error
+        self.active = True
 
     def close(self) -> None:
         """Stop streaming."""
         stream, self.stream = self.stream, None
-        if stream is not None:
+        if self.active:
+            self.active = False
             self.device.deactivateStream(stream)
+        if stream is not None:
             self.device.closeStream(stream)

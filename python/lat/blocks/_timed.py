@@ -1,7 +1,7 @@
-"""gr-uhd's conventions for timed streams, which the SoapySDR blocks follow too."""
+"""gr-uhd's conventions for a timed input and for events, which the SoapySDR blocks follow too."""
 
 import itertools
-from collections.abc import Iterator
+import json
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,24 @@ import pmt
 
 from .. import checks
 from ..errors import InputError, RunError
-from ..node.timed_node import Burst
-from ..node.timing import to_tick, to_time
+from ..node.profiles import PROFILES, DeviceProfile, as_profile
+from ..node.timing import HostClock, to_tick, to_time
 
-LENGTH_TAG = "burst_len"
 RX_TIME, RX_RATE, RX_FAULT = map(pmt.intern, ("rx_time", "rx_rate", "rx_fault"))
-TX_TIME, TX_LENGTH = pmt.intern("tx_time"), pmt.intern(LENGTH_TAG)
+RX_PROFILE = pmt.intern("rx_profile")
 ASYNC_MSGS, COMMAND = pmt.intern("async_msgs"), pmt.intern("command")
-_EVENT_CODE = pmt.intern("event_code")
+_EVENT_CODE, _TIME_SPEC, _UNSENT = map(pmt.intern, ("event_code", "time_spec", "unsent_samples"))
 _TAG_NOW = pmt.dict_add(pmt.make_dict(), pmt.intern("tag"), pmt.PMT_T)
-_CHECK_SECONDS = 0.02
+SAME_RATE = 1e-6  # rates that differ by no more than this share are one rate, rounded
+_MOST_UNCONFIRMED = 2**22  # samples
 
 NO_TIMESTAMPS = (
     "the device gives no timestamps, so bursts cannot be tied to the slots that were sensed. Use "
     "one that has them, such as a USRP, a LimeSDR or a bladeRF"
 )
+
+Run = tuple[int, np.ndarray, str]
+"""Unbroken samples: the tick of the first, the samples, and any fault reported before them."""
 
 
 def check_rate(samp_rate: Any) -> float:
@@ -36,15 +39,26 @@ def time_value(seconds: int, fraction: float) -> Any:
     return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
 
 
-def time_of(value: Any) -> tuple[int, float]:
-    """The whole seconds and the fraction in such a tag."""
-    return pmt.to_uint64(pmt.tuple_ref(value, 0)), pmt.to_double(pmt.tuple_ref(value, 1))
+def tick_of(value: Any, rate: float) -> int:
+    """The sample at the time in such a tag."""
+    seconds, fraction = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
+    return to_tick(pmt.to_uint64(seconds), pmt.to_double(fraction), rate)
 
 
-def event_message(name: str) -> Any:
-    """A message of the port async_msgs."""
-    codes = pmt.dict_add(pmt.make_dict(), _EVENT_CODE, pmt.list1(pmt.intern(name)))
-    return pmt.cons(pmt.intern("uhd_async_msg"), codes)
+def profile_value(profile: DeviceProfile) -> Any:
+    """The value of an rx_profile tag."""
+    return pmt.intern(json.dumps(profile.to_dict()))
+
+
+def event_message(name: str, unsent: range | None = None, rate: float = 1.0) -> Any:
+    """A message of the port async_msgs. ``unsent`` are the ticks of samples that were dropped."""
+    content = pmt.dict_add(pmt.make_dict(), _EVENT_CODE, pmt.list1(pmt.intern(name)))
+    if unsent:
+        seconds, fraction = to_time(unsent.start, rate)
+        time_spec = pmt.cons(pmt.from_long(seconds), pmt.from_double(fraction))
+        content = pmt.dict_add(content, _TIME_SPEC, time_spec)
+        content = pmt.dict_add(content, _UNSENT, pmt.from_long(len(unsent)))
+    return pmt.cons(pmt.intern("uhd_async_msg"), content)
 
 
 def events_in(message: Any) -> set[str]:
@@ -53,60 +67,97 @@ def events_in(message: Any) -> set[str]:
     return {str(pmt.nth(index, codes)) for index in range(pmt.length(codes))} - {"burst_ack"}
 
 
+def unsent_in(message: Any, rate: float) -> range:
+    """The ticks of the samples that such a message says were dropped. gr-uhd's never say."""
+    content = pmt.cdr(message)
+    if not pmt.dict_has_key(content, _UNSENT):
+        return range(0)
+    time_spec, count = (pmt.dict_ref(content, key, pmt.PMT_NIL) for key in (_TIME_SPEC, _UNSENT))
+    first = to_tick(pmt.to_long(pmt.car(time_spec)), pmt.to_double(pmt.cdr(time_spec)), rate)
+    return range(first, first + pmt.to_long(count))
+
+
 class TimedInput:
-    """Gives the samples on one port of ``block`` their device time.
+    """Gives the samples on one port of ``block`` their device time, and keeps ``clock`` set.
 
     gr-uhd tags the time only when it knows of a loss. So the block's port command keeps asking
-    for it, which shows up a silent gap too.
+    for it, and samples wait until the next tag shows that none were lost among them.
+
+    ``rate`` becomes the radio's own, if that differs by rounding. ``profile`` is what the source's
+    tags tell of the radio.
     """
 
-    def __init__(self, block: Any, port: int, rate: float) -> None:
-        self._block, self._port, self._rate = block, port, rate
-        self._tick: int | None = None
-        self._tagged: int | None = None
-        self._unchecked = 0
+    def __init__(self, block: Any, port: int, rate: float, clock: HostClock | None = None) -> None:
+        self._block, self._port, self.rate, self._clock = block, port, rate, clock
+        self.profile: DeviceProfile | None = None
+        self.restart()
         block.message_port_register_out(COMMAND)
 
-    def _read_tag(self, tag: Any) -> str:
-        if pmt.eq(tag.key, RX_TIME):
-            tick = to_tick(*time_of(tag.value), self._rate)
-            if tick == self._tagged != self._tick:
-                raise InputError(NO_TIMESTAMPS)
-            if self._tick is None or abs(tick - self._tick) > 1:  # less is the driver's rounding
-                self._tick = tick
-            self._tagged = tick
-        elif pmt.eq(tag.key, RX_RATE) and abs(pmt.to_double(tag.value) / self._rate - 1) > 1e-9:
-            actual = pmt.to_double(tag.value)
+    def restart(self) -> None:
+        """Forget the time: the source is about to start again."""
+        self._tick: int | None = None  # of the next sample
+        self._tagged: int | None = None
+        self.origin: int | None = None  # the tick of the first sample
+        self._unconfirmed: list[Run] = []
+        self.confirms = False  # whether samples wait for the next tag
+
+    @property
+    def waiting(self) -> int:
+        """How many samples have been consumed, and wait for their time to be confirmed."""
+        return sum(len(samples) for _, samples, _ in self._unconfirmed)
+
+    def _check_rate(self, actual: float) -> None:
+        if abs(actual / self.rate - 1) > SAME_RATE:
             raise InputError(f"the radio runs at {actual!r} S/s; set samp_rate to exactly that")
-        return str(tag.value) if pmt.eq(tag.key, RX_FAULT) else ""
+        self.rate = actual
 
-    def take(self, samples: np.ndarray) -> Iterator[tuple[int, np.ndarray, str]]:
-        """Consume ``samples``: yields each unbroken run with its tick, and any fault before it."""
-        block = self._block.gateway
+    def _learn_source(self, tags: dict[str, Any]) -> None:
+        if "rx_rate" in tags:
+            self._check_rate(pmt.to_double(tags["rx_rate"].value))
+        if "rx_profile" in tags:
+            self.profile = as_profile(json.loads(str(tags["rx_profile"].value)))
+        elif "rx_freq" in tags:  # gr-uhd's mark; USRPs all end their bursts alike
+            self.profile = PROFILES["b2xx"]
+            self.confirms = not pmt.is_null(self._block.message_subscribers(COMMAND))
+
+    def _set_time(self, tick: int) -> list[Run]:
+        """Take a time tag; returns the samples that it confirms."""
+        if tick == self._tagged != self._tick:
+            raise InputError(NO_TIMESTAMPS)
+        confirmed, self._unconfirmed, self._tagged = self._unconfirmed, [], tick
+        if self._tick is not None and abs(tick - self._tick) <= 1:  # the driver's rounding
+            return confirmed
+        if self._clock and self._tick is not None:
+            self._clock.jumped(backwards=tick < self._tick)
+        self._tick, self.origin = tick, tick if self.origin is None else self.origin
+        return []
+
+    def take(self, samples: np.ndarray) -> list[Run]:
+        """Consume ``samples``; returns the unbroken runs whose time is now known."""
+        block, runs = self._block.gateway, []
         first = block.nitems_read(self._port)
-        tags = block.get_tags_in_range(self._port, first, first + len(samples))
-        cuts = sorted({0, len(samples), *(tag.offset - first for tag in tags)})
-        for start, end in itertools.pairwise(cuts):
-            fault = "".join(self._read_tag(tag) for tag in tags if tag.offset == first + start)
-            if self._tick is not None:
-                yield self._tick, samples[start:end], fault
-                self._tick += end - start
-            elif first + end > self._rate / 10:
-                raise RunError("the received samples have no rx_time tag: " + NO_TIMESTAMPS)
+        tagged: dict[int, dict[str, Any]] = {0: {}}
+        for tag in block.get_tags_in_range(self._port, first, first + len(samples)):
+            tagged.setdefault(tag.offset - first, {})[pmt.symbol_to_string(tag.key)] = tag
+        for start, end in itertools.pairwise(sorted({*tagged, len(samples)})):
+            tags = tagged[start]
+            if self._tick is None:
+                self._learn_source(tags)
+            if "rx_time" in tags:
+                runs += self._set_time(tick_of(tags["rx_time"].value, self.rate))
+            if self._tick is None:
+                if first + end > self.rate / 10:
+                    raise RunError("the received samples have no rx_time tag: " + NO_TIMESTAMPS)
+                continue
+            fault = str(tags["rx_fault"].value) if "rx_fault" in tags else ""
+            run = self._tick, samples[start:end].copy(), fault  # the buffer is free once consumed
+            (self._unconfirmed if self.confirms else runs).append(run)
+            self._tick += end - start
         block.consume(self._port, len(samples))
-        self._unchecked += len(samples)
-        if self._unchecked > _CHECK_SECONDS * self._rate:
-            self._unchecked = 0
+        if self._clock and self._tick is not None and len(samples):
+            self._clock.heard(self._tick)
+        if self.confirms and len(samples):
             block.message_port_pub(COMMAND, _TAG_NOW)
-
-
-def write_bursts(block: Any, bursts: list[Burst], rate: float, out: np.ndarray) -> int:
-    """Put whole bursts on output 0, each with its time and its length; returns the samples."""
-    gateway, count = block.gateway, 0
-    for tick, samples in bursts:
-        first = gateway.nitems_written(0) + count
-        gateway.add_item_tag(0, first, TX_TIME, time_value(*to_time(tick, rate)))
-        gateway.add_item_tag(0, first, TX_LENGTH, pmt.from_long(len(samples)))
-        out[count : count + len(samples)] = samples
-        count += len(samples)
-    return count
+            if self.waiting > _MOST_UNCONFIRMED:
+                raise RunError("the source does not answer; connect the port command to it alone")
+        return runs

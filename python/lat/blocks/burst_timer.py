@@ -2,29 +2,31 @@
 
 from typing import Any
 
-import numpy as np
-
 from .. import checks
-from ..node.timed_node import Burst, trimmed
+from ..node.bursts import BurstPlanner, clip
+from ..node.profiles import DeviceProfile, ProfileLike, as_profile
 from ..node.timing import MIN_LEAD_SECONDS, HostClock
-from ._base import BATCH, COMPLEX, Block, Ports, ScenarioLike
-from ._timed import TimedInput, check_rate, write_bursts
+from ._base import BATCH, COMPLEX, PRODUCED, Block, Ports, ScenarioLike
+from ._timed import TimedInput, check_rate
+from ._timed_output import BurstWriter
 
 
 class burst_timer(Block):
     """Turns the MAC Controller's slots into timed bursts: the separate blocks on a radio.
 
     Inputs: the MAC Controller's output; and the SDR source, for its rx_time tags.
-    Output: a burst for each slot that is not silent, delay_slots after the slot that granted it.
-    The sink's length tag is burst_len.
+    Outputs: a burst for each run of slots that are not silent, each slot delay_slots after the one
+    that granted it; and, optionally, the slots as they go out, for the Feedback Sink.
 
-    Nothing is sent unless transmit is set. A burst that would be late is dropped, and counted in
-    the attribute late_slots.
+    Nothing is sent unless transmit is set. A slot that would be late is silent, and so is one that
+    follows a burst sooner than the radio can. The attributes late_slots and gap_slots count them,
+    and clipped_samples counts the samples that were limited to full scale.
 
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
         samp_rate: in samples per second.
         transmit: whether to radiate at all.
+        profile: the kind of radio, as for the Transceiver; None to go by the source's tags.
         parameters: any of Scenario's, on top of that. It uses slot_samples and delay_slots.
     """
 
@@ -34,37 +36,50 @@ class burst_timer(Block):
         *,
         samp_rate: float,
         transmit: bool = False,
+        profile: ProfileLike = None,
         **parameters: Any,
     ) -> None:
-        super().__init__([COMPLEX, COMPLEX], [COMPLEX])
+        super().__init__([COMPLEX, COMPLEX], [COMPLEX, COMPLEX], optional=(0, 1))
         self._configure(scenario, parameters)
-        self._rate, self._transmit = check_rate(samp_rate), checks.flag("transmit", transmit)
+        rate, self._transmit = check_rate(samp_rate), checks.flag("transmit", transmit)
         checks.whole("on a radio, delay_slots", self.scenario.delay_slots, 2, 2**20)
-        self._timed = TimedInput(self, 1, self._rate)
-        self._clock = HostClock(self._rate, MIN_LEAD_SECONDS / 10)
+        self._profile, clock = profile, HostClock(rate, MIN_LEAD_SECONDS / 10)
+        self._planner = BurstPlanner(as_profile(profile) or DeviceProfile(), clock)
+        self._timed = TimedInput(self, 1, rate, clock)
+        self._writer = BurstWriter(self, self._transmit)
         self._next: int | None = None  # the tick of the MAC's next slot
-        self.late_slots = 0
+        self.late_slots = self.gap_slots = self.clipped_samples = 0
         self._take_batches(max(self.scenario.slot_samples, BATCH // 2))
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         return [0, 1]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        slot = self.scenario.slot_samples
-        for tick, samples, _ in self._timed.take(inputs[1]):
-            self._next = (
-                tick + self.scenario.delay_slots * slot if self._next is None else self._next
-            )
-            self._clock.heard(tick + len(samples))
+        slot, planner = self.scenario.slot_samples, self._planner
+        self._timed.take(inputs[1])
         if self._next is None:
-            return 0
-        count = min(len(inputs[0]), len(outputs[0])) // slot * slot
-        bursts: list[Burst] = []
-        for samples in np.reshape(inputs[0][:count], (-1, slot)):
-            bursts += trimmed(self._next, samples) if self._transmit else []
+            if self._timed.origin is None:
+                return 0
+            self._next = self._timed.origin + self.scenario.delay_slots * slot
+            planner.profile = as_profile(self._profile, self._timed.profile) or planner.profile
+        count = 0 if self._writer.waiting else min(len(inputs[0]), len(outputs[0])) // slot * slot
+        sent = inputs[0][:count].copy()
+        for samples in sent.reshape(-1, slot):
+            wanted = self._transmit and bool(samples.any())
+            late, ready = planner.is_late(self._next), planner.is_ready(self._next)
+            self.late_slots += wanted and late
+            self.gap_slots += wanted and not late and not ready
+            if late or not (wanted and ready):
+                samples[:] = 0
+            self.clipped_samples += clip(samples)
+            planner.add(self._next, samples)
             self._next += slot
-        timely = [burst for burst in bursts if not self._clock.too_late(burst[0])]
-        self.late_slots += len(bursts) - len(timely)
-        made = write_bursts(self, timely, self._rate, outputs[0])
         self._consume(0, count)
-        return made
+        self._produce(0, self._writer.write(planner.take(), self._timed.rate, outputs[0]))
+        if len(outputs) > 1:
+            outputs[1][:count] = sent
+            self._produce(1, count)
+        return PRODUCED
+
+    def _close(self) -> None:
+        self._writer.close()

@@ -35,8 +35,8 @@ class gap_filler(Block):
         return [0 if self._waiting else 1]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        for tick, samples, _ in () if self._waiting else self._timed.take(inputs[0]):
-            lost = 0 if self._expected is None else tick - self._expected
+        for tick, samples, _ in [] if self._waiting else self._timed.take(inputs[0]):
+            lost = tick - (self._expected or self._timed.origin or 0)
             if not 0 <= lost <= _LONGEST_SECONDS * self._rate:
                 raise RunError(
                     f"the radio's clock jumped by {lost / self._rate:+.3g} s; start again"

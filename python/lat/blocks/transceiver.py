@@ -1,6 +1,8 @@
 """Transceiver."""
 
 import dataclasses
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,12 @@ from ..errors import InputError, warn
 from ..files import PathLike
 from ..learning.audit import Estimate
 from ..mac.packets import Packets
+from ..node.bursts import BurstPlanner
 from ..node.detector import Detector
 from ..node.node import Node
+from ..node.profiles import DeviceProfile, ProfileLike, as_profile
 from ..node.timed_node import Step, TimedNode
-from ..node.timing import MIN_LEAD_SECONDS, SAFE_LEAD_SECONDS, HostClock, delay_for
+from ..node.timing import MIN_LEAD_SECONDS, SAFE_LEAD_SECONDS, HostClock, delay_for, least_lead
 from ..planning.advice import affordable_delay, delay_note
 from ..planning.designing import REDESIGNED, node_settings
 from ..planning.margin import design_with_margin
@@ -21,17 +25,19 @@ from ..sensing.calibration import Calibration, as_calibration
 from ..units import from_db, to_db
 from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock
-from ._timed import ASYNC_MSGS, TimedInput, check_rate, events_in, write_bursts
+from ._timed import ASYNC_MSGS, Run, TimedInput, check_rate, events_in, unsent_in
+from ._timed_output import BurstWriter
 
 _MAX_SLOT_SAMPLES = 2**17
 _FROM_CALIBRATION = ("tx_power_db", "rsi_db", "tx_kurtosis")
+_UNDERFLOWS = {"underflow", "underflow_in_packet"}
 
 
 class transceiver(GatedBlock):
     """The node between an SDR source and sink: canceller, detector, policy and gate.
 
     Inputs: the SDR source, with rx_time tags; and the data, at power 1, as for the MAC Controller.
-    Outputs: timed bursts for the SDR sink, whose length tag is burst_len; and, optionally, slot
+    Outputs: timed bursts for the SDR sink, one for each run of granted slots; and, optionally, slot
     records, the received samples and the sent samples.
     Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
 
@@ -39,6 +45,9 @@ class transceiver(GatedBlock):
     calibration recommends, as far as the collision limit affords it, and at least 10 ms. After
     lost samples, a stall or a device error, the node is silent until it has heard a whole slot in
     time again. counters() tells how often. Without real_time, as on a file, no burst is late.
+
+    If its own echo moves, the node warns and finds the delay again. While the echo is missing, it
+    sends only short probes.
 
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
@@ -52,6 +61,9 @@ class transceiver(GatedBlock):
         track_db: how far the noise floor is followed from the designed one, in dB.
         mode, packets: as for the MAC Controller.
         real_time: whether the samples come at the pace of a radio.
+        profile: the kind of radio: b2xx, n2xx, lime, bladerf or unknown; or a dictionary of name,
+            buffer_samples, min_gap_samples and tail_samples. None to go by the calibration, or
+            else by the source's tags.
         parameters: any of Scenario's, on top of that.
     """
 
@@ -75,6 +87,7 @@ class transceiver(GatedBlock):
         mode: str = "pause",
         packets: Packets | None = None,
         real_time: bool = True,
+        profile: ProfileLike = None,
         **parameters: Any,
     ) -> None:
         super().__init__(mode, [COMPLEX], [COMPLEX, RECORD, COMPLEX, COMPLEX], optional=(0, 3))
@@ -92,8 +105,12 @@ class transceiver(GatedBlock):
         )
         slot = checks.whole("slot_samples", self.scenario.slot_samples, 1, _MAX_SLOT_SAMPLES)
         echo_delay = measured.delay_samples or 0
-        host = measured.radio.get("lead_seconds", 0)
-        leads = 0, host, max(host, SAFE_LEAD_SECONDS)
+        calibrated = as_profile(measured.profile)
+        self._profile = as_profile(profile, calibrated) if calibrated else profile
+        known = as_profile(self._profile)
+        least = least_lead(known.transit_samples if known else 0, self._rate)
+        host = max(measured.radio.get("lead_seconds", 0), least)
+        leads = least, host, max(host, SAFE_LEAD_SECONDS)
         shortest, needed, advised = (delay_for(x, self._rate, slot, echo_delay) for x in leads)
         if delay_slots is None:  # a scenario's default of 1 is impossible on a radio
             usual = max(min(advised, affordable_delay(self.scenario)), shortest)
@@ -102,9 +119,11 @@ class transceiver(GatedBlock):
         delay = self.scenario.delay_slots
         lead = ((delay - 1) * slot - echo_delay) / self._rate
         gate = self._make_gate(self._level_db(), "silent", packets)
+        clock = HostClock(self._rate, min(lead, MIN_LEAD_SECONDS) / 10) if real_time else None
         self.timed_node = TimedNode(
             Node(self._new_detector(), gate, measured.echo),
-            HostClock(self._rate, min(lead, MIN_LEAD_SECONDS) / 10) if real_time else None,
+            BurstPlanner(known or DeviceProfile(), clock),
+            clips=bool(real_time) or measured.tx_power <= 1,  # a file may be in any units
         )
         if real_time and delay < needed:
             warn(
@@ -114,14 +133,16 @@ class transceiver(GatedBlock):
         self.timed_node.muted = checks.flag("mute", mute) or not self._transmit
         self._slots_left = np.inf
         # A call costs as much as a slot does, so a part of the lead is spent on gathering samples.
-        self._per_call = int(np.clip(lead * self._rate / 6, 1, BATCH // 2)) if real_time else 1
-        self._timed = TimedInput(self, 0, self._rate)
+        spare = lead * self._rate - (known.transit_samples if known else 0)
+        self._per_call = int(np.clip(spare / 6, 1, BATCH // 2)) if real_time else 1
+        self._timed = TimedInput(self, 0, self._rate, clock)
+        self._writer, self._runs = BurstWriter(self, self._transmit), deque[Run]()
         self.message_port_register_in(ASYNC_MSGS)
         self.set_msg_handler(ASYNC_MSGS, self._note_event)
         self._take_batches(max(2 * slot, BATCH // 2))
 
     def counters(self) -> dict[str, int]:
-        """Slots heard, granted, sent, late and lost; overflows, stalls and device errors."""
+        """Slots heard, granted, sent, late and lost, and each kind of fault: see docs/radio.md."""
         return dataclasses.asdict(self.timed_node.counters)
 
     def settings(self) -> dict[str, Any]:
@@ -177,27 +198,62 @@ class transceiver(GatedBlock):
 
     def _note_event(self, message: Any) -> None:
         try:
-            events = events_in(message)
+            events, unsent = events_in(message), unsent_in(message, self._timed.rate)
         except Exception as error:
             return self._fail(error)
-        self.timed_node.counters.late_slots += "time_error" in events
-        self.timed_node.counters.device_errors += bool(events - {"time_error"})
+        counters = self.timed_node.counters
+        if unsent:
+            self.timed_node.note_unsent(unsent.start, len(unsent))
+        counters.late_slots += "time_error" in events and not unsent
+        counters.underflows += bool(events & _UNDERFLOWS)
+        counters.device_errors += bool(events - _UNDERFLOWS - {"time_error"})
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
-        return [self._per_call, *self._data_needed()]
+        if self._runs or self._writer.waiting:
+            return [0, *self._data_needed()]
+        # Samples that wait for the next time tag are gathered twice, so they are gathered briefly.
+        return [
+            self._per_call // 2 + 1 if self._timed.confirms else self._per_call,
+            *self._data_needed(),
+        ]
+
+    def _hear(self, samples: np.ndarray, room: int) -> Iterator[Run]:
+        """Up to ``room`` samples with their times. A time tag may confirm more, which then wait."""
+        if not self._runs:
+            self._runs += self._timed.take(samples[:room])
+        if self._runs and not self.timed_node.counters.slots:
+            planner = self.timed_node.planner
+            planner.profile = as_profile(self._profile, self._timed.profile) or planner.profile
+        while self._runs and room:
+            tick, run, fault = self._runs.popleft()
+            if len(run) > room:
+                self._runs.appendleft((tick + room, run[room:], ""))
+            yield tick, run[:room], fault
+            room -= min(len(run), room)
+
+    def _write(self, out: np.ndarray) -> int:
+        count = self._writer.write(self.timed_node.planner.take(), self._timed.rate, out)
+        self._produce(0, count)
+        return count
+
+    def _close(self) -> None:
+        self._writer.close()
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         node, slot, step = self.timed_node, self.scenario.slot_samples, Step()
         left = self._slots_left - node.counters.slots - node.counters.lost_slots
         if left <= 0:
-            return DONE
+            node.end_burst()
+            return PRODUCED if self._write(outputs[0]) else DONE
         self._room(0, 0)  # the node only ever stops between slots
         node.keep_samples, data = len(outputs) > 2, self._data(inputs)
-        heard = inputs[0][: int(min(len(outputs[0]) - slot, left * slot))]
-        for tick, samples, fault in self._timed.take(heard):
+        room = 0 if self._writer.waiting else int(min(len(outputs[0]) - slot, left * slot))
+        for tick, samples, fault in self._hear(inputs[0], room):
             node.receive(tick, samples, data, step, fault)
         self._used(step.used)
-        self._produce(0, write_bursts(self, step.bursts, self._rate, outputs[0]))
+        self._write(outputs[0])
+        while node.notes:
+            warn(node.notes.popleft())
         for port, parts in enumerate([step.slots, step.rx, step.tx][: len(outputs) - 1], 1):
             if count := sum(map(len, parts)):
                 np.concatenate(parts, out=outputs[port][:count])

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
+from ..node.profiles import PROFILES
 from ..recordings.reader import open_recording
 from ..simulation.noise import waveform
 
@@ -22,10 +23,14 @@ def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     add("--driver", help="uhd or soapy (default: uhd if the device has type=…)")
     add("--device", metavar="ARGS", help="such as type=b200,serial=… or driver=lime")
     add("--freq", metavar="HZ", help="the centre frequency")
-    for side in ("rx", "tx"):
-        add(f"--{side}-gain", metavar="DB", help="(default: as the driver leaves it)")
+    for side, usual in (("rx", "as the driver leaves it"), ("tx", "the lowest")):
+        add(f"--{side}-gain", metavar="DB", help=f"(default: {usual})")
         add(f"--{side}-antenna", metavar="NAME", help="(default: as the driver leaves it)")
         add(f"--{side}-channel", metavar="N", help="(default: 0)")
+    add("--profile", help=f"{', '.join(PROFILES)} (default: by what the driver reports)")
+    add("--buffer-samples", metavar="N", help="its packet or buffer (default: the profile's)")
+    add("--min-gap-samples", metavar="N", help="its least gap between bursts (default: likewise)")
+    add("--tail-samples", metavar="N", help="the zeros that end a burst (default: likewise)")
     add("--tx-level-db", metavar="X", help="mean power of the samples sent, in dBFS")
     add("--waveform", metavar="F", help="an IQ file to send over and over (default: white QPSK)")
     add("--transmit", action="store_true", help="radiate; without it the node only listens")

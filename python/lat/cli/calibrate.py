@@ -27,6 +27,8 @@ _LABELS = {
     "coefficients": "canceller coefficients",
     "spread_silent": "spread over textbook, silent",
     "spread_talking": "spread over textbook, talking",
+    "profile": "device profile",
+    "heard_share": "share of the test pattern heard back",
     "latency_ms": "host latency (99%), ms",
     "delay_slots": "recommended loop delay, slots",
     "file": "written to",
@@ -40,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="F.json", default="calibration.json", help="(default: calibration.json)")
     add_radio_flags(parser)
     add("--duration", metavar="S", default=3, help="seconds to measure a device for (default: 3)")
+    add("--report", metavar="F.json", help="with a device: write what a bug report needs")
     # The file holds for any scenario; this one only sets the stand-in data and the advice shown.
     add_scenario_flags(
         parser, without=(*MEASURED, *PU_MODEL), defaults={"samp_rate": "1e6 on a device"}
@@ -49,6 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _from_recordings(args: argparse.Namespace) -> Calibration:
     if args.rx is None:
         raise InputError("give --tx F --rx F to calibrate from recordings, or --device ARGS")
+    if args.report is not None:
+        raise InputError("--report describes a radio, so it needs --device")
     files = {role: getattr(args, role) for role in ("tx", "rx", "noise")}
     opened = {role: open_with_flags(f, args, role) for role, f in files.items() if f is not None}
     check_outputs([args.out], [args.scenario, *files_of(*opened.values())])
@@ -57,23 +62,30 @@ def _from_recordings(args: argparse.Namespace) -> Calibration:
     )
 
 
-def _on_device(args: argparse.Namespace, rate: float | None, kurtosis: float) -> Calibration:
+def _on_device(
+    args: argparse.Namespace, rate: float | None, scenario: Scenario
+) -> tuple[Calibration, float | None]:
+    """The calibration, and the share of the test pattern that was heard back."""
     if args.tx or args.rx or args.noise:
         raise InputError("give either recordings or a --device, not both")
     require_gnuradio("a radio")
     from ..radio.air_calibration import calibrate_on_air
     from ..radio.devices import Tuning, open_radio
+    from ..radio.report import reporting
 
     tuning = Tuning.of(vars(args) | {"samp_rate": rate})
     level = checks.number("tx_level_db", args.tx_level_db or _LEVEL_DB, -100, 0)
     seconds = checks.number("duration", args.duration, 0.1, 60)
     max_delay = checks.whole("max_delay", args.max_delay, 0, MAX_DELAY)
-    check_outputs([args.out], [args.waveform, args.scenario])
-    waveform = waveform_to_send(args.waveform, kurtosis)
+    check_outputs([args.out, args.report], [args.waveform, args.scenario])
+    waveform = waveform_to_send(args.waveform, scenario.tx_kurtosis)
     sent = waveform * from_db(level) ** 0.5 if args.transmit else None
-    radio = open_radio(tuning, args.transmit)
-    with stop_on_signals() as stop:
-        return calibrate_on_air(radio, sent, seconds, max_delay, stop)
+    with reporting(args.report, tuning) as report:
+        report.radio = radio = open_radio(tuning, args.transmit)
+        with stop_on_signals() as stop:
+            slot, attempts = scenario.slot_samples, report.attempts
+            report.result = calibrate_on_air(radio, sent, seconds, max_delay, slot, stop, attempts)
+    return report.result, attempts[-1].heard_share
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -81,7 +93,7 @@ def run(args: argparse.Namespace) -> Report:
     scenario = Scenario().replace(**{"samp_rate": DEFAULT_RATE} | keys)
     slot, on_device = scenario.slot_samples, args.device is not None or args.driver is not None
     if on_device:
-        result = _on_device(args, keys.get("samp_rate"), scenario.tx_kurtosis)
+        result, heard = _on_device(args, keys.get("samp_rate"), scenario)
     else:
         result = _from_recordings(args)
     result.save(args.out)
@@ -94,6 +106,7 @@ def run(args: argparse.Namespace) -> Report:
     if on_device:
         lead, rate = max(result.radio["lead_seconds"], SAFE_LEAD_SECONDS), result.radio["samp_rate"]
         delay = delay_for(lead, rate, slot, result.delay_samples or 0)
+        data |= {"profile": result.profile["name"], "heard_share": heard}
         data |= {"latency_ms": 1e3 * result.radio["latency_seconds"], "delay_slots": delay}
         notes.append(delay_note(scenario.replace(delay_slots=min(delay, MAX_DELAY_SLOTS)), rate))
     data["file"] = args.out

@@ -83,10 +83,12 @@ def run(args: argparse.Namespace) -> Report:
         if measured is None:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "nothing was sent")
-                measured = calibrate_on_air(radio, None, 1.0, 0, stop)
+                measured = calibrate_on_air(radio, None, 1.0, 0, scenario.slot_samples, stop, [])
         keys |= {name: vars(args)[name] for name in ("tx_level_db", "snr_margin_db", "track_db")}
         keys["samp_rate"] = radio.tuning.samp_rate
-        node = transceiver(calibration=measured, transmit=args.transmit, **keys)
+        node = transceiver(
+            calibration=measured, transmit=args.transmit, profile=radio.profile, **keys
+        )
         print(node.delay_note(), file=sys.stderr, flush=True)
         app = RadioApp(radio, node, waveform)
         telemetry.status = app.status
@@ -115,5 +117,7 @@ def run(args: argparse.Namespace) -> Report:
     rows += [["recorded", path] for path in outcome["recordings"]]
     share = outcome["granted_slots"] / max(outcome["slots"], 1)
     note = f"Listening only: with --transmit it would have sent in about {share:.1%} of the slots."
-    data = outcome | node.settings() | {"design": design.to_dict()}
+    data = (
+        outcome | node.settings() | {"profile": radio.profile.to_dict(), "design": design.to_dict()}
+    )
     return Report(data, [Table(rows), *[note] * (not args.transmit)], failure)

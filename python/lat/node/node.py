@@ -29,15 +29,24 @@ class Node:
         self.delay_slots = detector.settings.scenario.delay_slots
         self.grants = np.zeros(self.delay_slots)  # of the slots still to send, from the one in hand
         self.grants[: self.delay_slots - detector.settings.added_delay] = BEFORE_FIRST_GRANT
-        self.lead = echo.lead if echo else 0  # samples by which the canceller needs tx before rx
-        self.canceller = echo and Canceller(echo.later(self.lead))
+        self._cancel(echo)
         self.sent = SentSamples()
         self._tx_tick = self._rx_tick = 0  # the next sample each way
+
+    def _cancel(self, echo: Echo | None) -> None:
+        self.echo = echo
+        self.lead = echo.lead if echo else 0  # samples by which the canceller needs tx before rx
+        self.canceller = echo and Canceller(echo.later(self.lead))
+
+    def move_echo(self, echo: Echo) -> None:
+        """Go on with an echo at another delay. ``restart`` must follow."""
+        self._cancel(echo)
+        self.detector.echo_delay = echo.delay
 
     def retune(self, detector: Detector) -> None:
         """Go on with another design, of the same slot length and delays."""
         detector.take_over(self.detector)
-        self.detector = detector
+        detector.echo_delay, self.detector = self.detector.echo_delay, detector
 
     def restart(self, slot: int) -> None:
         """Go on after a break: the next sample received is the first of the window of ``slot``.

@@ -1,6 +1,8 @@
 """The node on a radio's clock: timed samples in, timed bursts out, and silence after any fault."""
 
+import enum
 import math
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,13 +10,20 @@ import numpy as np
 from .. import records
 from ..buffers import NO_SAMPLES
 from ..errors import InputError
+from .bursts import BurstPlanner, clip
+from .carrier import CarrierTracker
+from .echo_watch import EchoWatch
 from .node import Node
-from .timing import HostClock
-
-Burst = tuple[int, np.ndarray]
-"""The device time of the first sample, and the samples."""
 
 _DEAF = 0.25  # of the noise floor: a receiver that reads less is not the one that was calibrated
+
+
+class _Sent(enum.Enum):
+    """How a slot was handed to the radio."""
+
+    FIRST = "it began a burst"
+    LATER = "it went on with one"
+    IN_DOUBT = "the driver may have held it until it was too late"
 
 
 @dataclass
@@ -25,67 +34,97 @@ class Counters:
     granted_slots: int = 0
     transmitted_slots: int = 0
     late_slots: int = 0
+    gap_slots: int = 0
     lost_slots: int = 0
     deaf_slots: int = 0
+    unheard_slots: int = 0
+    echo_moves: int = 0
+    clipped_samples: int = 0
     overflows: int = 0
+    underflows: int = 0
     stalls: int = 0
     device_errors: int = 0
 
 
 @dataclass
 class Step:
-    """What some samples led to. ``rx`` and ``tx`` are whole slots of one span of device time."""
+    """What some samples led to. ``rx`` and ``tx`` are whole slots of one span of device time.
+
+    ``bursts`` holds each slot that joined a burst, with the device time of its first sample.
+    """
 
     used: int = 0
-    bursts: list[Burst] = field(default_factory=list)
+    bursts: list[tuple[int, np.ndarray]] = field(default_factory=list)
     slots: list[np.ndarray] = field(default_factory=list)
     rx: list[np.ndarray] = field(default_factory=list)
     tx: list[np.ndarray] = field(default_factory=list)
 
 
-def trimmed(tick: int, samples: np.ndarray) -> list[Burst]:
-    """The burst in a slot, if there is one, without the silence at its ends."""
-    if samples[0] and samples[-1]:
-        return [(tick, samples)]
-    on = np.flatnonzero(samples)
-    return [(tick + int(on[0]), samples[on[0] : on[-1] + 1])] if len(on) else []
-
-
 class TimedNode:
-    """Runs ``node`` on a radio. While ``muted`` it decides but sends nothing.
+    """Runs ``node`` on a radio, and leaves what is to be sent with ``planner``.
 
     Only a slot that was heard whole grants another, and only the one d slots later. So whatever
-    is lost or late leads to silence. Without a ``clock``, as on a file, nothing is late.
+    is lost or late leads to silence. A slot in which the node cannot tell what it sent counts as
+    lost. While ``muted`` it decides but sends nothing.
+
+    Args:
+        node: canceller, detector and gate.
+        planner: knows the radio, and by its clock what is late.
+        clips: whether the samples are in units of full scale, and are limited to it.
     """
 
-    def __init__(self, node: Node, clock: HostClock | None) -> None:
-        self.node, self.counters, self._clock = node, Counters(), clock
+    def __init__(self, node: Node, planner: BurstPlanner, clips: bool = True) -> None:
+        self.node, self.planner, self.counters, self._clips = node, planner, Counters(), clips
         self.muted, self.keep_samples = True, False
         self.breaks: list[tuple[int, int]] = []  # slots heard before each break, and the tick after
-        self._slot, self._shift = node.slot_samples, node.detector.echo_delay
-        # So many slots can be decided on at once, before their own grants are needed.
-        self._batch = node.delay_slots - math.ceil(max(self._shift + node.lead, 1) / self._slot)
+        self._slot, delay = node.slot_samples, node.delay_slots
+        self._align()
         if self._batch < 1:
             raise InputError(
-                f"delay_slots = {node.delay_slots} leaves no time for a burst; on a radio it must "
-                f"be at least {node.delay_slots - self._batch + 1}, and by default it covers 10 ms"
+                f"delay_slots = {delay} leaves no time for a burst; on a radio it must "
+                f"be at least {delay - self._batch + 1}, and by default it covers 10 ms"
             )
+        self.notes: deque[str] = deque(maxlen=16)  # warnings that the user has yet to see
+        self.watch = node.echo and EchoWatch(node, self.notes.append)
+        self._carrier = CarrierTracker(node.detector.decider.floors.noise, self.notes.append)
         self._expected: int | None = None  # the tick of the next sample
         self._next, self._held, self._behind = 0, NO_SAMPLES, False
+        self._talking: dict[int, _Sent] = {}  # by slot, until it is heard
 
-    def _rebuild(self, tick: int) -> None:
+    def _align(self) -> None:
+        node = self.node
+        self._shift = node.detector.echo_delay
+        # So many slots can be decided on at once, before their own grants are needed.
+        self._batch = node.delay_slots - math.ceil(max(self._shift + node.lead, 1) / self._slot)
+
+    def _rebuild(self, tick: int, backwards: bool = False) -> None:
         """Start again at the first slot that can be heard whole from ``tick`` on."""
         slot = -((self._shift - tick) // self._slot)
-        if self._expected is not None:
-            self.counters.lost_slots += max(slot - self._next, 0)
-            if self._clock:
-                self._clock.jumped(backwards=tick < self._expected)
-            if tick < self._expected:
-                self.node.sent.forget_before(math.inf)
+        if backwards:
+            self.node.sent.forget_before(math.inf)
+            self.planner.restart()
+            self._talking.clear()
+        elif self._expected is not None and (slot := max(slot, self._next)) > self._next:
+            self.counters.lost_slots += slot - self._next
+            self.end_burst()
+            self._talking = {k: how for k, how in self._talking.items() if k >= slot}
         self._next, self._held = slot, NO_SAMPLES
         self.node.restart(slot)
         if self.keep_samples:
             self.breaks.append((self.counters.slots, slot * self._slot + self._shift))
+
+    def end_burst(self) -> None:
+        """End the open burst. If that is too late, what the driver still held does not go out."""
+        end, held = self.planner.open_until, self.planner.profile.held_samples
+        if end is not None and held and self.planner.is_late(end):
+            for slot in self._talking.keys() & range((end - held) // self._slot, end // self._slot):
+                self._talking[slot] = _Sent.IN_DOUBT
+        self.planner.end()
+
+    def note_unsent(self, tick: int, count: int) -> None:
+        """The sink has dropped ``count`` samples from ``tick`` on."""
+        self.node.sent.correct(tick, np.broadcast_to(np.complex64(0), count))
+        self.counters.late_slots += math.ceil(count / self._slot)
 
     def receive(
         self, tick: int, samples: np.ndarray, data: np.ndarray, step: Step, fault: str = ""
@@ -98,16 +137,42 @@ class TimedNode:
             lost = self._expected is not None and tick != self._expected
             self.counters.overflows += lost or fault == "overflow"
             self.counters.device_errors += fault == "error"
-            self._rebuild(tick)
+            self._rebuild(tick, backwards=self._expected is not None and tick < self._expected)
         self._expected = tick + len(samples)
-        if self._clock:
-            self._clock.heard(self._expected)
         early = max(self._next * self._slot + self._shift - tick, 0)
         held = np.concatenate([self._held, samples[early:]])
         while count := min(len(held) // self._slot, self._batch) * self._slot:
             self._decide(held[:count], data, step)
             held = held[count:]
+            if self.watch and self.watch.echo is not self.node.echo:
+                self.counters.echo_moves += 1
+                self.node.move_echo(self.watch.echo)
+                self._align()
+                return self._rebuild(self._expected)
         self._held = held
+
+    def _screen(self, rx: np.ndarray) -> np.ndarray:
+        """``rx`` without the leaked carrier or steps in phase; NaN if what was sent is unknown."""
+        rx, first = rx - np.complex64(self._carrier.offset), self._next * self._slot + self._shift
+        talked = [self._talking.pop(self._next + k, None) for k in range(len(rx) // self._slot)]
+        watch, plain = self.watch, {None, _Sent.LATER}.issuperset(talked)
+        if watch and not any(talked):
+            watch.note_silence(first)
+        windows: list[tuple[int, np.ndarray, _Sent | None]]
+        if plain and (not watch or not any(talked) or watch.is_all_heard(first, rx)):
+            windows = [(first, rx, None)]
+        else:
+            ticks = range(first, first + len(rx), self._slot)
+            windows = list(zip(ticks, rx.reshape(-1, self._slot), talked, strict=True))
+        for tick, window, sent in windows:
+            if sent is _Sent.IN_DOUBT or (
+                sent and watch and not watch.is_heard(tick, window, sent is _Sent.FIRST)
+            ):
+                window[:] = np.nan
+                self.counters.unheard_slots += 1
+            elif watch:
+                watch.steady(window)
+        return rx
 
     def _decide(self, rx: np.ndarray, data: np.ndarray, step: Step) -> None:
         """Decide on some whole slots, and gate the slots that they govern."""
@@ -115,7 +180,10 @@ class TimedNode:
         if self.keep_samples:
             step.rx.append(rx)
             step.tx.append(node.sent.read(self._next * self._slot + self._shift, len(rx)))
-        slots = node.receive(rx)[1]
+        left, slots = node.receive(self._screen(rx))
+        receiver = node.detector.settings.receiver
+        if self.planner.profile.leaks_carrier and self.planner.clock and receiver:
+            self._carrier.follow(left, receiver.dc, self.watch.turn if self.watch else 1)
         step.slots.append(slots)
         for record in slots:
             if record[records.ENERGY] < _DEAF * node.detector.decider.floors.noise:
@@ -127,13 +195,22 @@ class TimedNode:
 
     def _send(self, slot: int, grant: float, data: np.ndarray, step: Step) -> None:
         counters, tick = self.counters, slot * self._slot
-        behind = self._clock is not None and self._clock.too_late(tick)
+        behind, ready = self.planner.is_late(tick), self.planner.is_ready(tick)
+        wanted = grant > 0 and not self.muted and (not self.watch or self.watch.allows(slot))
         counters.stalls += behind and not self._behind
         counters.granted_slots += grant > 0
-        counters.late_slots += grant > 0 and behind and not self.muted
+        counters.late_slots += wanted and behind
+        counters.gap_slots += wanted and not behind and not ready
         self._behind, out = behind, np.empty(self._slot, np.complex64)
-        self.node.grants[0] = 0.0 if behind or self.muted else grant
+        if behind:
+            self.end_burst()
+        self.node.grants[0] = grant if wanted and ready and not behind else 0.0
         step.used += self.node.transmit(data[step.used :], out)[0]
-        if bursts := trimmed(tick, out):
-            step.bursts += bursts
+        if self._clips and (clipped := clip(out)):
+            counters.clipped_samples += clipped
+            self.node.sent.correct(tick, out)
+        how = _Sent.FIRST if self.planner.open_until is None else _Sent.LATER
+        if self.planner.add(tick, out):
+            step.bursts.append((tick, out))
+            self._talking[slot] = how
             counters.transmitted_slots += 1

@@ -31,6 +31,11 @@ def delay_for_echo(delay_slots: int, echo_slots: float) -> int:
     return max(delay_slots, 1 + math.ceil(echo_slots))
 
 
+def least_lead(transit_samples: int, rate: float) -> float:
+    """The shortest lead, in seconds, for a radio whose buffers take ``transit_samples`` of it."""
+    return max(MIN_LEAD_SECONDS, transit_samples / rate + MIN_LEAD_SECONDS / 2)
+
+
 def delay_for(lead_seconds: float, rate: float, slot_samples: int, echo_delay: int) -> int:
     """The loop delay d that leaves the host this long, and at least 10 ms, to get a burst out."""
     lead = max(lead_seconds, MIN_LEAD_SECONDS) * rate + max(echo_delay, 0)
@@ -71,6 +76,10 @@ class HostClock:
         self._newer = math.inf if backwards else min(self._older, self._newer)
         self._older, self._renewed = self._newer, self._now()
 
-    def too_late(self, tick: int) -> bool:
-        """Whether a burst for ``tick`` would miss its time."""
-        return self._offset(tick) + self._guard > min(self._older, self._newer)
+    def seconds_until(self, tick: int) -> float:
+        """How long it is until the device reaches ``tick``."""
+        return min(self._older, self._newer) - self._offset(tick)
+
+    def too_late(self, tick: int, more_seconds: float = 0.0) -> bool:
+        """Whether a burst for ``tick`` would miss its time, if it needs this much more guard."""
+        return self.seconds_until(tick) < self._guard + more_seconds

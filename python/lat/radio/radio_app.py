@@ -80,13 +80,25 @@ class RadioApp:
             failure = str(error)
         finally:
             files = recorder.close() if recorder else []
-        _warn_of_trouble(node.counters())
+        _warn_of_trouble(node.counters(), node.scenario.slot_samples)
         return node.counters() | node.estimate().to_dict() | {"recordings": files}, failure
 
 
-def _warn_of_trouble(counters: dict[str, int]) -> None:
-    if counters["late_slots"] > 0.01 * max(counters["transmitted_slots"], 100):
-        warn(f"{counters['late_slots']:,} bursts were late and not sent; raise --delay-slots")
+def _warn_of_trouble(counters: dict[str, int], slot_samples: int) -> None:
+    sent = max(counters["transmitted_slots"], 100)
+    if counters["late_slots"] > 0.01 * sent:
+        advice = "raise --delay-slots"
+        if not counters["stalls"] and not counters["underflows"]:
+            advice = "the host was in time, so raise --min-gap-samples, or else --delay-slots"
+        warn(f"{counters['late_slots']:,} slots were late and not sent; {advice}")
+    unexplained = counters["unheard_slots"] - counters["late_slots"]
+    if unexplained > 0.01 * sent and not counters["echo_moves"]:
+        warn(
+            f"the node did not hear its own echo in {counters['unheard_slots']:,} slots, which "
+            "granted nothing. 'gr-lat calibrate --transmit' names the cause"
+        )
+    if counters["clipped_samples"] > 1e-4 * sent * slot_samples:
+        warn(f"{counters['clipped_samples']:,} samples were clipped; lower --tx-level-db")
     if counters["deaf_slots"] > 0.01 * counters["slots"]:
         warn(
             f"{counters['deaf_slots']:,} slots were far under the calibrated noise floor, and the "

@@ -53,6 +53,7 @@ class Calibration:
         tx_power, tx_kurtosis: the mean |tx|² at which that was measured, and E|tx|⁴ at unit power.
         echo: the canceller's model, if an echo was found.
         radio: the device's settings, where there was a device.
+        profile: how that device transmits: name, buffer_samples, min_gap_samples and tail_samples.
     """
 
     silent: Floor
@@ -62,6 +63,7 @@ class Calibration:
     tx_kurtosis: float = 1.0
     echo: Echo | None = None
     radio: Mapping[str, Any] = field(default_factory=dict)
+    profile: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def noise_dbfs(self) -> float:
@@ -153,6 +155,7 @@ class Calibration:
                 tx_kurtosis=checks.number("tx_kurtosis", content["tx_kurtosis"], 1, 1e9),
                 echo=None if echo is None else _read_echo(echo),
                 radio=_read_radio(content["radio"]),
+                profile=dict(content.get("profile") or {}),
             )
         except (KeyError, TypeError, ValueError, RecursionError) as error:
             cause = f"the key {error} is missing" if isinstance(error, KeyError) else error
@@ -215,7 +218,9 @@ def _read_echo(content: Mapping[str, Any]) -> Echo:
 def _read_radio(content: Mapping[str, Any]) -> dict[str, Any]:
     radio = dict(content)
     for name, value in radio.items():
-        if name in ("driver", "device", "rx_antenna", "tx_antenna"):
+        if name in ("driver", "device", "rx_antenna", "tx_antenna") or (
+            name == "profile" and value
+        ):
             radio[name] = str(value)
         elif value is not None or name == "lead_seconds":
             radio[name] = checks.number(name, value, -1e12, 1e12)

@@ -1,0 +1,101 @@
+"""Join slots into the bursts that a radio takes.
+
+No radio takes timed bursts back to back. So a run of slots is one burst, which is handed over piece
+by piece as its grants come. Every piece carries its own time: if the host starves the burst, the
+rest can only be late, and never resumes at another time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .profiles import DeviceProfile
+from .timing import HostClock
+
+FULL_SCALE = 2047 / 2048  # of each rail: 1.0 itself wraps round in a 12-bit converter
+
+
+class Piece(NamedTuple):
+    """Part of a burst: the device time of its first sample, and whether it opens or ends it."""
+
+    tick: int
+    samples: np.ndarray
+    first: bool
+    last: bool
+
+
+def clip(samples: np.ndarray) -> int:
+    """Limit I and Q to full scale, in place; returns how many samples were beyond it."""
+    rails = samples.view(np.float32)
+    if not len(rails) or (rails.max() <= FULL_SCALE and rails.min() >= -FULL_SCALE):
+        return 0
+    beyond = ~(np.abs(rails) <= FULL_SCALE)
+    np.clip(np.nan_to_num(rails, copy=False), -FULL_SCALE, FULL_SCALE, out=rails)
+    return int(np.count_nonzero(beyond.reshape(-1, 2).any(axis=1)))
+
+
+class BurstPlanner:
+    """Takes slots in the order of their times, and gives the pieces to hand to the radio.
+
+    Ask ``is_late`` and ``is_ready`` before filling a slot: one that fails either must be silent.
+
+    Args:
+        profile: the radio's tail and its least gap.
+        clock: tells what is late; None if nothing is.
+    """
+
+    def __init__(self, profile: DeviceProfile, clock: HostClock | None) -> None:
+        self.profile, self.clock = profile, clock
+        self.open_until: int | None = None  # the tick after the samples of an open burst
+        self._ready_at = -math.inf
+        self._pieces: list[Piece] = []
+
+    def is_late(self, tick: int) -> bool:
+        """Whether samples for ``tick`` would no longer reach the radio in time."""
+        due, guard = tick - self.profile.held_samples, self.profile.guard_seconds
+        return self.clock is not None and self.clock.too_late(due, guard)
+
+    def is_ready(self, tick: int) -> bool:
+        """Whether the radio can send at ``tick``, or is still padding or re-arming."""
+        return tick >= self._ready_at
+
+    def add(self, tick: int, samples: np.ndarray) -> bool:
+        """Take the next slot; returns whether anything in it is sent.
+
+        A silent slot ends the burst. So does silence at a slot's end, if the radio can be ready
+        again by the next slot. Any shorter silence is sent as zeros.
+        """
+        start, end = 0, len(samples)
+        if not (samples[0] and samples[-1]):
+            sounding = np.flatnonzero(samples)
+            if not len(sounding):
+                self.end()
+                return False
+            start = int(sounding[0]) if self.open_until is None else 0
+            pause = end - 1 - int(sounding[-1])
+            end -= pause * (pause >= self.profile.tail_samples + self.profile.min_gap_samples)
+        assert self.open_until in (None, tick), "end the burst before a jump in time"
+        self._pieces.append(Piece(tick + start, samples[start:end], self.open_until is None, False))
+        self.open_until = tick + end
+        if end < len(samples):
+            self.end()
+        return True
+
+    def end(self) -> None:
+        """End the open burst, if there is one, with the zeros that flush the radio's filters."""
+        if self.open_until is not None:
+            tail = np.zeros(self.profile.tail_samples, np.complex64)
+            self._pieces.append(Piece(self.open_until, tail, False, True))
+            self._ready_at = self.open_until + len(tail) + self.profile.min_gap_samples
+            self.open_until = None
+
+    def restart(self) -> None:
+        """End the burst and forget its time, since the radio's clock has started again."""
+        self.end()
+        self._ready_at = -math.inf
+
+    def take(self) -> list[Piece]:
+        """The pieces since the last call."""
+        pieces, self._pieces = self._pieces, []
+        return pieces

@@ -1,0 +1,67 @@
+"""The long runs on every emulated radio, which docs/radio.md quotes.
+
+./run python tests/emulator/campaign.py airtime [--seconds 60] [RADIO:DRIVER ...]
+./run python tests/emulator/campaign.py faults [--count 1000] [RADIO:DRIVER ...]
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from conftest import ROOT
+from emulation import PAIRS, Run, storm
+
+BENCH = "--scenario", ROOT / "apps/bench_top.toml"
+
+
+def calibrate(folder, radio, driver):
+    words = "calibrate", *BENCH, "--freq", 433.92e6, "--transmit", "--json"
+    return Run(folder, driver, words, profile=radio).finish().json
+
+
+def airtime(folder, radio, driver, args):
+    heard = calibrate(folder, radio, driver).get("heard_share")
+    words = "radio", *BENCH, "--calibration", "calibration.json", "--transmit", "--json"
+    world = {"profile": radio, "mean_idle": 0.7, "seed": args.seed, "phase": 2}
+    run = Run(folder, driver, [*words, "--duration", args.seconds], **world)
+    found, (collisions, use) = run.finish(patience=args.seconds + 120).json, run.shares()
+    late = found["late_slots"] / found["granted_slots"]
+    print(f"heard {heard}, d {found['delay_slots']}, collision ratio {collisions:.3f}, ", end="")
+    print(f"idle time used {use:.1%}, late {late:.1%}, load {os.getloadavg()[0]:.1f}")
+    return collisions <= 0.1 and use >= 0.9
+
+
+def faults(folder, radio, driver, args):
+    calibrate(folder, radio, driver)
+    count = -(-args.count // len(args.pairs))
+    run, struck, wrong = storm(folder, radio, driver, "calibration.json", 20, count, args.seed)
+    print(f"{dict(struck)}, {run.json['transmitted_slots']} slots sent, {len(wrong)} not granted")
+    return not wrong
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["airtime", "faults"])
+    parser.add_argument("pairs", nargs="*", default=[":".join(pair) for pair in PAIRS])
+    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=1)
+    args, passed = parser.parse_intermixed_args(), True
+    for pair in args.pairs:
+        print(f"{pair:<14}", end="", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                passed &= globals()[args.what](folder, *pair.split(":"), args)
+            except AssertionError as error:
+                passed = False
+                print("failed:", str(error).strip().splitlines()[-1:])
+        args.seed += 1
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
