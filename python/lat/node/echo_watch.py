@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..buffers import SentSamples
-from ..cancellation.canceller import Canceller
+from ..cancellation.delay import match
 from ..cancellation.echo import Echo
-from ..cancellation.fitting import Stretch, find_delay
+from ..cancellation.fitting import margin_for
+from ..cancellation.stretch import Stretch
 from ..jit import jit
 from .node import Node
 
@@ -96,15 +97,13 @@ class EchoCheck(NamedTuple):
         too, and the fit may have shared the gain among them in any way.
         """
         lags = [echo.delay, *(k for k in echo.terms[:, 1].tolist() if abs(k - echo.delay) <= 24)]
-        first, last, shift = min(lags), max(lags), echo.lead
-        count = _EVIDENCE_SAMPLES + abs(last) + 2 * shift
-        white = np.random.default_rng(0).normal(0, 0.5**0.5, 2 * count).view(complex)
+        first, last, count = min(lags), max(lags), _EVIDENCE_SAMPLES // 2
+        margin = margin_for(int(np.abs(echo.terms[:, 1]).max()))
+        white = np.random.default_rng(0).normal(0, 0.5**0.5, 2 * (count + 2 * margin)).view(complex)
         tx = (echo.scale * (white if kurtosis > 1.5 else white / np.abs(white))).astype("c8")
-        nothing = np.full(count, echo.dc, np.complex64)
-        made = -Canceller(echo.later(shift), adapt=False).process(nothing, tx)[0]
-        at = np.arange(count - _EVIDENCE_SAMPLES // 2, count - 24 - shift)
-        columns = tx[at[:, None] - shift - np.arange(first, last + 1)]
-        taps = np.linalg.lstsq(columns, made[at], rcond=None)[0]
+        probe = Stretch(tx, np.full(count, echo.dc, np.complex64))
+        columns = np.column_stack([probe.sent(lag) for lag in range(first, last + 1)])
+        taps = np.linalg.lstsq(columns, -probe.residual(echo), rcond=None)[0]
         return cls(taps.astype(np.complex64), last, complex(echo.dc))
 
     def later(self, samples: int) -> "EchoCheck":
@@ -227,12 +226,13 @@ class EchoWatch:
                 Stretch(self._sent.read(tick - delay - reach, len(rx) + 2 * reach), rx)
                 for tick, rx in self._evidence
             ]
-            shift = find_delay(stretches, np.arange(-reach, min(reach, self._longest - delay) + 1))
-            if shift is not None:
-                check = self._check.later(shift)
-                rows = [check.compare(self._sent, *each) for each in self._evidence]
-                gain = abs(gain_of(np.concatenate(rows)))
-                best = (shift, gain) if gain > 1.1 * best[1] else best
+            shifts = np.arange(-reach, min(reach, self._longest - delay) + 1)
+            shift = int(shifts[match(stretches, shifts)[0].argmax()])
+            check = self._check.later(shift)
+            rows = np.concatenate([check.compare(self._sent, *each) for each in self._evidence])
+            gain = abs(gain_of(rows))
+            if gain > 1.1 * best[1] and verdicts(rows, gain)[0] > 0:
+                best = shift, gain
             if best[1] > 0.9 * self._gain:
                 break
         return best
