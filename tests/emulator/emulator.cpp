@@ -158,7 +158,7 @@ public:
         return 0;
     }
 
-    int readStream(SoapySDR::Stream *, void *const *buffers, size_t wanted, int &flags,
+    int readStream(SoapySDR::Stream *stream, void *const *buffers, size_t wanted, int &flags,
                    long long &timeNs, long timeoutUs) override {
         Lock lock(mutex_);
         const Tick whole = (next_ / rxPacket_ + 1) * rxPacket_;  // samples come a packet at a time
@@ -176,7 +176,10 @@ public:
         const Tick after = next_ + (drawn_.empty() ? Tick(number("lost_samples", 12345)) : size_);
         if (strikes("overflow_at")) return lose(after, overflow);
         if (strikes("error_at")) return lose(after, SOAPY_SDR_STREAM_ERROR);
-        if (strikes("gap_at")) return lose(after, SOAPY_SDR_TIMEOUT);
+        if (strikes("gap_at")) {
+            lose(after, 0), lock.unlock();
+            return readStream(stream, buffers, wanted, flags, timeNs, timeoutUs);
+        }
         if (now() < next_ + count) return SOAPY_SDR_TIMEOUT;
         hear(static_cast<Sample *>(buffers[0]), count);
         if (number("stamps", 1)) flags = SOAPY_SDR_HAS_TIME, timeNs = toNs(next_);

@@ -41,7 +41,7 @@ def test_a_node_says_that_its_echo_has_moved_and_goes_on(tmp_path):
 
 @pytest.mark.parametrize("driver", ["uhd", "soapy"])
 def test_calibrate_survives_its_retries(tmp_path, driver):
-    faults = {"overflow_at": 0.5, "late_at": 1.3, "profile": "b2xx"}
+    faults = {"late_at": 0.3, "overflow_at": 0.5, "profile": "b2xx"}
     words = *CALIBRATE, "--duration", 0.7, "--report", "r.json"
     run = Run(tmp_path, driver, words, **faults).finish()
     attempts = json.loads((tmp_path / "r.json").read_text())["attempts"]
