@@ -96,7 +96,7 @@ def test_su2_does_not_write_a_file_that_never_came(built, tmp_path):
     run = on_the_emulator(built, tmp_path, "ofdm_rx_usrp", "--receive", "out")
     run.until(lambda: run.events("start"))
     run.process.send_signal(signal.SIGINT)
-    assert "no whole file" in run.finish().err and not (tmp_path / "out").exists()
+    assert "no whole file" in run.finish(1).err and not (tmp_path / "out").exists()
 
 
 WHOLE_BURSTS = """
