@@ -30,8 +30,13 @@ parameters:
   label: Delay (Slots)
   dtype: ${ 'int' if scenario is None else 'string' }
   default: '12'
-<<<<<<< HEAD
   hide: ${ ('none') if scenario is None else 'all' }
+- id: profile
+  label: Device Profile
+  dtype: raw
+  default: None
+  hide: part
+  category: More
 asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ samp_rate >= 1e3 }
@@ -39,15 +44,6 @@ asserts:
 - ${ scenario is not None or (delay_slots >= 2) }
 flags:
 - python
-=======
-  hide: none
-- id: profile
-  label: Device Profile
-  dtype: raw
-  default: None
-  hide: part
-  category: More
->>>>>>> c38e61c (Transmit the way that real radios do)
 inputs:
 - label: tx
   domain: stream
@@ -59,17 +55,10 @@ outputs:
 - label: bursts
   domain: stream
   dtype: complex
-<<<<<<< HEAD
-=======
 - label: sent
   domain: stream
   dtype: complex
   optional: true
-asserts:
-- ${ samp_rate >= 1e3 }
-- ${ 1 <= slot_samples <= 1000000 }
-- ${ delay_slots >= 2 }
->>>>>>> c38e61c (Transmit the way that real radios do)
 templates:
   imports: |-
     from math import inf
@@ -79,16 +68,13 @@ templates:
     % if scenario() is None:
         slot_samples=${slot_samples},
         delay_slots=${delay_slots},
-<<<<<<< HEAD
     % endif
     % if scenario() is not None:
         ${scenario},
     % endif
         samp_rate=${samp_rate},
         transmit=${transmit},
-=======
         profile=${profile},
->>>>>>> c38e61c (Transmit the way that real radios do)
     )
   callbacks: []
 documentation: |-
@@ -105,12 +91,7 @@ documentation: |-
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Sample Rate (samp_rate): samples per second
   Transmit (transmit): radiate
-<<<<<<< HEAD
   Slot Samples (slot_samples)+: samples in a slot, Ns
   Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
-=======
-  Slot Samples (slot_samples): samples in a slot, Ns
-  Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
   Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
->>>>>>> c38e61c (Transmit the way that real radios do)
 file_format: 1

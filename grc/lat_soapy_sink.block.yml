@@ -33,7 +33,12 @@ parameters:
   dtype: int
   default: '0'
   hide: part
-<<<<<<< HEAD
+- id: profile
+  label: Device Profile
+  dtype: raw
+  default: None
+  hide: part
+  category: More
 asserts:
 - ${ 'driver=' in device }
 - ${ samp_rate >= 1e3 }
@@ -42,14 +47,6 @@ asserts:
 flags:
 - python
 - throttle
-=======
-- id: profile
-  label: Device Profile
-  dtype: raw
-  default: None
-  hide: part
-  category: More
->>>>>>> c38e61c (Transmit the way that real radios do)
 inputs:
 - label: bursts
   domain: stream

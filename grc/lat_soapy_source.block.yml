@@ -33,19 +33,12 @@ parameters:
   dtype: int
   default: '0'
   hide: part
-<<<<<<< HEAD
-=======
 - id: profile
   label: Device Profile
   dtype: raw
   default: None
   hide: part
   category: More
-outputs:
-- label: rx
-  domain: stream
-  dtype: complex
->>>>>>> c38e61c (Transmit the way that real radios do)
 asserts:
 - ${ 'driver=' in device }
 - ${ samp_rate >= 1e3 }

@@ -353,14 +353,11 @@ documentation: |-
   lost samples, a stall or a device error, the node is silent until it has heard a whole slot in
   time again. counters() tells how often. Without real_time, as on a file, no burst is late.
 
-<<<<<<< HEAD
-  Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
-  Overrides (overrides): what differs from the Scenario on purpose, as {'policy': ...}; any marked *+
-=======
   If its own echo moves, the node warns and finds the delay again. While the echo is missing, it
   sends only short probes.
 
->>>>>>> c38e61c (Transmit the way that real radios do)
+  Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
+  Overrides (overrides): what differs from the Scenario on purpose, as {'policy': ...}; any marked *+
   Calibration (calibration): a file from gr-lat calibrate
   Sample Rate (samp_rate): samples per second
   Transmit (transmit): radiate
