@@ -5,6 +5,7 @@ import os
 import re
 import socket as sockets
 import stat
+import sys
 from typing import Any
 
 from .. import checks
@@ -40,7 +41,7 @@ def is_local(address: str) -> bool:
 def _obstacle(address: str) -> str:
     """Why an ipc:// path is not free. ZeroMQ would delete whatever is there, and take its place."""
     path = address.removeprefix("ipc://")
-    if path == address or not os.path.exists(path):
+    if sys.platform == "win32" or path == address or not os.path.exists(path):
         return ""
     if not stat.S_ISSOCK(os.stat(path).st_mode):
         return "a file of that name exists"
