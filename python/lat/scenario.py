@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 MAX_SLOT_SAMPLES = 1_000_000
 MAX_DELAY_SLOTS = 4096
 MAX_SLOTS = 10**12  # in a run
+MAX_CHANNELS = 64
 
 _Check = Callable[[str, Any], Any]
 
@@ -43,7 +44,11 @@ def _one_of(choices: Iterable[str]) -> _Check:
 
 
 def _optional(check: _Check) -> _Check:
-    return lambda name, value: None if value in (None, "", "none") else check(name, value)
+    def check_if_given(name: str, value: Any) -> Any:
+        left_out = value is None or (isinstance(value, str) and value in ("", "none"))
+        return None if left_out else check(name, value)
+
+    return check_if_given
 
 
 def _file_name(name: str, value: Any) -> str:
@@ -56,6 +61,14 @@ def _label(name: str, value: Any) -> str:
     if not isinstance(value, str | numbers.Real):
         raise InputError(f"{name} = {value!r} is not a word or a number")
     return str(value)
+
+
+def _channel_list(name: str, value: Any) -> str | None:
+    """Channel numbers, as a list or as text; returns them in order, such as "0,3"."""
+    words = re.split(r"[,;\s]+", value.strip("[]() ")) if isinstance(value, str) else value
+    words = words if isinstance(words, Iterable) else [words]
+    listed = {checks.whole(name, word, 0, MAX_CHANNELS - 1) for word in words if word != ""}
+    return ",".join(map(str, sorted(listed))) or None
 
 
 def _policy(name: str, value: Any) -> str:
@@ -136,10 +149,35 @@ class Scenario:
         None, "which channel of that log, by its label", _optional(_label)
     )
     samp_rate: float | None = _parameter(None, "samples per second", _optional(_number(1e-3, 1e12)))
+    channels: int = _parameter(
+        1,
+        "adjacent channels in the stream, K, each with its own PU; slot_samples counts one's",
+        _count(MAX_CHANNELS),
+    )
+    aclr_db: float = _parameter(
+        30.0,
+        "how far under its own channel the node's residual is in each other one, dB",
+        _number(3, 200),
+    )
+    min_dwell_slots: int = _parameter(
+        1, "the fewest slots between two changes of channel", _count(10**9)
+    )
+    avoid_channels: str | None = _parameter(
+        None, "channels never to send on, counted from 0, such as 0,3", _optional(_channel_list)
+    )
 
     def __post_init__(self) -> None:
         for name in PARAMETERS:
             object.__setattr__(self, name, check_parameter(name, getattr(self, name)))
+        if self.slot_length > MAX_SLOT_SAMPLES:
+            raise InputError(
+                f"slot_samples × channels is {self.slot_length:,}; the most is {MAX_SLOT_SAMPLES:,}"
+            )
+        if self.avoided and (self.avoided[-1] >= self.channels or not self.usable_channels):
+            raise InputError(
+                f"avoid_channels = {self.avoid_channels} must name some, but not all, of the "
+                f"channels 0 to {self.channels - 1}; channels is {self.channels}"
+            )
 
     @classmethod
     def load(cls, path: PathLike, **overrides: Any) -> "Scenario":
@@ -160,6 +198,7 @@ class Scenario:
         _check_names(changes)
         rate = check_parameter("samp_rate", changes.get("samp_rate", self.samp_rate))
         slot = check_parameter("slot_samples", changes.get("slot_samples", self.slot_samples))
+        slot *= check_parameter("channels", changes.get("channels", self.channels))
         for mean, chance in _TRAFFIC_IN_SECONDS.items():
             if mean not in changes:
                 continue
@@ -174,6 +213,21 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """The parameters by name, fit for JSON and for ``Scenario(**…)``: -inf is text."""
         return {k: "-inf" if v == -math.inf else v for k, v in dataclasses.asdict(self).items()}
+
+    @property
+    def slot_length(self) -> int:
+        """The samples of the whole stream in a slot: Ns for each channel."""
+        return self.slot_samples * self.channels
+
+    @property
+    def avoided(self) -> list[int]:
+        """The numbers in ``avoid_channels``."""
+        return [int(word) for word in self.avoid_channels.split(",")] if self.avoid_channels else []
+
+    @property
+    def usable_channels(self) -> list[int]:
+        """The others."""
+        return sorted(set(range(self.channels)) - set(self.avoided))
 
     @property
     def snr(self) -> float:
