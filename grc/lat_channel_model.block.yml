@@ -18,6 +18,18 @@ parameters:
   dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
   hide: ${ ('none') if scenario is None else 'all' }
+- id: channels
+  label: Channels
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if channels == 1 else 'none') if scenario is None else 'all' }
+  category: Channels
+- id: aclr_db
+  label: ACLR (dB)
+  dtype: ${ 'real' if scenario is None else 'string' }
+  default: '30.0'
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Channels
 - id: snr_db
   label: PU SNR (dB)
   dtype: ${ 'real' if scenario is None else 'string' }
@@ -113,8 +125,10 @@ parameters:
   category: Leakage
 asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
-- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['snr_db', 'rsi_db', 'fading', 'link_gain_db', 'noise_db']) }
+- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['aclr_db', 'snr_db', 'rsi_db', 'fading', 'link_gain_db', 'noise_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (1 <= channels <= 64) }
+- ${ scenario is not None or (3 <= aclr_db <= 200) }
 - ${ scenario is not None or (-60 <= snr_db <= 80) }
 - ${ scenario is not None or (rsi_db <= 30) }
 - ${ scenario is not None or (-150 <= link_gain_db <= 100) }
@@ -155,6 +169,8 @@ templates:
     lat.channel_model(
     % if scenario() is None:
         slot_samples=${slot_samples},
+        channels=${channels},
+        aclr_db=${aclr_db},
         snr_db=${snr_db},
         rsi_db=${rsi_db},
         fading=${fading},
@@ -171,6 +187,10 @@ templates:
         leakage=lat.Leakage(power_db=${power_db}, delay_samples=${delay_samples}, paths=${paths}, distortion_db=${distortion_db}, image_db=${image_db}, drift=${drift}) if ${physical} else None,
     )
   callbacks:
+  - |
+    % if scenario() is None:
+    request(**{'aclr_db': ${aclr_db}})
+    % endif
   - |
     % if scenario() is None:
     request(**{'snr_db': ${snr_db}})
@@ -206,9 +226,14 @@ documentation: |-
   The residual follows each sample sent. With physical leakage, the sensing antenna also hears
   the node through a delay, several paths and an amplifier, which a canceller must remove.
 
+  With channels, the first input interleaves a PU for each, as the stock Interleave block does.
+  The other ports are wide streams, with a noise of 1 in each channel.
+
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
-  Overrides (overrides): what differs from the Scenario on purpose, as {'snr_db': ...}; any marked *+
+  Overrides (overrides): what differs from the Scenario on purpose, as {'aclr_db': ...}; any marked *+
   Slot Samples (slot_samples)+: samples in a slot, Ns
+  Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
+  ACLR (dB) (aclr_db)*+: how far under its own channel the node's residual is in each other one, dB
   PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
   RSI (dB) (rsi_db)*+: residual self-interference over the transmit power, dB; -inf is none
   Fading (fading)*+: the PU's Rayleigh gain is drawn each sample, slot or burst; or none

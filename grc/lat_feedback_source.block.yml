@@ -18,6 +18,12 @@ parameters:
   dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
   hide: ${ ('none') if scenario is None else 'all' }
+- id: channels
+  label: Channels
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if channels == 1 else 'none') if scenario is None else 'all' }
+  category: Channels
 - id: delay_slots
   label: Delay (Slots)
   dtype: ${ 'int' if scenario is None else 'string' }
@@ -27,6 +33,7 @@ asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ len(line) > 0 }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (1 <= channels <= 64) }
 - ${ scenario is not None or (1 <= delay_slots <= 4096) }
 flags:
 - python
@@ -42,6 +49,7 @@ templates:
     lat.feedback_source(
     % if scenario() is None:
         slot_samples=${slot_samples},
+        channels=${channels},
         delay_slots=${delay_slots},
     % endif
     % if scenario() is not None:
@@ -62,5 +70,6 @@ documentation: |-
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Line (line): a name that the pair shares
   Slot Samples (slot_samples)+: samples in a slot, Ns
+  Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
   Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
 file_format: 1

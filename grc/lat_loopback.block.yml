@@ -95,6 +95,30 @@ parameters:
   default: '0.0'
   hide: ${ ('part') if scenario is None else 'all' }
   category: More
+- id: channels
+  label: Channels
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if channels == 1 else 'none') if scenario is None else 'all' }
+  category: Channels
+- id: aclr_db
+  label: ACLR (dB)
+  dtype: ${ 'real' if scenario is None else 'string' }
+  default: '30.0'
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Channels
+- id: min_dwell_slots
+  label: Least Dwell (Slots)
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Channels
+- id: avoid_channels
+  label: Avoid Channels
+  dtype: ${ 'raw' if scenario is None else 'string' }
+  default: None
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Channels
 - id: tx_power_db
   label: TX Power (dB)
   dtype: ${ 'real' if scenario is None else 'string' }
@@ -305,7 +329,7 @@ parameters:
 asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
-  'min_snr_db', 'hangover_slots', 'tx_power_db', 'rsi_db', 'tx_kurtosis', 'link_gain_db', 'traffic', 'snr_spread_db']) }
+  'min_snr_db', 'hangover_slots', 'aclr_db', 'min_dwell_slots', 'avoid_channels', 'tx_power_db', 'rsi_db', 'tx_kurtosis', 'link_gain_db', 'traffic', 'snr_spread_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (1 <= delay_slots <= 4096) }
 - ${ scenario is not None or (1e-06 <= max_collision <= 0.999) }
@@ -316,6 +340,9 @@ asserts:
 - ${ scenario is not None or (0 <= noise_uncertainty_db <= 10) }
 - ${ scenario is not None or (-40 <= min_snr_db <= 40) }
 - ${ scenario is not None or (0 <= hangover_slots <= 1000000) }
+- ${ scenario is not None or (1 <= channels <= 64) }
+- ${ scenario is not None or (3 <= aclr_db <= 200) }
+- ${ scenario is not None or (1 <= min_dwell_slots <= 1000000000) }
 - ${ scenario is not None or (-60 <= tx_power_db <= 120) }
 - ${ scenario is not None or (rsi_db <= 30) }
 - ${ scenario is not None or (1 <= tx_kurtosis <= 100) }
@@ -389,6 +416,10 @@ templates:
         noise_uncertainty_db=${noise_uncertainty_db},
         min_snr_db=${min_snr_db},
         hangover_slots=${hangover_slots},
+        channels=${channels},
+        aclr_db=${aclr_db},
+        min_dwell_slots=${min_dwell_slots},
+        avoid_channels=${avoid_channels},
         tx_power_db=${tx_power_db},
         rsi_db=${rsi_db},
         tx_kurtosis=${tx_kurtosis},
@@ -464,6 +495,18 @@ templates:
     % endif
   - |
     % if scenario() is None:
+    request(**{'aclr_db': ${aclr_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'min_dwell_slots': ${min_dwell_slots}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'avoid_channels': ${avoid_channels}})
+    % endif
+  - |
+    % if scenario() is None:
     request(**{'tx_power_db': ${tx_power_db}})
     % endif
   - |
@@ -499,6 +542,7 @@ documentation: |-
   Input: the data, at power 1, as for the MAC Controller.
   Outputs: the sensing antenna; SU2's antenna; slot records. Any of them may stay unconnected.
   The data's tags reach both antennas, and the port events tells when the band turns busy or idle.
+  With channels, both antennas are wide streams, and each slot has a record for each channel.
 
   With one seed it decides as the separate blocks do, only much faster. With physical leakage it
   first calibrates itself, and the first output is what its canceller leaves. The node is designed
@@ -522,6 +566,10 @@ documentation: |-
   Noise Margin (dB) (noise_uncertainty_db)*+: hold the limit for noise this many dB off, either way
   Weakest PU (dB) (min_snr_db)*+: the weakest PU that the policy adaptive must protect, dB
   Hangover (Slots) (hangover_slots)*+: slots that adaptive waits after the PU, in case it only paused
+  Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
+  ACLR (dB) (aclr_db)*+: how far under its own channel the node's residual is in each other one, dB
+  Least Dwell (Slots) (min_dwell_slots)*+: the fewest slots between two changes of channel
+  Avoid Channels (avoid_channels)*+: channels never to send on, counted from 0, such as 0,3
   TX Power (dB) (tx_power_db)*+: transmit power over the noise, dB
   RSI (dB) (rsi_db)*+: residual self-interference over the transmit power, dB; -inf is none
   TX Kurtosis (tx_kurtosis)*+: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM

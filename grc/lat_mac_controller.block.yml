@@ -18,6 +18,12 @@ parameters:
   dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
   hide: ${ ('none') if scenario is None else 'all' }
+- id: channels
+  label: Channels
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if channels == 1 else 'none') if scenario is None else 'all' }
+  category: Channels
 - id: tx_power_db
   label: TX Power (dB)
   dtype: ${ 'real' if scenario is None else 'string' }
@@ -83,6 +89,7 @@ asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['tx_power_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (1 <= channels <= 64) }
 - ${ scenario is not None or (-60 <= tx_power_db <= 120) }
 - ${ queue_packets >= 1 }
 - ${ gap_samples >= 0 }
@@ -121,6 +128,7 @@ templates:
     lat.mac_controller(
     % if scenario() is None:
         slot_samples=${slot_samples},
+        channels=${channels},
         tx_power_db=${tx_power_db},
     % endif
     % if scenario() is not None:
@@ -153,9 +161,13 @@ documentation: |-
   With no data nothing is sent: simulated time waits for more, and the flowgraph ends when the
   data does; or, with when_empty set to silent, time runs on in silence.
 
+  With channels, the grant c + 1 moves the data to channel c of a stream that is K times as fast.
+  The data are filtered to the middle 80% of that channel, and pause for 24 samples at each hop.
+
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Overrides (overrides): what differs from the Scenario on purpose, as {'tx_power_db': ...}; any marked *+
   Slot Samples (slot_samples)+: samples in a slot, Ns
+  Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
   TX Power (dB) (tx_power_db)*+: transmit power over the noise, dB
   Mode (mode): how data is taken
   When Empty (when_empty): with no data

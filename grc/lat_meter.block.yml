@@ -18,6 +18,12 @@ parameters:
   dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
   hide: ${ ('none') if scenario is None else 'all' }
+- id: channels
+  label: Channels
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if channels == 1 else 'none') if scenario is None else 'all' }
+  category: Channels
 - id: delay_slots
   label: Delay (Slots)
   dtype: ${ 'int' if scenario is None else 'string' }
@@ -37,6 +43,7 @@ asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['tx_power_db', 'link_gain_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (1 <= channels <= 64) }
 - ${ scenario is not None or (1 <= delay_slots <= 4096) }
 - ${ scenario is not None or (-60 <= tx_power_db <= 120) }
 - ${ scenario is not None or (-150 <= link_gain_db <= 100) }
@@ -71,6 +78,7 @@ templates:
     lat.meter(
     % if scenario() is None:
         slot_samples=${slot_samples},
+        channels=${channels},
         delay_slots=${delay_slots},
         tx_power_db=${tx_power_db},
         link_gain_db=${link_gain_db},
@@ -102,10 +110,13 @@ documentation: |-
 
   measurement() gives the figures since the start, or since the last change of a setting.
   The throughput is that of the power really sent.
+  With channels, it takes the PU Source's interleaved states, and finds the node's channel from
+  its samples.
 
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Overrides (overrides): what differs from the Scenario on purpose, as {'tx_power_db': ...}; any marked *+
   Slot Samples (slot_samples)+: samples in a slot, Ns
+  Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
   Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
   TX Power (dB) (tx_power_db)*+: transmit power over the noise, dB
   Link Gain (dB) (link_gain_db)*+: gain of the link from SU1 to SU2, dB

@@ -13,12 +13,20 @@ parameters:
   dtype: string
   default: packet_len
   hide: part
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  hide: part
+asserts:
+- ${ 1 <= channels <= 64 }
 flags:
 - python
 inputs:
 - label: packets
   domain: stream
   dtype: byte
+  multiplicity: ${ channels }
 templates:
   imports: |-
     from math import inf
@@ -27,16 +35,18 @@ templates:
     lat.packet_sink(
         file=${file},
         length_tag=${length_tag},
+        channels=${channels},
     )
   callbacks: []
 documentation: |-
   Collects the Packet Source's packets from GNU Radio's OFDM Receiver.
 
-  Input: tagged packets of bytes that have passed their CRC.
+  Inputs: tagged packets of bytes that have passed their CRC; one for each channel's receiver.
 
   It ends when the sender's trailers come, and prints what arrived. The file is written only if
   it is whole; otherwise the error names the packets that were lost.
 
   File (file): empty to only count
   Length Tag (length_tag): marks each packet
+  Channels (channels): how many, each with a port
 file_format: 1

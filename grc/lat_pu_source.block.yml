@@ -18,6 +18,12 @@ parameters:
   dtype: ${ 'int' if scenario is None else 'string' }
   default: '300'
   hide: ${ ('none') if scenario is None else 'all' }
+- id: channels
+  label: Channels
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if channels == 1 else 'none') if scenario is None else 'all' }
+  category: Channels
 - id: arrival
   label: PU Arrival
   dtype: ${ 'real' if scenario is None else 'string' }
@@ -87,6 +93,7 @@ asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['arrival', 'departure', 'traffic', 'snr_spread_db', 'snr_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (1 <= channels <= 64) }
 - ${ scenario is not None or (1e-09 <= arrival <= 0.9) }
 - ${ scenario is not None or (1e-09 <= departure <= 0.9) }
 - ${ seed >= 0 }
@@ -114,6 +121,7 @@ templates:
     lat.pu_source(
     % if scenario() is None:
         slot_samples=${slot_samples},
+        channels=${channels},
         arrival=${arrival},
         departure=${departure},
         traffic=${traffic},
@@ -162,10 +170,12 @@ documentation: |-
 
   Its power is 1, to which the Channel Model applies the SNR. A burst that snr_spread_db or the
   log makes stronger is sent that much louder; so with a log, give both blocks the same snr_db.
+  With channels, both outputs interleave the PUs: sample n belongs to channel n mod K.
 
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Overrides (overrides): what differs from the Scenario on purpose, as {'arrival': ...}; any marked *+
   Slot Samples (slot_samples)+: samples in a slot, Ns
+  Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
   PU Arrival (arrival)*+: chance per slot that an idle PU starts
   PU Departure (departure)*+: chance per slot that a busy PU stops
   PSK Order (psk_order): points of the PSK

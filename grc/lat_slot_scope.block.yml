@@ -18,6 +18,12 @@ parameters:
   dtype: ${ 'real' if scenario is None else 'string' }
   default: '0.1'
   hide: ${ ('none') if scenario is None else 'all' }
+- id: channels
+  label: Channels
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if channels == 1 else 'none') if scenario is None else 'all' }
+  category: Channels
 - id: sweep_slots
   label: Sweep (Slots)
   dtype: int
@@ -37,6 +43,7 @@ asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['max_collision']) }
 - ${ scenario is not None or (1e-06 <= max_collision <= 0.999) }
+- ${ scenario is not None or (1 <= channels <= 64) }
 - ${ 10 <= sweep_slots <= 10000 }
 - ${ 600 <= history_slots <= 10**9 }
 flags:
@@ -58,6 +65,7 @@ templates:
     lat.slot_scope(
     % if scenario() is None:
         max_collision=${max_collision},
+        channels=${channels},
     % endif
     % if scenario() is not None:
         ${scenario},
@@ -81,6 +89,7 @@ documentation: |-
   Shows slot records in a Qt window: the protocol at a glance.
 
   Input: slot records, from the Loopback or the Meter. Those of a detector lack the truth.
+  Of several channels it shows the one in use, and the highest collision ratio.
 
   The timeline and the energies are a sweep that starts just before an arrival of the PU, and
   is renewed each second. A click holds it. The figures, and the curves of the collision ratio,
@@ -89,6 +98,7 @@ documentation: |-
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Overrides (overrides): what differs from the Scenario on purpose, as {'max_collision': ...}; any marked *+
   Collision Limit (max_collision)*+: limit on the share of the PU's airtime that is collided with
+  Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
   Sweep (Slots) (sweep_slots): that the timeline shows
   History (Slots) (history_slots): over which the collision ratio is drawn
   GUI Hint (gui_hint): its place in the window

@@ -113,6 +113,30 @@ parameters:
   default: '0.0'
   hide: ${ ('part') if scenario is None else 'all' }
   category: More
+- id: channels
+  label: Channels
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if channels == 1 else 'none') if scenario is None else 'all' }
+  category: Channels
+- id: aclr_db
+  label: ACLR (dB)
+  dtype: ${ 'real' if scenario is None else 'string' }
+  default: '30.0'
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Channels
+- id: min_dwell_slots
+  label: Least Dwell (Slots)
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Channels
+- id: avoid_channels
+  label: Avoid Channels
+  dtype: ${ 'raw' if scenario is None else 'string' }
+  default: None
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Channels
 - id: mode
   label: Mode
   dtype: enum
@@ -187,7 +211,7 @@ parameters:
 asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
-  'min_snr_db', 'hangover_slots']) }
+  'min_snr_db', 'hangover_slots', 'aclr_db', 'min_dwell_slots', 'avoid_channels']) }
 - ${ len(calibration) > 0 }
 - ${ samp_rate >= 1e3 }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
@@ -200,6 +224,9 @@ asserts:
 - ${ scenario is not None or (0 <= noise_uncertainty_db <= 10) }
 - ${ scenario is not None or (-40 <= min_snr_db <= 40) }
 - ${ scenario is not None or (0 <= hangover_slots <= 1000000) }
+- ${ scenario is not None or (1 <= channels <= 64) }
+- ${ scenario is not None or (3 <= aclr_db <= 200) }
+- ${ scenario is not None or (1 <= min_dwell_slots <= 1000000000) }
 - ${ tx_level_db is None or tx_level_db <= 0 }
 - ${ snr_margin_db is None or snr_margin_db >= 0 }
 - ${ 0 <= track_db <= 20 }
@@ -271,6 +298,10 @@ templates:
         noise_uncertainty_db=${noise_uncertainty_db},
         min_snr_db=${min_snr_db},
         hangover_slots=${hangover_slots},
+        channels=${channels},
+        aclr_db=${aclr_db},
+        min_dwell_slots=${min_dwell_slots},
+        avoid_channels=${avoid_channels},
     % endif
     % if scenario() is not None:
         ${scenario},
@@ -332,6 +363,18 @@ templates:
     % if scenario() is None:
     request(**{'hangover_slots': ${hangover_slots}})
     % endif
+  - |
+    % if scenario() is None:
+    request(**{'aclr_db': ${aclr_db}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'min_dwell_slots': ${min_dwell_slots}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'avoid_channels': ${avoid_channels}})
+    % endif
   - 'request(**{''mute'': ${mute}})'
   - 'request(**{''tx_level_db'': ${tx_level_db}})'
   - 'request(**{''snr_margin_db'': ${snr_margin_db}})'
@@ -374,6 +417,10 @@ documentation: |-
   Noise Margin (dB) (noise_uncertainty_db)*+: hold the limit for noise this many dB off, either way
   Weakest PU (dB) (min_snr_db)*+: the weakest PU that the policy adaptive must protect, dB
   Hangover (Slots) (hangover_slots)*+: slots that adaptive waits after the PU, in case it only paused
+  Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
+  ACLR (dB) (aclr_db)*+: how far under its own channel the node's residual is in each other one, dB
+  Least Dwell (Slots) (min_dwell_slots)*+: the fewest slots between two changes of channel
+  Avoid Channels (avoid_channels)*+: channels never to send on, counted from 0, such as 0,3
   Mode (mode): how data is taken
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one

@@ -8,7 +8,7 @@ from grc_description import MORE, SHOWN, Block, Parameter, of_scenario, optional
 _PACKETS = {"tab": "Packets", "group": "packets"}
 _PACKETS["hide"] = "${ 'part' if mode in ('tagged', 'pdu') else 'all' }"
 _LEAKAGE = {"tab": "Leakage", "group": "leakage", "hide": "${ 'part' if physical else 'all' }"}
-_PU = {"tab": "PU"}
+_PU, _BAND = {"tab": "PU"}, {"tab": "Channels"}
 P = Parameter
 
 PARAMETERS = {
@@ -29,6 +29,10 @@ PARAMETERS = {
     "tx_kurtosis": of_scenario("tx_kurtosis", "TX Kurtosis", **MORE),
     "min_snr_db": of_scenario("min_snr_db", "Weakest PU (dB)"),
     "hangover_slots": of_scenario("hangover_slots", "Hangover (Slots)", **MORE),
+    "channels": of_scenario("channels", "Channels", hide="${ 'part' if channels == 1 else 'none' }", **_BAND),
+    "aclr_db": of_scenario("aclr_db", "ACLR (dB)", **_BAND),
+    "min_dwell_slots": of_scenario("min_dwell_slots", "Least Dwell (Slots)", **_BAND),
+    "avoid_channels": of_scenario("avoid_channels", "Avoid Channels", dtype="raw", **_BAND),
     "audit": P("Self-Audit", "bool", True, "estimate the collision ratio", **MORE),
     "statistic": of_scenario("statistic", "Statistic", dtype="string", options=STATISTICS, **MORE),
     "traffic": of_scenario("traffic", "PU Traffic", dtype="string", options=TRAFFIC_LAWS, **_PU),
@@ -79,28 +83,30 @@ PARAMETERS = {
 }  # fmt: skip
 
 
-DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db hangover_slots"  # fmt: skip
+DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db hangover_slots channels aclr_db min_dwell_slots avoid_channels"  # fmt: skip
 _NODE = f"slot_samples delay_slots {DESIGN} tx_power_db rsi_db tx_kurtosis statistic"
 _TRAFFIC = "traffic snr_spread_db pu_trace pu_channel samp_rate"
 _LOG_RATE = {"samp_rate": {"dtype": "raw", "default": None, "check": "", "meaning": "samples per second, for a traffic log", "hide": "part", "shared": True, **_PU}}  # fmt: skip
 QUEUE = "length_tag queue_packets gap_samples min_head_samples min_tail_samples"
 _PATH = "physical power_db delay_samples paths distortion_db image_db drift"
+_PORT_COUNT = {"shared": False, "tab": "", "meaning": "how many, each with a port", **SHOWN}
 _TAG = {"length_tag": {"tab": "", "group": "", "hide": "part"}}
 
 BLOCKS = {
-    "pu_source": Block("PU Source", f"slot_samples arrival departure psk_order seed {_TRAFFIC} snr_db", "", "PU_signal:complex PU_state:float?", {"arrival": SHOWN, "departure": SHOWN, "snr_db": {"hide": "part", "meaning": "with a traffic log, the Channel Model's", **_PU}} | _LOG_RATE),
-    "channel_model": Block("Channel Model", f"slot_samples snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db seed {_PATH}", "PU_signal:complex on_air:complex", "antenna:complex at_SU2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
+    "pu_source": Block("PU Source", f"slot_samples channels arrival departure psk_order seed {_TRAFFIC} snr_db", "", "PU_signal:complex PU_state:float?", {"arrival": SHOWN, "departure": SHOWN, "snr_db": {"hide": "part", "meaning": "with a traffic log, the Channel Model's", **_PU}} | _LOG_RATE),
+    "channel_model": Block("Channel Model", f"slot_samples channels aclr_db snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db seed {_PATH}", "PU_signal:complex on_air:complex", "antenna:complex at_SU2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
     "energy_detector": Block("Energy Detector", f"{_NODE} noise_dbfs check_floor eps0 eps1 calibration track_db audit", "antenna:complex own_tx:complex?", "grants:float records:record? events:message"),
-    "mac_controller": Block("MAC Controller", f"slot_samples tx_power_db mode when_empty normalise {QUEUE}", "grants:float data:data pdus:pdus", "to_send:complex refused:pdus"),
+    "mac_controller": Block("MAC Controller", f"slot_samples channels tx_power_db mode when_empty normalise {QUEUE}", "grants:float data:data pdus:pdus", "to_send:complex refused:pdus"),
     "feedback_sink": Block("Feedback Sink", "line", "to_send:complex"),
-    "feedback_source": Block("Feedback Source", "line slot_samples delay_slots", "", "on_air:complex"),
-    "meter": Block("Meter", "slot_samples delay_slots tx_power_db link_gain_db", "PU_state:float on_air:complex records:record?", "records:record?", {"tx_power_db": {"hide": "part"}}),
+    "feedback_source": Block("Feedback Source", "line slot_samples channels delay_slots", "", "on_air:complex"),
+    "meter": Block("Meter", "slot_samples channels delay_slots tx_power_db link_gain_db", "PU_state:float on_air:complex records:record?", "records:record?", {"tx_power_db": {"hide": "part"}}),
     "loopback": Block("Loopback", f"{_NODE} link_gain_db mode when_empty normalise slots seed pu_at_receiver_db pu_recording actual track_db audit {_TRAFFIC} {QUEUE} {_PATH}", "data:data pdus:pdus", "antenna:complex? at_SU2:complex? records:record? refused:pdus events:message", _LOG_RATE),
     "slot_fields": Block("Slot Fields", "fields unknown", "records:record", "field:fields"),
-    "slot_scope": Block("Slot Scope", "max_collision sweep_slots history_slots gui_hint", "records:record"),
+    "slot_scope": Block("Slot Scope", "max_collision channels sweep_slots history_slots gui_hint", "records:record"),
     "si_canceller": Block("Self-Interference Canceller", "calibration adapt train_samples max_delay", "antenna:complex on_air:complex", "residual:complex own_tx:complex?"),
+    "channel_splitter": Block("Channel Splitter", "channels", "at_SU2:complex", "channel:complex*", {"channels": _PORT_COUNT | {"default": 4, "check": "2 <= channels <= 64"}}),
     "packet_source": Block("Packet Source", "file packets payload_bytes trailers length_tag seed", "", "packets:byte", _TAG),
-    "packet_sink": Block("Packet Sink", "file length_tag", "packets:byte", "", _TAG | {"file": {"dtype": "file_save", "meaning": "empty to only count"}}),
+    "packet_sink": Block("Packet Sink", "file length_tag channels", "packets:byte*", "", _TAG | {"channels": _PORT_COUNT | {"hide": "part"}} | {"file": {"dtype": "file_save", "meaning": "empty to only count"}}),
 }  # fmt: skip
 
 _WORDS = {name: {"check": f"{name} in {PARAMETERS[name].options}"} for name in ("fading", "statistic", "traffic")}  # fmt: skip
@@ -118,6 +124,6 @@ GROUPS = {
     "Node": "scenario energy_detector mac_controller si_canceller",
     "Simulation": "loopback pu_source channel_model feedback_sink feedback_source",
     "Measurement": "meter slot_fields slot_scope",
-    "Packets": "packet_source packet_sink",
+    "Packets": "packet_source packet_sink channel_splitter",
     "Radio": "transceiver soapy_source soapy_sink gap_filler burst_timer",
 }

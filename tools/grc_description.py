@@ -46,9 +46,10 @@ def optional(name: str, label: str, meaning: str, check: str, **more: Any) -> Pa
 
 @dataclass(frozen=True)
 class Block:
-    """Ports are "name:type", with ? for optional; ``changes`` adjusts some of the parameters.
+    """Ports are "name:type", with ? for optional and * for one for each channel.
 
-    An underscore in a stream port's name is a space in its label. The port cmd, and the parameters
+    ``changes`` adjusts some of the parameters. An
+    underscore in a stream port's name is a space in its label. The port cmd, and the parameters
     scenario and overrides, are added where they apply.
     """
 

@@ -33,7 +33,8 @@ _ALONE = "scenario is None"  # no Scenario block is named
 def _ports(text: str) -> list[dict[str, Any]]:
     ports = []
     for name, kind in (word.split(":") for word in text.split()):
-        port = _PORTS.get(kind.rstrip("?"), {"domain": "stream", "dtype": kind.rstrip("?")})
+        port = _PORTS.get(kind.rstrip("?"), {"domain": "stream", "dtype": kind.rstrip("?*")})
+        port = port | ({"multiplicity": "${ channels }"} if kind.endswith("*") else {})
         naming = {"id": name} if port["domain"] == "message" else {"label": name.replace("_", " ")}
         ports.append(naming | port | ({"optional": True} if kind.endswith("?") else {}))
     return ports

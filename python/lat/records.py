@@ -1,4 +1,7 @@
-"""The slot record: one vector of floats for each slot. A field that nobody knows is NaN."""
+"""The slot record: one vector of floats for each slot. A field that nobody knows is NaN.
+
+With K channels each slot has K records, from channel 0 up.
+"""
 
 import numpy as np
 
@@ -31,4 +34,27 @@ def blank(slots: int) -> np.ndarray:
     """Records in which nothing is known yet."""
     out = np.empty((slots, WIDTH), np.float32)
     out.fill(np.nan)
+    return out
+
+
+def grants_in(rows: np.ndarray, channels: int) -> np.ndarray:
+    """A grant for each slot of these records. With several channels, c + 1 grants channel c."""
+    if channels == 1:
+        return rows[:, GRANT]
+    return rows[:, GRANT].reshape(-1, channels) @ np.arange(1, channels + 1, dtype=np.float32)
+
+
+def in_use(rows: np.ndarray, channels: int) -> np.ndarray:
+    """One record for each slot: that of the channel sent on, or else granted, or else the first.
+
+    Its collision ratios are the highest channel's, and it is busy if no channel is granted.
+    """
+    if channels == 1:
+        return rows
+    slots = rows.reshape(-1, channels, WIDTH)
+    rank = 2 * (slots[..., SENT_FRACTION] > 0) + (slots[..., GRANT] > 0)
+    out = slots[np.arange(len(slots)), rank.argmax(axis=1)]
+    for field in (GRANT, COLLISION_RATIO, ESTIMATED_COLLISION_RATIO):
+        out[:, field] = np.fmax.reduce(slots[..., field], axis=1)
+    out[:, BUSY] = out[:, GRANT] == 0
     return out

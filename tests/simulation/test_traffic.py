@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from conftest import agrees, noise, qpsk
 from gnuradio import lat
-from gnuradio.lat.simulation.traffic.log import timetable_of
+from gnuradio.lat.simulation.traffic.log import timetables_of
 from gnuradio.lat.simulation.traffic.process import traffic_of
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,7 +19,7 @@ REPLAY = "--pu-trace", "log.csv", "--samp-rate", 1e5, "--slot-samples", 50
 def timetable(text, **parameters):
     Path("log.csv").unlink(missing_ok=True)
     Path("log.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-    found = timetable_of(lat.Scenario(pu_trace="log.csv", samp_rate=1e5, **parameters))
+    found = timetables_of(lat.Scenario(pu_trace="log.csv", samp_rate=1e5, **parameters))[0]
     powers = np.nan_to_num(found.powers_db, nan=-99).tolist()
     return list(zip(found.starts.tolist(), found.ends.tolist(), powers, strict=True)), found.period
 
@@ -97,7 +97,7 @@ def test_overlapping_rows_give_the_strongest_at_each_sample(tmp_path_factory, ro
     for start, length, power in sorted(rows, key=lambda row: row[2]):
         expected[start : start + length] = 10 ** (power / 10)
     scenario = lat.Scenario(pu_trace=path, samp_rate=1e3, snr_db=0)
-    traffic, period, played = traffic_of(scenario, 0), timetable_of(scenario).period, []
+    traffic, period, played = traffic_of(scenario, 0), timetables_of(scenario)[0].period, []
     while len(played) < 2 * period:
         on, edges, powers = traffic.advance(7)
         levels = powers * ((on + np.arange(len(powers))) % 2)

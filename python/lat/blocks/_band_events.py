@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 
 from .. import records
-from ..node.detector import Detector
+from ..node.band_detector import AnyDetector
 
 _EVENTS = pmt.intern("events")
 
@@ -15,23 +15,26 @@ class BandEvents:
     """The port ``events`` of a block. It gives the first decision, and each that differs."""
 
     def __init__(self, block: Any) -> None:
-        self._gateway, self._busy = block.gateway, np.nan
+        self._gateway, self._busy = block.gateway, np.full(1, np.nan)
         self._gateway.message_port_register_out(_EVENTS)
 
-    def publish(self, slots: np.ndarray, detector: Detector) -> None:
-        """Take the records that ``detector`` has just made."""
-        if not len(slots) or pmt.is_null(self._gateway.message_subscribers(_EVENTS)):
+    def publish(self, rows: np.ndarray, detector: AnyDetector, held_back: int = 0) -> None:
+        """Take the records that ``detector`` has just made, but for the last ``held_back``."""
+        if not len(rows) or pmt.is_null(self._gateway.message_subscribers(_EVENTS)):
             return
-        busy = slots[:, records.BUSY]
-        for row in np.flatnonzero(np.diff(busy, prepend=self._busy)).tolist():
-            slot = detector.decider.next_slot - len(slots) + row
-            sample = slot * detector.slot_samples + detector.echo_delay
+        channels = detector.settings.scenario.channels
+        busy = rows[:, records.BUSY].reshape(-1, channels)
+        first = detector.decider.next_slot - (len(rows) + held_back) // channels
+        before = np.broadcast_to(self._busy, (1, channels))
+        for row, channel in np.argwhere(np.diff(busy, axis=0, prepend=before)).tolist():
+            sample = (first + row) * detector.slot_samples + detector.echo_delay
             event = pmt.make_dict()
             for name, value in (
+                *[("channel", pmt.from_long(channel))] * (channels > 1),
                 ("sample", pmt.from_uint64(sample)),
-                ("slot", pmt.from_uint64(slot)),
-                ("busy", pmt.from_bool(bool(busy[row]))),
+                ("slot", pmt.from_uint64(first + row)),
+                ("busy", pmt.from_bool(bool(busy[row, channel]))),
             ):
                 event = pmt.dict_add(event, pmt.intern(name), value)
             self._gateway.message_port_pub(_EVENTS, event)
-        self._busy = busy[-1]
+        self._busy = busy[-1].copy()

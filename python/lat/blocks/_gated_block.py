@@ -10,6 +10,7 @@ from ..buffers import NO_SAMPLES
 from ..errors import InputError, warn
 from ..mac.data_power import DataPower
 from ..mac.gate import Gate, Part, StreamGate
+from ..mac.hopping import HoppingGate
 from ..mac.packets import MAX_PACKET_SAMPLES, PacketGate, Packets
 from ._base import COMPLEX, Block, Ports
 from ._bursts import BurstReader
@@ -37,7 +38,10 @@ class GatedBlock(Block):
             self.message_port_register_out(_REFUSED)
             self.set_msg_handler(_PDUS, self._take_pdu)
 
-    def _make_gate(self, power_db: float, when_empty: str, packets: Packets | None) -> Gate:
+    def _make_gate(
+        self, power_db: float, when_empty: str, packets: Packets | None
+    ) -> Gate | HoppingGate:
+        """``gate`` takes the data, and ``sender``, which is returned, gives the samples to send."""
         wait = checks.choice("when_empty", when_empty, ("wait", "silent")) == "wait"
         slot, packets = self.scenario.slot_samples, packets or Packets()
         self._reader = BurstReader(self, pmt.intern(packets.length_tag), port=self._data_port)
@@ -46,14 +50,16 @@ class GatedBlock(Block):
             self.gate = StreamGate(slot, power_db, wait, self._mode == "drop")
         else:
             self.gate = PacketGate(slot, power_db, wait and self._mode == "tagged", packets)
-        return self.gate
+        channels = self.scenario.channels
+        self.sender = HoppingGate(self.gate, channels) if channels > 1 else self.gate
+        return self.sender
 
     def _follow_data(self, normalise: bool) -> None:
         """Pass the data's tags on, and with ``normalise`` bring it to power 1."""
         self._power = DataPower(checks.flag("normalise", normalise), ", or set normalise")
         self._tags = GateTags()
-        if isinstance(self.gate, PacketGate):
-            self.gate.take_parts()
+        if isinstance(self.sender, PacketGate | HoppingGate):
+            self.sender.take_parts()
 
     def _look_at(self, samples: np.ndarray) -> None:
         self._power.look(samples)
@@ -113,8 +119,8 @@ class GatedBlock(Block):
 
     def _parts(self, grants: np.ndarray, offset: int, used: int, made: int) -> list[Part]:
         """What the gate has just sent, from ``offset`` into the slot of ``grants[0]``."""
-        if isinstance(self.gate, PacketGate):
-            return self.gate.take_parts()
+        if isinstance(self.sender, PacketGate | HoppingGate):
+            return self.sender.take_parts()
         assert isinstance(self.gate, StreamGate) and self._tags is not None
         taken = self._tags.taken
         return self.gate.parts(grants, offset, made, range(taken - used, taken))
@@ -122,7 +128,7 @@ class GatedBlock(Block):
     def _tags_in(self, parts: list[Part]) -> list[Placed]:
         assert self._tags is not None
         finished = self.gate.finished if isinstance(self.gate, PacketGate) else self._tags.taken
-        return self._tags.sent_in(parts, finished)
+        return [(self.sender.place_of(at), tag) for at, tag in self._tags.sent_in(parts, finished)]
 
     def _begin(self, wiring: Wiring) -> None:
         self._looked, lost = 0, self._reader.restart()

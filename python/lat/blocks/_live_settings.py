@@ -60,8 +60,9 @@ class LiveSettings(gr.basic_block):
         if scenario is None:
             return {}
         whole = as_scenario(scenario, {})
-        if whole.slot_samples != self.scenario.slot_samples:
-            return {"slot_samples": whole.slot_samples}  # which is refused
+        for name in ("slot_samples", "channels"):
+            if getattr(whole, name) != getattr(self.scenario, name):
+                return {name: getattr(whole, name)}  # which is refused
         return {name: value for name, value in vars(whole).items() if name in self._LIVE}
 
     def update(self, scenario: ScenarioLike = None, **changes: Any) -> None:
@@ -151,7 +152,7 @@ class LiveSettings(gr.basic_block):
     def _room(self, offset: int, count: int) -> int:
         """Apply waiting changes if a slot starts here; else cut ``count`` at the next that does."""
         if self._changes and offset:
-            return min(count, self.scenario.slot_samples - offset)
+            return min(count, self.scenario.slot_length - offset)
         while self._changes and not offset:
             self._changes.popleft()()
         return count

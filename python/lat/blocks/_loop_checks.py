@@ -17,8 +17,9 @@ def _both(first: Any, second: Any, name: str) -> str:
 def check_slots(block: Any, port: int, wiring: Wiring) -> Any:
     """Refuse an input from an Energy Detector with other slots; returns that detector, or None."""
     detector = wiring.upstream(block, port, "energy_detector")
-    if detector and (clash := _both(detector, block, "slot_samples")):
-        raise InputError(f"{clash}; give both the same, or the same Scenario")
+    for name in ("slot_samples", "channels") if detector else ():
+        if clash := _both(detector, block, name):
+            raise InputError(f"{clash}; give both the same, or the same Scenario")
     return detector
 
 
@@ -31,6 +32,11 @@ def check_mac(mac: Any, wiring: Wiring) -> None:
 
 def check_detector(detector: Any, wiring: Wiring) -> None:
     """Compare an Energy Detector with the Feedback Source of its loop."""
+    channel = wiring.upstream(detector, 0, "channel_model")
+    pu = channel and wiring.upstream(channel, 0, "pu_source")
+    for other in filter(None, (channel, pu)):
+        if clash := _both(other, detector, "channels"):
+            raise InputError(f"{clash}; give both the same, or the same Scenario")
     source = wiring.upstream(detector, 1, "feedback_source")
     source = source or wiring.upstream(detector, 0, "feedback_source")
     if not source:
@@ -40,10 +46,10 @@ def check_detector(detector: Any, wiring: Wiring) -> None:
             f"{detector.alias()} hears what {source.alias()} sends, but its input own is not "
             "connected, so it takes its own signal for the PU. Connect the two"
         )
-    assumed = detector.scenario.delay_slots * detector.scenario.slot_samples
+    assumed = detector.scenario.delay_slots * detector.scenario.slot_length
     if source.queue.delay != assumed and detector.design:
         warn(
             f"{source.alias()} delays the loop by {source.queue.delay:,} samples, but "
             f"{detector.alias()} is designed for {assumed:,}, so the collision limit may not hold. "
-            "Give both the same delay_slots and slot_samples"
+            "Give both the same delay_slots, slot_samples and channels"
         )

@@ -71,7 +71,7 @@ class StallWatch:
         return len({reading[3] for reading in self._readings}) - 1
 
     def _push(self) -> None:
-        pushes, slot = len(self._readings) - 1, self._detector.scenario.slot_samples
+        pushes, slot = len(self._readings) - 1, self._detector.scenario.slot_length
         if pushes >= _PUSHES and self._answers() >= _ANSWERS:
             self.conclude()
         if pushes >= (_MOST_PUSHES if 0 < self._answers() < _ANSWERS else _PUSHES):
@@ -87,11 +87,11 @@ class StallWatch:
             return
         played, heard, sent, returned = np.array(self._readings).T
         held = _held_back(played, heard) + _held_back(sent, returned)
-        slot, source = self._detector.scenario.slot_samples, self._source
+        slot, source = self._detector.scenario.slot_length, self._source
         if self._answers() and held + slot > self._queue.delay:
             raise RunError(
                 f"the loop through {source.alias()} has stalled. Its delay is "
                 f"{self._queue.delay:,} samples, but {self._detector.alias()} needs {slot:,} for "
                 f"a decision, and other blocks hold back up to {held:,} more. Set delay_slots = "
-                f"{math.ceil((held + slot) / source.scenario.slot_samples)} on both"
+                f"{math.ceil((held + slot) / source.scenario.slot_length)} on both"
             )

@@ -83,11 +83,11 @@ class BurstMarks:
         self._open = False
 
     def mark(self, block: Any, parts: Iterable[Part], made: int) -> None:
-        """Tag the ``made`` samples of this call, of which ``parts`` were sent."""
+        """Tag the ``made`` frames of this call, of which ``parts`` were sent."""
         edges = {0} if self._open else set()
         for part in parts:
             edges ^= {part.time, part.time + part.length}  # where parts touch, there is no edge
         for place in sorted(edges - {made}):
             self._open = not self._open
-            at = block.gateway.nitems_written(0) + place
+            at = block.gateway.nitems_written(0) + block.sender.place_of(place)
             block.gateway.add_item_tag(0, at, _BURST, pmt.from_bool(self._open))

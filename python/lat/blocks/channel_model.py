@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import checks
 from ..buffers import NO_SAMPLES
-from ..simulation.channel import LEVELS, Channel, check_pu_at_receiver
+from ..simulation.band_channel import new_channel
+from ..simulation.channel import LEVELS, check_pu_at_receiver
 from ..simulation.leakage import Leakage
 from ._base import COMPLEX, Block, Change, Ports, ScenarioLike
 from ._tags import add_tags, for_receiver, tags_on
@@ -23,6 +24,9 @@ class channel_model(Block):
 
     The residual follows each sample sent. With physical leakage, the sensing antenna also hears
     the node through a delay, several paths and an amplifier, which a canceller must remove.
+
+    With channels, the first input interleaves a PU for each, as the stock Interleave block does.
+    The other ports are wide streams, with a noise of 1 in each channel.
 
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
@@ -46,28 +50,29 @@ class channel_model(Block):
         super().__init__([COMPLEX, COMPLEX], [COMPLEX, COMPLEX], optional=(0, 1))
         self._configure(scenario, parameters, pu_at_receiver_db=pu_at_receiver_db)
         at_receiver = check_pu_at_receiver(pu_at_receiver_db)
-        self._channel = Channel(self.scenario, checks.seed(seed), at_receiver, leakage)
+        self._channel = new_channel(self.scenario, checks.seed(seed), at_receiver, leakage)
         self._has_pu = self.waits_for_tx = False
         self._take_batches()
 
     def _begin(self, wiring: Wiring) -> None:
-        rest_of_slot = np.zeros(-self._channel.now % self.scenario.slot_samples, COMPLEX)
+        rest_of_slot = np.zeros(-self._channel.now % self.scenario.slot_length, COMPLEX)
         self._channel.process(rest_of_slot, rest_of_slot, rest_of_slot.copy(), NO_SAMPLES)
         self._has_pu = False
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         # Asking for the PU first tells a paused PU from a stalled loop.
         self.waits_for_tx = self._has_pu
-        return [1, int(self._has_pu)]
+        return [self.scenario.channels, self.scenario.channels * self._has_pu]
 
     def _prepare(self) -> Change:
         levels = self.scenario, check_pu_at_receiver(self._options["pu_at_receiver_db"])
         return lambda: self._channel.retune(*levels)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        room = min(map(len, inputs + outputs))
-        count = self._room(self._channel.now % self.scenario.slot_samples, room)
-        self._has_pu, self.waits_for_tx = len(inputs[0]) > count, False
+        frame = self.scenario.channels
+        room = min(map(len, inputs + outputs)) // frame * frame
+        count = self._room(self._channel.now % self.scenario.slot_length, room)
+        self._has_pu, self.waits_for_tx = len(inputs[0]) >= count + frame, False
         self._channel.process(*(port[:count] for port in [*inputs, *outputs, NO_SAMPLES][:4]))
         own = tags_on(self, 1, count)
         add_tags(self, 0, tags_on(self, 0, count) + own)

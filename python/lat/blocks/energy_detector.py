@@ -1,5 +1,6 @@
 """Energy Detector."""
 
+import functools
 import math
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..errors import InputError
 from ..files import PathLike
 from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
-from ..node.detector import Detector
+from ..node.band_detector import AnyDetector, new_detector
 from ..node.input_level import InputLevel, check_noise_dbfs
 from ..node.settings import NodeSettings
 from ..node.timing import delay_for_echo
@@ -36,6 +37,10 @@ class energy_detector(Block):
     Outputs: one grant for each slot, 1 to talk and 0 to be silent; and, optionally, slot records.
     The tags of the first input go to the slot that heard them. The port events gives a dictionary
     of busy, slot and sample each time that the band turns busy or idle.
+
+    With channels, the input is the wide stream. The grant c + 1 names channel c, each slot has a
+    record for each channel, and events name their channel. The noise has power 1 in each channel;
+    noise_dbfs is that of the whole input, and "auto" finds each channel's own.
 
     The noise is assumed to have power 1. For a file or an SDR, give its floor as noise_dbfs, or
     "auto" to find and follow it. An input that lies under the assumed floor gets a warning, and
@@ -97,7 +102,7 @@ class energy_detector(Block):
         if self.samples_heard:
             slot = self._detector.decider.next_slot
             self._detector.restart(slot, self._echo_delay)
-            self._origin, self._own_delay = slot * self.scenario.slot_samples, None
+            self._origin, self._own_delay = slot * self.scenario.slot_length, None
             self._owed, self._unheard, self._withheld_until = self._added_delay, 0, 0
             self.samples_heard = self.grants_given = 0
 
@@ -118,13 +123,15 @@ class energy_detector(Block):
             return node_settings(self.design, track_db, self._audit)
         if None in given.values():
             raise InputError("give both eps0 and eps1, or neither to have them designed")
+        if self.scenario.channels > 1:
+            raise InputError("with channels the thresholds are designed; leave out eps0 and eps1")
         pair = [checks.number(name, value, 0, math.inf) for name, value in given.items()]
         self.design, asked = None, self.scenario.delay_slots
-        added = delay_for_echo(asked, self._echo_delay / self.scenario.slot_samples) - asked
+        added = delay_for_echo(asked, self._echo_delay / self.scenario.slot_length) - asked
         policy, audit = ThresholdPair(*pair), checks.flag("audit", self._audit)
         return NodeSettings(scenario=self.scenario, policy=policy, added_delay=added, audit=audit)
 
-    def _new_detector(self) -> Detector:
+    def _new_detector(self) -> AnyDetector:
         noise_dbfs = check_noise_dbfs(self._options["noise_dbfs"])
         if noise_dbfs is not None and self._calibration:
             raise InputError("the calibration gives the noise floor, so leave noise_dbfs out")
@@ -133,8 +140,8 @@ class energy_detector(Block):
                 f"noise_dbfs scales energies, not the statistic {self.scenario.statistic}"
             )
         settings = self._settings(noise_dbfs)
-        level = InputLevel(settings, noise_dbfs, self._check_floor)
-        return Detector(settings, self._echo_delay, level)
+        level = functools.partial(InputLevel, settings, noise_dbfs, self._check_floor)
+        return new_detector(settings, self._echo_delay, level)
 
     def _prepare(self) -> Change:
         detector = self._new_detector()
@@ -148,7 +155,7 @@ class energy_detector(Block):
 
     def _follow_echo(self, delay: int) -> None:
         """The second input is delayed by this much from here on: move the windows to match."""
-        now, slot = self._origin + self.samples_heard, self.scenario.slot_samples
+        now, slot = self._origin + self.samples_heard, self.scenario.slot_length
         if (
             delay == 0 and self._echo_delay and not self.samples_heard
         ):  # straight from the Feedback Source
@@ -173,19 +180,19 @@ class energy_detector(Block):
         return PRODUCED
 
     def _give_silence(self, outputs: Ports) -> int:
-        unheard = min(self._unheard, len(outputs[0]))
+        unheard = min(self._unheard, len(outputs[0]) // self.scenario.channels)
         owed = min(self._owed, len(outputs[0]) - unheard)
         self._unheard, self._owed = self._unheard - unheard, self._owed - owed
-        passed_over = records.blank(unheard)
+        passed_over = records.blank(unheard * self.scenario.channels)
         passed_over[:, [records.BUSY, records.GRANT, records.DECIDED]] = 1, 0, 1
         return self._give(outputs, np.zeros(owed + unheard), passed_over)
 
     def _pass_tags(self, count: int, outputs: Ports) -> None:
         """Each goes to the slot whose window holds its sample, even one that is not yet whole."""
         if tags := tags_on(self, 0, count):
-            offset, slot = self._detector.offset, self.scenario.slot_samples
-            for port in range(len(outputs)):
-                add_tags(self, port, [((offset + place) // slot, tag) for place, tag in tags])
+            offset, slot = self._detector.offset, self.scenario.slot_length
+            for port, items in enumerate((1, self.scenario.channels)[: len(outputs)]):
+                add_tags(self, port, [((offset + at) // slot * items, tag) for at, tag in tags])
 
     def handle_forecast(self, _count: int, ports: int) -> list[int]:
         self.is_waiting = True
@@ -195,7 +202,7 @@ class energy_detector(Block):
         self.is_waiting = False
         if self._owed or self._unheard:
             return self._give_silence(outputs)
-        space = len(outputs[0]) * self.scenario.slot_samples
+        space = len(outputs[0]) // self.scenario.channels * self.scenario.slot_length
         count, own = self._room(self._detector.offset, min(space, *map(len, inputs))), NO_SAMPLES
         if len(inputs) > 1:
             for place, delay in echo_delays(self, 1, count):
@@ -215,4 +222,4 @@ class energy_detector(Block):
             self._alarm.check(self.estimate(), self.scenario)
         for port in range(len(inputs)):
             self._consume(port, count)
-        return self._give(outputs, slots[:, records.GRANT], slots)
+        return self._give(outputs, records.grants_in(slots, self.scenario.channels), slots)

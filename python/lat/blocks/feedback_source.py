@@ -24,7 +24,7 @@ class feedback_source(Block):
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
         line: a name that it shares with its Feedback Sink.
-        parameters: any of Scenario's, on top of that. It uses slot_samples and delay_slots.
+        parameters: any of Scenario's, on top of that. It uses the slot and delay_slots.
     """
 
     def __init__(
@@ -33,7 +33,7 @@ class feedback_source(Block):
         super().__init__([], [COMPLEX])
         self._configure(scenario, parameters)
         self.line = line
-        self.queue = FeedbackQueue(self.scenario.delay_slots * self.scenario.slot_samples)
+        self.queue = FeedbackQueue(self.scenario.delay_slots * self.scenario.slot_length)
         self._watch: StallWatch | None = None
         self.set_blkd_input_timer_value(1)  # how long GNU Radio rests a source that gave nothing
 

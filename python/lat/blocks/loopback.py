@@ -9,19 +9,21 @@ from .. import checks, records
 from ..buffers import NO_SAMPLES
 from ..errors import InputError
 from ..learning.audit import Estimate
+from ..mac.gate import StreamGate
 from ..mac.packets import Packets
-from ..node.detector import Detector
+from ..node.band_detector import AnyDetector, new_detector
 from ..node.node import Node
 from ..planning.designing import REDESIGNED, design_node, node_settings
 from ..planning.world import World
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..scenario import MAX_SLOTS
+from ..simulation.band_meter import new_meter
+from ..simulation.band_metrics import new_tally
 from ..simulation.channel import check_pu_at_receiver
 from ..simulation.leakage import Leakage
-from ..simulation.meter import Meter
-from ..simulation.metrics import Measurement, Tally
-from ..simulation.primary import PskPrimary
+from ..simulation.metrics import Measurement
+from ..simulation.primary import BandPrimary, PskPrimary
 from ..simulation.sample_engine import ClosedLoop
 from ._band_events import BandEvents
 from ._base import COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
@@ -36,6 +38,7 @@ class loopback(GatedBlock):
     Input: the data, at power 1, as for the MAC Controller.
     Outputs: the sensing antenna; SU2's antenna; slot records. Any of them may stay unconnected.
     The data's tags reach both antennas, and the port events tells when the band turns busy or idle.
+    With channels, both antennas are wide streams, and each slot has a record for each channel.
 
     With one seed it decides as the separate blocks do, only much faster. With physical leakage it
     first calibrates itself, and the first output is what its canceller leaves. The node is designed
@@ -98,10 +101,10 @@ class loopback(GatedBlock):
             node,
             world.primary,
             world.channel(check_pu_at_receiver(pu_at_receiver_db)),
-            Tally(node.delay_slots, world.actual.link_rate, running=True),
-            Meter(world.actual),
+            new_tally(self.design.scenario, world.actual.link_rate, running=True),
+            new_meter(world.actual),
         )
-        samples = checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_samples
+        samples = checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_length
         self._end = samples + world.echo_delay if samples else math.inf  # the last slot is heard
         self._take_batches()
 
@@ -119,11 +122,11 @@ class loopback(GatedBlock):
         """The collision ratio and the world, as the node estimates them from what it has heard."""
         return self._loop.node.detector.audit.estimate()
 
-    def _new_detector(self) -> Detector:
+    def _new_detector(self) -> AnyDetector:
         world = self._world
         self.design = design_node(self.scenario, self._policy, world.calibration, world.echo_delay)
         settings = node_settings(self.design, self._options["track_db"], self._audit)
-        return Detector(settings, world.echo_delay)
+        return new_detector(settings, world.echo_delay)
 
     def _prepare(self) -> Change:
         loop, first = self._loop, self._world.actual
@@ -138,8 +141,8 @@ class loopback(GatedBlock):
         detector = self._new_detector()
 
         def change() -> None:
-            if isinstance(loop.primary, PskPrimary):
-                loop.primary.traffic.retune(actual)
+            if isinstance(loop.primary, PskPrimary | BandPrimary):
+                loop.primary.retune(actual)
             loop.channel.retune(actual, at_receiver)
             loop.node.retune(detector)
             loop.node.gate.set_power(actual.tx_power_db)
@@ -155,18 +158,18 @@ class loopback(GatedBlock):
         left = min(self._end - self._loop.channel.now, len(outputs[0]))
         if not left:
             return DONE
-        node, offset = self._loop.node, self.gate.offset
+        node, offset = self._loop.node, self.sender.offset
         count, grants = self._room(offset, int(left)), node.grants
         heard_by_su2 = len(outputs) > 1 and not self._spare.is_spare(1)
         su2 = outputs[1][:count] if heard_by_su2 else NO_SAMPLES
         used, made, slots = self._loop.run(self._data(inputs), outputs[0][:count], su2)
         self._used(used)
-        if self._tags or self._mode in ("tagged", "pdu"):
+        if self._tags or not isinstance(self.sender, StreamGate):
             grants = np.concatenate([grants, slots[:, records.GRANT]])
             tags = self._tags_in(self._parts(grants, offset, used, made))
             add_tags(self, 0, tags)
             add_tags(self, 1, for_receiver(tags, self._length_tag) if heard_by_su2 else [])
-        self._events.publish(slots, node.detector)
+        self._events.publish(slots, node.detector, len(self._loop.early))
         for output in outputs[2:]:
             output[: len(slots)] = slots
         for port, items in enumerate((made, made, len(slots))[: len(outputs)]):

@@ -22,13 +22,17 @@ class mac_controller(GatedBlock):
     With no data nothing is sent: simulated time waits for more, and the flowgraph ends when the
     data does; or, with when_empty set to silent, time runs on in silence.
 
+    With channels, the grant c + 1 moves the data to channel c of a stream that is K times as fast.
+    The data are filtered to the middle 80% of that channel, and pause for 24 samples at each hop.
+
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
         mode: pause, drop, tagged or pdu.
         when_empty: wait, or silent.
         packets: the settings of the modes tagged and pdu.
         normalise: scale the data to power 1. Without it, another power gets a warning.
-        parameters: any of Scenario's, on top of that. It uses slot_samples and tx_power_db.
+        parameters: any of Scenario's, on top of that. It uses slot_samples, channels and
+            tx_power_db.
     """
 
     _LIVE = ("tx_power_db",)
@@ -54,8 +58,8 @@ class mac_controller(GatedBlock):
     def _begin(self, wiring: Wiring) -> None:
         super()._begin(wiring)
         check_mac(self, wiring)
-        self.gate.interrupt()
-        self.gate.offset = self.grants_taken = self.samples_sent = 0
+        self.sender.restart()
+        self.grants_taken = self.samples_sent = 0
 
     def _prepare(self) -> Change:
         power_db = self.scenario.tx_power_db
@@ -65,12 +69,12 @@ class mac_controller(GatedBlock):
         return [1, *self._data_needed()]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        offset = self.gate.offset
+        offset = self.sender.offset
         count = self._room(offset, len(outputs[0]))
-        slots, used, made = self.gate.run(inputs[0], self._data(inputs), outputs[0][:count])
+        slots, used, made = self.sender.run(inputs[0], self._data(inputs), outputs[0][:count])
         self._used(used)
         parts = self._parts(inputs[0][: slots + 1], offset, used, made)
-        self._marks.mark(self, parts, made)
+        self._marks.mark(self, parts, made // self.scenario.channels)
         add_tags(self, 0, self._tags_in(parts))
         self._consume(0, slots)
         self.grants_taken, self.samples_sent = self.grants_taken + slots, self.samples_sent + made

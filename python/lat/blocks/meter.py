@@ -3,8 +3,10 @@
 from typing import Any
 
 from .. import records
-from ..simulation.meter import Meter, add_truth
-from ..simulation.metrics import Measurement, Tally
+from ..simulation.band_meter import new_meter
+from ..simulation.band_metrics import new_tally
+from ..simulation.meter import add_truth
+from ..simulation.metrics import Measurement
 from ._base import COMPLEX, FLOAT, RECORD, Block, Change, Ports, ScenarioLike
 from ._loop_checks import check_slots
 from ._wiring import Wiring
@@ -19,6 +21,8 @@ class meter(Block):
 
     measurement() gives the figures since the start, or since the last change of a setting.
     The throughput is that of the power really sent.
+    With channels, it takes the PU Source's interleaved states, and finds the node's channel from
+    its samples.
 
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
@@ -30,8 +34,8 @@ class meter(Block):
     def __init__(self, scenario: ScenarioLike = None, **parameters: Any) -> None:
         super().__init__([FLOAT, COMPLEX, RECORD], [RECORD], optional=(1, 1))
         self._configure(scenario, parameters)
-        self._meter = Meter(self.scenario)
-        self._tally = Tally(self.scenario.delay_slots, self.scenario.link_rate, running=True)
+        self._meter = new_meter(self.scenario)
+        self._tally = new_tally(self.scenario, self.scenario.link_rate, running=True)
         self._counted = records.blank(0)  # slots that wait for their records, or for room
         self._kept = 0
         self.set_max_noutput_items(256)  # fewer forecasts; as a sink it cannot take a multiple
@@ -55,23 +59,24 @@ class meter(Block):
         self._counted, self._kept = records.blank(0), 0
 
     def handle_forecast(self, _count: int, ports: int) -> list[int]:
-        return ([0, 0, 1] if len(self._counted) else [1, 1, 0])[:ports]
+        frame = self.scenario.channels
+        return ([0, 0, frame] if len(self._counted) else [frame, frame, 0])[:ports]
 
     def _consume_samples(self, count: int) -> None:
         self._consume(0, count)
         self._consume(1, count)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
+        frame = self.scenario.channels  # also the records in a slot
         if not len(self._counted):
-            count = self._room(self._meter.offset, min(len(inputs[0]), len(inputs[1])))
-            self._counted = records.blank(
-                (self._meter.offset + count) // self.scenario.slot_samples
-            )
+            count = min(len(inputs[0]), len(inputs[1])) // frame * frame
+            count = self._room(self._meter.offset, count)
+            self._counted = self._meter.blank_for(count)
             self._meter.count(inputs[0][:count], inputs[1][:count], self._counted)
             # A sink ends as soon as one input is spent, so a sample stays until the slots are out.
             self._kept = int(len(self._counted) > 0)
             self._consume_samples(count - self._kept)
-        count = min(map(len, [self._counted, *inputs[2:], *outputs]))
+        count = min(map(len, [self._counted, *inputs[2:], *outputs])) // frame * frame
         slots, self._counted = self._counted[:count], self._counted[count:]
         if len(inputs) > 2:
             add_truth(slots, inputs[2][:count])

@@ -5,15 +5,18 @@ import pmt
 from ..errors import RunError
 from ..files import PathLike, atomic_output, check_outputs
 from ..mac.framing import Reassembler, as_ranges
+from ..scenario import check_parameter
 from ._base import BYTE, DONE, Block, Ports
 from ._bursts import BurstReader
 from ._wiring import Wiring
+
+_LAST_TRAILER = 40  # till then, a packet may still be on its way through another channel's receiver
 
 
 class packet_sink(Block):
     """Collects the Packet Source's packets from GNU Radio's OFDM Receiver.
 
-    Input: tagged packets of bytes that have passed their CRC.
+    Inputs: tagged packets of bytes that have passed their CRC; one for each channel's receiver.
 
     It ends when the sender's trailers come, and prints what arrived. The file is written only if
     it is whole; otherwise the error names the packets that were lost.
@@ -22,15 +25,22 @@ class packet_sink(Block):
         file: where to write what arrives; None only counts.
         length_tag: the tag that marks each packet with its length.
         quiet: neither print nor end by itself.
+        channels: the number of inputs.
     """
 
     def __init__(
-        self, file: PathLike | None = None, *, length_tag: str = "packet_len", quiet: bool = False
+        self,
+        file: PathLike | None = None,
+        *,
+        length_tag: str = "packet_len",
+        quiet: bool = False,
+        channels: int = 1,
     ) -> None:
-        super().__init__([BYTE], [])
+        super().__init__([BYTE] * check_parameter("channels", channels), [])
         check_outputs([file or None])
         self._file, self._quiet, self.reassembler = file, quiet, Reassembler()
-        self._reader = BurstReader(self, pmt.intern(length_tag))
+        ports = range(len(self._types[0]))
+        self._readers = [BurstReader(self, pmt.intern(length_tag), port=port) for port in ports]
 
     def counters(self) -> dict[str, int]:
         """Packets and bytes delivered, duplicates, and packets out of order."""
@@ -42,12 +52,19 @@ class packet_sink(Block):
         return counts | {"duplicates": got.duplicates, "out_of_order": got.out_of_order}
 
     def _begin(self, wiring: Wiring) -> None:
-        self._reader.restart()
+        for reader in self._readers:
+            reader.restart()
+
+    def handle_forecast(self, _count: int, ports: int) -> list[int]:
+        return [int(ports == 1)] * ports  # a channel that is not in use gives nothing
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        for packet in self._reader.take(inputs[0][self._reader.skip_remains(len(inputs[0])) :]):
-            self.reassembler.take(packet.tobytes())
-        return DONE if self.reassembler.over and not self._quiet else 0
+        got = self.reassembler
+        for channel, (reader, items) in enumerate(zip(self._readers, inputs, strict=True)):
+            for packet in reader.take(items[reader.skip_remains(len(items)) :]):
+                got.take(packet.tobytes(), channel)
+        over = got.over and (len(inputs) == 1 or got.whole or got.trailers >= _LAST_TRAILER)
+        return DONE if over and not self._quiet else 0
 
     def _close(self) -> None:
         content, lost = self.reassembler.content(), self.reassembler.missing()

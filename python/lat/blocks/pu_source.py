@@ -3,8 +3,7 @@
 from typing import Any
 
 from .. import checks
-from ..simulation.primary import PskPrimary
-from ..simulation.traffic.process import traffic_of
+from ..simulation.primary import psk_primary
 from ._base import COMPLEX, FLOAT, Block, Change, Ports, ScenarioLike
 
 
@@ -15,6 +14,7 @@ class pu_source(Block):
 
     Its power is 1, to which the Channel Model applies the SNR. A burst that snr_spread_db or the
     log makes stronger is sent that much louder; so with a log, give both blocks the same snr_db.
+    With channels, both outputs interleave the PUs: sample n belongs to channel n mod K.
 
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
@@ -31,16 +31,16 @@ class pu_source(Block):
         super().__init__([], [COMPLEX, FLOAT], optional=(0, 1))
         self._configure(scenario, parameters)
         order = int(checks.choice("psk_order", psk_order, ("2", "4", "8", "16")))
-        seed = checks.seed(seed)
-        self._primary = PskPrimary(traffic_of(self.scenario, seed), seed, order)
+        self._primary, self._made = psk_primary(self.scenario, checks.seed(seed), order), 0
         self._take_batches()
 
     def _prepare(self) -> Change:
         scenario = self.scenario
-        return lambda: self._primary.traffic.retune(scenario)
+        return lambda: self._primary.retune(scenario)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        count = self._room(self._primary.traffic.now % self.scenario.slot_samples, len(outputs[0]))
+        count = self._room(self._made % self.scenario.slot_length, len(outputs[0]))
         for output, made in zip(outputs, self._primary.generate(count), strict=False):
             output[:count] = made
+        self._made += count
         return count

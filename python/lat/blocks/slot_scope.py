@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .. import checks
+from .. import checks, records
 from ..errors import RunError
 from ._base import RECORD, Block, Change, Ports, ScenarioLike
 from ._scope_traces import HISTORY_POINTS, Traces
@@ -12,6 +12,7 @@ class slot_scope(Block):
     """Shows slot records in a Qt window: the protocol at a glance.
 
     Input: slot records, from the Loopback or the Meter. Those of a detector lack the truth.
+    Of several channels it shows the one in use, and the highest collision ratio.
 
     The timeline and the energies are a sweep that starts just before an arrival of the PU, and
     is renewed each second. A click holds it. The figures, and the curves of the collision ratio,
@@ -21,7 +22,7 @@ class slot_scope(Block):
         scenario: a Scenario, or a TOML file; None for the defaults.
         sweep_slots: how many slots the timeline shows.
         history_slots: over how many the collision ratio is drawn.
-        parameters: any of Scenario's, on top of that. It uses max_collision.
+        parameters: any of Scenario's, on top of that. It uses max_collision and channels.
     """
 
     _LIVE = ("max_collision",)
@@ -62,7 +63,8 @@ class slot_scope(Block):
         return lambda: None  # the widget reads the limit as it draws
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        count = self._room(0, len(inputs[0]))
-        self._traces.add(inputs[0])
+        channels = self.scenario.channels
+        count = self._room(0, len(inputs[0]) // channels * channels)
+        self._traces.add(records.in_use(inputs[0][:count], channels))
         self._consume(0, count)
         return 0

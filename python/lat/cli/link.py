@@ -78,4 +78,5 @@ def run(args: argparse.Namespace) -> Report:
     interval = " to ".join(map(cell, figures["collision_ci"]))
     rows = [[label, figures[name]] for name, label in _LABELS.items()]
     rows.append(["collision ratio", f"{cell(figures['collision_ratio'])} ({interval})"])
+    rows += [["hops", figures["hops"]]] * (scenario.channels > 1)
     return Report(figures, [Table(rows + audit_rows(figures))], outcome.failure)

@@ -68,12 +68,20 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
             1, ["  as the node estimates it", result.estimated_collision_ratio, *[None] * 3]
         )
     scenario = result.design.scenario
+    if scenario.channels > 1:
+        rows[0][0] = "collision ratio, highest"
+        interval = " to ".join(map(cell, result.clean_airtime_ci))
+        rows += [["clean airtime", result.clean_airtime, interval, None, None]]
+        rows += [["hops", result.hops, None, None, None]]
     designed = "as designed" if differences(result.design, result.actual, recorded) else "predicted"
     summary = (
         f"{result.slots:,} slots and {result.bursts:,} PU bursts in {result.seconds:.1f} s"
         f"{' (interrupted)' if result.interrupted else ''}: policy {scenario.policy}, "
         f"limit {scenario.max_collision:g}, engine {result.engine}, seed {result.seed}"
     )
+    if scenario.channels > 1:
+        each = ", ".join(map(cell, result.channel_collision_ratios))
+        summary += f"\nThe collision ratios from channel 0 up are {each}."
     if learnt := [f"{name} {x:.3g}" for name, x in result.learnt.items() if x is not None]:
         summary += f"\nThe node learnt {', '.join(learnt)}."
     if scenario.delay_slots != asked.delay_slots:
@@ -81,7 +89,9 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
             f"\nThe loop delay is {scenario.delay_slots} slots, not {asked.delay_slots}: a slot "
             "grants nothing until its echo has been heard."
         )
-    return [Table(rows, ["", "measured", "95% interval", designed, "paper's formulas"]), summary]
+    heads = ["", "measured", "95% interval", designed, "paper's formulas"]
+    shown = 5 if scenario.channels == 1 else 3  # nothing is predicted for several channels
+    return [Table([row[:shown] for row in rows], heads[:shown]), summary]
 
 
 def run(args: argparse.Namespace) -> Report:

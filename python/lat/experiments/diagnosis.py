@@ -7,7 +7,7 @@ from ..scenario import Scenario
 from ..simulation.metrics import Measurement
 
 _FEW_BURSTS = 30
-_ASSUMED = ("snr_db", "rsi_db", "noise_db", "fading", "arrival", "departure")
+_ASSUMED = ("snr_db", "rsi_db", "noise_db", "fading", "arrival", "departure", "aclr_db")
 
 
 def _shown(value: float | str) -> str:
@@ -76,7 +76,8 @@ def check_outcome(
         )
         return
     limit, expected, missed = plan.scenario.max_collision, plan.collision_ratio, []
-    if result.collision_ci[0] > 1.03 * max(limit, expected or 0):
+    alone = plan.settings.get("collision_ratio_alone", 0)  # one of several channels
+    if result.collision_ci[0] > 1.03 * max(limit, expected or alone):
         missed.append(
             f"the collision ratio {result.collision_ratio:.3g} is over the limit {limit:g}"
         )

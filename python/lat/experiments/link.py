@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio import blocks, digital, gr
 
 from ..blocks import RecordProbe, run_flowgraph
+from ..blocks.channel_splitter import channel_splitter
 from ..blocks.loopback import loopback
 from ..blocks.packet_sink import packet_sink
 from ..blocks.packet_source import packet_source
@@ -18,8 +19,8 @@ from ..files import PathLike
 from ..mac.framing import as_ranges
 from ..mac.packets import PacketGate
 from ..scenario import Scenario
-from ..simulation.metrics import Tally
-from ..simulation.traffic.process import traffic_of
+from ..simulation.band_metrics import new_tally
+from ..simulation.traffic.process import band_traffic
 from ..theory.traffic import MarkovTraffic
 from . import ofdm
 from .diagnosis import check_outcome
@@ -36,10 +37,14 @@ class LinkOutcome:
 
 
 def _collided(spans: np.ndarray, scenario: Scenario, seed: int) -> np.ndarray:
-    """Which of these sample ranges the PU was on in, from a replay of its switching."""
-    on, edges, _ = traffic_of(scenario, seed).advance(int(spans.max(initial=0)))
-    before, during = (edges.searchsorted(at, "right") for at in (spans[:, 0], spans[:, 1] - 1))
-    return ((on + before) % 2 == 1) | (during > before)
+    """Which of these ranges of a channel's samples its PU was on in, from a replay of that PU."""
+    met = np.zeros(len(spans), bool)
+    for channel, traffic in enumerate(band_traffic(scenario, seed)):
+        starts, ends, _ = spans[spans[:, 2] == channel].T
+        on, edges, _ = traffic.advance(int(ends.max(initial=0)))
+        before, during = (edges.searchsorted(at, "right") for at in (starts, ends - 1))
+        met[spans[:, 2] == channel] = ((on + before) % 2 == 1) | (during > before)
+    return met
 
 
 class Link:
@@ -61,13 +66,13 @@ class Link:
         self._source = packet_source(send, trailers=2 * _FLUSH, **what)
         world: dict[str, Any] = {"pu_at_receiver_db": pu_at_receiver_db, "seed": seed}
         self._loop = loopback(scenario, mode="tagged", packets=ofdm.PACKETS, **world)
-        self._sink = packet_sink(receive, quiet=True)
+        self._sink = packet_sink(receive, quiet=True, channels=scenario.channels)
         assert isinstance(self._loop.gate, PacketGate)
         self._gate = self._loop.gate
-        self._spans: list[tuple[int, int]] = []  # the samples of each packet's whole copy
+        self._spans: list[tuple[int, int, int]] = []  # each whole copy's start, end and channel
         self._cuts = 0
         self._gate.on_sent = self._note_sent
-        self._tally = Tally(scenario.delay_slots, scenario.link_rate)
+        self._tally = new_tally(scenario, scenario.link_rate)
         self._payload = self._source.segmenter.payload
         self._estimate = self._loop.estimate()
         self._check_frame()
@@ -84,43 +89,55 @@ class Link:
 
     def _note_sent(self, start: int, end: int) -> None:
         if len(self._spans) < self._source.packets:
-            self._spans.append((start, end))
+            delay = self._loop.sender.place_of(0) // self._scenario.channels  # of its filter
+            self._spans.append((start + delay, end + delay, self._gate.channel))
             self._cuts = self._gate.cut
 
     def run(self, progress: Callable[[int, int], None], stop: threading.Event) -> LinkOutcome:
         """Run until the last packet has had its chance to arrive."""
         slot, total = self._scenario.slot_samples, self._source.packets
         patience = min(20 * MarkovTraffic.of(self._scenario).cycle_slots, 1e6) + 1e5 + 1e4 / slot
-        seen, stuck = 0, False
+        seen, stuck, channels = 0, False, self._scenario.channels
 
         def take(slots: np.ndarray) -> bool:
             nonlocal seen, stuck
-            done, seen = len(self._spans), seen + len(slots)
+            done, seen = len(self._spans), seen + len(slots) // channels
             last = -(-self._spans[done - 1][1] // slot) if done else 0
             finished = done == total and self._tally.slots >= last
-            self._tally.add(slots[: max(last - self._tally.slots, 0)] if done == total else slots)
+            counted = max(last - self._tally.slots, 0) * channels if done == total else None
+            self._tally.add(slots[:counted])
             if not finished:  # the trailers that follow do not count
                 self._estimate = self._loop.estimate()
             progress(done, total)
             stuck = seen - last > patience
-            flushed = self._sink.reassembler.over or self._gate.sent > total + _FLUSH
+            got = self._sink.reassembler
+            flushed = (
+                got.over and (channels == 1 or got.whole)
+            ) or self._gate.sent > total + _FLUSH
             return not (stuck or (done == total and seen >= last and flushed))
 
         graph, modem = gr.top_block("gr-lat link"), ofdm.settings()
         level = blocks.multiply_const_cc(ofdm.unit_gain(self._payload))
         graph.connect(self._source, digital.ofdm_tx(**modem), level, self._loop)
-        graph.connect((self._loop, 1), digital.ofdm_rx(**modem), self._sink)
+        antennas: list[Any] = [(self._loop, 1)]
+        if channels > 1:
+            graph.connect(antennas[0], splitter := channel_splitter(channels))
+            antennas = [(splitter, channel) for channel in range(channels)]
+        for channel, antenna in enumerate(antennas):
+            graph.connect(antenna, digital.ofdm_rx(**modem), (self._sink, channel))
         graph.connect((self._loop, 2), RecordProbe(take, graph))
         run_flowgraph(graph, stop)
         return self._outcome(stuck)
 
     def _outcome(self, stuck: bool) -> LinkOutcome:
         slot, total, got = self._scenario.slot_samples, self._source.packets, self._sink.reassembler
-        spans, measured = np.array(self._spans, np.int64).reshape(-1, 2), self._tally.measurement()
+        spans, measured = np.array(self._spans, np.int64).reshape(-1, 3), self._tally.measurement()
         collided = np.flatnonzero(_collided(spans, self._scenario, self._seed)).tolist()
         lost = [number for number in range(len(spans)) if number not in got.payloads]
         delays = np.diff(spans[:, 1], prepend=0) / slot
-        idle = (measured.states["su_only"] + measured.states["unused"]) * measured.slots * slot
+        used = 1 - (measured.waste_ratio or 0)
+        share = measured.states["su_only"] / used if used else measured.states["unused"]
+        idle = share * measured.slots * slot
         check_outcome(measured, self._loop.design, self._scenario, packets=True)
         counters = self._sink.counters()
         figures: dict[str, Any] = {

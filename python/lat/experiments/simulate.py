@@ -15,16 +15,18 @@ from ..files import PathLike, check_outputs
 from ..learning.audit import Estimate
 from ..node.settings import NodeSettings
 from ..planning.designing import Design, design_node, node_settings, resolve
+from ..planning.viewing import channel_view
 from ..planning.world import World
 from ..plotting import check_plot_path
 from ..recordings.reader import Samples, files_of
 from ..recordings.replay import RecordedPrimary
 from ..scenario import MAX_SLOTS, Scenario
 from ..sensing.calibration import Calibration, as_calibration
+from ..simulation.band_metrics import new_tally
+from ..simulation.band_slot_engine import BandSlotLoop
 from ..simulation.leakage import Leakage
-from ..simulation.metrics import Measurement, Tally
+from ..simulation.metrics import Measurement
 from ..simulation.slot_engine import CHUNK_SLOTS, SlotLoop
-from ..theory.receiver import Receiver
 from ..trace import columns, trace_writer
 from .diagnosis import check_outcome
 from .timeline import KEPT_SLOTS, plot_timeline
@@ -62,14 +64,14 @@ class Result(Measurement):
     @property
     def first_slots(self) -> dict[str, np.ndarray]:
         """The trace of up to 20,000 slots by column, ready for ``pandas.DataFrame``."""
-        return columns(self._records)
+        return columns(self._records, self.actual.channels)
 
     def plot(self, path: PathLike) -> None:
         """Draw the timeline of the first bursts."""
         ratios = {"collision": self.collision_ratio, "waste": self.waste_ratio}
         shown = ", ".join(f"{name} ratio {x:.3f}" for name, x in ratios.items() if x is not None)
         title = f"policy {self.design.scenario.policy}; over all {self.slots:,} slots: {shown}"
-        plot_timeline(path, self._records, title)
+        plot_timeline(path, self._records, self.actual.channels, title)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``gr-lat simulate --json`` prints."""
@@ -80,16 +82,20 @@ class Result(Measurement):
 def default_slots(engine: str, scenario: Scenario, slow: bool) -> int:
     """As many as take a few seconds."""
     if engine == "slots":
-        return 100_000 if slow else 2_000_000
+        return (100_000 if slow else 2_000_000) // -(-scenario.channels // 4)
     most, samples = (5_000, 1e7) if slow or engine == "blocks" else (200_000, 6e7)
-    return int(np.clip(samples // scenario.slot_samples, 100, most))
+    return int(np.clip(samples // scenario.slot_length, 100, most))
 
 
 def _slots_engine(
     settings: NodeSettings, world: World, measured: Calibration | None, total: int
 ) -> tuple[Callable[[Take], None], Callable[[], Estimate]]:
-    receiver = measured.receiver(world.actual) if measured else Receiver.ideal(world.actual)
-    loop = SlotLoop(world.actual, receiver, settings, world.seed)
+    view = channel_view(world.actual, measured)
+    loop: SlotLoop | BandSlotLoop
+    if world.actual.channels > 1:
+        loop = BandSlotLoop(world.actual, view, settings, world.seed)
+    else:
+        loop = SlotLoop(world.actual, view.receiver, settings, world.seed)
     loop.compile()
 
     def run(take: Take) -> None:
@@ -132,7 +138,7 @@ def simulate(
         track_db: how far the node follows the noise floor, in dB.
         audit: whether the node estimates its own collision ratio. None is yes, except on the
             engine slots, which it slows tenfold. The policy adaptive always does.
-        trace: a CSV file to write, with a row for each slot.
+        trace: a CSV file to write, with a row for each slot and channel.
         plot: a picture to write, of the first bursts.
         watch: called with (records, slots done, slots in all) as the run goes.
         on_start: called once, with a function that gives the node's estimate at any moment.
@@ -169,22 +175,22 @@ def simulate(
 
     if on_start:
         on_start(estimate)
-    tally, kept = Tally(plan.scenario.delay_slots, world.actual.link_rate), [records.blank(0)]
+    tally, kept = new_tally(plan.scenario, world.actual.link_rate), [records.blank(0)]
     so_far = np.full(1, np.nan)  # a flowgraph runs on a little past the last slot that counts
-    with trace_writer(trace) as write:
+    with trace_writer(trace, channels=base.channels) as write:
 
         def take(fresh: np.ndarray) -> bool:
-            done = tally.slots
-            fresh = fresh[: total - done]
+            done, rows = tally.slots, base.channels  # in each slot
+            fresh = fresh[: (total - done) * rows]
             if done < KEPT_SLOTS:
-                kept.append(fresh[: KEPT_SLOTS - done].copy())
+                kept.append(fresh[: (KEPT_SLOTS - done) * rows].copy())
             tally.add(fresh)
             write(fresh)
             if len(fresh):
-                so_far[0] = fresh[-1, records.ESTIMATED_COLLISION_RATIO]
+                so_far[0] = np.fmax.reduce(fresh[-rows:, records.ESTIMATED_COLLISION_RATIO])
             if watch:
-                watch(fresh, done + len(fresh), total)
-            return done + len(fresh) < total and not stop.is_set()
+                watch(fresh, tally.slots, total)
+            return tally.slots < total and not stop.is_set()
 
         started = time.perf_counter()
         run(take)

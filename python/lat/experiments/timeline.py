@@ -9,6 +9,7 @@ from ..files import PathLike
 from ..plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, legend_below, plain
 
 KEPT_SLOTS = 20_000  # from the start of a run; the plot shows the first bursts among them
+_BAND_SLOTS = 800  # that are shown of several channels
 
 
 def _window(slots: np.ndarray) -> slice:
@@ -26,8 +27,34 @@ def _lane(axes: Any, edges: np.ndarray, base: float, heights: np.ndarray, **styl
     axes.stairs(base + 0.8 * heights.clip(0), edges, baseline=base, fill=True, **style)
 
 
-def plot_timeline(path: PathLike, slots: np.ndarray, title: str) -> None:
+def _plot_channels(path: PathLike, slots: np.ndarray, title: str) -> None:
+    """A lane for each channel, from a little before the node first sends."""
+    sending = np.flatnonzero(slots[..., records.SENT_FRACTION].sum(axis=1) > 0)
+    first = max(sending[0] - 50, 0) if len(sending) else 0
+    shown = slots[first : first + _BAND_SLOTS].T
+    edges, channels = first + np.arange(shown.shape[2] + 1), shown.shape[1]
+    with figure(path, size=(9, min(2.4 + 0.3 * channels, 9))) as drawing:
+        axes = drawing.subplots()
+        for field, height, colour, label in (
+            (records.PU_FRACTION, 1.0, GREY, "PU"),
+            (records.SENT_FRACTION, 0.4, GREEN, "transmitter"),
+            (records.COLLIDED_FRACTION, 1.0, RED, "collision"),
+        ):
+            for channel, shares in enumerate(shown[field]):
+                named = {"label": label} if channel == 0 else {}
+                heights = height * (shares > 0)
+                _lane(axes, edges, channel - 0.4 * height, heights, color=colour, **named)
+        axes.set(xlabel="slot", ylabel="channel", xlim=(edges[0], edges[-1] + (len(edges) == 1)))
+        axes.set_yticks(range(0, channels, -(-channels // 16)))
+        axes.set_title(plain(title), loc="left")
+        axes.grid(False)
+        legend_below(drawing, 3)
+
+
+def plot_timeline(path: PathLike, slots: np.ndarray, channels: int, title: str) -> None:
     """Draw the first bursts in these records."""
+    if channels > 1:
+        return _plot_channels(path, slots.reshape(-1, channels, records.WIDTH), title)
     window = _window(slots)
     shown = slots[window].T
     edges = window.start + np.arange(shown.shape[1] + 1)

@@ -57,6 +57,13 @@ def collision_estimate(learner: Any) -> float:
     return learner.totals[COLLIDED] / learner.totals[BUSY] if heard else math.nan
 
 
+def collision_ratio_of(learner: Any) -> float | None:
+    """The same outside a kernel, with None for NaN."""
+    totals = learner["totals"]
+    heard = learner["last_burst"] >= 0 and totals[BUSY] > 0.5
+    return float(totals[COLLIDED] / totals[BUSY]) if heard else None
+
+
 def _median_snr(traffic: Any) -> float:
     draws = traffic["counts"]["draws"].cumsum()
     return float(traffic["level"][draws.searchsorted(draws[-1] / 2)])
@@ -74,10 +81,10 @@ def estimate_of(learner: Any, scenario: Scenario, receiver: Receiver) -> Estimat
     figures["slots_since_silent"] = int(learner["heard"] - 1 - learner["last_silent"])
     if learner["talked"]:
         figures["rsi_db"] = to_db(max(residual, 1e-3 * noise)) - tx_power_db
-    if learner["last_burst"] >= 0 and learner["totals"][BUSY] > 0.5:
+    if (ratio := collision_ratio_of(learner)) is not None:
         totals, recent, traffic = learner["totals"], learner["recent"], learner["traffic"]
         figures |= {
-            "collision_ratio": float(totals[COLLIDED] / totals[BUSY]),
+            "collision_ratio": ratio,
             "recent_collision_ratio": float(recent[COLLIDED] / max(recent[BUSY], 1e-9)),
             "bursts": round(float(totals[BURSTS])),
             "busy_slots": float(totals[BUSY]),

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..jit import jit
+from ..sensing.order_statistic import nth_smallest
 from ..sensing.slot import Floors
 from ..sensing.threshold_adaptation import energy_variance
 
@@ -154,17 +155,6 @@ def jump_to(model: Any, power: float, energy: float, slots: float) -> None:
     model.rise = model.trend = 0.0
 
 
-@jit()
-def _nth_smallest(values: np.ndarray, place: int) -> float:
-    for value in values:
-        lower = equal = 0
-        for other in values:
-            lower, equal = lower + (other < value), equal + (other == value)
-        if lower <= place < lower + equal:
-            return value
-    return values[0]
-
-
 @jit(inline=True)
 def watch_for_steps(model: Any, energy: float, power: float, score: float, starts: bool) -> bool:
     """Page's CUSUM tests on the newest slot; returns whether a floor was moved.
@@ -188,9 +178,9 @@ def watch_for_steps(model: Any, energy: float, power: float, score: float, start
             model.rise = _RISE_ALARM / 2
             sigma = math.sqrt(floor_variance(model, 1.0, 1.0))
             # A busy band meets some starts with its PU. A risen residual meets them all.
-            if _nth_smallest(model.starts, 0) > model.residual - sigma / 2 and (
-                _nth_smallest(model.starts, 3) > model.residual + sigma / 2
+            if nth_smallest(model.starts, 0) > model.residual - sigma / 2 and (
+                nth_smallest(model.starts, 3) > model.residual + sigma / 2
             ):
-                jump_to(model, 1.0, model.noise + _nth_smallest(model.starts, 3), _STARTS / 2)
+                jump_to(model, 1.0, model.noise + nth_smallest(model.starts, 3), _STARTS / 2)
                 return True
     return False

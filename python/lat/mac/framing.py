@@ -48,24 +48,37 @@ class Reassembler:
     def __init__(self) -> None:
         self.payloads: dict[int, bytes] = {}
         self.duplicates = self.out_of_order = 0
-        self.over = False
+        self.trailers = 0
         self._file: tuple[int, int] | None = None
-        self._latest = -1
+        self._latest: dict[int, int] = {}  # by channel
 
-    def take(self, packet: bytes) -> None:
-        """Take a packet that has passed its CRC. One of another file or version is ignored."""
+    @property
+    def over(self) -> bool:
+        """Whether the sender has said that there is no more."""
+        return self.trailers > 0
+
+    @property
+    def whole(self) -> bool:
+        """Whether every packet has come."""
+        return self._file is not None and len(self.payloads) >= self._file[0]
+
+    def take(self, packet: bytes, channel: int = 0) -> None:
+        """Take a packet that has passed its CRC. One of another file or version is ignored.
+
+        The receivers of several channels run side by side, so only each one's order is checked.
+        """
         word, count, crc = _HEADER.unpack_from(packet.ljust(_HEADER.size, b"\0"))
         version, number = divmod(word, 2**_SEQUENCE_BITS)
         if version != VERSION or count > MAX_BYTES or self._file not in (None, (count, crc)):
             return
         self._file = count, crc
         if number >= count:
-            self.over = True
+            self.trailers += 1
         elif number in self.payloads:
             self.duplicates += 1
         else:
-            self.out_of_order += number < self._latest
-            self.payloads[number], self._latest = packet[_HEADER.size :], number
+            self.out_of_order += number < self._latest.get(channel, -1)
+            self.payloads[number], self._latest[channel] = packet[_HEADER.size :], number
 
     def missing(self, count: int = 0) -> list[int]:
         """The packets that have not come; ``count`` is their number if none has told it."""
@@ -73,7 +86,7 @@ class Reassembler:
 
     def content(self) -> bytes | None:
         """The file, only if it is whole and its CRC is right."""
-        if self._file is None or len(self.payloads) < self._file[0]:
+        if self._file is None or not self.whole:
             return None
         content = b"".join(self.payloads[number] for number in range(self._file[0]))
         return content if zlib.crc32(content) == self._file[1] else None

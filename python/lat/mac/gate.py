@@ -70,6 +70,21 @@ class Gate(abc.ABC):
     def interrupt(self) -> None:  # noqa: B027  (only a gate with packets has anything to do)
         """Note that the samples so far will not be followed at once by the next."""
 
+    def pause(self, grant: float, data: np.ndarray, span: np.ndarray) -> tuple[int, int]:
+        """Keep a slot's head silent, whatever its grant: returns data used and samples made."""
+        used, made = self._fill(min(grant, 0.0), data, span)
+        self.offset += made
+        return used, made
+
+    def place_of(self, sample: int) -> int:
+        """Where in the output the sample is that ``Part.time`` counts."""
+        return sample
+
+    def restart(self, whole_blocks: bool = False) -> None:
+        """Go on at the start of a slot, which with one channel is a block too."""
+        self.interrupt()
+        self.offset = 0
+
     def run(self, grants: np.ndarray, data: np.ndarray, out: np.ndarray) -> tuple[int, int, int]:
         """Fill ``out`` as far as possible: returns slots finished, data used and samples made.
 

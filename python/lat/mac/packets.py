@@ -56,6 +56,7 @@ class PacketGate(Gate):
         self._now = self._not_before = self._call_start = 0  # sample indices
         self._settled = -1  # a start that has been checked against its slot
         self._done = 0  # samples of the first packet that are out
+        self.channel, self._deaf_until = 0, dict[int, int]()  # of each channel's receiver
         self.sent = self.cut = 0
         self.finished = 0  # samples in the packets that have gone out whole
         self._parts: list[Part] | None = None
@@ -93,6 +94,17 @@ class PacketGate(Gate):
             self._not_before = self._now + len(self._queue[0]) - self._done + self._gap
             self._done = 0
             self.cut += 1
+
+    def move_to(self, channel: int) -> None:
+        """Go on in another channel. A packet is never split across the two."""
+        self.interrupt()
+        self._deaf_until[self.channel], self.channel = self._not_before, channel
+        self._not_before, self._settled = self._deaf_until.get(channel, 0), -1
+
+    def pause(self, grant: float, data: np.ndarray, span: np.ndarray) -> tuple[int, int]:
+        self.interrupt()
+        span[:], self._now, self.offset = 0, self._now + len(span), self.offset + len(span)
+        return 0, len(span)
 
     def _next_start(self, earliest: int, slot_start: int, closes: int) -> int:
         """Where the first packet may start. It does not start into a close that is known."""

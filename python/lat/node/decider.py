@@ -64,9 +64,10 @@ class Decider(NamedTuple):
 @jit(inline=True)
 def decide_slot(
     decider: Decider, value: float, power: float, fourth: float, sent: float, record: np.ndarray
-) -> None:
-    """Have the policy decide on one slot, and fill in its record. A slot with NaN in it is busy.
+) -> float:
+    """Have the policy decide on one slot, and fill in its record; returns the policy's risk.
 
+    A slot with NaN in it is busy.
     The measured value is rounded first, so that the record shows exactly what was compared.
     """
     value, number, tracker = np.float64(np.float32(value)), decider.clock[NEXT], decider.tracker[0]
@@ -78,7 +79,7 @@ def decide_slot(
         record[records.BUSY], record[records.GRANT], record[records.DECIDED] = 1, 0, 1
         record[records.THRESHOLD] = record[records.BELIEF] = math.nan
         tracker.quiet_blocks = 0
-        return
+        return math.nan
     after_gap, decider.clock[_LAST_HEARD] = decider.clock[_LAST_HEARD] != number - 1, number
     slot = Slot(number, value, power, fourth, sent, after_gap, noise, decider.floors)
     decision = decider.policy.decide(decider.state, slot)
@@ -89,6 +90,7 @@ def decide_slot(
     record[records.THRESHOLD], record[records.BELIEF] = decision.threshold, decision.belief
     record[records.DECIDED] = decision.decided
     record[records.ESTIMATED_COLLISION_RATIO] = decision.estimate
+    return decision.risk
 
 
 @jit()

@@ -4,6 +4,8 @@ Slot k is sent from sample k·Ns, and heard one echo delay later. So the sensing
 by that delay, and each holds exactly one slot of the node's own signal.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .. import records, registry
@@ -51,7 +53,7 @@ class Detector:
         """How many samples of the present slot have been taken in."""
         return int(self.sensor.filled[0])
 
-    def take_over(self, old: "Detector") -> None:
+    def take_over(self, old: Any) -> None:
         """Go on where ``old`` is, which had the same slot length and another design."""
         self.sensor = self.sensor._replace(held=old.sensor.held, filled=old.sensor.filled)
         self.decider.take_over(old.decider)
@@ -60,7 +62,7 @@ class Detector:
         if self._level and old._level:
             self._level.take_over(old._level)
 
-    def restart(self, slot: int, skip: int = 0) -> None:
+    def restart(self, slot: int, skip: int = 0, whole_blocks: bool = False) -> None:
         """Go on with the window of slot number ``slot``, which starts ``skip`` samples from now."""
         self.decider.skip_to(slot)
         self.audit.note_gap()

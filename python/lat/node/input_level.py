@@ -50,11 +50,13 @@ class InputLevel:
         learns = settings.receiver is not None and registry.learns(scenario.policy)
         designed = settings.receiver is not None and settings.python_policy is None
         self._watching = not learns and (self._auto or (check and designed))
-        self.unit = from_db(noise_dbfs) if isinstance(noise_dbfs, float) else 1.0
+        self.unit = (
+            from_db(noise_dbfs) / scenario.channels if isinstance(noise_dbfs, float) else 1.0
+        )
         self._survey: list[float] | None = [] if self._auto else None
         self._survey_slots = int(np.clip(5 / scenario.departure, 128, 4096))
         self._told: set[int] = set()
-        self._found = False
+        self._found, self._channels = False, scenario.channels
         self._watch = np.zeros(1, FLOOR_WATCH)
         allowed_db = 0 if self._auto else scenario.noise_uncertainty_db + settings.track_db
         self._watch["allowed"], self._watch["samples"] = (
@@ -141,7 +143,7 @@ class InputLevel:
         ratio = max(float(self._watch["ratio"][0]), 1e-30)
         off = f"{abs(to_db(ratio)):.1f} dB {'over' if ratio > 1 else 'under'} the assumed floor"
         if found == IS_DEAF:
-            level = to_db(ratio * self.unit * self._floors.noise)
+            level = to_db(ratio * self.unit * self._floors.noise * self._channels)
             reads = f"{level:.1f} dBFS, which is {off}" if level > -250 else "only zeros"
             warn(
                 f"the detector's input reads {reads}. A PU could hide there, so the node stays "

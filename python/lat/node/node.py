@@ -11,7 +11,8 @@ from ..buffers import SentSamples
 from ..cancellation.canceller import Canceller
 from ..cancellation.echo import Echo
 from ..mac.gate import BEFORE_FIRST_GRANT, Gate
-from .detector import Detector
+from ..mac.hopping import HoppingGate
+from .band_detector import AnyDetector
 
 
 class Node:
@@ -23,9 +24,11 @@ class Node:
         echo: the model for the canceller; None if nothing is to be cancelled.
     """
 
-    def __init__(self, detector: Detector, gate: Gate, echo: Echo | None = None) -> None:
+    def __init__(
+        self, detector: AnyDetector, gate: Gate | HoppingGate, echo: Echo | None = None
+    ) -> None:
         self.detector, self.gate = detector, gate
-        self.slot_samples = gate.slot_samples
+        self.slot_samples, self.channels = gate.slot_samples, detector.settings.scenario.channels
         self.delay_slots = detector.settings.scenario.delay_slots
         self.grants = np.zeros(self.delay_slots)  # of the slots still to send, from the one in hand
         self.grants[: self.delay_slots - detector.settings.added_delay] = BEFORE_FIRST_GRANT
@@ -43,7 +46,7 @@ class Node:
         self._cancel(echo)
         self.detector.echo_delay = echo.delay
 
-    def retune(self, detector: Detector) -> None:
+    def retune(self, detector: AnyDetector) -> None:
         """Go on with another design, of the same slot length and delays."""
         detector.take_over(self.detector)
         detector.echo_delay, self.detector = self.detector.echo_delay, detector
@@ -51,12 +54,13 @@ class Node:
     def restart(self, slot: int) -> None:
         """Go on after a break: the next sample received is the first of the window of ``slot``.
 
-        No grant outlives the break, so the next slot to be sent is ``slot`` + d.
+        No grant outlives the break, so the next slot to be sent is ``slot`` + d. With several
+        channels, the ticks are from now on those of blocks (sensing/band_sensor.py).
         """
         self._rx_tick = slot * self.slot_samples + self.detector.echo_delay
         self._tx_tick, self.grants = (slot + self.delay_slots) * self.slot_samples, np.zeros(0)
-        self.detector.restart(slot)
-        self.gate.interrupt()
+        self.detector.restart(slot, whole_blocks=True)
+        self.gate.restart(whole_blocks=True)
         if self.canceller:
             history = self.canceller.history
             self.canceller.restart(self.sent.read(self._rx_tick + self.lead - history, history))
@@ -79,7 +83,7 @@ class Node:
         if self.canceller:
             rx, own = self.canceller.process(rx, own)
         slots = self.detector.process(rx, own)
-        self.grants = np.concatenate([self.grants, slots[:, records.GRANT]])
+        self.grants = np.concatenate([self.grants, records.grants_in(slots, self.channels)])
         self.sent.forget_before(self._rx_tick - (self.canceller.history if self.canceller else 0))
         self._rx_tick += len(rx)
         return rx, slots

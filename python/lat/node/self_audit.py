@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..learning.audit import Estimate, Onlooker, estimate_of
+from ..learning.audit import Estimate, Onlooker, collision_ratio_of, estimate_of
 from ..theory.receiver import Receiver
 from .decider import Decider
 from .settings import NodeSettings
@@ -50,6 +50,11 @@ class SelfAudit:
         """The next slot does not follow the last."""
         if self._onlooker:
             self._onlooker.note_gap()
+
+    @property
+    def collision_ratio(self) -> float | None:
+        """The estimate's collision ratio alone, which is quick."""
+        return None if self._learner is None else collision_ratio_of(self._learner)
 
     def estimate(self) -> Estimate:
         """The figures so far."""

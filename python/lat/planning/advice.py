@@ -44,7 +44,7 @@ def affordable_delay(scenario: Scenario) -> int:
 
 def delay_note(scenario: Scenario, samp_rate: float) -> str:
     """What the loop delay costs, and which bursts can be protected all the same."""
-    slot_ms, delay = 1e3 * scenario.slot_samples / samp_rate, scenario.delay_slots
+    slot_ms, delay = 1e3 * scenario.slot_length / samp_rate, scenario.delay_slots
     shortest = (delay - 0.5) / -math.log1p(-scenario.max_collision)
     return (
         f"The loop delay is {delay} slots ({delay * slot_ms:.3g} ms). With PU bursts of "

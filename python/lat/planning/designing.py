@@ -25,13 +25,15 @@ from ..scenario import (
 )
 from ..sensing.calibration import Calibration, as_calibration
 from ..simulation.slot_engine import try_solution
-from ..simulation.traffic.log import timetable_of
+from ..simulation.traffic.log import statistics, timetables_of
 from ..theory import paper
+from ..theory.channel_view import ChannelView
 from ..theory.receiver import Receiver
 from .advice import check_snr_wall, warnings_for
+from .viewing import channel_view
 
-_FIXED = ("slot_samples", "delay_slots", "link_gain_db", "samp_rate", "statistic", *PU_MODEL)
-REDESIGNED = tuple(name for name in PARAMETERS if name not in _FIXED)
+_FIXED = ("slot_samples", "channels", "delay_slots", "link_gain_db", "samp_rate", "statistic")
+REDESIGNED = tuple(name for name in PARAMETERS if name not in _FIXED + PU_MODEL)
 """The parameters for which a running node can take a new design."""
 
 
@@ -46,7 +48,8 @@ class Design:
             of 1 or in the calibration's units; None where the policy has no fixed pair.
         settings: what else the policy was set to.
         collision_ratio, waste_ratio, throughput, mean_vacate_slots: as a long run would measure
-            them, in bit/s/Hz and in slots; None where they cannot be predicted.
+            them, in bit/s/Hz and in slots; None where they cannot be predicted, as with several
+            channels. ``settings`` then has the collision ratio of one channel that is used alone.
         warnings: what its user must be told.
     """
 
@@ -61,6 +64,7 @@ class Design:
     warnings: tuple[str, ...] = ()
     _receiver: Receiver = field(repr=False)
     _solution: Solution = field(repr=False, compare=False)
+    _view: ChannelView | None = field(repr=False, default=None)  # with several channels
     _added_delay: int = field(repr=False, default=0)
     _policy: type[Policy] | None = field(repr=False, default=None)
 
@@ -68,11 +72,14 @@ class Design:
     def closed_form(self) -> dict[str, float | None]:
         """What the paper's formulas give for this scenario; all None where they have no answer."""
         names = [field.name for field in dataclasses.fields(paper.ClosedForm)]
+        nothing = dict.fromkeys([*names, "optimal_tx_power_db"])
+        if self._view:
+            return nothing
         try:
             scenario = self._receiver.as_in_paper(self.scenario)
             values = dataclasses.asdict(paper.closed_form(scenario))
         except InputError:
-            return dict.fromkeys([*names, "optimal_tx_power_db"])
+            return nothing
         values |= {name: values[name] * self._receiver.noise for name in ("eps0", "eps1")}
         return values | {"optimal_tx_power_db": paper.optimal_tx_power_db(scenario)}
 
@@ -141,7 +148,7 @@ def resolve(
         scenario = None
     base, scenario = scenario or Scenario(), as_scenario(scenario, parameters)
     if scenario.pu_trace and "pu_trace" in parameters:
-        known = timetable_of(scenario).statistics(scenario.slot_samples)
+        known = statistics(list(timetables_of(scenario).values()), scenario.slot_samples)
         unset = {k: v for k, v in known.items() if getattr(base, k) == getattr(Scenario, k)}
         scenario = base.replace(**with_known_pu(scenario.policy, unset, parameters))
     if own is None and scenario.policy not in registry.POLICIES:
@@ -149,15 +156,34 @@ def resolve(
     return scenario, own
 
 
+def _for_band(plan: Design, scenario: Scenario, view: ChannelView) -> Design:
+    """The design of one channel, for each channel of ``scenario``.
+
+    A node that has other channels too sends on this one no more often, so its limit still holds.
+    """
+    solution = plan._solution
+    if solution.half_duplex or not solution.whole_slots:
+        raise InputError(
+            f"the policy {scenario.policy} is for a radio that is deaf while it talks, which "
+            "cannot listen to other channels meanwhile; with channels, use adaptive or belief"
+        )
+    settings = plan.settings | {"sensed_samples": view.scenario.slot_samples}
+    if plan.collision_ratio is not None:
+        settings["collision_ratio_alone"] = plan.collision_ratio
+    figures = dict.fromkeys(("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots"))
+    changes: dict[str, Any] = figures | {"warnings": solution.warnings, "settings": settings}
+    return dataclasses.replace(plan, scenario=scenario, _view=view, **changes)
+
+
 def design_node(
     scenario: Scenario,
     own: type[Policy] | None,
     calibration: Calibration | None,
     echo_delay: int = 0,
+    filter_bank: bool = True,
 ) -> Design:
     """The design for a node that hears each slot ``echo_delay`` samples after sending it."""
-    receiver = calibration.receiver(scenario) if calibration else Receiver.ideal(scenario)
-    asked, echo_slots = scenario.delay_slots, echo_delay / scenario.slot_samples
+    asked, echo_slots = scenario.delay_slots, echo_delay / scenario.slot_length
     if echo_slots > 0:
         delay = delay_for_echo(asked, echo_slots)
         if delay > MAX_DELAY_SLOTS:
@@ -166,14 +192,18 @@ def design_node(
                 f"slots, and the most is {MAX_DELAY_SLOTS:,}; lengthen the slots"
             )
         scenario = scenario.replace(delay_slots=delay)
-        # In a radio that delay lies mostly in the converters' filters, which delay the PU too.
-        if not (calibration and calibration.radio):
-            receiver = dataclasses.replace(receiver, echo_slots=echo_slots)
+    view = channel_view(scenario, calibration, filter_bank)
+    receiver = view.receiver
+    # In a radio the echo's delay lies mostly in the converters' filters, which delay the PU too.
+    if echo_slots > 0 and not (calibration and calibration.radio):
+        receiver = dataclasses.replace(receiver, echo_slots=echo_slots)
     if own is None:
-        plan = design_for(scenario, receiver)
+        plan = design_for(view.scenario, receiver)
     else:
         solution = Solution(policy=LeftToPython(), receiver=receiver)
         plan = Design(scenario=scenario, _receiver=receiver, _solution=solution, _policy=own)
+    if scenario.channels > 1:
+        plan = _for_band(plan, scenario, view)
     for note in plan.warnings:
         warn(note)
     return dataclasses.replace(plan, _added_delay=scenario.delay_slots - asked)
@@ -197,8 +227,12 @@ def design(
 
 def node_settings(plan: Design, track_db: float = 0.0, audit: bool = False) -> NodeSettings:
     """What a node needs to run a design, following the noise floor by up to ``track_db``."""
+    settings, view = NodeSettings.of(plan.scenario, plan._solution), plan._view
+    if view:
+        window = view.scenario.slot_samples
+        settings = dataclasses.replace(settings, window=window, leak=view.leak, floors=view.floors)
     return dataclasses.replace(
-        NodeSettings.of(plan.scenario, plan._solution),
+        settings,
         track_db=checks.number("track_db", track_db, 0, 20),
         audit=checks.flag("audit", audit),
         added_delay=plan._added_delay,

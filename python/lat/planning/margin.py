@@ -10,6 +10,7 @@ from ..scenario import Scenario
 from ..sensing.calibration import Calibration
 from .advice import hidden_by_noise
 from .designing import Design, design_for, design_node
+from .viewing import channel_view
 
 _MARGINS_DB = (3.0, 1.5, 0.7)
 _AFFORDABLE = 0.01  # of the idle time
@@ -26,8 +27,8 @@ def _free_margin(scenario: Scenario, calibration: Calibration) -> float:
         return 0.0
 
     def waste(margin_db: float) -> float:
-        trial = _weaker(scenario, margin_db)
-        receiver = calibration.receiver(trial)
+        view = channel_view(_weaker(scenario, margin_db), calibration)
+        trial, receiver = view.scenario, view.receiver
         if hidden_by_noise(trial, receiver):
             return 2.0 + margin_db
         return design_for(trial, receiver, rough=True).waste_ratio or 0.0

@@ -29,9 +29,12 @@ def best_power(
     base, own = resolve(scenario, parameters)
     cap = checks.number("max_tx_power_db", max_tx_power_db, -60, 120)
     at_cap = base.replace(tx_power_db=cap)
-    plan = None if own else design_for(at_cap, Receiver.ideal(at_cap), rough=True)
+    plan = (
+        None if own or base.channels > 1 else design_for(at_cap, Receiver.ideal(at_cap), rough=True)
+    )
     if plan is None or plan.throughput is None:
-        raise InputError(f"the best power needs a prediction, and {base.policy} has none; sweep")
+        what = base.policy if base.channels == 1 else "a node with several channels"
+        raise InputError(f"the best power needs a prediction, and {what} has none; sweep")
     if plan._solution.half_duplex:  # it never hears itself
         return design(at_cap)
 

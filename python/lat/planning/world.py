@@ -13,11 +13,11 @@ from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..scenario import PU_MODEL, Scenario
 from ..sensing.calibration import Calibration
+from ..simulation.band_channel import check_no_leakage, new_channel
 from ..simulation.channel import LEVELS, Channel
 from ..simulation.leakage import Leakage, LeakagePath
 from ..simulation.noise import waveform
-from ..simulation.primary import Primary, PskPrimary
-from ..simulation.traffic.process import traffic_of
+from ..simulation.primary import Primary, psk_primary
 from ..units import from_db
 
 _MAY_DIFFER = (*LEVELS, *PU_MODEL, "arrival", "departure", "mean_idle", "mean_busy", "samp_rate")
@@ -52,12 +52,18 @@ class World:
         recording: Samples | RecordedPrimary | None = None,
     ) -> None:
         self.actual, self.seed, self.leakage = self.differing(scenario, actual), seed, leakage
+        check_no_leakage(scenario, leakage)
         if leakage and scenario.noise_db:
             raise InputError("with leakage the noise is measured; put noise_db in actual instead")
         self.calibration = _rehearse(scenario, leakage, seed) if leakage else None
         self.primary: Primary
         if recording is None or (isinstance(recording, str) and not recording):
-            self.primary = PskPrimary(traffic_of(self.actual, seed), seed)
+            self.primary = psk_primary(self.actual, seed)
+        elif scenario.channels > 1:
+            raise InputError(
+                "a recording is replayed as one channel's PU. For several, write its log with "
+                "'gr-lat sense --channels K --bursts-out F.csv', and give that as pu_trace"
+            )
         elif set_too := [n for n in PU_MODEL if getattr(self.actual, n) != getattr(Scenario, n)]:
             raise InputError(f"the recording is the PU, so leave out {' and '.join(set_too)}")
         elif isinstance(recording, RecordedPrimary):
@@ -76,7 +82,7 @@ class World:
 
     def channel(self, pu_at_receiver_db: float) -> Channel:
         """A new channel."""
-        return Channel(self.actual, self.seed, pu_at_receiver_db, self.leakage)
+        return new_channel(self.actual, self.seed, pu_at_receiver_db, self.leakage)
 
     @property
     def echo(self) -> Echo | None:

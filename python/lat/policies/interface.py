@@ -27,6 +27,7 @@ class Decision(NamedTuple):
     decided: bool
     busy: bool
     estimate: float
+    risk: float
 
 
 @jit(inline=True)
@@ -37,8 +38,9 @@ def decision(
     decided: bool = True,
     busy: bool = True,
     estimate: float = math.nan,
+    risk: float = math.nan,
 ) -> Decision:
-    """A policy's answer. Only ``grant`` acts; the rest is for traces and plots.
+    """A policy's answer. Only ``grant`` and ``risk`` act; the rest is for traces and plots.
 
     Args:
         grant: the share of slot k+d that may be sent, from its head; as a rule 1 or 0.
@@ -47,8 +49,10 @@ def decision(
         decided: False where an earlier decision is only held.
         busy: False where nothing is granted although the band is idle, so as to sense.
         estimate: the collision ratio so far, from a policy that estimates it.
+        risk: P(PU busy in slot k+d), by which the node ranks channels; by default ``belief``.
     """
-    return Decision(np.float64(grant), threshold, belief, bool(decided), bool(busy), estimate)
+    risk = belief if math.isnan(risk) else risk
+    return Decision(np.float64(grant), threshold, belief, bool(decided), bool(busy), estimate, risk)
 
 
 class CompiledPolicy(Protocol):

@@ -11,7 +11,7 @@ from .. import records
 from ..files import to_json
 from ..learning.audit import Estimate
 from ..scenario import Scenario
-from ..simulation.metrics import Tally
+from ..simulation.band_metrics import new_tally
 from .addresses import TELEMETRY_FORMAT, TELEMETRY_VERSION, bind, endpoint
 
 _PERIOD_SECONDS = 0.1
@@ -30,7 +30,7 @@ class Telemetry:
         self._address = address and endpoint("telemetry", address)
         self._scenario, self._lock, self._over = scenario, threading.Lock(), threading.Event()
         self._latest, self._recent = records.blank(1)[0], np.zeros(3)
-        self._tally = Tally(scenario.delay_slots, scenario.link_rate)
+        self._tally = new_tally(scenario, scenario.link_rate)
 
     def __enter__(self) -> "Telemetry":
         if self._address:
@@ -53,11 +53,12 @@ class Telemetry:
     def add(self, slots: np.ndarray) -> None:
         """Take the next slot records."""
         if self._address and len(slots):
-            talked, busy = (slots[:, [records.SENT_FRACTION, records.BUSY]] > 0).sum(axis=0)
+            used = records.in_use(slots, self._scenario.channels)
+            talked, busy = (used[:, [records.SENT_FRACTION, records.BUSY]] > 0).sum(axis=0)
             with self._lock:
                 self._tally.add(slots)
-                self._latest = slots[-1].copy()
-                self._recent += (len(slots), talked, busy)
+                self._latest = used[-1].copy()
+                self._recent += (len(used), talked, busy)
 
     def _message(self, running: bool) -> dict[str, Any]:
         with self._lock:

@@ -15,7 +15,7 @@ from ..units import from_db
 from .leakage import Leakage, LeakagePath
 from .noise import Stream, normal_from_bits, normals, random_bits
 
-LEVELS = ("snr_db", "rsi_db", "link_gain_db", "noise_db", "fading")
+LEVELS = ("snr_db", "rsi_db", "link_gain_db", "noise_db", "fading", "aclr_db")
 """The parameters of a scenario that belong to the channel."""
 
 _BURST_GAP = 8  # zeros after which the PU's next sample starts a new burst
@@ -27,7 +27,7 @@ def check_pu_at_receiver(power_db: object) -> float:
 
 
 @jit()
-def _fade(
+def fade(
     key: np.uint64, first: int, slot: int, burst: np.ndarray, pu: np.ndarray, out: np.ndarray
 ) -> None:
     """Rayleigh block fading: a gain for each slot or, where ``slot`` is 0, for each burst.
@@ -93,12 +93,17 @@ class Channel:
     ) -> None:
         self._noise, self._fading = Stream.NOISE.key(seed), Stream.FADING.key(seed)
         self._receiver_noise = Stream.RECEIVER_NOISE.key(seed)
-        self._burst = np.array([0, _BURST_GAP])
+        self._burst = self.before_first_burst()
         self.path = leakage and LeakagePath(leakage, from_db(scenario.tx_power_db), seed)
         self.now = 0
         self.retune(scenario, pu_at_receiver_db)
         nothing = np.zeros(0, np.complex64)
         self.process(nothing, nothing, nothing, nothing)  # compiles now, not in the first slot
+
+    @staticmethod
+    def before_first_burst() -> np.ndarray:
+        """The ``burst`` of ``fade`` at the start."""
+        return np.array([0, _BURST_GAP])
 
     def retune(self, scenario: Scenario, pu_at_receiver_db: float) -> None:
         """Go on at other levels."""
@@ -115,8 +120,11 @@ class Channel:
         if self._scenario.fading in ("slot", "burst"):
             slot = self._scenario.slot_samples if self._scenario.fading == "slot" else 0
             faded = np.empty_like(pu)
-            _fade(self._fading, self.now, slot, self._burst, pu, faded)
+            self._faded(slot, pu, faded)
         return normals(self._noise, self.now, len(pu)), faded
+
+    def _faded(self, slot: int, pu: np.ndarray, out: np.ndarray) -> None:
+        fade(self._fading, self.now, slot, self._burst, pu, out)
 
     def listen(
         self, start: int, noise: np.ndarray, pu: np.ndarray, tx: np.ndarray, rx: np.ndarray

@@ -15,15 +15,17 @@ _SAME_POWER = 0.002  # a power that differs by less is the nominal one, rounded
 
 
 @jit(reorder=True)
-def _energy(tx: np.ndarray) -> float:
+def add_sent(link: np.ndarray, tx: np.ndarray, sent: int) -> None:
+    """Count the energy of ``tx``, of which ``sent`` samples are not zero."""
     total = 0.0
     for i in range(len(tx)):
         total += tx[i].real * tx[i].real + tx[i].imag * tx[i].imag
-    return total
+    link[_ENERGY] += total
+    link[_SAMPLES] += sent
 
 
 @jit(inline=True)
-def _link_rate(link: np.ndarray) -> float:
+def link_rate(link: np.ndarray) -> float:
     """log2(1 + SNR at SU2), for the mean power that was really sent; NaN if that is nominal."""
     power = link[_ENERGY] / link[_SAMPLES] if link[_SAMPLES] else link[_NOMINAL]
     differs = abs(power / link[_NOMINAL] - 1) > _SAME_POWER
@@ -63,15 +65,14 @@ def _count(
         counts[_SENT] += sent
         counts[_BOTH] += both
         if sent:
-            link[_ENERGY] += _energy(tx[start:end])
-            link[_SAMPLES] += sent
+            add_sent(link, tx[start:end], sent)
         start = end
         if counts[_OFFSET] == slot:
             out[row, records.PU_FRACTION] = counts[_ON] / slot
             out[row, records.PU_AT_END] = state[end - 1] > 0.5
             out[row, records.SENT_FRACTION] = counts[_SENT] / slot
             out[row, records.COLLIDED_FRACTION] = counts[_BOTH] / slot
-            out[row, records.THROUGHPUT] = _link_rate(link)
+            out[row, records.THROUGHPUT] = link_rate(link)
             counts[:] = 0
             row += 1
 
@@ -107,6 +108,10 @@ class Meter:
         """How many samples of the present slot have been counted."""
         return int(self._counts[_OFFSET])
 
+    def blank_for(self, samples: int) -> np.ndarray:
+        """Empty records for the slots that end in the next ``samples``."""
+        return records.blank((self.offset + samples) // self._slot)
+
     def count(self, state: np.ndarray, tx: np.ndarray, out: np.ndarray) -> None:
-        """Write the truth into ``out``, which has a record for each slot that ends here."""
+        """Write the truth into ``out``, which is from ``blank_for``."""
         _count(self._slot, self._counts, self._link, state, tx, out)

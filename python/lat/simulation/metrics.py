@@ -6,7 +6,7 @@ intervals. Only their sums are kept: memory does not grow with the run.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import stdtrit
@@ -118,6 +118,10 @@ class Measurement:
         throughput, throughput_ci: in bit/s/Hz.
         mean_vacate_slots: from an arrival that finds the node talking until it is silent.
         states: the shares of time ``pu_only``, ``su_only``, ``collision`` and ``unused``.
+        channel_collision_ratios: one for each channel's PU. ``collision_ratio`` is the highest.
+        clean_airtime, clean_airtime_ci: the share of all time in which the node sends on a channel
+            whose PU is off.
+        hops: how often it changed its channel.
     """
 
     slots: int
@@ -130,6 +134,10 @@ class Measurement:
     throughput_ci: tuple[float, float]
     mean_vacate_slots: float | None
     states: dict[str, float]
+    channel_collision_ratios: list[float | None] = field(default_factory=list)
+    clean_airtime: float | None = None
+    clean_airtime_ci: tuple[float, float] = (0.0, 1.0)
+    hops: int = 0
 
 
 class Tally:
@@ -180,6 +188,7 @@ class Tally:
         slots, busy, collided, used = (self._totals + self._batch).tolist()
         collision, collision_ci = self._ratio([0, 0, 1, 0], [0, 1, 0, 0])
         use, (least, most) = self._ratio([0, 0, 0, 1], [1, -1, 0, 0])
+        clean, clean_ci = self._ratio([0, 0, 0, 1], [1, 0, 0, 0])
         vacations, vacate_sum = self._clock[[_VACATIONS, _VACATE_SUM]].tolist()
         states = {
             "pu_only": busy - collided,
@@ -198,4 +207,7 @@ class Tally:
             throughput_ci=(self.link_rate * least, self.link_rate * most),
             mean_vacate_slots=vacate_sum / vacations if vacations and vacate_sum >= 0 else None,
             states={name: max(time, 0.0) / max(slots, 1) for name, time in states.items()},
+            channel_collision_ratios=[collision],
+            clean_airtime=clean,
+            clean_airtime_ci=clean_ci,
         )

@@ -26,6 +26,7 @@ class Stream(enum.IntEnum):
     SLOT_ENERGIES = 6
     LEAKAGE = 7
     SNR_SPREAD = 8
+    IN_CHANNEL = 9
 
     def key(self, seed: int) -> np.uint64:
         """This process's key for the kernels here."""
@@ -34,6 +35,11 @@ class Stream(enum.IntEnum):
     def generator(self, seed: int) -> np.random.Generator:
         """This process as a NumPy generator."""
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(self,))))
+
+
+def channel_seed(seed: int, channel: int) -> int:
+    """The seed of one channel's processes. Users' seeds are under 2⁵³, so no two are the same."""
+    return seed + channel * 2**54
 
 
 @jit(inline=True)

@@ -7,14 +7,17 @@ from ..buffers import NO_SAMPLES
 from ..jit import jit
 from ..mac.gate import BEFORE_FIRST_GRANT, StreamGate, granted_samples, pass_samples
 from ..node.decider import Decider, decide
+from ..node.detector import Detector
 from ..node.node import Node
 from ..sensing.sensor import COLUMNS, Sensor, measure
+from .band_metrics import BandTally
 from .channel import Channel, mix_rx
 from .meter import Meter, add_truth
 from .metrics import Tally
 from .primary import Primary
 
 _CHUNK = 16384  # samples whose arrays stay in the processor's cache together
+_LEAST_FRAMES = 1024  # so that the work for each channel is worth its call
 
 
 @jit()
@@ -56,11 +59,15 @@ class ClosedLoop:
     """A ``node`` between a PU and a channel, with a meter that alone sees the truth."""
 
     def __init__(
-        self, node: Node, primary: Primary, channel: Channel, tally: Tally, meter: Meter
+        self, node: Node, primary: Primary, channel: Channel, tally: Tally | BandTally, meter: Meter
     ) -> None:
         self.node, self.primary, self.channel, self.tally = node, primary, channel, tally
-        self.meter, self._tx = meter, np.empty(_CHUNK, np.complex64)
-        self._unheard = records.blank(0)  # the truth of slots whose echo has not yet come back
+        self._frame = node.channels  # samples are made in whole frames
+        self._chunk = max(_CHUNK // self._frame, _LEAST_FRAMES) * self._frame
+        self.meter, self._tx = meter, np.empty(self._chunk, np.complex64)
+        # The truth of slots whose echo has not yet come back; and the records of one that has been
+        # decided on before its end, as with several channels.
+        self._unheard, self.early = records.blank(0), records.blank(0)
         self._step(NO_SAMPLES, NO_SAMPLES, NO_SAMPLES)  # compiles now, not in the first slot
 
     def run(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, int, np.ndarray]:
@@ -68,9 +75,9 @@ class ClosedLoop:
 
         ``su2`` may be empty, if nobody listens there.
         """
-        used = made = 0
+        used, made, room = 0, 0, len(rx) - len(rx) % self._frame
         slots = []
-        while count := min(len(rx) - made, _CHUNK, self.node.gate.horizon(len(data) - used)):
+        while count := min(room - made, self._chunk, self.node.gate.horizon(len(data) - used)):
             taken, out = self._step(data[used:], rx[made : made + count], su2[made : made + count])
             slots.append(out)
             used, made = used + taken, made + count
@@ -79,16 +86,19 @@ class ClosedLoop:
     def _step(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, np.ndarray]:
         node, channel, tx = self.node, self.channel, self._tx[: len(rx)]
         pu, state = self.primary.generate(len(rx))
-        in_python = channel.path or node.canceller or node.detector.python_policy
-        if isinstance(node.gate, StreamGate) and not in_python:
-            used, out = self._fused_step(node.gate, *channel.background(pu), data, tx, rx)
+        gate, detector = node.gate, node.detector
+        plain = isinstance(gate, StreamGate) and not (channel.path or node.canceller)
+        if plain and isinstance(detector, Detector) and not detector.python_policy:
+            used, out = self._fused_step(*channel.background(pu), data, tx, rx)
             self.meter.count(state, tx, out)
         else:
             used, out = self._stage_by_stage(*channel.background(pu), data, tx, rx)
-            truth = records.blank((self.meter.offset + len(rx)) // node.slot_samples)
+            truth = self.meter.blank_for(len(rx))
             self.meter.count(state, tx, truth)
-            truth = np.concatenate([self._unheard, truth])
-            out, self._unheard = add_truth(truth[: len(out)], out), truth[len(out) :]
+            truth, out = np.concatenate([self._unheard, truth]), np.concatenate([self.early, out])
+            both = min(len(truth), len(out))
+            self._unheard, self.early = truth[both:], out[both:]
+            out = add_truth(truth[:both], out[:both])
         channel.finish(pu, tx, su2)
         self.tally.add(out)
         return used, out
@@ -110,7 +120,6 @@ class ClosedLoop:
 
     def _fused_step(
         self,
-        gate: StreamGate,
         noise: np.ndarray,
         pu: np.ndarray,
         data: np.ndarray,
@@ -118,7 +127,8 @@ class ClosedLoop:
         rx: np.ndarray,
     ) -> tuple[int, np.ndarray]:
         """The same without a return to Python, for a stream of data and no echo."""
-        node, detector = self.node, self.node.detector
+        node, gate, detector = self.node, self.node.gate, self.node.detector
+        assert isinstance(gate, StreamGate) and isinstance(detector, Detector)
         slots, offset = divmod(gate.offset + len(rx), node.slot_samples)
         grants = np.concatenate([node.grants, np.zeros(slots)])
         measured, out = np.empty((slots, COLUMNS)), records.blank(slots)

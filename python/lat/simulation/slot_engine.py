@@ -1,8 +1,4 @@
-"""The engine slots: the closed loop with one draw from the exact law for each slot's energy.
-
-The PU does not react to the node, so both energies that a slot could have, silent and talking,
-are drawn ahead in bulk. The loop then only picks one and decides.
-"""
+"""The engine slots: the closed loop on energies that slot_draws.py has drawn."""
 
 import numpy as np
 
@@ -20,31 +16,12 @@ from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
 from .metrics import Tally
-from .noise import EvenDraws, Stream, gammas
-from .traffic.process import Activity, OnOffProcess, Traffic, traffic_of
+from .noise import EvenDraws
+from .slot_draws import AT_END, CHUNK_SLOTS, IN_WINDOW, SHARE, SlotDraws, lay_out
+from .traffic.process import OnOffProcess, Traffic, traffic_of
 
-CHUNK_SLOTS = 8192
 _STEPS = 0.7548776662466927, 0.5698402909980532  # 1/p and 1/p², with p the plastic number
 _TUNING_SEED = 2**60  # out of users' range: their runs are independent of any tuning
-_SHARE, _IN_WINDOW, _AT_END, _GAIN = range(4)
-
-
-@jit()
-def _lay_out(activity: Activity, slot: int, window: int, out: np.ndarray) -> None:
-    """Each slot's share of PU, in all and in the window; its last state; its gain in the window."""
-    start, on, last = 0, activity.on, out.shape[1] * slot
-    for piece in range(len(activity.powers)):
-        end = activity.edges[piece] if piece < len(activity.edges) else last
-        for k in range(start // slot, (end + slot - 1) // slot if on else 0):
-            stop = min(end, (k + 1) * slot)
-            inside = max(stop - max(start, (k + 1) * slot - window), 0)
-            out[_SHARE, k] += (stop - max(start, k * slot)) / slot
-            out[_IN_WINDOW, k] += inside / window
-            out[_AT_END, k] = stop == (k + 1) * slot and end > start
-            if inside:
-                weight = inside / window / out[_IN_WINDOW, k]
-                out[_GAIN, k] += (activity.powers[piece] - out[_GAIN, k]) * weight
-        start, on = end, 1 - on
 
 
 @jit(inline=True)
@@ -81,10 +58,10 @@ def _loop(
             decide_slot(decider, energies[0, k], 0.0, 0.0, share, record)
         grants[place] = record[records.GRANT]
         place = place + 1 if place + 1 < len(grants) else 0
-        collided = pu[_SHARE, k] if sent else 0.0
+        collided = pu[SHARE, k] if sent else 0.0
         if 0 < sent < slot:
-            collided = _collided_in_head(sent, slot, window, collided, pu[_IN_WINDOW, k])
-        record[records.PU_FRACTION], record[records.PU_AT_END] = pu[_SHARE, k], pu[_AT_END, k]
+            collided = _collided_in_head(sent, slot, window, collided, pu[IN_WINDOW, k])
+        record[records.PU_FRACTION], record[records.PU_AT_END] = pu[SHARE, k], pu[AT_END, k]
         record[records.COLLIDED_FRACTION] = collided
 
 
@@ -114,64 +91,30 @@ class SlotLoop:
             return OnOffProcess(plain, seed, EvenDraws(_STEPS[0]))
 
         # With an echo delay, the PU is sensed that much later than it is collided with.
-        self._sensed, self._echo_slots = new_traffic(), receiver.echo_slots
-        self._sensed.advance(round(self._echo_slots * scenario.slot_samples))
-        self._met = new_traffic() if self._echo_slots else None
-        self._fading = EvenDraws(_STEPS[1]) if even else Stream.FADING.generator(seed)
-        self._rng, self._gain = (
-            Stream.SLOT_ENERGIES.generator(seed),
-            self._fading.exponential(size=1),
-        )
-        self._laws = self._laws_of(scenario, receiver)
+        sensed, echo_slots = new_traffic(), receiver.echo_slots
+        sensed.advance(round(echo_slots * scenario.slot_samples))
+        self._met = new_traffic() if echo_slots else None
+        laws, gains = self._laws_of(scenario, receiver), EvenDraws(_STEPS[1]) if even else None
+        self._draws = SlotDraws(sensed, laws, self._sizes, seed, gains)
         self._grants = np.zeros(scenario.delay_slots)
         # Kept between calls: fresh memory of this size costs more than the work in it.
         self._pu, self._energies = np.zeros((4, CHUNK_SLOTS)), np.zeros((2, CHUNK_SLOTS))
         self._out = records.blank(CHUNK_SLOTS)
-        self._out[:, records.ECHO_SLOTS] = self._echo_slots or np.nan
+        self._out[:, records.ECHO_SLOTS] = echo_slots or np.nan
 
     def _laws_of(self, scenario: Scenario, receiver: Receiver) -> list[EnergyLaw]:
         return [EnergyLaw(receiver, own, self._sizes[1], scenario.fading) for own in (0, 1)]
 
     def compile(self) -> None:
         """Have the kernels ready, so that a timed run does not wait for them."""
-        _lay_out(self._sensed.advance(0), *self._sizes, np.zeros((4, 0)))
+        self._draws.compile()
         _loop(self.decider, *self._sizes, self._grants, self._pu, self._energies, self._out, 0, 0)
-        gammas(np.random.default_rng(0), 1.0, 0)
 
     def change_world(self, scenario: Scenario, receiver: Receiver) -> None:
         """Go on in another world. The node is not told."""
-        self._laws = self._laws_of(scenario, receiver)
-        for traffic in filter(None, (self._sensed, self._met)):
+        self._draws.laws = self._laws_of(scenario, receiver)
+        for traffic in filter(None, (self._draws.traffic, self._met)):
             traffic.retune(scenario)
-
-    def _faded(self, activity: Activity) -> Activity:
-        """Under burst fading, with each burst's Rayleigh gain in its power."""
-        if self._laws[0].fading != "burst":
-            return activity
-        gains = np.append(self._gain, self._fading.exponential(size=len(activity.edges)))
-        for piece in np.flatnonzero(np.diff(activity.edges) == 0).tolist():
-            gains[piece + 2] = gains[piece]  # no pause: the same burst at another power
-        self._gain = gains[-1:]
-        return activity._replace(powers=activity.powers * gains)
-
-    def _draw(self, pu: np.ndarray) -> np.ndarray:
-        """[own state, slot]: the energy that each slot would have."""
-        rng, law, count = self._rng, self._laws[0], pu.shape[1]
-        on = np.flatnonzero(pu[_IN_WINDOW] > 0)
-        share, gain, energies = np.minimum(pu[_IN_WINDOW][on], 1), pu[_GAIN][on], self._energies
-        if law.fading == "sample" and law.receiver.spread == (1, 1):
-            # One Gamma serves both: the PU's part of it is a Beta share, whatever the powers are.
-            total, partly = gammas(rng, law.samples, count), np.flatnonzero(share < 1)
-            share[partly] = rng.beta(share[partly] * law.samples, (1 - share[partly]) * law.samples)
-            added = law.receiver.signal * gain * share * total[on]
-            for row, each in zip(energies, self._laws, strict=True):
-                np.multiply(total, each.floor, out=row)
-                row[on] += added
-            return energies
-        for row, law in zip(energies, self._laws, strict=True):
-            np.multiply(gammas(rng, law.samples / law.spread, count), law.floor, out=row)
-            row[on] = law.draw(rng, share, gain)
-        return energies
 
     def run(self, count: int = CHUNK_SLOTS) -> np.ndarray:
         """The records of the next slots, which the next call overwrites.
@@ -179,12 +122,11 @@ class SlotLoop:
         Only the last call may ask for fewer than CHUNK_SLOTS.
         """
         pu, out, samples = self._pu, self._out[:count], CHUNK_SLOTS * self._sizes[0]
-        pu.fill(0)
-        _lay_out(self._faded(self._sensed.advance(samples)), *self._sizes, pu)
-        loop = self.decider, *self._sizes, self._grants, pu, self._draw(pu), out
+        self._draws.fill(pu, self._energies)
+        loop = self.decider, *self._sizes, self._grants, pu, self._energies, out
         if self._met:
             pu.fill(0)
-            _lay_out(self._met.advance(samples), *self._sizes, pu)
+            lay_out(self._met.advance(samples), *self._sizes, pu)
         if self._python_policy is None:
             _loop(*loop, 0, count)
         else:

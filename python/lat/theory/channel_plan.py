@@ -2,7 +2,7 @@
 
 The channels tile the stream's band, from channel 0 at its low edge. A frame is K samples of the
 wide stream, and so one sample of each channel. Frequencies are in cycles per wide sample, and
-lengths in frames. A channel's power is what lies inside it, so white noise of power K has 1 in each.
+lengths in frames. A channel's power is what lies inside it: white noise of power K has 1 in each.
 """
 
 import functools

@@ -32,11 +32,13 @@ _FIRST_PARAMETERS = list(PARAMETERS)[: list(PARAMETERS).index("tx_kurtosis") + 1
 _ACTUAL = "actual_"
 FIGURES = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
 _INTERVALS = ("collision", "waste", "throughput")
+_OF_CHANNELS = ("clean_airtime", "hops")
 _RESULTS = (
     *FIGURES,
     *(f"{name}_{end}" for name in _INTERVALS for end in ("low", "high")),
     *(f"predicted_{name}" for name in FIGURES),
     *("eps0", "eps1", "warning", "error"),
+    *_OF_CHANNELS,
 )
 
 
@@ -97,7 +99,7 @@ def evaluate(point: Point) -> Row:
             if point.slots:
                 how: Row = {"slots": point.slots, "seed": point.seed, "actual": dict(point.actual)}
                 result = vars(simulate(point.scenario, policy=policy, **how))
-                row |= {name: result[name] for name in FIGURES}
+                row |= {name: result[name] for name in (*FIGURES, *_OF_CHANNELS)}
                 for name in _INTERVALS:
                     row[f"{name}_low"], row[f"{name}_high"] = result[f"{name}_ci"]
     except (InputError, RunError) as error:
@@ -213,13 +215,18 @@ def sweep(
             progress(done, len(grid))
     last = {"slots": run[0], "seed": run[1], "format_version": FORMAT_VERSION}
     rows = [
-        {name: named[name] for name in vary} | (result or {}) | named | last
+        {name: named[name] for name in vary}
+        | dict.fromkeys(_RESULTS)
+        | (result or {})
+        | named
+        | last
         for (named, _), result in zip(grid, results, strict=True)
     ]
     if out is not None:
         write_csv(out, rows)
     if plot is not None:
-        plot_sweep(plot, rows, list(vary), FIGURES)
+        several = any(point.scenario.channels > 1 for _, point in grid)
+        plot_sweep(plot, rows, list(vary), (*FIGURES[:3], "clean_airtime") if several else FIGURES)
     journal.remove()
     for kind, words in (("error", "could not be run"), ("warning", "have a warning")):
         if notes := [row[kind] for row in rows if row[kind]]:

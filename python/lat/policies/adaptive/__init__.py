@@ -222,7 +222,8 @@ class Adaptive(NamedTuple):
         if self.max_vacate_slots < math.inf:
             level = min(level, log_level(state.vacating))
         level = state.ceiling if _is_empty(state) else level
-        safe = corrected(state.table, place, risk) < math.exp(state.cautious + level)
+        risk = corrected(state.table, place, risk)
+        safe = risk < math.exp(state.cautious + level)
         state.since_pu = 0 if busy > 0.5 else state.since_pu + 1
         safe = safe and state.since_pu >= self.hangover_slots
         pauses = state.probing.pauses
@@ -230,7 +231,7 @@ class Adaptive(NamedTuple):
         state.ledger.spot_check[newest % HISTORY] = safe and state.probing.pauses > pauses
         state.alarm[newest % RING] = not talks
         return decision(
-            1.0 if talks else 0.0, math.nan, busy, True, True, collision_estimate(learner)
+            1.0 if talks else 0.0, math.nan, busy, True, True, collision_estimate(learner), risk
         )
 
 

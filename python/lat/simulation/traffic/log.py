@@ -4,12 +4,12 @@ import functools
 import heapq
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...files import PathLike, atomic_output
 from ...scenario import Scenario
 from ...spreadsheet import Sheet, read_sheet
@@ -32,14 +32,16 @@ class Timetable:
     powers_db: np.ndarray
     period: int
 
-    def statistics(self, slot_samples: int) -> dict[str, float]:
-        """Its ``arrival`` and ``departure``; and its median ``snr_db``, if every burst has one."""
-        bursts = 1 + np.count_nonzero(self.starts[1:] > self.ends[:-1])
-        busy = int((self.ends - self.starts).sum())
-        found = rates_of(bursts, busy, self.period - busy, slot_samples)
-        if not np.isnan(self.powers_db).any():
-            found["snr_db"] = float(np.clip(np.median(self.powers_db), -60, 80))
-        return found
+
+def statistics(timetables: Sequence[Timetable], slot_samples: int) -> dict[str, float]:
+    """Their ``arrival`` and ``departure``; and their median ``snr_db``, if every burst has one."""
+    bursts = sum(1 + np.count_nonzero(each.starts[1:] > each.ends[:-1]) for each in timetables)
+    busy = sum(int((each.ends - each.starts).sum()) for each in timetables)
+    found = rates_of(bursts, busy, sum(each.period for each in timetables) - busy, slot_samples)
+    powers_db = np.concatenate([each.powers_db for each in timetables])
+    if not np.isnan(powers_db).any():
+        found["snr_db"] = float(np.clip(np.median(powers_db), -60, 80))
+    return found
 
 
 def rates_of(bursts: int, busy: float, idle: float, slot_samples: int) -> dict[str, float]:
@@ -58,18 +60,36 @@ def _label(text: str) -> str:
         return text
 
 
-def _rows_of_channel(sheet: Sheet, wanted: str | None) -> np.ndarray:
+def _number_channels(found: list[str], channels: int) -> dict[str, int]:
+    """Labels that are all channel numbers stay so. Others are counted in their order."""
+    if set(found) <= set(map(str, range(channels))):
+        return {label: int(label) for label in found}
+    try:
+        ordered = sorted(found, key=float)
+    except ValueError:
+        ordered = sorted(found)
+    return {label: place for place, label in enumerate(ordered)}
+
+
+def _channel_of_rows(sheet: Sheet, wanted: str | None, channels: int) -> np.ndarray:
+    """The channel that each row is replayed in; -1 for none."""
     cells = sheet.columns.get("channel", [""] * len(sheet))
     labels = {cell: _label(cell) for cell in dict.fromkeys(cells)}
     found = list(dict.fromkeys(labels.values()))
     listed = ", ".join(repr(label[:20]) for label in found[:12]) + ", …" * (len(found) > 12)
-    if wanted is None and len(found) > 1:
-        raise InputError(f"{sheet.path} has the channels {listed}; pick one with --pu-channel")
-    chosen = found[0] if wanted is None else _label(wanted)
-    if chosen not in found:
+    if wanted is None and len(found) > channels:
+        raise InputError(
+            f"{sheet.path} has the channels {listed}; give --channels {len(found)}, or pick one "
+            "with --pu-channel"
+        )
+    if wanted is not None and _label(wanted) not in found:
         has = f"only {listed}" if any(found) else "no channel labels"
         raise InputError(f"pu_channel = {wanted!r} is not in {sheet.path}, which has {has}")
-    return np.array([labels[cell] == chosen for cell in cells])
+    numbers = _number_channels(found if wanted is None else [_label(wanted)], channels)
+    if channels > len(numbers):
+        places = ", ".join(map(str, sorted(numbers.values())))
+        warn(f"{sheet.path} has bursts only for channel {places}; the other channels have no PU")
+    return np.array([numbers.get(labels[cell], -1) for cell in cells])
 
 
 def _strongest(starts: np.ndarray, ends: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -103,16 +123,19 @@ def _merged(starts: np.ndarray, ends: np.ndarray, powers: np.ndarray) -> tuple[n
 
 
 @functools.lru_cache(maxsize=2)
-def _load(path: str, _version: tuple[int, ...], channel: str | None, rate: float) -> Timetable:
+def _load(
+    path: str, _version: tuple[int, ...], channel: str | None, channels: int, rate: float
+) -> dict[int, Timetable]:
     sheet = read_sheet(path, "traffic log", _REQUIRED, _OPTIONAL, _MAX_BYTES)
     if not len(sheet):
         raise InputError(f"{path} has a header but no bursts")
     starts, durations = sheet.numbers("start_s", -1e12, 1e12), sheet.numbers("duration_s", 0, 1e12)
     powers = sheet.numbers("power_db", -60, 120, may_be_empty=True)
-    keep = _rows_of_channel(sheet, channel) & (durations > 0)
+    places = _channel_of_rows(sheet, channel, channels)
+    keep = (places >= 0) & (durations > 0)
     if not keep.any():
         raise InputError(f"every burst in {path} has a duration of 0")
-    starts, durations, powers = starts[keep], durations[keep], powers[keep]
+    starts, durations, powers, places = (x[keep] for x in (starts, durations, powers, places))
     # Time runs from 0; or from the first burst, if the log counts from elsewhere, as dates do.
     first, last = starts.min(), (starts + durations).max()
     origin = 0.0 if 0 <= first <= max(last - first, 1.0) else first
@@ -123,14 +146,22 @@ def _load(path: str, _version: tuple[int, ...], channel: str | None, rate: float
         np.floor(at * rate + 0.5001).astype(np.int64)
         for at in (starts - origin, starts - origin + durations)
     )
-    begins, ends, powers = _merged(begins, np.maximum(ends, begins + 1), powers)
-    gaps = begins[1:] - ends[:-1]
+    ends = np.maximum(ends, begins + 1)
+    merged = {
+        place: _merged(begins[places == place], ends[places == place], powers[places == place])
+        for place in np.unique(places).tolist()
+    }
+    gaps = np.concatenate([on[1:] - off[:-1] for on, off, _ in merged.values()])
     usual_gap = round(gaps[gaps > 0].mean()) if gaps.any() else 0
-    return Timetable(begins, ends, powers, int(ends[-1] + max(usual_gap - begins[0], 1)))
+    period = int(ends.max() + max(usual_gap - begins.min(), 1))
+    return {place: Timetable(on, off, db, period) for place, (on, off, db) in merged.items()}
 
 
-def timetable_of(scenario: Scenario) -> Timetable:
-    """The scenario's log, in samples. Before it repeats, it pauses for its mean idle time."""
+def timetables_of(scenario: Scenario, rate: float | None = None) -> dict[int, Timetable]:
+    """The scenario's log by channel, in samples at ``rate``, or else at a channel's own rate.
+
+    Before it repeats, it pauses for its mean idle time.
+    """
     path = scenario.pu_trace
     assert path is not None
     if scenario.samp_rate is None:
@@ -141,7 +172,8 @@ def timetable_of(scenario: Scenario) -> Timetable:
         raise InputError(f"cannot read the traffic log {path}: {error.strerror}") from error
     # A pipe can be read only once, and its time changes as it is written.
     version = status.st_ino, status.st_size, status.st_mtime_ns * os.path.isfile(path)
-    return _load(path, version, scenario.pu_channel, scenario.samp_rate)
+    rate = rate or scenario.samp_rate / scenario.channels
+    return _load(path, version, scenario.pu_channel, scenario.channels, rate)
 
 
 def write_log(path: PathLike, bursts: Iterable[tuple[int, int, float | None]], rate: float) -> None:

@@ -8,8 +8,8 @@ from ... import registry
 from ...errors import InputError
 from ...scenario import Scenario
 from ...theory.traffic import MarkovTraffic
-from ..noise import EvenDraws, Stream
-from .log import Timetable, timetable_of
+from ..noise import EvenDraws, Stream, channel_seed
+from .log import Timetable, timetables_of
 
 _BATCH = 2048  # on and off times that are drawn at once
 
@@ -107,14 +107,35 @@ class LogReplay:
         return Activity(first % 2, edges, self._powers[place // 2])
 
 
-def traffic_of(scenario: Scenario, seed: int) -> Traffic:
-    """The PU activity that a scenario describes."""
+class NoTraffic:
+    """A channel without a PU."""
+
+    now = 0
+
+    def advance(self, count: int) -> Activity:
+        """The next ``count`` samples."""
+        self.now += count
+        return Activity(0, np.zeros(0, np.int64), np.ones(1))
+
+    def retune(self, scenario: Scenario) -> None:
+        """It stays empty."""
+
+
+def band_traffic(scenario: Scenario, seed: int, like: Scenario | None = None) -> list[Traffic]:
+    """The PU activity in each channel, in its own samples or in those of ``like``."""
+    channels = range(scenario.channels)
     if scenario.pu_trace is None:
         if scenario.pu_channel is not None:
             raise InputError("pu_channel picks a channel of a traffic log; give pu_trace too")
-        return OnOffProcess(scenario, seed)
+        return [OnOffProcess(like or scenario, channel_seed(seed, each)) for each in channels]
     if scenario.traffic != "exponential" or scenario.snr_spread_db:
         raise InputError(
             "a log gives the PU's times and powers; leave out traffic and snr_spread_db"
         )
-    return LogReplay(timetable_of(scenario), scenario)
+    logs = timetables_of(scenario, like.samp_rate if like else None)
+    return [LogReplay(logs[each], scenario) if each in logs else NoTraffic() for each in channels]
+
+
+def traffic_of(scenario: Scenario, seed: int) -> Traffic:
+    """The PU activity of a scenario with one channel."""
+    return band_traffic(scenario, seed)[0]
