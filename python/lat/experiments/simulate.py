@@ -84,6 +84,8 @@ def default_slots(engine: str, scenario: Scenario, slow: bool) -> int:
     if engine == "slots":
         return (100_000 if slow else 2_000_000) // -(-scenario.channels // 4)
     most, samples = (5_000, 1e7) if slow or engine == "blocks" else (200_000, 6e7)
+    if scenario.channels > 1:  # each channel needs its bursts, and the first listen its share
+        most, samples = most // 2, 4 * samples
     return int(np.clip(samples // scenario.slot_length, 100, most))
 
 

@@ -19,6 +19,7 @@ from ..sensing.threshold_adaptation import energy_variance
 _NOISE_WANDER, _RESIDUAL_WANDER = 1.5e-3, 5e-4  # standard deviations in a block, as shares
 # A steady drift is followed without lag, as in an alpha-beta filter, and makes the noise less sure.
 _TREND_GAIN, _TREND_BLOCKS, _TREND_DOUBT, _LARGEST_STEP = 0.04, 100.0, 3.0, 0.02
+_TREND_SLOTS = 16.0  # a block that is worth fewer silent slots says little of the trend
 _SPREAD_SLOTS = 8000.0  # the memory of the spread
 _FALL_SLACK, _FALL_ALARM = 1.0, 12.0  # of the CUSUM tests, in standard deviations
 _RISE_SLACK, _RISE_ALARM = 0.5, 8.0
@@ -115,6 +116,7 @@ def _correct(model: Any, power: float, energy: float, variance: float) -> None:
 def end_block(model: Any) -> None:
     """Update the floors from the slots that were noted since the last call."""
     sums, before = model.information, model.noise
+    slots = sums[0] * floor_variance(model, 0.0, 0.0)
     if sums[2] > 0:  # those sums equal one measurement while talking, and one while silent
         power, weight = sums[2] / sums[1], sums[1] ** 2 / sums[2]
         energy = sums[4] / sums[1]
@@ -125,7 +127,7 @@ def end_block(model: Any) -> None:
     sums[:] = 0
     most = 0.25 * floor_variance(model, 0.0, 0.0)  # unheard for long, it is still no vaguer
     step = min(max(model.noise / before - 1, -_LARGEST_STEP), _LARGEST_STEP)
-    model.trend += _TREND_GAIN * step - model.trend / _TREND_BLOCKS
+    model.trend += _TREND_GAIN * min(slots / _TREND_SLOTS, 1.0) * step - model.trend / _TREND_BLOCKS
     if model.covariance[0] < most:
         model.noise *= 1 + model.trend
         model.covariance[0] += (

@@ -118,7 +118,8 @@ def _survey(learner: Any) -> None:
     """The band has not been idle for a while: is its lowest level the noise?
 
     A PU that stays on looks just like noise that has risen. So a level over the one expected is
-    taken for noise only if bursts come and go on top of it, or, at the start, after a long wait.
+    taken for noise only if bursts come and go on top of it, if it is too faint to be a protected
+    PU, or, at the start, after a long wait.
     """
     model = learner.floors
     level, relative, slots, bursts = lowest_level(learner.survey, 1 / model.samples)
@@ -128,7 +129,9 @@ def _survey(learner: Any) -> None:
         found = as_guessed or learner.bursts_on_top >= 2 or learner.surveyed >= _LONGEST_LISTEN
     else:
         longest = max(20 * learner.usual_burst, 2 * SURVEY_SLOTS)
-        found = learner.bursts_on_top >= 4 and learner.surveyed >= min(longest, _LONGEST_LISTEN)
+        faint = level < model.noise * (1 + 0.7 * learner.strengths.centre[FAINT])
+        found = faint or learner.bursts_on_top >= 4
+        found = found and learner.surveyed >= min(longest, _LONGEST_LISTEN)
     if not found:
         return
     spread = relative * model.samples

@@ -1,10 +1,10 @@
 """The hidden Markov model of the PU, and its fit by online expectation-maximisation (EM).
 
 An idle time and a burst are each of a short kind or a long one, with a geometric length: such a
-mixture covers heavy tails. A burst has a strength, whose odds depend on its kind, and
- now and then draws another. Some share of
-its slots, from none to all, has a Rayleigh gain on top. The fit keeps expected counts, and forgets
-them burst by burst: fast at first and after a change, and then ever more slowly (stepwise EM).
+mixture covers heavy tails. A burst has a strength, whose odds depend on its kind, and now and then
+draws another. Some share of its slots, from none to all, has a Rayleigh gain on top. The fit keeps
+expected counts, and forgets them burst by burst: fast at first and after a change, and then ever
+more slowly (stepwise EM).
 """
 
 import math

@@ -20,7 +20,8 @@ _IDLE, _BUSY = -1.0, 14.0  # the log likelihood ratios that end the test
 _SHARE, _SHARE_IF_HIDDEN = 0.001, 0.003  # of the time that the pauses take
 _HIDDEN = 0.35  # standard deviations of a talking slot; under it, the weakest PU could hide
 _LONGEST_TALK = 4096  # slots, on average
-_CHECKS_KEPT, _SIGNIFICANT = 1000.0, 1.5**2  # the second in standard errors, squared
+_CHECKS_KEPT = 1000.0
+_SIGNIFICANT, _LASTING = 3.5**2, 1.5**2  # squared standard errors: to believe an excess, to go on
 _GOLDEN_RATIO = 0.6180339887
 
 PROBING = np.dtype(
@@ -60,8 +61,10 @@ def note_spot_check(probing: Any, forecast: float, found: float) -> None:
     for i, value in enumerate((1.0, np.float64(forecast), np.float64(found))):
         checks[i] += value - checks[i] / _CHECKS_KEPT
     excess = max(checks[2] - checks[1], 1e-9)
-    # The James-Stein shrinkage of a Poisson count's excess.
-    probing.unheard = max(excess - _SIGNIFICANT * (checks[1] + 1) / excess, 0.0) / checks[0]
+    variance = checks[1] + 1  # of a Poisson count
+    if probing.unheard > 0 or excess**2 > _SIGNIFICANT * variance:
+        shrunk = excess - _LASTING * variance / excess  # by James and Stein's rule
+        probing.unheard = max(shrunk, 0.0) / checks[0]
 
 
 @jit(inline=True)
