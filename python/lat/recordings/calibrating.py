@@ -1,5 +1,6 @@
 """Measure a receiver from recordings of what was sent and what was heard."""
 
+import dataclasses
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from .training import (
     residuals,
     training_stretches,
 )
+from .welch import noise_spectrum
 
 MOST_SAMPLES = 2**24  # of a longer recording, the start is used
 _UNIT = 16  # samples that are summed before anything is kept
@@ -103,8 +105,8 @@ def _note_pu(kept: int, total: int, what: str) -> float:
     return share
 
 
-def _silence(tx: Recording | None, rx: Recording, delay: int) -> tuple[Floor, complex, float]:
-    """The silent floor, the DC offset, and the share that a PU spoilt."""
+def _silence(tx: Recording | None, rx: Recording, delay: int) -> tuple[Calibration, float]:
+    """The silent floor with its spectrum and the DC offset, and the share that a PU spoilt."""
 
     def own(index: int, count: int) -> np.ndarray:
         return tx.read(index * CHUNK_SAMPLES - delay, count) if tx else np.zeros(count)
@@ -127,7 +129,9 @@ def _silence(tx: Recording | None, rx: Recording, delay: int) -> tuple[Floor, co
     if has_steady_envelope(np.concatenate([rx.read(k * _UNIT, _UNIT) for k in picked]) - dc):
         warn("what was measured as noise has a steady envelope: a PU seems to be on throughout")
         spoilt = 1.0
-    return _floor(units.energies(dc)[kept], "the node is silent"), dc, spoilt
+    silent = _floor(units.energies(dc)[kept], "the node is silent")
+    spectrum = noise_spectrum(rx, kept, _UNIT, dc, silent.power)
+    return Calibration(silent=silent, dc=dc, spectrum=spectrum), spoilt
 
 
 def _talk(
@@ -161,8 +165,7 @@ def measure(
     """The calibration, and the largest share of either own state that a PU spoilt."""
     if tx is None or first_sent(tx, 0, MOST_SAMPLES) is None:
         warn("nothing was sent, so only the noise is measured; designs take the residual as given")
-        silent, dc, spoilt = _silence(None, noise or rx, 0)
-        return Calibration(silent=silent, dc=dc), spoilt
+        return _silence(None, noise or rx, 0)
     check_pair(tx, rx)
     found = locate_echo(tx, rx, len(rx), max_delay)
     delay, stretches = found or 0, []
@@ -170,14 +173,15 @@ def measure(
         stretches = training_stretches(tx, rx, len(rx), delay, max_delay, spread_out=False)
     if not stretches:
         warn(f"found no echo of {tx.name} in {rx.name}; calibrating without a canceller")
-    silent, dc, spoilt = _silence(None, noise, 0) if noise else _silence(tx, rx, delay)
+    quiet, spoilt = _silence(None, noise, 0) if noise else _silence(tx, rx, delay)
+    silent, dc = quiet.silent, quiet.dc
     echo = fit_robustly(stretches, delay, max_delay, dc=dc)
     talking, power, kurtosis, also = _talk(tx, rx, echo, silent, dc)
     if talking.power < silent.power * (0.95 - 2 * (silent.error + talking.error)):
         warn("the band was louder while the node was silent than while it talked: a PU was on")
         spoilt = 1.0
-    result = Calibration(
-        silent=silent, dc=dc, talking=talking, tx_power=power, tx_kurtosis=kurtosis, echo=echo
+    result = dataclasses.replace(
+        quiet, talking=talking, tx_power=power, tx_kurtosis=kurtosis, echo=echo
     )
     return result, max(spoilt, also)
 
@@ -189,7 +193,7 @@ def calibrate(
     noise: Samples | None = None,
     max_delay: int = DEFAULT_MAX_DELAY,
 ) -> Calibration:
-    """Measure DC offset, noise, canceller, residual, and the spread of slot energy.
+    """Measure DC offset, noise and its spectrum, canceller, residual, and slot energy's spread.
 
     Args:
         tx: what was sent, zero where the node was silent; None to measure only the noise.

@@ -14,8 +14,10 @@ from ..cancellation.echo import BASES, MAX_DELAY, Echo
 from ..errors import InputError
 from ..files import PathLike, atomic_output, read_text, to_json
 from ..scenario import Scenario
+from ..theory.channel_plan import SensingBank
 from ..theory.receiver import Receiver
 from ..units import from_db, to_db
+from .noise_spectrum import NoiseSpectrum
 
 FORMAT, VERSION = "gr-lat calibration", 1
 _HUGE = 1e30
@@ -54,6 +56,7 @@ class Calibration:
         echo: the canceller's model, if an echo was found.
         radio: the device's settings, where there was a device.
         profile: how that device transmits: name, buffer_samples, min_gap_samples and tail_samples.
+        spectrum: the silent floor over frequency; None counts as flat.
     """
 
     silent: Floor
@@ -64,6 +67,7 @@ class Calibration:
     echo: Echo | None = None
     radio: Mapping[str, Any] = field(default_factory=dict)
     profile: Mapping[str, Any] = field(default_factory=dict)
+    spectrum: NoiseSpectrum | None = None
 
     @property
     def noise_dbfs(self) -> float:
@@ -102,6 +106,18 @@ class Calibration:
             dc=0j if self.echo else self.dc,  # a canceller takes it out first
         )
 
+    def channel_floors(self, bank: SensingBank) -> np.ndarray:
+        """Each channel's noise in the bins of ``bank``, over the flat ``silent.power`` / K."""
+        return self.spectrum.floors(bank) if self.spectrum else np.ones(len(bank.bins))
+
+    def channel_error(self, bank: SensingBank) -> float:
+        """Two standard errors of such a floor, as a share of it."""
+        if self.spectrum is None:
+            return self.silent.error
+        # What the whole band's power varies beyond the textbook, as with the gain, each shares.
+        shared = 4 * max(self.silent.spreads[-1][1] - 1, 0) / self.silent.samples
+        return math.sqrt(self.spectrum.error(bank) ** 2 + shared)
+
     def at_power(self, tx_power: float) -> "Calibration":
         """This calibration for a lower transmit power.
 
@@ -133,6 +149,7 @@ class Calibration:
         content = {"format": FORMAT, "version": VERSION} | self.summary()
         content |= vars(self) | {"silent": vars(self.silent), "dc": _pair(self.dc), "echo": echo}
         content["talking"] = self.talking and vars(self.talking)
+        content["spectrum"] = self.spectrum and vars(self.spectrum)
         with atomic_output(path) as scratch:
             scratch.write_text(to_json(content, indent=1) + "\n", encoding="utf-8")
 
@@ -147,6 +164,7 @@ class Calibration:
             if str(content["version"]) != str(VERSION):
                 raise InputError(f"its version is {content['version']!r}, and this gr-lat reads 1")
             talking, echo = content["talking"], content["echo"]
+            spectrum = content.get("spectrum")
             return cls(
                 silent=_read_floor(content["silent"]),
                 dc=_read_complex("dc", content["dc"]),
@@ -156,6 +174,7 @@ class Calibration:
                 echo=None if echo is None else _read_echo(echo),
                 radio=_read_radio(content["radio"]),
                 profile=dict(content.get("profile") or {}),
+                spectrum=None if spectrum is None else _read_spectrum(spectrum),
             )
         except (KeyError, TypeError, ValueError, RecursionError) as error:
             cause = f"the key {error} is missing" if isinstance(error, KeyError) else error
@@ -196,6 +215,16 @@ def _read_floor(content: Mapping[str, Any]) -> Floor:
         raise InputError("spreads is empty")
     samples = checks.whole("samples", content["samples"], 1, 2**60)
     return Floor(_positive("power", content["power"]), tuple(spreads), samples)
+
+
+def _read_spectrum(content: Mapping[str, Any]) -> NoiseSpectrum:
+    if not isinstance(densities := content["densities"], list):
+        raise InputError("the spectrum's densities are not a list")
+    checks.whole("the number of densities", len(densities), 1, 2**16)
+    return NoiseSpectrum(
+        tuple(_positive("a density", density) for density in densities),
+        checks.whole("samples", content["samples"], 1, 2**60),
+    )
 
 
 def _read_echo(content: Mapping[str, Any]) -> Echo:
