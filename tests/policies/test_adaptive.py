@@ -94,8 +94,11 @@ def test_a_pu_that_comes_and_stays_is_not_taken_for_noise():
     assert closed_loop(node, powers, 1, 1, 300)[0] < 0.01
 
 
-def test_an_empty_band_is_used_and_no_ratio_is_made_up():
-    run = lat.simulate(policy="adaptive", rsi_db=10, actual={"arrival": 1e-9}, slots=1.5e6)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_empty_band_is_used_and_no_ratio_is_made_up(seed):
+    """Under a residual of 20 dB, only one slot in 500 shows the noise."""
+    told = {"policy": "adaptive", "rsi_db": 10, "seed": seed}
+    run = lat.simulate(**told, actual={"arrival": 1e-9}, slots=1.5e6)
     assert run.waste_ratio < 0.01 and run.estimated_collision_ratio is None
 
 
@@ -173,3 +176,23 @@ def test_in_the_link(cli):
     )
     assert found["delivered"] == 6000 and found["collision_ci"][0] < 0.1
     assert found["estimated_collision_ratio"] == pytest.approx(found["collision_ratio"], abs=0.02)
+
+
+def test_a_level_too_faint_for_a_protected_pu_becomes_the_noise():
+    node = lat.Controller(policy="adaptive")
+    powers = np.concatenate([pareto_bursts(50, -5, 0), np.full(100_000, 0.055)])
+    assert closed_loop(node, powers, 1, 1, 300)[0] > 0.8
+    assert node.estimate().noise_db == pytest.approx(10 * np.log10(1.055), abs=0.1)
+
+
+@pytest.mark.parametrize("residual", [1, 100])
+def test_long_strong_bursts_do_not_hide_short_weak_ones(residual):
+    """Under a residual of 100 the weak ones are heard only in pauses."""
+    rng, count = np.random.default_rng(2), 4000
+    weak = rng.random(count) < 0.7
+    lengths = np.ceil(rng.exponential(size=(count, 2)) * [300, 1]).astype(int)
+    lengths[:, 1] = np.ceil(rng.exponential(np.where(weak, 20, 150)))
+    levels = np.column_stack([np.zeros(count), np.where(weak, 0.3, 300)])
+    node = lat.Controller(policy="adaptive", rsi_db=10 * np.log10(residual) - 10)
+    collision, waste = closed_loop(node, np.repeat(levels, lengths.ravel()), 1, residual, 300)
+    assert collision < 0.1 * (1 + 4 / count**0.5) and waste < 0.25
