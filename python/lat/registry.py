@@ -14,8 +14,8 @@ POLICIES = {
     "optimal": "the pair of thresholds with the least waste",
     "belief": "a Bayesian filter on the PU's state",
     "lbt": "fixed-frame listen-before-talk",
-    "half_duplex": "the Bayesian filter on a radio that is deaf while it talks",
-    "adaptive": "learns the PU and the floors as it runs, and keeps an account of its collisions",
+    "half_duplex": "the Bayesian filter on a radio that cannot sense while it sends",
+    "adaptive": "learns the noise and the PU as it runs, and counts its own collisions",
 }
 """What each policy is. Its code is ``policies/NAME.py``."""
 

@@ -114,10 +114,10 @@ def after(change, slots):
 """
 
 
-def in_window(folder, script, monkeypatch):
+def in_window(folder, script, monkeypatch, name="dashboard"):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(folder))  # where Qt keeps the last window size
     screen = "xvfb-run", "-a", "-s", "-screen 0 1366x768x24"
-    code = f"{WINDOW}{script}\ntop.stop(); top.wait()"
+    code = f"{WINDOW.replace('dashboard', name)}{script}\ntop.stop(); top.wait()"
     return output_of(*screen, sys.executable, "-c", code, folder).splitlines()
 
 
@@ -140,6 +140,18 @@ def test_the_dashboard_fits_and_shows_exact_break_and_adaptive_recover(built, mo
     assert width <= 1366 and height <= 700 and hidden == 0
     assert float(adaptive) < 0.15 and float(exact) > 0.4
     assert settings == "30.0 0.1"
+
+
+def test_the_hopping_example_dodges_its_pus(built, monkeypatch):
+    script = """
+top.set_samp_rate(1e9); until(lambda: top.loop.measurement().slots > 2000)
+top.set_rsi_db(0); until(lambda: top.loop.measurement().slots < 2000)
+until(lambda: top.loop.measurement().slots > 3000); top.grab(); run = top.loop.measurement()
+print(run.clean_airtime, run.collision_ratio, run.hops)"""
+    clean, collisions, hops = map(
+        float, in_window(built, script, monkeypatch, "hopping")[0].split()
+    )
+    assert clean > 0.9 and collisions < 0.1 and hops > 5
 
 
 def test_the_released_dashboard_follows_its_sliders(released, monkeypatch):

@@ -71,9 +71,23 @@ def test_the_loop_resumes_after_a_lock_and_takes_new_settings():
     rig.graph.stop()
     rig.graph.wait()
     after = rig.meter.measurement()
-    assert (
-        after.hops <= before.hops + 1 and after.clean_airtime > 0.6 and after.collision_ratio < 0.3
-    )
+    assert after.hops <= before.hops + 1 and after.collision_ratio < 0.3
+    assert after.clean_airtime * after.slots > before.clean_airtime * before.slots + 100
+
+
+def test_adaptive_goes_on_when_the_residual_and_its_leak_are_raised():
+    graph, node = gr.top_block(), lat.loopback(channels=3, policy="adaptive", snr_db=0)
+    graph.connect(blocks.vector_source_c(qpsk(4099), True), node)
+    graph.connect((node, 2), blocks.null_sink(4 * records.WIDTH))
+    graph.start()
+    wait_for(lambda: node.measurement().slots > 2000)
+    node.update(rsi_db=20)
+    wait_for(lambda: node.measurement().slots < 2000)
+    wait_for(lambda: node.measurement().slots > 1500)
+    graph.stop()
+    graph.wait()
+    assert node.measurement().clean_airtime > 0.9
+    assert node.estimate().noise_db == pytest.approx(0, abs=0.3)
 
 
 def test_the_splitter_gives_each_channel_its_own_tone():

@@ -36,6 +36,8 @@ def _table(plan: Design) -> Table:
     rows += [[label, ours[name], paper.get(name)] for name, label in FIGURES.items()]
     rows += [["transmit power, dB", plan.scenario.tx_power_db, None]]
     rows += [["local optimal power, dB", None, paper["optimal_tx_power_db"]]]
+    if plan.scenario.channels > 1:  # for which nothing is predicted
+        return Table([row[:2] for row in rows if row[1] is not None], ["", plan.scenario.policy])
     return Table(rows, ["", f"{plan.scenario.policy}, true", "paper's formulas"])
 
 

@@ -44,6 +44,7 @@ def _plot_channels(path: PathLike, slots: np.ndarray, title: str) -> None:
                 named = {"label": label} if channel == 0 else {}
                 heights = height * (shares > 0)
                 _lane(axes, edges, channel - 0.4 * height, heights, color=colour, **named)
+        axes.set_ylim(-0.6, channels - 0.4)
         axes.set(xlabel="slot", ylabel="channel", xlim=(edges[0], edges[-1] + (len(edges) == 1)))
         axes.set_yticks(range(0, channels, -(-channels // 16)))
         axes.set_title(plain(title), loc="left")

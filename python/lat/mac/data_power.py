@@ -10,6 +10,7 @@ from ..units import to_db
 
 _FEWEST, _WINDOW = 4096, 2**16  # samples that are not zero
 _TOLERANCE_DB = 0.5
+_WEAKER_DB = 1.0  # before a warning: short OFDM packets, which are mostly preamble, are weaker
 
 
 @jit(reorder=True)
@@ -46,9 +47,10 @@ class DataPower:
         error_db = abs(to_db(power * self.scale**2))
         if self._settled and not whole and error_db < 6 * _TOLERANCE_DB:
             return
+        allowed_db = _TOLERANCE_DB if self._normalise or power > 1 else _WEAKER_DB
         if self._normalise and (error_db > _TOLERANCE_DB or not self._settled):
             self.scale, whole = 1 / math.sqrt(power), whole or self._settled
-        elif error_db > _TOLERANCE_DB and self._count >= _FEWEST and not self._warned:
+        elif error_db > allowed_db and self._count >= _FEWEST and not self._warned:
             self._warned = True
             warn(
                 f"the data has a mean power of {power:.3g}, not 1, so the node sends "

@@ -41,6 +41,14 @@ class SelfAudit:
             for name in ("totals", "trusted", "recent"):
                 self._learner[name] = 0
 
+    def shift_noise(self, change: float) -> None:
+        """Tell the learner that its noise floor moves by this power from now on."""
+        if self._learner is not None and change:
+            floors = self._learner["floors"]
+            floors["noise"] = max(floors["noise"] + change, 1e-3 * floors["noise"])
+            self._learner["energy"] += change  # of the slots that hindsight has yet to revisit
+            floors["information"] = 0
+
     def observe(self, measured: np.ndarray, out: np.ndarray) -> None:
         """Take in measured slots, and write the estimate so far into their records."""
         if self._onlooker:

@@ -2,11 +2,16 @@
 
 import dataclasses
 
+from .. import registry
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
 from ..theory.channel_plan import node_bank, sent_kurtosis
 from ..theory.channel_view import ChannelView, one_channel
 from ..theory.receiver import Receiver
+
+# A policy that learns holds its own estimate to the limit. The highest of several channels' true
+# ratios is more likely to lie over its estimate than one is, so each aims this much lower.
+_AIM = 0.95
 
 
 def channel_view(
@@ -17,6 +22,8 @@ def channel_view(
         receiver = calibration.receiver(scenario) if calibration else Receiver.ideal(scenario)
         return ChannelView(scenario, receiver)
     channel = one_channel(scenario, filter_bank)
+    if registry.learns(scenario.policy):
+        channel = channel.replace(max_collision=max(_AIM * channel.max_collision, 1e-6))
     if calibration is None:
         return ChannelView.of(channel, Receiver.ideal(channel))
     bank, share = node_bank(scenario.channels, scenario.slot_samples), 1 / scenario.channels
