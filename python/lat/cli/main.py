@@ -1,7 +1,7 @@
 """Parse the command line, run one subcommand, and turn its outcome into output and a status.
 
-A subcommand is a module here with ``add_arguments(parser)`` and ``run(args) -> Report``. Only
-the one that was asked for is imported, which keeps ``--help`` quick.
+A subcommand is a module here with ``add_arguments(parser)`` and ``run(args) -> Report``, and
+has an example in _help.py. Only the one that was asked for is imported, to keep ``--help`` quick.
 """
 
 import argparse
@@ -16,10 +16,12 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError, LatWarning, RunError, suggest
+from ._help import explain
 
 COMMANDS = {
     "design": "thresholds and predictions for a scenario",
@@ -34,7 +36,7 @@ COMMANDS = {
     "link": "carry OFDM packets or a file from SU1 to SU2",
     "bench": "measure speed against stock baselines",
     "examples": "copy the example flowgraphs and scenarios into a folder",
-    "doctor": "check the installation and print the mend",
+    "doctor": "check the installation, and say how to fix it",
     "install-grc": "make the blocks visible in GNU Radio Companion",
 }
 _C_LIBRARY = "ucrtbase" if sys.platform == "win32" else None  # None is the one already loaded
@@ -55,7 +57,9 @@ def _overview() -> str:
     return (
         "usage: gr-lat COMMAND [OPTIONS]\n\n"
         f"Listen-and-Talk full-duplex cognitive radio.\n\ncommands:\n{rows}\n\n"
-        "'gr-lat COMMAND --help' lists a command's options; 'gr-lat --version' gives the version."
+        "example:\n  gr-lat simulate --plot timeline.png\n\n"
+        "'gr-lat COMMAND --help' gives a command's options and examples.\n"
+        "'gr-lat --version' gives the version."
     )
 
 
@@ -73,6 +77,20 @@ def _own_stdout(strictly: bool) -> Iterator[None]:
             os.dup2(real.fileno(), 1)
 
 
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f".{name.replace('-', '_')}", __package__)
+
+
+def parser_for(name: str) -> argparse.ArgumentParser:
+    """The parser of one command, with all of its help."""
+    command = _module(name)
+    parser = _Parser(prog=f"gr-lat {name}", description=command.__doc__)
+    command.add_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+    explain(parser, name)
+    return parser
+
+
 def _dispatch(words: Sequence[str]) -> int:
     if not words or words[0] in ("-h", "--help", "help"):
         print(_overview())
@@ -83,13 +101,9 @@ def _dispatch(words: Sequence[str]) -> int:
     name = words[0]
     if name not in COMMANDS:
         raise InputError(f"{name!r} is not a command; {suggest(name, COMMANDS)}")
-    command = importlib.import_module(f".{name.replace('-', '_')}", __package__)
-    parser = _Parser(prog=f"gr-lat {name}", description=command.__doc__)
-    command.add_arguments(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
-    args = parser.parse_args(words[1:])
+    args = parser_for(name).parse_args(words[1:])
     with _own_stdout(args.json):
-        report = command.run(args)
+        report = _module(name).run(args)
     report.show(as_json=args.json)
     if report.failure:
         raise RunError(report.failure)
