@@ -21,13 +21,20 @@ from ..learning.audit import LEARNT
 from ..radio.addresses import TELEMETRY_FORMAT, TELEMETRY_PORT, TELEMETRY_VERSION, endpoint
 from ._output import Report, Table, cell, render, stop_on_signals
 
+_RATE = "slots_per_second"
+# These come first, and keep their rows while they are unknown.
+_HEADLINE = {
+    _RATE: "rate (slots/s)",
+    "estimated_collision_ratio": "estimated collision ratio",
+    "max_collision": "collision limit",
+}
 _SHOWN = (
-    *("slots", "policy", "max_collision", "estimated_collision_ratio", "collision_ratio"),
-    *("waste_ratio", "energy", "threshold"),
-    *("noise", "transmit", "mute", "tx_level_db", "transmitted_slots", "late_slots", "overflows"),
+    *("collision_ratio", "waste_ratio", "policy", "slots", "energy", "threshold", "noise"),
+    *("transmit", "mute", "tx_level_db", "transmitted_slots", "late_slots", "overflows"),
     *("stalls", "device_errors"),
 )
-_CHARTED = {"busy_share": "band busy", "transmitting_share": "node talks"}
+_LABELS = {"collision_ratio": "true collision ratio", "waste_ratio": "true waste ratio"}
+_CHARTED = {"busy_share": "band busy", "transmitting_share": "transmitting"}
 _BARS = "_▁▂▃▄▅▆▇█"
 
 
@@ -63,6 +70,15 @@ def _messages(
             end = min(end, last + seconds) if message.get("running") else 0
 
 
+def _slot_rate(first: dict[str, Any], last: dict[str, Any]) -> float | None:
+    """Slots per second between two messages, by the node's clock; None if they do not tell."""
+    try:
+        slots, seconds = (float(last[key] - first[key]) for key in ("slots", "time"))
+    except (KeyError, TypeError, OverflowError):
+        return None
+    return slots / seconds if slots >= 0 and seconds > 0 else None
+
+
 def _chart(shares: Iterable[Any]) -> str:
     known = (x if isinstance(x, int | float) and 0 <= x <= 1 else None for x in shares)
     return "".join(" " if share is None else _BARS[math.ceil(share * 8)] for share in known)
@@ -70,7 +86,12 @@ def _chart(shares: Iterable[Any]) -> str:
 
 def _rows(message: dict[str, Any]) -> list[list[Any]]:
     """Text from the network is shown without its control characters."""
-    values = {name: cell(message[name]) for name in _SHOWN if message.get(name) is not None}
+    values = {label: cell(message.get(name)) for name, label in _HEADLINE.items()}
+    values |= {
+        _LABELS.get(name, name): cell(message[name])
+        for name in _SHOWN
+        if message.get(name) is not None
+    }
     learnt = message["learnt"] if isinstance(message.get("learnt"), dict) else {}
     values |= {
         f"learnt {name}": cell(learnt[name]) for name in LEARNT if learnt.get(name) is not None
@@ -91,11 +112,12 @@ def run(args: argparse.Namespace) -> Report:
     with stop_on_signals() as stop, live or contextlib.nullcontext():
         for count, message in enumerate(_messages(address, timeout, seconds, stop)):
             recent.append(message)
+            message[_RATE] = _slot_rate(recent[0], message)
             if live:
                 charts = [[v, _chart(m.get(k) for m in recent)] for k, v in _CHARTED.items()]
                 live.update(
                     Text(render(Table(_rows(message) + charts, [address, ""]))), refresh=True
                 )
-            elif not args.json and count % 10 == 0:
+            elif not args.json and count % 10 == 1:  # a rate takes two messages
                 print(", ".join(" ".join(row) for row in _rows(message)), flush=True)
     return Report(recent[-1], [Table(_rows(recent[-1]))]) if recent else Report({})
