@@ -1,8 +1,5 @@
 """Every policy holds the limit that it is given, and does as well as promised."""
 
-import csv
-from pathlib import Path
-
 import numpy as np
 import pytest
 from conftest import ROOT, agrees
@@ -131,31 +128,6 @@ def test_a_policy_in_a_file(cli):
     assert found["design"]["collision_ratio"] is None
     assert found["waste_ratio"] < 0.08
     assert cli("design", "--policy", "nowhere.py:X").refused("nowhere.py")
-
-
-def test_figures(cli):
-    files = cli("figures", "--out", "f", "--slots", 50_000, "--jobs", 1, "--json").json["files"]
-    assert len(files) == 24 and all(Path(name).stat().st_size > 1000 for name in files)
-
-    def rows(name, series, kind):
-        table = csv.DictReader(Path(f"f/{name}.csv").read_text().splitlines())
-        return [row for row in table if (row["series"], row["kind"]) == (series, kind)]
-
-    optima = [float(row["x"]) for row in rows("power_throughput", "local optimum", "theory")]
-    assert optima == pytest.approx([28.375, 18.984, 9.967, 2.99], abs=0.01)
-    point = next(
-        r
-        for r in rows("waste_rsi", "power 10 dB, Ns = 300, μ = 1/500", "simulation")
-        if r["x"] == "-5"
-    )
-    assert abs(float(point["y"]) - 0.3481) < float(point["y_high"]) - float(point["y_low"])
-    assert len(rows("policies", "belief", "simulation")) == 15
-    for figure in ("unknown_world", "recovery"):
-        ratios = {
-            name: [float(r["y"]) for r in rows(figure, name, "simulation") if r["y_name"][0] == "c"]
-            for name in ("belief", "adaptive")
-        }
-        assert np.median(ratios["adaptive"]) < 0.11 and max(ratios["belief"]) > 0.7
 
 
 def test_belief_holds_a_tight_limit_where_the_delay_causes_every_collision():

@@ -1,23 +1,29 @@
-"""The paper's five figures, with its parameters."""
+"""The paper's five figures, with its parameters: its formulas, the exact model and simulation."""
 
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
-from ...plotting import COLOURS, GREY
+from ...plotting import BLUE, GREEN, GREY, MARKERS, PURPLE, RED
 from ...scenario import Scenario
 from ...theory import paper
 from ...theory.chain import Chain
+from ...theory.limits import Prediction
 from ...theory.receiver import Receiver
 from ...units import to_db
-from .panels import Panel, Sample, Series
+from .panels import Chart, Line, Note, Panel, Run, Sample, Series, Source
+from .wording import COLLISION, POWER, RSI, WASTE
 
 _PAPER = Scenario(policy="paper")
+_SHALLOW_CHI2 = 0.9  # the paper's example of a curve without an optimum
+_COLOURS = (BLUE, RED, GREEN, PURPLE)
+_ONE_POINT = {"color": "black", "ls": "", "zorder": 5}
 
 
-def _curve(xs: Iterable[float], function: Callable[[float], float]) -> list[tuple[float, float]]:
+def _curve(xs: Iterable[float], function: Callable[[float], float]) -> Line:
     return [(float(x), function(float(x))) for x in xs]
 
 
@@ -26,116 +32,260 @@ def _at_pm(scenario: Scenario, pm: float) -> Scenario:
     return scenario.replace(max_collision=pm + scenario.departure / 2)
 
 
-def _exact_model(cases: list[tuple[Scenario, Any]], y: str | None) -> Series:
-    """Where the paper's thresholds for these miss probabilities truly lie, with Pc along x."""
-    line = []
-    for scenario, misses in cases:
-        chain = Chain(scenario, Receiver.ideal(scenario))
-        for pm in misses:
-            true = chain.predict(*paper.thresholds(scenario, pm))
-            line.append((true.collision_ratio, vars(true)[y] if y else float(pm)))
-        line.append((math.nan, math.nan))
-    return Series("exact model", line, [], {"color": "black", "lw": 0.5, "zorder": 1})
+def _at_chi2(chi2: float) -> Scenario:
+    return _PAPER.replace(rsi_db=to_db(chi2))
 
 
-def _miss_probability() -> list[Panel]:
-    base, series = _PAPER.replace(snr_db=-10, rsi_db=-5, slot_samples=200), []
-    cases = []
-    for colour, idle in zip(COLOURS, (100, 500, 2000), strict=False):
-        one, limits = (
-            base.replace(arrival=1 / idle, departure=6 / idle),
-            np.linspace(0.002, 0.3, 100),
-        )
-        found = [(float(pc), paper.solve_pm(one.replace(max_collision=pc))) for pc in limits]
-        solved = [(pc, pm) for pc, pm in found if pm is not None]
-        rough = [(pc, pc - one.departure / 2) for pc in (one.departure / 2, 0.3)]
+def _exactly(scenario: Scenario, misses: Iterable[float] | None = None) -> list[Prediction]:
+    """What the exact model says of the paper's thresholds, for each miss probability or its own."""
+    chain = Chain(scenario, Receiver.ideal(scenario))
+    misses = [paper.approximate_pm(scenario)] if misses is None else misses
+    return [chain.predict(*paper.thresholds(scenario, pm)) for pm in misses]
+
+
+def _three_ways(
+    name: str, legend: str | None, look: int, formula: Line, model: Line, points: list[Sample]
+) -> list[Series]:
+    """One case by the paper's formulas, by the exact model and by simulation."""
+    colour = {"color": _COLOURS[look]}
+    marker = colour | {"marker": MARKERS[look], "ls": ""}
+    return [
+        Series(name, Source.FORMULA, formula, style=colour, case=name),
+        Series("exact model", Source.MODEL, model, style=colour, case=name),
+        Series(name, Source.SIMULATION, [], points, marker, legend, name),
+    ]
+
+
+def miss_probability(_run: Run) -> Chart:
+    """The miss probability that a collision ratio allows, for three speeds of the PU."""
+    base, panels = _PAPER.replace(snr_db=-10, rsi_db=-5, slot_samples=200), []
+    grid = np.linspace(0.002, 0.3, 100).tolist()
+    for idle in (100, 500, 2000):
+        one, name = base.replace(arrival=1 / idle, departure=6 / idle), f"μ = 1/{idle}"
+        found = [(pc, paper.solve_pm(one.replace(max_collision=pc))) for pc in grid]
+        formula = [(pc, pm) for pc, pm in found if pm is not None]
+        model = [(x.collision_ratio, pm) for x, pm in zip(_exactly(one, grid), grid, strict=True)]
         points = [Sample(_at_pm(one, pm), "collision_ratio", pm) for pm in (0.02, 0.08, 0.14, 0.2)]
-        series.append(Series(f"μ = 1/{idle}", solved, points, {"color": colour}))
-        series.append(Series(f"μ = 1/{idle}, Pc − ν/2", rough, [], {"color": colour, "ls": ":"}))
-        cases.append((one, limits))
-    series.append(_exact_model(cases, None))
-    labels = {"xlabel": "collision ratio Pc", "ylabel": "miss probability Pm"}
-    title = "γs = −10 dB, γi = 5 dB, Ns = 200, r = 6"
-    return [Panel("collision_ratio", "pm", series, labels | {"title": title, "xlim": (0, 0.3)})]
+        rough = Series(
+            f"{name}, Pc − ν/2",
+            Source.FORMULA,
+            [(pc, pc - one.departure / 2) for pc in (one.departure / 2, 0.3)],
+            style={"color": "black", "ls": ":"},
+            legend=r"paper's approximation $P_m = P_c - \nu/2$",
+            case=name,
+        )
+        options = {"xlabel": COLLISION, "ylabel": "miss probability $P_m$"}
+        options |= {"title": rf"$\mu = 1/{idle}$, $\nu = 6/{idle}$"}
+        series = [*_three_ways(name, None, 0, formula, model, points), rough]
+        limits = {"xlim": (0, 0.3), "ylim": (0, 0.3)}
+        panels.append(Panel("collision_ratio", "pm", series, limits | options))
+    remark = (
+        "All curves use the paper's thresholds for the miss probability $P_m$. The simulation "
+        "tests the exact model. For a fast PU the paper's formulas overstate $P_c$, since they "
+        "count the slot in which it arrives as a whole collision and then add half a slot."
+    )
+    return Chart("Miss probability against collision ratio", panels, remark, columns=3)
 
 
-def _power_throughput() -> list[Panel]:
-    powers, series, optima = np.linspace(-10, 50, 181), [], []
+def _paper_throughput(scenario: Scenario, power_db: float) -> float:
+    return paper.closed_form(scenario.replace(tx_power_db=power_db)).throughput
 
-    def curve(base: Scenario) -> list[tuple[float, float]]:
-        return _curve(powers, lambda p: paper.closed_form(base.replace(tx_power_db=p)).throughput)
 
-    for colour, chi2 in zip(COLOURS, (0.001, 0.01, 0.1, 0.9), strict=False):
-        base = _PAPER.replace(rsi_db=to_db(chi2))
-        points = [Sample(base.replace(tx_power_db=p), p, "throughput") for p in range(-10, 51, 5)]
-        series.append(Series(f"χ² = {chi2:g}", curve(base), points, {"color": colour}))
-        if (best := paper.optimal_tx_power_db(base)) is not None:
-            optima.append((best, paper.closed_form(base.replace(tx_power_db=best)).throughput))
+def _throughputs(chi2: float, look: int, powers: np.ndarray, simulated: Any) -> list[Series]:
+    """The throughput against the power, and its local optimum by the paper's formulas."""
+    base = _at_chi2(chi2)
+
+    def exact(power_db: float) -> float:
+        one = base.replace(tx_power_db=power_db)
+        return one.link_rate * (1 - _exactly(one)[0].waste_ratio)
+
+    return _three_ways(
+        f"χ² = {chi2:g}",
+        rf"$\chi^2 = {chi2:g}$",
+        look,
+        _curve(powers, lambda p: _paper_throughput(base, p)),
+        _curve(powers[::2], exact),
+        [Sample(base.replace(tx_power_db=p), p, "throughput") for p in simulated],
+    )
+
+
+def _optimum(chi2: float) -> list[Series]:
+    """A star at the local optimum, if there is one. It is open if the paper's test misses it."""
+    base = _at_chi2(chi2)
+    if (best := paper.optimal_tx_power_db(base)) is None:
+        return []
+    loss, gain = paper.existence_test(base)
+    style = _ONE_POINT | {"marker": "*", "ms": 9, "mfc": "black" if loss > gain else "white"}
+    legend = "local optimum" if loss > gain else "optimum that the paper's test misses"
+    line = [(best, _paper_throughput(base, best))]
+    return [Series("local optimum", Source.FORMULA, line, [], style, legend, f"χ² = {chi2:g}")]
+
+
+def _test_fails_from() -> float:
+    """The χ² from which the paper's test finds no local optimum."""
+    return brentq(lambda chi2: np.subtract(*paper.existence_test(_at_chi2(chi2))), 0.5, 1)
+
+
+def _optimum_lasts_to() -> float:
+    """The χ² up to which the paper's throughput has a local optimum."""
+
+    def exists(chi2: float) -> float:
+        return -1 if paper.optimal_tx_power_db(_at_chi2(chi2)) is None else 1
+
+    return brentq(exists, 0.5, 1, xtol=1e-5)
+
+
+def power_throughput(_run: Run) -> Chart:
+    """The throughput against the transmit power, and a close look at the shallowest optimum."""
+    powers, series = np.linspace(-10, 50, 181), []
+    cases = (0.001, 0.01, 0.1, _SHALLOW_CHI2)
+    for look, chi2 in enumerate(cases):
+        series += _throughputs(chi2, look, powers, range(-10, 51, 5))
+    ideal = _curve(powers, lambda p: _paper_throughput(_PAPER.replace(rsi_db=-math.inf), p))
     half = _curve(powers, lambda p: _PAPER.replace(tx_power_db=p).link_rate / 2)
-    star = {"color": "black", "ls": "", "marker": "*", "ms": 9, "zorder": 5}
-    series += [
-        Series(
-            "no self-interference", curve(_PAPER.replace(rsi_db=-math.inf)), [], {"color": GREY}
+    for name, line, dashes in (
+        ("no self-interference", ideal, "-."),
+        ("half the link rate", half, ":"),
+    ):
+        series.append(Series(name, Source.FORMULA, line, [], {"color": GREY, "ls": dashes}, name))
+    series += [star for chi2 in cases for star in _optimum(chi2)]
+    close = _throughputs(_SHALLOW_CHI2, len(cases) - 1, np.linspace(0, 8, 65), range(9))
+    close += _optimum(_SHALLOW_CHI2)
+    for one in close:
+        one.name += ", enlarged"
+    labels = {"xlabel": POWER, "ylabel": "throughput $C$ (bit/s/Hz)"}
+    enlarged = {"title": rf"$\chi^2 = {_SHALLOW_CHI2:g}$, enlarged"}
+    panels = [
+        Panel("tx_power_db", "throughput", series, labels | {"title": "all powers"}),
+        Panel("tx_power_db", "throughput", close, labels | enlarged),
+    ]
+    remark = (
+        "The paper's thresholds. Stars mark the local maxima of the paper's throughput formula. "
+        rf"The paper's existence test finds none above $\chi^2 = {_test_fails_from():.3f}$, but "
+        "it looks at one power only, so it is sufficient and not necessary: the formula keeps a "
+        rf"shallow maximum up to $\chi^2 = {_optimum_lasts_to():.3f}$ (see `optimum_existence`). "
+        "In the exact model, the curve of (b) is all but flat there."
+    )
+    return Chart("Throughput against transmit power", panels, remark)
+
+
+def optimum_existence(_run: Run) -> Chart:
+    """The paper's test for a local optimum, and how it misses one."""
+    grid, powers = np.linspace(0.5, 1, 26).tolist(), np.linspace(2, 6, 201)
+    critical, last, shallow = _test_fails_from(), _optimum_lasts_to(), _at_chi2(_SHALLOW_CHI2)
+
+    def terms(names: tuple[str, str], xs: list[float], values: Any) -> list[Series]:
+        looks = ({"color": RED, "ls": "-"}, {"color": BLUE, "ls": "-."})
+        legends = ("$L$: throughput lost to more false alarms", "$G$: gained from a higher rate")
+        return [
+            Series(name, Source.FORMULA, list(zip(xs, ys.tolist(), strict=True)), [], look, legend)
+            for name, ys, look, legend in zip(names, values, looks, legends, strict=True)
+        ]
+
+    # The CSV file keeps the names that it was released with, after the paper's equation.
+    tested = np.array([paper.existence_test(_at_chi2(chi2)) for chi2 in grid]).T
+    test = terms(("left side, at its peak", "right side, at that power"), grid, tested)
+    crossing = (critical, paper.existence_test(_at_chi2(critical))[0])
+    name, dot = f"the paper's test fails from χ² = {critical:.3f}", _ONE_POINT | {"marker": "o"}
+    test.append(Series(name, Source.FORMULA, [crossing], [], dot, "end of the paper's test"))
+
+    loss, gain = paper.optimum_condition(shallow, powers, simplified=True)
+    falling, peak = powers[loss > gain], int(np.argmax(loss))
+    panels = [
+        Panel(
+            "chi2",
+            "side",
+            test,
+            {
+                "title": "the paper's test: at the power where $L$ peaks",
+                "xlabel": r"self-interference factor $\chi^2$",
+                "ylabel": "$L$ and $G$",
+            },
+            [
+                Note(rf"test fails from $\chi^2 = {critical:.3f}$", (0.05, 0.12), crossing),
+                Note(f"an optimum lasts to ${last:.3f}$", (0.3, 0.9), (last, 0.85 * tested.max())),
+            ],
+            (critical, last),
         ),
-        Series("half the link rate", half, [], {"color": GREY, "ls": ":"}),
-        Series("local optimum", optima, [], star),
+        Panel(
+            "tx_power_db",
+            "term",
+            terms(("loss", "gain"), powers.tolist(), (loss, gain)),
+            {"title": rf"all powers, at $\chi^2 = {_SHALLOW_CHI2:g}$", "xlabel": POWER}
+            | {"ylabel": "$L$ and $G$"},
+            [
+                Note("tested here:\n$L < G$", (0.6, 0.2), (powers[peak], loss[peak])),
+                Note(
+                    "$L > G$ in the shaded range:\nthe throughput falls",
+                    (0.02, 0.85),
+                    (falling.mean(), loss[loss > gain].mean()),
+                ),
+            ],
+            (falling[0], falling[-1]),
+        ),
     ]
-    labels = {"xlabel": "transmit power over the noise, dB", "ylabel": "throughput, bit/s/Hz"}
-    return [Panel("tx_power_db", "throughput", series, labels)]
+    remark = (
+        r"All curves are the paper's formulas. For small $\mu$, the slope $dC/d\sigma_s^2$ of the "
+        "throughput has the sign of $G - L$, with "
+        r"$L = e^{-\rho^2/2}(1 + \gamma_t)\ln(1 + \gamma_t)/(1 + \gamma_i)^2$ and "
+        r"$G = \sqrt{2\pi}\,\sigma_t^2(1 - P_f^0 + P_f^1)/\Xi$ in the paper's notation. A local "
+        "optimum exists if $L > G$ at any power. The paper compares the two only where $L$ peaks, "
+        "and so misses the optima in the shaded range of (a). One of them is the open star in "
+        "`power_throughput`."
+    )
+    varied = [_PAPER, shallow.replace(tx_power_db=0)]
+    return Chart("When the throughput has a local optimum", panels, remark, scenarios=varied)
 
 
-def _optimum_existence() -> list[Panel]:
-    grid = np.linspace(0.5, 1, 26)
-    sides = np.array([paper.existence_test(_PAPER.replace(rsi_db=to_db(chi2))) for chi2 in grid])
-    critical = float(np.interp(0, sides[:, 1] - sides[:, 0], grid))
-    crossing = [(critical, float(np.interp(critical, grid, sides[:, 0])))]
-    left, right = (list(zip(grid.tolist(), side.tolist(), strict=True)) for side in sides.T)
-    dot = {"color": "black", "ls": "", "marker": "o"}
-    series = [
-        Series("left side, at its peak", left),
-        Series("right side, at that power", right, [], {"ls": "-."}),
-        Series(f"the paper's test fails from χ² = {critical:.3f}", crossing, [], dot),
-    ]
-    labels = {"xlabel": "self-interference factor χ²", "ylabel": "sides of dC/dσs² = 0"}
-    return [Panel("chi2", "side", series, labels)]
-
-
-def _roc() -> list[Panel]:
-    series, cases, grid = [], [], np.geomspace(1e-6, 0.9, 200)
-    for colour, idle in zip(COLOURS, (500, 100), strict=False):
-        for rsi_db, dashes in ((-10, "-"), (-20, "--")):
-            base = _PAPER.replace(snr_db=-8, arrival=1 / idle, departure=6 / idle, rsi_db=rsi_db)
+def roc(_run: Run) -> Chart:
+    """The waste ratio against the collision ratio, as the thresholds move."""
+    panels, grid = [], np.geomspace(1e-6, 0.9, 200).tolist()
+    for idle in (500, 100):
+        series = []
+        for look, chi2 in enumerate((0.1, 0.01)):
+            base = _at_chi2(chi2).replace(snr_db=-8, arrival=1 / idle, departure=6 / idle)
             forms = [paper.closed_form(base, pm) for pm in grid]
-            line = [(form.collision_ratio, form.waste_ratio) for form in forms]
             misses = (0.005, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7)
-            points = [Sample(_at_pm(base, pm), "collision_ratio", "waste_ratio") for pm in misses]
-            label = f"μ = 1/{idle}, χ² = {10 ** (rsi_db / 10):g}"
-            series.append(Series(label, line, points, {"color": colour, "ls": dashes}))
-            cases.append((base, grid))
-    series.append(_exact_model(cases, "waste_ratio"))
-    labels = {"xlabel": "collision ratio Pc", "ylabel": "waste ratio Pw", "title": "γs = −8 dB"}
-    return [Panel("collision_ratio", "waste_ratio", series, labels | {"xlim": (0, 0.8)})]
+            series += _three_ways(
+                f"μ = 1/{idle}, χ² = {chi2:g}",
+                rf"$\chi^2 = {chi2:g}$",
+                look,
+                [(form.collision_ratio, form.waste_ratio) for form in forms],
+                [(true.collision_ratio, true.waste_ratio) for true in _exactly(base, grid)],
+                [Sample(_at_pm(base, pm), "collision_ratio", "waste_ratio") for pm in misses],
+            )
+        options = {"xlabel": COLLISION, "ylabel": WASTE, "xlim": (0, 0.8), "ylim": (0, 0.8)}
+        title = {"title": rf"$\mu = 1/{idle}$, $\nu = 6/{idle}$"}
+        panels.append(Panel("collision_ratio", "waste_ratio", series, options | title))
+    remark = (
+        "The paper's thresholds, as their miss probability varies. The simulation tests the exact "
+        r"model. The paper's formulas overstate $P_c$ by less than $\nu$: they count the slot "
+        "in which the PU arrives as a whole collision and then add half a slot."
+    )
+    return Chart("Receiver operating characteristic: waste against collisions", panels, remark)
 
 
-def _waste_rsi() -> list[Panel]:
-    series = []
-    for colour, power in zip(COLOURS, (10, 20), strict=False):
-        for samples, idle, dashes in ((300, 500, "-"), (500, 300, "--")):
+def waste_rsi(_run: Run) -> Chart:
+    """The waste ratio against the residual self-interference."""
+    panels, grid = [], np.linspace(-40, 10, 151).tolist()
+    for samples, idle in ((300, 500), (500, 300)):
+        series = []
+        for look, power in enumerate((10, 20)):
             traffic = {"arrival": 1 / idle, "departure": 6 / idle}
             base = _PAPER.replace(tx_power_db=power, slot_samples=samples, **traffic)
-            grid = np.linspace(-40, 10, 151)
-            line = [(float(x), paper.closed_form(base.replace(rsi_db=x)).waste_ratio) for x in grid]
-            points = [Sample(base.replace(rsi_db=x), x, "waste_ratio") for x in range(-40, 11, 5)]
-            label = f"power {power} dB, Ns = {samples}, μ = 1/{idle}"
-            series.append(Series(label, line, points, {"color": colour, "ls": dashes}))
-    labels = {"xlabel": "self-interference factor χ², dB", "ylabel": "waste ratio Pw"}
-    return [Panel("rsi_db", "waste_ratio", series, labels | {"ylim": (-0.01, 0.68)})]
-
-
-PAPER_CHARTS: dict[str, Callable[[], list[Panel]]] = {
-    "miss_probability": _miss_probability,
-    "power_throughput": _power_throughput,
-    "optimum_existence": _optimum_existence,
-    "roc": _roc,
-    "waste_rsi": _waste_rsi,
-}
+            series += _three_ways(
+                f"power {power} dB, Ns = {samples}, μ = 1/{idle}",
+                rf"transmit power $\sigma_s^2 = {power}$ dB",
+                look,
+                [(x, paper.closed_form(base.replace(rsi_db=x)).waste_ratio) for x in grid],
+                [(x, _exactly(base.replace(rsi_db=x))[0].waste_ratio) for x in grid[::3]],
+                [Sample(base.replace(rsi_db=x), x, "waste_ratio") for x in range(-40, 11, 5)],
+            )
+        options = {"xlabel": RSI, "ylabel": WASTE, "ylim": (-0.02, 0.52)}
+        title = {"title": rf"$N_s = {samples}$, $\mu = 1/{idle}$, $\nu = 6/{idle}$"}
+        panels.append(Panel("rsi_db", "waste_ratio", series, options | title))
+    remark = (
+        "The paper's thresholds. Under strong self-interference most slots in which the node "
+        "transmits raise a false alarm, so it uses about every other slot of the idle time."
+    )
+    return Chart("Waste against residual self-interference", panels, remark)

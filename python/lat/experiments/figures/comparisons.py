@@ -1,68 +1,120 @@
 """The figures that compare the policies: in the designed world, in others, and across a change."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ... import records, registry
 from ...planning.designing import design_node, node_settings
-from ...plotting import COLOURS
+from ...plotting import COLOURS, MARKERS
 from ...scenario import Scenario
 from ...simulation.slot_engine import CHUNK_SLOTS, SlotLoop
+from ...theory import paper
 from ...theory.receiver import Receiver
-from .panels import Panel, Sample, Series
+from .panels import Chart, Panel, Run, Sample, Series, Source
+from .wording import COLLISION, RSI, WASTE, number
 
-_DASHES = (":", "--", "-.", (0, (5, 1)), (0, (1, 3)), (0, (3, 1, 1, 1, 1, 1)))
+_DASHES = (":", "--", "-.", (0, (6, 1)), (0, (1, 2.5)), (0, (3, 1, 1, 1, 1, 1)))
 _CHUNKS_BEFORE, _CHUNKS_AFTER = 16, 24
+_WHO_IS_WHO = (
+    "Policies: `paper` has the published thresholds, `exact` the same rule solved on the exact "
+    "model, and `optimal` the best pair of thresholds; `belief` is a Bayesian filter; `lbt` and "
+    "`half_duplex` are half-duplex baselines; `adaptive` learns the PU as it runs."
+)
 
 
 def _style(policy: str) -> dict[str, Any]:
+    """Each policy has a colour, dashes and a marker of its own, the same in every figure."""
     if registry.learns(policy):
-        return {"color": "black", "lw": 2}
+        return {"color": "black", "ls": "-", "lw": 1.6, "marker": "o", "mfc": "black", "zorder": 4}
     place = list(registry.POLICIES).index(policy)
-    return {"color": COLOURS[place % len(COLOURS)], "ls": _DASHES[place % len(_DASHES)]}
+    looks: dict[str, Sequence[Any]] = {"color": COLOURS, "ls": _DASHES, "marker": MARKERS}
+    size = {"ms": 6.5} if policy == "paper" else {}  # so that it shows around that of exact
+    return {key: values[place % len(values)] for key, values in looks.items()} | size
 
 
-def _limit(xs: Any) -> Series:
-    style = {"color": "0.8", "lw": 4, "zorder": 0}
-    return Series("the limit", [(min(xs), 0.1), (max(xs), 0.1)], [], style)
+def _limit(xs: Sequence[float]) -> Series:
+    line = [(x, Scenario.max_collision) for x in (min(xs), max(xs))]
+    return Series("the limit", Source.LIMIT, line)
 
 
-def policies() -> list[Panel]:
+def collision_limit(_run: Run) -> Chart:
+    """The paper's thresholds and those of exact, where the paper's assumptions fail."""
+    changes: dict[str, tuple[tuple[Any, ...], str]] = {
+        "fading": (
+            ("sample", "slot", "burst"),
+            "how long the PU's gain holds (at $d = 1$)",
+        ),
+        "delay_slots": ((1, 4, 8, 16), "loop delay $d$ in slots (gain drawn per sample)"),
+    }
+    bars = {
+        "paper": ("the paper's thresholds", {"shift": -0.2, "hatch": "////", "color": COLOURS[1]}),
+        "exact": ("the policy exact", {"shift": 0.2, "color": COLOURS[0]}),
+    }
+    panels = []
+    for name, label in (("collision_ratio", COLLISION), ("waste_ratio", WASTE)):
+        for key, (values, along) in changes.items():
+            series, ends = [], (-0.5, len(values) - 0.5)
+            for policy, (legend, look) in bars.items():
+                cases = [Scenario(policy=policy).replace(**{key: value}) for value in values]
+                points = [Sample(case, place, name) for place, case in enumerate(cases)]
+                style = look | {"width": 0.38, "marker": "o"}
+                case = f"{key} = {', '.join(map(str, values))}"
+                series.append(Series(policy, Source.MODEL, None, points, style, legend, case))
+            claimed = getattr(paper.closed_form(Scenario()), name)
+            line, dashes = [(x, claimed) for x in ends], {"color": "black"}
+            series.append(Series("paper's formulas", Source.FORMULA, line, style=dashes))
+            if name == "collision_ratio":
+                series.append(_limit(ends))
+            options = {"xlabel": along, "ylabel": label, "xlim": ends}
+            options |= {"ylim": (0, 0.56)}
+            options |= {"xticks": range(len(values)), "xticklabels": list(map(str, values))}
+            panels.append(Panel(f"{key}_index", name, series, options))
+    remark = (
+        "Bars and their numbers are the exact model. The paper assumes a new Rayleigh gain for "
+        "every sample and $d = 1$, as in the first pair of bars, so its formulas give one value "
+        "throughout. The policy `exact` is designed for the true fading and delay: it holds the "
+        "limit (a, b), and pays for that in idle time left unused (c, d)."
+    )
+    return Chart(
+        "The paper's thresholds exceed the limit under slow fading or delay", panels, remark
+    )
+
+
+def policies(_run: Run) -> Chart:
     """Each policy in the world that it was designed for, as the self-interference grows."""
     shown: dict[str, dict[str, Any]] = {
-        "waste_ratio": {"ylabel": "waste ratio Pw", "yscale": "log"},
-        "collision_ratio": {"ylabel": "collision ratio Pc (limit 0.1)", "ylim": (0, 0.12)},
-        "mean_vacate_slots": {"ylabel": "mean time to vacate, slots", "ylim": (0, 10)},
+        "waste_ratio": {"ylabel": WASTE, "yscale": "log"},
+        "collision_ratio": {"ylabel": COLLISION, "ylim": (0, 0.12)},
+        "mean_vacate_slots": {"ylabel": "mean time to vacate (slots)", "ylim": (0, 10)},
     }
+    levels, panels = (-20, -10, -5, 0, 10), []
+    for name, options in shown.items():
+        series = [_limit(levels)] if name == "collision_ratio" else []
+        for policy in registry.POLICIES:
+            points = [Sample(Scenario(policy=policy, rsi_db=x), x, name) for x in levels]
+            source = Source.SIMULATION if registry.learns(policy) else Source.DESIGN
+            series.append(Series(policy, source, None, points, _style(policy), policy))
+        panels.append(Panel("rsi_db", name, series, {"xlabel": RSI} | options))
+    remark = (
+        "Markers are simulated. Lines join the designs' predictions, which come from the exact "
+        "model, or for `belief` and `half_duplex` from a separate tuning run. `adaptive` predicts "
+        f"nothing, so its line joins its markers. (c) has no error bars. {_WHO_IS_WHO}"
+    )
+    return Chart("The policies, each designed for the true PU", panels, remark, columns=3)
 
-    def series(name: str, policy: str) -> Series:
-        points = [Sample(Scenario(policy=policy, rsi_db=x), x, name) for x in (-20, -10, -5, 0, 10)]
-        kind = "simulation" if registry.learns(policy) else "theory"
-        return Series(policy, None, points, _style(policy), kind)
 
-    along = {"xlabel": "self-interference factor χ², dB"}
-    return [
-        Panel(
-            "rsi_db", name, [series(name, policy) for policy in registry.POLICIES], along | options
-        )
-        for name, options in shown.items()
-    ]
-
-
-def unknown_world() -> list[Panel]:
+def unknown_world(_run: Run) -> Chart:
     """Each policy, designed for the defaults and χ² = 0 dB, as the world departs from them."""
-    worlds: dict[str, tuple[tuple[float, ...], dict[str, Any]]] = {
-        "snr_db": ((-10, -8, -6.5, -5, -2), {"xlabel": "the PU's SNR, dB (designed: −5)"}),
-        "noise_db": ((-1, -0.5, 0, 0.5, 1), {"xlabel": "the noise, dB (designed: 0)"}),
-        "departure": (
-            (0.003, 0.006, 0.012, 0.024, 0.048),
-            {"xlabel": "the PU's departure ν (designed: 0.012)"},
-        ),
+    worlds = {
+        "snr_db": ((-10, -8, -6.5, -5, -2), r"true PU SNR $\gamma_s$ (dB)"),
+        "noise_db": ((-1, -0.5, 0, 0.5, 1), "true noise over the assumed (dB)"),
+        "departure": ((0.003, 0.006, 0.012, 0.024, 0.048), r"true departure $\nu$ per slot"),
     }
     rows: dict[str, dict[str, Any]] = {
-        "collision_ratio": {"ylabel": "collision ratio Pc", "ylim": (0, 1.02)},
-        "waste_ratio": {"ylabel": "waste ratio Pw", "yscale": "log", "ylim": (3e-3, 1.2)},
+        "collision_ratio": {"ylabel": COLLISION, "ylim": (0, 1.02)},
+        "waste_ratio": {"ylabel": WASTE, "yscale": "log", "ylim": (2e-3, 1.3)},
     }
     panels = []
     for name, options in rows.items():
@@ -71,19 +123,27 @@ def unknown_world() -> list[Panel]:
             for policy in registry.POLICIES:
                 scenario = Scenario(policy=policy, rsi_db=0)
                 points = [Sample(scenario, x, name, ((key, x),)) for x in values]
-                series.append(Series(policy, None, points, _style(policy), "simulation"))
-            panels.append(Panel(f"actual_{key}", name, series, along | options))
-    return panels
+                series.append(
+                    Series(policy, Source.SIMULATION, None, points, _style(policy), policy)
+                )
+            designed, half = getattr(Scenario, key), (values[-1] - values[0]) / 60
+            band = (designed - half, designed + half)
+            panels.append(
+                Panel(f"actual_{key}", name, series, {"xlabel": along} | options, [], band)
+            )
+    remark = (
+        "All is simulated; lines only join the markers. Each policy is designed for the scenario "
+        f"below (shaded), and one true value differs from it. {_WHO_IS_WHO}"
+    )
+    return Chart("The policies when the PU or the noise is not as assumed", panels, remark, 3)
 
 
-def _across_a_change(policy: str, runs: int, seed: int) -> np.ndarray:
+def _across_a_change(before: Scenario, after: Scenario, runs: int, seed: int) -> np.ndarray:
     """[chunk, figure]: the collision ratio, its estimate and the waste ratio, over all runs."""
-    before = Scenario(policy=policy, snr_db=5, rsi_db=0)
-    after = before.replace(snr_db=-7)
     settings = node_settings(design_node(before, None, None), audit=True)
     sums = np.zeros((_CHUNKS_BEFORE + _CHUNKS_AFTER, 5))
     for run in range(runs):
-        loop, heard = SlotLoop(before, Receiver.ideal(before), settings, seed + run), np.zeros(2)
+        loop, earlier = SlotLoop(before, Receiver.ideal(before), settings, seed + run), np.zeros(2)
         for chunk, row in enumerate(sums):
             if chunk == _CHUNKS_BEFORE:
                 loop.change_world(after, Receiver.ideal(after))
@@ -91,33 +151,43 @@ def _across_a_change(policy: str, runs: int, seed: int) -> np.ndarray:
             row[:3] += loop.run()[:, truth].sum(axis=0, dtype=float)
             estimate = loop.audit.estimate()
             so_far = estimate.busy_slots * np.array([1, estimate.collision_ratio or 0])
-            row[3:], heard = row[3:] + so_far - heard, so_far
-    busy, collided, sent, heard_busy, heard_collided = sums.T.clip(1e-9)
+            row[3:], earlier = row[3:] + so_far - earlier, so_far
+    busy, collided, sent, estimated_busy, estimated_collided = sums.T.clip(1e-9)
     used = (sent - collided) / (runs * CHUNK_SLOTS - busy)
-    return np.column_stack([collided / busy, heard_collided / heard_busy, 1 - used])
+    return np.column_stack([collided / busy, estimated_collided / estimated_busy, 1 - used])
 
 
-def recovery(slots: int, seed: int) -> list[Panel]:
-    """The PU falls from 5 to -7 dB, under χ² = 0 dB. It takes about ten times ``slots``."""
-    times = (np.arange(-_CHUNKS_BEFORE, _CHUNKS_AFTER) + 0.5) * CHUNK_SLOTS / 1000
-    runs = max(10 * slots // (len(times) * CHUNK_SLOTS), 1)
+def recovery(run: Run) -> Chart:
+    """The PU suddenly weakens. Each policy is simulated for about ten times ``run.slots``."""
+    times = ((np.arange(-_CHUNKS_BEFORE, _CHUNKS_AFTER) + 0.5) * CHUNK_SLOTS / 1000).tolist()
+    runs = max(10 * run.slots // (len(times) * CHUNK_SLOTS), 1)
+    before, weak_db = Scenario(snr_db=5, rsi_db=0), -7
     collisions = [_limit(times)]
     wastes: list[Series] = []
 
-    def series(label: str, values: np.ndarray, style: dict[str, Any]) -> Series:
-        line = list(zip(times.tolist(), values.tolist(), strict=True))
-        return Series(label, line, [], style, "simulation")
+    def series(name: str, values: np.ndarray, style: dict[str, Any]) -> Series:
+        line = list(zip(times, values.tolist(), strict=True))
+        return Series(name, Source.SIMULATION, line, [], style, name)
 
     for policy in ("belief", "adaptive"):
-        collision, estimate, waste = _across_a_change(policy, runs, seed).T
-        dots = {"color": _style(policy)["color"], "ls": "", "marker": "o" if wastes else "s"}
-        collisions.append(series(policy, collision, _style(policy)))
-        collisions.append(
-            series(f"{policy}, its own estimate", estimate, dots | {"ms": 3, "mfc": "white"})
-        )
-        wastes.append(series(policy, waste, _style(policy)))
-    along = {"xlabel": "thousands of slots since the PU fell from 5 to −7 dB"}
-    return [
-        Panel("kiloslots", "collision_ratio", collisions, along | {"ylabel": "collision ratio Pc"}),
-        Panel("kiloslots", "waste_ratio", wastes, along | {"ylabel": "waste ratio Pw"}),
+        designed = before.replace(policy=policy)
+        met = designed.replace(snr_db=weak_db)
+        collision, estimate, waste = _across_a_change(designed, met, runs, run.seed).T
+        line, dots = _style(policy) | {"marker": ""}, _style(policy) | {"ls": "", "mfc": "white"}
+        collisions.append(series(policy, collision, line))
+        collisions.append(series(f"{policy}, its own estimate", estimate, dots | {"ms": 3}))
+        wastes.append(series(policy, waste, line))
+    along = {"xlabel": "time since the change (thousands of slots)"}
+    panels = [
+        Panel("kiloslots", "collision_ratio", collisions, along | {"ylabel": COLLISION}),
+        Panel("kiloslots", "waste_ratio", wastes, along | {"ylabel": WASTE}),
     ]
+    remark = (
+        rf"At time 0 the PU falls from $\gamma_s$ = {number(before.snr_db)} dB to "
+        f"{number(weak_db)} dB. `belief` "
+        "keeps its design, and `adaptive` learns the new PU. Lines are the true ratios; "
+        "markers are what the node estimates from its own slot energies. The first value of (b) "
+        "includes the time for which `adaptive` only listens. All is simulated: each value pools "
+        f"{CHUNK_SLOTS:,} slots from each of {runs} runs, with seeds from {run.seed}."
+    )
+    return Chart("Recovery after the PU suddenly weakens", panels, remark, scenarios=[before])

@@ -1,15 +1,35 @@
 """What a figure shows, before anything is simulated or drawn."""
 
+import enum
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...scenario import Scenario
 
+Line = list[tuple[float, float]]
+
+
+class Run(NamedTuple):
+    """How long to simulate each point, and with which seed."""
+
+    slots: int
+    seed: int
+
+
+class Source(enum.Enum):
+    """Where the values of a line come from."""
+
+    FORMULA = "paper's formulas"
+    MODEL = "exact model"
+    DESIGN = "design's prediction"
+    SIMULATION = "simulation"
+    LIMIT = "limit"
+
 
 class Sample(NamedTuple):
-    """A simulated point. A coordinate is a number, or the name of a figure that the run measures.
+    """A simulated point. A coordinate is a number, or the name of a result of the run.
 
-    ``actual`` holds the values in which the world differs from the design.
+    ``actual`` holds the values in which the simulated world differs from the design.
     """
 
     scenario: Scenario
@@ -22,22 +42,69 @@ class Sample(NamedTuple):
 class Series:
     """A line, and the points to simulate beside it.
 
-    A ``line`` of None is drawn through the predictions for the points; or, where the kind is
-    "simulation", through the points themselves.
+    Args:
+        name: in the CSV file, where scripts rely on it.
+        source: of the line. It sets the line's look, unless ``style`` does.
+        line: None draws it through the design's predictions for the points; or, if the source is
+            the simulation, through the points themselves.
+        points: drawn with the marker and the colour of ``style``.
+        style: for matplotlib's ``plot``. With a ``width``, the line is drawn as bars, which are
+            moved along x by ``shift``.
+        legend: its text there. Without one, the legend names the source.
+        case: in the CSV file, the parameters that tell it from others of the same name.
     """
 
-    label: str
-    line: list[tuple[float, float]] | None
+    name: str
+    source: Source
+    line: Line | None
     points: list[Sample] = field(default_factory=list)
     style: dict[str, Any] = field(default_factory=dict)
-    kind: str = "theory"
+    legend: str | None = None
+    case: str = ""
+
+
+class Note(NamedTuple):
+    """Text at ``place``, in shares of the axes, with an arrow to the data point ``target``."""
+
+    text: str
+    place: tuple[float, float]
+    target: tuple[float, float] | None = None
 
 
 @dataclass
 class Panel:
-    """One pair of axes; ``options`` go to matplotlib's ``Axes.set``."""
+    """One pair of axes, with ``x`` and ``y`` as the CSV file names them.
+
+    ``options`` go to matplotlib's ``Axes.set``, and ``shaded`` is a range of x.
+    """
 
     x: str
     y: str
     series: list[Series]
     options: dict[str, Any]
+    notes: list[Note] = field(default_factory=list)
+    shaded: tuple[float, float] | None = None
+
+
+@dataclass
+class Chart:
+    """A figure. Its caption is ``remark``, and then the parameters that its scenarios share.
+
+    Those are the scenarios of its points, and ``scenarios`` for what is drawn without points.
+    """
+
+    title: str
+    panels: list[Panel]
+    remark: str
+    columns: int = 2
+    scenarios: list[Scenario] = field(default_factory=list)
+
+    @property
+    def series(self) -> list[Series]:
+        """Those of all panels."""
+        return [series for panel in self.panels for series in panel.series]
+
+    @property
+    def points(self) -> list[Sample]:
+        """All that must be simulated."""
+        return [point for series in self.series for point in series.points]

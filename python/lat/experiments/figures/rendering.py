@@ -1,0 +1,152 @@
+"""Draw a figure whose points have been simulated, and list what it shows as rows."""
+
+import math
+import string
+from pathlib import Path
+from typing import Any
+
+from ...files import write_csv
+from ...plotting import figure
+from ...scenario import Scenario
+from ..sweep.plot import Row
+from .footer import add_footer
+from .panels import Chart, Line, Panel, Series, Source
+
+Results = dict[tuple[Scenario, Any], Row]  # by design and world
+
+_WIDTH = 7.16  # inches: two columns of a journal
+_COLUMNS = ("series", "x_name", "y_name", "kind", "x", "y", "x_low", "x_high", "y_low", "y_high")
+_MARKER = {"ms": 4, "mfc": "white", "mew": 0.8}
+# The exact model is wide and pale, so that a formula which agrees with it still shows on top.
+_LOOKS: dict[Source, dict[str, Any]] = {
+    Source.FORMULA: {"ls": "--", "lw": 1.1},
+    Source.MODEL: {"lw": 3, "alpha": 0.35, "zorder": 1},
+    Source.LIMIT: {"color": "0.7", "lw": 3, "zorder": 0.5},
+}
+
+
+def _place(axis: str, value: float | str, result: Row) -> Row:
+    """One coordinate of a simulated point, with its interval if it has one."""
+    if not isinstance(value, str):
+        return {axis: value}
+    stem = value.removesuffix("_ratio")
+    ends = {f"{axis}_{end}": result.get(f"{stem}_{end}") for end in ("low", "high")}
+    return {axis: result[value]} | ends
+
+
+def _values(series: Series, results: Results) -> tuple[Line, list[Row]]:
+    """The line of a series, and its simulated points."""
+    runs = [(point, results[point.scenario, point.actual]) for point in series.points]
+    line: Any = series.line
+    if line is None:
+        prefix = "" if series.source is Source.SIMULATION else "predicted_"
+        line = [(point.x, run[f"{prefix}{point.y}"]) for point, run in runs]
+    return line, [_place("x", point.x, run) | _place("y", point.y, run) for point, run in runs]
+
+
+def _rows(panel: Panel, series: Series, results: Results) -> list[Row]:
+    line, points = _values(series, results)
+    if series.source is Source.SIMULATION and points:
+        line = []  # it only joins the points
+    values = [(series.source, {"x": x, "y": y}) for x, y in line]
+    values += [(Source.SIMULATION, point) for point in points]
+    names = {"series": series.name, "x_name": panel.x, "y_name": panel.y}
+    return [
+        dict.fromkeys(_COLUMNS)
+        | names
+        | {"kind": "simulation" if source is Source.SIMULATION else "theory"}
+        | value
+        | {"source": source.value, "case": series.case}
+        for source, value in values
+    ]
+
+
+def _draw_bars(axes: Any, line: Line, points: list[Row], style: dict[str, Any]) -> Any:
+    from matplotlib.colors import to_rgba
+
+    xs, ys = [x + style["shift"] for x, _ in line], [y for _, y in line]
+    look = {"fc": to_rgba(style["color"], 0.3), "ec": style["color"], "hatch": style.get("hatch")}
+    for x, y, point in zip(xs, ys, points, strict=True):
+        top = x, max(y, point["y_high"] or y)
+        axes.annotate(f"{y:.2f}", top, (0, 5), textcoords="offset points", ha="center")
+    return axes.bar(xs, ys, style["width"], lw=0.8, **look)[0]
+
+
+def _draw(axes: Any, series: Series, results: Results) -> Any:
+    """Draw a series, and return its handle for the legend."""
+    from matplotlib.lines import Line2D
+
+    line, points = _values(series, results)
+    style = _MARKER | _LOOKS.get(series.source, {}) | series.style
+    if "width" in style:
+        handle = _draw_bars(axes, line, points, style)
+        style["color"] = "black"
+    else:
+        handle = Line2D([], [], **style)
+        if line:
+            axes.plot(*zip(*line, strict=True), **style | ({"marker": ""} if points else {}))
+    marker = {key: style[key] for key in ("color", "marker", *_MARKER) if key in style}
+    for at in points:
+        if None in (at["x"], at["y"]):
+            continue
+        bars = {
+            f"{a}err": [[at[a] - at[f"{a}_low"]], [at[f"{a}_high"] - at[a]]]
+            for a in "xy"
+            if at.get(f"{a}_low") is not None
+        }
+        x = at["x"] + style.get("shift", 0)
+        axes.errorbar(x, at["y"], lw=0.8, capsize=1.5, zorder=3, clip_on=False, **marker, **bars)
+    return handle
+
+
+def _draw_panel(axes: Any, panel: Panel, letter: str, results: Results) -> dict[str, Any]:
+    """Draw a panel, and return the legend's handles by their text."""
+    handles = {series.legend: _draw(axes, series, results) for series in panel.series}
+    options = dict(panel.options)
+    axes.set_title(f"({letter}) {options.pop('title', '')}", loc="left")
+    for name, value in options.items():  # one by one, since ticks must come before their labels
+        axes.set(**{name: value})
+    if panel.shaded:
+        axes.axvspan(*panel.shaded, color="0.88", lw=0, zorder=0)
+    for text, place, target in panel.notes:
+        arrow = {"arrowstyle": "->", "lw": 0.7}
+        if target:
+            axes.annotate(text, target, place, textcoords="axes fraction", arrowprops=arrow)
+        else:
+            axes.text(*place, text, transform=axes.transAxes)
+    return {text: handle for text, handle in handles.items() if text}
+
+
+def _key_to_sources(chart: Chart) -> dict[str, Any]:
+    """The legend's handles for the lines that have no text of their own, and for the markers."""
+    from matplotlib.lines import Line2D
+
+    unnamed = {series.source for series in chart.series if series.legend is None}
+    key = {
+        source.value: Line2D([], [], **{"color": "black"} | look)
+        for source, look in _LOOKS.items()
+        if source in unnamed
+    }
+    markers = list(dict.fromkeys(s.style["marker"] for s in chart.series if s.points))
+    look = _MARKER | {"color": "black", "ls": ""}
+    if markers:
+        key["simulation"] = tuple(Line2D([], [], marker=each, **look) for each in markers[:3])
+    return key
+
+
+def write_chart(
+    chart: Chart, caption: str, results: Results, png: Path, pdf: Path, csv: Path
+) -> None:
+    """Write a figure's three files."""
+    rows = math.ceil(len(chart.panels) / chart.columns)
+    with figure(
+        png, pdf, size=(_WIDTH, 0.5 + (2.5 if rows == 1 else 2.1) * rows), journal=True
+    ) as drawing:
+        drawing.suptitle(chart.title, weight="bold", size="large")
+        handles, grid = _key_to_sources(chart), drawing.add_gridspec(rows, chart.columns)
+        for index, panel in enumerate(chart.panels):
+            axes = drawing.add_subplot(grid[index])
+            handles |= _draw_panel(axes, panel, string.ascii_lowercase[index], results)
+        add_footer(drawing, handles, caption)
+    table = [_rows(panel, series, results) for panel in chart.panels for series in panel.series]
+    write_csv(csv, [row for rows_of_series in table for row in rows_of_series])
