@@ -122,11 +122,11 @@ def test_ctrl_c_reports_what_was_run(tmp_path):
 
 def test_bench_reports_every_figure(cli):
     found = cli("bench", "--repeats", 1, "--scale", 0.01, "--json").json
-    assert list(found["ratios"]) == [
-        "detector_vs_stock",
-        "loopback_vs_stock_channel",
-        "slots_vs_numpy_loop",
-    ]
+    assert set(found["ratios"]) == {
+        *("detector_vs_stock", "loopback_vs_stock_channel", "slots_vs_numpy_loop"),
+        *("detector_vs_fastest_stock", "slots_vs_gamma_loop", "adaptive_vs_belief"),
+    }
+    assert len(found["paths_msps"]) == 8 and min(found["paths_msps"].values()) > 0
     for name, pair in found["pairs"].items():
         assert found["ratios"][name] == pytest.approx(pair["ours_msps"] / pair["baseline_msps"])
     assert found["latency_median_us"] <= found["latency_p99_us"]

@@ -81,6 +81,11 @@ def test_the_comparisons(folder):
         assert np.median(adaptive) < 0.11 and max(belief) > 0.7
 
 
+def test_each_further_channel_gains_airtime(folder):
+    clean = column(rows(folder, "channels", y_name="clean_airtime", x="10"), "y")
+    assert len(clean) == 4 and clean[0] < 0.85 and clean[1] < clean[2] and clean[2] > 0.93
+
+
 @pytest.mark.parametrize("name", FIGURES)
 def test_the_legend_needs_no_colour_and_the_caption_states_the_scenario(name):
     chart = FIGURES[name](Run(1000, 0))

@@ -96,6 +96,8 @@ class energy_detector(Block):
         self.samples_heard = self.grants_given = 0  # in this run
         self.is_waiting = False  # for input, with room for its output
         self._take_batches()
+        # Each channel costs a call of its own, so the buffer upstream is to hold as many slots.
+        self.set_relative_rate(1, max(self.scenario.channels // 2, 2))
 
     def _begin(self, wiring: Wiring) -> None:
         check_detector(self, wiring)

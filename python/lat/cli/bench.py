@@ -1,9 +1,11 @@
 """Measure speed as ratios to stock baselines, and the radio's rates and latency."""
 
 import argparse
+import statistics
+import warnings
 
 from .. import checks
-from ..errors import require_gnuradio
+from ..errors import LatWarning, require_gnuradio
 from ._output import Report, Table, progress
 
 _LABELS = {
@@ -26,25 +28,35 @@ def run(args: argparse.Namespace) -> Report:
     repeats = checks.whole("repeats", args.repeats, 1, 1000)
     scale = checks.number("scale", args.scale, 1e-3, 100)
     require_gnuradio("bench")
-    from ..experiments import bench
+    from ..experiments.bench.memory import run_length
+    from ..experiments.bench.paths import PATHS
+    from ..experiments.bench.radio import radio_figures
+    from ..experiments.bench.ratios import PAIRS, compare
 
     pairs: dict[str, dict[str, float]] = {}
-    steps = len(bench.PAIRS) + 2
-    with progress("measuring") as show:
-        for name in bench.PAIRS:
+    paths: dict[str, float] = {}
+    steps = len(PAIRS) + len(PATHS) + 2
+    with progress("measuring") as show, warnings.catch_warnings():
+        warnings.simplefilter("ignore", LatWarning)  # of designs and runs that are only timed
+        for name in PAIRS:
             show(len(pairs), steps)
-            pairs[name] = bench.compare(name, repeats, scale)
+            pairs[name] = compare(name, repeats, scale)
+        for name, rate in PATHS.items():
+            show(len(pairs) + len(paths), steps)
+            paths[name] = statistics.median(rate(scale) for _ in range(min(repeats, 3))) / 1e6
         show(steps - 2, steps)
-        radio = bench.radio_figures(scale)
+        radio = radio_figures(scale)
         show(steps - 1, steps)
-        lengths = [bench.run_length(times * scale) for times in (1, 10)]
+        lengths = [run_length(times * scale) for times in (1, 10)]
     tables = [
         Table(
             [[k, *v.values()] for k, v in pairs.items()],
-            ["", "ratio", "ours, MS/s", "baseline, MS/s"],
+            ["", "ratio", "lowest", "highest", "ours, MS/s", "baseline, MS/s"],
         ),
+        Table([list(path) for path in paths.items()], ["path", "MS/s"]),
         Table([[label, radio[name]] for name, label in _LABELS.items()]),
         Table([list(run.values()) for run in lengths], ["simulate, slots", "seconds", "peak MB"]),
     ]
     ratios = {name: pair["ratio"] for name, pair in pairs.items()}
-    return Report({"ratios": ratios, "pairs": pairs, **radio, "run_lengths": lengths}, tables)
+    found = {"ratios": ratios, "pairs": pairs, "paths_msps": paths, **radio}
+    return Report(found | {"run_lengths": lengths}, tables)

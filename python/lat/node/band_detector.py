@@ -47,6 +47,9 @@ class BandDetector:
         measured = np.zeros((0, self.channels, BAND_COLUMNS))
         out = records.blank(0).reshape(0, self.channels, records.WIDTH)
         self._decide = entry_point(decide_band, self.band, measured, out, True)
+        self._decide_one = entry_point(
+            decide_channel, self.band, 0, measured[:, 0].copy(), records.blank(0)
+        )
         self.process(NO_SAMPLES)  # compiles now, not in the first slot
 
     @property
@@ -92,7 +95,7 @@ class BandDetector:
     def _decide_at_levels(self, measured: np.ndarray, out: np.ndarray) -> None:
         for channel, level in enumerate(self._levels or [] if len(out) else []):
             rows, slots = measured[:, channel].copy(), out[:, channel].copy()
-            decide = functools.partial(decide_channel, self.band, channel)
+            decide = functools.partial(self._decide_one, self.band, channel)
             level.run(self._deciders[channel], decide, rows, slots)
             measured[:, channel], out[:, channel] = rows, slots
 

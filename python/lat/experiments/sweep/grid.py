@@ -31,14 +31,14 @@ DEFAULT_SLOTS = 1_000_000
 _FIRST_PARAMETERS = list(PARAMETERS)[: list(PARAMETERS).index("tx_kurtosis") + 1]
 _ACTUAL = "actual_"
 FIGURES = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
-_INTERVALS = ("collision", "waste", "throughput")
+_INTERVALS = ("collision", "waste", "throughput", "clean_airtime")
 _OF_CHANNELS = ("clean_airtime", "hops")
 _RESULTS = (
     *FIGURES,
-    *(f"{name}_{end}" for name in _INTERVALS for end in ("low", "high")),
+    *(f"{name}_{end}" for name in _INTERVALS[:3] for end in ("low", "high")),
     *(f"predicted_{name}" for name in FIGURES),
     *("eps0", "eps1", "warning", "error"),
-    *_OF_CHANNELS,
+    *(*_OF_CHANNELS, "clean_airtime_low", "clean_airtime_high"),
 )
 
 

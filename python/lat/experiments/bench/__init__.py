@@ -1,0 +1,1 @@
+"""Speed, as ratios to baselines that run in turn with ours on the same machine."""

@@ -1,0 +1,70 @@
+"""The speed of the parts that run on a radio, without a driver."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from ...blocks import RX_TIME, run_flowgraph, time_value
+from ...blocks.si_canceller import si_canceller
+from ...blocks.transceiver import transceiver
+from ...node.timed_node import Step
+from ...planning.world import World
+from ...scenario import Scenario
+from ...simulation.leakage import Leakage
+from ...simulation.noise import waveform
+from ..flowgraphs import discard
+from .timing import flowgraph_rate
+
+_RADIO_SLOT, _RADIO_RATE = 1000, 1e6
+
+
+def radio_figures(scale: float) -> dict[str, float]:
+    """The canceller and the Transceiver, talking all the time through 30 dB of leakage."""
+    scenario = Scenario(slot_samples=_RADIO_SLOT, snr_db=0, departure=0.003)
+    world = World(scenario, None, 0, Leakage(30, drift=0))
+    calibration = world.calibration
+    assert calibration and calibration.echo
+    data = waveform(0, count=64 * _RADIO_SLOT)
+    tx, rx = np.tile(data, 2) * np.float32(10**0.5), np.empty(2 * len(data), np.complex64)
+    world.channel(-np.inf).process(np.zeros_like(tx), tx, rx, np.empty_like(rx))
+    tx, rx, samples = tx[len(data) :], rx[len(data) :], 5e6 * scale
+
+    def cancelling(graph: Any, head: Any) -> None:
+        canceller = si_canceller(calibration=calibration)
+        graph.connect(head, (canceller, 0), blocks.null_sink(gr.sizeof_gr_complex))
+        graph.connect(blocks.vector_source_c(tx, repeat=True), (canceller, 1))
+
+    def node() -> transceiver:
+        settings: dict[str, Any] = {"samp_rate": _RADIO_RATE, "transmit": True, "real_time": False}
+        return transceiver(scenario, calibration=calibration, **settings)
+
+    # The latency needs a closed loop; that run's samples then feed the block as fast as it goes.
+    core, air, heard, delays = node().timed_node, world.channel(-np.inf), [], []
+    sent: dict[int, np.ndarray] = {}
+    silence = np.zeros(_RADIO_SLOT, np.complex64)
+    for tick in range(0, max(int(samples / 2), 200 * _RADIO_SLOT), _RADIO_SLOT):
+        heard.append(np.empty_like(silence))
+        air.process(silence, sent.pop(tick, silence), heard[-1], np.empty_like(silence))
+        step, started = Step(), time.perf_counter()
+        core.receive(tick, heard[-1], data, step)
+        delays.append(1e6 * (time.perf_counter() - started))
+        sent |= dict(step.bursts)
+    graph, block = gr.top_block(), node()
+    tag = gr.python_to_tag(
+        {"offset": 0, "key": RX_TIME, "value": time_value(0, 0.0), "srcid": pmt.PMT_F}
+    )
+    graph.connect(blocks.vector_source_c(data[:_RADIO_SLOT], repeat=True), (block, 1))
+    graph.connect(blocks.vector_source_c(np.concatenate(heard), tags=[tag]), (block, 0))
+    discard(graph, block)
+    started = time.perf_counter()
+    run_flowgraph(graph)
+    return {
+        "transceiver_msps": len(heard) * _RADIO_SLOT / (time.perf_counter() - started) / 1e6,
+        "canceller_msps": flowgraph_rate(samples, rx, cancelling) / 1e6,
+        "canceller_coefficients": len(calibration.echo.terms),
+        "latency_median_us": float(np.median(delays)),
+        "latency_p99_us": float(np.quantile(delays, 0.99)),
+    }
