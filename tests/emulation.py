@@ -3,6 +3,7 @@
 import collections
 import functools
 import json
+import math
 import os
 import random
 import shutil
@@ -10,6 +11,7 @@ import signal
 import subprocess
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 from conftest import GR_LAT, ROOT, wait_for
@@ -29,7 +31,7 @@ def environment():
     plugins, empty = Path(_scratch.name, "plugins"), Path(_scratch.name, "empty")
     plugins.mkdir()
     empty.mkdir()
-    options = "-std=c++17", "-O1", "-fcx-limited-range", "-shared", "-fPIC"
+    options = "-std=c++17", "-O1", "-fcx-limited-range", "-pthread", "-shared", "-fPIC"
     options += "-o", plugins / "liblatemu.so"
     subprocess.run(
         ["g++", ROOT / "tests/emulator/emulator.cpp", *options, "-lSoapySDR"], check=True
@@ -44,6 +46,18 @@ def _without_network():
         and not subprocess.run(["unshare", "-n", "true"], capture_output=True).returncode
     )
     return ["unshare", "-n"] if works else []
+
+
+@dataclass
+class Band:
+    """The emulator's own count with ``channels`` over 1. A list has a share for each channel."""
+
+    pu_airtimes: list[float]  # of all time
+    airtimes: list[float]  # the node's, of all time
+    collision_ratios: list[float]  # of that PU's airtime
+    clean_airtime: float
+    hops: int
+    outside_db: float  # the most outside its channel in 128 frames or so, over the mean power sent
 
 
 class Run:
@@ -104,6 +118,19 @@ class Run:
         """By the emulator's own count: the collision ratio, and the share of idle time used."""
         samples, busy, sent, collided = self.events("count")[-1]
         return collided / max(busy, 1), (sent - collided) / (samples - busy)
+
+    def band(self):
+        """The count of the last stream. ``events("stay")`` has each start, end and channel."""
+        samples, channels, hops, outside = self.events("band")[-1]
+        _, busy, sent, collided = zip(*self.events("channel")[-channels:], strict=True)
+        return Band(
+            pu_airtimes=[on / samples for on in busy],
+            airtimes=[on / samples for on in sent],
+            collision_ratios=[hit / max(on, 1) for hit, on in zip(collided, busy, strict=True)],
+            clean_airtime=(sum(sent) - sum(collided)) / samples,
+            hops=hops,
+            outside_db=10 * math.log10(float(outside) or 1e-30),
+        )
 
     def ungranted(self, delay_slots, echo, overhang=0):
         """The slots on the air that cannot have been granted, by the emulator's log alone.

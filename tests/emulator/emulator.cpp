@@ -14,8 +14,11 @@
 #include <random>
 #include <set>
 #include <thread>
+#include <utility>
 
+#include "primaries.hpp"
 #include "shared_air.hpp"
+#include "spectrum_monitor.hpp"
 #include "transmitters.hpp"
 
 namespace {
@@ -45,8 +48,12 @@ class Emulator : public SoapySDR::Device {
 public:
     explicit Emulator(const SoapySDR::Kwargs &args)
         : args_(args), profile_(text("profile", "plain")), model_(MODELS.at(profile_)),
-          random_(number("seed", 1)), traffic_(number("seed", 1) + 1000),
-          faults_(number("seed", 1) + 2000) {
+          random_(number("seed", 1)), faults_(number("seed", 1) + 2000) {
+        if (channels_ < 1 || channels_ > 64) throw std::runtime_error("latemu has 1 to 64 channels");
+        if (channels_ > 1) {
+            signal_ = std::make_unique<ChannelSignal>(channels_, number("seed", 1) + 3000);
+            monitor_ = std::make_unique<SpectrumMonitor>(channels_);
+        }
         if (args.count("log")) log_ = std::fopen(args.at("log").c_str(), "a");
         if (args.count("air")) shared_ = std::make_unique<SharedAir>(args.at("air"));
         if (shared_) born_ = {};  // so that both radios count the same ticks
@@ -148,13 +155,9 @@ public:
         if (!isRx(stream)) tx_->deactivate(now());
         if (!isRx(stream) || !receiving_) return 0;
         receiving_ = false;
-        const Tick end = std::min(next_, now()), busy = puSamples(started_, end);
-        Tick sent = 0, collided = 0;
-        for (auto [from, to] : radiated_) {
-            from = std::max(from, started_), to = std::min(to, end);
-            if (from < to) sent += to - from, collided += puSamples(from, to);
-        }
-        note("count %lld %lld %lld %lld", end - started_, busy, sent, collided);
+        const Tick end = std::min(next_, now());
+        if (monitor_) countChannels(end);
+        else count(end);
         return 0;
     }
 
@@ -294,7 +297,8 @@ private:
             const auto to = std::find_if_not(from, samples.end(), sounds);
             const Tick first = at + (from - samples.begin()), end = first + (to - from);
             if (first < end) {
-                radiated_.emplace_back(first, end);
+                if (monitor_) monitor_->add(first, Samples(from, to));
+                else radiated_.emplace_back(first, end);
                 if (stamp < 0) note("untimed %lld %lld", first, end);
                 else note("air %lld %lld %lld %lld", first, end, at - stamp, now());
             }
@@ -327,24 +331,45 @@ private:
         return code;
     }
 
-    // The PU is on from edges_[0] to edges_[1], from [2] to [3], and so on. Returns the next edge.
-    size_t edgeAfter(Tick tick) {
-        while (edges_.empty() || edges_.back() <= tick) {
-            const double mean = edges_.size() % 2 ? number("mean_busy", 0.3) : number("mean_idle", 1e6);
-            const double draw = number("periodic", 0) ? 1 : std::exponential_distribution<>()(traffic_);
-            edges_.push_back((edges_.empty() ? started_ : edges_.back()) + Tick(mean * draw * rate_) + 1);
-            if (edges_.size() % 2 == 0) note("pu %lld %lld", edges_.end()[-2], edges_.back());
+    // The PU of a channel. Its times count from the start of the stream that first met it.
+    Traffic &traffic(int channel) {
+        for (int k = traffic_.size(); k <= channel; k++) {
+            const bool periodic = number("periodic", 0), absent = number("pu_channel", k) != k;
+            const double busy = number("mean_busy", 0.3), idle = absent ? 1e6 : number("mean_idle", 1e6);
+            const auto length = [=](bool on, double draw) {
+                return Tick((on ? busy : idle) * (periodic ? 1 : draw) * rate_) + 1;
+            };
+            const auto log = [=](Tick from, Tick to) {
+                note(channels_ > 1 ? "pu %lld %lld %d" : "pu %lld %lld", from, to, k);
+            };
+            const Tick stagger = periodic * (busy + idle) * rate_ * k / channels_;
+            traffic_.emplace_back(number("seed", 1) + 1000 + 100003 * k, started_ + stagger, length, log);
         }
-        return std::upper_bound(edges_.begin(), edges_.end(), tick) - edges_.begin();
+        return traffic_[channel];
     }
-    Tick puSamples(Tick from, Tick to) {
-        Tick total = 0;
-        while (from < to) {
-            const size_t edge = edgeAfter(from);
-            const Tick until = std::min(edges_[edge], to);
-            total += edge % 2 * (until - from), from = until;
+    void count(Tick end) {
+        const Tick busy = traffic(0).samplesOn(started_, end);
+        Tick sent = 0, collided = 0;
+        for (auto [from, to] : radiated_) {
+            from = std::max(from, started_), to = std::min(to, end);
+            if (from < to) sent += to - from, collided += traffic(0).samplesOn(from, to);
         }
-        return total;
+        note("count %lld %lld %lld %lld", end - started_, busy, sent, collided);
+    }
+    void countChannels(Tick end) {
+        const Stays &stays = monitor_->finish();
+        std::vector<Tick> sent(channels_), collided(channels_);
+        int hops = 0, last = -1;
+        for (auto [from, to, k] : stays.all) {
+            from = std::max(from, started_), to = std::min(to, end);
+            if (from >= to) continue;
+            note("stay %lld %lld %d", from, to, k);
+            sent[k] += to - from, collided[k] += traffic(k).samplesOn(from, to);
+            hops += last >= 0 && last != k, last = k;
+        }
+        for (int k = 0; k < channels_; k++)
+            note("channel %d %lld %lld %lld", k, traffic(k).samplesOn(started_, end), sent[k], collided[k]);
+        note("band %lld %d %d %.3e", end - started_, channels_, hops, stays.worstOutside());
     }
 
     void hear(Sample *out, Tick count) {
@@ -352,17 +377,25 @@ private:
         const float noise = amplitude("noise_dbfs", -55) * rxGain, pu = noise * amplitude("snr_db", 0);
         const Sample turns[] = {{1, 0}, {0, 1}, {-1, 0}, {0, -1}};
         for (Tick i = 0; i < count;) {
-            const size_t edge = edgeAfter(next_ + i);
-            for (; i < count && next_ + i < edges_[edge]; i++) {
+            const size_t edge = traffic(0).edgeAfter(next_ + i);
+            for (const Tick until = traffic(0).edges[edge]; i < count && next_ + i < until; i++) {
                 const auto bits = random_();
                 out[i] = (normals_[bits & 0xffff] * turns[bits >> 16 & 3] + Sample(3, -2)) * noise;
-                if (edge % 2) out[i] += pu * turns[bits >> 18 & 3];
+                if (edge % 2 && !signal_) out[i] += pu * turns[bits >> 18 & 3];
                 if (tone_.first <= next_ + i && next_ + i < tone_.second) out[i] += 0.3f * turns[i & 3];
             }
         }
+        for (int k = 0; signal_ && k < channels_; k++)
+            signal_->add(k, traffic(k), pu / std::sqrt(channels_), next_, out, count);
         const float link = noise * amplitude("link_db", 25) * std::sqrt(10.f);
         for (Tick i = 0; shared_ && !txStream_ && i < count; i++) out[i] += link * shared_->get(next_ + i);
         if (!due("unplugged_at")) hearSelf(out, count, noise);
+        if (args_.count("rolloff_db")) rollOff(out, count);
+    }
+    // Two taps, with a gain of 1 at the band's centre and rolloff_db less at its edges.
+    void rollOff(Sample *out, Tick count) {
+        const float late = (1 - 1 / amplitude("rolloff_db", 0)) / 2;
+        for (Tick i = 0; i < count; i++) out[i] += late * (std::exchange(before_, out[i]) - out[i]);
     }
     void hearSelf(Sample *out, Tick count, float noise) {
         // leakage_db is over the noise for samples at -10 dBFS and a TX gain of 0.
@@ -394,14 +427,17 @@ private:
     const SoapySDR::Kwargs args_;
     const std::string profile_;
     const Model model_;
+    const int channels_ = number("channels", 1);
     const double epoch_ = number("epoch", 100.25);
     Clock::time_point born_ = Clock::now();
     std::mutex mutex_;
     std::condition_variable status_;
-    std::mt19937 random_, traffic_, faults_;
+    std::mt19937 random_, faults_;
     std::FILE *log_ = nullptr;
     std::unique_ptr<Transmitter> tx_;
     std::unique_ptr<SharedAir> shared_;
+    std::unique_ptr<ChannelSignal> signal_;  // these two only with several channels
+    std::unique_ptr<SpectrumMonitor> monitor_;
     double rate_ = 1e6, gain_[2] = {0, 0}, frequency_[2] = {0, 0}, shift_[2] = {0, 0};
     size_t channel_[2] = {0, 0};
     std::string antenna_[2] = {"TX/RX", "RX2"}, drawn_;
@@ -410,7 +446,8 @@ private:
     Tick rxPacket_ = model_.packet, firstStart_ = 0, started_ = 0, next_ = 0, nextFault_ = 0, size_ = 0;
     std::pair<Tick, Tick> tone_;
     Samples normals_ = Samples(65536);  // drawn from at random, for speed
-    std::vector<Tick> edges_;
+    Sample before_;  // the roll-off's last input
+    std::deque<Traffic> traffic_;
     std::map<Tick, Emission> air_;
     std::deque<std::pair<Tick, Tick>> radiated_;
 };
