@@ -1,12 +1,14 @@
 """Find the noise floor, the bursts and the PU's traffic in a recording."""
 
 import argparse
+from typing import Any
 
+from ..recordings.channel_sensing import BandSensing
 from ..recordings.sensing import Sensing, sense
-from ._output import Report, Table
+from ._output import Report, Table, cell
 from ._recording import add_format_flags, add_rate_flag, open_with_flags
 
-_LISTED = 8
+_LISTED, _LISTED_IN_A_CHANNEL = 8, 2
 _OPTIONS = (
     "slot_samples",
     "false_alarm",
@@ -16,6 +18,7 @@ _OPTIONS = (
     "annotate",
     "plot",
     "bursts_out",
+    "channels",
 )
 
 
@@ -24,6 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="SigMF, raw IQ, WAV, CSV, .sdriq, .npy or FILE.mat:VARIABLE")
     add_format_flags(parser)
     add_rate_flag(parser)
+    add(
+        "--channels",
+        metavar="K",
+        default=1,
+        help="split the band into K adjacent channels; a slot counts one's samples (default: 1)",
+    )
     add("--slot-samples", metavar="N", default=300, help="samples in a slot (default: 300)")
     add("--false-alarm", metavar="P", default=0.01, help="chance per quiet slot (default: 0.01)")
     add("--noise", metavar="START:END", help="samples known to be quiet (default: find them)")
@@ -31,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trace", metavar="F.csv", help="write a row for each slot")
     add("--annotate", metavar="F.sigmf-meta", help="write the bursts as SigMF annotations")
     add("--bursts-out", metavar="F.csv", help="write the bursts as a traffic log, for --pu-trace")
-    add("--plot", metavar="F.png", help="draw the energy, the threshold and the bursts")
+    add("--plot", metavar="F.png", help="draw the bursts on the energy, or on a waterfall")
 
 
 def _as_scenario(found: Sensing) -> str:
@@ -40,11 +49,35 @@ def _as_scenario(found: Sensing) -> str:
     return "\n".join(["# for a scenario file", f"slot_samples = {found.slot_samples}", *lines])
 
 
+def _listed(bursts: list[tuple[int, int]], most: int) -> str | None:
+    listed = [f"{start}:{end}" for start, end in bursts[:most]]
+    return " ".join(listed + ["…"] * (len(bursts) > most)) or None
+
+
+def _band_tables(found: BandSensing) -> list[Table | str]:
+    rows: list[dict[str, Any]] = [
+        {"channel": each.channel}
+        | ({"offset, Hz": each.offset_hz} if found.samp_rate else {"offset / rate": each.offset})
+        | ({"centre, MHz": f"{each.frequency / 1e6:.6f}"} if each.frequency else {})
+        | {
+            "floor, dBFS": each.noise_dbfs if each.own_floor else f"({cell(each.noise_dbfs)})",
+            "occupancy": each.occupancy,
+            "SNR, dB": each.snr_db,
+            "bursts": len(each.bursts),
+            "at samples": _listed(each.bursts, _LISTED_IN_A_CHANNEL),
+        }
+        for each in found.channels
+    ]
+    head = Table([["samples", found.samples], ["sample rate", found.samp_rate or "unknown"]])
+    return [head, Table([list(row.values()) for row in rows], list(rows[0]))]
+
+
 def run(args: argparse.Namespace) -> Report:
     found = sense(
         open_with_flags(args.file, args), **{name: getattr(args, name) for name in _OPTIONS}
     )
-    listed = [f"{start}:{end}" for start, end in found.bursts[:_LISTED]]
+    if isinstance(found, BandSensing):
+        return Report(found.to_dict(), _band_tables(found))
     rows: list[list[object]] = [
         ["samples", found.samples],
         ["sample rate", found.samp_rate or "unknown"],
@@ -53,6 +86,6 @@ def run(args: argparse.Namespace) -> Report:
         ["spread over textbook", found.spread],
         ["occupancy", found.occupancy],
         ["bursts", len(found.bursts)],
-        ["at samples", " ".join(listed + ["…"] * (len(found.bursts) > _LISTED)) or None],
+        ["at samples", _listed(found.bursts, _LISTED)],
     ]
     return Report(found.to_dict(), [Table(rows), *[_as_scenario(found)] * bool(found.bursts)])

@@ -10,6 +10,7 @@ from scipy.special import gammainccinv, ndtr, stdtrit
 from .bursts import find_bursts
 from .moments import Moments
 
+FEWEST_SLOTS = 4  # to take a floor from
 _LOCAL_SLOTS = 512  # quiet slots over which a drifting floor is averaged
 
 
@@ -78,6 +79,10 @@ class Noise:
     def width(self) -> float:
         """The standard deviation of the quiet slots, as a share of the floor."""
         return float(self.relative[self.quiet].std())
+
+    def is_one_level(self) -> bool:
+        """Whether next to nothing lies over the floor."""
+        return bool((self.quiet | (self.relative < 1)).mean() > 0.995)
 
     def is_too_even(self, samples: int) -> bool:
         """Whether quiet slots of this many samples vary less than any Gaussian noise would."""

@@ -40,19 +40,23 @@ class Moments:
         return Moments(self.length * count, slots, means.mean(1), variances.mean(1) + means.var(1))
 
 
+def spread_parts(total: int, slot: int, most: int) -> list[tuple[int, int]]:
+    """The first slot and the count of each part to read: of all ``total``, or of about ``most``."""
+    each = max(min(CHUNK_SAMPLES // slot, 4096), 1)
+    parts = min(-(-total // each), max(min(most, _MOST_SAMPLES // slot) // each, 1))
+    step = max(each, total // parts)  # each part lies elsewhere in its step, for a periodic PU
+    part = np.arange(parts, dtype=np.int64)
+    firsts = part * step + (part * 0.618034 % 1 * (step - each)).astype(np.int64)
+    return [(first, min(each, total - first)) for first in firsts.tolist()]
+
+
 def moments_of(
     recording: Recording, slot: int, span: tuple[int, int] | None = None, most: int = _MOST_SLOTS
 ) -> Moments:
     """Of slots of ``slot`` samples. Of more than ``most``, evenly spread parts are taken."""
     start, end = span or (0, len(recording))
-    total, each = (end - start) // slot, max(min(CHUNK_SAMPLES // slot, 4096), 1)
-    parts = min(-(-total // each), max(min(most, _MOST_SAMPLES // slot) // each, 1))
-    step = max(each, total // parts)  # each part lies elsewhere in its step, for a periodic PU
-    part = np.arange(parts, dtype=np.int64)
-    firsts = part * step + (part * 0.618034 % 1 * (step - each)).astype(np.int64)
     found = []
-    for first in firsts.tolist():
-        count = min(each, total - first)
+    for first, count in spread_parts((end - start) // slot, slot, most):
         slots = recording.read(start + first * slot, count * slot).reshape(count, slot)
         means = slots.mean(axis=1, dtype=complex)
         rails = (slots - means[:, None]).view(float)

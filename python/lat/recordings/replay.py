@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..simulation.traffic.log import rates_of
 from .reader import CHUNK_SAMPLES, Samples, as_recording
-from .sensing import sense
+from .sensing import Sensing, sense
 
 
 class RecordedPrimary:
@@ -19,7 +19,9 @@ class RecordedPrimary:
 
     def __init__(self, samples: Samples, slot_samples: int, min_gap: int = 0) -> None:
         self.recording = as_recording(samples)
-        self.found = found = sense(self.recording, slot_samples=slot_samples, min_gap=min_gap)
+        found = sense(self.recording, slot_samples=slot_samples, min_gap=min_gap)
+        assert isinstance(found, Sensing)
+        self.found = found
         if not found.bursts:
             raise InputError(f"found no burst in {self.recording.name}, so it cannot be the PU")
         self._ends = [end for _, end in found.bursts]

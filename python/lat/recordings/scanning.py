@@ -18,6 +18,7 @@ from .reader import CHUNK_SAMPLES, Recording
 from .survey import Survey
 
 _TRACK_DB = 6.0
+STRONG = 100.0  # over the floor; a stronger burst starts with the foot of its ramp
 
 
 def scan(
@@ -57,7 +58,7 @@ def scan(
     return finder.finish()
 
 
-def _noise_before(powers: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def noise_before(powers: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """For each row of powers over the floor: how many are noise before a burst of that level.
 
     It is the maximum-likelihood change point.
@@ -67,15 +68,24 @@ def _noise_before(powers: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return np.argmin(np.cumsum(odds, axis=1) - odds, axis=1)
 
 
+def slot_ranges(runs: Runs, slot: int, length: int) -> np.ndarray:
+    """A row for each run: its samples. One that is on in the last whole slot lasts to the end."""
+    coarse = np.column_stack([runs.starts, runs.ends]) * slot
+    coarse[length - coarse[:, 1] < slot, 1] = length
+    return coarse
+
+
+def edge_levels(runs: Runs) -> np.ndarray:
+    """The level to look for at each start and end in turn."""
+    return np.repeat(np.clip(runs.totals / runs.lengths, 1.001, STRONG), 2)
+
+
 def edges(recording: Recording, survey: Survey, runs: Runs) -> np.ndarray:
     """A row for each run of slots: the samples at which it most likely starts and ends."""
-    slot = survey.slot
-    coarse = np.column_stack([runs.starts, runs.ends]) * slot
-    coarse[len(recording) - coarse[:, 1] < slot, 1] = len(recording)
+    slot, levels = survey.slot, edge_levels(runs)
+    coarse = slot_ranges(runs, slot, len(recording))
     # The first and the last slot of each run in turn; those in one chunk are read together.
     firsts, is_last = (coarse - [0, slot]).ravel(), np.arange(coarse.size) % 2 == 1
-    # A strong burst starts with the foot of its ramp.
-    levels = np.repeat(np.clip(runs.totals / runs.lengths, 1.001, 100.0), 2)
     floors, quiet = survey.floor_at(firsts + slot / 2).astype(np.float32), np.zeros_like(firsts)
     groups = np.flatnonzero(np.diff(firsts // CHUNK_SAMPLES, prepend=-1, append=-1))
     for group in itertools.starmap(slice, itertools.pairwise(groups)):
@@ -84,6 +94,6 @@ def edges(recording: Recording, survey: Survey, runs: Runs) -> np.ndarray:
         heard = sliding_window_view(samples, slot)[firsts[group] - start] - np.complex64(survey.dc)
         powers = (heard.real**2 + heard.imag**2) / floors[group, None]
         powers[is_last[group]] = powers[is_last[group], ::-1]
-        quiet[group] = _noise_before(powers, levels[group])
+        quiet[group] = noise_before(powers, levels[group])
     fine = coarse + quiet.reshape(-1, 2) * [1, -1]
     return np.where(fine[:, :1] < fine[:, 1:], fine, coarse)

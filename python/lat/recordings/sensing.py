@@ -1,27 +1,27 @@
 """Describe the PU in a recording: its bursts, its SNR and its rates."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import checks, records
-from ..errors import InputError, warn
-from ..files import PathLike, check_outputs
-from ..plotting import BLUE, GREY, ORANGE, RED, check_plot_path, figure, legend_below, plain
+from ..errors import warn
+from ..files import PathLike
+from ..plotting import BLUE, GREY, ORANGE, RED, figure, legend_below, plain
 from ..scenario import check_parameter
 from ..simulation.traffic.log import write_log
 from ..trace import trace_writer
-from ..units import to_db
 from . import sigmf_out
-from .bursts import Runs, join
+from .activity import activity_of, burst_powers
+from .bursts import join
+from .channel_sensing import BandSensing, sense_channels
 from .moments import Moments
-from .reader import Recording, Samples, as_recording, files_of
+from .reader import Recording, Samples, as_recording
+from .request import Request, sample_range
 from .scanning import edges, scan
 from .short_events import close_look, missed_packets
 from .survey import Survey, survey_blind, survey_range
-from .writer import check_table_name
 
 _PLOT_POINTS = 3000
 
@@ -54,19 +54,6 @@ class Sensing:
         return dict(vars(self))
 
 
-def _span(noise: str | tuple[int, int], length: int) -> tuple[int, int]:
-    ends: Any = noise.split(":") if isinstance(noise, str) else noise
-    if len(ends) != 2:
-        raise InputError(f"noise = {noise!r} is not a range; write START:END, in samples")
-    start = checks.whole("the start of noise", ends[0] or 0, 0, length - 1)
-    end = checks.whole("the end of noise", length if ends[1] == "" else ends[1], start + 1, length)
-    return start, end
-
-
-def _chance(switches: int, samples: int, slot: int) -> float | None:
-    return -math.expm1(-switches * slot / samples) if switches and samples else None
-
-
 def _plot(path: PathLike, name: str, found: Sensing, points: np.ndarray) -> None:
     """``points`` holds a time in slots, and the least, mean and greatest energy and threshold."""
     unit = 1 / (found.samp_rate or 1)
@@ -87,13 +74,6 @@ def _plot(path: PathLike, name: str, found: Sensing, points: np.ndarray) -> None
         )
         axes.set_xlim(0, found.samples * unit)
         legend_below(drawing, 4)
-
-
-def _burst_powers(bursts: np.ndarray, runs: Runs, slot: int) -> list[float]:
-    """The power of each burst over the noise, in dB, from the runs of slots that it holds."""
-    holder = bursts[:, 1].searchsorted(runs.starts * slot, "right")
-    excess = np.bincount(holder, (runs.totals - runs.lengths) * slot, len(bursts))
-    return [to_db(power) for power in (excess / (bursts[:, 1] - bursts[:, 0])).tolist()]
 
 
 def _warn_of_doubts(
@@ -134,12 +114,13 @@ def sense(
     annotate: PathLike | None = None,
     plot: PathLike | None = None,
     bursts_out: PathLike | None = None,
-) -> Sensing:
+    channels: int = 1,
+) -> Sensing | BandSensing:
     """Find the noise floor and the bursts in a recording.
 
     Args:
         samples: a recording, an array or a file.
-        slot_samples: samples in a slot.
+        slot_samples: samples in a slot; with ``channels``, those of one channel.
         false_alarm: the chance that a quiet slot is called busy.
         noise: a range of samples known to be quiet, from which the floor is then followed.
             Without it, the quiet slots of the whole recording give the floor at each time.
@@ -148,27 +129,37 @@ def sense(
         annotate: SigMF metadata to write, with the bursts as annotations.
         plot: a picture to write.
         bursts_out: a traffic log to write, which ``pu_trace`` replays. It needs the sample rate.
+        channels: adjacent channels that tile the band. With more than one, each has its own floor
+            and bursts, in the result's ``channels``, and the floors from ``noise`` are held.
     """
-    recording, slot = as_recording(samples), check_parameter("slot_samples", slot_samples)
-    chance = checks.number("false_alarm", false_alarm, 1e-12, 0.5)
-    min_gap = checks.whole("min_gap", min_gap, 0, 2**53)
-    annotate = annotate and sigmf_out.meta_path(annotate)
-    check_outputs([trace, annotate, plot, bursts_out], files_of(recording))
-    if bursts_out is not None and not recording.samp_rate:
-        raise InputError(f"a traffic log is in seconds; give the --samp-rate of {recording.name}")
-    check_plot_path(plot)
-    for table in (trace, bursts_out):
-        check_table_name(table)
+    recording = as_recording(samples)
+    request = Request(
+        recording=recording,
+        channels=check_parameter("channels", channels),
+        slot=check_parameter("slot_samples", slot_samples),
+        chance=checks.number("false_alarm", false_alarm, 1e-12, 0.5),
+        noise=None if noise is None else sample_range(noise, len(recording)),
+        min_gap=checks.whole("min_gap", min_gap, 0, 2**53),
+        trace=trace,
+        annotate=annotate and sigmf_out.meta_path(annotate),
+        plot=plot,
+        bursts_out=bursts_out,
+    )
+    return _sense_whole_band(request) if request.channels == 1 else sense_channels(request)
+
+
+def _sense_whole_band(request: Request) -> Sensing:
+    recording, slot, noise, plot = request.recording, request.slot, request.noise, request.plot
     units = close_look(recording)
     if noise is None:
-        survey = survey_blind(recording, units, slot, chance)
+        survey = survey_blind(recording, units, slot, request.chance)
     else:
-        survey = survey_range(recording, _span(noise, len(recording)), slot, chance)
+        survey = survey_range(recording, noise, slot, request.chance)
 
     total, done = len(recording) // slot, 0
     points = np.zeros((6, min(total, _PLOT_POINTS)))  # sums for the plot; the last row counts
     points[1] = np.inf
-    with trace_writer(trace, with_truth=False) as write:
+    with trace_writer(request.trace, with_truth=False) as write:
 
         def take(slots: np.ndarray) -> None:
             nonlocal done
@@ -186,37 +177,23 @@ def sense(
 
     finest = survey.finer or survey
     runs = scan(recording, finest, False) if survey.finer else runs
-    ranges = join(edges(recording, finest, runs), min_gap)
+    ranges = join(edges(recording, finest, runs), request.min_gap)
     if survey.measured:
         _warn_of_doubts(recording, finest, units, ranges)
-    bursts = [(start, end) for start, end in ranges.tolist()]
-    busy = sum(end - start for start, end in bursts)
-    excess = float(np.sum(runs.totals - runs.lengths)) * finest.slot
     found = Sensing(
         samples=len(recording),
         samp_rate=recording.samp_rate,
         frequency=recording.frequency,
         slot_samples=slot,
-        noise_dbfs=to_db(survey.noise) if survey.measured else None,
-        threshold_dbfs=to_db(survey.noise * survey.threshold) if survey.measured else None,
         dc=(survey.dc.real, survey.dc.imag),
-        spread=survey.spread,
-        occupancy=busy / len(recording),
-        snr_db=to_db(excess / busy) if busy and survey.measured else None,
-        arrival=_chance(sum(start >= slot for start, _ in bursts), len(recording) - busy, slot),
-        departure=_chance(sum(end <= len(recording) - slot for _, end in bursts), busy, slot),
-        bursts=bursts,
+        **vars(activity_of(ranges, runs, finest.slot, survey, len(recording), slot)),
     )
-    if bursts_out is not None and recording.samp_rate:
-        powers = (
-            _burst_powers(ranges, runs, finest.slot)
-            if survey.measured and runs
-            else [None] * len(bursts)
-        )
-        logged = ((*burst, power) for burst, power in zip(bursts, powers, strict=True))
-        write_log(bursts_out, logged, recording.samp_rate)
-    if annotate:
-        sigmf_out.annotate(recording, bursts, annotate)
+    if request.bursts_out is not None and recording.samp_rate:
+        powers = burst_powers(ranges, runs, finest.slot, survey)
+        logged = ((*burst, power) for burst, power in zip(found.bursts, powers, strict=True))
+        write_log(request.bursts_out, logged, recording.samp_rate)
+    if request.annotate:
+        sigmf_out.annotate(recording, ((*burst, {}) for burst in found.bursts), request.annotate)
     if plot is not None:
         points[[0, 2, 4]] /= points[5]
         _plot(plot, recording.name.rpartition("/")[2], found, points[:5])

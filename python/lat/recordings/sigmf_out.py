@@ -1,5 +1,6 @@
 """Write SigMF: annotations for a recording, and new recordings."""
 
+import bisect
 import copy
 import os
 from collections.abc import Iterable, Mapping
@@ -51,7 +52,25 @@ def _dataset_name(data: Path, path: Path) -> str | None:
     return beside.name
 
 
-def annotate(recording: Recording, bursts: Iterable[tuple[int, int]], path: PathLike) -> None:
+Mark = tuple[int, int, Mapping[str, Any]]  # a first sample, an end, and further keys
+
+
+def channel_mark(
+    recording: Recording, start: int, end: int, channel: int, offset: float, width: float
+) -> Mark:
+    """A burst in the channel at ``offset`` Hz. Its edges are at RF, or at baseband if unknown."""
+    tunings, centre = recording._source.tunings, recording.frequency or 0.0
+    if len(tunings) > 1:
+        centre = tunings[max(bisect.bisect_right(tunings, start, key=lambda t: t[0]) - 1, 0)][1]
+    keys = {
+        "core:label": f"burst in channel {channel}",
+        "core:freq_lower_edge": centre + offset - width / 2,
+        "core:freq_upper_edge": centre + offset + width / 2,
+    }
+    return start, end, keys
+
+
+def annotate(recording: Recording, bursts: Iterable[Mark], path: PathLike) -> None:
     """Write metadata that points at the recording's samples and marks the bursts in them."""
     source = recording._source
     meta: dict[str, Any] = {"global": {}, "captures": [], **copy.deepcopy(source.sigmf)}
@@ -73,8 +92,8 @@ def annotate(recording: Recording, bursts: Iterable[tuple[int, int]], path: Path
     first = int(float(head.get("core:offset", 0)))
     marks = [
         {"core:sample_start": first + start, "core:sample_count": end - start}
-        | {"core:label": "burst", "core:generator": _GENERATOR}
-        for start, end in bursts
+        | {"core:label": "burst", "core:generator": _GENERATOR, **keys}
+        for start, end, keys in bursts
     ]
     older = meta.get("annotations")
     marks += [mark for mark in older if isinstance(mark, dict)] if isinstance(older, list) else []

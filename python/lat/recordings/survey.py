@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError, warn
 from ..units import to_db
 from .floor import (
+    FEWEST_SLOTS,
     Noise,
     find_noise,
     gamma_threshold,
@@ -20,8 +21,7 @@ from .reader import Recording
 from .short_events import GAP_SLOT, find_gaps
 from .steps import find_steps
 
-_FEWEST_SLOTS = 4
-_WAY_OUT = "Record a quiet stretch too, and name it with --noise START:END"
+WAY_OUT = "Record a quiet stretch too, and name it with --noise START:END"
 _STEADY_DB = 0.5
 
 
@@ -60,42 +60,58 @@ class Survey:
         return samples - np.repeat(self.dc_steps, lengths)
 
 
-def _flat(slot: int, dc: complex, noise: float, spread: float, threshold: float) -> Survey:
+def flat_survey(slot: int, dc: complex, noise: float, spread: float, threshold: float) -> Survey:
+    """With a floor that stays as it is."""
     return Survey(slot, dc, noise, spread, threshold, np.zeros(1), np.array([noise]))
 
 
-def _without_noise(slot: int, signal: float) -> Survey:
+def without_noise(slot: int, signal: float) -> Survey:
     """For a recording of nothing but this signal: a made-up floor far under it."""
-    return dataclasses.replace(_flat(slot, 0j, signal * 1e-6, 1.0, 2.0), measured=False)
+    return dataclasses.replace(flat_survey(slot, 0j, signal * 1e-6, 1.0, 2.0), measured=False)
 
 
 def _listed(samples: np.ndarray) -> str:
     return ", ".join(f"{at:,}" for at in samples[:4].tolist()) + " …" * (len(samples) > 4)
 
 
-def _warn_of_retunes(recording: Recording, outcome: str) -> None:
-    retunes = np.array([at for at, _ in recording._source.tunings[1:]])
+def warn_of_retunes(recording: Recording, outcome: str) -> None:
+    """``outcome`` is a sentence on what becomes of the floor."""
+    starts = np.array([at for at, _ in recording._source.tunings[1:]])
     warn(
-        f"{recording.name} is retuned {len(retunes):,} time(s), at sample {_listed(retunes)}. "
+        f"{recording.name} is retuned {len(starts):,} time(s), at sample {_listed(starts)}. "
         f"{outcome}, and the traffic is that of all the frequencies together"
     )
+
+
+def retunes(recording: Recording) -> tuple[np.ndarray, np.ndarray] | None:
+    """The cuts and kinds for ``in_parts``, with a warning; None if it keeps one frequency."""
+    if len(recording._source.tunings) < 2:
+        return None
+    warn_of_retunes(recording, "Each frequency gets a noise floor of its own")
+    starts, tuned = zip(*recording._source.tunings, strict=True)
+    return np.array(starts[1:]), np.unique(tuned, return_inverse=True)[1]
+
+
+def check_quiet_range(span: tuple[int, int], slots: int, slot: int) -> None:
+    """Refuse a range of samples that holds too few ``slots``."""
+    if slots < FEWEST_SLOTS:
+        raise InputError(
+            f"noise = {span[0]}:{span[1]} is under {FEWEST_SLOTS} slots of {slot} samples; give a "
+            "longer range or shorter slots"
+        )
 
 
 def survey_range(recording: Recording, span: tuple[int, int], slot: int, chance: float) -> Survey:
     """From a range of samples that the user knows to be quiet."""
     start, end = span
-    if end - start < _FEWEST_SLOTS * slot:
-        raise InputError(
-            f"noise = {start}:{end} is under {_FEWEST_SLOTS} slots of {slot} samples; give a "
-            "longer range or shorter slots"
-        )
+    check_quiet_range(span, (end - start) // slot, slot)
     moments = moments_of(recording, slot, span)
     dc = complex(moments.means.mean())
     energies = moments.variances + np.abs(moments.means - dc) ** 2
     if energies.mean() <= 1e-14 * abs(dc) ** 2:
         raise InputError(f"samples {start}:{end} of {recording.name} are constant, so not noise")
     if len(recording._source.tunings) > 1:
-        _warn_of_retunes(recording, "The floor of --noise is used for each")
+        warn_of_retunes(recording, "The floor of --noise is used for each")
     elif steps := find_steps(whole := moments_of(recording, slot), find_noise(whole)):
         warn(
             f"the lowest level of {recording.name} steps at sample "
@@ -104,10 +120,10 @@ def survey_range(recording: Recording, span: tuple[int, int], slot: int, chance:
         )
     noise = float(energies.mean())
     threshold, spread = threshold_for(energies / noise, slot, chance)
-    return _flat(slot, dc, noise, spread, threshold)
+    return flat_survey(slot, dc, noise, spread, threshold)
 
 
-def _in_parts(
+def in_parts(
     moments: Moments, whole: Noise, cuts: np.ndarray, kinds: np.ndarray
 ) -> tuple[Noise, np.ndarray]:
     """The noise of a recording that is cut at these samples, and the DC offset of each part.
@@ -121,7 +137,7 @@ def _in_parts(
     offsets = np.full(kinds.max() + 1, whole.dc)
     order = np.flatnonzero(inside)[np.argsort(kinds[part[inside]], kind="stable")]
     for places in np.split(order, np.flatnonzero(np.diff(kinds[part[order]])) + 1):
-        if len(places) >= _FEWEST_SLOTS and (own := find_noise(moments[places])).quiet.any():
+        if len(places) >= FEWEST_SLOTS and (own := find_noise(moments[places])).quiet.any():
             energies[places], quiet[places], floors[places] = own.energies, own.quiet, own.floors
             offsets[kinds[part[places[0]]]] = own.dc
     # A slot across a cut holds both floors, so it is judged by the higher.
@@ -135,15 +151,13 @@ def _follow_steps(
     recording: Recording, moments: Moments, noise: Noise
 ) -> tuple[Noise, np.ndarray, np.ndarray]:
     """``noise`` with its steps, the samples at which they are, and the DC offset of each part."""
-    if retuned := len(recording._source.tunings) > 1:
-        _warn_of_retunes(recording, "Each frequency gets a noise floor of its own")
-        starts, tuned = zip(*recording._source.tunings, strict=True)
-        cuts, kinds = np.array(starts[1:]), np.unique(tuned, return_inverse=True)[1]
+    if retuned := retunes(recording):
+        cuts, kinds = retuned
     elif steps := find_steps(moments, noise):
         cuts, kinds = moments.slots[steps] * moments.length, np.arange(len(steps) + 1)
     else:
         return noise, np.zeros(0, int), np.array([noise.dc])
-    noise, offsets = _in_parts(moments, noise, cuts, kinds)
+    noise, offsets = in_parts(moments, noise, cuts, kinds)
     if not retuned:
         sizes = (f"{to_db(noise.floors[at] / noise.floors[at - 1]):+.1f}" for at in steps[:4])
         warn(
@@ -154,8 +168,8 @@ def _follow_steps(
     return noise, cuts, offsets
 
 
-def _warn_if_unsteady(name: str, noise: Noise, slot: int, stepped: bool) -> None:
-    """Of a floor that moves faster than it can be followed, or far."""
+def doubt_about_floor(name: str, noise: Noise, slot: int, stepped: bool) -> str | None:
+    """The warning of a floor that moves faster than it can be followed, or far."""
     share, depth = noise.dips()
     wander, drift = to_db(1 + noise.wander()), to_db(noise.floors.max() / noise.floors.min())
     if share:
@@ -167,9 +181,9 @@ def _warn_if_unsteady(name: str, noise: Noise, slot: int, stepped: bool) -> None
     else:
         by_chance = to_db(1 + noise.width / 4)  # six standard errors of a local floor
         if drift > _STEADY_DB + by_chance and not stepped:
-            warn(f"the noise floor of {name} is not steady: it drifts by {drift:.1f} dB")
-        return
-    warn(
+            return f"the noise floor of {name} is not steady: it drifts by {drift:.1f} dB"
+        return None
+    return (
         f"the noise floor of {name} is not steady: {seen}, as with automatic gain control (AGC), "
         "dropouts or a band that is hardly ever free. The bursts and the SNR may be wrong; record "
         "with a fixed gain, or name quiet samples with --noise START:END"
@@ -185,8 +199,15 @@ def _from_gaps(name: str, gaps: Noise, fine: Moments, slot: int, chance: float) 
         f"are {gaps.quiet.mean():.1%} of it. The bursts were found as with --slot-samples "
         f"{fine.length}. If those gaps are dropouts, name quiet samples with --noise START:END"
     )
-    survey = _flat(slot, gaps.dc, floor, spread, gamma_threshold(slot, spread, chance))
-    return dataclasses.replace(survey, finer=_flat(fine.length, gaps.dc, floor, spread, threshold))
+    survey = flat_survey(slot, gaps.dc, floor, spread, gamma_threshold(slot, spread, chance))
+    return dataclasses.replace(
+        survey, finer=flat_survey(fine.length, gaps.dc, floor, spread, threshold)
+    )
+
+
+def is_squelched(moments: Moments) -> bool:
+    """Whether exact zeros come and go."""
+    return np.count_nonzero(np.diff(moments.energies(0j) == 0)) > 2
 
 
 def _is_all_signal(name: str, moments: Moments, noise: Noise, steady: bool) -> bool:
@@ -194,18 +215,17 @@ def _is_all_signal(name: str, moments: Moments, noise: Noise, steady: bool) -> b
 
     ``steady`` is whether its envelope is.
     """
-    one_level = (noise.quiet | (noise.relative < 1)).mean() > 0.995
-    squelched = np.count_nonzero(np.diff(moments.energies(0j) == 0)) > 2
+    one_level, squelched = noise.is_one_level(), is_squelched(moments)
     if one_level and (steady or squelched):
         rest = "exact zeros lie between its bursts" if squelched else "a signal fills it"
-        warn(f"found no quiet part with noise in {name}: {rest}. {_WAY_OUT}")
+        warn(f"found no quiet part with noise in {name}: {rest}. {WAY_OUT}")
         return True
     if steady:
-        warn(f"found no quiet part in {name}: the lowest level is a signal. {_WAY_OUT}")
+        warn(f"found no quiet part in {name}: the lowest level is a signal. {WAY_OUT}")
     elif one_level:
         warn(
             f"{name} stays at one level, which is taken for noise. If a signal is on throughout, "
-            f"there is no quiet part to find. {_WAY_OUT}"
+            f"there is no quiet part to find. {WAY_OUT}"
         )
     return False
 
@@ -213,7 +233,7 @@ def _is_all_signal(name: str, moments: Moments, noise: Noise, steady: bool) -> b
 def _quiet_samples(recording: Recording, moments: Moments, noise: Noise) -> np.ndarray | None:
     """Some from all over the recording, without their DC offset; None if there are too few."""
     slot, quiet = moments.length, moments.slots[noise.quiet]
-    if len(quiet) < _FEWEST_SLOTS:
+    if len(quiet) < FEWEST_SLOTS:
         return None
     picked = quiet[:: max(len(quiet) * slot // 2**16, 1)][:1024]
     return np.concatenate([recording.read(k * slot, slot) for k in picked]) - noise.dc
@@ -221,9 +241,9 @@ def _quiet_samples(recording: Recording, moments: Moments, noise: Noise) -> np.n
 
 def survey_blind(recording: Recording, units: Moments, slot: int, chance: float) -> Survey:
     """From the quietest crowd of slots, wherever they are. ``units`` are very short slots."""
-    if len(recording) < _FEWEST_SLOTS * slot:
+    if len(recording) < FEWEST_SLOTS * slot:
         raise InputError(
-            f"{recording.name} has {len(recording):,} samples, under {_FEWEST_SLOTS} slots of "
+            f"{recording.name} has {len(recording):,} samples, under {FEWEST_SLOTS} slots of "
             f"{slot}; lower slot_samples"
         )
     moments, name = moments_of(recording, slot), recording.name
@@ -238,15 +258,15 @@ def survey_blind(recording: Recording, units: Moments, slot: int, chance: float)
         if gaps := find_gaps(fine, noise.dc, np.interp(fine.slots * fine.length, times, floors)):
             return _from_gaps(name, gaps, fine, slot, chance)
     noise, cuts, offsets = _follow_steps(recording, moments, noise)
-    if noise.quiet.sum() < _FEWEST_SLOTS:
-        warn(f"found no quiet part with noise in {name}. {_WAY_OUT}")
-        return _without_noise(slot, float(moments.energies(0j).mean()) or 1.0)
+    if noise.quiet.sum() < FEWEST_SLOTS:
+        warn(f"found no quiet part with noise in {name}. {WAY_OUT}")
+        return without_noise(slot, float(moments.energies(0j).mean()) or 1.0)
     level, stepped = float(noise.energies[noise.quiet].mean()), bool(len(cuts))
     steady = not stepped and samples is not None and has_steady_envelope(samples)
     if not stepped and _is_all_signal(name, moments, noise, steady):
-        return _without_noise(slot, level)
-    if not (toggling or steady):
-        _warn_if_unsteady(name, noise, slot, stepped)
+        return without_noise(slot, level)
+    if not (toggling or steady) and (doubt := doubt_about_floor(name, noise, slot, stepped)):
+        warn(doubt)
     threshold, spread = threshold_for(noise.relative[noise.quiet], slot, chance)
     dc = complex(offsets[np.diff(cuts, prepend=0, append=len(recording)).argmax()])
     dc_steps = (offsets - dc).astype(np.complex64)
