@@ -51,7 +51,7 @@ class BandSensing:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``gr-lat sense --channels K --json`` prints."""
-        return vars(self) | {"channels": [{"channel": None} | vars(each) for each in self.channels]}
+        return vars(self) | {"channels": [dict(vars(each)) for each in self.channels]}
 
 
 def _write_log(path: PathLike, bursts: Sequence[_Burst], rate: float) -> None:
