@@ -1,14 +1,12 @@
 """Describe the PU of each of K adjacent channels in a recording."""
 
-import math
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..files import PathLike, atomic_output
+from ..simulation.traffic.log import write_log
 from ..theory.channel_plan import centres
 from . import sigmf_out
 from .activity import Activity, activity_of, burst_powers
@@ -54,17 +52,6 @@ class BandSensing:
         return vars(self) | {"channels": [dict(vars(each)) for each in self.channels]}
 
 
-def _write_log(path: PathLike, bursts: Sequence[_Burst], rate: float) -> None:
-    """A traffic log with a ``channel`` column."""
-    digits = max(math.ceil(math.log10(rate)) + 2, 1)
-    with atomic_output(path) as scratch, open(scratch, "w", encoding="ascii") as file:
-        file.write("start_s,duration_s,power_db,channel\n")
-        for start, end, channel, power_db in bursts:
-            power = "" if power_db is None else f"{min(max(power_db, -60), 120):.2f}"
-            times = f"{start / rate:.{digits}f},{(end - start) / rate:.{digits}f}"
-            file.write(f"{times},{power},{channel}\n")
-
-
 def sense_channels(request: Request) -> BandSensing:
     """``sense`` for more than one channel."""
     recording, rate = request.recording, request.recording.samp_rate
@@ -101,7 +88,8 @@ def sense_channels(request: Request) -> BandSensing:
     bursts.sort(key=lambda burst: burst[0])
 
     if request.bursts_out is not None and rate:
-        _write_log(request.bursts_out, bursts, rate)
+        rows = [(start, end, power_db) for start, end, _, power_db in bursts]
+        write_log(request.bursts_out, rows, rate, [burst[2] for burst in bursts])
     if request.annotate and rate:
         width = rate / band.channels
         marks = (

@@ -99,7 +99,7 @@ def _fill_in_from_name(source: Source) -> None:
         source.frequency = frequency
         taken.append(f"the frequency, {frequency / 1e6:.10g} MHz (--freq overrides it)")
     if taken:
-        warn(f"from the name {source.files[-1].name} come {' and '.join(taken)}")
+        warn(f"taken from the name {source.files[-1].name}: {' and '.join(taken)}")
 
 
 def open_recording(

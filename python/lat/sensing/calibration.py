@@ -150,6 +150,7 @@ class Calibration:
         content |= vars(self) | {"silent": vars(self.silent), "dc": _pair(self.dc), "echo": echo}
         content["talking"] = self.talking and vars(self.talking)
         content["spectrum"] = self.spectrum and vars(self.spectrum)
+        content = {k: v for k, v in content.items() if v or k not in ("profile", "spectrum")}
         with atomic_output(path) as scratch:
             scratch.write_text(to_json(content, indent=1) + "\n", encoding="utf-8")
 

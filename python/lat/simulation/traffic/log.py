@@ -176,11 +176,20 @@ def timetables_of(scenario: Scenario, rate: float | None = None) -> dict[int, Ti
     return _load(path, version, scenario.pu_channel, scenario.channels, rate)
 
 
-def write_log(path: PathLike, bursts: Iterable[tuple[int, int, float | None]], rate: float) -> None:
-    """Write bursts, each a first sample, an end and a power over the noise in dB, or None."""
+def write_log(
+    path: PathLike,
+    bursts: Iterable[tuple[int, int, float | None]],
+    rate: float,
+    channels: Sequence[int] | None = None,
+) -> None:
+    """Write bursts, each a first sample, an end and a power over the noise in dB, or None.
+
+    ``channels`` holds the channel of each, if there are several.
+    """
     digits = max(math.ceil(math.log10(rate)) + 2, 1)
     with atomic_output(path) as scratch, open(scratch, "w", encoding="ascii") as file:
-        file.write("start_s,duration_s,power_db\n")
-        for start, end, power_db in bursts:
+        file.write("start_s,duration_s,power_db" + ",channel" * (channels is not None) + "\n")
+        for row, (start, end, power_db) in enumerate(bursts):
+            times = f"{start / rate:.{digits}f},{(end - start) / rate:.{digits}f}"
             power = "" if power_db is None else f"{min(max(power_db, -60), 120):.2f}"
-            file.write(f"{start / rate:.{digits}f},{(end - start) / rate:.{digits}f},{power}\n")
+            file.write(f"{times},{power}" + (f",{channels[row]}\n" if channels else "\n"))
