@@ -1,7 +1,7 @@
 """The policy adaptive on several channels, with the clean airtime that it must reach.
 
 ``./run python tests/simulation/channel_worlds.py [SEED]`` prints the figures of docs/channels.md,
-in about five minutes. The test suite runs the engine slots alone.
+in about twenty minutes. The test suite runs the engine slots alone.
 """
 
 import os
@@ -12,6 +12,7 @@ from gnuradio import lat
 
 DATA = Path(os.environ.get("GR_LAT_TEST_DATA", Path(__file__).parents[3] / "shared/data"))
 MOST_COLLISIONS = 0.105
+SLOTS = 600_000  # a thousand bursts of each PU, over which adaptive makes its promise
 SHORT_BURSTS = {"snr_db": 5, "departure": 1 / 30}
 WORLDS = {
     "2 channels, rsi 10": ({"channels": 2, "rsi_db": 10}, 0.95),
@@ -30,13 +31,13 @@ def main(seed=0):
     missed = 0
     print(f"{'world':38} engine     highest Pc  clean airtime (95%)      hops/slot")
     for name, (world, least) in (WORLDS | (REAL if DATA.is_dir() else {})).items():
-        for engine, slots in (("slots", 2_000_000), ("flowgraph", 200_000)):
-            run = lat.simulate(policy="adaptive", engine=engine, slots=slots, seed=seed, **world)
+        for engine in ("slots", "flowgraph"):
+            run = lat.simulate(policy="adaptive", engine=engine, slots=SLOTS, seed=seed, **world)
             miss = run.collision_ratio > MOST_COLLISIONS or run.clean_airtime < least
             low, high = run.clean_airtime_ci
             print(
                 f"{name:38} {engine:10} {run.collision_ratio:10.4f}  {run.clean_airtime:.4f} "
-                f"({low:.4f} to {high:.4f}) {run.hops / slots:7.3f}" + " missed" * miss,
+                f"({low:.4f} to {high:.4f}) {run.hops / SLOTS:7.3f}" + " missed" * miss,
                 flush=True,
             )
             missed += miss
