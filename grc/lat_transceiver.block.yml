@@ -391,10 +391,10 @@ documentation: |-
   records, the received samples and the sent samples.
   Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
 
-  Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what the
-  calibration recommends, as far as the collision limit affords it, and at least 10 ms. After
-  lost samples, a stall or a device error, the node is silent until it has heard a whole slot in
-  time again. counters() tells how often. Without real_time, as on a file, no burst is late.
+  Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what calibrate
+  measured plus extra_lead_seconds, as far as the collision limit affords it. After lost samples,
+  a stall or a device error, the node is silent until it has heard a whole slot in time again.
+  counters() tells how often. Without real_time, as on a file, no burst is late.
 
   If its own echo moves, the node warns and finds the delay again. While the echo is missing, it
   sends only short probes.

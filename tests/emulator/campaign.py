@@ -18,8 +18,8 @@ from emulation import PAIRS, Run, storm
 BENCH = "--scenario", ROOT / "apps/bench_top.toml"
 
 
-def calibrate(folder, radio, driver):
-    words = "calibrate", *BENCH, "--freq", 433.92e6, "--transmit", "--json"
+def calibrate(folder, radio, driver, *more):
+    words = "calibrate", *BENCH, "--freq", 433.92e6, "--transmit", "--json", *more
     return Run(folder, driver, words, profile=radio).finish().json
 
 

@@ -3,7 +3,7 @@
 The files with an underscore hold what blocks share. Other packages take it from here.
 """
 
-from ._base import COMPLEX, DONE, RECORD, Block, Ports, run_flowgraph
+from ._base import BATCH, COMPLEX, DONE, RECORD, Block, Ports, run_flowgraph
 from ._probes import PrimarySource, RecordProbe
 from ._soapy import (
     check_antenna,
@@ -13,11 +13,14 @@ from ._soapy import (
     is_tuned,
     open_device,
 )
-from ._timed import ASYNC_MSGS, RX_TIME, TimedInput, check_rate, events_in, time_value
+from ._soapy_receiver import StreamReader
+from ._soapy_transmitter import Transmitter
+from ._timed import ASYNC_MSGS, RX_TIME, Run, TimedInput, check_rate, events_in, time_value
 from ._timed_output import BurstWriter
 
 __all__ = [
     "ASYNC_MSGS",
+    "BATCH",
     "COMPLEX",
     "DONE",
     "RECORD",
@@ -27,7 +30,10 @@ __all__ = [
     "Ports",
     "PrimarySource",
     "RecordProbe",
+    "Run",
+    "StreamReader",
     "TimedInput",
+    "Transmitter",
     "check_antenna",
     "check_in_range",
     "check_rate",

@@ -105,7 +105,7 @@ class Transmitter:
     def send(self, piece: Piece) -> None:
         """Send the next piece, or drop it and say so."""
         tick, samples, profile = piece.tick, piece.samples, self._profile
-        if not self._open or time.monotonic() - self._asked > _ASK_SECONDS:
+        if not self._open or time.monotonic() - self._asked > 2 * _ASK_SECONDS:
             self._ask_device()
         pause = tick - self._cursor - len(self._held)
         if self._abandoned or not 0 <= pause <= profile.tail_samples + profile.min_gap_samples:
@@ -118,9 +118,14 @@ class Transmitter:
             if self._abandoned or tick < self._ready_at:
                 return self._report("time_error", range(tick, tick + len(samples)))
             self._cursor = tick
-        self._held = np.concatenate([self._held, samples])
+        self._held = np.concatenate([self._held, samples]) if len(self._held) else samples
         self.lingers = piece.last and bool(samples.any())
         self._flush(piece.last and not self.lingers)
+
+    def poll(self) -> None:
+        """Ask the device if that is due. Call it after the writes, so that it delays none."""
+        if time.monotonic() - self._asked > _ASK_SECONDS:
+            self._ask_device()
 
     def end_if_due(self) -> None:
         """End a burst that ``lingers``, once no other could join it in time."""

@@ -90,6 +90,7 @@ class TimedInput:
     def __init__(self, block: Any, port: int, rate: float, clock: HostClock | None = None) -> None:
         self._block, self._port, self.rate, self._clock = block, port, rate, clock
         self.profile: DeviceProfile | None = None
+        self.samples = 0  # in all
         self.restart()
         block.message_port_register_out(COMMAND)
 
@@ -132,8 +133,22 @@ class TimedInput:
         self._tick, self.origin = tick, tick if self.origin is None else self.origin
         return []
 
+    def follow(self, samples: np.ndarray, tick: int | None = None, fault: str = "") -> list[Run]:
+        """Take unbroken samples, and keep them; returns the runs whose time is now known.
+
+        ``tick`` is the device time of the first, where the source has told it.
+        """
+        runs = [] if tick is None else self._set_time(tick)
+        self.samples += len(samples)
+        if self._tick is not None:
+            (self._unconfirmed if self.confirms else runs).append((self._tick, samples, fault))
+            self._tick += len(samples)
+            if self._clock:
+                self._clock.heard(self._tick)
+        return runs
+
     def take(self, samples: np.ndarray) -> list[Run]:
-        """Consume ``samples``; returns the unbroken runs whose time is now known."""
+        """Consume ``samples`` from the port, and ``follow`` them by their tags."""
         block, runs = self._block.gateway, []
         first = block.nitems_read(self._port)
         tagged: dict[int, dict[str, Any]] = {0: {}}
@@ -143,19 +158,12 @@ class TimedInput:
             tags = tagged[start]
             if self._tick is None:
                 self._learn_source(tags)
-            if "rx_time" in tags:
-                runs += self._set_time(tick_of(tags["rx_time"].value, self.rate))
-            if self._tick is None:
-                if first + end > self.rate / 10:
-                    raise RunError("the received samples have no rx_time tag: " + NO_TIMESTAMPS)
-                continue
+            tick = tick_of(tags["rx_time"].value, self.rate) if "rx_time" in tags else None
             fault = str(tags["rx_fault"].value) if "rx_fault" in tags else ""
-            run = self._tick, samples[start:end].copy(), fault  # the buffer is free once consumed
-            (self._unconfirmed if self.confirms else runs).append(run)
-            self._tick += end - start
+            runs += self.follow(samples[start:end].copy(), tick, fault)  # the buffer is not ours
+            if self._tick is None and first + end > self.rate / 10:
+                raise RunError("the received samples have no rx_time tag: " + NO_TIMESTAMPS)
         block.consume(self._port, len(samples))
-        if self._clock and self._tick is not None and len(samples):
-            self._clock.heard(self._tick)
         if self.confirms and len(samples):
             block.message_port_pub(COMMAND, _TAG_NOW)
             if self.waiting > _MOST_UNCONFIRMED:

@@ -5,7 +5,7 @@ from typing import Any
 from .. import checks
 from ..node.bursts import BurstPlanner, clip
 from ..node.profiles import DeviceProfile, ProfileLike, as_profile
-from ..node.timing import MIN_LEAD_SECONDS, HostClock
+from ..node.timing import GUARD_SECONDS, HostClock
 from ._base import BATCH, COMPLEX, PRODUCED, Block, Ports, ScenarioLike
 from ._timed import TimedInput, check_rate
 from ._timed_output import BurstWriter
@@ -43,7 +43,7 @@ class burst_timer(Block):
         self._configure(scenario, parameters)
         rate, self._transmit = check_rate(samp_rate), checks.flag("transmit", transmit)
         checks.whole("on a radio, delay_slots", self.scenario.delay_slots, 2, 2**20)
-        self._profile, clock = profile, HostClock(rate, MIN_LEAD_SECONDS / 10)
+        self._profile, clock = profile, HostClock(rate, GUARD_SECONDS)
         self._planner = BurstPlanner(as_profile(profile) or DeviceProfile(), clock)
         self._timed = TimedInput(self, 1, rate, clock)
         self._writer = BurstWriter(self, self._transmit)

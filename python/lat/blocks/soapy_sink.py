@@ -76,7 +76,9 @@ class soapy_sink(Block):
         with self._lock:
             for piece in self._reader.take(samples):
                 self._open().send(piece)
-            if (transmitter := self._transmitter) and transmitter.lingers and not self._ending:
+            if transmitter := self._transmitter:
+                transmitter.poll()
+            if transmitter and transmitter.lingers and not self._ending:
                 self._ending = True
                 threading.Thread(target=self._end_in_time, args=[transmitter], daemon=True).start()
         return 0

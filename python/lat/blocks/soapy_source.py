@@ -1,18 +1,12 @@
 """Timed Soapy Source."""
 
-import time
-
-import numpy as np
 import pmt
 
-from ..errors import InputError, RunError
 from ..node.profiles import ProfileLike
 from ._base import COMPLEX, Block, Ports
 from ._soapy import Channel
-from ._timed import NO_TIMESTAMPS, RX_FAULT, RX_PROFILE, RX_RATE, RX_TIME, profile_value, time_value
-
-_PATIENCE = 2.0  # seconds without a sample
-_READ_SECONDS = 0.002  # a driver may wait until it has all that was asked for
+from ._soapy_receiver import StreamReader
+from ._timed import RX_FAULT, RX_PROFILE, RX_RATE, RX_TIME, profile_value, time_value
 
 
 class soapy_source(Block):
@@ -48,52 +42,24 @@ class soapy_source(Block):
     ) -> None:
         super().__init__([], [COMPLEX])
         self.channel = Channel("rx", device, samp_rate, freq, gain_db, antenna, channel, profile)
-        self._first_ns = self._count = self._failures = 0
-        self._fault, self._heard = "", 0.0
+        self._reader = StreamReader(self.channel)
         self.set_blkd_input_timer_value(1)  # how long GNU Radio rests a source that gave nothing
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        radio = self.channel
-        if not radio.active:
-            radio.open()
-            self._heard, self._count = time.monotonic(), 0
-        out, count = outputs[0][: max(int(radio.rate * _READ_SECONDS), 256)], 0
+        out, count = outputs[0][: self._reader.most_samples], 0
         # Each call wakes the blocks downstream, so short packets are gathered.
-        while 2 * count < len(out) and (more := self._read(out[count:], count)):
-            count += more
+        while 2 * count < len(out) and (read := self._reader.read(out[count:])).samples:
+            if read.time:
+                self._tag(self.nitems_written(0) + count, read.time, read.fault)
+            count += read.samples
         return count
 
-    def _read(self, out: np.ndarray, place: int) -> int:
-        """One read into ``out``, which is ``place`` samples into this call's output."""
-        radio, soapy = self.channel, self.channel.soapy
-        read = radio.device.readStream(radio.stream, [out], len(out), 0, 100_000)
-        if read.ret <= 0:
-            if read.ret not in (0, soapy.SOAPY_SDR_TIMEOUT):
-                self._fault = "overflow" if read.ret == soapy.SOAPY_SDR_OVERFLOW else "error"
-            self._failures += 1  # a host that was stalled has waited long too, but only once
-            if self._failures > 10 and time.monotonic() - self._heard > _PATIENCE:
-                cause = soapy.errToStr(read.ret)
-                raise RunError(f"the device has given no samples for {_PATIENCE:g} s ({cause})")
-            return 0
-        self._heard, self._failures = time.monotonic(), 0
-        if read.flags & soapy.SOAPY_SDR_HAS_TIME:
-            self._check_time(read.timeNs, place)
-        elif not self._count or self._fault:
-            raise InputError(NO_TIMESTAMPS)
-        self._count += read.ret
-        self._fault = "overflow" if read.flags & soapy.SOAPY_SDR_END_ABRUPT else ""
-        return int(read.ret)
-
-    def _check_time(self, time_ns: int, place: int) -> None:
-        slip = (time_ns - self._first_ns) * 1e-9 * self.channel.rate - self._count
-        if self._count and abs(slip) < 1 and not self._fault:
-            return
-        self._first_ns, self._count, at = time_ns, 0, self.nitems_written(0) + place
-        self.add_item_tag(0, at, RX_TIME, time_value(time_ns // 10**9, time_ns % 10**9 * 1e-9))
+    def _tag(self, at: int, time: tuple[int, float], fault: str) -> None:
+        self.add_item_tag(0, at, RX_TIME, time_value(*time))
         self.add_item_tag(0, at, RX_RATE, pmt.from_double(self.channel.rate))
         self.add_item_tag(0, at, RX_PROFILE, profile_value(self.channel.profile))
-        if self._fault:
-            self.add_item_tag(0, at, RX_FAULT, pmt.intern(self._fault))
+        if fault:
+            self.add_item_tag(0, at, RX_FAULT, pmt.intern(fault))
 
     def _close(self) -> None:
         self.channel.close()

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..node.detector import Detector
 from ..node.node import Node
 from ..node.profiles import DeviceProfile, ProfileLike, as_profile
 from ..node.timed_node import Step, TimedNode
-from ..node.timing import MIN_LEAD_SECONDS, SAFE_LEAD_SECONDS, HostClock, delay_for, least_lead
+from ..node.timing import FLOWGRAPH_LEAD_SECONDS, GUARD_SECONDS, HostClock, assumed_lead, delay_for
 from ..planning.advice import affordable_delay, delay_note
 from ..planning.designing import REDESIGNED, node_settings
 from ..planning.margin import design_with_margin
@@ -41,10 +41,10 @@ class transceiver(GatedBlock):
     records, the received samples and the sent samples.
     Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
 
-    Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what the
-    calibration recommends, as far as the collision limit affords it, and at least 10 ms. After
-    lost samples, a stall or a device error, the node is silent until it has heard a whole slot in
-    time again. counters() tells how often. Without real_time, as on a file, no burst is late.
+    Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what calibrate
+    measured plus extra_lead_seconds, as far as the collision limit affords it. After lost samples,
+    a stall or a device error, the node is silent until it has heard a whole slot in time again.
+    counters() tells how often. Without real_time, as on a file, no burst is late.
 
     If its own echo moves, the node warns and finds the delay again. While the echo is missing, it
     sends only short probes.
@@ -56,6 +56,7 @@ class transceiver(GatedBlock):
         transmit: whether to radiate at all.
         mute: keep silent for now.
         delay_slots: the loop delay; None for what the calibration recommends.
+        extra_lead_seconds: added to that, for the flowgraph, which calibrate did not measure.
         tx_level_db: mean power of the samples sent, in dBFS; None for the calibrated one.
         snr_margin_db: design for a PU this much weaker; None for up to 3 dB.
         track_db: how far the noise floor is followed from the designed one, in dB.
@@ -81,6 +82,7 @@ class transceiver(GatedBlock):
         transmit: bool = False,
         mute: bool = False,
         delay_slots: int | None = None,
+        extra_lead_seconds: float = FLOWGRAPH_LEAD_SECONDS,
         tx_level_db: float | None = None,
         snr_margin_db: float | None = None,
         track_db: float = 3.0,
@@ -108,9 +110,10 @@ class transceiver(GatedBlock):
         calibrated = as_profile(measured.profile)
         self._profile = as_profile(profile, calibrated) if calibrated else profile
         known = as_profile(self._profile)
-        least = least_lead(known.transit_samples if known else 0, self._rate)
-        host = max(measured.radio.get("lead_seconds", 0), least)
-        leads = least, host, max(host, SAFE_LEAD_SECONDS)
+        assumed = assumed_lead(known.transit_samples if known else 0, self._rate)
+        host = max(measured.radio.get("lead_seconds", assumed), 0)
+        wanted = host + checks.number("extra_lead_seconds", extra_lead_seconds, 0, 10)
+        leads = min(wanted, assumed), host, wanted
         shortest, needed, advised = (delay_for(x, self._rate, slot, echo_delay) for x in leads)
         if delay_slots is None:  # a scenario's default of 1 is impossible on a radio
             usual = max(min(advised, affordable_delay(self.scenario)), shortest)
@@ -119,7 +122,7 @@ class transceiver(GatedBlock):
         delay = self.scenario.delay_slots
         lead = ((delay - 1) * slot - echo_delay) / self._rate
         gate = self._make_gate(self._level_db(), "silent", packets)
-        clock = HostClock(self._rate, min(lead, MIN_LEAD_SECONDS) / 10) if real_time else None
+        clock = HostClock(self._rate, min(lead / 10, GUARD_SECONDS)) if real_time else None
         self.timed_node = TimedNode(
             Node(self._new_detector(), gate, measured.echo),
             BurstPlanner(known or DeviceProfile(), clock),
@@ -135,10 +138,11 @@ class transceiver(GatedBlock):
         # A call costs as much as a slot does, so a part of the lead is spent on gathering samples.
         spare = lead * self._rate - (known.transit_samples if known else 0)
         self._per_call = int(np.clip(spare / 6, 1, BATCH // 2)) if real_time else 1
-        self._timed = TimedInput(self, 0, self._rate, clock)
+        self.timed_input = TimedInput(self, 0, self._rate, clock)
+        self.take_step: Callable[[Step], None] | None = None  # gets each, once its bursts are out
         self._writer, self._runs = BurstWriter(self, self._transmit), deque[Run]()
         self.message_port_register_in(ASYNC_MSGS)
-        self.set_msg_handler(ASYNC_MSGS, self._note_event)
+        self.set_msg_handler(ASYNC_MSGS, self._note_message)
         self._take_batches(max(2 * slot, BATCH // 2))
 
     def counters(self) -> dict[str, int]:
@@ -196,11 +200,15 @@ class transceiver(GatedBlock):
 
         return change
 
-    def _note_event(self, message: Any) -> None:
+    def _note_message(self, message: Any) -> None:
         try:
-            events, unsent = events_in(message), unsent_in(message, self._timed.rate)
+            events, unsent = events_in(message), unsent_in(message, self.timed_input.rate)
         except Exception as error:
             return self._fail(error)
+        self.note_events(events, unsent)
+
+    def note_events(self, events: set[str], unsent: range | None) -> None:
+        """Take what a sink reports, by gr-uhd's names, and the ticks of samples that it dropped."""
         counters = self.timed_node.counters
         if unsent:
             self.timed_node.note_unsent(unsent.start, len(unsent))
@@ -208,22 +216,49 @@ class transceiver(GatedBlock):
         counters.underflows += bool(events & _UNDERFLOWS)
         counters.device_errors += bool(events - _UNDERFLOWS - {"time_error"})
 
+    def samples_left(self) -> float:
+        """How many more samples may be heard; 0 once the run is to ``finish``."""
+        counters = self.timed_node.counters
+        left = self._slots_left - counters.slots - counters.lost_slots
+        return max(left, 0) * self.scenario.slot_samples
+
+    def samples_wanted(self, ready: int = 0) -> int:
+        """How many samples to wait for: up to a slot's end, and any whole slots ``ready`` after."""
+        missing, slot = self.timed_node.samples_missing, self.scenario.slot_samples
+        more = min(max(self._per_call, ready - missing), BATCH // 2)
+        return missing + more // slot * slot
+
+    def respond(self, runs: Iterable[Run], data: np.ndarray) -> Step:
+        """Hear ``runs``, and leave the bursts of ``data`` that they grant with the planner."""
+        self._room(0, 0)  # the node only ever stops between slots
+        step = Step()
+        for tick, samples, fault in runs:
+            self.timed_node.receive(tick, samples, data, step, fault)
+        return step
+
+    def conclude(self, step: Step) -> None:
+        """Do what can wait until the bursts of ``step`` are out."""
+        while self.timed_node.notes:
+            warn(self.timed_node.notes.popleft())
+        if self.take_step and step.slots:
+            self.take_step(step)
+
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         if self._runs or self._writer.waiting:
             return [0, *self._data_needed()]
         # Samples that wait for the next time tag are gathered twice, so they are gathered briefly.
         return [
-            self._per_call // 2 + 1 if self._timed.confirms else self._per_call,
+            self._per_call // 2 + 1 if self.timed_input.confirms else self._per_call,
             *self._data_needed(),
         ]
 
     def _hear(self, samples: np.ndarray, room: int) -> Iterator[Run]:
         """Up to ``room`` samples with their times. A time tag may confirm more, which then wait."""
         if not self._runs:
-            self._runs += self._timed.take(samples[:room])
+            self._runs += self.timed_input.take(samples[:room])
         if self._runs and not self.timed_node.counters.slots:
             planner = self.timed_node.planner
-            planner.profile = as_profile(self._profile, self._timed.profile) or planner.profile
+            planner.profile = as_profile(self._profile, self.timed_input.profile) or planner.profile
         while self._runs and room:
             tick, run, fault = self._runs.popleft()
             if len(run) > room:
@@ -232,7 +267,7 @@ class transceiver(GatedBlock):
             room -= min(len(run), room)
 
     def _write(self, out: np.ndarray) -> int:
-        count = self._writer.write(self.timed_node.planner.take(), self._timed.rate, out)
+        count = self._writer.write(self.timed_node.planner.take(), self.timed_input.rate, out)
         self._produce(0, count)
         return count
 
@@ -240,20 +275,17 @@ class transceiver(GatedBlock):
         self._writer.close()
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        node, slot, step = self.timed_node, self.scenario.slot_samples, Step()
-        left = self._slots_left - node.counters.slots - node.counters.lost_slots
-        if left <= 0:
+        node, left = self.timed_node, self.samples_left()
+        if not left:
             node.end_burst()
             return PRODUCED if self._write(outputs[0]) else DONE
-        self._room(0, 0)  # the node only ever stops between slots
-        node.keep_samples, data = len(outputs) > 2, self._data(inputs)
-        room = 0 if self._writer.waiting else int(min(len(outputs[0]) - slot, left * slot))
-        for tick, samples, fault in self._hear(inputs[0], room):
-            node.receive(tick, samples, data, step, fault)
-        self._used(step.used)
+        node.keep_samples |= len(outputs) > 2
+        room = min(len(outputs[0]) - self.scenario.slot_samples, left)
+        runs = self._hear(inputs[0], 0 if self._writer.waiting else int(room))
+        step = self.respond(runs, self._data(inputs))
         self._write(outputs[0])
-        while node.notes:
-            warn(node.notes.popleft())
+        self._used(step.used)
+        self.conclude(step)
         for port, parts in enumerate([step.slots, step.rx, step.tx][: len(outputs) - 1], 1):
             if count := sum(map(len, parts)):
                 np.concatenate(parts, out=outputs[port][:count])

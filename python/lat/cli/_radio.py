@@ -33,6 +33,7 @@ def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     add("--tail-samples", metavar="N", help="the zeros that end a burst (default: likewise)")
     add("--tx-level-db", metavar="X", help="mean power of the samples sent, in dBFS")
     add("--waveform", metavar="F", help="an IQ file to send over and over (default: white QPSK)")
+    add("--no-realtime", action="store_true", help="do not ask the system for real-time priority")
     add("--transmit", action="store_true", help="radiate; without it the node only listens")
 
 

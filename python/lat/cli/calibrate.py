@@ -6,7 +6,7 @@ from .. import checks
 from ..cancellation.echo import MAX_DELAY
 from ..errors import InputError, require_gnuradio
 from ..files import check_outputs
-from ..node.timing import DEFAULT_RATE, SAFE_LEAD_SECONDS, delay_for
+from ..node.timing import DEFAULT_RATE, delay_for
 from ..planning.advice import delay_note
 from ..recordings.calibrating import calibrate
 from ..recordings.reader import files_of
@@ -30,6 +30,7 @@ _LABELS = {
     "profile": "device profile",
     "heard_share": "share of the test pattern heard back",
     "latency_ms": "host latency (99%), ms",
+    "realtime_priority": "at real-time priority",
     "delay_slots": "recommended loop delay, slots",
     "file": "written to",
 }
@@ -72,6 +73,7 @@ def _on_device(
     from ..radio.air_calibration import calibrate_on_air
     from ..radio.devices import Tuning, open_radio
     from ..radio.report import reporting
+    from ..radio.running import may_be_realtime
 
     tuning = Tuning.of(vars(args) | {"samp_rate": rate})
     level = checks.number("tx_level_db", args.tx_level_db or _LEVEL_DB, -100, 0)
@@ -84,7 +86,10 @@ def _on_device(
         report.radio = radio = open_radio(tuning, args.transmit)
         with stop_on_signals() as stop:
             slot, attempts = scenario.slot_samples, report.attempts
-            report.result = calibrate_on_air(radio, sent, seconds, max_delay, slot, stop, attempts)
+            realtime = not args.no_realtime and may_be_realtime()
+            report.result = calibrate_on_air(
+                radio, sent, seconds, max_delay, slot, realtime, stop, attempts
+            )
     return report.result, attempts[-1].heard_share
 
 
@@ -104,10 +109,11 @@ def run(args: argparse.Namespace) -> Report:
     }
     notes = [f"Slots are of {slot:,} samples."]
     if on_device:
-        lead, rate = max(result.radio["lead_seconds"], SAFE_LEAD_SECONDS), result.radio["samp_rate"]
+        lead, rate = result.radio["lead_seconds"], result.radio["samp_rate"]
         delay = delay_for(lead, rate, slot, result.delay_samples or 0)
         data |= {"profile": result.profile["name"], "heard_share": heard}
-        data |= {"latency_ms": 1e3 * result.radio["latency_seconds"], "delay_slots": delay}
+        data |= {"latency_ms": 1e3 * result.radio["latency_seconds"]}
+        data |= {"realtime_priority": bool(result.radio["realtime_priority"]), "delay_slots": delay}
         notes.append(delay_note(scenario.replace(delay_slots=min(delay, MAX_DELAY_SLOTS)), rate))
     data["file"] = args.out
     table = Table([[_LABELS[name], value] for name, value in data.items()])

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from .. import checks
-from ..errors import InputError, require_gnuradio
+from ..errors import InputError, require_gnuradio, warn
 from ..files import check_outputs
 from ..radio.addresses import CONTROL_PORT, TELEMETRY_PORT
 from ..radio.control import Control
@@ -21,7 +21,7 @@ from ._scenario import add_scenario_flags, scenario_keys
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    defaults = {"delay_slots": "as calibrated, and at least 10 ms", "samp_rate": "as calibrated"}
+    defaults = {"delay_slots": "as calibrated", "samp_rate": "as calibrated"}
     add_scenario_flags(parser, without=(*MEASURED, "tx_kurtosis", *PU_MODEL), defaults=defaults)
     add_radio_flags(parser)
     add = parser.add_argument
@@ -54,6 +54,7 @@ def run(args: argparse.Namespace) -> Report:
     from ..radio.devices import Tuning, open_radio
     from ..radio.radio_app import RadioApp
     from ..radio.recorder import recording_paths
+    from ..radio.running import may_be_realtime
 
     keys, measured = scenario_keys(args), as_calibration(args.calibration)
     stored = dict(measured.radio) if measured else {}
@@ -73,6 +74,13 @@ def run(args: argparse.Namespace) -> Report:
     check_outputs([args.trace, *recording_paths(args.record)], inputs)
     waveform = waveform_to_send(args.waveform, round(measured.tx_kurtosis, 1) if measured else 1)
 
+    realtime = not args.no_realtime and may_be_realtime()
+    if args.transmit and stored.get("realtime_priority") and not realtime:
+        warn(
+            "the calibration timed this host at real-time priority, which this run does not have; "
+            "more bursts may be late. Calibrate again, or raise --delay-slots"
+        )
+
     with (
         Control(args.control, args.control_keys) as control,
         Telemetry(args.telemetry, scenario) as telemetry,
@@ -83,14 +91,15 @@ def run(args: argparse.Namespace) -> Report:
         if measured is None:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "nothing was sent")
-                measured = calibrate_on_air(radio, None, 1.0, 0, scenario.slot_samples, stop, [])
+                slot = scenario.slot_samples
+                measured = calibrate_on_air(radio, None, 1.0, 0, slot, realtime, stop, [])
         keys |= {name: vars(args)[name] for name in ("tx_level_db", "snr_margin_db", "track_db")}
-        keys["samp_rate"] = radio.tuning.samp_rate
+        keys |= {"samp_rate": radio.tuning.samp_rate, "extra_lead_seconds": 0}
         node = transceiver(
             calibration=measured, transmit=args.transmit, profile=radio.profile, **keys
         )
         print(node.delay_note(), file=sys.stderr, flush=True)
-        app = RadioApp(radio, node, waveform)
+        app = RadioApp(radio, node, waveform, realtime)
         telemetry.status = app.status
         control.serve(app.change)
         total = seconds and seconds * radio.tuning.samp_rate / scenario.slot_samples
@@ -111,6 +120,7 @@ def run(args: argparse.Namespace) -> Report:
     design = node.design
     margin = round(node.scenario.snr_db - design.scenario.snr_db, 6)
     outcome |= {"delay_slots": node.scenario.delay_slots, "snr_margin_db": margin}
+    outcome["realtime_priority"] = realtime
     apart = "recordings", "estimated_collision_ratio", "learnt"
     rows = [[name.replace("_", " "), x] for name, x in outcome.items() if name not in apart]
     rows += audit_rows(outcome)

@@ -82,7 +82,7 @@ class TimedNode:
         if self._batch < 1:
             raise InputError(
                 f"delay_slots = {delay} leaves no time for a burst; on a radio it must "
-                f"be at least {delay - self._batch + 1}, and by default it covers 10 ms"
+                f"be at least {delay - self._batch + 1}; leave it out for the calibrated one"
             )
         self.notes: deque[str] = deque(maxlen=16)  # warnings that the user has yet to see
         self.watch = node.echo and EchoWatch(node, self.notes.append)
@@ -112,6 +112,21 @@ class TimedNode:
         self.node.restart(slot)
         if self.keep_samples:
             self.breaks.append((self.counters.slots, slot * self._slot + self._shift))
+
+    @property
+    def samples_missing(self) -> int:
+        """How many more samples the next decision needs."""
+        if self._expected is None:
+            return 1
+        return (self._next + 1) * self._slot + self._shift - self._expected
+
+    @property
+    def samples_behind(self) -> int:
+        """How many samples the driver must be holding ready, by the host's clock."""
+        clock = self.planner.clock
+        if clock is None or self._expected is None:
+            return 0
+        return max(clock.samples_since(self._expected) - self.planner.profile.buffer_samples, 0)
 
     def end_burst(self) -> None:
         """End the open burst. If that is too late, what the driver still held does not go out."""

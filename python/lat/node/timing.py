@@ -3,19 +3,21 @@
 import math
 import time
 from collections.abc import Callable
-from fractions import Fraction
 
 from ..jit import jit
 
 DEFAULT_RATE = 1e6
-MIN_LEAD_SECONDS = 0.01
-SAFE_LEAD_SECONDS = 0.02  # a host that was quiet while it was measured need not stay so
+GUARD_SECONDS = 0.001  # at most: a node drops a slot that is due sooner than this
+FLOWGRAPH_LEAD_SECONDS = 0.01  # allowed for the blocks of a flowgraph that nobody has measured
+_ASSUMED_LEAD_SECONDS = 0.01
 _WINDOW_SECONDS = 2.0
 
 
 def to_tick(seconds: int, fraction: float, rate: float) -> int:
     """The sample at a device time. Whole seconds may be as large as a date."""
-    return round((seconds + Fraction(fraction)) * Fraction(rate))
+    top, bottom = float(rate).as_integer_ratio()
+    whole, rest = divmod(seconds * top, bottom)
+    return whole + round(rest / bottom + fraction * rate)
 
 
 def to_time(tick: int, rate: float) -> tuple[int, float]:
@@ -31,14 +33,14 @@ def delay_for_echo(delay_slots: int, echo_slots: float) -> int:
     return max(delay_slots, 1 + math.ceil(echo_slots))
 
 
-def least_lead(transit_samples: int, rate: float) -> float:
-    """The shortest lead, in seconds, for a radio whose buffers take ``transit_samples`` of it."""
-    return max(MIN_LEAD_SECONDS, transit_samples / rate + MIN_LEAD_SECONDS / 2)
+def assumed_lead(transit_samples: int, rate: float) -> float:
+    """The lead, in seconds, of an unmeasured host whose radio buffers ``transit_samples``."""
+    return max(_ASSUMED_LEAD_SECONDS, transit_samples / rate + _ASSUMED_LEAD_SECONDS / 2)
 
 
 def delay_for(lead_seconds: float, rate: float, slot_samples: int, echo_delay: int) -> int:
-    """The loop delay d that leaves the host this long, and at least 10 ms, to get a burst out."""
-    lead = max(lead_seconds, MIN_LEAD_SECONDS) * rate + max(echo_delay, 0)
+    """The loop delay d that leaves the host this long from a slot's last sample to its burst."""
+    lead = max(lead_seconds * rate, 1) + max(echo_delay, 0)
     return math.ceil(lead / slot_samples - 1e-9) + 1
 
 
@@ -79,6 +81,10 @@ class HostClock:
     def seconds_until(self, tick: int) -> float:
         """How long it is until the device reaches ``tick``."""
         return min(self._older, self._newer) - self._offset(tick)
+
+    def samples_since(self, tick: int) -> int:
+        """How far the device has gone past ``tick``; 0 if it has not, or nothing has been heard."""
+        return int(max(-self.seconds_until(tick), 0) * self._rate)
 
     def too_late(self, tick: int, more_seconds: float = 0.0) -> bool:
         """Whether a burst for ``tick`` would miss its time, if it needs this much more guard."""

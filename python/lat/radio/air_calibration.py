@@ -9,20 +9,34 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..blocks import ASYNC_MSGS, COMPLEX, DONE, Block, BurstWriter, Ports, TimedInput, events_in
+from ..blocks import (
+    ASYNC_MSGS,
+    COMPLEX,
+    DONE,
+    Block,
+    BurstWriter,
+    Ports,
+    Run,
+    TimedInput,
+    events_in,
+    run_flowgraph,
+)
 from ..errors import RunError, warn
-from ..node.bursts import BurstPlanner
-from ..node.timing import MIN_LEAD_SECONDS, HostClock, least_lead
+from ..node.bursts import BurstPlanner, Piece
+from ..node.timing import HostClock
 from ..recordings.calibrating import measure
 from ..recordings.reader import as_recording
 from ..sensing.calibration import Calibration
 from .devices import Radio
+from .lead import host_timings
 from .rehearsal import ALL_HEARD, Check, Pattern, check, judge
 from .running import run_on_air
+from .streams import Streams
 
 _SETTLING_SECONDS, _LEAD_SECONDS = 0.1, 0.15
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2**17, 2**23
 _TRIES = 3
+_TIMING_SECONDS = 0.001  # between the samples whose arrival is timed
 _SPOILT = 0.6  # the share of PU beyond which too little is left to trust
 _LEAST_HEARD = 0.5  # of the pattern, likewise
 
@@ -44,24 +58,29 @@ class Attempt:
 class _TestTransmission(Block):
     """Fills ``rx`` while it sends a pattern, sample for sample in device time.
 
-    One block serves every try, since gr-uhd's sink goes on publishing to it.
+    It is driven as the node will be: directly, or as a block beside gr-uhd's. One block serves
+    every try, since gr-uhd's sink goes on publishing to it.
     """
 
     def __init__(self, radio: Radio, pattern: Pattern, stop: threading.Event) -> None:
         super().__init__([COMPLEX], [COMPLEX])
         self._radio, self._tx, self._stop = radio, pattern.tx, stop
-        self._rate, self.heard = radio.tuning.samp_rate, 0
+        self._rate = radio.tuning.samp_rate
+        self._step = max(round(_TIMING_SECONDS * self._rate), 64)
         self._clock = HostClock(self._rate, 0)
         self._timed = TimedInput(self, 0, self._rate, self._clock)
         self.message_port_register_in(ASYNC_MSGS)
-        self.set_msg_handler(ASYNC_MSGS, self._note_event)
+        self.set_msg_handler(ASYNC_MSGS, self._note_message)
         self._take_batches()
+        self._graph = gr.top_block("gr-lat calibrate")
+        if not radio.is_direct:
+            radio.connect(self._graph, self)
 
     def prepare(self, attempt: Attempt) -> None:
         """Get ready for a try."""
         self.rx, self._events = np.zeros(self._tx.size, np.complex64), attempt.events
-        self.lost = self.late = False
-        self.ages: list[float] = []  # of the oldest sample in each arrival, over the most prompt
+        self.lost = self.late = self._done = False
+        self.ages: list[float] = []  # of each timed sample as it came, over the most prompt
         self.transport = np.inf  # from the antenna to this block, at best
         self._origin: int | None = None
         self._expected = self._slots = self._sent_until = 0
@@ -71,11 +90,22 @@ class _TestTransmission(Block):
         self._clock.jumped(backwards=True)
 
     def progress(self) -> int:
-        return self.heard
+        return self._timed.samples
 
-    def _note_event(self, message: Any) -> None:
+    def drive(self, give_up: threading.Event) -> None:
+        """Make one try."""
+        if not self._radio.is_direct:
+            return run_flowgraph(self._graph, give_up)
+        with Streams(self._radio, self._timed, lambda name, _: self._note({name})) as streams:
+            while not (self._done or give_up.is_set()):
+                streams.write(self._respond(streams.read(self._step - self._expected % self._step)))
+
+    def _note_message(self, message: Any) -> None:
+        self._note(events_in(message))
+
+    def _note(self, events: set[str]) -> None:
         if self._sent_until:  # anything earlier is left over from the last try
-            self._events.update(events_in(message))
+            self._events.update(events)
 
     def _hear(self, tick: int, samples: np.ndarray) -> None:
         if self._origin is None or (tick != self._expected and not self._slots):
@@ -85,11 +115,12 @@ class _TestTransmission(Block):
         self._expected, start = tick + len(samples), tick - self._origin
         part = samples[max(-start, 0) : max(len(self.rx) - start, 0)]
         self.rx[max(start, 0) :][: len(part)] = part
-        self.heard += len(samples)
 
     def _time_arrival(self, oldest: int) -> None:
-        self.ages.append(-self._clock.seconds_until(oldest))
-        if len(self.ages) % 32 == 1:
+        step, before = self._step, len(self.ages)
+        ends = range((oldest // step + 1) * step, self._expected + 1, step)
+        self.ages += (-self._clock.seconds_until(end) for end in ends)
+        if -before // 32 != -len(self.ages) // 32:
             reached = self._expected / self._rate - self._clock.seconds_until(self._expected)
             self.transport = min(self.transport, self._radio.now() - reached)
 
@@ -104,12 +135,12 @@ class _TestTransmission(Block):
                 self._sent_until = tick + slot + self._radio.profile.transit_samples
             self._slots += 1
 
-    def _work(self, inputs: Ports, outputs: Ports) -> int:
-        runs = self._timed.take(inputs[0])
+    def _respond(self, runs: list[Run]) -> list[Piece]:
+        """Hear ``runs``; returns the pieces that are now to be sent."""
         for tick, samples, _ in runs:
             self._hear(tick, samples)
         if self._origin is None:
-            return 0
+            return []
         now = self._expected - self._origin
         over = self.lost or self.late or self._stop.is_set() or now >= len(self.rx)
         if over:
@@ -117,35 +148,26 @@ class _TestTransmission(Block):
         elif runs and now >= 0:
             self._time_arrival(runs[0][0])
             self._send_until(self._origin, now + _LEAD_SECONDS * self._rate)
-        made = self._writer.write(self._planner.take(), self._timed.rate, outputs[0])
         # The next try must not find the radio still sending this one.
-        sending = 0 < self._sent_until - self._expected < self._rate
-        return DONE if over and not made and not sending else made
+        self._done = over and not 0 < self._sent_until - self._expected < self._rate
+        return self._planner.take()
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        pieces = self._respond(self._timed.take(inputs[0]))
+        made = self._writer.write(pieces, self._timed.rate, outputs[0])
+        return DONE if self._done and not made else made
 
     def _close(self) -> None:
         self._writer.close()
 
 
-def _timings(test: _TestTransmission, radio: Radio) -> dict[str, float]:
-    """The host's latency, and how long before its time a burst must therefore be decided."""
-    rate, profile = radio.tuning.samp_rate, radio.profile
-    transport = test.transport if 0 < test.transport < 0.1 else 0.0
-    usual, worst = np.quantile(test.ages, [0.5, 0.99]).tolist()
-    # A sample first waits for its packet to fill. The node and the sink may then each wake as late
-    # as the source did, the way back to the antenna is taken to be as long as the way in, and the
-    # node gathers samples for part of the lead.
-    buffers = max(usual, profile.buffer_samples / rate) + profile.held_samples / rate
-    lead = buffers + (2 * transport + 3 * (worst - usual) + 0.002) * 1.25
-    if worst - usual > 2 * MIN_LEAD_SECONDS:
-        warn(f"this host takes up to {worst * 1e3:.0f} ms to see a sample; is it busy?")
-    return {
-        "latency_seconds": transport + worst,
-        "lead_seconds": max(lead, least_lead(profile.transit_samples, rate)),
-    }
-
-
 def _evaluate(
-    test: _TestTransmission, pattern: Pattern, radio: Radio, max_delay: int, attempt: Attempt
+    test: _TestTransmission,
+    pattern: Pattern,
+    radio: Radio,
+    max_delay: int,
+    slot_samples: int,
+    attempt: Attempt,
 ) -> tuple[Calibration | None, str]:
     """Fill in ``attempt``. Returns the calibration if it is usable, and any reason to try again."""
     cause = "samples were lost or bursts late; lower the sample rate, or close other programs"
@@ -154,9 +176,9 @@ def _evaluate(
     )
     if test.lost or test.late:
         return None, cause
-    attempt.timings = _timings(test, radio)
     sent = as_recording(pattern.tx.ravel(), "tx") if pattern.bursts else None
     result, spoilt = measure(sent, as_recording(test.rx, "rx"), None, max_delay)
+    attempt.timings |= host_timings(radio, test.ages, test.transport, result, test.rx, slot_samples)
     found = judge(pattern, test.rx, result, radio.profile) if pattern.bursts else []
     cause = "a PU spoilt the measurement; use a quiet band, or a cable"
     attempt.checks += [*found, check("pu_share", spoilt, spoilt > _SPOILT, cause)]
@@ -174,25 +196,26 @@ def calibrate_on_air(
     seconds: float,
     max_delay: int,
     slot_samples: int,
+    realtime: bool,
     stop: threading.Event,
     attempts: list[Attempt],
 ) -> Calibration:
     """Measure a radio while it sends ``waveform``, at its level; with None, only its noise.
 
+    ``realtime`` is whether to run at real-time priority, as the node then should too.
     Each try is added to ``attempts``. Each check that the last one failed gives a warning.
     """
     rate = radio.tuning.samp_rate
     samples = int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES))
     pattern = Pattern.of(waveform, samples, int(_LEAD_SECONDS * rate), slot_samples, radio.profile)
-    graph, test = gr.top_block("gr-lat calibrate"), _TestTransmission(radio, pattern, stop)
-    radio.connect(graph, test)
+    test = _TestTransmission(radio, pattern, stop)
     for tries_left in reversed(range(_TRIES)):
-        attempts.append(attempt := Attempt())
+        attempts.append(attempt := Attempt(timings={"realtime_priority": int(realtime)}))
         test.prepare(attempt)
-        run_on_air(graph, test.progress)
+        run_on_air(test.drive, test.progress, realtime)
         if stop.is_set():
             raise KeyboardInterrupt
-        result, trouble = _evaluate(test, pattern, radio, max_delay, attempt)
+        result, trouble = _evaluate(test, pattern, radio, max_delay, slot_samples, attempt)
         if result and not (trouble and tries_left):
             for cause in filter(None, (each.cause for each in attempt.checks)):
                 warn(cause)

@@ -114,14 +114,18 @@ class Radio:
     # gr-uhd's sink aborts the process if a block that listens to it is freed before it is.
     _listeners: list[Any] = dataclasses.field(default_factory=list)
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether ``Streams`` can drive it. gr-uhd works only in a flowgraph."""
+        return isinstance(self.source, soapy_source)
+
     def connect(self, graph: Any, node: Any) -> None:
-        """Wire up a block that takes the radio on input 0 and gives bursts on output 0."""
+        """Wire gr-uhd to a block that takes the radio on input 0 and gives bursts on output 0."""
         from gnuradio import blocks, gr
 
         graph.connect(self.source, node)
         graph.connect((node, 0), self.sink or blocks.null_sink(gr.sizeof_gr_complex))
-        if not isinstance(self.source, soapy_source):
-            graph.msg_connect(node, "command", self.source, "command")
+        graph.msg_connect(node, "command", self.source, "command")
         if self.sink:
             graph.msg_connect(self.sink, "async_msgs", node, "async_msgs")
             self._listeners.append(node)

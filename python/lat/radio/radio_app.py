@@ -1,30 +1,59 @@
-"""A node on a radio, from start to stop: the flowgraph, its recording and its remote control."""
+"""A node on a radio, from start to stop: its loop, its recording and its remote control."""
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks import RecordProbe
+from ..blocks import BATCH, run_flowgraph
 from ..blocks.transceiver import transceiver
 from ..errors import InputError, RunError, warn
 from ..files import PathLike
 from ..learning.alarm import LimitAlarm
+from ..node.timed_node import Step
 from .devices import Radio
 from .recorder import Recorder
 from .running import run_on_air
+from .streams import Streams
+
+_MOST_BACKLOG_SAMPLES = 2**24
+
+
+class _Backlog:
+    """Steps that wait for another thread to ``flush`` them, so that no disk holds up a burst.
+
+    Once ``most`` are waiting, the node's own thread must write them, and its bursts are late.
+    """
+
+    def __init__(self, write: Callable[[list[Step]], None], most: int) -> None:
+        self._write, self._most = write, most
+        self._steps, self._writing = deque[Step](), threading.Lock()
+
+    def add(self, step: Step) -> None:
+        self._steps.append(step)
+        if len(self._steps) > self._most:
+            self.flush()
+
+    def flush(self) -> None:
+        with self._writing:
+            if steps := [self._steps.popleft() for _ in range(len(self._steps))]:
+                self._write(steps)
 
 
 class RadioApp:
-    """``node`` on ``radio``, sending ``waveform`` over and over when it may."""
+    """``node`` on ``radio``, sending ``waveform`` over and over when it may.
 
-    def __init__(self, radio: Radio, node: transceiver, waveform: np.ndarray) -> None:
-        self._radio, self._node, self._graph = radio, node, gr.top_block("gr-lat radio")
-        self._graph.connect(blocks.vector_source_c(waveform, repeat=True), (node, 1))
-        radio.connect(self._graph, node)
+    With ``realtime`` it asks the system for real-time priority.
+    """
+
+    def __init__(
+        self, radio: Radio, node: transceiver, waveform: np.ndarray, realtime: bool
+    ) -> None:
+        self._radio, self._node, self._waveform, self._realtime = radio, node, waveform, realtime
 
     def status(self) -> dict[str, Any]:
         """The settings, the counters and the self-audit."""
@@ -55,26 +84,32 @@ class RadioApp:
             node.finish(max(round(seconds / slot_seconds), 1))
 
         alarm = LimitAlarm()
+        recorder = None if record is None else Recorder(record, tuning, node)
 
-        def tap(slots: np.ndarray) -> bool:
+        def write(steps: list[Step]) -> None:
             if take:
-                take(slots)
-            return True
+                take(np.concatenate([slots for step in steps for slots in step.slots]))
+            if recorder:
+                recorder.add(steps)
+
+        backlog = _Backlog(write, _MOST_BACKLOG_SAMPLES // max(node.scenario.slot_samples, BATCH))
+        node.take_step = backlog.add if take or recorder else None
 
         def progress() -> int:
             if stop.is_set():
                 node.finish()
+            backlog.flush()
             show(node.counters())
             alarm.check(node.estimate(), node.scenario)
-            return int(self._radio.source.nitems_written(0))
+            return node.timed_input.samples
 
-        if take or record is not None:
-            self._graph.connect((node, 1), RecordProbe(tap, self._graph))
-        recorder = None if record is None else Recorder(record, tuning, self._graph, node)
         try:
             progress()  # a Ctrl-C during the set-up ends it before anything is sent
-            run_on_air(self._graph, progress)
-            time.sleep(min(node.scenario.delay_slots * slot_seconds, 0.5))  # the last bursts go out
+            drive = self._drive_streams if self._radio.is_direct else self._drive_flowgraph
+            try:
+                run_on_air(drive, progress, self._realtime)
+            finally:
+                backlog.flush()
         except RunError as error:
             node.timed_node.counters.device_errors += 1
             failure = str(error)
@@ -82,6 +117,33 @@ class RadioApp:
             files = recorder.close() if recorder else []
         _warn_of_trouble(node.counters(), node.scenario.slot_samples)
         return node.counters() | node.estimate().to_dict() | {"recordings": files}, failure
+
+    def _drive_streams(self, give_up: threading.Event) -> None:
+        """Read, decide and write, in this one thread."""
+        node, core, period, place = self._node, self._node.timed_node, len(self._waveform), 0
+        # Long enough for the most slots that one read can end, from any place in the waveform.
+        data = np.resize(self._waveform, period + BATCH + 2 * node.scenario.slot_samples)
+
+        def report(event: str, unsent: range | None) -> None:
+            node.note_events({event}, unsent)
+
+        with Streams(self._radio, node.timed_input, report) as streams:
+            while (left := node.samples_left()) and not give_up.is_set():
+                runs = streams.read(int(min(node.samples_wanted(core.samples_behind), left)))
+                step = node.respond(runs, data[place:])
+                streams.write(core.planner.take())
+                place = (place + step.used) % period
+                node.conclude(step)
+            core.end_burst()
+            streams.write(core.planner.take())
+
+    def _drive_flowgraph(self, give_up: threading.Event) -> None:
+        graph, scenario = gr.top_block("gr-lat radio"), self._node.scenario
+        graph.connect(blocks.vector_source_c(self._waveform, repeat=True), (self._node, 1))
+        self._radio.connect(graph, self._node)
+        run_flowgraph(graph, give_up)
+        delay = scenario.delay_slots * scenario.slot_samples / self._radio.tuning.samp_rate
+        time.sleep(min(delay, 0.5))  # the last bursts go out
 
 
 def _warn_of_trouble(counters: dict[str, int], slot_samples: int) -> None:

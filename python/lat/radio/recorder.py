@@ -1,16 +1,19 @@
 """Record what a node hears and sends, as a pair of SigMF recordings on one time axis."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gnuradio import blocks, gr
+import numpy as np
 
 from ..files import PathLike
+from ..node.timed_node import Step
 from ..recordings.formats.sigmf_in import DATA, META
 from ..recordings.sigmf_out import new_meta, write_meta
 from .devices import Tuning
 
+_SAMPLE_BYTES = np.dtype(np.complex64).itemsize
 _SIDES = {"rx": "the sensing antenna, before cancellation", "tx": "what was sent; 0 is silence"}
 
 
@@ -26,15 +29,20 @@ def recording_paths(base: PathLike | None) -> list[Path]:
 
 
 class Recorder:
-    """Writes outputs 2 and 3 of a Transceiver. The files are valid at any moment."""
+    """Writes the samples of a Transceiver's steps. The files are valid at any moment."""
 
-    def __init__(self, base: PathLike, tuning: Tuning, graph: Any, node: Any) -> None:
+    def __init__(self, base: PathLike, tuning: Tuning, node: Any) -> None:
         paths = recording_paths(base)
         self._metas, self._data, self._tuning, self._node = paths[::2], paths[1::2], tuning, node
-        self._sinks = [blocks.file_sink(gr.sizeof_gr_complex, str(path)) for path in self._data]
-        for port, sink in enumerate(self._sinks, 2):
-            graph.connect((node, port), sink)
+        self._files = [path.open("wb") for path in self._data]
+        node.timed_node.keep_samples = True
         self._describe(0)
+
+    def add(self, steps: list[Step]) -> None:
+        """Append what was heard and sent in these steps."""
+        for file, side in zip(self._files, _SIDES, strict=True):
+            file.write(np.concatenate([x for step in steps for x in getattr(step, side)]).data)
+            file.flush()
 
     def _describe(self, samples: int) -> None:
         """Each unbroken run of samples is a capture; global_index is its device time in samples."""
@@ -51,11 +59,11 @@ class Recorder:
 
     def close(self) -> list[Path]:
         """Cut both recordings to one length, mark the breaks, and return the metadata files."""
-        for sink in self._sinks:
-            sink.close()
-            sink.do_update()
-        samples = min(path.stat().st_size for path in self._data) // gr.sizeof_gr_complex
+        for file in self._files:
+            with suppress(OSError):  # a full disk, which ``add`` has reported
+                file.close()
+        samples = min(path.stat().st_size for path in self._data) // _SAMPLE_BYTES
         for path in self._data:
-            os.truncate(path, samples * gr.sizeof_gr_complex)
+            os.truncate(path, samples * _SAMPLE_BYTES)
         self._describe(samples)
         return self._metas

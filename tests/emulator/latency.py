@@ -1,0 +1,86 @@
+"""Late slots of `gr-lat radio`, beside those of a bare Python loop with one slot less delay.
+
+./run python tests/emulator/latency.py [RADIO:DRIVER] [--runs 5] [--seconds 10] [-- RADIO FLAGS]
+
+The two run at the same time and at the same priority, each on an emulated radio of its own with no
+PU. A slot is late if it was to be sent, and the emulator's log does not show all of it on the air.
+"""
+
+import argparse
+import collections
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from campaign import BENCH, calibrate
+from emulation import FILTER, SLOT, Run
+
+RATE = 1e6
+MOST_EXCESS = 0.02  # of our share of late slots over the bare loop's
+
+
+def whole_slots(run, overhang):
+    """How many slots went out in full, and at their own time. Filters delay by ``overhang``."""
+    samples = collections.Counter()
+    for first, end, slip, _ in run.events("air"):
+        first, end = first - overhang, end - overhang
+        for slot in () if slip else range(first // SLOT, (end - 1) // SLOT + 1):
+            samples[slot] += min(end, (slot + 1) * SLOT) - max(first, slot * SLOT)
+    return sum(count >= SLOT for count in samples.values())
+
+
+def race(folder, radio, driver, args):
+    """The late shares of the bare loop and of the node, and the node's own result."""
+    shared = ["--no-realtime"] * args.no_realtime
+    words = "radio", *BENCH, "--calibration", "calibration.json", "--transmit", "--json", *shared
+    words += "--delay-slots", args.delay_slots, "--duration", args.seconds, *args.flags
+    sizes = "--samp-rate", RATE, "--slot-samples", SLOT, "--delay-slots", args.bare_delay_slots
+    sizes += "--slots", round(args.seconds * RATE / SLOT), *shared
+    program = [sys.executable, Path(__file__).with_name("bare_loop.py").resolve()]
+    with tempfile.TemporaryDirectory() as beside:
+        bare = Run(beside, "soapy", sizes, program, profile=radio)
+        try:
+            ours = Run(folder, driver, words, profile=radio)
+            ours.until(lambda: ours.events("start"))
+            Path(beside, "go").touch()
+            found = ours.finish(patience=args.seconds + 120).json
+            written = int(bare.finish().out)
+        finally:
+            bare.process.kill()
+        overhang = FILTER.get(radio, 0)
+        bare_late = 1 - whole_slots(bare, overhang) / written
+    return bare_late, 1 - whole_slots(ours, overhang) / max(found["granted_slots"], 1), found
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pair", nargs="?", default="n2xx:soapy")
+    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--delay-slots", type=int, default=3, help="the node's")
+    parser.add_argument("--bare-delay-slots", type=int, default=2)
+    parser.add_argument("--no-realtime", action="store_true", help="both at ordinary priority")
+    cut = [*sys.argv, "--"].index("--")
+    args, passed = parser.parse_args(sys.argv[1:cut]), True
+    args.flags, pair = sys.argv[cut + 1 :], args.pair.split(":")
+    with tempfile.TemporaryDirectory() as folder:
+        found = calibrate(folder, *pair, *["--no-realtime"] * args.no_realtime)
+        print(f"{args.pair}: calibrate recommends d = {found['delay_slots']}")
+        for _ in range(args.runs):
+            bare, ours, found = race(folder, *pair, args)
+            passed &= ours - bare <= MOST_EXCESS and found["granted_slots"] > 0
+            print(
+                f"late: bare {bare:.2%} at d = {args.bare_delay_slots}, "
+                f"ours {ours:.2%} at d = {args.delay_slots}, excess {ours - bare:+.4f}; "
+                f"granted {found['granted_slots'] / found['slots']:.1%}, "
+                f"real-time priority {found['realtime_priority']}, load {os.getloadavg()[0]:.1f}",
+                flush=True,
+            )
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
