@@ -1,7 +1,7 @@
 """The long runs on every emulated radio, which docs/radio.md quotes.
 
 ./run python tests/emulator/campaign.py airtime [--seconds 60] [RADIO:DRIVER ...]
-./run python tests/emulator/campaign.py faults [--count 1000] [RADIO:DRIVER ...]
+./run python tests/emulator/campaign.py faults [--count 1000] [--delay-slots D] [RADIO:DRIVER ...]
 """
 
 import argparse
@@ -36,10 +36,12 @@ def airtime(folder, radio, driver, args):
 
 
 def faults(folder, radio, driver, args):
-    calibrate(folder, radio, driver)
+    recommended = calibrate(folder, radio, driver)["delay_slots"]
+    delay = args.delay_slots or recommended
     count = -(-args.count // len(args.pairs))
-    run, struck, wrong = storm(folder, radio, driver, "calibration.json", 20, count, args.seed)
-    print(f"{dict(struck)}, {run.json['transmitted_slots']} slots sent, {len(wrong)} not granted")
+    run, struck, wrong = storm(folder, radio, driver, "calibration.json", delay, count, args.seed)
+    print(f"d {delay}, {struck.total()} faults {dict(struck)}, ", end="")
+    print(f"{run.json['transmitted_slots']} slots sent, {len(wrong)} not granted")
     return not wrong
 
 
@@ -49,6 +51,7 @@ def main():
     parser.add_argument("pairs", nargs="*", default=[":".join(pair) for pair in PAIRS])
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--delay-slots", type=int, help="for faults (default: as calibrated)")
     parser.add_argument("--seed", type=int, default=1)
     args, passed = parser.parse_intermixed_args(), True
     for pair in args.pairs:

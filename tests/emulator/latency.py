@@ -4,6 +4,7 @@
 
 The two run at the same time and at the same priority, each on an emulated radio of its own with no
 PU. A slot is late if it was to be sent, and the emulator's log does not show all of it on the air.
+The reaction is from a slot's last sample at the antenna to the write that it grants.
 """
 
 import argparse
@@ -15,8 +16,9 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
+import numpy as np
 from campaign import BENCH, calibrate
-from emulation import FILTER, SLOT, Run
+from emulation import ECHO, FILTER, SLOT, Run
 
 RATE = 1e6
 MOST_EXCESS = 0.02  # of our share of late slots over the bare loop's
@@ -32,8 +34,17 @@ def whole_slots(run, overhang):
     return sum(count >= SLOT for count in samples.values())
 
 
+def outcome(run, wanted, delay_slots, echo, overhang):
+    """The share of the ``wanted`` slots that were late, and a line about the run."""
+    late = 1 - whole_slots(run, overhang) / max(wanted, 1)
+    starts = [(first - overhang, now) for first, _, _, now in run.events("air")]
+    ticks = [now - at + (delay_slots - 1) * SLOT - echo for at, now in starts if at % SLOT == 0]
+    usual, worst = 1e3 * np.quantile(ticks or [np.nan], [0.5, 0.99]) / RATE
+    return late, f"d = {delay_slots}, late {late:.2%}, reaction {usual:.2f} ms, 99% {worst:.2f} ms"
+
+
 def race(folder, radio, driver, args):
-    """The late shares of the bare loop and of the node, and the node's own result."""
+    """The outcomes of the bare loop and of the node, and the node's own result."""
     shared = ["--no-realtime"] * args.no_realtime
     words = "radio", *BENCH, "--calibration", "calibration.json", "--transmit", "--json", *shared
     words += "--delay-slots", args.delay_slots, "--duration", args.seconds, *args.flags
@@ -51,8 +62,9 @@ def race(folder, radio, driver, args):
         finally:
             bare.process.kill()
         overhang = FILTER.get(radio, 0)
-        bare_late = 1 - whole_slots(bare, overhang) / written
-    return bare_late, 1 - whole_slots(ours, overhang) / max(found["granted_slots"], 1), found
+        baseline = outcome(bare, written, args.bare_delay_slots, 0, overhang)
+    granted = found["granted_slots"]
+    return baseline, outcome(ours, granted, args.delay_slots, ECHO + overhang, overhang), found
 
 
 def main():
@@ -68,13 +80,13 @@ def main():
     args.flags, pair = sys.argv[cut + 1 :], args.pair.split(":")
     with tempfile.TemporaryDirectory() as folder:
         found = calibrate(folder, *pair, *["--no-realtime"] * args.no_realtime)
-        print(f"{args.pair}: calibrate recommends d = {found['delay_slots']}")
+        print(f"{args.pair}: calibrate recommends d = {found['delay_slots']}", flush=True)
         for _ in range(args.runs):
-            bare, ours, found = race(folder, *pair, args)
-            passed &= ours - bare <= MOST_EXCESS and found["granted_slots"] > 0
+            (bare, bare_line), (ours, our_line), found = race(folder, *pair, args)
+            passed &= ours - bare <= MOST_EXCESS
+            print(f"bare: {bare_line}\nours: {our_line}")
             print(
-                f"late: bare {bare:.2%} at d = {args.bare_delay_slots}, "
-                f"ours {ours:.2%} at d = {args.delay_slots}, excess {ours - bare:+.4f}; "
+                f"      excess {ours - bare:+.4f}, "
                 f"granted {found['granted_slots'] / found['slots']:.1%}, "
                 f"real-time priority {found['realtime_priority']}, load {os.getloadavg()[0]:.1f}",
                 flush=True,

@@ -1,7 +1,10 @@
 """The radio's core against a scripted clock: what can only be left to chance on a device."""
 
+import dataclasses
+
 import numpy as np
-from conftest import noise, qpsk
+import pytest
+from conftest import ROOT, noise, qpsk
 from gnuradio import blocks, digital, gr, lat
 from gnuradio.lat.blocks._timed import RX_TIME, time_value
 from gnuradio.lat.experiments import ofdm
@@ -70,12 +73,46 @@ def test_device_time_is_exact_up_to_a_date(seconds, extra, rate):
     assert to_tick(*to_time(tick, rate), rate) == tick
 
 
-def test_the_default_delay_leaves_ten_milliseconds():
-    assert [
-        delay_for(0, 1e6, 1000, 0),
-        delay_for(0, 1e6, 1000, 37),
-        delay_for(0.02, 1e6, 300, 0),
-    ] == [11, 12, 68]
+def test_the_delay_covers_the_lead_and_the_echo():
+    cases = (0, 1000, 0), (0.001, 1000, 0), (0.001, 1000, 37), (0.02, 300, 0)
+    assert [delay_for(lead, 1e6, slot, echo) for lead, slot, echo in cases] == [2, 2, 3, 68]
+
+
+def transceiver(radio, **settings):
+    stored = lat.Calibration.load(ROOT / "tests/stored/calibration-1.json")
+    measured = stored if radio is None else dataclasses.replace(stored, radio=radio)
+    settings = {"slot_samples": 1000, "snr_db": 0, "departure": 1e-4, "profile": "n2xx"} | settings
+    return lat.transceiver(calibration=measured, samp_rate=1e6, policy="exact", **settings)
+
+
+@pytest.mark.filterwarnings("ignore:delay_slots")
+@pytest.mark.parametrize(
+    ("radio", "settings", "delay"),
+    [
+        ({"lead_seconds": 0.0015}, {"extra_lead_seconds": 0}, 3),
+        ({"lead_seconds": 0.0045}, {"extra_lead_seconds": 0}, 6),
+        ({"lead_seconds": 0.0015}, {}, 13),  # in a flowgraph that was not measured
+        ({}, {}, 22),  # calibrated from recordings
+        (None, {"extra_lead_seconds": 0}, 38),  # the first release's file has 36.8 ms
+        (None, {"departure": 1 / 300}, 19),  # the limit affords no more
+        ({"lead_seconds": 0.0045}, {"extra_lead_seconds": 0, "departure": 0.05}, 6),
+    ],
+)
+def test_the_default_delay_follows_the_calibration(radio, settings, delay):
+    assert transceiver(radio, **settings).scenario.delay_slots == delay
+
+
+def test_a_read_ends_with_a_slot_and_takes_in_a_backlog():
+    block = transceiver({"lead_seconds": 0.001}, delay_slots=3)
+    core, now = block.timed_node, 0.0
+    core.planner.clock = clock = HostClock(1e6, 0, lambda: now)
+    clock.heard(5000)
+    block.respond([(4000, noise(1000), "")], DATA)
+    assert block.samples_wanted(core.samples_behind) == 37  # the echo's delay
+    now += 0.0023  # the third slot's last packet may still be on its way
+    assert block.samples_wanted(core.samples_behind) == 1037
+    now += 0.0002
+    assert block.samples_wanted(core.samples_behind) == 2037
 
 
 def timed_source(samples, seconds_at):

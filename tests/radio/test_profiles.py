@@ -1,6 +1,7 @@
 """Calibration and faults on each emulated radio. docs/emulator.md has the long runs."""
 
 import json
+import math
 import sys
 
 import pytest
@@ -16,7 +17,11 @@ def test_calibrate_finds_what_the_emulator_does(radio, driver):
     assert found["profile"] == stored.profile["name"] == radio and found["heard_share"] == 1
     assert found["noise_dbfs"] == pytest.approx(-55, abs=0.1)
     assert found["delay_samples"] == ECHO + FILTER.get(radio, 0) and found["rsi_dbfs"] < -65
-    assert (found["delay_slots"] - 1) * found["slot_samples"] >= 0.01 * RATE
+    lead = stored.radio["lead_seconds"] * RATE + found["delay_samples"]
+    assert found["delay_slots"] == 1 + math.ceil(lead / SLOT)
+    assert (
+        lead > as_profile(stored.profile).transit_samples + stored.radio["decision_seconds"] * RATE
+    )
     assert found["latency_ms"] >= 1e3 * (stored.profile["buffer_samples"] - 1) / RATE
     assert [stored.radio[key] for key in ("rx_gain", "tx_gain", "samp_rate")] == [0, 0, RATE]
     assert ("is not off between bursts" in run.err) == (radio in ("lime", "bladerf"))

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import sigmf
 import zmq
-from conftest import wait_for
+from conftest import GR_LAT, wait_for
 from emulation import ECHO, FILTER, RATE, SLOT, Run, calibration
 from gnuradio import lat
 
@@ -132,6 +132,29 @@ def test_a_device_that_fails_for_good_ends_the_run(tmp_path, driver, fault):
     run = radio(tmp_path, driver, "--transmit", **{fault: 0.5}).finish(1)
     assert run.json["device_errors"] and "device" in run.err.splitlines()[-1]
     assert run.events("air")[-1][0] < run.events("start")[-1][0] + 0.6 * RATE + DELAY * SLOT
+
+
+@both_drivers
+def test_a_full_disk_ends_the_run_and_its_burst(tmp_path, driver):
+    limit = 'ulimit -f 1000; exec "$@"'
+    run = radio(
+        tmp_path, driver, "--transmit", "--record", "r", program=["sh", "-c", limit, "", *GR_LAT]
+    )
+    assert "too large" in run.finish(1).err
+    only_granted_slots_went_out(run)
+    assert driver == "uhd" or run.events("end")[-1][0] > run.events("air")[-1][1]
+
+
+def test_the_waveform_goes_out_unbroken_and_the_trace_has_every_slot(tmp_path):
+    waveform = np.exp(2j * np.pi * np.random.default_rng(0).random(777)).astype(np.complex64)
+    waveform.tofile(tmp_path / "w.cf32")
+    words = "--transmit", "--duration", 1.5, "--waveform", "w.cf32", "--no-realtime"
+    run = radio(tmp_path, "soapy", *words, "--record", "r", "--trace", "t.csv").finish()
+    sent = lat.open_recording(tmp_path / "r-tx").read()
+    sent = sent[sent != 0][: 20 * SLOT] / 0.1**0.5
+    assert np.allclose(sent, np.resize(waveform, 20 * SLOT), atol=1e-3)
+    assert len((tmp_path / "t.csv").read_text().splitlines()) == 1 + run.json["slots"] == 301
+    assert run.json["realtime_priority"] is False
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ The files with an underscore hold what blocks share. Other packages take it from
 from ._base import BATCH, COMPLEX, DONE, RECORD, Block, Ports, run_flowgraph
 from ._probes import PrimarySource, RecordProbe
 from ._soapy import (
+    Channel,
     check_antenna,
     check_in_range,
     device_keys,
@@ -27,6 +28,7 @@ __all__ = [
     "RX_TIME",
     "Block",
     "BurstWriter",
+    "Channel",
     "Ports",
     "PrimarySource",
     "RecordProbe",

@@ -15,6 +15,7 @@ from .addresses import bind, endpoint, is_local
 VERSION = 1
 SETTINGS = ("max_collision", "tx_level_db", "policy", "mute")
 MAX_REQUEST_BYTES = 4096
+CONTROL_THREAD = "gr-lat control"
 _HANG_UP_BYTES = 2**22  # of one frame: ZeroMQ drops the connection before it has taken that in
 _SECRET = "server.key_secret"
 
@@ -124,5 +125,5 @@ class Control:
                     self._socket.send_string(to_json({"version": VERSION} | reply))
 
         if self._address:
-            self._thread = threading.Thread(target=answer, daemon=True)
+            self._thread = threading.Thread(target=answer, name=CONTROL_THREAD, daemon=True)
             self._thread.start()

@@ -1,4 +1,4 @@
-"""A radio as a GNU Radio source and sink, through gr-uhd or SoapySDR."""
+"""Open and tune a radio, through gr-uhd or SoapySDR."""
 
 import dataclasses
 import importlib
@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import checks
 from ..blocks import (
+    Channel,
     check_antenna,
     check_in_range,
     check_rate,
@@ -17,8 +18,6 @@ from ..blocks import (
     is_tuned,
     open_device,
 )
-from ..blocks.soapy_sink import soapy_sink
-from ..blocks.soapy_source import soapy_source
 from ..errors import InputError, RunError, warn
 from ..node.profiles import SIZES, DeviceProfile, as_profile, recognise
 from ..node.timing import DEFAULT_RATE
@@ -100,7 +99,8 @@ class Radio:
     Attributes:
         tuning: with the rate and the gains that it really took.
         profile: how it transmits.
-        source, sink: its blocks; ``sink`` is None unless it is to transmit.
+        source, sink: gr-uhd's blocks, or SoapySDR's channels; ``sink`` is None unless it is to
+            transmit.
         now: reads the device's clock, in seconds.
         answers: what the driver said of it.
     """
@@ -117,7 +117,7 @@ class Radio:
     @property
     def is_direct(self) -> bool:
         """Whether ``Streams`` can drive it. gr-uhd works only in a flowgraph."""
-        return isinstance(self.source, soapy_source)
+        return isinstance(self.source, Channel)
 
     def connect(self, graph: Any, node: Any) -> None:
         """Wire gr-uhd to a block that takes the radio on input 0 and gives bursts on output 0."""
@@ -137,27 +137,25 @@ def _as_taken(tuning: Tuning, rate: float, answers: Mapping[str, Any]) -> Tuning
 
 
 def _open_soapy(tuning: Tuning, transmit: bool) -> Radio:
-    def open_side(side: str, block: Any) -> Any:
+    def open_side(side: str) -> Channel:
+        common = tuning.device, tuning.samp_rate, tuning.freq
         gain, antenna, channel = tuning.side(side)
-        common = {"device": tuning.device, "samp_rate": tuning.samp_rate, "freq": tuning.freq}
-        opened = block(
-            **common, gain_db=gain, antenna=antenna, channel=channel, profile=tuning.overrides()
-        )
+        opened = Channel(side, *common, gain, antenna, channel, tuning.overrides())
         names = "reported_rate", "freq", "gain_db", "gain_range", "antenna"
-        answers[side] = {name: getattr(opened.channel, name) for name in names}
+        answers[side] = {name: getattr(opened, name) for name in names}
         return opened
 
     answers: dict[str, Any] = {}
-    source = open_side("rx", soapy_source)
-    sink = open_side("tx", soapy_sink) if transmit else None
-    device, soapy = source.channel.device, source.channel.soapy
+    source = open_side("rx")
+    sink = open_side("tx") if transmit else None
+    device, soapy = source.device, source.soapy
     answers |= {"driver": device.getDriverKey(), "hardware": device.getHardwareKey()}
     answers |= {
         "library": f"SoapySDR {soapy.getLibVersion()}",
         "info": dict(device.getHardwareInfo()),
     }
-    answers["rx"]["packet_samples"] = device.getStreamMTU(source.channel.stream)
-    taken, profile = _as_taken(tuning, source.channel.rate, answers), source.channel.profile
+    answers["rx"]["packet_samples"] = device.getStreamMTU(source.stream)
+    taken, profile = _as_taken(tuning, source.rate, answers), source.profile
     return Radio(taken, profile, source, sink, lambda: device.getHardwareTime() * 1e-9, answers)
 
 

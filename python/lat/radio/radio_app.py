@@ -30,7 +30,7 @@ class _Backlog:
     """
 
     def __init__(self, write: Callable[[list[Step]], None], most: int) -> None:
-        self._write, self._most = write, most
+        self._write, self._most, self._broken = write, most, False
         self._steps, self._writing = deque[Step](), threading.Lock()
 
     def add(self, step: Step) -> None:
@@ -40,8 +40,11 @@ class _Backlog:
 
     def flush(self) -> None:
         with self._writing:
-            if steps := [self._steps.popleft() for _ in range(len(self._steps))]:
+            steps = [self._steps.popleft() for _ in range(len(self._steps))]
+            if steps and not self._broken:
+                self._broken = True  # if this fails, later steps would leave a hole in the files
                 self._write(steps)
+                self._broken = False
 
 
 class RadioApp:

@@ -5,9 +5,11 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from typing import Any
 
 from ..errors import RunError
+from .control import CONTROL_THREAD
 
 _TICK_SECONDS = 0.05
 _PATIENCE_TICKS = 80  # counted, not timed, so that a stalled host is not taken for a dead radio
@@ -15,28 +17,31 @@ _PATIENCE_TICKS = 80  # counted, not timed, so that a stalled host is not taken 
 
 @contextmanager
 def realtime_priority() -> Iterator[bool]:
-    """Put this thread, and those that it starts, ahead of every ordinary one; yields if it could.
+    """Put Python's threads ahead of every ordinary one; yields whether this thread is.
 
-    It takes the lowest real-time priority, and keeps one that the user has already given.
+    They share the GIL, so one that was put aside while it held it would hold up all the others.
+    Threads that they start inherit the priority, which is the lowest real-time one. A thread keeps
+    any that the user has given. Remote control stays ordinary: no client may take a core.
     """
     if sys.platform != "linux":
         yield False
         return
-    policy, before = os.sched_getscheduler(0), os.sched_getparam(0)
-    if before.sched_priority:
-        yield True
-        return
-    try:
-        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))
-    except OSError:  # it needs root, or an rtprio limit above 0
-        raised = False
-    else:
-        raised = True
-    try:
-        yield raised
-    finally:
-        if raised:
-            os.sched_setscheduler(0, policy, before)
+    with ExitStack() as undo:
+        for thread in threading.enumerate():
+            # It needs root or an rtprio limit above 0, and a thread may have ended meanwhile.
+            with suppress(OSError):
+                if (native := thread.native_id) and thread.name != CONTROL_THREAD:
+                    policy, before = os.sched_getscheduler(native), os.sched_getparam(native)
+                    if not before.sched_priority:
+                        os.sched_setscheduler(native, os.SCHED_RR, os.sched_param(1))
+                        undo.callback(_restore, thread, policy, before)
+        yield os.sched_getparam(0).sched_priority > 0
+
+
+def _restore(thread: threading.Thread, policy: int, priority: Any) -> None:
+    if sys.platform == "linux" and thread.is_alive():
+        with suppress(OSError):
+            os.sched_setscheduler(thread.native_id, policy, priority)
 
 
 @contextmanager
@@ -45,7 +50,7 @@ def _responsive() -> Iterator[None]:
     interval = sys.getswitchinterval()
     gc.collect()
     gc.freeze()
-    sys.setswitchinterval(2e-4)
+    sys.setswitchinterval(5e-5)
     try:
         yield
     finally:
@@ -58,8 +63,7 @@ def run_on_air(
 ) -> None:
     """Call ``run``, which must return once its event is set. With ``realtime``, ask for that.
 
-    Another thread calls ``progress`` often, and its result must keep rising. That thread has the
-    same priority: one that was put aside while it held the GIL would hold up the node too.
+    Another thread calls ``progress`` often, and its result must keep rising.
     """
     ended, give_up = threading.Event(), threading.Event()
     failures: list[Exception] = []

@@ -29,7 +29,7 @@ class Streams:
     def __init__(
         self, radio: Radio, timed: TimedInput, report: Callable[[str, range | None], None]
     ) -> None:
-        self._rx, self._tx = radio.source.channel, radio.sink and radio.sink.channel
+        self._rx, self._tx = radio.source, radio.sink
         self._reader, self._timed, self._report = StreamReader(self._rx), timed, report
         self._most = max(int(_LONGEST_READ_SECONDS * self._rx.rate), 256)
         self._transmitter: Transmitter | None = None

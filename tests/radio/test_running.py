@@ -1,0 +1,55 @@
+"""Priority, the watch on a run, and how the one-thread loop ends."""
+
+import os
+import threading
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import pytest
+from gnuradio import lat
+from gnuradio.lat.radio import running, streams
+from gnuradio.lat.radio.control import CONTROL_THREAD
+
+
+def priority(thread):
+    return os.sched_getparam(thread.native_id).sched_priority
+
+
+@pytest.mark.skipif(not running.may_be_realtime(), reason="no real-time priority is granted here")
+def test_every_thread_but_remote_control_is_raised_and_put_back():
+    over = threading.Event()
+    others = [threading.Thread(target=over.wait, name=name) for name in ("any", CONTROL_THREAD)]
+    for thread in others:
+        thread.start()
+    threads = [threading.current_thread(), *others]
+    try:
+        with running.realtime_priority() as granted:
+            assert granted and list(map(priority, threads)) == [1, 1, 0]
+        assert list(map(priority, threads)) == [0, 0, 0]
+    finally:
+        over.set()
+
+
+def test_a_refused_priority_is_no_error(monkeypatch):
+    monkeypatch.setattr(os, "sched_setscheduler", Mock(side_effect=PermissionError))
+    run = Mock()
+    running.run_on_air(run, int, realtime=True)
+    assert run.called and not running.may_be_realtime()
+
+
+def test_a_failure_beside_the_node_ends_the_run():
+    with pytest.raises(OSError, match="disk"):
+        running.run_on_air(lambda end: end.wait(60), Mock(side_effect=OSError("disk")), False)
+
+
+@pytest.mark.parametrize("within_a_write", [False, True])
+def test_an_interrupted_write_is_never_repeated(monkeypatch, within_a_write):
+    transmitter = Mock()
+    transmitter.send.side_effect = KeyboardInterrupt if within_a_write else None
+    monkeypatch.setattr(streams, "Transmitter", lambda *_: transmitter)
+    radio = SimpleNamespace(source=Mock(rate=1e6), sink=Mock())
+    with pytest.raises((KeyboardInterrupt, lat.RunError)), streams.Streams(radio, None, None) as s:
+        s.write([Mock()])
+        raise lat.RunError("the receiver has died")
+    assert transmitter.close.called != within_a_write
+    assert radio.source.close.called and radio.sink.close.called
