@@ -171,6 +171,14 @@ def test_unfit_devices_are_refused(tmp_path, driver, device, reason):
     assert not (tmp_path / "calibration.json").exists()
 
 
+@both_drivers
+def test_without_a_calibration_the_node_measures_the_host_and_listens(tmp_path, driver):
+    words = "radio", "--freq", 1e9, "--samp-rate", RATE, "--slot-samples", SLOT, "--snr-db", 0
+    words += "--mean-busy", 3, "--duration", 0.5, "--json"
+    found = Run(tmp_path, driver, words, profile="n2xx").finish().json
+    assert found["slots"] == 100 and found["granted_slots"] > 0 == found["transmitted_slots"]
+
+
 def test_a_pu_that_spoils_the_calibration_is_noticed(tmp_path):
     words = "calibrate", "--freq", 1e9, "--samp-rate", RATE, "--duration", 0.5
     run = Run(tmp_path, "soapy", words, mean_idle=1e-6, mean_busy=1e3, snr_db=3).finish(1)

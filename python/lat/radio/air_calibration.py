@@ -1,8 +1,10 @@
 """Calibrate a radio: listen, then send as a node would, and time the host meanwhile."""
 
 import dataclasses
+import functools
 import threading
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -72,16 +74,14 @@ class _TestTransmission(Block):
         self.message_port_register_in(ASYNC_MSGS)
         self.set_msg_handler(ASYNC_MSGS, self._note_message)
         self._take_batches()
-        self._graph = gr.top_block("gr-lat calibrate")
-        if not radio.is_direct:
-            radio.connect(self._graph, self)
 
     def prepare(self, attempt: Attempt) -> None:
         """Get ready for a try."""
-        self.rx, self._events = np.zeros(self._tx.size, np.complex64), attempt.events
+        # Filled now, so that no first touch of its memory is timed as the host's latency.
+        self.rx, self._events = np.full(self._tx.size, 0, np.complex64), attempt.events
         self.lost = self.late = self._done = False
         self.ages: list[float] = []  # of each timed sample as it came, over the most prompt
-        self.transport = np.inf  # from the antenna to this block, at best
+        self.transport = np.inf  # from the antenna to here, at best
         self._origin: int | None = None
         self._expected = self._slots = self._sent_until = 0
         self._planner = BurstPlanner(self._radio.profile, self._clock)
@@ -92,10 +92,8 @@ class _TestTransmission(Block):
     def progress(self) -> int:
         return self._timed.samples
 
-    def drive(self, give_up: threading.Event) -> None:
-        """Make one try."""
-        if not self._radio.is_direct:
-            return run_flowgraph(self._graph, give_up)
+    def drive_streams(self, give_up: threading.Event) -> None:
+        """Make one try on a radio that needs no flowgraph."""
         with Streams(self._radio, self._timed, lambda name, _: self._note({name})) as streams:
             while not (self._done or give_up.is_set()):
                 streams.write(self._respond(streams.read(self._step - self._expected % self._step)))
@@ -120,7 +118,7 @@ class _TestTransmission(Block):
         step, before = self._step, len(self.ages)
         ends = range((oldest // step + 1) * step, self._expected + 1, step)
         self.ages += (-self._clock.seconds_until(end) for end in ends)
-        if -before // 32 != -len(self.ages) // 32:
+        if not before or before // 32 != len(self.ages) // 32:  # each question crosses the bus
             reached = self._expected / self._rate - self._clock.seconds_until(self._expected)
             self.transport = min(self.transport, self._radio.now() - reached)
 
@@ -209,10 +207,14 @@ def calibrate_on_air(
     samples = int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES))
     pattern = Pattern.of(waveform, samples, int(_LEAD_SECONDS * rate), slot_samples, radio.profile)
     test = _TestTransmission(radio, pattern, stop)
+    drive: Callable[[threading.Event], None] = test.drive_streams
+    if not radio.is_direct:
+        radio.connect(graph := gr.top_block("gr-lat calibrate"), test)
+        drive = functools.partial(run_flowgraph, graph)
     for tries_left in reversed(range(_TRIES)):
         attempts.append(attempt := Attempt(timings={"realtime_priority": int(realtime)}))
         test.prepare(attempt)
-        run_on_air(test.drive, test.progress, realtime)
+        run_on_air(drive, test.progress, realtime)
         if stop.is_set():
             raise KeyboardInterrupt
         result, trouble = _evaluate(test, pattern, radio, max_delay, slot_samples, attempt)

@@ -12,6 +12,7 @@ from ..sensing.calibration import Calibration
 from .devices import Radio
 
 _TIMED_SLOTS, _LONGEST_TIMED_SLOT = 100, 2**13
+_PARTS = 3  # of the run, whose median counts: one stall of the host is no rule
 _BUSY_SECONDS = 0.02  # of jitter, beyond which the user is told
 # On the air the node also talks, its caches are cold, and it shares the GIL with telemetry and the
 # recorder. The slowest 1% of its decisions then took this many times as long as the timed one.
@@ -64,7 +65,8 @@ def host_timings(
     rate, profile = radio.tuning.samp_rate, radio.profile
     transport = transport if 0 < transport < 0.1 else 0.0
     # A sample first waits for its packet to fill, and with gr-uhd for the next time tag.
-    quantiles = np.quantile(ages, [0.9, 0.99])
+    parts = np.array_split(ages, min(_PARTS, len(ages)))
+    quantiles = np.median([np.quantile(part, [0.9, 0.99]) for part in parts], axis=0)
     usual, worst = np.maximum(quantiles, profile.buffer_samples / rate).tolist()
     if worst - usual > _BUSY_SECONDS:
         warn(f"this host takes up to {worst * 1e3:.0f} ms to see a sample; is it busy?")
