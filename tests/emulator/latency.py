@@ -10,8 +10,11 @@ The reaction is from a slot's last sample at the antenna to the write that it gr
 import argparse
 import collections
 import os
+import random
+import signal
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
@@ -19,6 +22,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 import numpy as np
 from campaign import BENCH, calibrate
 from emulation import ECHO, FILTER, SLOT, Run
+from gnuradio.lat.radio.running import realtime_priority
 
 RATE = 1e6
 MOST_EXCESS = 0.02  # of our share of late slots over the bare loop's
@@ -43,6 +47,20 @@ def outcome(run, wanted, delay_slots, echo, overhang):
     return late, f"d = {delay_slots}, late {late:.2%}, reaction {usual:.2f} ms, 99% {worst:.2f} ms"
 
 
+def stall(runs, seconds, longest):
+    """Stop all ``runs`` together, some 30 times a second, for up to ``longest`` seconds."""
+    dice, end = random.Random(1), time.monotonic() + seconds
+    while time.monotonic() < end:
+        time.sleep(dice.uniform(0.01, 0.05))
+        for run in runs:
+            run.process.send_signal(signal.SIGSTOP)
+        try:
+            time.sleep(dice.uniform(0, longest))
+        finally:
+            for run in runs:
+                run.process.send_signal(signal.SIGCONT)
+
+
 def race(folder, radio, driver, args):
     """The outcomes of the bare loop and of the node, and the node's own result."""
     shared = ["--no-realtime"] * args.no_realtime
@@ -57,6 +75,9 @@ def race(folder, radio, driver, args):
             ours = Run(folder, driver, words, profile=radio)
             ours.until(lambda: ours.events("start"))
             Path(beside, "go").touch()
+            if args.stall_ms:
+                with realtime_priority():  # or one would be stopped for longer than the other
+                    stall([bare, ours], args.seconds, args.stall_ms / 1e3)
             found = ours.finish(patience=args.seconds + 120).json
             written = int(bare.finish().out)
         finally:
@@ -75,6 +96,7 @@ def main():
     parser.add_argument("--delay-slots", type=int, default=3, help="the node's")
     parser.add_argument("--bare-delay-slots", type=int, default=2)
     parser.add_argument("--no-realtime", action="store_true", help="both at ordinary priority")
+    parser.add_argument("--stall-ms", type=float, default=0, help="stop both for up to this long")
     cut = [*sys.argv, "--"].index("--")
     args, passed = parser.parse_args(sys.argv[1:cut]), True
     args.flags, pair = sys.argv[cut + 1 :], args.pair.split(":")
