@@ -1,4 +1,4 @@
-"""Priority, the watch on a run, and how the one-thread loop ends."""
+"""Priority, and how the one-thread loop ends."""
 
 import os
 import threading
@@ -32,14 +32,8 @@ def test_every_thread_but_remote_control_is_raised_and_put_back():
 
 def test_a_refused_priority_is_no_error(monkeypatch):
     monkeypatch.setattr(os, "sched_setscheduler", Mock(side_effect=PermissionError))
-    run = Mock()
-    running.run_on_air(run, int, realtime=True)
-    assert run.called and not running.may_be_realtime()
-
-
-def test_a_failure_beside_the_node_ends_the_run():
-    with pytest.raises(OSError, match="disk"):
-        running.run_on_air(lambda end: end.wait(60), Mock(side_effect=OSError("disk")), False)
+    with running.on_air(realtime=True):
+        assert priority(threading.current_thread()) == 0 and not running.may_be_realtime()
 
 
 @pytest.mark.parametrize("within_a_write", [False, True])

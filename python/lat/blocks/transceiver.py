@@ -1,6 +1,5 @@
 """Transceiver."""
 
-import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -147,7 +146,7 @@ class transceiver(GatedBlock):
 
     def counters(self) -> dict[str, int]:
         """Slots heard, granted, sent, late and lost, and each kind of fault: see docs/radio.md."""
-        return dataclasses.asdict(self.timed_node.counters)
+        return dict(vars(self.timed_node.counters))
 
     def settings(self) -> dict[str, Any]:
         """The present max_collision, tx_level_db (dBFS), policy and mute; and transmit."""

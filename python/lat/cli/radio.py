@@ -108,6 +108,7 @@ def run(args: argparse.Namespace) -> Report:
             def take(slots: np.ndarray) -> None:
                 write(slots)
                 telemetry.add(slots)
+                telemetry.publish_if_due()
 
             outcome, failure = app.run(
                 seconds,

@@ -21,7 +21,6 @@ from ..blocks import (
     Run,
     TimedInput,
     events_in,
-    run_flowgraph,
 )
 from ..errors import RunError, warn
 from ..node.bursts import BurstPlanner, Piece
@@ -32,7 +31,7 @@ from ..sensing.calibration import Calibration
 from .devices import Radio
 from .lead import host_timings
 from .rehearsal import ALL_HEARD, Check, Pattern, check, judge
-from .running import run_on_air
+from .running import on_air, run_watched
 from .streams import Streams
 
 _SETTLING_SECONDS, _LEAD_SECONDS = 0.1, 0.15
@@ -92,10 +91,10 @@ class _TestTransmission(Block):
     def progress(self) -> int:
         return self._timed.samples
 
-    def drive_streams(self, give_up: threading.Event) -> None:
+    def drive_streams(self) -> None:
         """Make one try on a radio that needs no flowgraph."""
         with Streams(self._radio, self._timed, lambda name, _: self._note({name})) as streams:
-            while not (self._done or give_up.is_set()):
+            while not self._done:
                 streams.write(self._respond(streams.read(self._step - self._expected % self._step)))
 
     def _note_message(self, message: Any) -> None:
@@ -207,14 +206,15 @@ def calibrate_on_air(
     samples = int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES))
     pattern = Pattern.of(waveform, samples, int(_LEAD_SECONDS * rate), slot_samples, radio.profile)
     test = _TestTransmission(radio, pattern, stop)
-    drive: Callable[[threading.Event], None] = test.drive_streams
+    drive: Callable[[], None] = test.drive_streams
     if not radio.is_direct:
         radio.connect(graph := gr.top_block("gr-lat calibrate"), test)
-        drive = functools.partial(run_flowgraph, graph)
+        drive = functools.partial(run_watched, graph, test.progress)
     for tries_left in reversed(range(_TRIES)):
         attempts.append(attempt := Attempt(timings={"realtime_priority": int(realtime)}))
         test.prepare(attempt)
-        run_on_air(drive, test.progress, realtime)
+        with on_air(realtime):
+            drive()
         if stop.is_set():
             raise KeyboardInterrupt
         result, trouble = _evaluate(test, pattern, radio, max_delay, slot_samples, attempt)

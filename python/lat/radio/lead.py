@@ -14,8 +14,8 @@ from .devices import Radio
 _TIMED_SLOTS, _LONGEST_TIMED_SLOT = 100, 2**13
 _PARTS = 3  # of the run, whose median counts: one stall of the host is no rule
 _BUSY_SECONDS = 0.02  # of jitter, beyond which the user is told
-# On the air the node also talks, its caches are cold, and it shares the GIL with telemetry and the
-# recorder. The slowest 1% of its decisions then took this many times as long as the timed one.
+# On the air the node also talks, its caches are cold, and it records and reports between slots.
+# The slowest 1% of its decisions then take up to this many times as long as the timed one.
 _ON_THE_AIR = 10
 _MARGIN = 1.25  # the node gathers samples for part of the lead, and keeps a tenth as a guard
 

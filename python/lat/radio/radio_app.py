@@ -2,14 +2,13 @@
 
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks import BATCH, run_flowgraph
+from ..blocks import BATCH
 from ..blocks.transceiver import transceiver
 from ..errors import InputError, RunError, warn
 from ..files import PathLike
@@ -17,34 +16,42 @@ from ..learning.alarm import LimitAlarm
 from ..node.timed_node import Step
 from .devices import Radio
 from .recorder import Recorder
-from .running import run_on_air
+from .running import on_air, run_watched
 from .streams import Streams
 
-_MOST_BACKLOG_SAMPLES = 2**24
+_REPORT_SECONDS = 0.05
 
 
-class _Backlog:
-    """Steps that wait for another thread to ``flush`` them, so that no disk holds up a burst.
+class _Chores:
+    """What the node's own thread does once a burst is out: it records, reports and warns.
 
-    Once ``most`` are waiting, the node's own thread must write them, and its bursts are late.
+    Another thread would pass the GIL to and fro with it in the middle of a decision.
     """
 
-    def __init__(self, write: Callable[[list[Step]], None], most: int) -> None:
-        self._write, self._most, self._broken = write, most, False
-        self._steps, self._writing = deque[Step](), threading.Lock()
+    def __init__(
+        self,
+        node: transceiver,
+        recorder: Recorder | None,
+        take: Callable[[np.ndarray], None] | None,
+        show: Callable[[dict[str, int]], None],
+    ) -> None:
+        self._node, self._recorder, self._take, self._show = node, recorder, take, show
+        self._slots: list[np.ndarray] = []
+        self._alarm, self._due = LimitAlarm(), 0.0
 
     def add(self, step: Step) -> None:
-        self._steps.append(step)
-        if len(self._steps) > self._most:
-            self.flush()
+        if self._recorder:
+            self._recorder.add(step)
+        self._slots += step.slots
+        if time.monotonic() >= self._due:
+            self.report()
 
-    def flush(self) -> None:
-        with self._writing:
-            steps = [self._steps.popleft() for _ in range(len(self._steps))]
-            if steps and not self._broken:
-                self._broken = True  # if this fails, later steps would leave a hole in the files
-                self._write(steps)
-                self._broken = False
+    def report(self) -> None:
+        slots, self._slots, self._due = self._slots, [], time.monotonic() + _REPORT_SECONDS
+        if self._take and slots:
+            self._take(np.concatenate(slots))
+        self._show(self._node.counters())
+        self._alarm.check(self._node.estimate(), self._node.scenario)
 
 
 class RadioApp:
@@ -86,42 +93,22 @@ class RadioApp:
         if seconds is not None:
             node.finish(max(round(seconds / slot_seconds), 1))
 
-        alarm = LimitAlarm()
         recorder = None if record is None else Recorder(record, tuning, node)
-
-        def write(steps: list[Step]) -> None:
-            if take:
-                take(np.concatenate([slots for step in steps for slots in step.slots]))
-            if recorder:
-                recorder.add(steps)
-
-        backlog = _Backlog(write, _MOST_BACKLOG_SAMPLES // max(node.scenario.slot_samples, BATCH))
-        node.take_step = backlog.add if take or recorder else None
-
-        def progress() -> int:
-            if stop.is_set():
-                node.finish()
-            backlog.flush()
-            show(node.counters())
-            alarm.check(node.estimate(), node.scenario)
-            return node.timed_input.samples
-
+        chores = _Chores(node, recorder, take, show)
+        node.take_step = chores.add
         try:
-            progress()  # a Ctrl-C during the set-up ends it before anything is sent
-            drive = self._drive_streams if self._radio.is_direct else self._drive_flowgraph
-            try:
-                run_on_air(drive, progress, self._realtime)
-            finally:
-                backlog.flush()
+            with on_air(self._realtime):
+                (self._drive_streams if self._radio.is_direct else self._drive_flowgraph)(stop)
         except RunError as error:
             node.timed_node.counters.device_errors += 1
             failure = str(error)
         finally:
             files = recorder.close() if recorder else []
+        chores.report()
         _warn_of_trouble(node.counters(), node.scenario.slot_samples)
         return node.counters() | node.estimate().to_dict() | {"recordings": files}, failure
 
-    def _drive_streams(self, give_up: threading.Event) -> None:
+    def _drive_streams(self, stop: threading.Event) -> None:
         """Read, decide and write, in this one thread."""
         node, core, period, place = self._node, self._node.timed_node, len(self._waveform), 0
         # Long enough for the most slots that one read can end, from any place in the waveform.
@@ -131,7 +118,7 @@ class RadioApp:
             node.note_events({event}, unsent)
 
         with Streams(self._radio, node.timed_input, report) as streams:
-            while (left := node.samples_left()) and not give_up.is_set():
+            while (left := node.samples_left()) and not stop.is_set():
                 runs = streams.read(int(min(node.samples_wanted(core.samples_behind), left)))
                 step = node.respond(runs, data[place:])
                 streams.write(core.planner.take())
@@ -140,11 +127,17 @@ class RadioApp:
             core.end_burst()
             streams.write(core.planner.take())
 
-    def _drive_flowgraph(self, give_up: threading.Event) -> None:
+    def _drive_flowgraph(self, stop: threading.Event) -> None:
+        def progress() -> int:
+            if stop.is_set():
+                self._node.finish()
+            return self._node.timed_input.samples
+
+        progress()  # a Ctrl-C during the set-up ends it before anything is sent
         graph, scenario = gr.top_block("gr-lat radio"), self._node.scenario
         graph.connect(blocks.vector_source_c(self._waveform, repeat=True), (self._node, 1))
         self._radio.connect(graph, self._node)
-        run_flowgraph(graph, give_up)
+        run_watched(graph, progress)
         delay = scenario.delay_slots * scenario.slot_samples / self._radio.tuning.samp_rate
         time.sleep(min(delay, 0.5))  # the last bursts go out
 

@@ -1,6 +1,8 @@
 """Record what a node hears and sends, as a pair of SigMF recordings on one time axis."""
 
 import os
+import queue
+import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from ..recordings.formats.sigmf_in import DATA, META
 from ..recordings.sigmf_out import new_meta, write_meta
 from .devices import Tuning
 
+_CHUNK_SAMPLES, _MOST_CHUNKS = 2**16, 256
 _SAMPLE_BYTES = np.dtype(np.complex64).itemsize
 _SIDES = {"rx": "the sensing antenna, before cancellation", "tx": "what was sent; 0 is silence"}
 
@@ -29,7 +32,11 @@ def recording_paths(base: PathLike | None) -> list[Path]:
 
 
 class Recorder:
-    """Writes the samples of a Transceiver's steps. The files are valid at any moment."""
+    """Writes the samples of a Transceiver's steps. The files are valid at any moment.
+
+    A thread writes them in long chunks, so that it seldom needs the GIL, and a slow disk holds up
+    the node only once 2²⁴ samples are waiting.
+    """
 
     def __init__(self, base: PathLike, tuning: Tuning, node: Any) -> None:
         paths = recording_paths(base)
@@ -37,12 +44,36 @@ class Recorder:
         self._files = [path.open("wb") for path in self._data]
         node.timed_node.keep_samples = True
         self._describe(0)
+        self._gathered, self._samples = Step(), 0
+        self._chunks: queue.Queue[list[np.ndarray]] = queue.Queue(_MOST_CHUNKS)
+        self._error: OSError | None = None
+        self._writer = threading.Thread(target=self._write, daemon=True)
+        self._writer.start()
 
-    def add(self, steps: list[Step]) -> None:
-        """Append what was heard and sent in these steps."""
-        for file, side in zip(self._files, _SIDES, strict=True):
-            file.write(np.concatenate([x for step in steps for x in getattr(step, side)]).data)
-            file.flush()
+    def add(self, step: Step) -> None:
+        """Append what was received and sent in ``step``. Raises any error of an earlier write."""
+        if self._error:
+            raise self._error
+        self._gathered.rx += step.rx
+        self._gathered.tx += step.tx
+        self._samples += sum(map(len, step.rx))
+        if self._samples >= _CHUNK_SAMPLES:
+            self._hand_over()
+
+    def _hand_over(self) -> None:
+        gathered, self._gathered, self._samples = self._gathered, Step(), 0
+        if gathered.rx:
+            self._chunks.put([np.concatenate(gathered.rx), np.concatenate(gathered.tx)])
+
+    def _write(self) -> None:
+        while chunk := self._chunks.get():
+            try:
+                for file, samples in zip(self._files, chunk, strict=True):
+                    if not self._error:  # or the recording would have a hole
+                        file.write(samples.data)
+                        file.flush()
+            except OSError as error:
+                self._error = error
 
     def _describe(self, samples: int) -> None:
         """Each unbroken run of samples is a capture; global_index is its device time in samples."""
@@ -59,11 +90,16 @@ class Recorder:
 
     def close(self) -> list[Path]:
         """Cut both recordings to one length, mark the breaks, and return the metadata files."""
+        self._hand_over()
+        self._chunks.put([])
+        self._writer.join()
         for file in self._files:
-            with suppress(OSError):  # a full disk, which ``add`` has reported
+            with suppress(OSError):  # a full disk, which the writer has noted
                 file.close()
         samples = min(path.stat().st_size for path in self._data) // _SAMPLE_BYTES
         for path in self._data:
             os.truncate(path, samples * _SAMPLE_BYTES)
         self._describe(samples)
+        if self._error:
+            raise self._error
         return self._metas

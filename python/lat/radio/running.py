@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from typing import Any
 
+from ..blocks import run_flowgraph
 from ..errors import RunError
 from .control import CONTROL_THREAD
 
@@ -58,40 +59,35 @@ def _responsive() -> Iterator[None]:
         gc.unfreeze()
 
 
-def run_on_air(
-    run: Callable[[threading.Event], None], progress: Callable[[], int], realtime: bool
-) -> None:
-    """Call ``run``, which must return once its event is set. With ``realtime``, ask for that.
+@contextmanager
+def on_air(realtime: bool) -> Iterator[None]:
+    """Set the process up to react quickly. With ``realtime``, ask for real-time priority."""
+    with _responsive(), realtime_priority() if realtime else nullcontext():
+        yield
 
-    Another thread calls ``progress`` often, and its result must keep rising.
+
+def run_watched(graph: Any, progress: Callable[[], int]) -> None:
+    """Run until the flowgraph ends. ``progress`` is called often, and must keep rising.
+
+    It must also be brief, since its thread takes the GIL from the blocks.
     """
-    ended, give_up = threading.Event(), threading.Event()
-    failures: list[Exception] = []
+    ended, stuck = threading.Event(), threading.Event()
 
     def watch() -> None:
         last, idle = -1, 0
-        try:
-            while not ended.wait(_TICK_SECONDS):
-                now = progress()
-                last, idle = now, 0 if now != last else idle + 1
-                if idle >= _PATIENCE_TICKS:
-                    raise RunError(
-                        "the device has stopped streaming; check its cable and its power"
-                    )
-        except Exception as error:
-            failures.append(error)
-            give_up.set()
+        while idle < _PATIENCE_TICKS and not ended.wait(_TICK_SECONDS):
+            now = progress()
+            last, idle = now, 0 if now != last else idle + 1
+        if idle >= _PATIENCE_TICKS:
+            stuck.set()
 
-    watcher = threading.Thread(target=watch, daemon=True)
-    with _responsive(), realtime_priority() if realtime else nullcontext():
-        watcher.start()
-        try:
-            run(give_up)
-        finally:
-            ended.set()
-            watcher.join()
-    if failures:
-        raise failures[0]
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        run_flowgraph(graph, stuck)
+    finally:
+        ended.set()
+    if stuck.is_set():
+        raise RunError("the device has stopped streaming; check its cable and its power")
 
 
 def may_be_realtime() -> bool:

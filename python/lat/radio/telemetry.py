@@ -31,6 +31,7 @@ class Telemetry:
         self._scenario, self._lock, self._over = scenario, threading.Lock(), threading.Event()
         self._latest, self._recent = records.blank(1)[0], np.zeros(3)
         self._tally = new_tally(scenario, scenario.link_rate)
+        self._sending, self._sent_at, self._rest = threading.Lock(), 0.0, _PERIOD_SECONDS
 
     def __enter__(self) -> "Telemetry":
         if self._address:
@@ -84,8 +85,23 @@ class Telemetry:
             | self.status()
         )
 
+    def publish_if_due(self) -> None:
+        """Publish from the caller's thread, at a moment that suits it.
+
+        The socket's own thread then only stands in when these calls stop.
+        """
+        self._rest = 5 * _PERIOD_SECONDS
+        if self._address:
+            self._send(running=True, after=0.9 * _PERIOD_SECONDS)
+
+    def _send(self, running: bool, after: float) -> None:
+        """Send a message, if the last is at least ``after`` seconds old."""
+        with self._sending:
+            if time.monotonic() - self._sent_at >= after:
+                self._sent_at = time.monotonic()
+                self._socket.send_string(to_json(self._message(running)))
+
     def _publish(self) -> None:
-        running = True
-        while running:
-            running = not self._over.wait(_PERIOD_SECONDS)
-            self._socket.send_string(to_json(self._message(running)))
+        while not self._over.wait(self._rest):
+            self._send(running=True, after=self._rest / 2)
+        self._send(running=False, after=0.0)
