@@ -20,6 +20,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import numpy as np
+import psutil
 from campaign import BENCH, calibrate
 from emulation import ECHO, FILTER, SLOT, Run
 from gnuradio.lat.radio.running import realtime_priority
@@ -104,13 +105,15 @@ def main():
         found = calibrate(folder, *pair, *["--no-realtime"] * args.no_realtime)
         print(f"{args.pair}: calibrate recommends d = {found['delay_slots']}", flush=True)
         for _ in range(args.runs):
+            psutil.cpu_times_percent()
             (bare, bare_line), (ours, our_line), found = race(folder, *pair, args)
             passed &= ours - bare <= MOST_EXCESS
             print(f"bare: {bare_line}\nours: {our_line}")
             print(
                 f"      excess {ours - bare:+.4f}, "
                 f"granted {found['granted_slots'] / found['slots']:.1%}, "
-                f"real-time priority {found['realtime_priority']}, load {os.getloadavg()[0]:.1f}",
+                f"real-time priority {found['realtime_priority']}, load {os.getloadavg()[0]:.1f}, "
+                f"steal {psutil.cpu_times_percent().steal:.1f}%",
                 flush=True,
             )
     return 0 if passed else 1
