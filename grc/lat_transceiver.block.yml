@@ -172,6 +172,12 @@ parameters:
   default: '3'
   hide: part
   category: More
+- id: extra_lead_seconds
+  label: Extra Lead (s)
+  dtype: real
+  default: '0.01'
+  hide: part
+  category: More
 - id: profile
   label: Device Profile
   dtype: raw
@@ -230,6 +236,7 @@ asserts:
 - ${ tx_level_db is None or tx_level_db <= 0 }
 - ${ snr_margin_db is None or snr_margin_db >= 0 }
 - ${ 0 <= track_db <= 20 }
+- ${ 0 <= extra_lead_seconds <= 10 }
 - ${ queue_packets >= 1 }
 - ${ gap_samples >= 0 }
 - ${ min_head_samples >= 0 }
@@ -315,6 +322,7 @@ templates:
         tx_level_db=${tx_level_db},
         snr_margin_db=${snr_margin_db},
         track_db=${track_db},
+        extra_lead_seconds=${extra_lead_seconds},
         profile=${profile},
         packets=lat.Packets(length_tag=${length_tag}, queue_packets=${queue_packets}, gap_samples=${gap_samples}, min_head_samples=${min_head_samples}, min_tail_samples=${min_tail_samples}),
     )
@@ -426,6 +434,7 @@ documentation: |-
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one
   SNR Margin (dB) (snr_margin_db)*: None for up to 3
   Track Floor (dB) (track_db)*: follow the noise this far
+  Extra Lead (s) (extra_lead_seconds): on top of the calibrated lead, for the rest of the flowgraph
   Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
   Length Tag (length_tag): marks each packet
   Queue (Packets) (queue_packets): that may wait

@@ -9,6 +9,7 @@ PARAMETERS = {
     "mute": P("Mute", "bool", False, "keep silent for now"),
     "tx_level_db": optional("tx_level_db", "TX Level (dBFS)", "None for the calibrated one", "tx_level_db <= 0"),
     "snr_margin_db": optional("snr_margin_db", "SNR Margin (dB)", "None for up to 3", "snr_margin_db >= 0", **MORE),
+    "extra_lead_seconds": P("Extra Lead (s)", "real", 0.01, "on top of the calibrated lead, for the rest of the flowgraph", "0 <= extra_lead_seconds <= 10", **MORE),
     "device": P("Device", "string", "driver=lime", "SoapySDR's arguments", "'driver=' in device", **SHOWN),
     "freq": P("Frequency", "real", 433.92e6, "in Hz", "freq > 0", **SHOWN),
     "gain_db": P("Gain (dB)", "raw", None, "None leaves the driver's", **SHOWN),
@@ -22,7 +23,7 @@ _RADIO = "device samp_rate freq gain_db antenna channel profile"
 BLOCKS = {
     "transceiver": Block(
         "Transceiver",
-        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} mode mute tx_level_db snr_margin_db track_db profile {QUEUE}",
+        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} mode mute tx_level_db snr_margin_db track_db extra_lead_seconds profile {QUEUE}",
         "rx:complex data:data async_msgs:message pdus:pdus",
         "bursts:complex slots:record? rx:complex? tx:complex? command:message refused:pdus",
         {

@@ -1,6 +1,6 @@
 """The long runs on every emulated radio, which docs/radio.md quotes.
 
-./run python tests/emulator/campaign.py airtime [--seconds 60] [RADIO:DRIVER ...]
+./run python tests/emulator/campaign.py airtime|channels [--seconds 60] [RADIO:DRIVER ...]
 ./run python tests/emulator/campaign.py faults [--count 1000] [--delay-slots D] [RADIO:DRIVER ...]
 """
 
@@ -16,11 +16,11 @@ from conftest import ROOT
 from emulation import PAIRS, Run, storm
 
 BENCH = "--scenario", ROOT / "apps/bench_top.toml"
+CALIBRATE = "calibrate", *BENCH, "--freq", 433.92e6, "--transmit", "--json"
 
 
 def calibrate(folder, radio, driver, *more):
-    words = "calibrate", *BENCH, "--freq", 433.92e6, "--transmit", "--json", *more
-    return Run(folder, driver, words, profile=radio).finish().json
+    return Run(folder, driver, [*CALIBRATE, *more], profile=radio).finish().json
 
 
 def airtime(folder, radio, driver, args):
@@ -35,6 +35,20 @@ def airtime(folder, radio, driver, args):
     return collisions <= 0.1 and use >= 0.9
 
 
+def channels(folder, radio, driver, args):
+    band, receiver = ("--channels", 4, "--slot-samples", 500), {"profile": radio, "rolloff_db": 3}
+    Run(folder, driver, [*CALIBRATE, *band], **receiver).finish()
+    words = "radio", *BENCH, *band, "--calibration", "calibration.json", "--transmit", "--json"
+    world = {"channels": 4, "mean_idle": 0.7, "seed": args.seed, "phase": 2} | receiver
+    run = Run(folder, driver, [*words, "--duration", args.seconds], **world)
+    found, count = run.finish(patience=args.seconds + 120).json, run.band()
+    print(f"d {found['delay_slots']}, highest collision ratio ", end="")
+    print(f"{max(count.collision_ratios):.3f}, clean airtime {count.clean_airtime:.1%}, ", end="")
+    print(f"hops {count.hops}, {found['late_slots']} late, outside {count.outside_db:.0f} dB")
+    inside = count.outside_db < -40 or found["late_slots"]  # a late slot cuts its burst off
+    return max(count.collision_ratios) <= 0.1 and count.clean_airtime >= 0.9 and inside
+
+
 def faults(folder, radio, driver, args):
     recommended = calibrate(folder, radio, driver)["delay_slots"]
     delay = args.delay_slots or recommended
@@ -47,7 +61,7 @@ def faults(folder, radio, driver, args):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["airtime", "faults"])
+    parser.add_argument("what", choices=["airtime", "channels", "faults"])
     parser.add_argument("pairs", nargs="*", default=[":".join(pair) for pair in PAIRS])
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--count", type=int, default=1000)

@@ -1,14 +1,22 @@
 """adaptive and the self-audit on the emulated radio, which counts the collisions itself."""
 
 import pytest
-from emulation import SLOT, Run, calibration
+from emulation import RATE, SLOT, Run, calibration
 
 # Slots are of 5 ms, and the delay of 100 ms suits a busy machine. The PU is on for 30 slots in 80.
-PU = {"mean_idle": 0.25, "mean_busy": 0.15, "periodic": 1, "snr_db": 0}
+PU = {"profile": "lime", "lowest_rate": RATE}
+PU |= {"mean_idle": 0.25, "mean_busy": 0.15, "periodic": 1, "snr_db": 0}
 
 
 def radio(folder, policy, seconds):
-    words = "radio", "--calibration", calibration("soapy")[0], "--slot-samples", SLOT, "--transmit"
+    words = (
+        "radio",
+        "--calibration",
+        calibration("lime", "soapy")[0],
+        "--slot-samples",
+        SLOT,
+        "--transmit",
+    )
     told = (
         "--policy",
         policy,

@@ -27,7 +27,7 @@ def test_simulated_worlds(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["meyer_heavy, d 8", "ble_connections, d 1", "elektromaten.complex16s, rsi -10"]
+    "name", ["meyer_heavy, d 8", "ble_connections, d 1", "dot11n_26mbps.cs16, rsi -10"]
 )
 def test_real_worlds(real_data, name):
     assert REAL[name].misses(*REAL[name].run(0)) == []
@@ -196,3 +196,12 @@ def test_long_strong_bursts_do_not_hide_short_weak_ones(residual):
     node = lat.Controller(policy="adaptive", rsi_db=10 * np.log10(residual) - 10)
     collision, waste = closed_loop(node, np.repeat(levels, lengths.ravel()), 1, residual, 300)
     assert collision < 0.1 * (1 + 4 / count**0.5) and waste < 0.25
+
+
+def test_a_crowded_band_does_not_pass_its_weakest_station_off_as_noise():
+    """Packets of two stations follow each other, with the noise alone in gaps of one slot."""
+    rng = np.random.default_rng(3)
+    levels = np.where(rng.random(20_000) < 0.6, 0.45, rng.uniform(0.04, 0.14, 20_000))
+    lengths = np.column_stack([rng.integers(6, 14, 20_000), np.ones(20_000, int)])
+    powers = np.repeat(np.column_stack([levels, 0 * levels]), lengths.ravel())
+    assert closed_loop(lat.Controller(policy="adaptive"), powers, 1, 1, 300)[0] <= 0.11

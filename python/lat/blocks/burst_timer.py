@@ -3,6 +3,7 @@
 from typing import Any
 
 from .. import checks
+from ..errors import InputError
 from ..node.bursts import BurstPlanner, clip
 from ..node.profiles import DeviceProfile, ProfileLike, as_profile
 from ..node.timing import GUARD_SECONDS, HostClock
@@ -42,6 +43,8 @@ class burst_timer(Block):
         super().__init__([COMPLEX, COMPLEX], [COMPLEX, COMPLEX], optional=(0, 1))
         self._configure(scenario, parameters)
         rate, self._transmit = check_rate(samp_rate), checks.flag("transmit", transmit)
+        if self.scenario.channels > 1:
+            raise InputError("the Burst Timer takes one channel; for several, use the Transceiver")
         checks.whole("on a radio, delay_slots", self.scenario.delay_slots, 2, 2**20)
         self._profile, clock = profile, HostClock(rate, GUARD_SECONDS)
         self._planner = BurstPlanner(as_profile(profile) or DeviceProfile(), clock)

@@ -11,8 +11,8 @@ from ..errors import InputError, warn
 from ..files import PathLike
 from ..learning.audit import Estimate
 from ..mac.packets import Packets
+from ..node.band_detector import AnyDetector, new_detector
 from ..node.bursts import BurstPlanner
-from ..node.detector import Detector
 from ..node.node import Node
 from ..node.profiles import DeviceProfile, ProfileLike, as_profile
 from ..node.timed_node import Step, TimedNode
@@ -104,7 +104,12 @@ class transceiver(GatedBlock):
         self._configure(
             scenario, parameters | {"samp_rate": self._rate}, track_db=track_db, **options
         )
-        slot = checks.whole("slot_samples", self.scenario.slot_samples, 1, _MAX_SLOT_SAMPLES)
+        if self.scenario.channels > 1 and self._transmit and measured.tx_kurtosis < 1.1:
+            warn(
+                "the calibration was made at a steady envelope, which the filter of a channel does "
+                "not keep, so the canceller may leave more. Calibrate with --channels too"
+            )
+        slot = checks.whole("the length of a slot", self.scenario.slot_length, 1, _MAX_SLOT_SAMPLES)
         echo_delay = measured.delay_samples or 0
         calibrated = as_profile(measured.profile)
         self._profile = as_profile(profile, calibrated) if calibrated else profile
@@ -177,13 +182,13 @@ class transceiver(GatedBlock):
         # Above the calibrated level the residual is unknown, and could hide the PU.
         return checks.number("tx_level_db", level, -100, round(calibrated + 0.1, 1))
 
-    def _new_detector(self) -> Detector:
+    def _new_detector(self) -> AnyDetector:
         measured = self._calibration.at_power(from_db(self._level_db()))
         margin = self._options["snr_margin_db"]
         self.design = design_with_margin(self.scenario, measured, self._policy, margin)
         self._designed = self.scenario, self._policy, self._options | {"mute": None}
         settings = node_settings(self.design, self._options["track_db"], audit=True)
-        return Detector(settings, measured.delay_samples or 0)
+        return new_detector(settings, measured.delay_samples or 0)
 
     def _prepare(self) -> Change:
         timed, level = self.timed_node, self._level_db()
@@ -219,11 +224,11 @@ class transceiver(GatedBlock):
         """How many more samples may be heard; 0 once the run is to ``finish``."""
         counters = self.timed_node.counters
         left = self._slots_left - counters.slots - counters.lost_slots
-        return max(left, 0) * self.scenario.slot_samples
+        return max(left, 0) * self.scenario.slot_length
 
     def samples_wanted(self, ready: int = 0) -> int:
         """How many samples to wait for: up to a slot's end, and any whole slots ``ready`` after."""
-        missing, slot = self.timed_node.samples_missing, self.scenario.slot_samples
+        missing, slot = self.timed_node.samples_missing, self.scenario.slot_length
         more = min(max(self._per_call, ready - missing), BATCH // 2)
         return missing + more // slot * slot
 
@@ -276,10 +281,10 @@ class transceiver(GatedBlock):
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         node, left = self.timed_node, self.samples_left()
         if not left:
-            node.end_burst()
+            node.wind_down()
             return PRODUCED if self._write(outputs[0]) else DONE
         node.keep_samples |= len(outputs) > 2
-        room = min(len(outputs[0]) - self.scenario.slot_samples, left)
+        room = min(len(outputs[0]) - self.scenario.slot_length, left)
         runs = self._hear(inputs[0], 0 if self._writer.waiting else int(room))
         step = self.respond(runs, self._data(inputs))
         self._write(outputs[0])

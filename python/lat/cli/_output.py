@@ -88,7 +88,9 @@ def progress(label: str) -> Iterator[Callable[[float, float | None], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    # Each redraw holds the GIL for a millisecond or so, which a radio feels.
+    look: dict[str, Any] = {"transient": True, "redirect_stdout": False, "refresh_per_second": 2}
+    with Progress(console=Console(stderr=True), **look) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 

@@ -20,6 +20,7 @@ from ._recording import add_pair_flags, open_with_flags
 from ._scenario import add_scenario_flags, scenario_keys
 
 _LEVEL_DB = -10  # leaves room for the peaks of OFDM
+_BAND_LEVEL_DB = -13  # with several channels, where even a rare clipped peak splatters into others
 _LABELS = {
     "noise_dbfs": "noise, dBFS",
     "rsi_dbfs": "residual self-interference, dBFS",
@@ -76,16 +77,19 @@ def _on_device(
     from ..radio.running import may_be_realtime
 
     tuning = Tuning.of(vars(args) | {"samp_rate": rate})
-    level = checks.number("tx_level_db", args.tx_level_db or _LEVEL_DB, -100, 0)
+    usual = _LEVEL_DB if scenario.channels == 1 else _BAND_LEVEL_DB
+    level = checks.number("tx_level_db", args.tx_level_db or usual, -100, 0)
     seconds = checks.number("duration", args.duration, 0.1, 60)
     max_delay = checks.whole("max_delay", args.max_delay, 0, MAX_DELAY)
     check_outputs([args.out, args.report], [args.waveform, args.scenario])
-    waveform = waveform_to_send(args.waveform, scenario.tx_kurtosis)
+    # The filter of a channel gives any data a varying envelope, which the canceller must know.
+    kurtosis = max(scenario.tx_kurtosis, 2 if scenario.channels > 1 else 1)
+    waveform = waveform_to_send(args.waveform, kurtosis)
     sent = waveform * from_db(level) ** 0.5 if args.transmit else None
     with reporting(args.report, tuning) as report:
         report.radio = radio = open_radio(tuning, args.transmit)
         with stop_on_signals() as stop:
-            slot, attempts = scenario.slot_samples, report.attempts
+            slot, attempts = scenario.slot_length, report.attempts
             realtime = not args.no_realtime and may_be_realtime()
             report.result = calibrate_on_air(
                 radio, sent, seconds, max_delay, slot, realtime, stop, attempts
@@ -96,7 +100,7 @@ def _on_device(
 def run(args: argparse.Namespace) -> Report:
     keys = scenario_keys(args)
     scenario = Scenario().replace(**{"samp_rate": DEFAULT_RATE} | keys)
-    slot, on_device = scenario.slot_samples, args.device is not None or args.driver is not None
+    slot, on_device = scenario.slot_length, args.device is not None or args.driver is not None
     if on_device:
         result, heard = _on_device(args, keys.get("samp_rate"), scenario)
     else:

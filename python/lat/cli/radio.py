@@ -91,7 +91,7 @@ def run(args: argparse.Namespace) -> Report:
         if measured is None:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "nothing was sent")
-                slot = scenario.slot_samples
+                slot = scenario.slot_length
                 measured = calibrate_on_air(radio, None, 1.0, 0, slot, realtime, stop, [])
         keys |= {name: vars(args)[name] for name in ("tx_level_db", "snr_margin_db", "track_db")}
         keys |= {"samp_rate": radio.tuning.samp_rate, "extra_lead_seconds": 0}
@@ -102,8 +102,11 @@ def run(args: argparse.Namespace) -> Report:
         app = RadioApp(radio, node, waveform, realtime)
         telemetry.status = app.status
         control.serve(app.change)
-        total = seconds and seconds * radio.tuning.samp_rate / scenario.slot_samples
-        with trace_writer(args.trace, with_truth=False) as write, progress("on the air") as show:
+        total = seconds and seconds * radio.tuning.samp_rate / scenario.slot_length
+        with (
+            trace_writer(args.trace, False, scenario.channels) as write,
+            progress("on the air") as show,
+        ):
 
             def take(slots: np.ndarray) -> None:
                 write(slots)

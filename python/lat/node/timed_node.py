@@ -39,6 +39,7 @@ class Counters:
     deaf_slots: int = 0
     unheard_slots: int = 0
     echo_moves: int = 0
+    hops: int = 0
     clipped_samples: int = 0
     overflows: int = 0
     underflows: int = 0
@@ -86,7 +87,10 @@ class TimedNode:
             )
         self.notes: deque[str] = deque(maxlen=16)  # warnings that the user has yet to see
         self.watch = node.echo and EchoWatch(node, self.notes.append)
-        self._carrier = CarrierTracker(node.detector.decider.floors.noise, self.notes.append)
+        self._carrier = CarrierTracker(
+            node.channels * node.detector.decider.floors.noise, self.notes.append
+        )
+        self._last_sent = 0.0  # the grant, which with several channels names one
         self._expected: int | None = None  # the tick of the next sample
         self._next, self._held, self._behind = 0, NO_SAMPLES, False
         self._talking: dict[int, _Sent] = {}  # by slot, until it is heard
@@ -135,6 +139,13 @@ class TimedNode:
             for slot in self._talking.keys() & range((end - held) // self._slot, end // self._slot):
                 self._talking[slot] = _Sent.IN_DOUBT
         self.planner.end()
+
+    def wind_down(self) -> None:
+        """End the open burst at the end of a run. With several channels it is let fall first."""
+        if self.node.channels > 1 and self.planner.open_until is not None:
+            self.node.grants = np.zeros(1)
+            self._send(self._next + self.node.delay_slots, 0.0, NO_SAMPLES, Step())
+        self.end_burst()
 
     def note_unsent(self, tick: int, count: int) -> None:
         """The sink has dropped ``count`` samples from ``tick`` on."""
@@ -200,13 +211,14 @@ class TimedNode:
         if self.planner.profile.leaks_carrier and self.planner.clock and receiver:
             self._carrier.follow(left, receiver.dc, self.watch.turn if self.watch else 1)
         step.slots.append(slots)
-        for record in slots:
-            if record[records.ENERGY] < _DEAF * node.detector.decider.floors.noise:
-                record[records.BUSY], record[records.GRANT] = 1, 0
-                self.counters.deaf_slots += 1
-            self._send(self._next + node.delay_slots, float(record[records.GRANT]), data, step)
+        deaf = slots[:, records.ENERGY] < _DEAF * node.detector.decider.floors.noise
+        if deaf.any():
+            slots[deaf, records.BUSY], slots[deaf, records.GRANT] = 1, 0
+            self.counters.deaf_slots += int(deaf.reshape(-1, node.channels).any(axis=1).sum())
+        for grant in records.grants_in(slots, node.channels).tolist():
+            self._send(self._next + node.delay_slots, grant, data, step)
             self._next += 1
-        self.counters.slots += len(slots)
+            self.counters.slots += 1
 
     def _send(self, slot: int, grant: float, data: np.ndarray, step: Step) -> None:
         counters, tick = self.counters, slot * self._slot
@@ -219,7 +231,8 @@ class TimedNode:
         self._behind, out = behind, np.empty(self._slot, np.complex64)
         if behind:
             self.end_burst()
-        self.node.grants[0] = grant if wanted and ready and not behind else 0.0
+            self.node.gate.interrupt()
+        self.node.grants[0] = grant = grant if wanted and ready and not behind else 0.0
         step.used += self.node.transmit(data[step.used :], out)[0]
         if self._clips and (clipped := clip(out)):
             counters.clipped_samples += clipped
@@ -228,4 +241,7 @@ class TimedNode:
         if self.planner.add(tick, out):
             step.bursts.append((tick, out))
             self._talking[slot] = how
-            counters.transmitted_slots += 1
+            if grant > 0:  # else it only holds the end of the slot before, as with several channels
+                counters.transmitted_slots += 1
+                counters.hops += self.node.channels > 1 and self._last_sent not in (0, grant)
+                self._last_sent = grant

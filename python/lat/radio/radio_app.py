@@ -89,7 +89,7 @@ class RadioApp:
         ``take`` gets the slot records, and ``show`` the counters, as they come.
         """
         node, tuning, failure = self._node, self._radio.tuning, None
-        slot_seconds = node.scenario.slot_samples / tuning.samp_rate
+        slot_seconds = node.scenario.slot_length / tuning.samp_rate
         if seconds is not None:
             node.finish(max(round(seconds / slot_seconds), 1))
 
@@ -105,14 +105,14 @@ class RadioApp:
         finally:
             files = recorder.close() if recorder else []
         chores.report()
-        _warn_of_trouble(node.counters(), node.scenario.slot_samples)
+        _warn_of_trouble(node.counters(), node.scenario.slot_length)
         return node.counters() | node.estimate().to_dict() | {"recordings": files}, failure
 
     def _drive_streams(self, stop: threading.Event) -> None:
         """Read, decide and write, in this one thread."""
         node, core, period, place = self._node, self._node.timed_node, len(self._waveform), 0
         # Long enough for the most slots that one read can end, from any place in the waveform.
-        data = np.resize(self._waveform, period + BATCH + 2 * node.scenario.slot_samples)
+        data = np.resize(self._waveform, period + BATCH + 2 * node.scenario.slot_length)
 
         def report(event: str, unsent: range | None) -> None:
             node.note_events({event}, unsent)
@@ -124,7 +124,7 @@ class RadioApp:
                 streams.write(core.planner.take())
                 place = (place + step.used) % period
                 node.conclude(step)
-            core.end_burst()
+            core.wind_down()
             streams.write(core.planner.take())
 
     def _drive_flowgraph(self, stop: threading.Event) -> None:
@@ -138,7 +138,7 @@ class RadioApp:
         graph.connect(blocks.vector_source_c(self._waveform, repeat=True), (self._node, 1))
         self._radio.connect(graph, self._node)
         run_watched(graph, progress)
-        delay = scenario.delay_slots * scenario.slot_samples / self._radio.tuning.samp_rate
+        delay = scenario.delay_slots * scenario.slot_length / self._radio.tuning.samp_rate
         time.sleep(min(delay, 0.5))  # the last bursts go out
 
 

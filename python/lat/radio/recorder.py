@@ -77,7 +77,7 @@ class Recorder:
 
     def _describe(self, samples: int) -> None:
         """Each unbroken run of samples is a capture; global_index is its device time in samples."""
-        slot, tuning = self._node.scenario.slot_samples, self._tuning
+        slot, tuning = self._node.scenario.slot_length, self._tuning
         starts = {slots * slot: tick for slots, tick in self._node.timed_node.breaks}
         for path, description in zip(self._metas, _SIDES.values(), strict=True):
             meta = new_meta(tuning.samp_rate, tuning.freq, description)

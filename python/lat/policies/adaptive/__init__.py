@@ -25,7 +25,7 @@ from ...learning.learner import (
     settled_row,
     start_learner,
 )
-from ...learning.strengths import CELLS
+from ...learning.strengths import CELLS, FAINT
 from ...learning.traffic_model import KINDS
 from ...sensing.slot import Slot
 from ...theory.limits import cannot_vacate
@@ -55,6 +55,7 @@ _STATE = np.dtype(
         ("cautious", "f8"),  # the log risk that the accounts' levels are counted from
         ("ceiling", "f8"),  # of those levels
         ("unforeseeable", "f8"),
+        ("absorbed", "f8"),
         ("changes", "i8"),  # of the traffic, that the accounts have been told of
         ("ledger", LEDGER),
         ("empty_after", "f8"),  # slots without a PU after which the band counts as empty
@@ -89,6 +90,23 @@ def _unforeseeable_share(learner: Any) -> float:
 
 
 @jit()
+def _absorbed_share(learner: Any, guess: Any) -> float:
+    """The share of the seemingly idle time that may hold a PU which the floor has absorbed.
+
+    In a crowded band the noise shows only in gaps too short to tell it from the weakest PU. If
+    those gaps are both louder and more varied than the noise was guessed to be, the excess is
+    taken for a PU that is on for part of them. Its share follows by the method of moments.
+    """
+    floors, weakest = learner.floors, learner.strengths.centre[FAINT]
+    in_gap = math.sqrt(learner.traffic.mean_arrival * floors.spread[0] / floors.samples)
+    mean = floors.noise / guess.floors.noise - 1
+    varied = floors.spread[0] / guess.floors.spread[0] - 1
+    if 5 * in_gap < weakest / 2 or not 0.2 * weakest < mean < weakest or varied < 0.08:
+        return 0.0
+    return mean**2 / (mean**2 + varied * guess.floors.spread[0] / floors.samples)
+
+
+@jit()
 def _plan_block(policy: Any, state: Any) -> None:
     """Work out what follows from the latest fit of the traffic."""
     traffic, ahead = state.learner.traffic, policy.delay_slots - 0.5 - policy.echo_slots
@@ -115,6 +133,7 @@ def _plan_block(policy: Any, state: Any) -> None:
     state.vacating.most_credit = _SAVED_BURSTS * min(policy.max_vacate_slots, 1e9)
     state.vacating.scale = bursts * min(policy.max_vacate_slots, 1e9)
     state.unforeseeable = _unforeseeable_share(state.learner)
+    state.absorbed = _absorbed_share(state.learner, policy.guess[0].learner)
     if state.changes != traffic.changes + 1:
         start_over(state.collisions)
         start_over(state.vacating)
@@ -164,7 +183,7 @@ def _settle(policy: Any, state: Any, at: int) -> None:
         duty = traffic.mean_arrival / (traffic.mean_arrival + traffic.mean_departure)
         # A pause that was filled in can be collided with, but earns no allowance.
         cost = sent * (share + unsure * (duty - share))
-        unheard = sent * state.probing.unheard
+        unheard = sent * max(state.probing.unheard, state.absorbed)
         learner.totals[BUSY] += unheard
         learner.totals[COLLIDED] += unheard
         allowance = _AIM * policy.max_collision * (ledger.airtime[slot % HISTORY] + unheard)
