@@ -41,10 +41,10 @@ class SentSamples:
 
     def _overlaps(self, tick: int, count: int) -> Iterator[tuple[slice, np.ndarray]]:
         """The kept samples within a span, and where in the span they lie."""
-        for start, samples in self._chunks:
-            if start >= tick + count:
+        for start, samples in reversed(self._chunks):  # as a rule the span is a recent one
+            if start + len(samples) <= tick:
                 break
-            if start + len(samples) > tick:
+            if start < tick + count:
                 first, end = max(start, tick), min(start + len(samples), tick + count)
                 yield slice(first - tick, end - tick), samples[first - start : end - start]
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..buffers import DelayLine
-from ..jit import jit
+from ..buffers import NO_SAMPLES, DelayLine
+from ..jit import entry_point, jit
 from .echo import Echo
 from .guard import Guard, limit, make_guard
 from .regressors import Regressors, combine, gradient, gram, load, make_regressors
@@ -157,7 +157,8 @@ class Canceller:
         algebra = np.zeros((2, size, size), complex), np.zeros((2, size), complex)
         self._state = _State(numbers, self.coefficients, *blocks, *algebra)
         self._guard = make_guard(_BLOCK, echo.floor)
-        self.process(*np.zeros((2, 0), np.complex64))  # compiles now, not in the first slot
+        parts = self._x, self._state, self._guard, 0j, True
+        self._cancel = entry_point(_cancel, *parts, *[NO_SAMPLES] * 4)
 
     @property
     def holding(self) -> bool:
@@ -172,9 +173,10 @@ class Canceller:
 
     def process(self, rx: np.ndarray, tx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The residual, and tx delayed so that it lines up with its echo."""
-        sent, residual = self._tx.extend(tx), np.empty(len(rx), np.complex64)
+        sent = self._tx.extend(np.asarray(tx, np.complex64))
+        residual = np.empty(len(rx), np.complex64)
         own = sent[self.history - self.echo.delay : len(sent) - self.echo.delay]
         recent = sent[self.history - self._x.history :]
-        dc = complex(self.echo.dc)
-        _cancel(self._x, self._state, self._guard, dc, self.adapt, recent, own, rx, residual)
+        parts = self._x, self._state, self._guard, complex(self.echo.dc), self.adapt
+        self._cancel(*parts, recent, own, np.ascontiguousarray(rx, np.complex64), residual)
         return residual, own

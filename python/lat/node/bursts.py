@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..buffers import NO_SAMPLES
+from ..jit import jit
 from .profiles import DeviceProfile
 from .timing import HostClock
 
@@ -25,14 +27,20 @@ class Piece(NamedTuple):
     last: bool
 
 
+@jit(inline=True)
+def _limited(rail: float) -> float:
+    return min(max(rail, -FULL_SCALE), FULL_SCALE) if rail == rail else 0.0
+
+
+@jit()
 def clip(samples: np.ndarray) -> int:
-    """Limit I and Q to full scale, in place; returns how many samples were beyond it."""
-    rails = samples.view(np.float32)
-    if not len(rails) or (rails.max() <= FULL_SCALE and rails.min() >= -FULL_SCALE):
-        return 0
-    beyond = ~(np.abs(rails) <= FULL_SCALE)
-    np.clip(np.nan_to_num(rails, copy=False), -FULL_SCALE, FULL_SCALE, out=rails)
-    return int(np.count_nonzero(beyond.reshape(-1, 2).any(axis=1)))
+    """Limit I and Q to full scale, in place; returns how many samples were beyond it, or NaN."""
+    beyond = 0
+    for i in range(len(samples)):
+        real, imag = samples[i].real, samples[i].imag
+        if not (abs(real) <= FULL_SCALE and abs(imag) <= FULL_SCALE):
+            samples[i], beyond = complex(_limited(real), _limited(imag)), beyond + 1
+    return beyond
 
 
 class BurstPlanner:
@@ -50,6 +58,7 @@ class BurstPlanner:
         self.open_until: int | None = None  # the tick after the samples of an open burst
         self._ready_at = -math.inf
         self._pieces: list[Piece] = []
+        clip(NO_SAMPLES)  # compiles now, not in the first slot
 
     def is_late(self, tick: int) -> bool:
         """Whether samples for ``tick`` would no longer reach the radio in time."""
@@ -68,7 +77,7 @@ class BurstPlanner:
         """
         start, end = 0, len(samples)
         if not (samples[0] and samples[-1]):
-            sounding = np.flatnonzero(samples)
+            sounding = samples.nonzero()[0]
             if not len(sounding):
                 self.end()
                 return False

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import records, registry
 from ..buffers import NO_SAMPLES
+from ..jit import entry_point
 from ..policies.custom import consult
 from ..sensing.sensor import COLUMNS, Sensor, measure
 from .decider import Decider, decide
@@ -46,6 +47,8 @@ class Detector:
         self.decider, self.python_policy = Decider.start(settings), settings.new_python_policy()
         self.audit = SelfAudit(settings, self.decider)
         self._skip = max(echo_delay, 0)  # samples before the first window
+        rows = np.empty((0, COLUMNS)), records.blank(0)
+        self._decide_all = entry_point(decide, self.decider, *rows, 0, 0)
         self.process(NO_SAMPLES)  # compiles now, not in the first slot
 
     @property
@@ -89,7 +92,7 @@ class Detector:
         return out
 
     def _decide(self, measured: np.ndarray, out: np.ndarray) -> None:
-        decide(self.decider, measured, out, 0, len(out))
+        self._decide_all(self.decider, measured, out, 0, len(out))
         if self.python_policy is not None:
             for record in out:
                 consult(self.python_policy, record)

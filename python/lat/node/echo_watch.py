@@ -78,6 +78,21 @@ def _judge_all(rows: np.ndarray, expected: float, out: np.ndarray) -> int:
     return _judge(total, expected)
 
 
+@jit(allocates=True)
+def _sum_up(rows: np.ndarray, expected: float) -> tuple[int, bool, complex, float]:
+    """The verdict on all of ``rows``, and whether none says that the echo is absent.
+
+    Where it is there, also its gain, and that gain's variance over its square.
+    """
+    each = np.empty(len(rows), np.int64)
+    whole, sums = _judge_all(rows, expected, each), rows.sum(axis=0)
+    if whole <= 0:
+        return whole, whole == 0 and each.min() >= 0, 0j, math.inf
+    gain = complex(sums[_REAL], sums[_IMAG]) / sums[_EXPECTED]
+    variance = (sums[_RECEIVED] / (sums[_EXPECTED] * abs(gain) ** 2) - 1) / sums[_SAMPLES]
+    return whole, each.min() >= 0, gain, variance
+
+
 class EchoCheck(NamedTuple):
     """A short filter that predicts the echo near its strongest path.
 
@@ -159,7 +174,8 @@ class EchoWatch:
         self._patience, self._unheard = 2 * delay_slots + self._probe_slots, 0
         self._evidence: deque[tuple[int, np.ndarray]] = deque(maxlen=self._probe_slots)
         sent.margin = SEARCH_SAMPLES + _EVIDENCE_SAMPLES + 2 * slot_samples
-        verdicts(self._check.compare(sent, 0, np.zeros(1, np.complex64)))  # compiles now
+        rows = self._check.compare(sent, 0, np.zeros(1, np.complex64))
+        verdicts(rows), _sum_up(rows, 1.0)  # compiles now
 
     def allows(self, slot: int) -> bool:
         """Whether the node may send in this slot."""
@@ -167,11 +183,9 @@ class EchoWatch:
 
     def is_all_heard(self, tick: int, rx: np.ndarray) -> bool:
         """A quick look at several slots of one burst. If it fails, ask ``is_heard`` of each."""
-        rows = self._check.compare(self._sent, tick, rx)
-        whole, each = verdicts(rows, self._gain)
-        heard = whole >= 0 and each.min() >= 0
+        whole, heard, phasor, variance = self._look(tick, rx)
         if heard and whole > 0:
-            self._follow_phase(rows, first=False)
+            self._follow_phase(phasor, variance, first=False)
             self._found("")
         return heard
 
@@ -181,22 +195,22 @@ class EchoWatch:
         ``first`` says that a burst began in it. This may change ``turn``, or replace ``echo``
         with one at another delay.
         """
-        rows = self._check.compare(self._sent, tick, rx)
-        whole, each = verdicts(rows, self._gain)
+        whole, heard, phasor, variance = self._look(tick, rx)
         if whole > 0:
-            self._follow_phase(rows, first)
+            self._follow_phase(phasor, variance, first)
             self._found("")
         elif whole < 0:
             self._unheard += 1
             self._evidence.append((tick, rx.copy()))
             if self._unheard >= (self._probe_slots if self.missing else self._patience):
                 self._search()
-        return whole >= 0 and each.min() >= 0
+        return heard
 
-    def _follow_phase(self, rows: np.ndarray, first: bool) -> None:
+    def _look(self, tick: int, rx: np.ndarray) -> tuple[int, bool, complex, float]:
+        return _sum_up(self._check.compare(self._sent, tick, rx), self._gain)
+
+    def _follow_phase(self, phasor: complex, variance: float, first: bool) -> None:
         """Take up a step in phase at a burst's start, if it is beyond four standard errors."""
-        sums, phasor = rows.sum(axis=0), gain_of(rows)
-        variance = (sums[_RECEIVED] / (sums[_EXPECTED] * abs(phasor) ** 2) - 1) / sums[_SAMPLES]
         if first and (step := cmath.phase(phasor / self._phasor)) ** 2 > 16 * variance:
             self.turn *= cmath.rect(1, -step)
         self._variance *= 1.05  # the last measurement ages; one beside a loud PU is worse still

@@ -166,7 +166,7 @@ class TimedNode:
             self._rebuild(tick, backwards=self._expected is not None and tick < self._expected)
         self._expected = tick + len(samples)
         early = max(self._next * self._slot + self._shift - tick, 0)
-        held = np.concatenate([self._held, samples[early:]])
+        held = np.concatenate([self._held, samples[early:]]) if len(self._held) else samples[early:]
         while count := min(len(held) // self._slot, self._batch) * self._slot:
             self._decide(held[:count], data, step)
             held = held[count:]
@@ -211,10 +211,10 @@ class TimedNode:
         if self.planner.profile.leaks_carrier and self.planner.clock and receiver:
             self._carrier.follow(left, receiver.dc, self.watch.turn if self.watch else 1)
         step.slots.append(slots)
-        deaf = slots[:, records.ENERGY] < _DEAF * node.detector.decider.floors.noise
-        if deaf.any():
+        least = _DEAF * node.detector.decider.floors.noise
+        if deaf := [row for row, x in enumerate(slots[:, records.ENERGY].tolist()) if x < least]:
             slots[deaf, records.BUSY], slots[deaf, records.GRANT] = 1, 0
-            self.counters.deaf_slots += int(deaf.reshape(-1, node.channels).any(axis=1).sum())
+            self.counters.deaf_slots += len({row // node.channels for row in deaf})
         for grant in records.grants_in(slots, node.channels).tolist():
             self._send(self._next + node.delay_slots, grant, data, step)
             self._next += 1
