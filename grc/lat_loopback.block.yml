@@ -419,7 +419,7 @@ templates:
         channels=${channels},
         aclr_db=${aclr_db},
         min_dwell_slots=${min_dwell_slots},
-        avoid_channels=${avoid_channels},
+        avoid_channels=(${avoid_channels}),
         tx_power_db=${tx_power_db},
         rsi_db=${rsi_db},
         tx_kurtosis=${tx_kurtosis},
@@ -503,7 +503,7 @@ templates:
     % endif
   - |
     % if scenario() is None:
-    request(**{'avoid_channels': ${avoid_channels}})
+    request(**{'avoid_channels': (${avoid_channels})})
     % endif
   - |
     % if scenario() is None:

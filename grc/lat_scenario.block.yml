@@ -228,7 +228,7 @@ templates:
         'channels': ${channels},
         'aclr_db': ${aclr_db},
         'min_dwell_slots': ${min_dwell_slots},
-        'avoid_channels': ${avoid_channels},
+        'avoid_channels': (${avoid_channels}),
         'tx_power_db': ${tx_power_db},
         'rsi_db': ${rsi_db},
         'tx_kurtosis': ${tx_kurtosis},
@@ -257,7 +257,7 @@ templates:
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''channels'', lambda: ${channels}, live=False))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''aclr_db'', lambda: ${aclr_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''min_dwell_slots'', lambda: ${min_dwell_slots}, live=True))'
-  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''avoid_channels'', lambda: ${avoid_channels}, live=True))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''avoid_channels'', lambda: (${avoid_channels}), live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''tx_power_db'', lambda: ${tx_power_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''rsi_db'', lambda: ${rsi_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''tx_kurtosis'', lambda: ${tx_kurtosis}, live=True))'

@@ -308,7 +308,7 @@ templates:
         channels=${channels},
         aclr_db=${aclr_db},
         min_dwell_slots=${min_dwell_slots},
-        avoid_channels=${avoid_channels},
+        avoid_channels=(${avoid_channels}),
     % endif
     % if scenario() is not None:
         ${scenario},
@@ -381,7 +381,7 @@ templates:
     % endif
   - |
     % if scenario() is None:
-    request(**{'avoid_channels': ${avoid_channels}})
+    request(**{'avoid_channels': (${avoid_channels})})
     % endif
   - 'request(**{''mute'': ${mute}})'
   - 'request(**{''tx_level_db'': ${tx_level_db}})'

@@ -32,7 +32,7 @@ PARAMETERS = {
     "channels": of_scenario("channels", "Channels", hide="${ 'part' if channels == 1 else 'none' }", **_BAND),
     "aclr_db": of_scenario("aclr_db", "ACLR (dB)", **_BAND),
     "min_dwell_slots": of_scenario("min_dwell_slots", "Least Dwell (Slots)", **_BAND),
-    "avoid_channels": of_scenario("avoid_channels", "Avoid Channels", dtype="raw", **_BAND),
+    "avoid_channels": of_scenario("avoid_channels", "Avoid Channels", dtype="raw", listed=True, **_BAND),
     "audit": P("Self-Audit", "bool", True, "estimate the collision ratio", **MORE),
     "statistic": of_scenario("statistic", "Statistic", dtype="string", options=STATISTICS, **MORE),
     "traffic": of_scenario("traffic", "PU Traffic", dtype="string", options=TRAFFIC_LAWS, **_PU),

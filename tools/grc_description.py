@@ -14,7 +14,8 @@ SHOWN, MORE = {"hide": "none"}, {"tab": "More"}
 class Parameter:
     """``group`` is the argument that it is a field of, if it is not an argument itself.
 
-    ``shared`` marks one that a Scenario block supplies, where the block names one.
+    ``shared`` marks one that a Scenario block supplies, where the block names one, and ``listed``
+    one that may be typed as a list without brackets.
     """
 
     label: str
@@ -27,6 +28,11 @@ class Parameter:
     hide: str = "part"
     group: str = ""
     shared: bool = False
+    listed: bool = False
+
+    def code(self, name: str) -> str:
+        """The template of its value. GRC pastes in what was typed, commas and all."""
+        return f"(${{{name}}})" if self.listed else f"${{{name}}}"
 
 
 def of_scenario(name: str, label: str, **more: Any) -> Parameter:
@@ -48,9 +54,8 @@ def optional(name: str, label: str, meaning: str, check: str, **more: Any) -> Pa
 class Block:
     """Ports are "name:type", with ? for optional and * for one for each channel.
 
-    ``changes`` adjusts some of the parameters. An
-    underscore in a stream port's name is a space in its label. The port cmd, and the parameters
-    scenario and overrides, are added where they apply.
+    ``changes`` adjusts some of the parameters. An underscore in a stream port's name is a space in
+    its label. The port cmd, and the parameters scenario and overrides, are added where they apply.
     """
 
     label: str

@@ -102,7 +102,8 @@ def _make(name: str, parameters: dict[str, Parameter], overrides: bool) -> str:
     def arguments(group: str, shared: bool = False) -> list[str]:
         chosen = {k: p for k, p in parameters.items() if (p.group, p.shared) == (group, shared)}
         return [
-            f"{k}='${{{k}}}'" if p.dtype == "enum" else f"{k}=${{{k}}}" for k, p in chosen.items()
+            f"{k}='${{{k}}}'" if p.dtype == "enum" else f"{k}={p.code(k)}"
+            for k, p in chosen.items()
         ]
 
     def lines(texts: list[str]) -> str:
@@ -120,7 +121,7 @@ def _make(name: str, parameters: dict[str, Parameter], overrides: bool) -> str:
 
 def _callbacks(parameters: dict[str, Parameter], live: list[str]) -> list[str]:
     """The names are quoted: GRC would put "self." before a keyword that is also a variable."""
-    calls = {key: f"request(**{{{key!r}: ${{{key}}}}})" for key in live}
+    calls = {key: f"request(**{{{key!r}: {parameters[key].code(key)}}})" for key in live}
     shared = [key for key in live if parameters[key].shared]
     for key in shared:
         calls[key] = _either(f"{calls[key]}\n", "")
@@ -189,8 +190,8 @@ def _describe_scenario() -> str:
     parameters = {k: dataclasses.replace(p, shared=False) for k, p in _parameters(block).items()}
     live = [key for key in parameters if any(key in getattr(lat, name)._LIVE for name in BLOCKS)]
     values = "".join(f"{key!r}: {key}, " for key in parameters)
-    fields = "".join(f"    {key!r}: ${{{key}}},\n" for key in parameters)
-    revise = "self.set_${id}(grc_variable.revised(self.get_${id}(), %r, lambda: ${%s}, live=%s))"
+    fields = "".join(f"    {key!r}: {each.code(key)},\n" for key, each in parameters.items())
+    revise = "self.set_${id}(grc_variable.revised(self.get_${id}(), %r, lambda: %s, live=%s))"
     return _file(
         "scenario",
         block.label,
@@ -200,7 +201,9 @@ def _describe_scenario() -> str:
         templates={
             "imports": f"{_IMPORTS}\nfrom gnuradio.lat import grc_variable",
             "var_make": f"self.${{id}} = ${{id}} = lat.Scenario(**{{\n{fields}}})",
-            "callbacks": [revise % (key, key, key in live) for key in parameters],
+            "callbacks": [
+                revise % (key, p.code(key), key in live) for key, p in parameters.items()
+            ],
         },
         documentation=_documentation(grc_blocks.ABOUT_SCENARIO, parameters, live),
     )

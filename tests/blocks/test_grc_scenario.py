@@ -80,6 +80,16 @@ def test_sliders_reach_the_blocks_and_overrides_stay_on_top(platform, tmp_path):
     assert top.detector.scenario.snr_db == 0
 
 
+@pytest.mark.parametrize("owner", ["scenario", "detector"])
+def test_channels_to_avoid_may_be_typed_without_brackets(platform, tmp_path, owner):
+    fields = {"scenario": {"channels": "4"}, "detector": {"scenario": "", "channels": "4"}}
+    typed = {owner: fields[owner] | {"avoid_channels": "0, noisy"}}
+    top = built(platform, opened(platform, {"noisy": 3}, **typed), tmp_path)
+    assert top.detector.scenario.avoided == [0, 3]
+    top.set_noisy(2)
+    wait_for(lambda: top.detector.scenario.avoided == [0, 2])
+
+
 @pytest.mark.parametrize(
     ("slider", "value", "words"),
     [
