@@ -37,6 +37,29 @@ def test_a_floor_far_under_the_assumed_one_means_silence(policy, floor_db, snr_d
     assert "stays silent" in said and "noise_dbfs" in said
 
 
+@pytest.mark.parametrize("level", [0, 0.01])
+def test_a_deaf_input_gets_no_grant_even_in_the_first_short_slots(level):
+    assert not detect(level * noise(20 * SLOT))[0][:, records.GRANT].any()
+
+
+@pytest.mark.parametrize(
+    ("policy", "rsi_db"), [("optimal", -10), ("optimal", 20), ("adaptive", 10)]
+)
+def test_the_assumed_leak_into_other_channels_does_not_hide_a_deaf_input(policy, rsi_db):
+    """At 20 dB that leak is as strong as the noise. All channels share one warning."""
+    node = {"channels": 2, "slot_samples": 300, "policy": policy, "rsi_db": rsi_db}
+    slots, said = detect(0.01 * noise(600 * 1500), **node)
+    assert not slots[:, records.GRANT].any() and said.count("stays silent") == 1
+    assert float(said.partition("reads ")[2].split()[0]) == pytest.approx(-40, abs=1)
+
+
+@pytest.mark.parametrize(("policy", "rsi_db"), [("optimal", 20), ("adaptive", 10)])
+def test_auto_does_not_take_the_leak_for_part_of_the_floor_that_it_found(policy, rsi_db):
+    node = {"channels": 2, "slot_samples": 300, "policy": policy, "rsi_db": rsi_db}
+    slots, _ = detect(0.01 * noise(600 * 2000), noise_dbfs="auto", **node)
+    assert slots[-1000:, records.BUSY].mean() < 0.05
+
+
 def test_a_given_floor_gives_the_decisions_of_a_floor_of_one():
     nominal, said = detect(band([0] * 2000)[0])
     scaled, said_too = detect(band([-50] * 2000)[0], noise_dbfs=-50)

@@ -1,7 +1,7 @@
 """The detector for several channels: samples in, and for each slot a record of each channel."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,11 +24,11 @@ class BandDetector:
     Args:
         settings: the design to run.
         echo_delay: samples from sending a slot to hearing it.
-        levels: one for each channel; None takes the input to be in the design's units.
+        levels: one for each channel; none takes the input to be in the design's units.
     """
 
     def __init__(
-        self, settings: NodeSettings, echo_delay: int = 0, levels: list[InputLevel] | None = None
+        self, settings: NodeSettings, echo_delay: int = 0, levels: Sequence[InputLevel] = ()
     ) -> None:
         scenario, receiver = settings.scenario, settings.receiver
         if scenario.statistic != "energy" or receiver is None:
@@ -62,7 +62,7 @@ class BandDetector:
         self.sensor.held, self.sensor.offset, self._skip = old.sensor.held, old.offset, old._skip
         self.band.take_over(old.band)
         self.audit.take_over(old.audit)
-        for mine, theirs in zip(self._levels or [], old._levels or [], strict=False):
+        for mine, theirs in zip(self._levels, old._levels, strict=False):
             mine.take_over(theirs)
 
     def restart(self, slot: int, skip: int = 0, whole_blocks: bool = False) -> None:
@@ -93,7 +93,9 @@ class BandDetector:
         return flat
 
     def _decide_at_levels(self, measured: np.ndarray, out: np.ndarray) -> None:
-        for channel, level in enumerate(self._levels or [] if len(out) else []):
+        if not len(out):
+            return
+        for channel, level in enumerate(self._levels):
             rows, slots = measured[:, channel].copy(), out[:, channel].copy()
             decide = functools.partial(self._decide_one, self.band, channel)
             level.run(self._deciders[channel], decide, rows, slots)
@@ -104,10 +106,13 @@ AnyDetector = Detector | BandDetector
 
 
 def new_detector(
-    settings: NodeSettings, echo_delay: int = 0, new_level: Callable[[], InputLevel] | None = None
+    settings: NodeSettings,
+    echo_delay: int = 0,
+    new_level: Callable[[set[int]], InputLevel] | None = None,
 ) -> AnyDetector:
     """The detector for the scenario's number of channels, each with an input level of its own."""
-    levels = [new_level() for _ in range(settings.scenario.channels)] if new_level else []
+    told: set[int] = set()
+    levels = [new_level(told) for _ in range(settings.scenario.channels)] if new_level else []
     if settings.scenario.channels > 1:
         return BandDetector(settings, echo_delay, levels)
     return Detector(settings, echo_delay, *levels)

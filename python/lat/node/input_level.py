@@ -8,7 +8,8 @@ import numpy as np
 from .. import checks, records, registry
 from ..errors import InputError, warn
 from ..learning.lowest_level import lowest_level
-from ..sensing.floor_watch import FINE, FLOOR_WATCH, IS_DEAF, IS_HIGH, watch_floor
+from ..sensing.band_sensor import OWN_ANYWHERE
+from ..sensing.floor_watch import DEAF, FINE, FLOOR_WATCH, IS_DEAF, IS_HIGH, watch_floor
 from ..sensing.sensor import COLUMNS, OWN_POWER, VALUE
 from ..sensing.slot import Floors
 from ..theory.receiver import Receiver
@@ -41,33 +42,42 @@ class InputLevel:
     With "auto" the node is silent while it surveys the input for its lowest level. Its noise
     tracker then follows slow drift, and a step starts a new survey. Otherwise a wrong floor gets
     a warning, and one that is far too low means silence, if ``check`` is set.
+
+    With several channels each has one of these. They share ``told``, the faults that have been
+    warned of. Their designed noise includes the node's leak, which a silent node does not hear.
     """
 
-    def __init__(self, settings: NodeSettings, noise_dbfs: float | str | None, check: bool) -> None:
+    def __init__(
+        self, settings: NodeSettings, noise_dbfs: float | str | None, check: bool, told: set[int]
+    ) -> None:
         scenario, self._asked = settings.scenario, noise_dbfs
         receiver = settings.receiver or Receiver.ideal(scenario)
         self._floors, self._auto = Floors.of(receiver), noise_dbfs == AUTO
-        learns = settings.receiver is not None and registry.learns(scenario.policy)
+        self._learns = settings.receiver is not None and registry.learns(scenario.policy)
         designed = settings.receiver is not None and settings.python_policy is None
-        self._watching = not learns and (self._auto or (check and designed))
+        self._told, self._thermal = told, 1 - settings.leak / self._floors.noise
+        if self._learns:
+            # It finds any floor by itself, but for one that the assumed leak would drown.
+            self._watching = check and not self._auto and settings.leak > 0
+            self._reference = min(self._thermal, (1 - self._thermal) / DEAF)
+        else:
+            self._watching, self._reference = self._auto or (check and designed), self._thermal
         self.unit = (
             from_db(noise_dbfs) / scenario.channels if isinstance(noise_dbfs, float) else 1.0
         )
         self._survey: list[float] | None = [] if self._auto else None
         self._survey_slots = int(np.clip(5 / scenario.departure, 128, 4096))
-        self._told: set[int] = set()
         self._found, self._channels = False, scenario.channels
         self._watch = np.zeros(1, FLOOR_WATCH)
         allowed_db = 0 if self._auto else scenario.noise_uncertainty_db + settings.track_db
-        self._watch["allowed"], self._watch["samples"] = (
-            1 - from_db(-allowed_db),
-            settings.window_samples,
-        )
+        self._watch["allowed"] = 1 - from_db(-allowed_db)
+        self._watch["samples"], self._watch["reference"] = settings.window_samples, self._reference
         # Taking a long burst for the floor would be dangerous, so "auto" waits longer for that.
         self._watch["longest_burst"] = max((50 if self._auto else 10) / scenario.departure, 1024)
         self._restart_watch(1.0)
         if self._watching:  # compiles now, not in the first slot
-            watch_floor(self._watch, self._floors, np.zeros((0, COLUMNS)), records.blank(0))
+            no_slots = np.zeros((0, COLUMNS)), np.zeros(0), records.blank(0)
+            watch_floor(self._watch, self._floors, *no_slots)
             lowest_level(np.ones(32), 1.0)
 
     @staticmethod
@@ -88,13 +98,7 @@ class InputLevel:
             for name in ("spread", "hold"):
                 self._watch[name] = old._watch[name]
 
-    def run(
-        self,
-        decider: Decider,
-        decide: Decide,
-        measured: np.ndarray,
-        out: np.ndarray,
-    ) -> None:
+    def run(self, decider: Decider, decide: Decide, measured: np.ndarray, out: np.ndarray) -> None:
         """Have ``decide`` fill in the records, which then show the input's own units."""
         while len(measured):
             if self._survey is not None:
@@ -106,17 +110,13 @@ class InputLevel:
                 self._decide(decide, measured[:count], out[:count])
             measured, out = measured[count:], out[count:]
 
-    def _decide(
-        self,
-        decide: Decide,
-        measured: np.ndarray,
-        out: np.ndarray,
-    ) -> None:
+    def _decide(self, decide: Decide, measured: np.ndarray, out: np.ndarray) -> None:
         measured[:, VALUE] /= self.unit
+        heard, done = measured[:, VALUE].copy(), 0
         decide(measured, out)
-        done = 0
         while self._watching and done < len(out):
-            count, found = watch_floor(self._watch, self._floors, measured[done:], out[done:])
+            rest = measured[done:], heard[done:], out[done:]
+            count, found = watch_floor(self._watch, self._floors, *rest)
             done += count
             if found != FINE and self._is_real(found):
                 if self._auto:
@@ -129,6 +129,8 @@ class InputLevel:
 
     def _is_real(self, found: int) -> bool:
         """High energy is a high floor only if it has no gaps: a busy PU leaves some."""
+        if self._learns:
+            return found == IS_DEAF
         if found != IS_HIGH:
             return True
         watch = self._watch[0]
@@ -141,9 +143,11 @@ class InputLevel:
             return
         self._told.add(found)
         ratio = max(float(self._watch["ratio"][0]), 1e-30)
+        if found == IS_DEAF:
+            ratio *= self._reference / self._thermal
         off = f"{abs(to_db(ratio)):.1f} dB {'over' if ratio > 1 else 'under'} the assumed floor"
         if found == IS_DEAF:
-            level = to_db(ratio * self.unit * self._floors.noise * self._channels)
+            level = to_db(ratio * self.unit * self._floors.noise * self._thermal * self._channels)
             reads = f"{level:.1f} dBFS, which is {off}" if level > -250 else "only zeros"
             warn(
                 f"the detector's input reads {reads}. A PU could hide there, so the node stays "
@@ -162,29 +166,34 @@ class InputLevel:
             )
 
     def _listen(
-        self,
-        decider: Decider,
-        decide: Decide,
-        measured: np.ndarray,
-        out: np.ndarray,
+        self, decider: Decider, decide: Decide, measured: np.ndarray, out: np.ndarray
     ) -> None:
         """Survey these slots. To the policy they are slots that were not heard, and so busy."""
         assert self._survey is not None
         energies = measured[:, VALUE].copy()
-        usable = (measured[:, OWN_POWER] == 0) & (energies > 0) & np.isfinite(energies)
-        self._survey += energies[usable].tolist()
+        levels = energies / self._share_of_noise(measured)
+        usable = (measured[:, OWN_POWER] == 0) & (levels > 0) & np.isfinite(levels)
+        self._survey += levels[usable].tolist()
         measured[:, VALUE] = np.nan
         decide(measured, out)
         out[:, records.ENERGY], out[:, records.NOISE] = energies, np.nan
         if len(self._survey) == self._survey_slots:
             self._adopt(decider, np.array(self._survey))
 
+    def _share_of_noise(self, measured: np.ndarray) -> np.ndarray | float:
+        """How much of the designed noise these slots hold: the leak is there only while talking."""
+        if self._channels == 1:
+            return 1.0
+        return self._thermal + (1 - self._thermal) * measured[:, OWN_ANYWHERE]
+
     def _adopt(self, decider: Decider, energies: np.ndarray) -> None:
         textbook = 1 / float(self._watch["samples"][0])
         noise, relative, *_ = lowest_level(energies, textbook)
         moved_db = to_db(noise / (self.unit * self._floors.noise * decider.drift))
         if self._found and abs(moved_db) > 1:
-            warn(f"the noise floor has moved by {moved_db:+.1f} dB, to {to_db(noise):.1f} dBFS")
+            floor = "the noise floor" if self._channels == 1 else "a channel's noise floor"
+            now = to_db(noise * self._thermal)
+            warn(f"{floor} has moved by {moved_db:+.1f} dB, to {now:.1f} dBFS")
         if relative > 2 * textbook and self._watching and not self._found:
             warn(
                 f"the noise varies {relative / textbook:.1f} times as much from slot to slot as "

@@ -29,6 +29,7 @@ FLOOR_WATCH = np.dtype(
         ("samples", "f8"),  # in a sensing window
         ("spread", "f8"),  # the variance of a slot's energy, over the designed one
         ("allowed", "f8"),  # the share by which the design lets the noise be lower
+        ("reference", "f8"),  # the share of the designed noise that DEAF is counted from
         ("longest_burst", "f8"),  # slots that no PU outlasts
         ("mean", "f8"),  # of the latest energies, over the noise
         ("hold", "f8"),  # slots still to be silent
@@ -46,7 +47,9 @@ FLOOR_WATCH = np.dtype(
 def _is_deaf(watch: Any, over_noise: float) -> bool:
     weight = min(max(watch.samples / _DEAF_SAMPLES, 1 / watch.slots), 1.0)
     watch.mean += (min(over_noise, 4.0) - watch.mean) * weight
-    deaf = watch.mean < DEAF * (1 - watch.allowed) and watch.slots * watch.samples >= _DEAF_SAMPLES
+    # Before so many samples have come, chance is ruled out as well by a level that is lower.
+    level = DEAF ** max(_DEAF_SAMPLES / (watch.slots * watch.samples), 1.0)
+    deaf = watch.mean < level * (1 - watch.allowed)
     watch.hold = min(max(watch.hold - 1, 0.0) + _HOLD * deaf, watch.longest_burst)
     return deaf
 
@@ -62,10 +65,11 @@ def _is_low(watch: Any, energy: float, floor: float, sigma: float, harmless: flo
 
 @jit()
 def watch_floor(
-    watches: np.ndarray, floors: Floors, measured: np.ndarray, out: np.ndarray
+    watches: np.ndarray, floors: Floors, measured: np.ndarray, heard: np.ndarray, out: np.ndarray
 ) -> tuple[int, int]:
     """Follow the slots, and silence the deaf ones in ``out``, until something is found.
 
+    ``heard`` has their energies before any leak was added to them (see neighbour_leak.py).
     Returns (the slots followed, what was found in the last).
     """
     watch = watches[0]
@@ -82,7 +86,7 @@ def watch_floor(
         watch.recent[watch.slots % _RECENT] = energy / floor
         watch.slots += 1
         held = watch.hold > 0
-        if _is_deaf(watch, energy / noise) and not held:
+        if _is_deaf(watch, heard[row] / (noise * watch.reference)) and not held:
             found, watch.ratio = IS_DEAF, watch.mean
         elif _is_low(watch, energy, floor, sigma, harmless) and not held:
             found, watch.ratio, watch.cusum = IS_LOW, watch.low[0] / watch.low[1], 0.0
