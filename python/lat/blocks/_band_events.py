@@ -28,13 +28,11 @@ class BandEvents:
         before = np.broadcast_to(self._busy, (1, channels))
         for row, channel in np.argwhere(np.diff(busy, axis=0, prepend=before)).tolist():
             sample = (first + row) * detector.slot_samples + detector.echo_delay
+            fields = {"channel": pmt.from_long(channel)} if channels > 1 else {}
+            fields["sample"], fields["slot"] = pmt.from_uint64(sample), pmt.from_uint64(first + row)
+            fields["busy"] = pmt.from_bool(bool(busy[row, channel]))
             event = pmt.make_dict()
-            for name, value in (
-                *[("channel", pmt.from_long(channel))] * (channels > 1),
-                ("sample", pmt.from_uint64(sample)),
-                ("slot", pmt.from_uint64(first + row)),
-                ("busy", pmt.from_bool(bool(busy[row, channel]))),
-            ):
+            for name, value in fields.items():
                 event = pmt.dict_add(event, pmt.intern(name), value)
             self._gateway.message_port_pub(_EVENTS, event)
         self._busy = busy[-1].copy()

@@ -9,8 +9,9 @@ from ..jit import jit
 from ..scenario import Scenario
 
 NO_CHANNEL = -1
-# A hop costs about a tenth of a slot's data. For the usual PU, that and the growing risk of a
-# channel that the node cannot hear well are least together near this margin.
+# The node hops only for a risk that is lower by this much. A smaller margin means more hops, which
+# cost about a tenth of a slot's data each. A larger one keeps the node longer on a channel that it
+# cannot hear well. For the default PU, the sum of the two losses is least near this value.
 STAY_MARGIN = 0.015
 _CHANNEL, _DWELT, _HOPS = range(3)
 

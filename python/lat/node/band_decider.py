@@ -62,7 +62,8 @@ def _decide_channel(band: BandDecider, channel: int, row: np.ndarray, record: np
     row[VALUE] = with_leak(band.leaks[channel], row[VALUE], row[OWN_POWER], row[OWN_ANYWHERE])
     decider = Decider(band.policy, state, band.floors, tracker, clock)
     risk = decide_slot(decider, row[VALUE], row[OWN_POWER], row[OWN_FOURTH], row[SENT], record)
-    # A policy that knows no risk never leaves a granted channel, and else takes the quietest.
+    # Where the policy gives no risk (NaN), the channels are ranked by their energy. The stand-in
+    # is under STAY_MARGIN, so the node then hops only when its channel is no longer granted.
     quietness = STAY_MARGIN * row[VALUE] / (row[VALUE] + band.floors.noise)
     row[RISK] = risk if risk >= 0 else quietness
 

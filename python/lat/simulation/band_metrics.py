@@ -12,9 +12,11 @@ from ..mac.choice import NO_CHANNEL
 from ..scenario import Scenario
 from .metrics import Measurement, Tally
 
-_SLOTS, _OPEN, _CLEAN, _COLLIDED, _SHUT_OUT = range(5)  # sums, in slots
+# Sums of time, in slots: all of it; with a usable channel idle; sending on an idle channel;
+# sending on a busy one; and silent with every usable channel busy.
+_SLOTS, _OPEN, _CLEAN, _COLLIDED, _SHUT_OUT = range(5)
 _BATCHES = 64  # at most; when they are full, each two become one
-_BATCH_SLOTS, _COUNT, _CHANNEL, _HOPS = range(4)
+_BATCH_SLOTS, _COUNT, _CHANNEL, _HOPS = range(4)  # in ``clock``
 
 
 @jit()
@@ -64,11 +66,8 @@ class BandTally:
     """
 
     def __init__(self, scenario: Scenario, link_rate: float, running: bool = False) -> None:
-        self._delay, self._channels, self._running = (
-            scenario.delay_slots,
-            scenario.channels,
-            running,
-        )
+        self._delay, self._channels = scenario.delay_slots, scenario.channels
+        self._running = running
         self.usable = np.array(scenario.usable_channels, np.int64)
         self.restart(link_rate)
         self.add(records.blank(0))  # compiles now, not in the first slot

@@ -87,11 +87,13 @@ class BandSlotLoop:
         """As SlotLoop.run, with K records for each slot."""
         for draws, pu, energies in zip(self._draws, self._pu, self._energies, strict=True):
             draws.fill(pu, energies)
-        for k in range(count if self._policies else 0):
-            place, slot = self.decider.next_slot % len(self._grants), slice(k, k + 1)
-            self._run(k, k + 1)
-            arrays = self._measured[slot], self._out[slot]
-            self._grants[place] = consult_all(self._policies, self._band.chooser, *arrays)
-        self._run(0, 0 if self._policies else count)
+        if self._policies:  # a user's own, in Python, must answer before the next slot is run
+            for k in range(count):
+                place = self.decider.next_slot % len(self._grants)
+                self._run(k, k + 1)
+                slot = self._measured[k : k + 1], self._out[k : k + 1]
+                self._grants[place] = consult_all(self._policies, self._band.chooser, *slot)
+        else:
+            self._run(0, count)
         self.audit.observe(self._measured[:count], self._out[:count])
         return self._out[:count].reshape(-1, records.WIDTH)
