@@ -8,7 +8,7 @@ from typing import Any
 from .errors import InputError, suggest
 
 
-def _to_float(name: str, value: Any) -> float:
+def _to_float(name: str, value: Any, mend: str) -> float:
     try:
         if isinstance(value, str):
             top, slash, bottom = value.replace("−", "-").partition("/")
@@ -17,12 +17,12 @@ def _to_float(name: str, value: Any) -> float:
             return float(value)
     except (ValueError, ZeroDivisionError, OverflowError):
         pass
-    raise InputError(f"{name} = {value!r} is not a number; write it like 0.002, 2e-3 or 1/500")
+    raise InputError(f"{name} = {value!r} is not a number; {mend}")
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:
     """``value`` as a float from ``low`` to ``high``, ends included. Text such as 1/500 is read."""
-    result = _to_float(name, value)
+    result = _to_float(name, value, "write it like 0.002, 2e-3 or 1/500")
     if math.isnan(result):
         raise InputError(f"{name} is NaN; give a number from {low:g} to {high:g}")
     if not low <= result <= high:
@@ -32,9 +32,10 @@ def number(name: str, value: Any, low: float, high: float) -> float:
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
     """``value`` as an int from ``low`` to ``high``, ends included. 1e6 and 300.0 are whole."""
-    result = _to_float(name, value)
+    wanted = f"a whole number from {low:,} to {high:,}"
+    result = _to_float(name, value, f"give {wanted}")
     if not (result.is_integer() and low <= result <= high):
-        raise InputError(f"{name} = {value} must be a whole number from {low:,} to {high:,}")
+        raise InputError(f"{name} = {value} must be {wanted}")
     return int(result)
 
 

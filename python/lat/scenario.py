@@ -67,7 +67,13 @@ def _channel_list(name: str, value: Any) -> str | None:
     """Channel numbers, as a list or as text; returns them in order, such as "0,3"."""
     words = re.split(r"[,;\s]+", value.strip("[]() ")) if isinstance(value, str) else value
     words = words if isinstance(words, Iterable) else [words]
-    listed = {checks.whole(name, word, 0, MAX_CHANNELS - 1) for word in words if word != ""}
+    try:
+        listed = {checks.whole(name, word, 0, MAX_CHANNELS - 1) for word in words if word != ""}
+    except (InputError, TypeError) as error:
+        raise InputError(
+            f"{name} = {value!r} is not a list of channels; give their numbers, from 0 to "
+            f"{MAX_CHANNELS - 1}, like 0,3"
+        ) from error
     return ",".join(map(str, sorted(listed))) or None
 
 

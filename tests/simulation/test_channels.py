@@ -107,6 +107,25 @@ def test_link_delivers_each_packet_once_and_in_order(cli):
     assert run["duplicates"] == run["out_of_order"] == run["lost"] == 0
 
 
+def test_a_burst_without_a_channel_does_not_shift_the_others(tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text("start_s,duration_s,channel\n0,1,0\n2,1,\n4,1,1\n")
+    with pytest.raises(lat.InputError, match="row 3: the channel is missing"):
+        lat.simulate(channels=3, pu_trace=log, samp_rate=1e6, slots=10)
+
+
+def test_a_run_needs_enough_bursts_in_each_channel():
+    with pytest.warns(lat.LatWarning, match="in 8 channels, so each channel's collision ratio"):
+        assert lat.simulate(channels=8, slots=600, **STRONG).bursts > 30
+
+
+def test_a_design_warns_if_all_its_channels_together_are_hardly_used():
+    slow = {"delay_slots": 400, "channels": 8}
+    assert "hardly" not in "".join(lat.design(**slow).warnings)
+    with pytest.warns(lat.LatWarning, match="of each channel's idle time .* the loop delay"):
+        lat.design(avoid_channels=range(6), **slow)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
@@ -115,11 +134,13 @@ def test_link_delivers_each_packet_once_and_in_order(cli):
         ("--channels 2 --policy half_duplex", "deaf while it talks"),
         ("--channels 2 --avoid-channels 0,1", "but not all"),
         ("--channels 2 --avoid-channels 2", "channels 0 to 1"),
-        ("--channels 2 --avoid-channels first", "not a number"),
+        ("--channels 2 --avoid-channels first", "not a list of channels"),
+        ("--channels 4 --avoid-channels 0-2", "give their numbers"),
+        ("--channels two", "give a whole number from 1 to 64"),
         ("--channels 2 --slot-samples 50", "at least 64"),
         ("--channels 64 --slot-samples 1e5", "the most is"),
         ("--channels 2 --leakage-db 45", "one channel only"),
-        ("--channels 2 --actual channels=3", "cannot differ"),
+        ("--channels 2 --actual channels=3", "the node knows it"),
     ],
 )
 def test_refusals(cli, flags, cause):

@@ -54,13 +54,18 @@ def _listed(bursts: list[tuple[int, int]], most: int) -> str | None:
     return " ".join(listed + ["…"] * (len(bursts) > most)) or None
 
 
+def _floor(dbfs: float | None, own: bool) -> float | str | None:
+    """In brackets if it was taken from the other channels."""
+    return dbfs if own or dbfs is None else f"({cell(dbfs)})"
+
+
 def _band_tables(found: BandSensing) -> list[Table | str]:
     rows: list[dict[str, Any]] = [
         {"channel": each.channel}
         | ({"offset, Hz": each.offset_hz} if found.samp_rate else {"offset / rate": each.offset})
         | ({"centre, MHz": f"{each.frequency / 1e6:.6f}"} if each.frequency else {})
         | {
-            "floor, dBFS": each.noise_dbfs if each.own_floor else f"({cell(each.noise_dbfs)})",
+            "floor, dBFS": _floor(each.noise_dbfs, each.own_floor),
             "occupancy": each.occupancy,
             "SNR, dB": each.snr_db,
             "bursts": len(each.bursts),

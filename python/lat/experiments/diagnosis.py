@@ -75,6 +75,12 @@ def check_outcome(
             f"the run held only {result.bursts} PU bursts, so its ratios are rough; make it longer"
         )
         return
+    with_pu = sum(ratio is not None for ratio in result.channel_collision_ratios)
+    if result.bursts < _FEW_BURSTS * with_pu:
+        warn(
+            f"the run held only {result.bursts} PU bursts in {with_pu} channels, so each channel's "
+            "collision ratio is rough; make it longer"
+        )
     limit, expected, missed = plan.scenario.max_collision, plan.collision_ratio, []
     alone = plan.settings.get("collision_ratio_alone", 0)  # one of several channels
     if result.collision_ci[0] > 1.03 * max(limit, expected or alone):

@@ -94,13 +94,16 @@ def _causes(
     return causes or ["the PU's bursts are too short for the detector to follow"]
 
 
-def warnings_for(scenario: Scenario, receiver: Receiver, solution: Solution) -> list[str]:
-    """What a user must be told about a designed policy."""
+def warnings_for(
+    scenario: Scenario, receiver: Receiver, solution: Solution, channels: int = 1
+) -> list[str]:
+    """What a user must be told about a policy that runs on so many ``channels`` like this one."""
     notes, found = list(solution.warnings), solution.prediction
-    if found and found.waste_ratio > _HARDLY:
+    if found and found.waste_ratio**channels > _HARDLY:  # the chance that none is granted
+        whose = "the" if channels == 1 else "each channel's"
         causes = _causes(scenario, receiver, found, solution.half_duplex)
         notes.append(
-            f"the limit can be met only by hardly transmitting: {found.waste_ratio:.1%} of the "
-            f"idle time is wasted, because {'; and '.join(causes)}"
+            f"the limit can be met only by hardly transmitting: {found.waste_ratio:.1%} of "
+            f"{whose} idle time is wasted, because {'; and '.join(causes)}"
         )
     return notes

@@ -171,7 +171,8 @@ def _for_band(plan: Design, scenario: Scenario, view: ChannelView) -> Design:
     if plan.collision_ratio is not None:
         settings["collision_ratio_alone"] = plan.collision_ratio
     figures = dict.fromkeys(("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots"))
-    changes: dict[str, Any] = figures | {"warnings": solution.warnings, "settings": settings}
+    notes = warnings_for(view.scenario, plan._receiver, solution, len(scenario.usable_channels))
+    changes: dict[str, Any] = figures | {"warnings": tuple(notes), "settings": settings}
     return dataclasses.replace(plan, scenario=scenario, _view=view, **changes)
 
 

@@ -11,7 +11,7 @@ from ..errors import InputError, suggest
 from ..recordings.calibrating import calibrate
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
-from ..scenario import PU_MODEL, Scenario
+from ..scenario import KEYS, PU_MODEL, Scenario
 from ..sensing.calibration import Calibration
 from ..simulation.band_channel import check_no_leakage, new_channel
 from ..simulation.channel import LEVELS, Channel
@@ -76,7 +76,11 @@ class World:
         """``scenario`` with the values in ``actual``. A node knows its own settings."""
         for name in actual or ():
             if name not in _MAY_DIFFER:
-                way_out = suggest(name, _MAY_DIFFER)
+                way_out = (
+                    f"the node knows it. These may: {', '.join(_MAY_DIFFER)}"
+                    if name in KEYS
+                    else suggest(name, _MAY_DIFFER)
+                )
                 raise InputError(f"{name!r} cannot differ between design and world; {way_out}")
         return scenario.replace(**(actual or {}))
 

@@ -77,6 +77,9 @@ def _channel_of_rows(sheet: Sheet, wanted: str | None, channels: int) -> np.ndar
     labels = {cell: _label(cell) for cell in dict.fromkeys(cells)}
     found = list(dict.fromkeys(labels.values()))
     listed = ", ".join(repr(label[:20]) for label in found[:12]) + ", …" * (len(found) > 12)
+    if wanted is None and "" in found and len(found) > 1:
+        row = [labels[cell] for cell in cells].index("")
+        raise sheet.error(row, "the channel is missing, though other rows give one")
     if wanted is None and len(found) > channels:
         raise InputError(
             f"{sheet.path} has the channels {listed}; give --channels {len(found)}, or pick one "
