@@ -6,6 +6,7 @@ import pytest
 from conftest import noise, qpsk, wait_for
 from gnuradio import blocks, gr, lat
 from gnuradio.lat import records
+from gnuradio.lat.blocks._scope_traces import energies_db
 from rig import loop, records_in, run, tagged, tags_in, tap
 
 
@@ -100,3 +101,22 @@ def test_the_splitter_gives_each_channel_its_own_tone():
         heard = np.array(sink.data())[100:]
         assert np.abs(heard) == pytest.approx(channel + 1, abs=0.03)
         assert np.angle(heard[1:] / heard[:-1]) == pytest.approx(2 * np.pi * 0.3, abs=0.03)
+
+
+@pytest.mark.parametrize(("made", "shown"), [(3, 1), (1, 3), (3, 3)])
+def test_a_scope_with_other_channels_warns_and_lets_the_run_end(made, shown):
+    graph, node = gr.top_block(), lat.loopback(channels=made, slots=50, snr_db=10)
+    graph.connect(blocks.vector_source_c(qpsk(4099), True), node)
+    graph.connect((node, 2), lat.slot_scope(channels=shown))
+    assert ("mixes up slots and channels" in run(graph, seconds=20)) == (made != shown)
+
+
+def test_the_scope_does_not_show_the_slots_next_to_a_hop_as_silent():
+    graph, node = gr.top_block(), lat.loopback(channels=3, slots=400, slot_samples=64, snr_db=0)
+    graph.connect(blocks.vector_source_c(qpsk(4099), True), node)
+    graph.connect((node, 2), scope := lat.slot_scope(channels=3))
+    run(graph)
+    slots = scope._traces.sweep()[1]
+    shown_as_silent = np.isfinite(energies_db(slots, talking=False)[0])
+    assert node.measurement().hops > 10
+    assert (shown_as_silent == (slots[:, records.SENT_FRACTION] == 0)).all()

@@ -30,6 +30,14 @@ def check_mac(mac: Any, wiring: Wiring) -> None:
         warn(f"{clash}, so the thresholds are designed for another self-interference")
 
 
+def check_scope(scope: Any, wiring: Wiring) -> None:
+    """Compare a Slot Scope with the block whose records it shows."""
+    kinds = "meter", "energy_detector", "transceiver", "loopback"
+    source = next(filter(None, (wiring.upstream(scope, 0, kind) for kind in kinds)), None)
+    if source and (clash := _both(source, scope, "channels")):
+        warn(f"{clash}, so the scope mixes up slots and channels; give both the same")
+
+
 def check_detector(detector: Any, wiring: Wiring) -> None:
     """Compare an Energy Detector with the Feedback Source of its loop."""
     channel = wiring.upstream(detector, 0, "channel_model")

@@ -5,7 +5,11 @@ from typing import Any
 from .. import checks, records
 from ..errors import RunError
 from ._base import RECORD, Block, Change, Ports, ScenarioLike
+from ._loop_checks import check_scope
 from ._scope_traces import HISTORY_POINTS, Traces
+from ._wiring import Wiring
+
+_WHOLE_SLOT = 0.95  # next to a hop, a slot that was sent whole still has a few zero samples
 
 
 class slot_scope(Block):
@@ -62,9 +66,18 @@ class slot_scope(Block):
     def _prepare(self) -> Change:
         return lambda: None  # the widget reads the limit as it draws
 
+    def _begin(self, wiring: Wiring) -> None:
+        check_scope(self, wiring)
+
+    def handle_forecast(self, _count: int, _ports: int) -> list[int]:
+        return [self.scenario.channels]  # a whole slot; a part of one at the end is left
+
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         channels = self.scenario.channels
         count = self._room(0, len(inputs[0]) // channels * channels)
-        self._traces.add(records.in_use(inputs[0][:count], channels))
+        slots = records.in_use(inputs[0][:count], channels)
+        if channels > 1:
+            slots[slots[:, records.SENT_FRACTION] > _WHOLE_SLOT, records.SENT_FRACTION] = 1
+        self._traces.add(slots)
         self._consume(0, count)
         return 0
