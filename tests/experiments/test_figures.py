@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import lat
+from gnuradio.lat import registry
 from gnuradio.lat.experiments.figures.drawing import FIGURES, caption
 from gnuradio.lat.experiments.figures.panels import Run
 from gnuradio.lat.experiments.figures.wording import shared_parameters
@@ -15,8 +16,9 @@ RELEASED_COLUMNS = "series x_name y_name kind x y x_low x_high y_low y_high"
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    files = lat.figures(tmp_path_factory.mktemp("figures"), slots=50_000, jobs=1)
-    assert len(files) == 3 * len(FIGURES) and all(path.stat().st_size > 1000 for path in files)
+    quick = [name for name in FIGURES if name != "policies"]  # which tunes 35 designs
+    files = lat.figures(tmp_path_factory.mktemp("figures"), slots=50_000, jobs=1, only=quick)
+    assert len(files) == 3 * len(quick) and all(path.stat().st_size > 1000 for path in files)
     return files[0].parent
 
 
@@ -72,7 +74,7 @@ def test_the_papers_thresholds_exceed_the_limit_under_slot_fading(folder):
 
 
 def test_the_comparisons(folder):
-    assert len(rows(folder, "policies", series="belief", kind="simulation")) == 15
+    assert len(FIGURES["policies"](Run(1000, 0)).points) == 3 * 5 * len(registry.POLICIES)
     for figure in ("unknown_world", "recovery"):
         belief, adaptive = (
             column(rows(folder, figure, series=name, y_name="collision_ratio"), "y")

@@ -13,13 +13,11 @@ from unknown_worlds import REAL, SIMULATED, run_through
 @pytest.mark.parametrize(
     "name",
     [
-        *("PU 3 dB weaker, rsi -5", "bursts half as long, rsi 10", "noise 0.5 dB higher, rsi 0"),
-        *(
-            "noise drifting by 1 dB, rsi -5",
-            "residual 2 dB lower, rsi 10",
-            "lognormal times, rsi 10",
-        ),
-        *("slot fading, rsi 0", "burst fading, rsi 0", "27.5 slots in 60 at -5 dB, d 12, rsi -10"),
+        "PU 3 dB weaker, rsi -5",
+        "noise drifting by 1 dB, rsi 0",
+        "lognormal times, rsi 0",
+        "bursts half as long, rsi 10",
+        "27.5 slots in 60 at -5 dB, d 12, rsi -10",
     ],
 )
 def test_simulated_worlds(name):

@@ -3,6 +3,7 @@
 import threading
 import time
 
+from ..buffers import NO_SAMPLES
 from ..node.bursts import clip
 from ..node.profiles import ProfileLike
 from ._base import COMPLEX, Block, Ports
@@ -48,6 +49,7 @@ class soapy_sink(Block):
     ) -> None:
         super().__init__([COMPLEX], [])
         self.channel = Channel("tx", device, samp_rate, freq, gain_db, antenna, channel, profile)
+        clip(NO_SAMPLES)  # compiles now, not in the first burst
         self.clipped_samples, self._reader = 0, PieceReader(self, self.channel.rate)
         self._transmitter: Transmitter | None = None
         self._lock, self._ending = threading.Lock(), False
