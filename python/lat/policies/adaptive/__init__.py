@@ -101,7 +101,7 @@ def _absorbed_share(learner: Any, guess: Any) -> float:
     in_gap = math.sqrt(learner.traffic.mean_arrival * floors.spread[0] / floors.samples)
     mean = floors.noise / guess.floors.noise - 1
     varied = floors.spread[0] / guess.floors.spread[0] - 1
-    if 5 * in_gap < weakest / 2 or not 0.2 * weakest < mean < weakest or varied < 0.08:
+    if 5 * in_gap < 0.7 * weakest or not 0.2 * weakest < mean < weakest or varied < 0.08:
         return 0.0
     return mean**2 / (mean**2 + varied * guess.floors.spread[0] / floors.samples)
 
