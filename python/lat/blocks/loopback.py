@@ -26,7 +26,7 @@ from ..simulation.metrics import Measurement
 from ..simulation.primary import BandPrimary, PskPrimary
 from ..simulation.sample_engine import ClosedLoop
 from ._band_events import BandEvents
-from ._base import COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
+from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock
 from ._spare_outputs import SpareOutputs
 from ._tags import add_tags, for_receiver
@@ -106,7 +106,7 @@ class loopback(GatedBlock):
         )
         samples = checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_length
         self._end = samples + world.echo_delay if samples else math.inf  # the last slot is heard
-        self._take_batches()
+        self._take_batches(best=2 * BATCH)  # no loop waits for its output, so batches may be long
 
     def to_basic_block(self) -> Any:
         """GNU Radio calls this to connect the block."""
