@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -39,6 +40,19 @@ def test_nodes_send_timed_bursts(built, tmp_path, app):
     run = on_the_emulator(built, tmp_path, app, "--calibration", file, "--transmit", 1)
     sends_runs_of_slots(run)
     assert run.events("tone") == [[0]] * (app == "soapy")  # the receiver was not yet running
+
+
+def test_the_separate_blocks_come_back_after_a_long_overflow(built, tmp_path):
+    """While the loop works through the gap, the source is blocked and gives the timer nothing."""
+    words = "--calibration", calibration("n2xx", "uhd")[0], "--transmit", 1
+    run = on_the_emulator(built, tmp_path, "usrp_separate_blocks", *words, buffer=0.5)
+    run.more_slots(10)
+    run.process.send_signal(signal.SIGSTOP)
+    time.sleep(8)
+    run.process.send_signal(signal.SIGCONT)
+    run.more_slots(100)
+    run.process.send_signal(signal.SIGINT)
+    assert run.finish().events("lost") and "tx_power_db" not in run.err
 
 
 def test_a_sink_with_a_length_tag_and_a_calibration_without_a_profile(built, tmp_path):

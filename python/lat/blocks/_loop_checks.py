@@ -26,7 +26,9 @@ def check_slots(block: Any, port: int, wiring: Wiring) -> Any:
 def check_mac(mac: Any, wiring: Wiring) -> None:
     """Compare a MAC Controller with the detector that grants to it."""
     detector = check_slots(mac, 0, wiring)
-    if detector and detector.design and (clash := _both(detector, mac, "tx_power_db")):
+    # A calibration gives the detector its residual, whatever its tx_power_db is.
+    assumes = detector and detector.design and not detector.calibrated
+    if assumes and (clash := _both(detector, mac, "tx_power_db")):
         warn(f"{clash}, so the thresholds are designed for another self-interference")
 
 

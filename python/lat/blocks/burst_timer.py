@@ -55,7 +55,10 @@ class burst_timer(Block):
         self._take_batches(max(self.scenario.slot_samples, BATCH // 2))
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
-        return [0, 1]
+        # After a long gap the source is blocked until the loop has caught up. Waiting for the
+        # source then would stall that loop for good.
+        behind = self._next is not None and self._planner.is_late(self._next)
+        return [self.scenario.slot_samples, 0] if behind else [0, 1]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         slot, planner = self.scenario.slot_samples, self._planner

@@ -108,6 +108,11 @@ class energy_detector(Block):
             self._owed, self._unheard, self._withheld_until = self._added_delay, 0, 0
             self.samples_heard = self.grants_given = 0
 
+    @property
+    def calibrated(self) -> bool:
+        """Whether it was given a calibration."""
+        return self._calibration is not None
+
     def withhold_grants(self, slots: int) -> None:
         """Grant nothing for so many more slots: the loop has played silence in their place."""
         self._withheld_until = max(self._withheld_until, self.grants_given) + slots
