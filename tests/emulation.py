@@ -101,6 +101,12 @@ class Run:
         before = self.sent()
         self.until(lambda: self.sent() >= before + count * SLOT)
 
+    def stall(self, seconds):
+        """Stop the whole process for so long, as a busy host would."""
+        self.process.send_signal(signal.SIGSTOP)
+        time.sleep(seconds)
+        self.process.send_signal(signal.SIGCONT)
+
     def finish(self, status=0, patience=120):
         try:
             self.out, self.err = self.process.communicate(timeout=patience)
@@ -181,9 +187,7 @@ def storm(folder, radio, driver, calibrated, delay_slots, count, seed):
     while stalls + len(run.events("fault")) < count:
         time.sleep(dice.uniform(5, 15) * delay)
         assert run.process.poll() is None, run.process.communicate()[1]
-        run.process.send_signal(signal.SIGSTOP)
-        time.sleep(dice.uniform(0.2, 2) * delay)
-        run.process.send_signal(signal.SIGCONT)
+        run.stall(dice.uniform(0.2, 2) * delay)
         stalls += 1
     run.more_slots(delay_slots)  # it has come through
     run.process.send_signal(signal.SIGINT)

@@ -6,7 +6,6 @@ machine passes too. docs/radio.md gives the full-rate run.
 
 import json
 import signal
-import time
 
 import numpy as np
 import pytest
@@ -80,9 +79,7 @@ def stormy(request, tmp_path_factory):
     )
     run.until(lambda: len(run.events("lost")) == 3 and run.events("late"))
     run.more_slots(80)
-    run.process.send_signal(signal.SIGSTOP)
-    time.sleep(0.6)
-    run.process.send_signal(signal.SIGCONT)
+    run.stall(0.6)
     run.more_slots(100)
     run.process.send_signal(signal.SIGINT)
     return run.finish()

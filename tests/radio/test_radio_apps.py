@@ -5,7 +5,6 @@ import re
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -47,9 +46,7 @@ def test_the_separate_blocks_come_back_after_a_long_overflow(built, tmp_path):
     words = "--calibration", calibration("n2xx", "uhd")[0], "--transmit", 1
     run = on_the_emulator(built, tmp_path, "usrp_separate_blocks", *words, buffer=0.5)
     run.more_slots(10)
-    run.process.send_signal(signal.SIGSTOP)
-    time.sleep(8)
-    run.process.send_signal(signal.SIGCONT)
+    run.stall(8)
     run.more_slots(100)
     run.process.send_signal(signal.SIGINT)
     assert run.finish().events("lost") and "tx_power_db" not in run.err

@@ -1,7 +1,5 @@
 """The gate for several channels: it moves the data to the granted one, with no retuning."""
 
-import sys
-
 import numpy as np
 
 from ..buffers import NO_SAMPLES
@@ -24,7 +22,7 @@ class HoppingGate:
 
     def __init__(self, inner: Gate, channels: int) -> None:
         node_bank(channels, inner.slot_samples)  # refuses a slot that is too short
-        self.inner, self._channels, self.wait = inner, channels, inner.wait
+        self.inner, self._channels = inner, channels
         self.slot_samples = inner.slot_samples * channels
         self._synthesis = Synthesis(channels, transmit_taps(channels))
         self._parts: list[Part] | None = None
@@ -42,7 +40,7 @@ class HoppingGate:
 
     def horizon(self, data: int) -> int:
         """How many samples can surely be made from ``data`` samples, without waiting."""
-        return min(self.inner.horizon(data) * self._channels, sys.maxsize)
+        return self.inner.horizon(data) * self._channels
 
     def interrupt(self) -> None:
         """The burst has been cut off, so its fall is not sent either."""

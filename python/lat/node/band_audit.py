@@ -19,7 +19,7 @@ class BandAudit:
     def __init__(self, settings: NodeSettings, band: BandDecider) -> None:
         self._audits = [SelfAudit(settings, decider) for decider in band.channels()]
         self._usable = settings.scenario.usable_channels
-        self.needs_slots, self._leaks = self._audits[0].needs_slots, band.leaks
+        self._leaks = band.leaks
         # The unit of the learners' powers, and the nominal noise without the leak in that unit.
         self._unit = band.floors.noise / from_db(settings.scenario.noise_db)
         self._nominal = 1 - settings.leak / band.floors.noise
@@ -33,15 +33,14 @@ class BandAudit:
 
     def observe(self, measured: np.ndarray, out: np.ndarray) -> None:
         """Take in measured slots, and write each channel's estimate so far into its records."""
-        if not self.needs_slots or not len(out):
+        if not self._audits[0].needs_slots or not len(out):
             return
         rows = np.ascontiguousarray(measured[..., :COLUMNS].swapaxes(0, 1))
         found = records.blank(out[..., 0].size).reshape(*rows.shape[:2], -1)
         for audit, seen, record in zip(self._audits, rows, found, strict=True):
             audit.observe(seen, record)
-        out[..., records.ESTIMATED_COLLISION_RATIO] = found[
-            ..., records.ESTIMATED_COLLISION_RATIO
-        ].T
+        column = records.ESTIMATED_COLLISION_RATIO
+        out[..., column] = found[..., column].T
 
     def note_gap(self) -> None:
         """The next slot does not follow the last."""

@@ -66,7 +66,10 @@ class Detector:
             self._level.take_over(old._level)
 
     def restart(self, slot: int, skip: int = 0, whole_blocks: bool = False) -> None:
-        """Go on with the window of slot number ``slot``, which starts ``skip`` samples from now."""
+        """Go on with the window of slot number ``slot``, which starts ``skip`` samples from now.
+
+        ``whole_blocks`` matters only to a BandDetector: with one channel, a block is a slot.
+        """
         self.decider.skip_to(slot)
         self.audit.note_gap()
         self.sensor.filled[0], self._skip = 0, skip
