@@ -92,6 +92,19 @@ def test_normalise_follows_a_change_and_ignores_pauses():
     assert power[350_000:].mean() == pytest.approx(1, abs=0.12)
 
 
+def test_queued_packets_are_each_normalised_by_their_own_level():
+    data = qpsk(60_000)
+    data[30_000:] *= 20
+    graph, mac = gr.top_block(), lat.mac_controller(tx_power_db=0, mode="tagged", normalise=True)
+    graph.connect(blocks.vector_source_f([0] * 50 + [1] * 300), mac)
+    packets = blocks.stream_to_tagged_stream(8, 1, 1000, "packet_len")
+    graph.connect(blocks.vector_source_c(data), packets, (mac, 1))
+    sink = tap(graph, mac)
+    run(graph)
+    sent = np.array(sink.data())
+    assert np.abs(sent[sent != 0]) == pytest.approx(np.ones(60_000), rel=1e-5)
+
+
 HOLDERS = {
     "channel model": lambda: {"before_detector": [channels.channel_model(0, 0, 1.0, [1])]},
     "FFT filter": lambda: {"before_detector": [filters.fft_filter_ccf(1, [1] + [0] * 600)]},

@@ -11,6 +11,7 @@ from ..errors import InputError, warn
 from ..mac.data_power import DataPower
 from ..mac.gate import Gate, Part, StreamGate
 from ..mac.hopping import HoppingGate
+from ..mac.normaliser import Normaliser
 from ..mac.packets import MAX_PACKET_SAMPLES, PacketGate, Packets
 from ._base import COMPLEX, Block, Ports
 from ._bursts import BurstReader
@@ -32,7 +33,9 @@ class GatedBlock(Block):
         super().__init__(inputs + [COMPLEX] * self._data_ports, outputs, **ports)
         self.refused = 0
         self._tags: GateTags | None = None
-        self._power, self._looked = DataPower(False, ""), 0  # samples of the present input
+        self._power = DataPower("")
+        self._normaliser: Normaliser | None = None
+        self._looked, self._scaled = 0, NO_SAMPLES  # the head of a stream's present input
         if self._mode == "pdu":
             self.message_port_register_in(_PDUS)
             self.message_port_register_out(_REFUSED)
@@ -56,14 +59,31 @@ class GatedBlock(Block):
 
     def _follow_data(self, normalise: bool) -> None:
         """Pass the data's tags on, and with ``normalise`` bring it to power 1."""
-        self._power = DataPower(checks.flag("normalise", normalise), ", or set normalise")
+        self._power = DataPower(", or set normalise")
+        self._normaliser = Normaliser() if checks.flag("normalise", normalise) else None
         self._tags = GateTags()
         if isinstance(self.sender, PacketGate | HoppingGate):
             self.sender.take_parts()
 
-    def _look_at(self, samples: np.ndarray) -> None:
-        self._power.look(samples)
-        self.gate.set_scale(self._power.scale)
+    def _offer(self, packet: np.ndarray) -> bool:
+        """Check or normalise a packet's power, and queue it, unless the queue is full."""
+        assert isinstance(self.gate, PacketGate)
+        if self.gate.full:
+            return False
+        if self._normaliser:
+            return self.gate.offer(self._normaliser.packet(packet))
+        self._power.look(packet)
+        return self.gate.offer(packet)
+
+    def _stream(self, data: np.ndarray) -> np.ndarray:
+        """Check or normalise a stream's power. What the gate has not used comes again."""
+        if len(data) > self._looked:
+            fresh, self._looked = data[self._looked :], len(data)
+            if self._normaliser:
+                self._scaled = np.concatenate([self._scaled, self._normaliser.stream(fresh)])
+            else:
+                self._power.look(fresh)
+        return self._scaled[: len(data)] if self._normaliser else data
 
     def _take_pdu(self, message: Any) -> None:
         """Queue a PDU. A message cannot be made to wait, so one too many goes back, whole."""
@@ -72,10 +92,7 @@ class GatedBlock(Block):
             if not pmt.is_c32vector(samples):
                 raise InputError("a PDU for the gate must hold complex samples; modulate it first")
             checks.whole("the length of a PDU", pmt.length(samples), 0, MAX_PACKET_SAMPLES)
-            assert isinstance(self.gate, PacketGate)
-            packet = np.array(pmt.c32vector_elements(samples), np.complex64)
-            self._look_at(packet)
-            if not self.gate.offer(packet):
+            if not self._offer(np.array(pmt.c32vector_elements(samples), np.complex64)):
                 self.refused += 1
                 self.message_port_pub(_REFUSED, message)
                 if self.refused == 1:
@@ -95,25 +112,22 @@ class GatedBlock(Block):
         if not self._data_ports:
             return NO_SAMPLES
         data, gate = inputs[-1][self._reader.skip_remains(len(inputs[-1])) :], self.gate
-        if len(data) > self._looked:
-            self._look_at(data[self._looked :])
-            self._looked = len(data)
         if not isinstance(gate, PacketGate):
-            return data
+            return self._stream(data)
         if not gate.full and len(data):
             first = self.nitems_read(self._data_port)
             for burst in self._reader.take(data, lambda: not gate.full):
-                gate.offer(burst)
+                self._offer(burst)
             self._note_taken(self.nitems_read(self._data_port) - first, consumed=True)
         return NO_SAMPLES
 
     def _note_taken(self, count: int, consumed: bool = False) -> None:
-        self._looked = max(self._looked - count, 0)
         if self._tags is not None:
             self._tags.take(tags_on(self, self._data_port, count, count * consumed), count)
 
     def _used(self, count: int) -> None:
         if count:
+            self._looked, self._scaled = self._looked - count, self._scaled[count:]
             self._note_taken(count)
             self._consume(self._data_port, count)
 
@@ -131,6 +145,6 @@ class GatedBlock(Block):
         return [(self.sender.place_of(at), tag) for at, tag in self._tags.sent_in(parts, finished)]
 
     def _begin(self, wiring: Wiring) -> None:
-        self._looked, lost = 0, self._reader.restart()
+        self._looked, self._scaled, lost = 0, NO_SAMPLES, self._reader.restart()
         if self._tags is not None:
             self._tags.forget_last(lost)

@@ -49,19 +49,14 @@ class Gate(abc.ABC):
 
     def __init__(self, slot_samples: int, tx_power_db: float, wait: bool) -> None:
         self.slot_samples, self.wait = slot_samples, wait
-        self.offset, self._scale = 0, 1.0
+        self.offset = 0
         self.set_power(tx_power_db)
         nothing = np.zeros(0, np.complex64)  # compiles now, not in the first slot
         pass_samples(nothing, nothing, granted_samples(0.0, slot_samples), 1.0, False)
 
     def set_power(self, tx_power_db: float) -> None:
         """Set the power gain from data to air."""
-        self._amplitude = from_db(tx_power_db) ** 0.5
-        self.gain = self._amplitude * self._scale
-
-    def set_scale(self, scale: float) -> None:
-        """Set the amplitude gain that brings the data to power 1 first."""
-        self._scale, self.gain = scale, self._amplitude * scale
+        self.gain = from_db(tx_power_db) ** 0.5
 
     def horizon(self, data: int) -> int:
         """How many samples can surely be made from ``data`` samples, without waiting."""
