@@ -8,6 +8,7 @@ import pytest
 from conftest import ROOT, agrees, noise, qpsk
 from gnuradio import blocks, gr, lat
 from gnuradio.lat.cancellation.canceller import Canceller
+from gnuradio.lat.cancellation.echo import BASES, Echo
 from scipy import signal
 
 NOISE = 1e-6
@@ -89,6 +90,40 @@ def test_it_holds_for_the_pu_and_recovers_from_a_jump(bench):
     assert power(left - pu) < 1.1 * NOISE
     jumped = (rx[102_400:] - 0.01) * np.complex64(np.exp(0.1j)) + np.complex64(0.01)
     assert power(core.process(jumped, tx[102_400:])[0][-10_000:]) < 1.3 * NOISE
+
+
+def hopping(channels, stay, hops):
+    """Gaussian data in the middle 80% of one channel at a time, with soft edges."""
+    taps, rng = signal.firwin(32 * channels + 1, 0.8 / channels), np.random.default_rng(channels)
+    stays = []
+    for seed, channel in enumerate(rng.integers(channels, size=hops)):
+        turns = ((channel + 0.5) / channels - 0.5) * np.arange(stay + len(taps) - 1)
+        stays.append(signal.fftconvolve(noise(stay, seed), taps) * np.exp(2j * np.pi * turns))
+    return (np.concatenate(stays) / np.sum(taps**2) ** 0.5).astype("c8")
+
+
+@pytest.mark.parametrize(("channels", "stay", "hops"), [(4, 300_000, 6), (64, 50_000, 20)])
+def test_a_stay_on_one_channel_does_not_spoil_the_others(channels, stay, hops):
+    """The model starts out exact. Its error lies in one channel, whose noise is 1/K of all."""
+    tx, taps = hopping(channels, stay, hops), 0.2 * (0.5j) ** np.arange(8)
+    echo = signal.lfilter(taps, 1, tx - 0.02 * tx * np.abs(tx) ** 2)
+    terms = np.array([(BASES.index(name), lag) for name in ("x", "x|x|^2") for lag in range(8)])
+    exact = Echo(0, 1.0, 0j, terms, np.append(taps, -0.02 * taps), NOISE)
+    floor = noise(len(tx), 99, NOISE)
+    error = Canceller(exact, hops=True).process(echo + floor, tx)[0] - floor
+    slots = np.abs(error[: len(tx) // 4096 * 4096].reshape(-1, 4096)) ** 2
+    scatter = NOISE / channels / (4096 / channels) ** 0.5  # of such a slot's energy in a channel
+    assert slots.mean(axis=1).max() < scatter
+
+
+def test_a_hopping_node_still_follows_a_drift(bench):
+    tx = hopping(4, 20_000, 50)
+    rx = leak(tx, turn=1e-7)
+    left = [
+        Canceller(bench[2].echo, adapt, True).process(rx, tx)[0][-200_000:]
+        for adapt in (False, True)
+    ]
+    assert power(left[0]) > 100 * NOISE and power(left[1]) < 3 * NOISE
 
 
 def test_the_result_does_not_depend_on_chunks(bench):

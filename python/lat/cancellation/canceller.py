@@ -4,6 +4,9 @@ The coefficients move once a block, by a Newton step on the whitened regressors.
 takes a small step as a rule, and a whole one where its error is beyond chance. A block that is
 louder than the floor, in a way that the node's own signal does not explain, holds the PU: then
 nothing moves. Where subtracting would make the signal louder, guard.py passes it on as it came.
+
+A node that hops excites one channel at a time, and a plain Newton step would fit noise in all the
+others. There the step is a ridge regression, and the regressors are whitened anew after each hop.
 """
 
 from typing import NamedTuple
@@ -19,7 +22,9 @@ from .regressors import Regressors, combine, gradient, gram, load, make_regresso
 _BLOCK = 1024
 _STEP = 0.03
 _WHITEN_EVERY, _MOST_ABSENT = 64, 16  # blocks
-_FILLED, _FLOOR, _HOLDING, _BLOCKS, _ABSENT, _ACTIVE, _TOTAL, _LOUDER = range(8)
+_RIDGE = 0.3  # with hops; the calibrated signal has the power 1
+_STALE = 2.0  # a step with this many times the foreseen effect was whitened for another channel
+_HOPS, _FILLED, _FLOOR, _HOLDING, _BLOCKS, _ABSENT, _ACTIVE, _TOTAL, _LOUDER = range(9)
 
 
 class _State(NamedTuple):
@@ -38,6 +43,7 @@ def _whiten(x: Regressors, state: _State) -> None:
     mean, lower, numbers = state.matrices[0], state.matrices[1], state.numbers
     gram(x, _BLOCK, lower)
     share, size = 1 / min(numbers[_BLOCKS] + 1, 8), len(mean)
+    ridge = _RIDGE if numbers[_HOPS] else 1e-9
     for i in range(size):
         for j in range(i + 1):
             mean[i, j] += (lower[i, j] / numbers[_ACTIVE] - mean[i, j]) * share
@@ -47,7 +53,7 @@ def _whiten(x: Regressors, state: _State) -> None:
             if j < i:
                 lower[i, j] = rest / lower[j, j].real
             else:
-                lower[i, i] = np.sqrt(max(rest.real, 0.0) + 1e-5 * mean[i, i].real + 1e-9)
+                lower[i, i] = np.sqrt(max(rest.real, 0.0) + 1e-5 * mean[i, i].real + ridge)
 
 
 @jit(reorder=True)
@@ -73,7 +79,7 @@ def _learn(x: Regressors, state: _State) -> None:
     if numbers[_BLOCKS] < 4 or numbers[_BLOCKS] % _WHITEN_EVERY == 0:
         _whiten(x, state)
     numbers[_BLOCKS] += 1
-    white, step, slope = state.vectors[0], state.vectors[1], 0.0
+    white, step, slope, foreseen = state.vectors[0], state.vectors[1], 0.0, 0.0
     gradient(x, state.error, white)
     for i in range(len(step)):
         for k in range(i):
@@ -82,12 +88,16 @@ def _learn(x: Regressors, state: _State) -> None:
         size = white[i].real ** 2 + white[i].imag ** 2 + 1e-300
         share = max(1 - 6 * min(total, active * floor) / size, _STEP) / active
         step[i], slope = white[i] * share, slope + size * share
+        foreseen += size * share**2 * active
     for i in range(len(step) - 1, -1, -1):
         for k in range(i + 1, len(step)):
             step[i] -= np.conj(lower[k, i]) * step[k]
         step[i] /= lower[i, i].real
     combine(x, step, 0, _BLOCK, state.scratch)
     curve = _masked_power(state.on, state.scratch[0], state.scratch[1]) + 1e-300
+    if numbers[_HOPS] and curve > _STALE * foreseen:
+        numbers[_BLOCKS] = 0
+        return
     explained = max(slope**2 / curve - len(step) * floor, 0.0)
     numbers[_HOLDING] = total > floor * (active + 4 * np.sqrt(active)) + 1.5 * explained
     if numbers[_HOLDING]:
@@ -144,15 +154,18 @@ def _cancel(
 
 
 class Canceller:
-    """Runs a causal ``echo`` model on a stream. With ``adapt`` it keeps the model up to date."""
+    """Runs a causal ``echo`` model on a stream. With ``adapt`` it keeps the model up to date.
 
-    def __init__(self, echo: Echo, adapt: bool = True) -> None:
+    ``hops`` says that the signal moves from one part of the band to another.
+    """
+
+    def __init__(self, echo: Echo, adapt: bool = True, hops: bool = False) -> None:
         self.echo, self.adapt, size = echo, adapt, len(echo.terms)
         self.coefficients = echo.coefficients.astype(complex)
         self._x = make_regressors(echo.terms, echo.scale, _BLOCK)
         self.history = max(self._x.history, echo.delay)
-        self._tx, numbers = DelayLine(self.history), np.zeros(8)
-        numbers[_FLOOR] = echo.floor
+        self._tx, numbers = DelayLine(self.history), np.zeros(9)
+        numbers[_FLOOR], numbers[_HOPS] = echo.floor, hops
         blocks = np.zeros(_BLOCK, "f4"), np.zeros((2, _BLOCK), "f4"), np.zeros((2, _BLOCK), "f4")
         algebra = np.zeros((2, size, size), complex), np.zeros((2, size), complex)
         self._state = _State(numbers, self.coefficients, *blocks, *algebra)

@@ -39,7 +39,7 @@ class Node:
     def _cancel(self, echo: Echo | None) -> None:
         self.echo = echo
         self.lead = echo.lead if echo else 0  # samples by which the canceller needs tx before rx
-        self.canceller = echo and Canceller(echo.later(self.lead))
+        self.canceller = echo and Canceller(echo.later(self.lead), hops=self.channels > 1)
 
     def move_echo(self, echo: Echo) -> None:
         """Go on with an echo at another delay. ``restart`` must follow."""
