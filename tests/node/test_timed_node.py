@@ -16,6 +16,7 @@ from gnuradio.lat.node.profiles import as_profile
 from gnuradio.lat.node.timed_node import Step, TimedNode
 from gnuradio.lat.node.timing import HostClock, delay_for, to_tick, to_time
 from gnuradio.lat.planning.designing import node_settings
+from gnuradio.lat.records import BUSY, GRANT, SENT_FRACTION
 from gnuradio.lat.sensing.calibration import Floor
 from hypothesis import given
 from hypothesis import strategies as st
@@ -59,6 +60,47 @@ def test_a_stalled_host_sends_only_what_is_still_in_time():
     sent = [k for at in range(1, 10_001, 50) for k in sent_slots(core, at * SLOT, noise(50 * SLOT))]
     assert sent == [10_002, 10_003, 10_004, 10_005]
     assert (core.counters.stalls, core.counters.late_slots) == (1, 9996)
+
+
+@pytest.mark.parametrize(
+    ("channels", "mode", "profile", "first"),
+    [(1, "pause", "n2xx", 61), (4, "drop", "n2xx", 61), (1, "drop", "lime", 62)],
+)
+def test_a_backlog_is_decided_at_once_as_it_would_be_slot_by_slot(channels, mode, profile, first):
+    """The host wakes at sample 60,500. A LimeSDR needs each sample a buffer earlier."""
+    heard, data, outcomes = noise(60_000, power=1e-3), qpsk(70_000), []
+    heard[20_000:26_000] *= 3
+    floor = Floor(1e-3, ((16, 1.0),), 10**9)
+    measured = lat.Calibration(silent=floor, talking=floor, tx_power=0.01, tx_kurtosis=2)
+    settings = {"channels": channels, "slot_samples": 1000 // channels, "snr_db": 0, "mode": mode}
+    for backlog in ([heard[10_000:]], np.split(heard[10_000:], 50)):
+        now, step = [0.0], Step()
+        core = lat.transceiver(
+            calibration=measured,
+            samp_rate=1e6,
+            transmit=True,
+            profile=profile,
+            delay_slots=12,
+            max_collision=0.2,
+            **settings,
+        ).timed_node
+        core.planner.clock = HostClock(1e6, 0, lambda now=now: now[0])
+        core.planner.clock.heard(10_000)
+        core.receive(0, heard[:10_000], data, step)
+        now[0], tick, before = 0.0505, 10_000, len(step.slots)
+        enough = (first - 11) * 1000 - tick
+        assert core.is_late_after(enough - 1) and not core.is_late_after(enough)
+        for samples in backlog:
+            core.receive(tick, samples, data, step)
+            tick += len(samples)
+        sent = [(at, samples.tolist()) for at, samples in step.bursts]
+        outcomes.append((len(step.slots) - before, core.counters, step.used, sent, step.slots))
+    (calls, *at_once, records), (_, *one_by_one, expected) = outcomes
+    assert calls == 1 and at_once == one_by_one
+    # The tracker of a LimeSDR's carrier takes a step in each call, so its energies differ a little.
+    exact = [GRANT, BUSY, SENT_FRACTION] if profile == "lime" else slice(None)
+    np.testing.assert_array_equal(*(np.concatenate(x)[:, exact] for x in (records, expected)))
+    assert [at // 1000 for at, _ in sent if at >= 22_000] == list(range(first, 72))
 
 
 def test_a_deaf_receiver_keeps_the_node_silent():

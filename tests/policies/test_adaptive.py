@@ -111,7 +111,7 @@ def test_it_listens_first_unless_it_is_calibrated():
 def test_a_surprise_is_busy_and_spoils_nothing(energy):
     node = lat.Controller(policy="adaptive")
     closed_loop(node, pareto_bursts(60, -5, 0), 1, 1, 300)
-    closed_loop(node, np.zeros(50), 1, 1, 300)
+    closed_loop(node, np.append(10**-0.5, np.zeros(50)), 1, 1, 300)
     assert node.decide(energy, False)
     collision, waste = closed_loop(node, pareto_bursts(200, -5, 0), 1, 1, 300)
     assert collision < 0.11 and waste < 0.03

@@ -132,6 +132,13 @@ class TimedNode:
             return 0
         return max(clock.samples_since(self._expected) - self.planner.profile.buffer_samples, 0)
 
+    def is_late_after(self, samples: int) -> bool:
+        """Whether the last slot that so many more samples complete is too old to grant another."""
+        if self._expected is None:
+            return False
+        heard = (self._expected + samples - self._shift) // self._slot - 1
+        return self.planner.is_late((heard + self.node.delay_slots) * self._slot)
+
     def end_burst(self) -> None:
         """End the open burst. If that is too late, what the driver still held does not go out."""
         end, held = self.planner.open_until, self.planner.profile.held_samples
@@ -167,8 +174,10 @@ class TimedNode:
         self._expected = tick + len(samples)
         early = max(self._next * self._slot + self._shift - tick, 0)
         held = np.concatenate([self._held, samples[early:]]) if len(self._held) else samples[early:]
-        while count := min(len(held) // self._slot, self._batch) * self._slot:
-            self._decide(held[:count], data, step)
+        while whole := len(held) // self._slot:
+            late = self._give_up_late(whole - self._batch)
+            count = min(whole, self._batch + late) * self._slot
+            self._decide(held[:count], late, data, step)
             held = held[count:]
             if self.watch and self.watch.echo is not self.node.echo:
                 self.counters.echo_moves += 1
@@ -177,15 +186,30 @@ class TimedNode:
                 return self._rebuild(self._expected)
         self._held = held
 
+    def _give_up_late(self, most: int) -> int:
+        """How many of the next ``most`` slots to be sent are late already. Their burst is ended.
+
+        They will be silent whatever is decided, so as many more slots can be decided on at once.
+        That lets the node catch up after a stall nearly as fast as the driver delivers.
+        """
+        first, late = self._next + self.node.delay_slots, 0
+        while late < most and self.planner.is_late((first + late) * self._slot):
+            late += 1
+        if late:
+            self.end_burst()
+        return late
+
     def _screen(self, rx: np.ndarray) -> np.ndarray:
         """``rx`` without the leaked carrier or steps in phase; NaN if what was sent is unknown."""
         rx, first = rx - np.complex64(self._carrier.offset), self._next * self._slot + self._shift
         talked = [self._talking.pop(self._next + k, None) for k in range(len(rx) // self._slot)]
         watch, plain = self.watch, {None, _Sent.LATER}.issuperset(talked)
-        if watch and not any(talked):
+        # The silent slots at the end hold no echo to look for.
+        spoken = self._slot * max((k for k, sent in enumerate(talked, 1) if sent), default=0)
+        if watch and not spoken:
             watch.note_silence(first)
         windows: list[tuple[int, np.ndarray, _Sent | None]]
-        if plain and (not watch or not any(talked) or watch.is_all_heard(first, rx)):
+        if plain and (not watch or not spoken or watch.is_all_heard(first, rx[:spoken])):
             windows = [(first, rx, None)]
         else:
             ticks = range(first, first + len(rx), self._slot)
@@ -200,8 +224,8 @@ class TimedNode:
                 watch.steady(window)
         return rx
 
-    def _decide(self, rx: np.ndarray, data: np.ndarray, step: Step) -> None:
-        """Decide on some whole slots, and gate the slots that they govern."""
+    def _decide(self, rx: np.ndarray, late: int, data: np.ndarray, step: Step) -> None:
+        """Decide on whole slots, and gate those that they govern, the first ``late`` as silent."""
         node = self.node
         if self.keep_samples:
             step.rx.append(rx)
@@ -215,24 +239,37 @@ class TimedNode:
         if deaf := [row for row, x in enumerate(slots[:, records.ENERGY].tolist()) if x < least]:
             slots[deaf, records.BUSY], slots[deaf, records.GRANT] = 1, 0
             self.counters.deaf_slots += len({row // node.channels for row in deaf})
-        for grant in records.grants_in(slots, node.channels).tolist():
-            self._send(self._next + node.delay_slots, grant, data, step)
-            self._next += 1
-            self.counters.slots += 1
+        grants = records.grants_in(slots, node.channels).tolist()
+        first, self._next = self._next + node.delay_slots, self._next + len(grants)
+        self.counters.slots += len(grants)
+        self.counters.granted_slots += sum(grant > 0 for grant in grants)
+        if late:
+            self._drop(first, grants[:late], data, step)
+        for slot, grant in enumerate(grants[late:], first + late):
+            self._send(slot, grant, data, step)
+
+    def _is_wanted(self, slot: int, grant: float) -> bool:
+        return grant > 0 and not self.muted and (not self.watch or self.watch.allows(slot))
+
+    def _drop(self, first: int, grants: list[float], data: np.ndarray, step: Step) -> None:
+        """Leave the slots from ``first`` on silent, since it is too late for their ``grants``."""
+        self.counters.late_slots += sum(self._is_wanted(*each) for each in enumerate(grants, first))
+        self.counters.stalls += not self._behind
+        self._behind = True
+        self.end_burst()
+        self.node.gate.interrupt()
+        self.node.grants[: len(grants)] = 0
+        silence = np.empty(len(grants) * self._slot, np.complex64)
+        step.used += self.node.transmit(data[step.used :], silence)[0]
 
     def _send(self, slot: int, grant: float, data: np.ndarray, step: Step) -> None:
         counters, tick = self.counters, slot * self._slot
-        behind, ready = self.planner.is_late(tick), self.planner.is_ready(tick)
-        wanted = grant > 0 and not self.muted and (not self.watch or self.watch.allows(slot))
-        counters.stalls += behind and not self._behind
-        counters.granted_slots += grant > 0
-        counters.late_slots += wanted and behind
-        counters.gap_slots += wanted and not behind and not ready
-        self._behind, out = behind, np.empty(self._slot, np.complex64)
-        if behind:
-            self.end_burst()
-            self.node.gate.interrupt()
-        self.node.grants[0] = grant = grant if wanted and ready and not behind else 0.0
+        if self.planner.is_late(tick):
+            return self._drop(slot, [grant], data, step)
+        wanted, ready = self._is_wanted(slot, grant), self.planner.is_ready(tick)
+        counters.gap_slots += wanted and not ready
+        self._behind, out = False, np.empty(self._slot, np.complex64)
+        self.node.grants[0] = grant = grant if wanted and ready else 0.0
         step.used += self.node.transmit(data[step.used :], out)[0]
         if self._clips and (clipped := clip(out)):
             counters.clipped_samples += clipped

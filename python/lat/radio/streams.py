@@ -58,8 +58,11 @@ class Streams:
             finally:
                 self._rx.close()
 
-    def read(self, count: int) -> list[Run]:
-        """Wait for ``count`` samples. A break or a timeout ends the wait with fewer."""
+    def read(self, count: int, more: Callable[[int], int] = lambda _filled: 0) -> list[Run]:
+        """Wait for ``count`` samples, and then for as many as ``more`` asks for, until that is 0.
+
+        ``more`` is told how many there are so far. A break or a timeout ends the wait with fewer.
+        """
         out, filled = np.empty(min(count, self._most), np.complex64), 0
         runs: list[Run] = []
         while filled < len(out) and (read := self._reader.read(out[filled:])).samples:
@@ -67,8 +70,10 @@ class Streams:
             if read.time:
                 tick = to_tick(*read.time, self._timed.rate)
                 return runs + self._timed.follow(samples, tick, read.fault)
-            more = self._timed.follow(samples)
-            runs = [(runs[0][0], out[:filled], "")] if runs else more
+            timed = self._timed.follow(samples)
+            runs = [(runs[0][0], out[:filled], "")] if runs else timed
+            if filled == len(out) < self._most and (extra := more(filled)):
+                out = np.concatenate([out, np.empty(extra, np.complex64)])
         return runs
 
     def write(self, pieces: list[Piece]) -> None:
