@@ -16,7 +16,8 @@ _LEVEL_AND_UNCLIPPED = int(Qt.AlignmentFlag.AlignVCenter) | int(Qt.TextFlag.Text
 def write(painter: QPainter, box: QRectF, align: int, text: str, colour: str = INK) -> float:
     """Draw text, and return where it ends."""
     painter.setPen(QColor(colour))
-    return painter.drawText(box, align | _LEVEL_AND_UNCLIPPED, text).right()
+    painter.drawText(box, align | _LEVEL_AND_UNCLIPPED, text)
+    return painter.boundingRect(box, align | _LEVEL_AND_UNCLIPPED, text).right()
 
 
 def _ticks(low: float, high: float, most: float) -> np.ndarray:
