@@ -10,12 +10,11 @@ import numpy as np
 from .. import records
 from ..buffers import NO_SAMPLES
 from ..errors import InputError
+from ..sensing.floor_watch import DEAF
 from .bursts import BurstPlanner, clip
 from .carrier import CarrierTracker
 from .echo_watch import EchoWatch
 from .node import Node
-
-_DEAF = 0.25  # of the noise floor: a receiver that reads less is not the one that was calibrated
 
 
 class _Sent(enum.Enum):
@@ -235,7 +234,7 @@ class TimedNode:
         if self.planner.profile.leaks_carrier and self.planner.clock and receiver:
             self._carrier.follow(left, receiver.dc, self.watch.turn if self.watch else 1)
         step.slots.append(slots)
-        least = _DEAF * node.detector.decider.floors.noise
+        least = DEAF * node.detector.decider.floors.noise
         if deaf := [row for row, x in enumerate(slots[:, records.ENERGY].tolist()) if x < least]:
             slots[deaf, records.BUSY], slots[deaf, records.GRANT] = 1, 0
             self.counters.deaf_slots += len({row // node.channels for row in deaf})
