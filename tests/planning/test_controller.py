@@ -29,6 +29,16 @@ def test_it_runs_a_policy_of_ones_own():
     assert [node.decide(*slot) for slot in slots] == [False, True, False, True]
 
 
+@pytest.mark.parametrize("channels", [1, 4])
+def test_energies_in_the_wrong_units_get_one_warning(channels, recwarn):
+    for scale, expected in (1.0, 0), (1e-5, 1):
+        node = lat.Controller(policy="optimal", channels=channels)
+        recwarn.clear()
+        for energies in np.random.default_rng(0).gamma(300, scale / 300, (200, channels)):
+            node.choose(energies, None)
+        assert ["far under the noise" in str(each.message) for each in recwarn] == [True] * expected
+
+
 def test_what_it_refuses():
     with pytest.raises(lat.InputError, match="parts of slots"):
         lat.Controller(policy="lbt")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, records
-from ..errors import InputError
+from .. import checks, records, registry
+from ..errors import InputError, warn
 from ..files import PathLike
 from ..jit import entry_point
 from ..learning.audit import Estimate
@@ -15,11 +15,13 @@ from ..node.self_audit import SelfAudit
 from ..policies.custom import consult
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration, as_calibration
+from ..sensing.floor_watch import DEAF
 from ..sensing.sensor import COLUMNS
 from .band_control import BandControl
 from .designing import design_node, node_settings, resolve
 
 _AUDIT_BATCH = 256  # slots
+_UNIT_SLOTS = 64  # if so many at the start are all far under the noise, the units are wrong
 
 
 class Controller:
@@ -58,6 +60,21 @@ class Controller:
         self._unaudited: list[tuple[float, ...]] = []  # as a sensor would have measured them
         self._record = records.blank(1)[0]
         self._decide = entry_point(decide_one, self._decider, 0.0, 0.0, self._record)
+        self._units_in_doubt = 0 if registry.learns(settings.scenario.policy) else _UNIT_SLOTS
+
+    def _check_units(self, power: float) -> None:
+        """Fixed thresholds would call every slot idle, if energies came in smaller units."""
+        noise = self._decider.floors.noise
+        if not power < DEAF * noise:
+            self._units_in_doubt = 0
+            return
+        self._units_in_doubt -= 1
+        if not self._units_in_doubt:
+            warn(
+                f"the first {_UNIT_SLOTS} energies were all far under the designed noise power "
+                f"of {noise:.3g}, so the collision limit does not hold. Divide them "
+                "by your noise power, or give a calibration"
+            )
 
     def decide(self, energy: float, transmitting: bool) -> bool:
         """Whether the band is busy, given slot k. If so, be silent in slot k+d.
@@ -75,6 +92,8 @@ class Controller:
             raise InputError(f"decide takes one energy and True or False: {error}") from error
         if power < 0:
             raise InputError(f"energy = {energy} is negative; give a mean power, not decibels")
+        if self._units_in_doubt:
+            self._check_units(power)
         busy = self._decide(self._decider, power, own, self._record)
         if self._audit.needs_slots:
             self._unaudited.append((power, own, own, own))
@@ -103,6 +122,8 @@ class Controller:
         if channel is not None and (type(channel) is not int or not 0 <= channel < count):
             channel = checks.whole("channel", channel, 0, count - 1)
         if self._band:
+            if self._units_in_doubt:
+                self._check_units(float(powers.max()))
             return self._band.choose(powers, channel)
         return None if self.decide(powers[0], channel is not None) else 0
 
