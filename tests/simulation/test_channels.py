@@ -93,7 +93,7 @@ def test_seconds_count_in_the_wide_stream():
 
 def test_a_sweep_over_channels(cli):
     flags = "--vary", "channels=1,2,4", "--rsi-db", 10, "--slots", 30_000, "--jobs", 1
-    assert cli("sweep", *flags, "--out", "s.csv", "--plot", "s.png").status == 0
+    assert "clean_airtime" in cli("sweep", *flags, "--out", "s.csv", "--plot", "s.png").out
     with open("s.csv") as file:
         clean = [float(row["clean_airtime"]) for row in csv.DictReader(file)]
     assert clean == sorted(clean) and clean[0] < 0.6 and clean[2] > 0.97

@@ -42,6 +42,7 @@ def run(args: argparse.Namespace) -> Report:
         way_out = "run the same command to resume" if args.out else "with --out a sweep can resume"
         raise RunError(f"interrupted; {way_out}") from None
     shown = [*vary, *(name if rows[0]["slots"] else f"predicted_{name}" for name in FIGURES)]
+    shown += ["clean_airtime"] * any(row["slots"] and row["channels"] > 1 for row in rows)
     shown += ["error"] * any(row["error"] for row in rows)
     listed = rows[:_MOST_ROWS] if args.out else rows
     table = Table([[row[name] for name in shown] for row in listed], shown)
