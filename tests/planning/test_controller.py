@@ -36,7 +36,8 @@ def test_energies_in_the_wrong_units_get_one_warning(channels, recwarn):
         recwarn.clear()
         for energies in np.random.default_rng(0).gamma(300, scale / 300, (200, channels)):
             node.choose(energies, None)
-        assert ["far under the noise" in str(each.message) for each in recwarn] == [True] * expected
+        found = ["far under the designed noise" in str(each.message) for each in recwarn]
+        assert found == [True] * expected
 
 
 def test_what_it_refuses():
