@@ -98,7 +98,8 @@ def warnings_for(
     scenario: Scenario, receiver: Receiver, solution: Solution, channels: int = 1
 ) -> list[str]:
     """What a user must be told about a policy that runs on so many ``channels`` like this one."""
-    notes, found = list(solution.warnings), solution.prediction
+    where = "" if channels == 1 else "on a channel that is used alone, "
+    notes, found = [where + note for note in solution.warnings], solution.prediction
     if found and found.waste_ratio**channels > _HARDLY:  # the chance that none is granted
         whose = "the" if channels == 1 else "each channel's"
         causes = _causes(scenario, receiver, found, solution.half_duplex)
