@@ -116,6 +116,8 @@ def after(change, slots):
 
 def in_window(folder, script, monkeypatch, name="dashboard"):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(folder))  # where Qt keeps the last window size
+    # GNU Radio 3.10.12 logs that a new folder has no preferences, by default to standard output.
+    monkeypatch.setenv("GR_CONF_LOG_LOG_FILE", "stderr")
     screen = "xvfb-run", "-a", "-s", "-screen 0 1366x768x24"
     code = f"{WINDOW.replace('dashboard', name)}{script}\ntop.stop(); top.wait()"
     return output_of(*screen, sys.executable, "-c", code, folder).splitlines()

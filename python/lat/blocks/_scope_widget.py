@@ -134,7 +134,7 @@ class ScopeWidget(QWidget):
         known = ratios[np.isfinite(ratios)]
         # The first bursts after a change give wild ratios, which must not set the scale.
         usual = float(np.percentile(known, 97)) if len(known) else 0.0
-        now = np.nan_to_num(ratios[:, -1]).max()
+        now = float(np.nan_to_num(ratios[:, -1]).max())
         plot = Plot(painter, box, (x[0], 0), (0, min(max(2 * limit, 1.2 * usual, 1.2 * now), 1.02)))
         plot.y_scale()
         plot.x_scale()
