@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from conftest import ROOT, noise, qpsk
 from gnuradio import blocks, digital, gr, lat
+from gnuradio.lat import registry
 from gnuradio.lat.blocks._timed import RX_TIME, time_value
 from gnuradio.lat.experiments import ofdm
 from gnuradio.lat.mac.gate import StreamGate
@@ -16,7 +17,7 @@ from gnuradio.lat.node.profiles import as_profile
 from gnuradio.lat.node.timed_node import Step, TimedNode
 from gnuradio.lat.node.timing import HostClock, delay_for, to_tick, to_time
 from gnuradio.lat.planning.designing import node_settings
-from gnuradio.lat.records import BUSY, GRANT, SENT_FRACTION
+from gnuradio.lat.records import BUSY, ENERGY, GRANT, SENT_FRACTION
 from gnuradio.lat.sensing.calibration import Floor
 from hypothesis import given
 from hypothesis import strategies as st
@@ -107,6 +108,62 @@ def test_a_deaf_receiver_keeps_the_node_silent():
     core = node()
     assert sent_slots(core, 0, np.zeros(1000, np.complex64)) == []
     assert core.counters.deaf_slots == 10
+
+
+class Trusting(lat.Policy):
+    def decide(self, energy, transmitting):
+        return energy > 1.5e-3
+
+
+def calibrated(residual=0.0, **settings):
+    """On a radio whose noise has the power 1e-3, with slots of 1,000 samples."""
+    silent, talking = (Floor(1e-3 + more, ((16, 1.0),), 10**9) for more in (0, residual))
+    measured = lat.Calibration(silent=silent, talking=talking, tx_power=0.01, tx_kurtosis=2)
+    radio = {"samp_rate": 1e6, "profile": "n2xx", "delay_slots": 4, "real_time": False}
+    slot = 1000 // settings.get("channels", 1)
+    made = lat.transceiver(
+        calibration=measured, transmit=True, slot_samples=slot, **radio, **settings
+    )
+    return made.timed_node
+
+
+def heard(core, samples):
+    core.receive(0, samples, qpsk(2 * len(samples)), step := Step())
+    return step
+
+
+@pytest.mark.parametrize(
+    ("policy", "channels"),
+    [*((name, 1) for name in registry.POLICIES), ("exact", 4), (Trusting, 1), (Trusting, 4)],
+)
+def test_a_pu_does_not_pass_for_noise_behind_a_gain_that_fell(policy, channels):
+    samples = noise(200_000, power=1e-4)
+    samples[50_000:150_000] *= 10**0.5  # a PU lifts it to the calibrated floor
+    step = heard(core := calibrated(policy=policy, channels=channels), samples)
+    assert step.bursts == [] and core.counters.deaf_slots == pytest.approx(100, abs=1)
+    energies = np.concatenate(step.slots)[:, ENERGY]  # still shown
+    assert np.median(energies[: 40 * channels]) == pytest.approx(1e-4 / channels, rel=0.1)
+
+
+def test_it_talks_again_once_the_receiver_is_back():
+    samples = noise(200_000, power=1e-3)
+    samples[10_000:12_000] = 0
+    slots = [at // 1000 - 4 for at, _ in heard(calibrated(snr_db=10), samples).bursts]
+    assert slots == [*range(10), *range(10 + 2 * 32, 200)]
+
+
+def test_lbt_does_not_take_a_deaf_window_for_an_idle_band():
+    core = calibrated(policy="lbt", departure=0.001, arrival=0.0002)
+    frame = core.node.detector.decider.policy.frame_slots
+    samples = noise(3000 * frame, power=1e-2)
+    samples[(2 * frame - 1) * 1000 : 2 * frame * 1000] = 0
+    assert frame > 32 and heard(core, samples).bursts == []
+
+
+def test_the_assumed_leak_does_not_hide_a_deaf_radio():
+    core = calibrated(0.1, channels=4, aclr_db=20, snr_db=15)
+    assert heard(core, noise(100_000, power=1e-9)).bursts == []
+    assert core.counters.deaf_slots == 100
 
 
 @given(st.integers(0, 2 * 10**9), st.integers(0, 10**6), st.sampled_from([1e6, 61.44e6, 1e8 / 3]))

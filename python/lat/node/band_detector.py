@@ -10,7 +10,9 @@ from .. import records
 from ..buffers import NO_SAMPLES
 from ..errors import InputError
 from ..jit import entry_point
+from ..policies.custom import consult
 from ..sensing.band_sensor import BAND_COLUMNS, BandSensor
+from ..sensing.deafness import DeafGuard
 from .band_audit import BandAudit
 from .band_decider import BandDecider, choose_all, consult_all, decide_band, decide_channel
 from .detector import Detector
@@ -72,7 +74,9 @@ class BandDetector:
         self.audit.note_gap()
         self.sensor.offset, self._skip = 0 if whole_blocks else self.sensor.edge, skip
 
-    def process(self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES) -> np.ndarray:
+    def process(
+        self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES, guard: DeafGuard | None = None
+    ) -> np.ndarray:
         """The records of the slots whose windows end in ``rx``, channel after channel."""
         if self._skip:
             skipped = min(self._skip, len(rx))
@@ -80,14 +84,17 @@ class BandDetector:
         measured = self.sensor.measure(rx, own)
         flat = records.blank(len(measured) * self.channels)
         out = flat.reshape(len(measured), self.channels, records.WIDTH)
+        energies = guard.hide(measured) if guard else None
         if self._levels:
             self._decide_at_levels(measured, out)
+            choose_all(self.band.chooser, measured, out)
         else:
             self._decide(self.band, measured, out, not self._policies)
-        if self._policies:
-            consult_all(self._policies, self.band.chooser, measured, out)
-        elif self._levels:
-            choose_all(self.band.chooser, measured, out)
+            if self._policies:
+                consult_all(self._policies, self.band.chooser, measured, out)
+        if energies is not None:
+            hidden = np.isnan(out[:, :, records.ENERGY])
+            out[hidden, records.ENERGY] = energies[hidden]
         if len(own):
             self.audit.observe(measured, out)
         return flat
@@ -97,9 +104,15 @@ class BandDetector:
             return
         for channel, level in enumerate(self._levels):
             rows, slots = measured[:, channel].copy(), out[:, channel].copy()
-            decide = functools.partial(self._decide_one, self.band, channel)
+            decide = functools.partial(self._decide_channel, channel)
             level.run(self._deciders[channel], decide, rows, slots)
             measured[:, channel], out[:, channel] = rows, slots
+
+    def _decide_channel(self, channel: int, measured: np.ndarray, out: np.ndarray) -> None:
+        self._decide_one(self.band, channel, measured, out)
+        if self._policies:
+            for record in out:
+                consult(self._policies[channel], record)
 
 
 AnyDetector = Detector | BandDetector

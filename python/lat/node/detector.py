@@ -12,6 +12,7 @@ from .. import records, registry
 from ..buffers import NO_SAMPLES
 from ..jit import entry_point
 from ..policies.custom import consult
+from ..sensing.deafness import DeafGuard
 from ..sensing.sensor import COLUMNS, Sensor, measure
 from .decider import Decider, decide
 from .input_level import InputLevel
@@ -74,7 +75,9 @@ class Detector:
         self.audit.note_gap()
         self.sensor.filled[0], self._skip = 0, skip
 
-    def process(self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES) -> np.ndarray:
+    def process(
+        self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES, guard: DeafGuard | None = None
+    ) -> np.ndarray:
         """The records of the slots whose windows end in ``rx``.
 
         ``own`` is what was sent, lined up with its echo; if it is empty, the node was silent.
@@ -86,10 +89,13 @@ class Detector:
         measured, out = np.empty((count, COLUMNS)), records.blank(count)
         measure(self.sensor, rx, own, measured)
         self._knows_own = len(own) > 0
+        energies = guard.hide(measured.reshape(count, 1, COLUMNS)) if guard else None
         if self._level and count:
             self._level.run(self.decider, self._decide, measured, out)
         else:
             self._decide(measured, out)
+        if energies is not None:
+            out[:, records.ENERGY] = energies[:, 0]
         if self.echo_delay > 0:
             out[:, records.ECHO_SLOTS] = self.echo_delay / self.slot_samples
         return out

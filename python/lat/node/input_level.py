@@ -9,7 +9,8 @@ from .. import checks, records, registry
 from ..errors import InputError, warn
 from ..learning.lowest_level import lowest_level
 from ..sensing.band_sensor import OWN_ANYWHERE
-from ..sensing.floor_watch import DEAF, FINE, FLOOR_WATCH, IS_DEAF, IS_HIGH, watch_floor
+from ..sensing.deafness import DEAF, longest_burst
+from ..sensing.floor_watch import FINE, FLOOR_WATCH, IS_DEAF, IS_HIGH, watch_floor
 from ..sensing.sensor import COLUMNS, OWN_POWER, VALUE
 from ..sensing.slot import Floors
 from ..theory.receiver import Receiver
@@ -73,7 +74,7 @@ class InputLevel:
         self._watch["allowed"] = 1 - from_db(-allowed_db)
         self._watch["samples"], self._watch["reference"] = settings.window_samples, self._reference
         # Taking a long burst for the floor would be dangerous, so "auto" waits longer for that.
-        self._watch["longest_burst"] = max((50 if self._auto else 10) / scenario.departure, 1024)
+        self._watch["longest_burst"] = longest_burst(scenario.departure, 50 if self._auto else 10)
         self._restart_watch(1.0)
         if self._watching:  # compiles now, not in the first slot
             no_slots = np.zeros((0, COLUMNS)), np.zeros(0), records.blank(0)

@@ -12,6 +12,7 @@ from ..cancellation.canceller import Canceller
 from ..cancellation.echo import Echo
 from ..mac.gate import BEFORE_FIRST_GRANT, Gate
 from ..mac.hopping import HoppingGate
+from ..sensing.deafness import DeafGuard
 from .band_detector import AnyDetector
 
 
@@ -77,12 +78,14 @@ class Node:
         self._tx_tick, self._rx_tick = self._tx_tick + samples, self._rx_tick + samples
         self.grants = grants
 
-    def receive(self, rx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def receive(
+        self, rx: np.ndarray, guard: DeafGuard | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Take the next samples: returns what the canceller leaves, and the slots' records."""
         own = self.sent.read(self._rx_tick + self.lead, len(rx))
         if self.canceller:
             rx, own = self.canceller.process(rx, own)
-        slots = self.detector.process(rx, own)
+        slots = self.detector.process(rx, own, guard)
         self.grants = np.concatenate([self.grants, records.grants_in(slots, self.channels)])
         self.sent.forget_before(self._rx_tick - (self.canceller.history if self.canceller else 0))
         self._rx_tick += len(rx)

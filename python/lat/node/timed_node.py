@@ -10,7 +10,7 @@ import numpy as np
 from .. import records
 from ..buffers import NO_SAMPLES
 from ..errors import InputError
-from ..sensing.floor_watch import DEAF
+from ..sensing.deafness import DeafGuard
 from .bursts import BurstPlanner, clip
 from .carrier import CarrierTracker
 from .echo_watch import EchoWatch
@@ -65,7 +65,8 @@ class TimedNode:
 
     Only a slot that was heard whole grants another, and only the one d slots later. So whatever
     is lost or late leads to silence. A slot in which the node cannot tell what it sent counts as
-    lost. While ``muted`` it decides but sends nothing.
+    lost, and so does one that a deaf receiver measured. While ``muted`` it decides but sends
+    nothing.
 
     Args:
         node: canceller, detector and gate.
@@ -86,8 +87,13 @@ class TimedNode:
             )
         self.notes: deque[str] = deque(maxlen=16)  # warnings that the user has yet to see
         self.watch = node.echo and EchoWatch(node, self.notes.append)
-        self._carrier = CarrierTracker(
-            node.channels * node.detector.decider.floors.noise, self.notes.append
+        settings, noise = node.detector.settings, node.detector.decider.floors.noise
+        self._carrier = CarrierTracker(node.channels * noise, self.notes.append)
+        self._guard = DeafGuard(
+            noise - settings.leak,
+            settings.window_samples,
+            node.channels,
+            settings.scenario.departure,
         )
         self._last_sent = 0.0  # the grant, which with several channels names one
         self._expected: int | None = None  # the tick of the next sample
@@ -229,15 +235,12 @@ class TimedNode:
         if self.keep_samples:
             step.rx.append(rx)
             step.tx.append(node.sent.read(self._next * self._slot + self._shift, len(rx)))
-        left, slots = node.receive(self._screen(rx))
+        left, slots = node.receive(self._screen(rx), self._guard)
         receiver = node.detector.settings.receiver
         if self.planner.profile.leaks_carrier and self.planner.clock and receiver:
             self._carrier.follow(left, receiver.dc, self.watch.turn if self.watch else 1)
         step.slots.append(slots)
-        least = DEAF * node.detector.decider.floors.noise
-        if deaf := [row for row, x in enumerate(slots[:, records.ENERGY].tolist()) if x < least]:
-            slots[deaf, records.BUSY], slots[deaf, records.GRANT] = 1, 0
-            self.counters.deaf_slots += len({row // node.channels for row in deaf})
+        self.counters.deaf_slots = self._guard.deaf_slots
         grants = records.grants_in(slots, node.channels).tolist()
         first, self._next = self._next + node.delay_slots, self._next + len(grants)
         self.counters.slots += len(grants)

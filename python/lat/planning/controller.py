@@ -15,7 +15,7 @@ from ..node.self_audit import SelfAudit
 from ..policies.custom import consult
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration, as_calibration
-from ..sensing.floor_watch import DEAF
+from ..sensing.deafness import DEAF
 from ..sensing.sensor import COLUMNS
 from .band_control import BandControl
 from .designing import design_node, node_settings, resolve

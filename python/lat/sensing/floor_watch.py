@@ -11,13 +11,11 @@ import numpy as np
 
 from .. import records
 from ..jit import jit
+from .deafness import DEAFNESS, is_deaf
 from .sensor import OWN_FOURTH, OWN_POWER, VALUE
 from .slot import Floors
 from .threshold_adaptation import energy_variance
 
-DEAF = 0.3  # of the noise: an input that reads less is not the one designed for
-_DEAF_SAMPLES = 256  # that are averaged for that, so that chance cannot do it
-_HOLD = 32.0  # silent slots for each deaf one, as a PU may lift the energy to where noise should be
 _LEAST_SLACK, _ALARM = 0.25, 40.0  # of the CUSUM test, in standard deviations of a slot
 _HARMLESS = 0.05  # of the PU's power: a floor lower by this hardly raises the collision ratio
 _RECENT = 1024
@@ -26,32 +24,16 @@ FINE, IS_DEAF, IS_LOW, IS_HIGH = range(4)
 
 FLOOR_WATCH = np.dtype(
     [
-        ("samples", "f8"),  # in a sensing window
+        *DEAFNESS,
         ("spread", "f8"),  # the variance of a slot's energy, over the designed one
-        ("allowed", "f8"),  # the share by which the design lets the noise be lower
         ("reference", "f8"),  # the share of the designed noise that DEAF is counted from
-        ("longest_burst", "f8"),  # slots that no PU outlasts
-        ("mean", "f8"),  # of the latest energies, over the noise
-        ("hold", "f8"),  # slots still to be silent
         ("cusum", "f8"),
         ("low", "f8", 2),  # the sums of energy and of floor, since the CUSUM left zero
         ("high", "f8"),  # grows while most slots are over the floor
         ("recent", "f8", _RECENT),  # a ring of energies over their floors
-        ("slots", "i8"),
         ("ratio", "f8"),  # the floor that was found, over the assumed one
     ]
 )
-
-
-@jit(inline=True)
-def _is_deaf(watch: Any, over_noise: float) -> bool:
-    weight = min(max(watch.samples / _DEAF_SAMPLES, 1 / watch.slots), 1.0)
-    watch.mean += (min(over_noise, 4.0) - watch.mean) * weight
-    # Before so many samples have come, chance is ruled out as well by a level that is lower.
-    level = DEAF ** max(_DEAF_SAMPLES / (watch.slots * watch.samples), 1.0)
-    deaf = watch.mean < level * (1 - watch.allowed)
-    watch.hold = min(max(watch.hold - 1, 0.0) + _HOLD * deaf, watch.longest_burst)
-    return deaf
 
 
 @jit(inline=True)
@@ -84,9 +66,8 @@ def watch_floor(
         harmless = _HARMLESS * floors.signal + watch.allowed * noise
         watch.high = max(watch.high + (1 if energy > floor + sigma / 2 else -3), 0.0)
         watch.recent[watch.slots % _RECENT] = energy / floor
-        watch.slots += 1
         held = watch.hold > 0
-        if _is_deaf(watch, heard[row] / (noise * watch.reference)) and not held:
+        if is_deaf(watch, heard[row] / (noise * watch.reference)) and not held:
             found, watch.ratio = IS_DEAF, watch.mean
         elif _is_low(watch, energy, floor, sigma, harmless) and not held:
             found, watch.ratio, watch.cusum = IS_LOW, watch.low[0] / watch.low[1], 0.0
