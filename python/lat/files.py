@@ -7,7 +7,7 @@ import math
 import os
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +23,8 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike, what: str, max_bytes: int = 2**20) -> str:
-    """The text of a small file in UTF-8, UTF-16 or UTF-32, with plain newlines.
-
-    Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a name.
-    """
+def read_bytes(path: PathLike, what: str, max_bytes: int) -> bytes:
+    """The content of a file, unless it is too large, or is a named pipe that may never end."""
     try:
         if Path(path).is_fifo() and not str(path).startswith(("/dev/", "/proc/")):
             raise InputError(f"the {what} {path} is a named pipe; give a file")
@@ -38,10 +35,26 @@ def read_text(path: PathLike, what: str, max_bytes: int = 2**20) -> str:
         raise InputError(f"cannot read the {what} {path}: {error.strerror}") from error
     if max(size, len(raw)) > max_bytes:
         raise InputError(f"{path} is over {max_bytes:,} bytes, too large for a {what}")
+    return raw
+
+
+def read_text(path: PathLike, what: str, max_bytes: int = 2**20) -> str:
+    """The text of a small file in UTF-8, UTF-16 or UTF-32, with plain newlines.
+
+    Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a name.
+    """
+    raw = read_bytes(path, what, max_bytes)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     return raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _real(path: Path) -> Path:
+    """``resolve``, but a loop of symbolic links is an OSError in every version of Python."""
+    with suppress(FileNotFoundError):
+        path.stat()
+    return path.resolve()
 
 
 def check_outputs(
@@ -51,7 +64,7 @@ def check_outputs(
     taken = [(Path(path), "an input") for path in inputs if path is not None]
     for path in (Path(name) for name in outputs if name is not None):
         try:
-            real = path.resolve()
+            real = _real(path)
             if real.exists() and not real.is_file():
                 raise InputError(f"cannot write {path}: it is a folder or a device; name a file")
             if not real.parent.is_dir():
@@ -59,7 +72,7 @@ def check_outputs(
             if not os.access(real.parent, os.W_OK):
                 raise InputError(f"cannot write {path}: the folder {path.parent} is read-only")
             for other, role in taken:
-                if real == other.resolve() or (
+                if real == Path(os.path.realpath(other)) or (
                     real.exists() and other.exists() and real.samefile(other)
                 ):
                     raise InputError(f"cannot write {path}: it is also {role}; use another name")

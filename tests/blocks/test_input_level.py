@@ -53,6 +53,23 @@ def test_the_assumed_leak_into_other_channels_does_not_hide_a_deaf_input(policy,
     assert float(said.partition("reads ")[2].split()[0]) == pytest.approx(-40, abs=1)
 
 
+class Trusting(lat.Policy):
+    def decide(self, energy, transmitting):
+        return energy > 2
+
+
+@pytest.mark.parametrize("channels", [1, 4])
+def test_a_policy_of_ones_own_sees_the_scaled_input_and_waits_for_the_survey(channels):
+    node, samples = {"policy": Trusting, "channels": channels}, noise(100 * SLOT * channels)
+    granted = [
+        detect(gain * samples, noise_dbfs=floor, **node)[0][:, records.GRANT].sum()
+        for gain, floor in ((1e-3, -60), (1e-2, -60), (1e-3, "auto"))
+    ]
+    assert granted == [pytest.approx(100, abs=1), 0, 0]
+    with pytest.raises(lat.InputError, match="not both"):
+        lat.energy_detector(policy=Trusting, eps0=1, eps1=2)
+
+
 @pytest.mark.parametrize(("policy", "rsi_db"), [("optimal", 20), ("adaptive", 10)])
 def test_auto_does_not_take_the_leak_for_part_of_the_floor_that_it_found(policy, rsi_db):
     node = {"channels": 2, "slot_samples": 300, "policy": policy, "rsi_db": rsi_db}

@@ -1,6 +1,7 @@
 """What any command owes its user: clear refusals, strict output, and a tidy stop."""
 
 import json
+import os
 import signal
 import subprocess
 from pathlib import Path
@@ -99,6 +100,48 @@ def test_an_input_is_never_overwritten(cli):
     Path("link.csv").symlink_to("s.toml")
     assert cli("simulate", "--scenario", "s.toml", "--trace", "link.csv").refused("input")
     assert Path("s.toml").read_text() == "snr_db = 1"
+
+
+POLICY = """from gnuradio import lat
+class P(lat.Policy):
+    def decide(self, energy, transmitting): return True
+class Wrong(P):
+    def __init__(self): pass
+"""
+NO_RADIO = "--device driver=absent --freq 433e6 --samp-rate 1e6"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "simulate --trace p.py",
+        "link --send s.txt --receive p.py",
+        "calibrate --rx s.txt --out p.py",
+        f"calibrate {NO_RADIO} --report p.py",
+        f"radio {NO_RADIO} --trace p.py",
+    ],
+)
+def test_a_policys_code_is_never_overwritten(cli, line):
+    Path("p.py").write_text(POLICY)
+    assert cli(*line.split(), "--policy", "p.py:P").refused("also an input")
+    assert Path("p.py").read_text() == POLICY
+
+
+def test_a_waveform_is_protected_under_any_of_its_names(cli):
+    Path("r-tx.sigmf-data").write_bytes(b"\1" * 800)
+    about = {"global": {"core:datatype": "ci16_le", "core:version": "1.0.0"}}
+    Path("r-tx.sigmf-meta").write_text(json.dumps(about | {"captures": [], "annotations": []}))
+    for line in ("radio --record r", "calibrate --out r-tx.sigmf-meta"):
+        assert cli(*f"{line} {NO_RADIO} --waveform r-tx".split()).refused("also an input")
+
+
+def test_pipes_loops_and_a_policy_that_cannot_start_are_refused(cli):
+    os.mkfifo("pipe")
+    Path("loop.csv").symlink_to("loop.csv")
+    Path("p.py").write_text(POLICY)
+    assert cli("link", "--send", "pipe").refused("named pipe")
+    assert cli("simulate", "--trace", "loop.csv").refused("symbolic links")
+    assert cli("simulate", "--policy", "p.py:Wrong").refused("Wrong(scenario)")
 
 
 @pytest.mark.parametrize("slots", [1, 3000])

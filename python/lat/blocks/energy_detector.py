@@ -130,6 +130,8 @@ class energy_detector(Block):
             return node_settings(self.design, track_db, self._audit)
         if None in given.values():
             raise InputError("give both eps0 and eps1, or neither to have them designed")
+        if self._policy:
+            raise InputError("give either a policy of your own or eps0 and eps1, not both")
         if self.scenario.channels > 1:
             raise InputError("with channels the thresholds are designed; leave out eps0 and eps1")
         pair = [checks.number(name, value, 0, math.inf) for name, value in given.items()]

@@ -55,12 +55,12 @@ class si_canceller(Block):
                     "train_samples", train_samples, MIN_TRAINING_SAMPLES, TRAINING_SAMPLES
                 ),
                 checks.whole("max_delay", max_delay, 0, MAX_DELAY),
-                bool(adapt),
+                checks.flag("adapt", adapt),
             )
         elif measured.echo is None or measured.echo.delay < 0:
             raise InputError("the calibration has no echo that follows tx, so nothing to cancel")
         else:
-            self._canceller = Canceller(measured.echo.causal(), bool(adapt))
+            self._canceller = Canceller(measured.echo.causal(), checks.flag("adapt", adapt))
 
     def _running(self) -> Canceller | None:
         core = self._canceller
@@ -78,7 +78,7 @@ class si_canceller(Block):
         }
 
     def _prepare(self) -> Change:
-        adapt = bool(self._options["adapt"])
+        adapt = checks.flag("adapt", self._options["adapt"])
         return lambda: setattr(self._canceller, "adapt", adapt)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:

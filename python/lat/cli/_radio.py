@@ -1,14 +1,16 @@
 """The flags of a radio, which calibrate and radio share."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..errors import InputError
+from ..files import PathLike, check_outputs
 from ..node.profiles import PROFILES
-from ..recordings.reader import open_recording
+from ..recordings.reader import files_of, open_recording
 from ..simulation.noise import waveform
 
 MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "noise_db")
@@ -37,11 +39,17 @@ def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     add("--transmit", action="store_true", help="radiate; without it the node only listens")
 
 
-def waveform_to_send(file: str | None, kurtosis: Any) -> np.ndarray:
-    """The samples of a file or stand-in data of this kurtosis, at power 1."""
+def waveform_to_send(
+    file: str | None, kurtosis: Any, outputs: Sequence[PathLike | None]
+) -> np.ndarray:
+    """The samples of a file or stand-in data of this kurtosis, at power 1.
+
+    The file is refused if one of the command's ``outputs`` would replace it.
+    """
     if file is None:
         return waveform(0, kurtosis)
     recording = open_recording(file, role="tx")
+    check_outputs(outputs, files_of(recording))
     checks.whole(f"the length of {file}", len(recording), 1, _MAX_WAVEFORM_SAMPLES)
     samples = recording.read()
     if not samples.any():

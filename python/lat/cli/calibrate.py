@@ -8,6 +8,7 @@ from ..errors import InputError, require_gnuradio
 from ..files import check_outputs
 from ..node.timing import DEFAULT_RATE, delay_for
 from ..planning.advice import delay_note
+from ..policies.custom import files_behind
 from ..recordings.calibrating import calibrate
 from ..recordings.reader import files_of
 from ..recordings.training import DEFAULT_MAX_DELAY
@@ -58,7 +59,7 @@ def _from_recordings(args: argparse.Namespace) -> Calibration:
         raise InputError("--report describes a radio, so it needs --device")
     files = {role: getattr(args, role) for role in ("tx", "rx", "noise")}
     opened = {role: open_with_flags(f, args, role) for role, f in files.items() if f is not None}
-    check_outputs([args.out], [args.scenario, *files_of(*opened.values())])
+    check_outputs([args.out], files_of(*opened.values()))
     return calibrate(
         opened.get("tx"), opened["rx"], noise=opened.get("noise"), max_delay=args.max_delay
     )
@@ -81,10 +82,9 @@ def _on_device(
     level = checks.number("tx_level_db", args.tx_level_db or usual, -100, 0)
     seconds = checks.number("duration", args.duration, 0.1, 60)
     max_delay = checks.whole("max_delay", args.max_delay, 0, MAX_DELAY)
-    check_outputs([args.out, args.report], [args.waveform, args.scenario])
     # The filter of a channel gives any data a varying envelope, which the canceller must know.
     kurtosis = max(scenario.tx_kurtosis, 2 if scenario.channels > 1 else 1)
-    waveform = waveform_to_send(args.waveform, kurtosis)
+    waveform = waveform_to_send(args.waveform, kurtosis, [args.out, args.report])
     sent = waveform * from_db(level) ** 0.5 if args.transmit else None
     with reporting(args.report, tuning) as report:
         report.radio = radio = open_radio(tuning, args.transmit)
@@ -100,6 +100,7 @@ def _on_device(
 def run(args: argparse.Namespace) -> Report:
     keys = scenario_keys(args)
     scenario = Scenario().replace(**{"samp_rate": DEFAULT_RATE} | keys)
+    check_outputs([args.out, args.report], [args.scenario, *files_behind(scenario)])
     slot, on_device = scenario.slot_length, args.device is not None or args.driver is not None
     if on_device:
         result, heard = _on_device(args, keys.get("samp_rate"), scenario)

@@ -9,6 +9,7 @@ from ..errors import InputError, require_gnuradio
 from ..files import check_outputs
 from ..mac.framing import DEFAULT_PAYLOAD
 from ..planning.designing import resolve
+from ..policies.custom import files_behind
 from ._output import Report, Table, audit_rows, cell, progress, stop_on_signals
 from ._scenario import add_scenario_flags, scenario_keys
 
@@ -64,7 +65,7 @@ def run(args: argparse.Namespace) -> Report:
         gr.logging().set_default_level(gr.log_levels.warn)  # the modem notes every damaged header
 
     scenario = resolve(None, scenario_keys(args))[0]
-    check_outputs([args.receive], [scenario.pu_trace])
+    check_outputs([args.receive], files_behind(scenario))
     what = (
         args.send,
         args.receive,

@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, require_gnuradio, warn
 from ..files import check_outputs
+from ..policies.custom import files_behind
 from ..radio.addresses import CONTROL_PORT, TELEMETRY_PORT
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
@@ -70,9 +71,10 @@ def run(args: argparse.Namespace) -> Report:
             "--transmit needs a --calibration that has measured the node's own signal: first run "
             "'gr-lat calibrate' on this device, with --transmit"
         )
-    inputs = [args.calibration, args.scenario, args.waveform]
-    check_outputs([args.trace, *recording_paths(args.record)], inputs)
-    waveform = waveform_to_send(args.waveform, round(measured.tx_kurtosis, 1) if measured else 1)
+    outputs = [args.trace, *recording_paths(args.record)]
+    check_outputs(outputs, [args.calibration, args.scenario, *files_behind(scenario)])
+    kurtosis = round(measured.tx_kurtosis, 1) if measured else 1
+    waveform = waveform_to_send(args.waveform, kurtosis, outputs)
 
     realtime = not args.no_realtime and may_be_realtime()
     if args.transmit and stored.get("realtime_priority") and not realtime:

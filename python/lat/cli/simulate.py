@@ -11,7 +11,6 @@ from ..experiments.simulate import ENGINES, Result, simulate
 from ..files import check_outputs
 from ..learning.audit import Estimate
 from ..planning.designing import resolve, with_known_pu
-from ..policies.custom import policy_file
 from ..radio.telemetry import Telemetry
 from ..recordings.replay import RecordedPrimary
 from ..registry import learns
@@ -96,8 +95,7 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
 
 def run(args: argparse.Namespace) -> Report:
     keys, primary = scenario_keys(args), None
-    code = policy_file(str(keys.get("policy", "")))
-    check_outputs([args.trace, args.plot], [args.scenario, args.calibration, code])
+    check_outputs([args.trace, args.plot], [args.scenario, args.calibration])
     if args.pu_recording is not None:
         recording = open_with_flags(args.pu_recording, args)
         keys = ({"samp_rate": recording.samp_rate} if recording.samp_rate else {}) | keys

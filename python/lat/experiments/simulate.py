@@ -18,6 +18,7 @@ from ..planning.designing import Design, design_node, node_settings, resolve
 from ..planning.viewing import channel_view
 from ..planning.world import World
 from ..plotting import check_plot_path
+from ..policies.custom import files_behind
 from ..recordings.reader import Samples, files_of
 from ..recordings.replay import RecordedPrimary
 from ..scenario import MAX_SLOTS, Scenario
@@ -161,7 +162,8 @@ def simulate(
         require_gnuradio(f"the engine {engine}")
     check_plot_path(plot)
     inputs = [x for x in (scenario, calibration) if isinstance(x, str | os.PathLike)]
-    check_outputs([trace, plot], [*inputs, base.pu_trace, World.differing(base, actual).pu_trace])
+    named = files_behind(base) + files_behind(World.differing(base, actual))
+    check_outputs([trace, plot], [*inputs, *named])
     world = World(base, actual, seed, leakage, pu_recording)
     if isinstance(world.primary, RecordedPrimary):
         check_outputs([trace, plot], files_of(world.primary.recording))

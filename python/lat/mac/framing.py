@@ -5,8 +5,7 @@ import zlib
 from collections.abc import Iterable
 
 from .. import checks
-from ..errors import InputError
-from ..files import PathLike
+from ..files import PathLike, read_bytes
 
 VERSION = 1
 MAX_BYTES = 2**26
@@ -14,18 +13,12 @@ DEFAULT_PAYLOAD = 80  # with header and CRC, 8 OFDM symbols: a packet just fits 
 # The version and the sequence number share 32 bits; then the packet count and the file's CRC-32.
 _HEADER = struct.Struct(">III")
 HEADER_BYTES, _SEQUENCE_BITS = _HEADER.size, 28
+_MOST_RANGES = 40  # of lost packets, in a message
 
 
 def read_content(path: PathLike) -> bytes:
     """A file to send."""
-    try:
-        with open(path, "rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path} is over {MAX_BYTES:,} bytes, the most that the link carries")
-    return content
+    return read_bytes(path, "file to send", MAX_BYTES)
 
 
 class Segmenter:
@@ -80,9 +73,9 @@ class Reassembler:
             self.out_of_order += number < self._latest.get(channel, -1)
             self.payloads[number], self._latest[channel] = packet[_HEADER.size :], number
 
-    def missing(self, count: int = 0) -> list[int]:
-        """The packets that have not come; ``count`` is their number if none has told it."""
-        return [n for n in range(self._file[0] if self._file else count) if n not in self.payloads]
+    def missing(self) -> list[int]:
+        """The packets that have not come, if any has told their number."""
+        return [n for n in range(self._file[0] if self._file else 0) if n not in self.payloads]
 
     def content(self) -> bytes | None:
         """The file, only if it is whole and its CRC is right."""
@@ -92,7 +85,7 @@ class Reassembler:
         return content if zlib.crc32(content) == self._file[1] else None
 
 
-def as_ranges(numbers: Iterable[int], most: int = 40) -> str:
+def as_ranges(numbers: Iterable[int]) -> str:
     """Rising numbers in short: 3, 7-9."""
     runs: list[list[int]] = []
     for number in numbers:
@@ -100,4 +93,5 @@ def as_ranges(numbers: Iterable[int], most: int = 40) -> str:
             runs[-1][1:] = [number]
         else:
             runs.append([number])
-    return ", ".join("-".join(map(str, run)) for run in runs[:most]) + ", …" * (len(runs) > most)
+    shown = ", ".join("-".join(map(str, run)) for run in runs[:_MOST_RANGES])
+    return shown + ", …" * (len(runs) > _MOST_RANGES)

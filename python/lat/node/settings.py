@@ -1,9 +1,8 @@
 """All that a node knows before it starts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..policies.custom import Policy
+from ..policies.custom import Policy, start_policy
 from ..policies.interface import CompiledPolicy, Solution
 from ..scenario import Scenario
 from ..theory.receiver import Receiver
@@ -22,7 +21,7 @@ class NodeSettings:
         track_db: how far the noise floor is followed from the assumed one, either way.
         audit: whether to estimate the collision ratio, for a policy that does not by itself.
         added_delay: how many of the d slots of loop delay are there only to wait for the echo.
-        python_policy: makes the user's own policy, which then decides in place of ``policy``.
+        python_policy: the user's own policy, which then decides in place of ``policy``.
         leak, floors: for several channels, as in theory/channel_view.py.
     """
 
@@ -33,7 +32,7 @@ class NodeSettings:
     track_db: float = 0.0
     audit: bool = False
     added_delay: int = 0
-    python_policy: Callable[[Scenario], Policy] | None = None
+    python_policy: type[Policy] | None = None
     leak: float = 0.0
     floors: tuple[float, ...] = ()
 
@@ -54,4 +53,4 @@ class NodeSettings:
 
     def new_python_policy(self) -> Policy | None:
         """A new instance of the user's own policy, if there is one."""
-        return self.python_policy(self.scenario) if self.python_policy else None
+        return start_policy(self.python_policy, self.scenario) if self.python_policy else None

@@ -75,6 +75,11 @@ def policy_file(name: str) -> str | None:
     return name.rpartition(":")[0] or None
 
 
+def files_behind(scenario: Scenario) -> list[str | None]:
+    """The policy's code and the traffic log that a scenario names; no output may replace one."""
+    return [policy_file(scenario.policy), scenario.pu_trace]
+
+
 def load_policy(name: str) -> type[Policy]:
     """The class that ``FILE.py:Class`` names."""
     file, _, attribute = name.rpartition(":")
@@ -90,6 +95,16 @@ def check_policy(policy: object) -> type[Policy]:
     if not (isinstance(policy, type) and issubclass(policy, Policy)) or policy.__abstractmethods__:
         raise InputError(f"the policy {policy!r} must be a subclass of lat.Policy with decide()")
     return policy
+
+
+def start_policy(policy: type[Policy], scenario: Scenario) -> Policy:
+    """A new instance of a user's policy."""
+    try:
+        return policy(scenario)
+    except Exception as error:
+        raise InputError(
+            f"cannot start the policy: {policy.__name__}(scenario) gave {error!r}"
+        ) from error
 
 
 def consult(policy: Policy, record: np.ndarray) -> None:
