@@ -1,6 +1,8 @@
 """The radio's core against a scripted clock: what can only be left to chance on a device."""
 
 import dataclasses
+import itertools
+import threading
 
 import numpy as np
 import pytest
@@ -121,10 +123,9 @@ def calibrated(residual=0.0, **settings):
     measured = lat.Calibration(silent=silent, talking=talking, tx_power=0.01, tx_kurtosis=2)
     radio = {"samp_rate": 1e6, "profile": "n2xx", "delay_slots": 4, "real_time": False}
     slot = 1000 // settings.get("channels", 1)
-    made = lat.transceiver(
+    return lat.transceiver(
         calibration=measured, transmit=True, slot_samples=slot, **radio, **settings
     )
-    return made.timed_node
 
 
 def heard(core, samples):
@@ -139,7 +140,7 @@ def heard(core, samples):
 def test_a_pu_does_not_pass_for_noise_behind_a_gain_that_fell(policy, channels):
     samples = noise(200_000, power=1e-4)
     samples[50_000:150_000] *= 10**0.5  # a PU lifts it to the calibrated floor
-    step = heard(core := calibrated(policy=policy, channels=channels), samples)
+    step = heard(core := calibrated(policy=policy, channels=channels).timed_node, samples)
     assert step.bursts == [] and core.counters.deaf_slots == pytest.approx(100, abs=1)
     energies = np.concatenate(step.slots)[:, ENERGY]  # still shown
     assert np.median(energies[: 40 * channels]) == pytest.approx(1e-4 / channels, rel=0.1)
@@ -148,12 +149,12 @@ def test_a_pu_does_not_pass_for_noise_behind_a_gain_that_fell(policy, channels):
 def test_it_talks_again_once_the_receiver_is_back():
     samples = noise(200_000, power=1e-3)
     samples[10_000:12_000] = 0
-    slots = [at // 1000 - 4 for at, _ in heard(calibrated(snr_db=10), samples).bursts]
+    slots = [at // 1000 - 4 for at, _ in heard(calibrated(snr_db=10).timed_node, samples).bursts]
     assert slots == [*range(10), *range(10 + 2 * 32, 200)]
 
 
 def test_lbt_does_not_take_a_deaf_window_for_an_idle_band():
-    core = calibrated(policy="lbt", departure=0.001, arrival=0.0002)
+    core = calibrated(policy="lbt", departure=0.001, arrival=0.0002).timed_node
     frame = core.node.detector.decider.policy.frame_slots
     samples = noise(3000 * frame, power=1e-2)
     samples[(2 * frame - 1) * 1000 : 2 * frame * 1000] = 0
@@ -161,9 +162,36 @@ def test_lbt_does_not_take_a_deaf_window_for_an_idle_band():
 
 
 def test_the_assumed_leak_does_not_hide_a_deaf_radio():
-    core = calibrated(0.1, channels=4, aclr_db=20, snr_db=15)
+    core = calibrated(0.1, channels=4, aclr_db=20, snr_db=15).timed_node
     assert heard(core, noise(100_000, power=1e-9)).bursts == []
     assert core.counters.deaf_slots == 100
+
+
+def test_a_mute_waits_for_no_redesign(monkeypatch):
+    block, go_on, ticks = calibrated(snr_db=10), threading.Event(), itertools.count(0, 1000)
+    design = block._new_detector
+    monkeypatch.setattr(block, "_new_detector", lambda: go_on.wait(60) and design())
+
+    def talks():
+        return bool(block.respond([(next(ticks), noise(1000, power=1e-3), "")], DATA).bursts)
+
+    try:
+        block.request(max_collision=0.05)
+        assert talks()
+        block.request(mute=True)
+        assert not talks()
+    finally:
+        go_on.set()
+    assert not any(talks() for _ in iter(lambda: block._serving, False)) and not talks()
+    block.update(mute=False)
+    assert talks()
+
+
+def test_a_refused_update_leaves_the_design():
+    for block in (calibrated(), lat.energy_detector(), lat.loopback()):
+        with pytest.raises(lat.InputError, match="track_db"):
+            block.update(max_collision=0.3, track_db=99)
+        assert block.design.scenario.max_collision == 0.1
 
 
 @given(st.integers(0, 2 * 10**9), st.integers(0, 10**6), st.sampled_from([1e6, 61.44e6, 1e8 / 3]))

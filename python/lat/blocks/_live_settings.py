@@ -41,6 +41,7 @@ class LiveSettings(gr.basic_block):
         self._options: dict[str, Any] = {}
         self._changes, self._updating = deque[Change](), threading.Lock()
         self._requested: dict[str, Any] = {}
+        self._in_hand: dict[str, Any] = {}  # those that the background thread is taking up
         self._requesting, self._serving = threading.Lock(), False
         if self._LIVE:
             self.message_port_register_in(_CMD)
@@ -82,7 +83,7 @@ class LiveSettings(gr.basic_block):
                     f"{type(self).__name__} cannot change {name} as it runs; {way_out}"
                 )
         with self._updating:
-            before = self.scenario, self._policy, self._options
+            before, design = (self.scenario, self._policy, self._options), vars(self).get("design")
             options = {name: changes.pop(name, value) for name, value in self._options.items()}
             if changes.get("policy") == self.scenario.policy:
                 del changes["policy"]  # a user's own class is not loaded again
@@ -93,6 +94,8 @@ class LiveSettings(gr.basic_block):
                     self._changes.append(self._prepare())
             except BaseException:
                 self.scenario, self._policy, self._options = before
+                if design:
+                    self.design = design
                 raise
 
     def request(self, scenario: ScenarioLike = None, **changes: Any) -> None:
@@ -114,7 +117,8 @@ class LiveSettings(gr.basic_block):
     def _serve_requests(self) -> None:
         while True:
             with self._requesting:
-                changes, self._requested = self._requested, {}
+                self._in_hand = changes = self._requested
+                self._requested = {}
                 self._serving = bool(changes)
             if not changes:
                 return
@@ -123,6 +127,11 @@ class LiveSettings(gr.basic_block):
             except Exception:  # the good values must not be lost with a bad one
                 for name, value in changes.items():
                     self._try_update(name, value)
+
+    def _still_requested(self, name: str) -> Any:
+        """The value that ``request`` was given and has yet to take up; else None."""
+        waiting = self._requested.get(name)  # first, since a value moves on from there
+        return self._in_hand.get(name) if waiting is None else waiting
 
     def _try_update(self, name: str, value: Any) -> None:
         try:
@@ -134,7 +143,10 @@ class LiveSettings(gr.basic_block):
         try:
             settings = _settings_in(message)
             # A message may come from the network, so it names no file to run or read.
-            if "scenario" in settings or settings.get("policy", "exact") not in registry.POLICIES:
+            policy = str(settings.get("policy", "exact")).strip().lower()
+            if "scenario" in settings or policy not in registry.POLICIES:
+                if settings.get("mute") is True:
+                    self.request(mute=True)
                 raise InputError("it can name only a built-in policy, and no file")
             self.request(**settings)
         except Exception as error:

@@ -93,7 +93,7 @@ class transceiver(GatedBlock):
     ) -> None:
         super().__init__(mode, [COMPLEX], [COMPLEX, RECORD, COMPLEX, COMPLEX], optional=(0, 3))
         self._rate, self._transmit = check_rate(samp_rate), checks.flag("transmit", transmit)
-        measured = as_calibration(calibration)
+        measured, real_time = as_calibration(calibration), checks.flag("real_time", real_time)
         if measured is None or (self._transmit and measured.talking is None):
             raise InputError(
                 "the node needs a calibration, and to transmit, one that has measured its own "
@@ -130,14 +130,14 @@ class transceiver(GatedBlock):
         self.timed_node = TimedNode(
             Node(self._new_detector(), gate, measured.echo),
             BurstPlanner(known or DeviceProfile(), clock),
-            clips=bool(real_time) or measured.tx_power <= 1,  # a file may be in any units
+            clips=real_time or measured.tx_power <= 1,  # a file may be in any units
         )
         if real_time and delay < needed:
             warn(
                 f"delay_slots = {delay} is under the {needed} that this host needs; "
                 "bursts may be late"
             )
-        self.timed_node.muted = checks.flag("mute", mute) or not self._transmit
+        self.timed_node.muted = self._muted = checks.flag("mute", mute) or not self._transmit
         self._slots_left = np.inf
         # A call costs as much as a slot does, so a part of the lead is spent on gathering samples.
         spare = lead * self._rate - (known.transit_samples if known else 0)
@@ -185,10 +185,12 @@ class transceiver(GatedBlock):
     def _new_detector(self) -> AnyDetector:
         measured = self._calibration.at_power(from_db(self._level_db()))
         margin = self._options["snr_margin_db"]
-        self.design = design_with_margin(self.scenario, measured, self._policy, margin)
+        plan = design_with_margin(self.scenario, measured, self._policy, margin)
+        settings = node_settings(plan, self._options["track_db"], audit=True)
+        detector = new_detector(settings, measured.delay_samples or 0)
+        self.design = plan
         self._designed = self.scenario, self._policy, self._options | {"mute": None}
-        settings = node_settings(self.design, self._options["track_db"], audit=True)
-        return new_detector(settings, measured.delay_samples or 0)
+        return detector
 
     def _prepare(self) -> Change:
         timed, level = self.timed_node, self._level_db()
@@ -197,7 +199,7 @@ class transceiver(GatedBlock):
         detector = None if same else self._new_detector()
 
         def change() -> None:
-            timed.muted = muted
+            self._muted = muted
             timed.node.gate.set_power(level)
             if detector:
                 timed.node.retune(detector)
@@ -234,7 +236,9 @@ class transceiver(GatedBlock):
 
     def respond(self, runs: Iterable[Run], data: np.ndarray) -> Step:
         """Hear ``runs``, and leave the bursts of ``data`` that they grant with the planner."""
+        to_be_muted = self._still_requested("mute") is True  # it waits for no redesign
         self._room(0, 0)  # the node only ever stops between slots
+        self.timed_node.muted = self._muted or to_be_muted
         step = Step()
         for tick, samples, fault in runs:
             self.timed_node.receive(tick, samples, data, step, fault)
