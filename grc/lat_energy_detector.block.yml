@@ -371,8 +371,8 @@ documentation: |-
   noise_dbfs is that of the whole input, and "auto" finds each channel's own.
 
   The noise is assumed to have power 1. For a file or an SDR, give its floor as noise_dbfs, or
-  "auto" to find and follow it. An input that lies under the assumed floor gets a warning, and
-  one that is 6 dB under it means silence.
+  "auto" to find and follow it. With designed thresholds, an input that lies under the assumed
+  floor gets a warning, and one that is 6 dB under it means silence.
 
   The thresholds are designed from the scenario, unless eps0 and eps1 give them directly as
   mean powers. A slot with NaN in it is busy. The sensing windows follow the echo's delay, which

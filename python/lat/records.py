@@ -17,7 +17,7 @@ FIELDS = (
     "collision_ratio",  # this and the next two run from the first slot on
     "waste_ratio",
     "throughput",
-    "belief",  # P(PU busy), for the policy belief
+    "belief",  # P(PU busy), for a policy that keeps one
     "noise",  # the noise floor in force
     "decided",  # 0 where lbt only holds its last decision
     "echo_slots",  # how long after the slot was sent it was heard; NaN for no delay

@@ -17,7 +17,7 @@ POLICIES = {
     "half_duplex": "the Bayesian filter on a radio that cannot sense while it sends",
     "adaptive": "learns the noise and the PU as it runs, and counts its own collisions",
 }
-"""What each policy is. Its code is ``policies/NAME.py``."""
+"""What each policy is. Its code is ``policies/NAME.py``, or the folder of that name."""
 
 
 def _files_in(package: str) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The parameters of a scenario, their units and their validation."""
 
 import dataclasses
+import inspect
 import math
 import numbers
 import os
@@ -87,11 +88,11 @@ def _policy(name: str, value: Any) -> str:
 class Scenario:
     """A primary user (PU), a secondary node and the limit that it must keep.
 
-        Powers are relative to a nominal noise power of 1. Values are checked on construction, and
-        text such as ``"1/500"`` is read. Every argument is a keyword.
+    Powers are relative to a nominal noise power of 1. Values are checked on construction, and
+    text such as ``"1/500"`` is read. Every argument is a keyword.
 
-        Args:
-    {arguments}
+    Args:
+        {arguments}
     """
 
     slot_samples: int = _parameter(300, "samples in a slot, Ns", _count(MAX_SLOT_SAMPLES))
@@ -262,8 +263,8 @@ KEYS: dict[str, str] = PARAMETERS | {
 PU_MODEL = ("traffic", "snr_spread_db", "pu_trace", "pu_channel")
 """The parameters that shape only the simulated PU. No design looks at them."""
 
-Scenario.__doc__ = (Scenario.__doc__ or "").format(
-    arguments="\n".join(f"        {name}: {meaning}." for name, meaning in PARAMETERS.items())
+Scenario.__doc__ = inspect.cleandoc(Scenario.__doc__ or "").format(
+    arguments="\n    ".join(f"{name}: {meaning}." for name, meaning in PARAMETERS.items())
 )
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import subprocess
 import sys
 
@@ -75,7 +76,8 @@ def test_public_docstrings_list_their_arguments():
     results = "Design", "Result", "Estimate", "paper", "InputError", "RunError", "LatWarning"
     for name in set(lat.__all__) - set(results):
         thing = getattr(lat, name)
-        listed = inspect.getdoc(thing).partition("Args:")[2]
+        entries = re.findall(r"^    ([\w, ]+):", inspect.getdoc(thing).partition("Args:")[2], re.M)
+        listed = re.findall(r"\w+", " ".join(entries))
         assert [p for p in inspect.signature(thing).parameters if p not in listed] == [], name
 
 

@@ -22,6 +22,8 @@ def test_each_limit_holds_behind_a_roll_off(tmp_path, radio, driver, policy):
     assert count.clean_airtime > 0.8 * (1 - found["late_slots"] / found["slots"])
     assert found["hops"] == pytest.approx(count.hops, abs=found["stalls"]) and count.hops >= 4
     assert found["clipped_samples"] == 0
-    assert count.outside_db < -40 or found["late_slots"]
     trace = np.genfromtxt(tmp_path / "t.csv", delimiter=",", names=True)
     assert len(trace) == 4 * found["slots"] and "warning: the calibration" not in run.err
+    if found["late_slots"]:
+        pytest.skip("a late host cut a burst off, so what leaves the channel was not checked")
+    assert count.outside_db < -40

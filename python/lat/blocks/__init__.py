@@ -6,7 +6,7 @@ The files with an underscore hold what blocks share. Other packages take it from
 from ._base import BATCH, COMPLEX, DONE, RECORD, Block, Ports, run_flowgraph
 from ._probes import PrimarySource, RecordProbe
 from ._soapy import (
-    Channel,
+    SoapyChannel,
     check_antenna,
     check_in_range,
     device_keys,
@@ -28,11 +28,11 @@ __all__ = [
     "RX_TIME",
     "Block",
     "BurstWriter",
-    "Channel",
     "Ports",
     "PrimarySource",
     "RecordProbe",
     "Run",
+    "SoapyChannel",
     "StreamReader",
     "TimedInput",
     "Transmitter",

@@ -108,7 +108,7 @@ def _ends(ranges: Sequence[Any]) -> list[Range]:
     return [(each.minimum(), each.maximum()) for each in ranges]
 
 
-class Channel:
+class SoapyChannel:
     """A tuned channel and its stream.
 
     ``side`` is rx or tx, and the other arguments are those of the blocks. The attributes ``rate``,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, RunError
-from ._soapy import Channel
+from ._soapy import SoapyChannel
 from ._timed import NO_TIMESTAMPS
 
 _PATIENCE = 2.0  # seconds without a sample
@@ -32,7 +32,7 @@ class Read(NamedTuple):
 class StreamReader:
     """Reads ``channel``, whose stream it starts at the first read."""
 
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: SoapyChannel) -> None:
         self._channel, self._soapy = channel, channel.soapy
         self.most_samples = max(int(channel.rate * _READ_SECONDS), 256)  # in one read
         self._first_ns = self._count = self._failures = 0

@@ -10,7 +10,7 @@ from ..buffers import NO_SAMPLES
 from ..errors import RunError
 from ..node.bursts import Piece
 from ..node.timing import HostClock, to_time
-from ._soapy import Channel
+from ._soapy import SoapyChannel
 
 _MOST_FAILURES = 50  # writes on end
 _ASK_SECONDS = 0.02  # between questions to the device, each of which may cross its bus
@@ -37,7 +37,7 @@ class Transmitter:
         report: is told of everything that goes wrong.
     """
 
-    def __init__(self, channel: Channel, report: Report) -> None:
+    def __init__(self, channel: SoapyChannel, report: Report) -> None:
         self._channel, self._soapy, self._report = channel, channel.soapy, report
         self._profile, self._rate = channel.profile, channel.rate
         self._clock = HostClock(self._rate, 0.75 * self._profile.guard_seconds)

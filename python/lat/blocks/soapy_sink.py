@@ -7,7 +7,7 @@ from ..buffers import NO_SAMPLES
 from ..node.bursts import clip
 from ..node.profiles import ProfileLike
 from ._base import COMPLEX, Block, Ports
-from ._soapy import Channel
+from ._soapy import SoapyChannel
 from ._soapy_transmitter import Transmitter
 from ._timed import ASYNC_MSGS, event_message
 from ._timed_output import PieceReader, transmitter_exists
@@ -48,7 +48,9 @@ class soapy_sink(Block):
         profile: ProfileLike = None,
     ) -> None:
         super().__init__([COMPLEX], [])
-        self.channel = Channel("tx", device, samp_rate, freq, gain_db, antenna, channel, profile)
+        self.channel = SoapyChannel(
+            "tx", device, samp_rate, freq, gain_db, antenna, channel, profile
+        )
         clip(NO_SAMPLES)  # compiles now, not in the first burst
         self.clipped_samples, self._reader = 0, PieceReader(self, self.channel.rate)
         self._transmitter: Transmitter | None = None

@@ -4,7 +4,7 @@ import pmt
 
 from ..node.profiles import ProfileLike
 from ._base import COMPLEX, Block, Ports
-from ._soapy import Channel
+from ._soapy import SoapyChannel
 from ._soapy_receiver import StreamReader
 from ._timed import RX_FAULT, RX_PROFILE, RX_RATE, RX_TIME, profile_value, time_value
 
@@ -41,7 +41,9 @@ class soapy_source(Block):
         profile: ProfileLike = None,
     ) -> None:
         super().__init__([], [COMPLEX])
-        self.channel = Channel("rx", device, samp_rate, freq, gain_db, antenna, channel, profile)
+        self.channel = SoapyChannel(
+            "rx", device, samp_rate, freq, gain_db, antenna, channel, profile
+        )
         self._reader = StreamReader(self.channel)
         self.set_blkd_input_timer_value(1)  # how long GNU Radio rests a source that gave nothing
 

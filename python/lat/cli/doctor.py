@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..installation import examine
+from ..diagnosis import examine
 from ..mends import KEEP_EXPORTS
 from ._output import Report
 

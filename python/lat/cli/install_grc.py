@@ -4,7 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..installation import companion_command, install_blocks, user_folders
+from ..diagnosis import companion_command
+from ..installation import install_blocks, user_folders
 from ._output import Report
 
 

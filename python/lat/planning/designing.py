@@ -33,6 +33,9 @@ from .advice import check_snr_wall, warnings_for
 from .viewing import channel_view
 
 _FIXED = ("slot_samples", "channels", "delay_slots", "link_gain_db", "samp_rate", "statistic")
+FIGURES = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
+"""What a design predicts, and a run measures."""
+
 REDESIGNED = tuple(name for name in PARAMETERS if name not in _FIXED + PU_MODEL)
 """The parameters for which a running node can take a new design."""
 
@@ -170,7 +173,7 @@ def _for_band(plan: Design, scenario: Scenario, view: ChannelView) -> Design:
     settings = plan.settings | {"sensed_samples": view.scenario.slot_samples}
     if plan.collision_ratio is not None:
         settings["collision_ratio_alone"] = plan.collision_ratio
-    figures = dict.fromkeys(("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots"))
+    figures = dict.fromkeys(FIGURES)
     notes = warnings_for(view.scenario, plan._receiver, solution, len(scenario.usable_channels))
     changes: dict[str, Any] = figures | {"warnings": tuple(notes), "settings": settings}
     return dataclasses.replace(plan, scenario=scenario, _view=view, **changes)

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import checks
 from ..blocks import (
-    Channel,
+    SoapyChannel,
     check_antenna,
     check_in_range,
     check_rate,
@@ -117,7 +117,7 @@ class Radio:
     @property
     def is_direct(self) -> bool:
         """Whether ``Streams`` can drive it. gr-uhd works only in a flowgraph."""
-        return isinstance(self.source, Channel)
+        return isinstance(self.source, SoapyChannel)
 
     def connect(self, graph: Any, node: Any) -> None:
         """Wire gr-uhd to a block that takes the radio on input 0 and gives bursts on output 0."""
@@ -137,10 +137,10 @@ def _as_taken(tuning: Tuning, rate: float, answers: Mapping[str, Any]) -> Tuning
 
 
 def _open_soapy(tuning: Tuning, transmit: bool) -> Radio:
-    def open_side(side: str) -> Channel:
+    def open_side(side: str) -> SoapyChannel:
         common = tuning.device, tuning.samp_rate, tuning.freq
         gain, antenna, channel = tuning.side(side)
-        opened = Channel(side, *common, gain, antenna, channel, tuning.overrides())
+        opened = SoapyChannel(side, *common, gain, antenna, channel, tuning.overrides())
         names = "reported_rate", "freq", "gain_db", "gain_range", "antenna"
         answers[side] = {name: getattr(opened, name) for name in names}
         return opened

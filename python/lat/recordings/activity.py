@@ -11,7 +11,7 @@ from .survey import Survey
 
 
 @dataclass(frozen=True, kw_only=True)
-class Activity:
+class BandUse:
     """Of one band. ``Sensing`` tells what each of these is."""
 
     noise_dbfs: float | None
@@ -30,7 +30,7 @@ def _chance(switches: int, samples: int, slot: int) -> float | None:
 
 def activity_of(
     ranges: np.ndarray, runs: Runs, run_slot: int, survey: Survey, length: int, slot: int
-) -> Activity:
+) -> BandUse:
     """Of ``length`` samples, with chances for a ``slot``.
 
     The bursts, ``ranges`` of samples, come from ``runs`` of slots of ``run_slot`` samples.
@@ -38,7 +38,7 @@ def activity_of(
     bursts = [(start, end) for start, end in ranges.tolist()]
     busy = sum(end - start for start, end in bursts)
     excess = float(np.sum(runs.totals - runs.lengths)) * run_slot
-    return Activity(
+    return BandUse(
         noise_dbfs=to_db(survey.noise) if survey.measured else None,
         threshold_dbfs=to_db(survey.noise * survey.threshold) if survey.measured else None,
         spread=survey.spread,

@@ -9,7 +9,7 @@ import numpy as np
 from ..simulation.traffic.log import write_log
 from ..theory.channel_plan import centres
 from . import sigmf_out
-from .activity import Activity, activity_of, burst_powers
+from .activity import BandUse, activity_of, burst_powers
 from .bursts import join
 from .channel_scanning import channel_edges, scan_channels
 from .channel_survey import survey_channels, survey_channels_in_range
@@ -22,7 +22,7 @@ _Burst = tuple[int, int, int, float | None]  # start, end, channel, and dB over 
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChannelSensing(Activity):
+class ChannelSensing(BandUse):
     """What one channel holds. Its levels are of the power inside it.
 
     Its centre is ``offset`` cycles per sample, or ``offset_hz``, from the recording's, and is at

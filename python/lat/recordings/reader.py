@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, warn
 from ..files import PathLike
+from ..scenario import check_parameter
 from .formats import arrays
 from .formats.layout import LARGEST_VALUE, Source
 from .formats.names import settings_in_name
@@ -134,7 +135,7 @@ def open_recording(
         flag = "--tx-file-channel" if role == "tx" else "--channel"
         warn(f"{path} has {source.channels} channels; reading the first ({flag} picks another)")
     if samp_rate is not None:
-        source.samp_rate = checks.number("samp_rate", samp_rate, 1e-3, 1e12)
+        source.samp_rate = check_parameter("samp_rate", samp_rate)
     if freq is not None:
         source.frequency = checks.number("freq", freq, 0, 1e15)
     _fill_in_from_name(source)

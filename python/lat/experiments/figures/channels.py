@@ -4,7 +4,7 @@ from typing import Any
 
 from ...plotting import COLOURS, MARKERS
 from ...scenario import Scenario
-from .panels import Chart, Panel, Run, Sample, Series, Source
+from .panels import Chart, Origin, Panel, Run, Sample, Series
 from .wording import RSI
 
 _CHANNELS, _LEVELS = (1, 2, 4, 8), (-10, -5, 0, 10, 20)
@@ -20,13 +20,13 @@ def channels(_run: Run) -> Chart:
     panels = []
     for name, options in shown.items():
         limit = [(float(x), Scenario.max_collision) for x in (_LEVELS[0], _LEVELS[-1])]
-        series = [Series("the limit", Source.LIMIT, limit)] if name == "collision_ratio" else []
+        series = [Series("the limit", Origin.LIMIT, limit)] if name == "collision_ratio" else []
         for look, count in enumerate(_CHANNELS):
             node = Scenario(policy="adaptive", channels=count)
             points = [Sample(node.replace(rsi_db=x), x, name) for x in _LEVELS]
             style = {"color": COLOURS[look], "ls": _DASHES[look], "marker": MARKERS[look]}
             legend = f"$K = {count}$"
-            series.append(Series(f"K = {count}", Source.SIMULATION, None, points, style, legend))
+            series.append(Series(f"K = {count}", Origin.SIMULATION, None, points, style, legend))
         panels.append(Panel("rsi_db", name, series, {"xlabel": RSI} | options))
     remark = (
         "The policy `adaptive` on $K$ adjacent channels, each with a PU of its own; all simulated. "

@@ -14,7 +14,7 @@ from ...theory.chain import Chain
 from ...theory.limits import Prediction
 from ...theory.receiver import Receiver
 from ...units import to_db
-from .panels import Chart, Line, Note, Panel, Run, Sample, Series, Source
+from .panels import Chart, Line, Note, Origin, Panel, Run, Sample, Series
 from .wording import COLLISION, POWER, RSI, WASTE
 
 _PAPER = Scenario(policy="paper")
@@ -50,9 +50,9 @@ def _three_ways(
     colour = {"color": _COLOURS[look]}
     marker = colour | {"marker": MARKERS[look], "ls": ""}
     return [
-        Series(name, Source.FORMULA, formula, style=colour, case=name),
-        Series("exact model", Source.MODEL, model, style=colour, case=name),
-        Series(name, Source.SIMULATION, [], points, marker, legend, name),
+        Series(name, Origin.FORMULA, formula, style=colour, case=name),
+        Series("exact model", Origin.MODEL, model, style=colour, case=name),
+        Series(name, Origin.SIMULATION, [], points, marker, legend, name),
     ]
 
 
@@ -68,7 +68,7 @@ def miss_probability(_run: Run) -> Chart:
         points = [Sample(_at_pm(one, pm), "collision_ratio", pm) for pm in (0.02, 0.08, 0.14, 0.2)]
         rough = Series(
             f"{name}, Pc − ν/2",
-            Source.FORMULA,
+            Origin.FORMULA,
             [(pc, pc - one.departure / 2) for pc in (one.departure / 2, 0.3)],
             style={"color": "black", "ls": ":"},
             legend=r"paper's approximation $P_m = P_c - \nu/2$",
@@ -118,7 +118,7 @@ def _optimum(chi2: float) -> list[Series]:
     style = _ONE_POINT | {"marker": "*", "ms": 9, "mfc": "black" if loss > gain else "white"}
     legend = "local optimum" if loss > gain else "optimum that the paper's test misses"
     line = [(best, _paper_throughput(base, best))]
-    return [Series("local optimum", Source.FORMULA, line, [], style, legend, f"χ² = {chi2:g}")]
+    return [Series("local optimum", Origin.FORMULA, line, [], style, legend, f"χ² = {chi2:g}")]
 
 
 def _test_fails_from() -> float:
@@ -147,7 +147,7 @@ def power_throughput(_run: Run) -> Chart:
         ("no self-interference", ideal, "-."),
         ("half the link rate", half, ":"),
     ):
-        series.append(Series(name, Source.FORMULA, line, [], {"color": GREY, "ls": dashes}, name))
+        series.append(Series(name, Origin.FORMULA, line, [], {"color": GREY, "ls": dashes}, name))
     series += [star for chi2 in cases for star in _optimum(chi2)]
     close = _throughputs(_SHALLOW_CHI2, len(cases) - 1, np.linspace(0, 8, 65), range(9))
     close += _optimum(_SHALLOW_CHI2)
@@ -178,7 +178,7 @@ def optimum_existence(_run: Run) -> Chart:
         looks = ({"color": RED, "ls": "-"}, {"color": BLUE, "ls": "-."})
         legends = ("$L$: throughput lost to more false alarms", "$G$: gained from a higher rate")
         return [
-            Series(name, Source.FORMULA, list(zip(xs, ys.tolist(), strict=True)), [], look, legend)
+            Series(name, Origin.FORMULA, list(zip(xs, ys.tolist(), strict=True)), [], look, legend)
             for name, ys, look, legend in zip(names, values, looks, legends, strict=True)
         ]
 
@@ -187,7 +187,7 @@ def optimum_existence(_run: Run) -> Chart:
     test = terms(("left side, at its peak", "right side, at that power"), grid, tested)
     crossing = (critical, paper.existence_test(_at_chi2(critical))[0])
     name, dot = f"the paper's test fails from χ² = {critical:.3f}", _ONE_POINT | {"marker": "o"}
-    test.append(Series(name, Source.FORMULA, [crossing], [], dot, "end of the paper's test"))
+    test.append(Series(name, Origin.FORMULA, [crossing], [], dot, "end of the paper's test"))
 
     loss, gain = paper.optimum_condition(shallow, powers, simplified=True)
     falling, peak = powers[loss > gain], int(np.argmax(loss))

@@ -12,7 +12,7 @@ from ...scenario import Scenario
 from ...simulation.slot_engine import CHUNK_SLOTS, SlotLoop
 from ...theory import paper
 from ...theory.receiver import Receiver
-from .panels import Chart, Panel, Run, Sample, Series, Source
+from .panels import Chart, Origin, Panel, Run, Sample, Series
 from .wording import COLLISION, RSI, WASTE, number
 
 _DASHES = (":", "--", "-.", (0, (6, 1)), (0, (1, 2.5)), (0, (3, 1, 1, 1, 1, 1)))
@@ -36,7 +36,7 @@ def _style(policy: str) -> dict[str, Any]:
 
 def _limit(xs: Sequence[float]) -> Series:
     line = [(x, Scenario.max_collision) for x in (min(xs), max(xs))]
-    return Series("the limit", Source.LIMIT, line)
+    return Series("the limit", Origin.LIMIT, line)
 
 
 def collision_limit(_run: Run) -> Chart:
@@ -61,10 +61,10 @@ def collision_limit(_run: Run) -> Chart:
                 points = [Sample(case, place, name) for place, case in enumerate(cases)]
                 style = look | {"width": 0.38, "marker": "o"}
                 case = f"{key} = {', '.join(map(str, values))}"
-                series.append(Series(policy, Source.MODEL, None, points, style, legend, case))
+                series.append(Series(policy, Origin.MODEL, None, points, style, legend, case))
             claimed = getattr(paper.closed_form(Scenario()), name)
             line, dashes = [(x, claimed) for x in ends], {"color": "black"}
-            series.append(Series("paper's formulas", Source.FORMULA, line, style=dashes))
+            series.append(Series("paper's formulas", Origin.FORMULA, line, style=dashes))
             if name == "collision_ratio":
                 series.append(_limit(ends))
             options = {"xlabel": along, "ylabel": label, "xlim": ends}
@@ -94,7 +94,7 @@ def policies(_run: Run) -> Chart:
         series = [_limit(levels)] if name == "collision_ratio" else []
         for policy in registry.POLICIES:
             points = [Sample(Scenario(policy=policy, rsi_db=x), x, name) for x in levels]
-            source = Source.SIMULATION if registry.learns(policy) else Source.DESIGN
+            source = Origin.SIMULATION if registry.learns(policy) else Origin.DESIGN
             series.append(Series(policy, source, None, points, _style(policy), policy))
         panels.append(Panel("rsi_db", name, series, {"xlabel": RSI} | options))
     remark = (
@@ -124,7 +124,7 @@ def unknown_world(_run: Run) -> Chart:
                 scenario = Scenario(policy=policy, rsi_db=0)
                 points = [Sample(scenario, x, name, ((key, x),)) for x in values]
                 series.append(
-                    Series(policy, Source.SIMULATION, None, points, _style(policy), policy)
+                    Series(policy, Origin.SIMULATION, None, points, _style(policy), policy)
                 )
             designed, half = getattr(Scenario, key), (values[-1] - values[0]) / 60
             band = (designed - half, designed + half)
@@ -167,7 +167,7 @@ def recovery(run: Run) -> Chart:
 
     def series(name: str, values: np.ndarray, style: dict[str, Any]) -> Series:
         line = list(zip(times, values.tolist(), strict=True))
-        return Series(name, Source.SIMULATION, line, [], style, name)
+        return Series(name, Origin.SIMULATION, line, [], style, name)
 
     for policy in ("belief", "adaptive"):
         designed = before.replace(policy=policy)

@@ -16,7 +16,7 @@ class Run(NamedTuple):
     seed: int
 
 
-class Source(enum.Enum):
+class Origin(enum.Enum):
     """Where the values of a line come from."""
 
     FORMULA = "paper's formulas"
@@ -55,7 +55,7 @@ class Series:
     """
 
     name: str
-    source: Source
+    source: Origin
     line: Line | None
     points: list[Sample] = field(default_factory=list)
     style: dict[str, Any] = field(default_factory=dict)

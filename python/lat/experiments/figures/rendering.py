@@ -10,7 +10,7 @@ from ...plotting import figure
 from ...scenario import Scenario
 from ..sweep.plot import Row
 from .footer import add_footer
-from .panels import Chart, Line, Panel, Series, Source
+from .panels import Chart, Line, Origin, Panel, Series
 
 Results = dict[tuple[Scenario, Any], Row]  # by design and world
 
@@ -18,10 +18,10 @@ _WIDTH = 7.16  # inches: two columns of a journal
 _COLUMNS = ("series", "x_name", "y_name", "kind", "x", "y", "x_low", "x_high", "y_low", "y_high")
 _MARKER = {"ms": 4, "mfc": "white", "mew": 0.8}
 # The exact model is wide and pale, so that a formula which agrees with it still shows on top.
-_LOOKS: dict[Source, dict[str, Any]] = {
-    Source.FORMULA: {"ls": "--", "lw": 1.1},
-    Source.MODEL: {"lw": 3, "alpha": 0.35, "zorder": 1},
-    Source.LIMIT: {"color": "0.7", "lw": 3, "zorder": 0.5},
+_LOOKS: dict[Origin, dict[str, Any]] = {
+    Origin.FORMULA: {"ls": "--", "lw": 1.1},
+    Origin.MODEL: {"lw": 3, "alpha": 0.35, "zorder": 1},
+    Origin.LIMIT: {"color": "0.7", "lw": 3, "zorder": 0.5},
 }
 
 
@@ -39,22 +39,22 @@ def _values(series: Series, results: Results) -> tuple[Line, list[Row]]:
     runs = [(point, results[point.scenario, point.actual]) for point in series.points]
     line: Any = series.line
     if line is None:
-        prefix = "" if series.source is Source.SIMULATION else "predicted_"
+        prefix = "" if series.source is Origin.SIMULATION else "predicted_"
         line = [(point.x, run[f"{prefix}{point.y}"]) for point, run in runs]
     return line, [_place("x", point.x, run) | _place("y", point.y, run) for point, run in runs]
 
 
 def _rows(panel: Panel, series: Series, results: Results) -> list[Row]:
     line, points = _values(series, results)
-    if series.source is Source.SIMULATION and points:
+    if series.source is Origin.SIMULATION and points:
         line = []  # it only joins the points
     values = [(series.source, {"x": x, "y": y}) for x, y in line]
-    values += [(Source.SIMULATION, point) for point in points]
+    values += [(Origin.SIMULATION, point) for point in points]
     names = {"series": series.name, "x_name": panel.x, "y_name": panel.y}
     return [
         dict.fromkeys(_COLUMNS)
         | names
-        | {"kind": "simulation" if source is Source.SIMULATION else "theory"}
+        | {"kind": "simulation" if source is Origin.SIMULATION else "theory"}
         | value
         | {"source": source.value, "case": series.case}
         for source, value in values

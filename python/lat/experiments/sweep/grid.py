@@ -15,7 +15,7 @@ from typing import Any
 from ... import checks
 from ...errors import InputError, LatWarning, RunError, warn
 from ...files import PathLike, check_outputs, write_csv
-from ...planning.designing import design, resolve
+from ...planning.designing import FIGURES, design, resolve
 from ...planning.world import World
 from ...plotting import check_plot_path
 from ...policies.custom import Policy, policy_file
@@ -30,7 +30,6 @@ MAX_POINTS = 100_000
 DEFAULT_SLOTS = 1_000_000
 _FIRST_PARAMETERS = list(PARAMETERS)[: list(PARAMETERS).index("tx_kurtosis") + 1]
 _ACTUAL = "actual_"
-FIGURES = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
 _INTERVALS = ("collision", "waste", "throughput", "clean_airtime")
 _OF_CHANNELS = ("clean_airtime", "hops")
 _RESULTS = (
