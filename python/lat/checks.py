@@ -22,7 +22,7 @@ def _to_float(name: str, value: Any, mend: str) -> float:
 
 def number(name: str, value: Any, low: float, high: float) -> float:
     """``value`` as a float from ``low`` to ``high``, ends included. Text such as 1/500 is read."""
-    result = _to_float(name, value, "write it like 0.002, 2e-3 or 1/500")
+    result = _to_float(name, value, "write it like 0.002, 1/500 or 1e6")
     if math.isnan(result):
         raise InputError(f"{name} is NaN; give a number from {low:g} to {high:g}")
     if not low <= result <= high:

@@ -81,6 +81,8 @@ def _channel_list(name: str, value: Any) -> str | None:
 def _policy(name: str, value: Any) -> str:
     if isinstance(value, str) and re.fullmatch(r".+:\w+", value):
         return value
+    if str(value).endswith(".py"):
+        raise InputError(f"{name} = {value!r} names no class; write {value}:Class")
     return checks.choice(name, value, POLICIES)
 
 

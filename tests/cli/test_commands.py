@@ -10,6 +10,7 @@ import pytest
 from conftest import GR_LAT, wait_for
 from gnuradio import lat
 from gnuradio.lat.cli.main import COMMANDS
+from gnuradio.lat.sensing.calibration import Floor
 
 
 @pytest.mark.parametrize(
@@ -175,3 +176,23 @@ def test_bench_reports_every_figure(cli):
     assert found["latency_median_us"] <= found["latency_p99_us"]
     short, long = found["run_lengths"]
     assert long["slots"] == 10 * short["slots"] and long["peak_mb"] < 1.1 * short["peak_mb"]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("design --policy adaptive --snr-db -15", "under min_snr_db"),
+        ("design --policy belief --channels 2 --rsi-db 20 --aclr-db 10", "leak into the other"),
+        ("simulate --engine slots --policy adaptive --actual snr-db=-20", "under min_snr_db = -10"),
+        ("sweep --policy optimal --vary actual-snr-db=-10 --jobs 1", "is over the limit 0.1"),
+    ],
+)
+def test_a_limit_that_cannot_hold_gets_a_warning_with_its_cause(cli, line, words):
+    assert words in cli(*line.split(), *["--slots", 100_000] * (line[0] == "s")).err
+
+
+def test_a_measured_residual_cannot_be_made_to_differ():
+    floor = Floor(1.0, ((16, 1.0),), 10**9)
+    measured = lat.Calibration(silent=floor, talking=floor, tx_power=10, tx_kurtosis=1)
+    with pytest.raises(lat.InputError, match="measured the residual"):
+        lat.simulate(calibration=measured, actual={"rsi_db": 30}, slots=10)

@@ -51,6 +51,14 @@ def test_adaptive_learns_each_channel_its_own_floor_pu_and_leak():
     assert node.estimate().collision_ratio == max(each.collision_ratio for each in learnt)
 
 
+@pytest.mark.parametrize(("told_db", "leak"), [(30, 0.01), (30, 0.1), (20, 0.01)])
+def test_adaptive_keeps_each_limit_under_a_leak_that_drowns_the_other_channels(told_db, leak):
+    """The leak is 10 or 20 dB over the noise. One channel alone gives a clean airtime of 0.8."""
+    node = lat.Controller(policy="adaptive", channels=2, rsi_db=20, aclr_db=told_db)
+    ratios, clean, _ = closed_loop(node, band(2, 150_000), 1000, leak=leak)
+    assert ratios.max() < 0.1 and clean > 0.75
+
+
 def test_the_least_dwell_and_the_channels_to_avoid():
     told = {"policy": "belief", "channels": 4, "rsi_db": 0}
     node = lat.Controller(**told, min_dwell_slots=25, avoid_channels=[0, 2])

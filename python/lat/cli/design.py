@@ -38,7 +38,7 @@ def _table(plan: Design) -> Table:
     rows += [["local optimal power, dB", None, paper["optimal_tx_power_db"]]]
     if plan.scenario.channels > 1:  # for which nothing is predicted
         return Table([row[:2] for row in rows if row[1] is not None], ["", plan.scenario.policy])
-    return Table(rows, ["", f"{plan.scenario.policy}, true", "paper's formulas"])
+    return Table(rows, ["", f"policy {plan.scenario.policy}", "paper's formulas"])
 
 
 def run(args: argparse.Namespace) -> Report:

@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> Report:
         ["sample rate", found.samp_rate or "unknown"],
         ["noise floor, dBFS", found.noise_dbfs],
         ["threshold, dBFS", found.threshold_dbfs],
-        ["spread over textbook", found.spread],
+        ["variance over white noise's", found.spread],
         ["occupancy", found.occupancy],
         ["bursts", len(found.bursts)],
         ["at samples", _listed(found.bursts, _LISTED)],

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--slots", metavar="N", help="how many to run (default: a few seconds' worth)")
     add("--seed", metavar="N", default=0, help="of every random process (default: 0)")
-    add("--engine", help=f"{', '.join(ENGINES)} (default: flowgraph)")
+    add("--engine", help=f"{', '.join(ENGINES)} (default: flowgraph; with a calibration, slots)")
     add("--trace", metavar="F.csv", help="write a row for each slot")
     add("--plot", metavar="F.png", help="draw the timeline of the first bursts")
     add(

@@ -2,7 +2,7 @@
 
 from ..errors import warn
 from ..planning.designing import Design
-from ..registry import POLICIES
+from ..registry import POLICIES, learns
 from ..scenario import Scenario
 from ..simulation.metrics import Measurement
 
@@ -35,9 +35,23 @@ def differences(plan: Design, actual: Scenario, recorded: bool = False) -> list[
     return found
 
 
+def _unprotected(plan: Design, actual: Scenario, recorded: bool) -> str:
+    """Why a policy that learns its world may have missed the limit."""
+    weakest = f"min_snr_db = {plan.scenario.min_snr_db:g}"
+    if recorded or actual.pu_trace:
+        return f"bursts under {weakest} are taken for noise; check their power over the noise"
+    if actual.snr_db - actual.noise_db < plan.scenario.min_snr_db:
+        return f"the PU is under {weakest}, so it is taken for noise"
+    if actual.fading == "burst" or actual.snr_spread_db:
+        return f"the bursts differ in strength, and those under {weakest} are taken for noise"
+    return "the limit holds over 1,000 bursts or more; docs/adaptive.md says what is promised"
+
+
 def _cause(plan: Design, actual: Scenario, recorded: bool, leakage: bool, packets: bool) -> str:
     if plan.scenario.policy not in POLICIES:
         return "your policy does not hold it"
+    if learns(plan.scenario.policy):
+        return _unprotected(plan, actual, recorded)
     if found := differences(plan, actual, recorded):
         return "the world differs from the design: " + "; ".join(found)
     if leakage:
@@ -55,6 +69,35 @@ def _misses(value: float | None, interval: tuple[float, float], expected: float 
     if value is None or expected is None:
         return False
     return value - expected > max(interval[1] - interval[0], 0.1 * expected, 5e-4)
+
+
+def what_was_missed(
+    result: Measurement,
+    plan: Design,
+    actual: Scenario,
+    recorded: bool = False,
+    leakage: bool = False,
+    packets: bool = False,
+) -> str | None:
+    """How a run did worse than its limit or its design, and why; None if it cannot be said to."""
+    limit, expected, missed = plan.scenario.max_collision, plan.collision_ratio, []
+    alone = plan.settings.get("collision_ratio_alone", 0)  # one of several channels
+    if result.collision_ci[0] > 1.03 * max(limit, expected or alone):
+        missed.append(
+            f"the collision ratio {result.collision_ratio:.3g} is over the limit {limit:g}"
+        )
+    elif _misses(result.collision_ratio, result.collision_ci, expected):
+        missed.append(
+            f"the collision ratio is {result.collision_ratio:.3g}, not {expected:.3g} as predicted"
+        )
+    # The gaps between packets count as waste, which no design foresees.
+    if not packets and _misses(result.waste_ratio, result.waste_ci, plan.waste_ratio):
+        missed.append(
+            f"the waste ratio is {result.waste_ratio:.3g}, not {plan.waste_ratio:.3g} as predicted"
+        )
+    if not missed or result.bursts < _FEW_BURSTS:
+        return None
+    return f"{', and '.join(missed)}: {_cause(plan, actual, recorded, leakage, packets)}"
 
 
 def check_outcome(
@@ -81,20 +124,5 @@ def check_outcome(
             f"the run held only {result.bursts} PU bursts in {with_pu} channels, so each channel's "
             "collision ratio is rough; make it longer"
         )
-    limit, expected, missed = plan.scenario.max_collision, plan.collision_ratio, []
-    alone = plan.settings.get("collision_ratio_alone", 0)  # one of several channels
-    if result.collision_ci[0] > 1.03 * max(limit, expected or alone):
-        missed.append(
-            f"the collision ratio {result.collision_ratio:.3g} is over the limit {limit:g}"
-        )
-    elif _misses(result.collision_ratio, result.collision_ci, expected):
-        missed.append(
-            f"the collision ratio is {result.collision_ratio:.3g}, not {expected:.3g} as predicted"
-        )
-    # The gaps between packets count as waste, which no design foresees.
-    if not packets and _misses(result.waste_ratio, result.waste_ci, plan.waste_ratio):
-        missed.append(
-            f"the waste ratio is {result.waste_ratio:.3g}, not {plan.waste_ratio:.3g} as predicted"
-        )
-    if missed:
-        warn(f"{', and '.join(missed)}: {_cause(plan, actual, recorded, leakage, packets)}")
+    if missed := what_was_missed(result, plan, actual, recorded, leakage, packets):
+        warn(missed)

@@ -67,8 +67,9 @@ def engine(
     track_db: float,
     audit: bool,
     stop: threading.Event,
+    total: int,
 ) -> tuple[Callable[[Callable[[np.ndarray], bool]], None], Callable[[], Estimate]]:
-    """Build the flowgraph. Returns what runs it into a taker of records, and what audits it."""
+    """Build a flowgraph for ``total`` slots: returns what runs it into a taker, and its audit."""
     graph = gr.top_block("gr-lat")
     data = blocks.vector_source_c(waveform(world.seed, scenario.tx_kurtosis), repeat=True)
     node: dict[str, Any] = {"scenario": scenario, "track_db": track_db, "audit": audit}
@@ -78,7 +79,7 @@ def engine(
     else:
         recording = world.primary if isinstance(world.primary, RecordedPrimary) else None
         node |= {"leakage": world.leakage, "pu_recording": recording, "seed": world.seed}
-        loop = loopback(**node, actual=dict(actual or {}))
+        loop = loopback(**node, actual=dict(actual or {}), slots=total)
         graph.connect(data, loop)
         slots, auditor = (loop, 2), loop
 

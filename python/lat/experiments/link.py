@@ -2,6 +2,7 @@
 
 import math
 import threading
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -126,7 +127,9 @@ class Link:
         for channel, antenna in enumerate(antennas):
             graph.connect(antenna, digital.ofdm_rx(**modem), (self._sink, channel))
         graph.connect((self._loop, 2), RecordProbe(take, graph))
-        run_flowgraph(graph, stop)
+        with warnings.catch_warnings():  # the short trailers are weaker than the packets
+            warnings.filterwarnings("ignore", "the data has a mean power of 0")
+            run_flowgraph(graph, stop)
         return self._outcome(stuck)
 
     def _outcome(self, stuck: bool) -> LinkOutcome:

@@ -158,6 +158,8 @@ def simulate(
         raise InputError(f"the statistic {base.statistic} needs samples; use the engine flowgraph")
     if engine != "slots" and measured:
         raise InputError("a calibration describes slot energies, not samples; use the engine slots")
+    if measured and measured.talking and World.differing(base, actual).inr != base.inr:
+        raise InputError("the calibration has measured the residual, so actual cannot change it")
     if engine != "slots":
         require_gnuradio(f"the engine {engine}")
     check_plot_path(plot)
@@ -175,7 +177,9 @@ def simulate(
     else:
         from . import flowgraphs
 
-        run, estimate = flowgraphs.engine(engine, base, own, world, actual, track_db, audit, stop)
+        run, estimate = flowgraphs.engine(
+            engine, base, own, world, actual, track_db, audit, stop, total
+        )
 
     if on_start:
         on_start(estimate)

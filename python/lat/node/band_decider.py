@@ -37,6 +37,7 @@ class BandDecider(NamedTuple):
         )
         leaks = np.zeros(scenario.channels, LEAK)
         leaks["assumed"] = leaks["level"] = settings.leak
+        leaks["drowning"] = settings.leak + one.floors.noise
         if registry.learns(scenario.policy):
             leaks["deviation"] = one.floors.noise / math.sqrt(settings.window_samples)
         return cls(one.policy, states, one.floors, trackers, clocks, leaks, Chooser.of(scenario))

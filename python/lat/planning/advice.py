@@ -2,9 +2,11 @@
 
 import math
 
+from .. import registry
 from ..errors import InputError
 from ..policies.interface import Solution
 from ..scenario import MAX_DELAY_SLOTS, Scenario
+from ..theory.channel_view import ChannelView
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
 from ..theory.receiver import Receiver
@@ -94,12 +96,33 @@ def _causes(
     return causes or ["the PU's bursts are too short for the detector to follow"]
 
 
+def drowned_note(view: ChannelView) -> str:
+    """For a fixed design whose own leak hides the PUs of the other channels."""
+    over_db = to_db(view.leak / (view.receiver.noise - view.leak))
+    return (
+        f"the node's leak into the other channels is {over_db:.1f} dB over their noise, and hides "
+        "their PUs; check rsi_db and aclr_db, or use one channel or the policy adaptive"
+    )
+
+
 def warnings_for(
     scenario: Scenario, receiver: Receiver, solution: Solution, channels: int = 1
 ) -> list[str]:
     """What a user must be told about a policy that runs on so many ``channels`` like this one."""
     where = "" if channels == 1 else "on a channel that is used alone, "
     notes, found = [where + note for note in solution.warnings], solution.prediction
+    if found and found.load(scenario) > 1.03:
+        notes.insert(
+            0,
+            f"{where}the policy {scenario.policy}'s thresholds overshoot here: the true collision "
+            f"ratio is {found.collision_ratio:.3g} and the time to vacate "
+            f"{found.mean_vacate_slots:.3g} slots. The policy exact holds the limits",
+        )
+    if registry.learns(scenario.policy) and scenario.snr_db < scenario.min_snr_db:
+        notes.append(
+            f"a PU at snr_db = {scenario.snr_db:g} is under min_snr_db, so it is taken for noise "
+            "and not protected; lower min_snr_db"
+        )
     if found and found.waste_ratio**channels > _HARDLY:  # the chance that none is granted
         whose = "the" if channels == 1 else "each channel's"
         causes = _causes(scenario, receiver, found, solution.half_duplex)

@@ -29,7 +29,7 @@ from ..simulation.traffic.log import statistics, timetables_of
 from ..theory import paper
 from ..theory.channel_view import ChannelView
 from ..theory.receiver import Receiver
-from .advice import check_snr_wall, warnings_for
+from .advice import check_snr_wall, drowned_note, warnings_for
 from .viewing import channel_view
 
 _FIXED = ("slot_samples", "channels", "delay_slots", "link_gain_db", "samp_rate", "statistic")
@@ -175,6 +175,8 @@ def _for_band(plan: Design, scenario: Scenario, view: ChannelView) -> Design:
         settings["collision_ratio_alone"] = plan.collision_ratio
     figures = dict.fromkeys(FIGURES)
     notes = warnings_for(view.scenario, plan._receiver, solution, len(scenario.usable_channels))
+    if view.is_drowned:
+        notes.insert(0, drowned_note(view))
     changes: dict[str, Any] = figures | {"warnings": tuple(notes), "settings": settings}
     return dataclasses.replace(plan, scenario=scenario, _view=view, **changes)
 
@@ -197,6 +199,9 @@ def design_node(
             )
         scenario = scenario.replace(delay_slots=delay)
     view = channel_view(scenario, calibration, filter_bank)
+    if view.is_drowned and registry.learns(scenario.policy):
+        # It is designed for silent slots, and then finds that the leak drowns the others.
+        view = channel_view(scenario.replace(aclr_db=200), calibration, filter_bank)
     receiver = view.receiver
     # In a radio the echo's delay lies mostly in the converters' filters, which delay the PU too.
     if echo_slots > 0 and not (calibration and calibration.radio):

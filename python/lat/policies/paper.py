@@ -12,13 +12,7 @@ def design(problem: Problem) -> Solution:
     scenario, noise = problem.scenario, problem.receiver.noise
     published = closed_form(problem.receiver.as_in_paper(scenario))
     solution = solution_for(problem, published.eps0 * noise, published.eps1 * noise)
-    true, warnings = solution.prediction, []
-    if true and true.load(scenario) > 1.03:
-        warnings.append(
-            f"the paper's thresholds overshoot here: the true collision ratio is "
-            f"{true.collision_ratio:.3g} and the time to vacate {true.mean_vacate_slots:.3g} "
-            "slots. The policy exact holds the limits"
-        )
+    warnings = []
     if scenario.noise_uncertainty_db:
         warnings.append("the paper's thresholds have no margin for noise_uncertainty_db")
     warnings += fragility_warning(problem, solution)

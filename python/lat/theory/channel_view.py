@@ -8,6 +8,8 @@ from ..units import from_db, to_db
 from .channel_plan import node_bank, sent_kurtosis
 from .receiver import Receiver
 
+_MOST_LEAK = 4.0  # over the noise; near this, two channels give the default PU's airtime of one
+
 
 @dataclass(frozen=True)
 class ChannelView:
@@ -27,6 +29,11 @@ class ChannelView:
     receiver: Receiver
     leak: float = 0.0
     floors: tuple[float, ...] = ()
+
+    @property
+    def is_drowned(self) -> bool:
+        """Whether the leak is so far over the noise that listening through it loses airtime."""
+        return self.leak > _MOST_LEAK * (self.receiver.noise - self.leak)
 
     @classmethod
     def of(cls, scenario: Scenario, receiver: Receiver) -> "ChannelView":

@@ -20,6 +20,7 @@ from ...planning.world import World
 from ...plotting import check_plot_path
 from ...policies.custom import Policy, policy_file
 from ...scenario import MAX_SLOTS, PARAMETERS, Scenario, overlay
+from ..diagnosis import what_was_missed
 from ..simulate import simulate
 from .journal import Journal
 from .plot import Row, plot_sweep
@@ -97,7 +98,9 @@ def evaluate(point: Point) -> Row:
             }
             if point.slots:
                 how: Row = {"slots": point.slots, "seed": point.seed, "actual": dict(point.actual)}
-                result = vars(simulate(point.scenario, policy=policy, **how))
+                run = simulate(point.scenario, policy=policy, **how)
+                result, notes = vars(run), (what_was_missed(run, plan, run.actual), *plan.warnings)
+                row["warning"] = "; ".join(filter(None, notes)) or None
                 row |= {name: result[name] for name in (*FIGURES, *_OF_CHANNELS)}
                 for name in _INTERVALS:
                     row[f"{name}_low"], row[f"{name}_high"] = result[f"{name}_ci"]
@@ -122,10 +125,13 @@ def values_of(name: str, values: str | Iterable[Any]) -> list[Any]:
         )
     first, last, step = (checks.number(name, word, -1e15, 1e15) for word in values.split(":"))
     steps = (last - first) / step if step else -1
-    if not 0 <= steps < MAX_POINTS:
+    if steps < 0:
         raise InputError(
-            f"the step of {name} = {values} must lead to its end in under {MAX_POINTS:,}"
+            f"the step of {name} = {values} never leads to its end; write FIRST:LAST:STEP, with a "
+            "negative step to count down"
         )
+    if steps >= MAX_POINTS:
+        raise InputError(f"{name} = {values} has over {MAX_POINTS:,} values; take a larger step")
     count = math.floor(steps + 1e-9) + 1
     return [
         round(first + k * step, 12 - math.floor(math.log10(abs(step)))) + 0.0 for k in range(count)

@@ -1,13 +1,18 @@
 """Plot the rows of a sweep."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
+from ...errors import warn
 from ...files import PathLike
 from ...plotting import figure, legend_below, plain
 
 Row = dict[str, Any]
+
+_STYLES = ("-", "o"), ("--", "s"), (":", "^"), ("-.", "x")  # so that equal lines both show
+_LABELS = {"throughput": "throughput, bit/s/Hz", "mean_vacate_slots": "time to vacate, slots"}
 
 
 def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequence[str]) -> None:
@@ -20,6 +25,10 @@ def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequ
             label = ", ".join(f"{name} {row[name]}" for name in varied if name != along)
             lines.setdefault(plain(label), []).append(row)
 
+    limits = {row["max_collision"] for row in rows}
+    if left_out := len(rows) - sum(map(len, lines.values())):
+        warn(f"the plot leaves out {left_out} points whose {along} is not a finite number")
+
     def column(line: list[Row], name: str) -> list[float]:
         return [math.nan if row.get(name) is None else row[name] for row in line]
 
@@ -27,28 +36,29 @@ def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequ
         for index, (axes, name) in enumerate(
             zip(drawing.subplots(2, 2).flat, figures, strict=True)
         ):
-            for label, line in lines.items():
+            for (label, line), (dashes, marker) in zip(lines.items(), itertools.cycle(_STYLES)):
                 x, stem = (
                     [r[along] if numeric else plain(str(r[along])) for r in line],
                     name.removesuffix("_ratio"),
                 )
-                style = {
-                    "label": label if index == 0 else None,
-                    "marker": "_" if not numeric else "",
-                }
-                drawn = axes.plot(
-                    x, column(line, f"predicted_{name}"), ls="-" if numeric else "", **style
-                )
-                colour = drawn[0].get_color()
-                axes.plot(x, column(line, name), "o", ms=3, color=colour)
+                style = {"ls": dashes} if numeric else {"ls": "", "marker": "_"}
+                colour = axes.plot(x, column(line, f"predicted_{name}"), **style)[0].get_color()
+                if index == 0:
+                    axes.plot([], ls=dashes, marker=marker, mfc="none", color=colour, label=label)
+                axes.plot(x, column(line, name), marker, ms=4, mfc="none", color=colour)
                 ends = [column(line, f"{stem}_{end}") for end in ("low", "high")]
                 for place, *interval in zip(x, *ends, strict=True):
                     axes.plot([place, place], interval, color=colour, lw=0.8)
+            if name == "collision_ratio" and len(limits) == 1:
+                axes.axhline(*limits, color="0.7", lw=3, zorder=0.5)
             if numeric:
                 axes.locator_params(axis="x", nbins=6)
             axes.set(
-                xlabel=along, ylabel=name.replace("_", " "), ylim=(0, 1.1 * axes.get_ylim()[1])
+                xlabel=along,
+                ylabel=_LABELS.get(name, name.replace("_", " ")),
+                ylim=(0, 1.1 * axes.get_ylim()[1]),
             )
-        drawing.suptitle("lines: predicted; points: simulated, with 95% intervals", size="medium")
+        title = "lines: as designed; points: simulated, with 95% intervals"
+        drawing.suptitle(title + "; grey: the limit" * (len(limits) == 1), size="medium")
         if 1 < len(lines) <= 12:
             legend_below(drawing, min(len(lines), 5 if len(varied) == 2 else 3))
