@@ -147,7 +147,8 @@ def test_a_change_takes_effect_at_a_slot_boundary():
         loop.update(slot_samples=10)
     loop.set_tx_power_db(20)
     changed = loop.nitems_written(2)
-    wait_for(lambda: loop.nitems_written(2) > changed + 400)
+    # The sinks lag behind the block, and a stop drops what they have not taken.
+    wait_for(lambda: min(len(taps[2]()), len(taps[1]()) // 301) > changed + 1000)
     graph.stop()
     graph.wait()
     slots = taps[2]()[: len(taps[1]()) // 301]
