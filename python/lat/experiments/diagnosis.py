@@ -79,7 +79,10 @@ def what_was_missed(
     leakage: bool = False,
     packets: bool = False,
 ) -> str | None:
-    """How a run did worse than its limit or its design, and why; None if it cannot be said to."""
+    """How a run did worse than its limit or its design, and why; None if it cannot be said to.
+
+    The flags say whether the PU was a recording, the echo physical, and the data packets.
+    """
     limit, expected, missed = plan.scenario.max_collision, plan.collision_ratio, []
     alone = plan.settings.get("collision_ratio_alone", 0)  # one of several channels
     if result.collision_ci[0] > 1.03 * max(limit, expected or alone):
@@ -100,19 +103,8 @@ def what_was_missed(
     return f"{', and '.join(missed)}: {_cause(plan, actual, recorded, leakage, packets)}"
 
 
-def check_outcome(
-    result: Measurement,
-    plan: Design,
-    actual: Scenario,
-    *,
-    recorded: bool = False,
-    leakage: bool = False,
-    packets: bool = False,
-) -> None:
-    """Warn of a run that is too short to tell, or that did worse than its design said.
-
-    The flags say whether the PU was a recording, the echo physical, and the data packets.
-    """
+def check_outcome(result: Measurement, plan: Design, actual: Scenario, **flags: bool) -> None:
+    """Warn of a run that is too short to tell, and of ``what_was_missed``, with these flags."""
     if result.bursts < _FEW_BURSTS:
         warn(
             f"the run held only {result.bursts} PU bursts, so its ratios are rough; make it longer"
@@ -124,5 +116,5 @@ def check_outcome(
             f"the run held only {result.bursts} PU bursts in {with_pu} channels, so each channel's "
             "collision ratio is rough; make it longer"
         )
-    if missed := what_was_missed(result, plan, actual, recorded, leakage, packets):
+    if missed := what_was_missed(result, plan, actual, **flags):
         warn(missed)
