@@ -185,10 +185,9 @@ class transceiver(GatedBlock):
     def _new_detector(self) -> AnyDetector:
         measured = self._calibration.at_power(from_db(self._level_db()))
         margin = self._options["snr_margin_db"]
-        plan = design_with_margin(self.scenario, measured, self._policy, margin)
-        settings = node_settings(plan, self._options["track_db"], audit=True)
+        self.design = design_with_margin(self.scenario, measured, self._policy, margin)
+        settings = node_settings(self.design, self._options["track_db"], audit=True)
         detector = new_detector(settings, measured.delay_samples or 0)
-        self.design = plan
         self._designed = self.scenario, self._policy, self._options | {"mute": None}
         return detector
 

@@ -3,18 +3,12 @@
 import argparse
 
 from ..errors import InputError
-from ..planning.designing import Design, design
+from ..planning.designing import FIGURES, Design, design
 from ..planning.power import best_power
 from ..registry import learns
 from ._output import Report, Table
 from ._scenario import add_scenario_flags, scenario_keys
 
-FIGURES = {
-    "collision_ratio": "collision ratio",
-    "waste_ratio": "waste ratio",
-    "throughput": "throughput, bit/s/Hz",
-    "mean_vacate_slots": "time to vacate, slots",
-}
 _LEARNS = (
     "This policy has no fixed thresholds and no prediction: it learns the noise and the PU as it "
     "runs, and the scenario is only its first guess. 'gr-lat simulate' measures it."

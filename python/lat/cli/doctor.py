@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..diagnosis import examine
+from ..doctor import examine
 from ..mends import KEEP_EXPORTS
 from ._output import Report
 

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..diagnosis import companion_command
+from ..doctor import companion_command
 from ..installation import install_blocks, user_folders
 from ._output import Report
 

@@ -10,7 +10,7 @@ from ..experiments.diagnosis import differences
 from ..experiments.simulate import ENGINES, Result, simulate
 from ..files import check_outputs
 from ..learning.audit import Estimate
-from ..planning.designing import resolve, with_known_pu
+from ..planning.designing import FIGURES, resolve, with_known_pu
 from ..radio.telemetry import Telemetry
 from ..recordings.replay import RecordedPrimary
 from ..registry import learns
@@ -19,7 +19,6 @@ from ..simulation.leakage import Leakage
 from ._output import Report, Table, cell, progress, stop_on_signals
 from ._recording import add_format_flags, open_with_flags
 from ._scenario import add_scenario_flags, assignments, scenario_keys
-from .design import FIGURES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -158,14 +158,14 @@ def simulate(
         raise InputError(f"the statistic {base.statistic} needs samples; use the engine flowgraph")
     if engine != "slots" and measured:
         raise InputError("a calibration describes slot energies, not samples; use the engine slots")
-    if measured and measured.talking and World.differing(base, actual).inr != base.inr:
+    truth = World.differing(base, actual)
+    if measured and measured.talking and truth.inr != base.inr:
         raise InputError("the calibration has measured the residual, so actual cannot change it")
     if engine != "slots":
         require_gnuradio(f"the engine {engine}")
     check_plot_path(plot)
     inputs = [x for x in (scenario, calibration) if isinstance(x, str | os.PathLike)]
-    named = files_behind(base) + files_behind(World.differing(base, actual))
-    check_outputs([trace, plot], [*inputs, *named])
+    check_outputs([trace, plot], [*inputs, *files_behind(base), *files_behind(truth)])
     world = World(base, actual, seed, leakage, pu_recording)
     if isinstance(world.primary, RecordedPrimary):
         check_outputs([trace, plot], files_of(world.primary.recording))

@@ -33,8 +33,13 @@ from .advice import check_snr_wall, drowned_note, warnings_for
 from .viewing import channel_view
 
 _FIXED = ("slot_samples", "channels", "delay_slots", "link_gain_db", "samp_rate", "statistic")
-FIGURES = ("collision_ratio", "waste_ratio", "throughput", "mean_vacate_slots")
-"""What a design predicts, and a run measures."""
+FIGURES = {
+    "collision_ratio": "collision ratio",
+    "waste_ratio": "waste ratio",
+    "throughput": "throughput, bit/s/Hz",
+    "mean_vacate_slots": "time to vacate, slots",
+}
+"""What a design predicts and a run measures, with its label in tables and plots."""
 
 REDESIGNED = tuple(name for name in PARAMETERS if name not in _FIXED + PU_MODEL)
 """The parameters for which a running node can take a new design."""

@@ -31,8 +31,8 @@ class Sensing:
     """What a recording holds. Bursts are sample ranges, end excluded.
 
     ``arrival`` and ``departure`` are chances per slot, and None where no such switch was seen.
-    ``spread`` is the variance of a quiet slot's energy over the textbook value. Where the
-    recording has no noise to measure, the floor, the threshold and the SNR are None.
+    ``spread`` is the variance of a quiet slot's energy, over that of white Gaussian noise. Where
+    the recording has no noise to measure, the floor, the threshold and the SNR are None.
     """
 
     samples: int

@@ -231,7 +231,8 @@ def sweep(
         write_csv(out, rows)
     if plot is not None:
         several = any(point.scenario.channels > 1 for _, point in grid)
-        plot_sweep(plot, rows, list(vary), (*FIGURES[:3], "clean_airtime") if several else FIGURES)
+        shown = list(FIGURES)
+        plot_sweep(plot, rows, list(vary), [*shown[:3], "clean_airtime"] if several else shown)
     journal.remove()
     for kind, words in (("error", "could not be run"), ("warning", "have a warning")):
         if notes := [row[kind] for row in rows if row[kind]]:

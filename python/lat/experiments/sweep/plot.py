@@ -7,12 +7,12 @@ from typing import Any
 
 from ...errors import warn
 from ...files import PathLike
+from ...planning.designing import FIGURES
 from ...plotting import figure, legend_below, plain
 
 Row = dict[str, Any]
 
 _STYLES = ("-", "o"), ("--", "s"), (":", "^"), ("-.", "x")  # so that equal lines both show
-_LABELS = {"throughput": "throughput, bit/s/Hz", "mean_vacate_slots": "time to vacate, slots"}
 
 
 def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequence[str]) -> None:
@@ -55,7 +55,7 @@ def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequ
                 axes.locator_params(axis="x", nbins=6)
             axes.set(
                 xlabel=along,
-                ylabel=_LABELS.get(name, name.replace("_", " ")),
+                ylabel=FIGURES.get(name, name.replace("_", " ")),
                 ylim=(0, 1.1 * axes.get_ylim()[1]),
             )
         title = "lines: as designed; points: simulated, with 95% intervals"
