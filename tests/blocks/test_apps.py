@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 
@@ -66,6 +67,13 @@ def released(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def generated(tmp_path_factory):
+    """Python that GRC wrote with the second release's blocks."""
+    folder = tmp_path_factory.mktemp("generated") / "apps"
+    return shutil.copytree(ROOT / "tests/stored/generated-d7a5c92", folder)
+
+
 def output_of(*command):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=200)
     assert done.returncode == 0 and "error" not in done.stderr.lower(), done.stderr
@@ -81,7 +89,7 @@ def test_block_files_are_up_to_date():
     )
 
 
-@pytest.mark.parametrize("version", ["built", "released"])
+@pytest.mark.parametrize("version", ["built", "released", "generated"])
 def test_separate_blocks_measure_what_simulate_does(request, version):
     folder = request.getfixturevalue(version)
     said = output_of(sys.executable, folder / "separate_blocks.py", "--slots", 1200)
@@ -156,7 +164,9 @@ print(run.clean_airtime, run.collision_ratio, run.hops)"""
     assert clean > 0.9 and collisions < 0.1 and hops > 5
 
 
-def test_the_released_dashboard_follows_its_sliders(released, monkeypatch):
+@pytest.mark.parametrize("version", ["released", "generated"])
+def test_the_released_dashboard_follows_its_sliders(request, version, monkeypatch):
+    released = request.getfixturevalue(version)
     script = "print(after(lambda: top.set_rsi_db(10), 700).waste_ratio, top.loop.design.eps1)"
     waste, threshold = map(float, in_window(released, script, monkeypatch)[0].split())
     assert waste > 0.4 and threshold == lat.design(rsi_db=10).eps1
@@ -168,7 +178,7 @@ def test_each_example_has_a_note(path):
     assert any(each["id"] == "note" and each["parameters"]["comment"] for each in blocks)
 
 
-@pytest.mark.parametrize("version", ["built", "released"])
+@pytest.mark.parametrize("version", ["built", "released", "generated"])
 def test_ofdm_link_moves_a_file(request, version, tmp_path):
     content = np.random.default_rng(0).bytes(20_000)
     (tmp_path / "in").write_bytes(content)

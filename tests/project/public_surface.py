@@ -75,6 +75,8 @@ def command_names():
     pair = "--tx tx.cf32 --rx rx.cf32"
     lines = ["design", "simulate --slots 900", "link --packets 9", "sense rx.cf32"]
     lines += [f"cancel {pair}", f"calibrate {pair}", "design --policy lbt"]
+    lines += ["simulate --slots 900 --channels 2 --engine slots", "sense rx.cf32 --channels 2"]
+    lines += ["design --policy adaptive --channels 2"]
     for command, *words in map(str.split, lines):
         module, parser = parser_of(command)
         data = module.run(parser.parse_args(words)).data

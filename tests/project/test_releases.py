@@ -4,10 +4,12 @@ import csv
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from conftest import ROOT
 from gnuradio import lat
 from public_surface import surface
+from seeded_traces import runs
 
 STORED = ROOT / "tests/stored"
 
@@ -37,6 +39,14 @@ def test_a_seed_gives_what_it_gave_in_the_first_release(policy, engine, changes,
     run = lat.simulate(policy=policy, engine=engine, slots=slots, seed=5, **changes)
     # Another processor may round one energy the other way, and so flip a decision.
     assert [run.collision_ratio, run.waste_ratio] == pytest.approx([collision, waste], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", runs())
+def test_a_seed_gives_the_trace_of_the_second_release(name):
+    stored = np.load(STORED / "traces-d7a5c92.npz")
+    for key, found in runs()[name]().items():
+        closeness = 0 if key == "decisions" else 1e-4
+        np.testing.assert_allclose(found, stored[f"{name}.{key}"], rtol=closeness, err_msg=key)
 
 
 def test_a_sweep_that_the_first_release_began_is_resumed(cli):
