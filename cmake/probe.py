@@ -14,7 +14,9 @@ import sysconfig
 from pathlib import Path
 from types import SimpleNamespace
 
-mends = SimpleNamespace(**runpy.run_path(str(Path(__file__).parent / "../python/lat/mends.py")))
+remedies = SimpleNamespace(
+    **runpy.run_path(str(Path(__file__).parent / "../python/lat/install/remedies.py"))
+)
 
 
 def folder(prefix: Path) -> list[str]:
@@ -28,13 +30,13 @@ def folder(prefix: Path) -> list[str]:
 
 def _to_paste(commands: list[str]) -> list[str]:
     """CMake does not wrap a line that is indented."""
-    lasting = [mends.KEEP_EXPORTS] if "export " in "".join(commands) else []
+    lasting = [remedies.KEEP_EXPORTS] if "export " in "".join(commands) else []
     return [f"  {line}" for line in commands] + lasting
 
 
 def lacking() -> list[str]:
     """What to say of GNU Radio and the dependencies, if they are absent."""
-    names = {"numpy": "numpy"} | {module: name for module, (name, _) in mends.PACKAGES.items()}
+    names = {"numpy": "numpy"} | {module: name for module, (name, _) in remedies.PACKAGES.items()}
     missing = sorted(name for module, name in names.items() if not importlib.util.find_spec(module))
     lines = []
     if not importlib.util.find_spec("pmt"):
@@ -44,7 +46,7 @@ def lacking() -> list[str]:
         )
     if missing:
         lines.append(f"Missing Python dependencies: {', '.join(missing)}. Install them with")
-        lines += _to_paste([mends.pip_install(missing)])
+        lines += _to_paste([remedies.pip_install(missing)])
     return lines
 
 
@@ -67,7 +69,7 @@ def paths(prefix: Path, packages: Path, blocks: Path) -> list[str]:
     for variable, (needed, known) in searched.items():
         known = [*known, *os.environ.get(variable, "").split(os.pathsep)]
         if needed.resolve() not in [Path(name).resolve() for name in known if name]:
-            commands.append(mends.add_to_path(variable, needed))
+            commands.append(remedies.add_to_path(variable, needed))
     heading = f"For your shell, Python and GRC to find gr-lat under {prefix}, run"
     return [heading, *_to_paste(commands)] if commands else []
 

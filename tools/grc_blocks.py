@@ -1,8 +1,8 @@
 """The GRC parameters and ports of the blocks that need no radio."""
 
 from gnuradio.lat import records
-from gnuradio.lat.registry import POLICIES, STATISTICS, TRAFFIC_LAWS
 from gnuradio.lat.scenario import FADINGS
+from gnuradio.lat.support.registry import POLICIES, STATISTICS, TRAFFIC_LAWS
 from grc_description import MORE, SHOWN, Block, Parameter, of_scenario, optional
 
 _PACKETS = {"tab": "Packets", "group": "packets"}

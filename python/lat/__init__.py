@@ -18,9 +18,9 @@ _HOMES = {
     "paper": "theory",
     "Calibration": "sensing.calibration",
     "open_recording": "recordings.reader",
-    "sense": "recordings.sensing",
-    "cancel": "recordings.cancelling",
-    "calibrate": "recordings.calibrating",
+    "sense": "recordings.sensing.sense",
+    "cancel": "recordings.cancelling.cancel",
+    "calibrate": "recordings.calibrating.calibrate",
     "Estimate": "learning.audit",
     "Policy": "policies.custom",
     "Leakage": "simulation.leakage",
@@ -32,7 +32,7 @@ _HOMES = {
     "simulate": "experiments.simulate",
     "sweep": "experiments.sweep.grid",
     "figures": "experiments.figures.drawing",
-    "Packets": "mac.packets",
+    "Packets": "link.packets",
     "run_flowgraph": "blocks._failures",
 } | {p.stem: f"blocks.{p.stem}" for p in (_Path(__file__).parent / "blocks").glob("[a-z]*.py")}
 

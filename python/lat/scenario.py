@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from . import checks
 from .errors import InputError, suggest, warn
-from .files import PathLike, read_text
-from .registry import POLICIES, STATISTICS, TRAFFIC_LAWS
-from .toml_file import TOMLDecodeError, parse_toml
-from .units import from_db
+from .support import checks
+from .support.files import PathLike, read_text
+from .support.registry import POLICIES, STATISTICS, TRAFFIC_LAWS
+from .support.toml_file import TOMLDecodeError, parse_toml
+from .support.units import from_db
 
 FADINGS = ("sample", "slot", "burst", "none")
 FORMAT_VERSION = 1

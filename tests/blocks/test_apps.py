@@ -164,9 +164,13 @@ print(run.clean_airtime, run.collision_ratio, run.hops)"""
     assert clean > 0.9 and collisions < 0.1 and hops > 5
 
 
-@pytest.mark.parametrize("version", ["released", "generated"])
-def test_the_released_dashboard_follows_its_sliders(request, version, monkeypatch):
-    released = request.getfixturevalue(version)
+def test_the_generated_dashboard_follows_its_sliders(generated, monkeypatch):
+    script = "print(after(lambda: top.set_rsi_db(10), 700).states['su_only'], top.loop.design.eps1)"
+    sent, threshold = map(float, in_window(generated, script, monkeypatch)[0].split())
+    assert sent > 0.1 and threshold == lat.design(rsi_db=10).eps1
+
+
+def test_the_released_dashboard_follows_its_sliders(released, monkeypatch):
     script = "print(after(lambda: top.set_rsi_db(10), 700).waste_ratio, top.loop.design.eps1)"
     waste, threshold = map(float, in_window(released, script, monkeypatch)[0].split())
     assert waste > 0.4 and threshold == lat.design(rsi_db=10).eps1

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from conftest import ROOT
-from gnuradio.lat import examples
+from gnuradio.lat.install import examples
 
 
 def test_the_copies_work(cli):

@@ -5,8 +5,8 @@ import shlex
 import pytest
 from gnuradio.lat.cli._scenario import scenario_keys
 from gnuradio.lat.cli.main import COMMANDS, parser_for
-from gnuradio.lat.registry import POLICIES
 from gnuradio.lat.scenario import Scenario
+from gnuradio.lat.support.registry import POLICIES
 
 
 def examples_in(text):

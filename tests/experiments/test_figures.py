@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import lat
-from gnuradio.lat import registry
 from gnuradio.lat.experiments.figures.drawing import FIGURES, caption
 from gnuradio.lat.experiments.figures.panels import Run
 from gnuradio.lat.experiments.figures.wording import shared_parameters
+from gnuradio.lat.support import registry
 
 RELEASED_COLUMNS = "series x_name y_name kind x y x_low x_high y_low y_high"
 

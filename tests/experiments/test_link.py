@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, digital, gr, lat
 from gnuradio.lat.experiments import ofdm
-from gnuradio.lat.mac.framing import Reassembler, Segmenter, as_ranges
+from gnuradio.lat.link.framing import Reassembler, Segmenter, as_ranges
 
 
 @pytest.mark.parametrize("policy", ["exact", "lbt"])

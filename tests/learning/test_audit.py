@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from conftest import qpsk, wait_for
 from gnuradio import blocks, gr, lat
-from gnuradio.lat import records, registry
+from gnuradio.lat import records
 from gnuradio.lat.learning.alarm import LimitAlarm
 from gnuradio.lat.learning.lowest_level import lowest_level
+from gnuradio.lat.support import registry
 
 
 @pytest.mark.parametrize("actual", [{}, {"snr_db": -8}, {"noise_db": -0.5}, {"noise_db": 0.5}])

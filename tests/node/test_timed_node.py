@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 from conftest import ROOT, noise, qpsk
 from gnuradio import blocks, digital, gr, lat
-from gnuradio.lat import registry
-from gnuradio.lat.blocks._timed import RX_TIME, time_value
+from gnuradio.lat.drivers.profiles import as_profile
+from gnuradio.lat.drivers.timed_input import RX_TIME, time_value
 from gnuradio.lat.experiments import ofdm
-from gnuradio.lat.mac.gate import StreamGate
+from gnuradio.lat.link.gate import StreamGate
 from gnuradio.lat.node.bursts import BurstPlanner
 from gnuradio.lat.node.detector import Detector
 from gnuradio.lat.node.node import Node
-from gnuradio.lat.node.profiles import as_profile
 from gnuradio.lat.node.timed_node import Step, TimedNode
 from gnuradio.lat.node.timing import HostClock, delay_for, to_tick, to_time
 from gnuradio.lat.planning.designing import node_settings
 from gnuradio.lat.records import BUSY, ENERGY, GRANT, SENT_FRACTION
 from gnuradio.lat.sensing.calibration import Floor
+from gnuradio.lat.support import registry
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import lat
-from gnuradio.lat import registry
+from gnuradio.lat.support import registry
 
 DEAF = ("lbt", "half_duplex")
 BURSTS = 400

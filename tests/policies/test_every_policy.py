@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from conftest import agrees, noise, qpsk
 from gnuradio import lat
-from gnuradio.lat import records, registry
+from gnuradio.lat import records
 from gnuradio.lat.node.detector import Detector
 from gnuradio.lat.planning.designing import node_settings
 from gnuradio.lat.sensing.calibration import Floor
 from gnuradio.lat.simulation.metrics import Tally
 from gnuradio.lat.simulation.slot_engine import SlotLoop
+from gnuradio.lat.support import registry
 from scipy import stats
 
 EVERY = list(registry.POLICIES)

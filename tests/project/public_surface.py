@@ -17,7 +17,7 @@ import numpy as np
 import yaml
 from gnuradio import gr, lat
 from gnuradio.lat.cli.main import COMMANDS
-from gnuradio.lat.installation import block_files
+from gnuradio.lat.install.installation import block_files
 
 
 def signature(name, function):

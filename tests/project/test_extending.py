@@ -36,8 +36,10 @@ def test_a_policy_a_statistic_and_a_law_are_one_file_each(tmp_path):
     shutil.copytree(ROOT / "python/lat", package)
     page = (ROOT / "docs/extending.md").read_text("utf-8")
     examples = dict(re.findall(r'```python title="(.*?)"\n(.*?)```', page, re.DOTALL))
-    start, registry = "POLICIES = {\n", (package / "registry.py").read_text("utf-8")
-    examples["registry.py"] = registry.replace(start, start + examples["registry.py"])
+    start, registry = "POLICIES = {\n", (package / "support/registry.py").read_text("utf-8")
+    examples["support/registry.py"] = registry.replace(
+        start, start + examples["support/registry.py"]
+    )
     assert len(examples) == 4
     for name, text in examples.items():
         (package / name).write_text(text, "utf-8")

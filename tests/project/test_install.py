@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy
 import pytest
 from conftest import ROOT
-from gnuradio.lat.examples import example_files
+from gnuradio.lat.install.examples import example_files
 
 DEPENDENCIES = sysconfig.get_path("purelib")
 

@@ -9,10 +9,8 @@ import sys
 from conftest import ROOT
 from gnuradio import lat
 
-ORDER = (
-    "theory cancellation sensing learning policies mac node simulation recordings planning blocks"
-)
-ORDER = [*ORDER.split(), "radio", "experiments", "cli"]
+ORDER = "support theory cancellation sensing learning policies access link node simulation "
+ORDER = (ORDER + "recordings planning drivers blocks radio install experiments cli").split()
 SOURCE = ROOT / "python/lat"
 
 
@@ -43,10 +41,10 @@ def test_every_package_has_its_place():
 def test_each_package_imports_only_those_before_it():
     rank = {name: place for place, name in enumerate([None, *ORDER])}
     for parts, target, _ in imports():
-        if parts != ("__main__",):
+        if parts != ("__main__",) and package_of(target) != "support":
             assert rank[package_of(target)] <= rank[package_of(parts)], (parts, target)
         if target[:2] == ("<outside>", "gnuradio"):
-            assert rank[package_of(parts)] >= rank["blocks"], parts
+            assert rank[package_of(parts)] >= rank["drivers"], parts
 
 
 def is_private(name):
@@ -69,7 +67,8 @@ def test_no_package_reads_the_private_attributes_of_another():
             elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
                 defined.add((parts[0], node.target.id))
     pythons_own = ("_replace", "_exit", "_getframe", "_current_frames", "_run_exitfuncs")
-    assert {pair for pair in used - defined if pair[1] not in pythons_own} == set()
+    outside = {pair for pair in used - defined if pair[0] != "support"}  # which wraps numba's own
+    assert {pair for pair in outside if pair[1] not in pythons_own} == set()
 
 
 def test_public_docstrings_list_their_arguments():

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import pytest
 from conftest import GR_LAT, ROOT
-from gnuradio.lat import mends
-from gnuradio.lat.toml_file import tomllib
+from gnuradio.lat.install import remedies
+from gnuradio.lat.support.toml_file import tomllib
 from packaging.requirements import Requirement
 
 SOURCES = [path for name in ("python", "cmake", "apps") for path in (ROOT / name).rglob("*.py")]
@@ -71,13 +71,13 @@ def test_pip_may_keep_ubuntu_22_04s_packages():
 
 def test_the_doctor_and_cmake_know_every_dependency():
     needed = {each.name for each in REQUIRED if not each.marker or each.marker.evaluate()}
-    known = {Requirement(name).name for name, _ in mends.PACKAGES.values()}
+    known = {Requirement(name).name for name, _ in remedies.PACKAGES.values()}
     assert known == needed - {"numpy", "contourpy"}
 
 
 @pytest.mark.parametrize("before", [None, "/a b"])
 def test_a_search_path_is_quoted_and_gains_no_empty_entry(before):
-    line = mends.add_to_path("SOME_PATH", "/it's $mine") + '; printf %s "$SOME_PATH"'
+    line = remedies.add_to_path("SOME_PATH", "/it's $mine") + '; printf %s "$SOME_PATH"'
     env = {"SOME_PATH": before} if before else {}
     said = subprocess.run(["/bin/sh", "-c", line], env=env, capture_output=True, text=True).stdout
     assert said == ":".join(filter(None, ["/it's $mine", before]))
@@ -87,6 +87,6 @@ def test_mends_suit_conda_on_windows(monkeypatch, tmp_path):
     (tmp_path / "conda-meta").mkdir()
     monkeypatch.setattr(sys, "base_prefix", str(tmp_path))
     monkeypatch.setattr(sys, "platform", "win32")
-    assert mends.system_install("python3-soapysdr", "soapysdr").startswith("conda install")
-    assert mends.command(Path(r"C:\My Radio\python"), "-V") == r'"C:\My Radio\python" -V'
-    assert mends.add_to_path("PATH", r"C:\x") == r'set "PATH=C:\x;%PATH%"'
+    assert remedies.system_install("python3-soapysdr", "soapysdr").startswith("conda install")
+    assert remedies.command(Path(r"C:\My Radio\python"), "-V") == r'"C:\My Radio\python" -V'
+    assert remedies.add_to_path("PATH", r"C:\x") == r'set "PATH=C:\x;%PATH%"'

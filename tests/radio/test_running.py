@@ -8,9 +8,10 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 from gnuradio import lat
-from gnuradio.lat.blocks import TimedInput
-from gnuradio.lat.blocks._soapy_receiver import Read
-from gnuradio.lat.radio import running, streams
+from gnuradio.lat.drivers import streams
+from gnuradio.lat.drivers.soapy_receiver import Read
+from gnuradio.lat.drivers.timed_input import TimedInput
+from gnuradio.lat.radio import running
 from gnuradio.lat.radio.control import CONTROL_THREAD
 
 

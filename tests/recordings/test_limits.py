@@ -20,7 +20,7 @@ import scipy.io
 from conftest import noise
 from gnuradio import lat
 from gnuradio.lat.recordings.formats import matlab
-from gnuradio.lat.toml_file import parse_toml, tomllib
+from gnuradio.lat.support.toml_file import parse_toml, tomllib
 from test_containers import meta_sink
 from test_readers import chunk, sigmf_pair, wav
 

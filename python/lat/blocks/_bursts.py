@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks
 from ..errors import RunError
-from ..mac.packets import MAX_PACKET_SAMPLES
+from ..link.packets import MAX_PACKET_SAMPLES
+from ..support import checks
 
 
 class BurstReader:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..buffers import drain
+from ..support.buffers import drain
 from ._tags import Placed
 
 _PATIENCE = 0.03  # seconds that a block may wait in one call, and so may be late to stop

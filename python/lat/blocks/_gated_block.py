@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks
-from ..buffers import NO_SAMPLES
 from ..errors import InputError, warn
-from ..mac.data_power import DataPower
-from ..mac.gate import Gate, Part, StreamGate
-from ..mac.hopping import HoppingGate
-from ..mac.normaliser import Normaliser
-from ..mac.packets import MAX_PACKET_SAMPLES, PacketGate, Packets
+from ..link.data_power import DataPower
+from ..link.gate import Gate, Part, StreamGate
+from ..link.hopping import HoppingGate
+from ..link.normaliser import Normaliser
+from ..link.packets import MAX_PACKET_SAMPLES, PacketGate, Packets
+from ..support import checks
+from ..support.buffers import NO_SAMPLES
 from ._base import COMPLEX, Block, Ports
 from ._bursts import BurstReader
 from ._tags import GateTags, Placed, tags_on

@@ -8,11 +8,11 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .. import registry
 from ..errors import InputError, suggest, warn
-from ..files import PathLike
 from ..planning.designing import resolve
 from ..scenario import KEYS, Scenario, as_scenario
+from ..support import registry
+from ..support.files import PathLike
 
 ScenarioLike = Scenario | PathLike | None
 Change = Callable[[], None]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.primary import Primary
+from ..simulation.emitters import Primary
 from ._base import COMPLEX, DONE, FLOAT, RECORD, Block, Ports
 
 

@@ -10,7 +10,7 @@ from PyQt5.QtGui import QColor, QFont, QPainter
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from .. import records
-from ..plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
+from ..support.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 from ._scope_plot import CENTRE, INK, LEFT, PAPER, RIGHT, Plot, write
 from ._scope_traces import HISTORY_POINTS, Traces, energies_db, span_db
 

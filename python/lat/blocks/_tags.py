@@ -6,7 +6,7 @@ from typing import Any
 
 import pmt
 
-from ..mac.gate import Part
+from ..link.gate import Part
 from ._echo_tag import ECHO_DELAY
 
 Placed = tuple[int, Any]

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from .. import checks
+from ..drivers.profiles import DeviceProfile, ProfileLike, as_profile
+from ..drivers.timed_input import TimedInput, check_rate
+from ..drivers.timed_output import BurstWriter
 from ..errors import InputError
 from ..node.bursts import BurstPlanner, clip
-from ..node.profiles import DeviceProfile, ProfileLike, as_profile
 from ..node.timing import GUARD_SECONDS, HostClock
+from ..support import checks
 from ._base import BATCH, COMPLEX, PRODUCED, Block, Ports, ScenarioLike
-from ._timed import TimedInput, check_rate
-from ._timed_output import BurstWriter
 
 
 class burst_timer(Block):

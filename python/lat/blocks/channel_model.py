@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..buffers import NO_SAMPLES
 from ..simulation.band_channel import new_channel
-from ..simulation.channel import LEVELS, check_pu_at_receiver
 from ..simulation.leakage import Leakage
+from ..simulation.medium import LEVELS, check_pu_at_receiver
+from ..support import checks
+from ..support.buffers import NO_SAMPLES
 from ._base import COMPLEX, Block, Change, Ports, ScenarioLike
 from ._tags import add_tags, for_receiver, tags_on
 from ._wiring import Wiring

@@ -4,8 +4,8 @@ import math
 
 from gnuradio import blocks, filter, gr
 
-from .. import checks
 from ..scenario import MAX_CHANNELS
+from ..support import checks
 from ..theory.channel_plan import centres
 
 _TRANSITION, _DEPTH_DB = 0.16, 60  # of a channel's width, centred on its edge

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, records
-from ..buffers import NO_SAMPLES, DelayLine
+from .. import records
 from ..errors import InputError
-from ..files import PathLike
 from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
 from ..node.band_detector import AnyDetector, new_detector
@@ -19,6 +17,9 @@ from ..node.timing import delay_for_echo
 from ..planning.designing import REDESIGNED, Design, design_node, node_settings
 from ..policies import ThresholdPair
 from ..sensing.calibration import Calibration, as_calibration
+from ..support import checks
+from ..support.buffers import NO_SAMPLES, DelayLine
+from ..support.files import PathLike
 from ._band_events import BandEvents
 from ._base import COMPLEX, FLOAT, PRODUCED, RECORD, Block, Change, Ports, ScenarioLike
 from ._echo_tag import echo_delays

@@ -4,10 +4,10 @@ from collections import deque
 
 import numpy as np
 
-from ..buffers import drain
+from ..drivers.timed_input import TimedInput, check_rate
 from ..errors import RunError
+from ..support.buffers import drain
 from ._base import COMPLEX, Block, Ports
-from ._timed import TimedInput, check_rate
 
 _LONGEST_SECONDS = 60
 

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, records
-from ..buffers import NO_SAMPLES
+from .. import records
 from ..errors import InputError
 from ..learning.audit import Estimate
-from ..mac.gate import StreamGate
-from ..mac.packets import Packets
+from ..link.gate import StreamGate
+from ..link.packets import Packets
 from ..node.band_detector import AnyDetector, new_detector
 from ..node.node import Node
 from ..planning.designing import REDESIGNED, design_node, node_settings
@@ -20,11 +19,13 @@ from ..recordings.replay import RecordedPrimary
 from ..scenario import MAX_SLOTS
 from ..simulation.band_meter import new_meter
 from ..simulation.band_metrics import new_tally
-from ..simulation.channel import check_pu_at_receiver
+from ..simulation.emitters import BandPrimary, PskPrimary
 from ..simulation.leakage import Leakage
+from ..simulation.medium import check_pu_at_receiver
 from ..simulation.metrics import Measurement
-from ..simulation.primary import BandPrimary, PskPrimary
 from ..simulation.sample_engine import ClosedLoop
+from ..support import checks
+from ..support.buffers import NO_SAMPLES
 from ._band_events import BandEvents
 from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock

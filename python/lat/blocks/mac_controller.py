@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..mac.packets import Packets
+from ..link.packets import Packets
 from ._base import COMPLEX, FLOAT, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock
 from ._loop_checks import check_mac

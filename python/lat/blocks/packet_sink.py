@@ -3,9 +3,9 @@
 import pmt
 
 from ..errors import RunError
-from ..files import PathLike, atomic_output, check_outputs
-from ..mac.framing import Reassembler, as_ranges
+from ..link.framing import Reassembler, as_ranges
 from ..scenario import check_parameter
+from ..support.files import PathLike, atomic_output, check_outputs
 from ._base import BYTE, DONE, Block, Ports
 from ._bursts import BurstReader
 from ._wiring import Wiring

@@ -3,10 +3,10 @@
 import numpy as np
 import pmt
 
-from .. import checks
-from ..files import PathLike
-from ..mac.framing import DEFAULT_PAYLOAD, MAX_BYTES, Segmenter, read_content
+from ..link.framing import DEFAULT_PAYLOAD, MAX_BYTES, Segmenter, read_content
 from ..simulation.noise import Stream
+from ..support import checks
+from ..support.files import PathLike
 from ._base import BYTE, DONE, Block, Ports
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .. import checks
-from ..simulation.primary import psk_primary
+from ..simulation.emitters import psk_primary
+from ..support import checks
 from ._base import COMPLEX, FLOAT, Block, Change, Ports, ScenarioLike
 
 

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from .. import checks
 from ..cancellation.canceller import Canceller
 from ..cancellation.echo import MAX_DELAY
 from ..cancellation.fitting import MIN_TRAINING_SAMPLES, TRAINING_SAMPLES
 from ..cancellation.self_training import TrainingCanceller
 from ..errors import InputError
-from ..files import PathLike
 from ..sensing.calibration import Calibration, as_calibration
+from ..support import checks
+from ..support.files import PathLike
 from ._base import COMPLEX, Block, Change, Ports
 from ._echo_tag import mark_echo_delay
 from ._tags import add_tags, tags_on

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks, records
+from .. import records
+from ..support import checks
 from ._base import FLOAT, RECORD, Block, Ports
 from ._tags import add_tags, tags_on
 

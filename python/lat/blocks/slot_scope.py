@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from .. import checks, records
+from .. import records
 from ..errors import RunError
+from ..support import checks
 from ._base import RECORD, Block, Change, Ports, ScenarioLike
 from ._loop_checks import check_scope
 from ._scope_traces import HISTORY_POINTS, Traces

@@ -3,14 +3,14 @@
 import threading
 import time
 
-from ..buffers import NO_SAMPLES
+from ..drivers.profiles import ProfileLike
+from ..drivers.soapy import SoapyChannel
+from ..drivers.soapy_transmitter import Transmitter
+from ..drivers.timed_input import ASYNC_MSGS, event_message
+from ..drivers.timed_output import PieceReader, transmitter_exists
 from ..node.bursts import clip
-from ..node.profiles import ProfileLike
+from ..support.buffers import NO_SAMPLES
 from ._base import COMPLEX, Block, Ports
-from ._soapy import SoapyChannel
-from ._soapy_transmitter import Transmitter
-from ._timed import ASYNC_MSGS, event_message
-from ._timed_output import PieceReader, transmitter_exists
 from ._wiring import Wiring
 
 

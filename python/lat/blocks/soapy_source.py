@@ -2,11 +2,11 @@
 
 import pmt
 
-from ..node.profiles import ProfileLike
+from ..drivers.profiles import ProfileLike
+from ..drivers.soapy import SoapyChannel
+from ..drivers.soapy_receiver import StreamReader
+from ..drivers.timed_input import RX_FAULT, RX_PROFILE, RX_RATE, RX_TIME, profile_value, time_value
 from ._base import COMPLEX, Block, Ports
-from ._soapy import SoapyChannel
-from ._soapy_receiver import StreamReader
-from ._timed import RX_FAULT, RX_PROFILE, RX_RATE, RX_TIME, profile_value, time_value
 
 
 class soapy_source(Block):

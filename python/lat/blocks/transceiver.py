@@ -6,26 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..drivers.profiles import DeviceProfile, ProfileLike, as_profile
+from ..drivers.timed_input import ASYNC_MSGS, Run, TimedInput, check_rate, events_in, unsent_in
+from ..drivers.timed_output import BurstWriter
 from ..errors import InputError, warn
-from ..files import PathLike
 from ..learning.audit import Estimate
-from ..mac.packets import Packets
+from ..link.packets import Packets
 from ..node.band_detector import AnyDetector, new_detector
 from ..node.bursts import BurstPlanner
 from ..node.node import Node
-from ..node.profiles import DeviceProfile, ProfileLike, as_profile
 from ..node.timed_node import Step, TimedNode
 from ..node.timing import FLOWGRAPH_LEAD_SECONDS, GUARD_SECONDS, HostClock, assumed_lead, delay_for
 from ..planning.advice import affordable_delay, delay_note
 from ..planning.designing import REDESIGNED, node_settings
 from ..planning.margin import design_with_margin
 from ..sensing.calibration import Calibration, as_calibration
-from ..units import from_db, to_db
+from ..support import checks
+from ..support.files import PathLike
+from ..support.units import from_db, to_db
 from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock
-from ._timed import ASYNC_MSGS, Run, TimedInput, check_rate, events_in, unsent_in
-from ._timed_output import BurstWriter
 
 _MAX_SLOT_SAMPLES = 2**17
 _FROM_CALIBRATION = ("tx_power_db", "rsi_db", "tx_kurtosis")

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..buffers import NO_SAMPLES, DelayLine
-from ..jit import entry_point, jit
+from ..support.buffers import NO_SAMPLES, DelayLine
+from ..support.jit import entry_point, jit
 from .echo import Echo
 from .guard import Guard, limit, make_guard
 from .regressors import Regressors, combine, gradient, gram, load, make_regressors

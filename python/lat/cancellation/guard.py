@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 
 _GROUP = 64  # samples
 _MEMORY = 16  # groups; a peak counts for once to twice as long

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 from .echo import REACH
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..buffers import DelayLine
+from ..support.buffers import DelayLine
 from .canceller import Canceller
 from .echo import Echo
 from .fitting import fit_echo, margin_for

@@ -3,7 +3,7 @@
 import argparse
 import textwrap
 
-from ..registry import POLICIES
+from ..support.registry import POLICIES
 
 _WIDTH = 79
 EXAMPLES: dict[str, dict[str, str]] = {

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ..files import to_json
+from ..support.files import to_json
 
 
 @dataclass

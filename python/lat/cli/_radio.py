@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..drivers.profiles import PROFILES
 from ..errors import InputError
-from ..files import PathLike, check_outputs
-from ..node.profiles import PROFILES
 from ..recordings.reader import files_of, open_recording
 from ..simulation.noise import waveform
+from ..support import checks
+from ..support.files import PathLike, check_outputs
 
 MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "noise_db")
 """Scenario parameters that a radio does not take: it has what it has."""

@@ -4,8 +4,8 @@ import argparse
 import statistics
 import warnings
 
-from .. import checks
 from ..errors import LatWarning, require_gnuradio
+from ..support import checks
 from ._output import Report, Table, progress
 
 _LABELS = {

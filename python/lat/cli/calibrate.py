@@ -2,19 +2,19 @@
 
 import argparse
 
-from .. import checks
 from ..cancellation.echo import MAX_DELAY
 from ..errors import InputError, require_gnuradio
-from ..files import check_outputs
 from ..node.timing import DEFAULT_RATE, delay_for
 from ..planning.advice import delay_note
 from ..policies.custom import files_behind
-from ..recordings.calibrating import calibrate
+from ..recordings.calibrating.calibrate import calibrate
+from ..recordings.cancelling.training import DEFAULT_MAX_DELAY
 from ..recordings.reader import files_of
-from ..recordings.training import DEFAULT_MAX_DELAY
 from ..scenario import MAX_DELAY_SLOTS, PU_MODEL, Scenario
 from ..sensing.calibration import Calibration
-from ..units import from_db
+from ..support import checks
+from ..support.files import check_outputs
+from ..support.units import from_db
 from ._output import Report, Table, stop_on_signals
 from ._radio import MEASURED, add_radio_flags, waveform_to_send
 from ._recording import add_pair_flags, open_with_flags
@@ -72,8 +72,8 @@ def _on_device(
     if args.tx or args.rx or args.noise:
         raise InputError("give either recordings or a --device, not both")
     require_gnuradio("a radio")
+    from ..drivers.devices import Tuning, open_radio
     from ..radio.air_calibration import calibrate_on_air
-    from ..radio.devices import Tuning, open_radio
     from ..radio.report import reporting
     from ..radio.running import may_be_realtime
 

@@ -2,8 +2,8 @@
 
 import argparse
 
-from ..recordings.cancelling import cancel
-from ..recordings.training import DEFAULT_MAX_DELAY
+from ..recordings.cancelling.cancel import cancel
+from ..recordings.cancelling.training import DEFAULT_MAX_DELAY
 from ._output import Report, Table
 from ._recording import add_freq_flag, add_pair_flags, add_rate_flag, open_with_flags
 

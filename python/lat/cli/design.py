@@ -5,7 +5,7 @@ import argparse
 from ..errors import InputError
 from ..planning.designing import FIGURES, Design, design
 from ..planning.power import best_power
-from ..registry import learns
+from ..support.registry import learns
 from ._output import Report, Table
 from ._scenario import add_scenario_flags, scenario_keys
 

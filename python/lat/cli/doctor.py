@@ -2,8 +2,8 @@
 
 import argparse
 
-from ..doctor import examine
-from ..mends import KEEP_EXPORTS
+from ..install.doctor import examine
+from ..install.remedies import KEEP_EXPORTS
 from ._output import Report
 
 

@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..doctor import companion_command
-from ..installation import install_blocks, user_folders
+from ..install.doctor import companion_command
+from ..install.installation import install_blocks, user_folders
 from ._output import Report
 
 

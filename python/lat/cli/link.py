@@ -4,12 +4,12 @@ import argparse
 import contextlib
 import math
 
-from .. import checks
 from ..errors import InputError, require_gnuradio
-from ..files import check_outputs
-from ..mac.framing import DEFAULT_PAYLOAD
+from ..link.framing import DEFAULT_PAYLOAD
 from ..planning.designing import resolve
 from ..policies.custom import files_behind
+from ..support import checks
+from ..support.files import check_outputs
 from ._output import Report, Table, audit_rows, cell, progress, stop_on_signals
 from ._scenario import add_scenario_flags, scenario_keys
 

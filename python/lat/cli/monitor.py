@@ -15,10 +15,10 @@ import zmq
 from rich.live import Live
 from rich.text import Text
 
-from .. import checks
 from ..errors import RunError
 from ..learning.audit import LEARNT
 from ..radio.addresses import TELEMETRY_FORMAT, TELEMETRY_PORT, TELEMETRY_VERSION, endpoint
+from ..support import checks
 from ._output import Report, Table, cell, render, stop_on_signals
 
 _RATE = "slots_per_second"

@@ -6,16 +6,16 @@ import warnings
 
 import numpy as np
 
-from .. import checks
 from ..errors import InputError, require_gnuradio, warn
-from ..files import check_outputs
 from ..policies.custom import files_behind
 from ..radio.addresses import CONTROL_PORT, TELEMETRY_PORT
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
 from ..scenario import PU_MODEL, Scenario
 from ..sensing.calibration import as_calibration
-from ..trace import trace_writer
+from ..support import checks
+from ..support.files import check_outputs
+from ..support.trace import trace_writer
 from ._output import Report, Table, audit_rows, progress, stop_on_signals
 from ._radio import MEASURED, add_radio_flags, waveform_to_send
 from ._scenario import add_scenario_flags, scenario_keys
@@ -51,8 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     require_gnuradio("a radio")
     from ..blocks.transceiver import transceiver
+    from ..drivers.devices import Tuning, open_radio
     from ..radio.air_calibration import calibrate_on_air
-    from ..radio.devices import Tuning, open_radio
     from ..radio.radio_app import RadioApp
     from ..radio.recorder import recording_paths
     from ..radio.running import may_be_realtime

@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import checks
 from ..experiments.diagnosis import differences
 from ..experiments.simulate import ENGINES, Result, simulate
-from ..files import check_outputs
 from ..learning.audit import Estimate
 from ..planning.designing import FIGURES, resolve, with_known_pu
 from ..radio.telemetry import Telemetry
 from ..recordings.replay import RecordedPrimary
-from ..registry import learns
 from ..scenario import Scenario
 from ..simulation.leakage import Leakage
+from ..support import checks
+from ..support.files import check_outputs
+from ..support.registry import learns
 from ._output import Report, Table, cell, progress, stop_on_signals
 from ._recording import add_format_flags, open_with_flags
 from ._scenario import add_scenario_flags, assignments, scenario_keys

@@ -4,7 +4,7 @@ import argparse
 
 from ..errors import RunError
 from ..experiments.sweep.grid import DEFAULT_SLOTS, FIGURES, sweep
-from ..files import check_outputs
+from ..support.files import check_outputs
 from ._output import Report, Table, progress
 from ._scenario import add_scenario_flags, assignments, scenario_keys
 

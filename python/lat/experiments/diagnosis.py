@@ -2,9 +2,9 @@
 
 from ..errors import warn
 from ..planning.designing import Design
-from ..registry import POLICIES, learns
 from ..scenario import Scenario
 from ..simulation.metrics import Measurement
+from ..support.registry import POLICIES, learns
 
 _FEW_BURSTS = 30
 _ASSUMED = ("snr_db", "rsi_db", "noise_db", "fading", "arrival", "departure", "aclr_db")

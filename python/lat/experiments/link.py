@@ -16,12 +16,12 @@ from ..blocks.loopback import loopback
 from ..blocks.packet_sink import packet_sink
 from ..blocks.packet_source import packet_source
 from ..errors import InputError
-from ..files import PathLike
-from ..mac.framing import as_ranges
-from ..mac.packets import PacketGate
+from ..link.framing import as_ranges
+from ..link.packets import PacketGate
 from ..scenario import Scenario
 from ..simulation.band_metrics import new_tally
 from ..simulation.traffic.process import band_traffic
+from ..support.files import PathLike
 from ..theory.traffic import MarkovTraffic
 from . import ofdm
 from .diagnosis import check_outcome

@@ -5,8 +5,8 @@ from typing import Any
 
 from gnuradio import digital
 
-from ..mac.framing import HEADER_BYTES
-from ..mac.packets import Packets
+from ..link.framing import HEADER_BYTES
+from ..link.packets import Packets
 
 _SYMBOL, _DATA, _PILOTS = 80, 48, 4  # samples with the prefix; carriers
 _CRC_BYTES = 4

@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, records
+from .. import records
 from ..errors import InputError, require_gnuradio
-from ..files import PathLike, check_outputs
 from ..learning.audit import Estimate
 from ..node.settings import NodeSettings
 from ..planning.designing import Design, design_node, node_settings, resolve
 from ..planning.viewing import channel_view
 from ..planning.world import World
-from ..plotting import check_plot_path
 from ..policies.custom import files_behind
 from ..recordings.reader import Samples, files_of
 from ..recordings.replay import RecordedPrimary
@@ -28,7 +26,10 @@ from ..simulation.band_slot_engine import BandSlotLoop
 from ..simulation.leakage import Leakage
 from ..simulation.metrics import Measurement
 from ..simulation.slot_engine import CHUNK_SLOTS, SlotLoop
-from ..trace import columns, trace_writer
+from ..support import checks
+from ..support.files import PathLike, check_outputs
+from ..support.plotting import check_plot_path
+from ..support.trace import columns, trace_writer
 from .diagnosis import check_outcome
 from .timeline import KEPT_SLOTS, plot_timeline
 

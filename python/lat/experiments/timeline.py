@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .. import records
-from ..files import PathLike
-from ..plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, legend_below, plain
+from ..support.files import PathLike
+from ..support.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, legend_below, plain
 
 KEPT_SLOTS = 20_000  # from the start of a run; the plot shows the first bursts among them
 _BAND_SLOTS = 800  # that are shown of several channels

@@ -2,9 +2,9 @@
 
 import math
 
-from .. import registry
 from ..errors import warn
 from ..scenario import Scenario
+from ..support import registry
 from .audit import Estimate
 from .learner import RECENT_BURSTS
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import records
-from ..jit import jit
 from ..scenario import Scenario
 from ..sensing.sensor import COLUMNS, OWN_FOURTH, OWN_POWER, SENT, VALUE
+from ..support.jit import jit
+from ..support.units import to_db
 from ..theory.receiver import Receiver
-from ..units import to_db
 from .learner import BURSTS, BUSY, COLLIDED, LEARNER, carry_over, observe, start_learner
 
 LEARNT = ("noise_db", "rsi_db", "snr_db", "arrival", "departure")

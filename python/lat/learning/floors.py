@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import jit
 from ..sensing.order_statistic import nth_smallest
 from ..sensing.slot import Floors
 from ..sensing.threshold_adaptation import energy_variance
+from ..support.jit import jit
 
 _NOISE_WANDER, _RESIDUAL_WANDER = 1.5e-3, 5e-4  # standard deviations in a block, as shares
 # A steady drift is followed without lag, as in an alpha-beta filter, and makes the noise less sure.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 from .strengths import CELLS
 from .traffic_model import KINDS
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import jit
 from ..scenario import Scenario
+from ..support.jit import jit
 from ..theory.receiver import Receiver
 from . import floors
 from .floors import FLOOR_MODEL

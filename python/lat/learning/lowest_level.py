@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 
 _REACH = 1.5  # standard deviations above the level, up to which a window belongs to it
 _CUT_OFF = 0.139  # how far that cut lowers the mean of a normal variable, in the same unit

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 from .strengths import CELLS, FAINT
 
 _NEUTRAL = 2.0  # draws of prior belief, in each cell, that strength and kind are independent

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import jit
-from ..units import from_db
+from ..support.jit import jit
+from ..support.units import from_db
 
 CELLS = 32
 FAINT = 4  # cells under the weakest PU that must be protected: a fading PU passes through them

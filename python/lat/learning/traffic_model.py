@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 from .strength_weights import fit_weights, split_by_kind
 from .strengths import CELLS, FAINT
 

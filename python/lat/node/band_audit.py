@@ -7,7 +7,7 @@ import numpy as np
 from .. import records
 from ..learning.audit import Estimate
 from ..sensing.sensor import COLUMNS
-from ..units import from_db, to_db
+from ..support.units import from_db, to_db
 from .band_decider import BandDecider
 from .self_audit import SelfAudit
 from .settings import NodeSettings

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import registry
-from ..jit import jit
-from ..mac.choice import NO_CHANNEL, STAY_MARGIN, Chooser, choose
+from ..access.choice import NO_CHANNEL, STAY_MARGIN, Chooser, choose
 from ..policies.custom import Policy, consult
 from ..sensing.band_sensor import OWN_ANYWHERE, RISK
 from ..sensing.neighbour_leak import LEAK, with_leak
 from ..sensing.sensor import OWN_FOURTH, OWN_POWER, SENT, VALUE
 from ..sensing.slot import Floors
+from ..support import registry
+from ..support.jit import jit
 from .decider import Decider, decide_slot
 from .settings import NodeSettings
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .. import records
-from ..buffers import NO_SAMPLES
 from ..errors import InputError
-from ..jit import entry_point
 from ..policies.custom import consult
 from ..sensing.band_sensor import BAND_COLUMNS, BandSensor
 from ..sensing.deafness import DeafGuard
+from ..support.buffers import NO_SAMPLES
+from ..support.jit import entry_point
 from .band_audit import BandAudit
 from .band_decider import BandDecider, choose_all, consult_all, decide_band, decide_channel
 from .detector import Detector

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..buffers import NO_SAMPLES
-from ..jit import jit
-from .profiles import DeviceProfile
+from ..support.buffers import NO_SAMPLES
+from ..support.jit import jit
+from .device_profile import DeviceProfile
 from .timing import HostClock
 
 FULL_SCALE = 2047 / 2048  # of each rail: 1.0 itself wraps round in a 12-bit converter

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import records
-from ..jit import jit
 from ..sensing.noise_tracking import TRACKER, follow_noise
 from ..sensing.sensor import OWN_FOURTH, OWN_POWER, SENT, VALUE
 from ..sensing.slot import Floors, Slot
-from ..units import from_db
+from ..support.jit import jit
+from ..support.units import from_db
 from .settings import NodeSettings
 
 NEXT, _LAST_HEARD = range(2)  # slot numbers, in ``clock``

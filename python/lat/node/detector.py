@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import records, registry
-from ..buffers import NO_SAMPLES
-from ..jit import entry_point
+from .. import records
 from ..policies.custom import consult
 from ..sensing.deafness import DeafGuard
 from ..sensing.sensor import COLUMNS, Sensor, measure
+from ..support import registry
+from ..support.buffers import NO_SAMPLES
+from ..support.jit import entry_point
 from .decider import Decider, decide
 from .input_level import InputLevel
 from .self_audit import SelfAudit

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..buffers import SentSamples
 from ..cancellation.delay import match
 from ..cancellation.echo import Echo
 from ..cancellation.fitting import margin_for
 from ..cancellation.stretch import Stretch
-from ..jit import jit
+from ..support.buffers import SentSamples
+from ..support.jit import jit
 from .node import Node
 
 SEARCH_SAMPLES = 4096  # how far either way a lost echo is looked for

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import checks, records, registry
+from .. import records
 from ..errors import InputError, warn
 from ..learning.lowest_level import lowest_level
 from ..sensing.band_sensor import OWN_ANYWHERE
@@ -13,8 +13,9 @@ from ..sensing.deafness import DEAF, longest_burst
 from ..sensing.floor_watch import FINE, FLOOR_WATCH, IS_DEAF, IS_HIGH, watch_floor
 from ..sensing.sensor import COLUMNS, OWN_POWER, VALUE
 from ..sensing.slot import Floors
+from ..support import checks, registry
+from ..support.units import from_db, to_db
 from ..theory.receiver import Receiver
-from ..units import from_db, to_db
 from .decider import Decider
 from .settings import NodeSettings
 

@@ -7,12 +7,12 @@ A simulation (simulation/sample_engine.py) or a radio (timed_node.py) calls ``tr
 import numpy as np
 
 from .. import records
-from ..buffers import SentSamples
 from ..cancellation.canceller import Canceller
 from ..cancellation.echo import Echo
-from ..mac.gate import BEFORE_FIRST_GRANT, Gate
-from ..mac.hopping import HoppingGate
+from ..link.gate import BEFORE_FIRST_GRANT, Gate
+from ..link.hopping import HoppingGate
 from ..sensing.deafness import DeafGuard
+from ..support.buffers import SentSamples
 from .band_detector import AnyDetector
 
 

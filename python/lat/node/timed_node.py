@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import records
-from ..buffers import NO_SAMPLES
 from ..errors import InputError
 from ..sensing.deafness import DeafGuard
+from ..support.buffers import NO_SAMPLES
 from .bursts import BurstPlanner, clip
 from .carrier import CarrierTracker
 from .echo_watch import EchoWatch

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from ..jit import jit
+from ..support.jit import jit
 
 DEFAULT_RATE = 1e6
 GUARD_SECONDS = 0.001  # at most: a node drops a slot that is due sooner than this

@@ -2,16 +2,16 @@
 
 import math
 
-from .. import registry
 from ..errors import InputError
 from ..policies.interface import Solution
 from ..scenario import MAX_DELAY_SLOTS, Scenario
+from ..support import registry
+from ..support.units import to_db
 from ..theory.channel_view import ChannelView
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
 from ..theory.receiver import Receiver
 from ..theory.traffic import MarkovTraffic
-from ..units import to_db
 
 _HARDLY = 0.6  # waste ratio; self-interference alone costs the paper's thresholds up to 0.5
 

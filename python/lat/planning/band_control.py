@@ -3,15 +3,15 @@
 import numpy as np
 
 from .. import records
+from ..access.choice import NO_CHANNEL
 from ..errors import InputError
-from ..jit import entry_point, jit
 from ..learning.audit import Estimate
-from ..mac.choice import NO_CHANNEL
 from ..node.band_audit import BandAudit
 from ..node.band_decider import BandDecider, consult_all, decide_band_once
 from ..node.settings import NodeSettings
 from ..sensing.band_sensor import BAND_COLUMNS
 from ..sensing.sensor import VALUE
+from ..support.jit import entry_point, jit
 
 _BATCH = 256  # slots that are audited together
 _NEGATIVE = -2

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, records, registry
+from .. import records
 from ..errors import InputError, warn
-from ..files import PathLike
-from ..jit import entry_point
 from ..learning.audit import Estimate
 from ..node.decider import Decider, decide_one
 from ..node.self_audit import SelfAudit
@@ -17,6 +15,9 @@ from ..scenario import Scenario
 from ..sensing.calibration import Calibration, as_calibration
 from ..sensing.deafness import DEAF
 from ..sensing.sensor import COLUMNS
+from ..support import checks, registry
+from ..support.files import PathLike
+from ..support.jit import entry_point
 from .band_control import BandControl
 from .designing import design_node, node_settings, resolve
 

@@ -7,9 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import checks, registry
 from ..errors import InputError, warn
-from ..files import PathLike
 from ..node.settings import NodeSettings
 from ..node.timing import delay_for_echo
 from ..policies.custom import LeftToPython, Policy, check_policy, load_policy
@@ -26,6 +24,8 @@ from ..scenario import (
 from ..sensing.calibration import Calibration, as_calibration
 from ..simulation.slot_engine import try_solution
 from ..simulation.traffic.log import statistics, timetables_of
+from ..support import checks, registry
+from ..support.files import PathLike
 from ..theory import paper
 from ..theory.channel_view import ChannelView
 from ..theory.receiver import Receiver

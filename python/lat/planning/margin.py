@@ -4,10 +4,10 @@ Even where the limit binds, a radio gives up a little airtime for a margin: it i
 up to 3 dB weaker. That comes on top of any margin that the policy takes by itself.
 """
 
-from .. import checks, registry
 from ..policies.custom import Policy
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
+from ..support import checks, registry
 from .advice import hidden_by_noise
 from .designing import Design, design_for, design_node
 from .viewing import channel_view

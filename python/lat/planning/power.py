@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from .. import checks
 from ..errors import InputError
-from ..files import PathLike
 from ..scenario import Scenario
+from ..support import checks
+from ..support.files import PathLike
 from ..theory.receiver import Receiver
 from .designing import Design, design, design_for, resolve
 

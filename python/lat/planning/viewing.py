@@ -2,9 +2,9 @@
 
 import dataclasses
 
-from .. import registry
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
+from ..support import registry
 from ..theory.channel_plan import node_bank, sent_kurtosis
 from ..theory.channel_view import ChannelView, one_channel
 from ..theory.receiver import Receiver

@@ -8,17 +8,17 @@ import numpy as np
 
 from ..cancellation.echo import Echo
 from ..errors import InputError, suggest
-from ..recordings.calibrating import calibrate
+from ..recordings.calibrating.calibrate import calibrate
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..scenario import KEYS, PU_MODEL, Scenario
 from ..sensing.calibration import Calibration
 from ..simulation.band_channel import check_no_leakage, new_channel
-from ..simulation.channel import LEVELS, Channel
+from ..simulation.emitters import Primary, psk_primary
 from ..simulation.leakage import Leakage, LeakagePath
+from ..simulation.medium import LEVELS, Channel
 from ..simulation.noise import waveform
-from ..simulation.primary import Primary, psk_primary
-from ..units import from_db
+from ..support.units import from_db
 
 _MAY_DIFFER = (*LEVELS, *PU_MODEL, "arrival", "departure", "mean_idle", "mean_busy", "samp_rate")
 _TALKING, _SILENT = 2**21, 2**20  # samples of a rehearsal: the floors come out within about 0.1%

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import jit
 from ..sensing.slot import Slot
 from ..sensing.threshold_adaptation import as_designed, threshold_for
+from ..support.jit import jit
 from .interface import Decision, decision
 
 

@@ -11,9 +11,9 @@ import functools
 from collections.abc import Callable
 
 from ..errors import InputError
+from ..support.units import from_db, to_db
 from ..theory.energy import EnergyLaw
 from ..theory.receiver import Receiver
-from ..units import from_db, to_db
 from .interface import Problem, Solution
 
 _CLEAR = 8.0  # standard deviations of a silent slot; a PU nearer the noise has no margin to spare

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import jit
 from ..sensing.slot import Slot
 from ..sensing.threshold_adaptation import threshold_for
+from ..support.jit import jit
 from ..theory.chain import Chain
 from .interface import Decision, Problem, Solution, decision
 

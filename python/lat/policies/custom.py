@@ -13,9 +13,9 @@ import numpy as np
 
 from .. import records
 from ..errors import InputError, RunError
-from ..jit import jit
 from ..scenario import Scenario
 from ..sensing.slot import Slot
+from ..support.jit import jit
 from .interface import Decision, decision
 
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..jit import jit
 from ..scenario import Scenario
 from ..sensing.slot import Slot
+from ..support.jit import jit
 from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
 

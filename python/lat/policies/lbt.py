@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import jit
 from ..sensing.slot import Slot
 from ..sensing.threshold_adaptation import threshold_for
+from ..support.jit import jit
 from ..theory.lbt import Window, best_schedule
 from ..theory.receiver import Receiver
 from ._snr_margin import with_snr_margin

@@ -8,8 +8,8 @@ import stat
 import sys
 from typing import Any
 
-from .. import checks
 from ..errors import InputError
+from ..support import checks
 
 TELEMETRY_PORT, CONTROL_PORT = 5555, 5556
 TELEMETRY_FORMAT, TELEMETRY_VERSION = "gr-lat telemetry", 1

@@ -11,28 +11,20 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..blocks import (
-    ASYNC_MSGS,
-    COMPLEX,
-    DONE,
-    Block,
-    BurstWriter,
-    Ports,
-    Run,
-    TimedInput,
-    events_in,
-)
+from ..blocks import COMPLEX, DONE, Block, Ports
+from ..drivers.devices import Radio
+from ..drivers.streams import Streams
+from ..drivers.timed_input import ASYNC_MSGS, Run, TimedInput, events_in
+from ..drivers.timed_output import BurstWriter
 from ..errors import RunError, warn
 from ..node.bursts import BurstPlanner, Piece
 from ..node.timing import HostClock
-from ..recordings.calibrating import measure
+from ..recordings.calibrating.calibrate import measure
 from ..recordings.reader import as_recording
 from ..sensing.calibration import Calibration
-from .devices import Radio
 from .lead import host_timings
 from .rehearsal import ALL_HEARD, Check, Pattern, check, judge
 from .running import on_air, run_watched
-from .streams import Streams
 
 _SETTLING_SECONDS, _LEAD_SECONDS = 0.1, 0.15
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2**17, 2**23

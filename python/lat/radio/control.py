@@ -6,10 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .. import checks
 from ..errors import InputError, suggest
-from ..files import PathLike, to_json
-from ..registry import POLICIES
+from ..support import checks
+from ..support.files import PathLike, to_json
+from ..support.registry import POLICIES
 from .addresses import bind, endpoint, is_local
 
 VERSION = 1

@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 
 from ..blocks.transceiver import transceiver
-from ..buffers import NO_SAMPLES
+from ..drivers.devices import Radio
 from ..errors import warn
 from ..sensing.calibration import Calibration
-from .devices import Radio
+from ..support.buffers import NO_SAMPLES
 
 _TIMED_SLOTS, _LONGEST_TIMED_SLOT = 100, 2**13
 _PARTS = 3  # of the run, whose median counts: one stall of the host is no rule

@@ -10,14 +10,14 @@ from gnuradio import blocks, gr
 
 from ..blocks import BATCH
 from ..blocks.transceiver import transceiver
+from ..drivers.devices import Radio
+from ..drivers.streams import Streams
 from ..errors import InputError, RunError, warn
-from ..files import PathLike
 from ..learning.alarm import LimitAlarm
 from ..node.timed_node import Step
-from .devices import Radio
+from ..support.files import PathLike
 from .recorder import Recorder
 from .running import on_air, run_watched
-from .streams import Streams
 
 _REPORT_SECONDS = 0.05
 

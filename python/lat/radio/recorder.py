@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..files import PathLike
+from ..drivers.devices import Tuning
 from ..node.timed_node import Step
 from ..recordings.formats.sigmf_in import DATA, META
-from ..recordings.sigmf_out import new_meta, write_meta
-from .devices import Tuning
+from ..recordings.formats.sigmf_out import new_meta, write_meta
+from ..support.files import PathLike
 
 _CHUNK_SAMPLES, _MOST_CHUNKS = 2**16, 256
 _SAMPLE_BYTES = np.dtype(np.complex64).itemsize

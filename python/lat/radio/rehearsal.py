@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..buffers import SentSamples
+from ..drivers.profiles import DeviceProfile
 from ..node.bursts import BurstPlanner, clip
 from ..node.echo_watch import EchoCheck, gain_of, verdicts
-from ..node.profiles import DeviceProfile
+from ..recordings.cancelling.training import residuals
 from ..recordings.reader import as_recording
-from ..recordings.training import residuals
 from ..sensing.calibration import Calibration
-from ..units import to_db
+from ..support.buffers import SentSamples
+from ..support.units import to_db
 
 # Slots granted, and slots not granted after them. The long pauses show whether a PU has come.
 _RUNS = ((32, 8), (1, 1), (1, 1), (2, 1), (8, 1), (6, 2), (1, 6), (12, 1), (3, 6))

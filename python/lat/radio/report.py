@@ -14,11 +14,11 @@ from typing import Any
 from gnuradio import gr
 
 from .. import __version__
-from ..blocks import device_keys
-from ..files import PathLike, atomic_output, to_json
+from ..drivers.devices import Radio, Tuning
+from ..drivers.soapy import device_keys
 from ..sensing.calibration import Calibration
+from ..support.files import PathLike, atomic_output, to_json
 from .air_calibration import Attempt
-from .devices import Radio, Tuning
 
 FORMAT, VERSION = "gr-lat radio report", 1
 _KIND = ("type", "driver")  # the device arguments that name a kind of radio, and not one radio

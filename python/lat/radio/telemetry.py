@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import records
-from ..files import to_json
 from ..learning.audit import Estimate
 from ..scenario import Scenario
 from ..simulation.band_metrics import new_tally
+from ..support.files import to_json
 from .addresses import TELEMETRY_FORMAT, TELEMETRY_VERSION, bind, endpoint
 
 _PERIOD_SECONDS = 0.1

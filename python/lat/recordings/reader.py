@@ -7,15 +7,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .. import checks
 from ..errors import InputError, warn
-from ..files import PathLike
 from ..scenario import check_parameter
+from ..support import checks
+from ..support.files import PathLike
 from .formats import arrays
 from .formats.layout import LARGEST_VALUE, Source
+from .formats.levels import ClipCounter, doubt_about_format
 from .formats.names import settings_in_name
 from .formats.opening import open_source, tells_its_format
-from .levels import ClipCounter, doubt_about_format
 
 CHUNK_SAMPLES = 2**18
 

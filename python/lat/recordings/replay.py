@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..simulation.traffic.log import rates_of
 from .reader import CHUNK_SAMPLES, Samples, as_recording
-from .sensing import Sensing, sense
+from .sensing.sense import Sensing, sense
 
 
 class RecordedPrimary:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..files import PathLike, atomic_output
+from ..support.files import PathLike, atomic_output
 from .formats.opening import CONTAINERS
 from .formats.raw import encoding_named
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 from ..theory.channel_plan import EDGE_FRAMES, channel_at, node_bank
 from .channel_energies import ChannelEnergies
 from .sensor import COLUMNS, OWN_FOURTH, OWN_POWER, SENT, VALUE

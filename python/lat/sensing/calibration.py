@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..cancellation.echo import BASES, MAX_DELAY, Echo
 from ..errors import InputError
-from ..files import PathLike, atomic_output, read_text, to_json
 from ..scenario import Scenario
+from ..support import checks
+from ..support.files import PathLike, atomic_output, read_text, to_json
+from ..support.units import from_db, to_db
 from ..theory.channel_plan import SensingBank
 from ..theory.receiver import Receiver
-from ..units import from_db, to_db
 from .noise_spectrum import NoiseSpectrum
 
 FORMAT, VERSION = "gr-lat calibration", 1

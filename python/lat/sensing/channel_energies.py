@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ..jit import jit
+from ..support.jit import jit
 from ..theory.channel_plan import SensingBank
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 from .sensor import VALUE
 
 DEAF = 0.3  # of the noise: an input that reads less is not the one designed for

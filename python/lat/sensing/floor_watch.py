@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import records
-from ..jit import jit
+from ..support.jit import jit
 from .deafness import DEAFNESS, is_deaf
 from .sensor import OWN_FOURTH, OWN_POWER, VALUE
 from .slot import Floors

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 from .order_statistic import nth_smallest
 
 _STEPS, _FEWEST_STEPS = 63, 5

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 from .slot import Slot
 from .threshold_adaptation import energy_variance
 

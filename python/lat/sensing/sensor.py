@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 
 # The columns of a slot's measurement. OWN_POWER and OWN_FOURTH are the means of |tx|² and |tx|⁴ in
 # the sensing window, over their nominal values. SENT is the share of the whole slot that was sent.

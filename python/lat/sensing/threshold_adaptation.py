@@ -8,7 +8,7 @@ the miss probability, whichever gives the lower threshold.
 
 import math
 
-from ..jit import jit
+from ..support.jit import jit
 from .slot import Floors, Slot
 
 

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from ..errors import InputError
-from ..jit import jit
-from ..mac.synthesis import Synthesis
+from ..link.synthesis import Synthesis
 from ..scenario import Scenario
 from ..sensing.band_sensor import channel_of, pulse_pair
+from ..support.jit import jit
+from ..support.units import from_db
 from ..theory.channel_plan import air_taps
-from ..units import from_db
-from .channel import Channel, fade, mix_rx
 from .leakage import Leakage
+from .medium import Channel, fade, mix_rx
 from .noise import Stream, channel_seed, normals
 
 

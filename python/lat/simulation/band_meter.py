@@ -3,9 +3,9 @@
 import numpy as np
 
 from .. import records
-from ..jit import jit
 from ..scenario import Scenario
 from ..sensing.band_sensor import channel_of, pulse_pair
+from ..support.jit import jit
 from .meter import Meter, add_sent, link_rate
 
 _FRAMES, _SENT = range(2)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .. import records
-from ..jit import jit
-from ..mac.choice import NO_CHANNEL
+from ..access.choice import NO_CHANNEL
 from ..scenario import Scenario
+from ..support.jit import jit
 from .metrics import Measurement, Tally
 
 # Sums of time, in slots: all of it; with a usable channel idle; sending on an idle channel;

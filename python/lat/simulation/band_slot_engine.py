@@ -5,8 +5,7 @@ import dataclasses
 import numpy as np
 
 from .. import records
-from ..jit import jit
-from ..mac.choice import NO_CHANNEL
+from ..access.choice import NO_CHANNEL
 from ..node.band_audit import BandAudit
 from ..node.band_decider import BandDecider, consult_all, decide_band_once
 from ..node.decider import NEXT
@@ -14,6 +13,7 @@ from ..node.settings import NodeSettings
 from ..scenario import Scenario
 from ..sensing.band_sensor import BAND_COLUMNS
 from ..sensing.sensor import VALUE
+from ..support.jit import jit
 from ..theory.channel_view import ChannelView
 from ..theory.energy import EnergyLaw
 from .noise import channel_seed

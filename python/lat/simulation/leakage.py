@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..buffers import DelayLine
-from ..jit import jit
-from ..units import from_db
+from ..support import checks
+from ..support.buffers import DelayLine
+from ..support.jit import jit
+from ..support.units import from_db
 from .noise import Stream
 
 _STILL = 64  # samples for which the drifting taps are held

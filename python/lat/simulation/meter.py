@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from .. import records
-from ..jit import jit
 from ..scenario import Scenario
-from ..units import from_db
+from ..support.jit import jit
+from ..support.units import from_db
 
 _OFFSET, _ON, _SENT, _BOTH = range(4)
 _ENERGY, _SAMPLES, _NOMINAL, _GAIN = range(4)  # of what was sent; and of the link, as designed

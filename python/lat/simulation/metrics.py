@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .. import records
-from ..jit import jit
 from ..node.timing import delay_for_echo
 from ..scenario import MAX_DELAY_SLOTS
+from ..support.jit import jit
 
 # Totals in slots, for the run and for the batch in hand; then the clock of one vacation.
 _SLOTS, _BUSY, _COLLIDED, _USED = range(4)

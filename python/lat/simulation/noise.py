@@ -9,7 +9,7 @@ import enum
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 
 _F, _U = np.float32, np.uint64
 

@@ -3,18 +3,18 @@
 import numpy as np
 
 from .. import records
-from ..buffers import NO_SAMPLES
-from ..jit import jit
-from ..mac.gate import BEFORE_FIRST_GRANT, StreamGate, granted_samples, pass_samples
+from ..link.gate import BEFORE_FIRST_GRANT, StreamGate, granted_samples, pass_samples
 from ..node.decider import Decider, decide
 from ..node.detector import Detector
 from ..node.node import Node
 from ..sensing.sensor import COLUMNS, Sensor, measure
+from ..support.buffers import NO_SAMPLES
+from ..support.jit import jit
 from .band_metrics import BandTally
-from .channel import Channel, mix_rx
+from .emitters import Primary
+from .medium import Channel, mix_rx
 from .meter import Meter, add_truth
 from .metrics import Tally
-from .primary import Primary
 
 _CHUNK = 16384  # samples whose arrays stay in the processor's cache together
 _LEAST_FRAMES = 1024  # so that the work for each channel is worth its call

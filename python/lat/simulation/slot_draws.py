@@ -6,7 +6,7 @@ drawn ahead in bulk. The loop then only picks one and decides.
 
 import numpy as np
 
-from ..jit import jit
+from ..support.jit import jit
 from ..theory.energy import EnergyLaw
 from .noise import EvenDraws, Stream, gammas
 from .traffic.process import Activity, Traffic

@@ -3,8 +3,7 @@
 import numpy as np
 
 from .. import records
-from ..jit import jit
-from ..mac.gate import granted_samples
+from ..link.gate import granted_samples
 from ..node.decider import NEXT, Decider, decide_slot
 from ..node.self_audit import SelfAudit
 from ..node.settings import NodeSettings
@@ -12,6 +11,7 @@ from ..policies.custom import consult
 from ..policies.interface import Solution
 from ..scenario import Scenario
 from ..sensing.sensor import COLUMNS, OWN_FOURTH, OWN_POWER, SENT, VALUE
+from ..support.jit import jit
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction
 from ..theory.receiver import Receiver

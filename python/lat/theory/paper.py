@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from ..errors import InputError
 from ..scenario import Scenario
-from ..units import from_db
+from ..support.units import from_db
 
 _POWERS_DB = np.arange(-60.0, 120.01, 0.1)
 

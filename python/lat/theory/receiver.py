@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 from ..scenario import Scenario
-from ..units import from_db, to_db
+from ..support.units import from_db, to_db
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,10 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from ...blocks import RX_TIME, run_flowgraph, time_value
+from ...blocks import run_flowgraph
 from ...blocks.si_canceller import si_canceller
 from ...blocks.transceiver import transceiver
+from ...drivers.timed_input import RX_TIME, time_value
 from ...node.timed_node import Step
 from ...planning.world import World
 from ...scenario import Scenario

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...plotting import COLOURS, MARKERS
 from ...scenario import Scenario
+from ...support.plotting import COLOURS, MARKERS
 from .panels import Chart, Origin, Panel, Run, Sample, Series
 from .wording import RSI
 

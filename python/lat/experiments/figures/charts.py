@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from ...plotting import BLUE, GREEN, GREY, MARKERS, PURPLE, RED
 from ...scenario import Scenario
+from ...support.plotting import BLUE, GREEN, GREY, MARKERS, PURPLE, RED
+from ...support.units import to_db
 from ...theory import paper
 from ...theory.chain import Chain
 from ...theory.limits import Prediction
 from ...theory.receiver import Receiver
-from ...units import to_db
 from .panels import Chart, Line, Note, Origin, Panel, Run, Sample, Series
 from .wording import COLLISION, POWER, RSI, WASTE
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ... import records, registry
+from ... import records
 from ...planning.designing import design_node, node_settings
-from ...plotting import COLOURS, MARKERS
 from ...scenario import Scenario
 from ...simulation.slot_engine import CHUNK_SLOTS, SlotLoop
+from ...support import registry
+from ...support.plotting import COLOURS, MARKERS
 from ...theory import paper
 from ...theory.receiver import Receiver
 from .panels import Chart, Origin, Panel, Run, Sample, Series

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from ... import checks
 from ...errors import InputError
-from ...files import PathLike, check_outputs
 from ...scenario import MAX_SLOTS, Scenario
+from ...support import checks
+from ...support.files import PathLike, check_outputs
 from ..sweep.grid import Point, evaluate
 from ..sweep.workers import check_jobs, run_jobs
 from . import channels, charts, comparisons

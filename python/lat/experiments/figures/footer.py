@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ...plotting import keep_room_below
+from ...support.plotting import keep_room_below
 
 _POINTS = 8.5  # the size of the type
 _LINE, _LEGEND_LINE, _MARGIN = 0.16, 0.24, 0.08  # inches

@@ -5,9 +5,9 @@ import string
 from pathlib import Path
 from typing import Any
 
-from ...files import write_csv
-from ...plotting import figure
 from ...scenario import Scenario
+from ...support.files import write_csv
+from ...support.plotting import figure
 from ..sweep.plot import Row
 from .footer import add_footer
 from .panels import Chart, Line, Origin, Panel, Series

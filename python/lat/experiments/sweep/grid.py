@@ -12,14 +12,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ... import checks
 from ...errors import InputError, LatWarning, RunError, warn
-from ...files import PathLike, check_outputs, write_csv
 from ...planning.designing import FIGURES, design, resolve
 from ...planning.world import World
-from ...plotting import check_plot_path
 from ...policies.custom import Policy, policy_file
 from ...scenario import MAX_SLOTS, PARAMETERS, Scenario, overlay
+from ...support import checks
+from ...support.files import PathLike, check_outputs, write_csv
+from ...support.plotting import check_plot_path
 from ..diagnosis import what_was_missed
 from ..simulate import simulate
 from .journal import Journal

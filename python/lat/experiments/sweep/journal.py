@@ -8,7 +8,7 @@ from typing import Any
 
 from ... import __version__
 from ...errors import RunError
-from ...files import PathLike, to_json
+from ...support.files import PathLike, to_json
 
 VERSION = 1
 

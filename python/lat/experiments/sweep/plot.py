@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...errors import warn
-from ...files import PathLike
 from ...planning.designing import FIGURES
-from ...plotting import figure, legend_below, plain
+from ...support.files import PathLike
+from ...support.plotting import figure, legend_below, plain
 
 Row = dict[str, Any]
 

@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from ... import checks, mends
 from ...errors import InputError, RunError
+from ...install import remedies
+from ...support import checks
 
 _MOST_DEATHS = 5  # of workers while one job was running
 _CLUSTER_ROUNDS = 3  # Dask gives a job up after a few deaths; it is then submitted again
@@ -95,7 +96,9 @@ def _on_cluster(function: Callable[[Any], Any], jobs: Sequence[Any], address: st
     try:
         import distributed
     except ImportError as error:
-        raise RunError(f"a scheduler needs Dask: {mends.pip_install(['distributed'])}") from error
+        raise RunError(
+            f"a scheduler needs Dask: {remedies.pip_install(['distributed'])}"
+        ) from error
     try:
         client = distributed.Client(address, timeout=_PATIENCE / 3, set_as_default=False)
     except ValueError as error:

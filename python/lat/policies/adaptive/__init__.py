@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit import jit
 from ...learning.audit import collision_estimate
 from ...learning.floors import floor_variance
 from ...learning.forward_backward import BLOCK, LAG, RING
@@ -28,6 +27,7 @@ from ...learning.learner import (
 from ...learning.strengths import CELLS, FAINT
 from ...learning.traffic_model import KINDS
 from ...sensing.slot import Slot
+from ...support.jit import jit
 from ...theory.limits import cannot_vacate
 from ..interface import Decision, Problem, Solution, decision
 from .account import ACCOUNT, book, log_level, start_over

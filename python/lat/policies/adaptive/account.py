@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import jit
+from ...support.jit import jit
 
 _INTEGRAL_TIME = 5.0  # the allowance, in scales, over which a steady debt moves the base as much
 _LOWEST = -30.0

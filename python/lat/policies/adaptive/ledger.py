@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import jit
 from ...scenario import MAX_DELAY_SLOTS
+from ...support.jit import jit
 
 HISTORY = 2 * MAX_DELAY_SLOTS  # a power of two over the smoother's lag and d
 _SHORTEST_IDLE = 3.5  # slots

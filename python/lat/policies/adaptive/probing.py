@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import jit
 from ...learning.forward_backward import RING
 from ...learning.strengths import FAINT
+from ...support.jit import jit
 
 _IDLE, _BUSY = -1.0, 14.0  # the log likelihood ratios that end the test
 _SHARE, _SHARE_IF_HIDDEN = 0.001, 0.003  # of the time that the pauses take

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import jit
+from ...support.jit import jit
 
 _RESOLUTIONS = 4  # 1, 4, 16 and 64 bins in an octave
 _OCTAVES = 17

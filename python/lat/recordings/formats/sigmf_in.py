@@ -14,9 +14,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, BinaryIO, cast
 
-from ... import checks
 from ...errors import InputError, warn
-from ...files import read_text
+from ...support import checks
+from ...support.files import read_text
 from .layout import Encoding, Source, packed
 
 META, DATA = ".sigmf-meta", ".sigmf-data"

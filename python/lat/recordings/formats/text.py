@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...files import read_text
-from ...spreadsheet import (
+from ...support.files import read_text
+from ...support.spreadsheet import (
     HEADER_WITHIN,
     SEPARATORS,
     Sheet,

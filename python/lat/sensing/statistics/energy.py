@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit import jit
+from ...support.jit import jit
 
 
 class Energy(NamedTuple):

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError, warn
-from ...files import PathLike, atomic_output
 from ...scenario import Scenario
-from ...spreadsheet import Sheet, read_sheet
+from ...support.files import PathLike, atomic_output
+from ...support.spreadsheet import Sheet, read_sheet
 
 _REQUIRED, _OPTIONAL = ("start_s", "duration_s"), ("power_db", "channel")
 _MAX_BYTES = 2**27

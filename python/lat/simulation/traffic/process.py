@@ -4,9 +4,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ... import registry
 from ...errors import InputError
 from ...scenario import Scenario
+from ...support import registry
 from ...theory.traffic import MarkovTraffic
 from ..noise import EvenDraws, Stream, channel_seed
 from .log import Timetable, timetables_of

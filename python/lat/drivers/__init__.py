@@ -1,0 +1,1 @@
+"""The radios: SoapySDR, gr-uhd, their timed streams and their profiles."""

@@ -1,0 +1,88 @@
+"""A SoapySDR radio that is read and written from one thread, with no flowgraph.
+
+In a flowgraph a slot passes three Python threads, and each must be woken and get the GIL. Here the
+thread that reads a slot's last sample also writes the burst.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..node.bursts import Piece
+from ..node.timing import to_tick
+from .devices import Radio
+from .soapy_receiver import StreamReader
+from .soapy_transmitter import Transmitter
+from .timed_input import Run, TimedInput
+
+_LONGEST_READ_SECONDS = 0.02  # so that a run with long slots still stops promptly
+
+
+class Streams:
+    """The streams of ``radio``, for use in ``with``.
+
+    Args:
+        radio: one that was opened through SoapySDR.
+        timed: gives the samples their device time, and keeps the host's clock set.
+        report: takes the name of each event of the transmitter, and the ticks of any samples that
+            it dropped.
+    """
+
+    def __init__(
+        self, radio: Radio, timed: TimedInput, report: Callable[[str, range | None], None]
+    ) -> None:
+        self._rx, self._tx = radio.source, radio.sink
+        self._reader, self._timed, self._report = StreamReader(self._rx), timed, report
+        self._most = max(int(_LONGEST_READ_SECONDS * self._rx.rate), 256)
+        self._transmitter: Transmitter | None = None
+        self._writing = False
+
+    def __enter__(self) -> "Streams":
+        # Before the first read: starting a LimeSDR's transmitter retunes its receiver.
+        if self._tx:
+            try:
+                self._tx.open()
+                self._transmitter = Transmitter(self._tx, self._report)
+            except BaseException:
+                self.__exit__()
+                raise
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        try:
+            # After an exception within a write, nobody knows what the driver has already taken.
+            if self._transmitter and not self._writing:
+                self._transmitter.close()
+        finally:
+            try:
+                if self._tx:
+                    self._tx.close()
+            finally:
+                self._rx.close()
+
+    def read(self, count: int, more: Callable[[int], int] = lambda _filled: 0) -> list[Run]:
+        """Wait for ``count`` samples, and then for as many as ``more`` asks for, until that is 0.
+
+        ``more`` is told how many there are so far. A break or a timeout ends the wait with fewer.
+        """
+        out, filled = np.empty(min(count, self._most), np.complex64), 0
+        runs: list[Run] = []
+        while filled < len(out) and (read := self._reader.read(out[filled:])).samples:
+            samples, filled = out[filled : filled + read.samples], filled + read.samples
+            if read.time:
+                tick = to_tick(*read.time, self._timed.rate)
+                return runs + self._timed.follow(samples, tick, read.fault)
+            timed = self._timed.follow(samples)
+            runs = [(runs[0][0], out[:filled], "")] if runs else timed
+            if filled == len(out) < self._most and (extra := more(filled)):
+                out = np.concatenate([out, np.empty(extra, np.complex64)])
+        return runs
+
+    def write(self, pieces: list[Piece]) -> None:
+        """Send pieces of bursts, which must be within full scale."""
+        if self._transmitter:
+            self._writing = True
+            for piece in pieces:
+                self._transmitter.send(piece)
+            self._transmitter.poll()
+            self._writing = False

@@ -1,0 +1,1 @@
+"""The doctor and its remedies, GRC's folders, and the examples."""

@@ -1,0 +1,1 @@
+"""The data's way to the air: the gate, packets and their frames."""

@@ -1,1 +1,0 @@
-"""Medium access: the transmit gate, packets and their framing."""

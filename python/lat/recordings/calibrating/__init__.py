@@ -1,0 +1,1 @@
+"""Measure a receiver from recordings."""

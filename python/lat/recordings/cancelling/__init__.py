@@ -1,0 +1,1 @@
+"""Cancel self-interference in a pair of recordings."""

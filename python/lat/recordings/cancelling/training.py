@@ -1,0 +1,132 @@
+"""Fit an echo model to a pair of recordings, and run it over them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...cancellation.canceller import Canceller
+from ...cancellation.delay import Delay, find_delay
+from ...cancellation.echo import Echo
+from ...cancellation.fitting import MIN_TRAINING_SAMPLES, TRAINING_SAMPLES, fit_echo, margin_for
+from ...cancellation.stretch import Stretch
+from ...errors import InputError, warn
+from ..reader import CHUNK_SAMPLES, Recording
+
+DEFAULT_MAX_DELAY = 16384
+EDGE = 48  # rx this close to the ends of tx may hold echoes of what was not recorded
+
+
+def check_pair(tx: Recording, rx: Recording) -> None:
+    """Refuse recordings that cannot be of one moment."""
+    if tx.samp_rate and rx.samp_rate and abs(tx.samp_rate / rx.samp_rate - 1) > 1e-6:
+        raise InputError(
+            f"{tx.name} is at {tx.samp_rate:g} S/s and {rx.name} at {rx.samp_rate:g}; resample "
+            "one, or give --samp-rate if a name or a header is wrong"
+        )
+
+
+def first_sent(tx: Recording, start: int, end: int) -> int | None:
+    """The first sample of tx from ``start`` up to ``end`` that is not zero."""
+    size = 4096
+    while start < min(end, len(tx)):
+        sent = np.flatnonzero(tx.read(start, min(size, end - start)))
+        if len(sent):
+            return start + int(sent[0])
+        start, size = start + size, min(4 * size, CHUNK_SAMPLES)
+    return None
+
+
+def stretch_at(tx: Recording, rx: Recording, start: int, count: int, margin: int) -> Stretch:
+    """``count`` samples of rx from ``start``, with ``margin`` more of tx on either side."""
+    return Stretch(tx.read(start - margin, count + 2 * margin), rx.read(start, count))
+
+
+def _stretches(
+    tx: Recording, rx: Recording, span: range, delay: int, length: int, step: int, margin: int
+) -> Iterator[Stretch]:
+    """Stretches of rx within ``span``, at least ``step`` apart, in which tx is heard."""
+    start = span.start
+    while (sent := first_sent(tx, start - delay, span.stop - delay)) is not None:
+        start = max(start, sent + delay - EDGE)
+        count = min(length, span.stop - start)
+        yield stretch_at(tx, rx, start, count, margin)
+        start += max(step, count)
+
+
+def warn_if_ambiguous(tx: Recording, delay: Delay) -> None:
+    """Say so if another delay fits as well."""
+    if delay.rival is not None:
+        warn(
+            f"the delay is ambiguous: {tx.name} repeats itself, so {delay.rival:,} samples fit as "
+            f"well as {delay.lag:,}. The model holds for this waveform only; record its start too, "
+            "or send noise-like data"
+        )
+
+
+def locate_echo(tx: Recording, rx: Recording, end: int, max_delay: int) -> int | None:
+    """The delay of tx in rx, in samples; None if it is not there. Training stops at ``end``."""
+    first = first_sent(tx, 0, end + max_delay)
+    if first is None or min(end, len(tx)) < MIN_TRAINING_SAMPLES + 2 * EDGE:
+        raise InputError(
+            f"there is too little to train on: {tx.name} must send at least "
+            f"{MIN_TRAINING_SAMPLES + 2 * EDGE} samples in the training part, unless it is one "
+            "period of a loop (cancel --repeat-tx)"
+        )
+    start, margin = max(first - max_delay, 0), margin_for(max_delay)
+    opening = stretch_at(tx, rx, start, min(2 * CHUNK_SAMPLES, len(rx) - start), margin)
+    delay = find_delay([opening], np.arange(-max_delay, max_delay + 1))
+    if delay is None:
+        return None
+    warn_if_ambiguous(tx, delay)
+    if abs(delay.lag) == max_delay > 0:
+        warn(f"the echo is at the edge of the search, {delay.lag} samples; raise max_delay")
+    return delay.lag
+
+
+def training_stretches(
+    tx: Recording, rx: Recording, end: int, delay: int, max_delay: int, spread_out: bool
+) -> list[Stretch]:
+    """What to fit on, from before sample ``end`` of rx; nothing if too little of tx is there."""
+    span = range(max(delay + EDGE, 0), min(end, len(tx) + delay - EDGE))
+    length = int(np.clip(len(span) // 32, 512, 4096))
+    step = len(span) * length // TRAINING_SAMPLES if spread_out else 0
+    stretches, sent = [], 0
+    for stretch in _stretches(tx, rx, span, delay, length, step, margin_for(max_delay)):
+        stretches.append(stretch)
+        sent += int(np.count_nonzero(stretch.sent(delay)))
+        if sent >= TRAINING_SAMPLES or len(stretches) == 128:
+            break
+    return stretches if sent >= MIN_TRAINING_SAMPLES else []
+
+
+def fit_robustly(
+    stretches: list[Stretch],
+    delay: int,
+    max_delay: int,
+    linear: bool = False,
+    dc: complex | None = None,
+) -> Echo | None:
+    """Fit, and fit again without the stretches in which something else was much louder."""
+    echo = None
+    for _ in range(3 if stretches else 0):
+        echo = fit_echo(stretches, max_delay, linear=linear, dc=dc, delay=delay)
+        if echo is None or len(stretches) < 8:
+            break
+        left = np.array([np.mean(np.abs(s.residual(echo)) ** 2) for s in stretches])
+        full = np.array([np.count_nonzero(s.sent(delay)) / len(s.rx) for s in stretches])
+        clean = left < 3 * np.quantile(left[full >= np.median(full)], 0.25)
+        if clean.all() or not full[clean].any():
+            break
+        stretches = [stretch for stretch, keep in zip(stretches, clean, strict=True) if keep]
+    return echo
+
+
+def residuals(
+    tx: Recording, rx: Recording, echo: Echo, adapt: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For each chunk in turn: rx, what the canceller leaves of it, and tx lined up with it."""
+    lead = echo.lead
+    canceller = Canceller(echo.later(lead), adapt)
+    canceller.restart(tx.read(lead - canceller.history, canceller.history))
+    for index, heard in enumerate(rx.chunks()):
+        yield heard, *canceller.process(heard, tx.read(index * CHUNK_SAMPLES + lead, len(heard)))

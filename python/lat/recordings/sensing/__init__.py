@@ -1,0 +1,1 @@
+"""Find the noise floor and the bursts in a recording."""

@@ -1,0 +1,1 @@
+"""What every other package uses: checks, files, units, plots and the kernel compiler."""

@@ -1,0 +1,129 @@
+"""Read users' text files however they were saved, and write results whole or not at all."""
+
+import codecs
+import csv
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, RunError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, what: str, max_bytes: int) -> bytes:
+    """The content of a file, unless it is too large, or is a named pipe that may never end."""
+    try:
+        if Path(path).is_fifo() and not str(path).startswith(("/dev/", "/proc/")):
+            raise InputError(f"the {what} {path} is a named pipe; give a file")
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            raw = b"" if size > max_bytes else file.read(size or max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the {what} {path}: {error.strerror}") from error
+    if max(size, len(raw)) > max_bytes:
+        raise InputError(f"{path} is over {max_bytes:,} bytes, too large for a {what}")
+    return raw
+
+
+def read_text(path: PathLike, what: str, max_bytes: int = 2**20) -> str:
+    """The text of a small file in UTF-8, UTF-16 or UTF-32, with plain newlines.
+
+    Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a name.
+    """
+    raw = read_bytes(path, what, max_bytes)
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _real(path: Path) -> Path:
+    """``resolve``, but a loop of symbolic links is an OSError in every version of Python."""
+    with suppress(FileNotFoundError):
+        path.stat()
+    return path.resolve()
+
+
+def check_outputs(
+    outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()
+) -> None:
+    """Refuse, before any work, outputs that cannot be written or would replace an input."""
+    taken = [(Path(path), "an input") for path in inputs if path is not None]
+    for path in (Path(name) for name in outputs if name is not None):
+        try:
+            real = _real(path)
+            if real.exists() and not real.is_file():
+                raise InputError(f"cannot write {path}: it is a folder or a device; name a file")
+            if not real.parent.is_dir():
+                raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
+            if not os.access(real.parent, os.W_OK):
+                raise InputError(f"cannot write {path}: the folder {path.parent} is read-only")
+            for other, role in taken:
+                if real == Path(os.path.realpath(other)) or (
+                    real.exists() and other.exists() and real.samefile(other)
+                ):
+                    raise InputError(f"cannot write {path}: it is also {role}; use another name")
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from error
+        taken.append((path, "another output"))
+
+
+@contextmanager
+def atomic_output(path: PathLike) -> Iterator[Path]:
+    """A scratch file with the same suffix, which becomes ``path`` only if the block succeeds."""
+    check_outputs([path])
+    real = Path(path).resolve()
+    scratch = real.with_name(f".part-{secrets.token_hex(6)}{Path(path).suffix}")
+    try:
+        yield scratch
+        os.replace(scratch, real)
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Strict JSON: NumPy values become plain ones, and NaN and the infinities become null."""
+    return json.dumps(_plain(value), indent=indent, allow_nan=False)
+
+
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets a quote in front."""
+    risky = isinstance(value, str) and value != "-inf" and value.startswith(tuple("=+-@\t\r"))
+    return f"'{value}" if risky else value
+
+
+def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write rows that have the same keys; None is an empty cell."""
+    with atomic_output(path) as scratch, open(scratch, "w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)

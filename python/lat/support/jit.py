@@ -1,0 +1,64 @@
+"""Mark the sequential kernels that numba compiles.
+
+numba is loaded only when a kernel first runs, so a command that runs none starts quickly.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from ..errors import RunError
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_homes: dict[str, str] = {}  # the module of each kernel that is a method
+
+
+class Kernel:
+    """A function or a method that Python, and other kernels, can call."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._options = function, options
+        name, home = function.__qualname__, function.__module__
+        if "." in name and _homes.setdefault(name, home) != home:
+            # numba tells NamedTuples apart by name alone, and would run the other one's kernel.
+            raise RunError(f"{home} and {_homes[name]} both have {name}; rename one class")
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        """numba's own object for it."""
+        from .jit_backend import build
+
+        return build(self._function, **self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.dispatcher(*arguments)
+
+    def __get__(self, instance: Any, _owner: type) -> Any:
+        return self if instance is None else functools.partial(self, instance)
+
+
+def jit(
+    *, reorder: bool = False, inline: bool = False, allocates: bool = False
+) -> Callable[[_Function], _Function]:
+    """Decorator for a kernel: cached, free of the GIL, and with NumPy's division by zero.
+
+    ``reorder`` lets sums be vectorised; NaN still propagates. ``inline`` is for small kernels
+    that others call once per sample or slot. Unless a kernel ``allocates`` arrays, it is built
+    without reference counting, which would cost ten times as much as a decision does.
+    """
+
+    def mark(function: _Function) -> Any:
+        return Kernel(function, reorder=reorder, inline=inline, allocates=allocates)
+
+    return mark
+
+
+def entry_point(kernel: Any, *arguments: Any) -> Callable[..., Any]:
+    """``kernel`` for arguments of exactly these types: a call skips numba's look at the types."""
+    dispatcher = kernel.dispatcher
+    return dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
