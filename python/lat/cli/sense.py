@@ -3,8 +3,7 @@
 import argparse
 from typing import Any
 
-from ..recordings.sensing.channel_sensing import BandSensing
-from ..recordings.sensing.sense import Sensing, sense
+from ..recordings.sensing.sense import BandSensing, Sensing, sense
 from ._output import Report, Table, cell
 from ._recording import add_format_flags, add_rate_flag, open_with_flags
 

@@ -1,17 +1,25 @@
 """A recording as K adjacent channels: their energy in each slot, and their samples near an edge."""
 
+from collections import deque
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
+from scipy.ndimage import grey_opening, maximum_filter1d
 
 from ...errors import InputError
-from ...scenario import Scenario
 from ...sensing.channel_energies import ChannelEnergies
 from ...theory.channel_plan import SensingBank, sensing_bank
-from ..reader import CHUNK_SAMPLES, Recording
-from .floor import FEWEST_SLOTS
+from ..reader import Recording
+from .band import Band, Levels, Span
+from .floor import Noise
+from .moments import Moments, spread_parts
+from .splatter import CONTEXT, without_splatter
+from .survey import Survey
 
 _SHORTEST_SLOT = 16
+_SURVEYED, _AT_A_TIME = 2**20, 2**16  # energies
 
 
 def _guards_of(bank: SensingBank) -> SensingBank:
@@ -21,34 +29,27 @@ def _guards_of(bank: SensingBank) -> SensingBank:
     return SensingBank(bank.window, bins, width)
 
 
-class Channelizer:
-    """Slots of ``slot`` samples of each channel, and so of ``hop`` samples of the recording.
+class Channelizer(Band):
+    """The band of several channels, behind a filter bank that also takes out the DC offset.
 
     The windows overlap by their tapers, so that no short burst hides between two of them.
     """
 
-    def __init__(self, recording: Recording, channels: int, slot: int) -> None:
-        self.recording, self.channels = recording, channels
-        self.hop = Scenario(slot_samples=slot, channels=channels).slot_length
-        self.slots = len(recording) // self.hop
+    def __init__(self, recording: Recording, slot: int, channels: int) -> None:
         if slot < _SHORTEST_SLOT:
             raise InputError(
                 f"slot_samples = {slot} is too short to tell channels apart; with channels, give "
                 f"at least {_SHORTEST_SLOT}"
             )
-        if self.slots < FEWEST_SLOTS:
-            raise InputError(
-                f"{recording.name} has {len(recording):,} samples, under {FEWEST_SLOTS} slots of "
-                f"{slot} for each of {channels} channels; lower slot_samples or channels"
-            )
+        super().__init__(recording, slot, channels)
         taper = np.count_nonzero(sensing_bank(channels, slot).window < 1) // (2 * channels)
         self.bank = sensing_bank(channels, fft.next_fast_len(slot + taper))
         guards = _guards_of(self.bank)
-        self.guard_samples = guards.samples
+        self.samples, self.guard_samples = self.bank.samples, guards.samples
         self._inside, self._between = ChannelEnergies(self.bank), ChannelEnergies(guards)
         self._wider = sensing_bank(channels, fft.next_fast_len(slot + 3 * taper))
         self.margin = taper // 2 * channels
-        self.batch = max(CHUNK_SAMPLES // self.hop, 1)  # slots that are read together
+        deque(recording.chunks(), 0)  # finds any damage, and warns of clipping
 
     def _starts(self, slots: np.ndarray, length: int) -> np.ndarray:
         return slots * self.hop - (length - self.hop) // (2 * self.channels) * self.channels
@@ -70,13 +71,54 @@ class Channelizer:
             parts.append(energies * (energies.sum(axis=1, keepdims=True) > least))
         return np.concatenate(parts)
 
-    def powers(self, slots: np.ndarray, channels: np.ndarray) -> np.ndarray:
-        """For each of these slots, in order: the power of each of that channel's samples.
+    def moments(self, span: Span | None = None) -> list[Moments]:
+        first, end = (-(-span[0] // self.hop), span[1] // self.hop) if span else (0, self.slots)
+        slots, energies = self.sampled(first, end, _SURVEYED // self.channels)
+        # A slot next to exact silence is partly silent, so it says nothing of the floor.
+        energies *= ~maximum_filter1d(~energies.any(axis=1), 3)[:, None]
+        means = np.zeros(len(slots))
+        return [Moments(self.samples, self.hop, slots, means, each) for each in energies.T.copy()]
 
-        A row reaches ``margin`` samples of the recording beyond its slot on either side.
-        """
+    def sampled(
+        self, first: int, end: int, most: int, guards: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers and ``energies`` of these slots, or of about ``most`` in spread parts."""
+        parts = [
+            (first + at, first + at + n) for at, n in spread_parts(end - first, self.hop, most)
+        ]
+        slots = np.concatenate([np.arange(*part) for part in parts])
+        return slots, np.concatenate([self.energies(*part, guards) for part in parts])
+
+    def levels(self, surveys: Sequence[Survey], tracking: bool) -> Iterator[Levels]:
+        """The floors are always the surveys', so those of a quiet range are held."""
+        for first in range(0, self.slots, size := _AT_A_TIME // self.channels):
+            start, slots = max(first - CONTEXT, 0), np.arange(first, min(first + size, self.slots))
+            heard = self.energies(start, min(first + size + CONTEXT, self.slots))
+            energies = without_splatter(heard, self.samples)[slots - start]
+            floors = np.column_stack([each.floor_at((slots + 0.5) * self.hop) for each in surveys])
+            yield energies, floors, floors * [each.threshold for each in surveys]
+
+    def shortest(self, moments: Moments) -> Moments:
+        return moments  # shorter windows would not tell the channels apart
+
+    def quiet_samples(self, noise: Noise, moments: Moments) -> None:
+        return None  # the filters hide a signal's envelope and a converter's last bit
+
+    def around_cuts(self, noise: Noise, moments: Moments, cuts: np.ndarray) -> Noise:
+        """The windows around a cut hold both floors, and the splatter of a DC offset that steps."""
+        cuts = cuts / self.hop
+        near = cuts.searchsorted(moments.slots - 1) < cuts.searchsorted(moments.slots + 2)
+        lasting = grey_opening(moments.variances, 3)
+        peaks = np.divide(moments.variances, lasting, out=np.ones(len(near)), where=lasting > 0)
+        floors = np.where(near, maximum_filter1d(noise.floors, 5) * peaks, noise.floors)
+        return Noise(0j, np.where(near, floors, noise.energies), noise.quiet & ~near, floors)
+
+    def powers(
+        self, starts: np.ndarray, channels: np.ndarray, surveys: Sequence[Survey]
+    ) -> np.ndarray:
+        """A row reaches ``margin`` samples of the recording beyond its slot on either side."""
         window, bins = self._wider.window.astype(np.float32), self._wider.bins
-        unique, rows = np.unique(slots, return_inverse=True)
+        unique, rows = np.unique(starts // self.hop, return_inverse=True)
         starts = self._starts(unique, len(window))
         first, end = max(int(starts[0]), 0), min(int(starts[-1]) + len(window), len(self.recording))
         samples = self.recording.read(first, end - first)

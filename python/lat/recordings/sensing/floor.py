@@ -116,7 +116,7 @@ def find_noise(moments: Moments) -> Noise:
     loudness = 2 * moments.variances + np.abs(moments.means) ** 2
     live = loudness > 0
     quiet = live & (loudness <= np.quantile(loudness[live] if live.any() else 0, 0.05))
-    for _ in range(2):
+    for _ in range(2 if moments.means.any() else 1):
         dc = complex(moments.means[quiet].mean()) if quiet.any() else 0j
         energies = moments.energies(dc)
         quiet = find_quiet(energies, moments.length)
@@ -125,7 +125,7 @@ def find_noise(moments: Moments) -> Noise:
 
 
 def spread_of(energies: np.ndarray, samples: int) -> float:
-    """The variance of slot energy over the textbook mean²/Ns."""
+    """The variance of slot energy over mean²/Ns, which white noise would give."""
     return float(np.var(energies, ddof=1) / np.mean(energies) ** 2 * samples)
 
 

@@ -10,7 +10,6 @@ from ...errors import warn
 from .bursts import Runs
 from .channelizer import Channelizer
 from .floor import FEWEST_SLOTS, lowest_cluster
-from .moments import spread_parts
 
 _MOST_SAMPLES = 2**23
 _LASTING = 3  # slots; anything shorter may be splatter
@@ -22,9 +21,7 @@ def _within(runs: Runs, slots: np.ndarray) -> np.ndarray:
 
 def warn_of_missed_signals(band: Channelizer, runs: Sequence[Runs]) -> None:
     """Of bursts on the edge between two channels, most of which neither channel shows."""
-    parts = spread_parts(band.slots, band.hop, _MOST_SAMPLES // band.hop)
-    slots = np.concatenate([np.arange(at, at + count) for at, count in parts])
-    guards = np.concatenate([band.energies(at, at + count, guards=True) for at, count in parts])
+    slots, guards = band.sampled(0, band.slots, _MOST_SAMPLES // band.hop, guards=True)
     places = []
     for upper, energies in enumerate(guards.T):
         if not energies.any():

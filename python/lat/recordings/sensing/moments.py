@@ -11,9 +11,13 @@ _MOST_SLOTS, _MOST_SAMPLES = 2**19, 2**27
 
 @dataclass(frozen=True)
 class Moments:
-    """Of the slots numbered ``slots``, each of ``length`` samples."""
+    """Of the slots numbered ``slots``, which are ``hop`` samples of the recording apart.
+
+    Each is worth ``length`` independent samples: fewer than ``hop`` in one of several channels.
+    """
 
     length: int
+    hop: int
     slots: np.ndarray
     means: np.ndarray
     variances: np.ndarray
@@ -22,7 +26,13 @@ class Moments:
         return len(self.slots)
 
     def __getitem__(self, which: np.ndarray | slice) -> "Moments":
-        return Moments(self.length, self.slots[which], self.means[which], self.variances[which])
+        columns = self.slots[which], self.means[which], self.variances[which]
+        return Moments(self.length, self.hop, *columns)
+
+    @property
+    def centres(self) -> np.ndarray:
+        """The middle of each slot, as a sample index."""
+        return (self.slots + 0.5) * self.hop
 
     def energies(self, dc: complex) -> np.ndarray:
         """Without the DC offset. A slot of exact zeros, or of the offset alone, gives zero."""
@@ -36,8 +46,8 @@ class Moments:
         firsts = firsts[self.slots[firsts + count - 1] == self.slots[firsts] + count - 1]
         parts = firsts[:, None] + np.arange(count)
         means, variances = self.means[parts], self.variances[parts]
-        slots = self.slots[firsts] // count
-        return Moments(self.length * count, slots, means.mean(1), variances.mean(1) + means.var(1))
+        columns = self.slots[firsts] // count, means.mean(1), variances.mean(1) + means.var(1)
+        return Moments(self.length * count, self.hop * count, *columns)
 
 
 def spread_parts(total: int, slot: int, most: int) -> list[tuple[int, int]]:
@@ -61,4 +71,4 @@ def moments_of(
         means = slots.mean(axis=1, dtype=complex)
         rails = (slots - means[:, None]).view(float)
         found.append((first + np.arange(count), means, np.einsum("ij,ij->i", rails, rails) / slot))
-    return Moments(slot, *(np.concatenate(column) for column in zip(*found, strict=True)))
+    return Moments(slot, slot, *(np.concatenate(column) for column in zip(*found, strict=True)))

@@ -1,107 +1,36 @@
-"""Describe the PU in a recording: its bursts, its SNR and its rates."""
+"""Describe the PU in each channel of a recording: its bursts, its SNR and its rates."""
 
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ... import records
-from ...errors import warn
+from ...errors import InputError
 from ...scenario import check_parameter
-from ...simulation.traffic.log import write_log
 from ...support import checks
 from ...support.files import PathLike
-from ...support.plotting import BLUE, GREY, ORANGE, RED, figure, legend_below, plain
-from ...support.trace import trace_writer
 from ..formats import sigmf_out
-from ..reader import Recording, Samples, as_recording
-from .activity import activity_of, burst_powers
+from ..reader import Samples, as_recording
+from .band import Band, Span
 from .bursts import join
-from .channel_sensing import BandSensing, sense_channels
-from .moments import Moments
-from .request import Request, sample_range
-from .scanning import edges, scan
-from .short_events import close_look, missed_packets
-from .survey import Survey, survey_blind, survey_range
+from .channelizer import Channelizer
+from .doubts import warn_of_long_burst
+from .edges import find_edges
+from .guard_bands import warn_of_missed_signals
+from .outputs import Burst, Outputs
+from .results import BandSensing, Sensing, activity_of, burst_powers, result_of
+from .scanning import scan
+from .short_events import warn_of_missed_packets
+from .surveying import survey_blind, survey_range
 
-_PLOT_POINTS = 3000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sensing:
-    """What a recording holds. Bursts are sample ranges, end excluded.
-
-    ``arrival`` and ``departure`` are chances per slot, and None where no such switch was seen.
-    ``spread`` is the variance of a quiet slot's energy, over that of white Gaussian noise. Where
-    the recording has no noise to measure, the floor, the threshold and the SNR are None.
-    """
-
-    samples: int
-    samp_rate: float | None
-    frequency: float | None
-    slot_samples: int
-    noise_dbfs: float | None
-    threshold_dbfs: float | None
-    dc: tuple[float, float]
-    spread: float
-    occupancy: float
-    snr_db: float | None
-    arrival: float | None
-    departure: float | None
-    bursts: list[tuple[int, int]]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that ``gr-lat sense --json`` prints."""
-        return dict(vars(self))
+__all__ = ["BandSensing", "Sensing", "sense"]
 
 
-def _plot(path: PathLike, name: str, found: Sensing, points: np.ndarray) -> None:
-    """``points`` holds a time in slots, and the least, mean and greatest energy and threshold."""
-    unit = 1 / (found.samp_rate or 1)
-    time, levels = points[0] * found.slot_samples * unit, 10 * np.log10(points[1:].clip(1e-30))
-    with figure(path, size=(9, 3.6)) as drawing:
-        axes = drawing.subplots()
-        spans = [(start * unit, (end - start) * unit) for start, end in found.bursts[:20_000]]
-        band = {"transform": axes.get_xaxis_transform(), "color": ORANGE, "alpha": 0.25, "lw": 0.3}
-        axes.broken_barh(spans, (0, 1), label=f"{len(found.bursts):,} bursts", **band)
-        axes.fill_between(time, levels[0], levels[2], color=BLUE, alpha=0.3, lw=0)
-        axes.plot(time, levels[1], color=BLUE, lw=0.7, label="slot energy")
-        axes.plot(time, levels[3], color=RED, label="threshold")
-        if found.noise_dbfs is not None:
-            axes.axhline(found.noise_dbfs, color=GREY, ls=":", label="noise floor")
-            axes.set_ylim(bottom=max(axes.get_ylim()[0], found.noise_dbfs - 10))
-        axes.set(
-            xlabel="time, s" if found.samp_rate else "sample", ylabel="dBFS", title=plain(name)
-        )
-        axes.set_xlim(0, found.samples * unit)
-        legend_below(drawing, 4)
-
-
-def _warn_of_doubts(
-    recording: Recording, survey: Survey, units: Moments, bursts: np.ndarray
-) -> None:
-    """Of packets that the slots were too long for, and of a burst that may be a change of gain."""
-    if not len(survey.cuts) and (missed := missed_packets(units, bursts, survey.slot)):
-        warn(
-            f"slots of {survey.slot:,} samples miss or merge short packets in {recording.name}: "
-            f"{missed.count:,} of the {missed.packets:,} that shorter slots show. Try "
-            f"--slot-samples {missed.slot}"
-        )
-    if not len(bursts):
-        return
-    slot = survey.slot
-    pieces, bursts = bursts, join(bursts, 8 * slot)  # a weak level comes in pieces
-    lengths = bursts[:, 1] - bursts[:, 0]
-    start, end = bursts[lengths.argmax()].tolist()
-    from_start, to_end = start < 8 * slot, end > len(recording) - 8 * slot
-    runner_up = np.sort(lengths)[:-1].max(initial=0)
-    unbroken = 32 * slot * np.count_nonzero((start <= pieces[:, 0]) & (pieces[:, 0] < end))
-    if from_start != to_end and end - start > max(1.5 * runner_up, unbroken):
-        warn(
-            f"samples {start:,} to {end:,} of {recording.name} count as one long burst, whose "
-            f"{'start' if from_start else 'end'} is not seen. If the gain changed, or the receiver "
-            "was warming up, the noise floor is not steady and that is no PU"
-        )
+def _sample_range(noise: str | tuple[int, int], length: int) -> Span:
+    """START:END or a pair, within a recording of ``length`` samples."""
+    ends: Any = noise.split(":") if isinstance(noise, str) else noise
+    if len(ends) != 2:
+        raise InputError(f"noise = {noise!r} is not a range; write START:END, in samples")
+    start = checks.whole("the start of noise", ends[0] or 0, 0, length - 1)
+    end = checks.whole("the end of noise", length if ends[1] == "" else ends[1], start + 1, length)
+    return start, end
 
 
 def sense(
@@ -134,68 +63,37 @@ def sense(
             and bursts, in the result's ``channels``, and the floors from ``noise`` are held.
     """
     recording = as_recording(samples)
-    request = Request(
-        recording=recording,
-        channels=check_parameter("channels", channels),
-        slot=check_parameter("slot_samples", slot_samples),
-        chance=checks.number("false_alarm", false_alarm, 1e-12, 0.5),
-        noise=None if noise is None else sample_range(noise, len(recording)),
-        min_gap=checks.whole("min_gap", min_gap, 0, 2**53),
-        trace=trace,
-        annotate=annotate and sigmf_out.meta_path(annotate),
-        plot=plot,
-        bursts_out=bursts_out,
-    )
-    return _sense_whole_band(request) if request.channels == 1 else sense_channels(request)
+    channels = check_parameter("channels", channels)
+    slot = check_parameter("slot_samples", slot_samples)
+    chance = checks.number("false_alarm", false_alarm, 1e-12, 0.5)
+    quiet = None if noise is None else _sample_range(noise, len(recording))
+    min_gap = checks.whole("min_gap", min_gap, 0, 2**53)
+    annotate = annotate and sigmf_out.meta_path(annotate)
+    outputs = Outputs(recording, channels, trace, annotate, plot, bursts_out)
 
+    band = Band(recording, slot) if channels == 1 else Channelizer(recording, slot, channels)
+    surveys = survey_range(band, quiet, chance) if quiet else survey_blind(band, chance)
+    with outputs.listening(band.slots) as listeners:
+        runs = scan(band, surveys, quiet is not None, listeners)
+    finest = surveys
+    if finer := surveys[0].finer:  # the trace and the rates keep the slots that were asked for
+        band, finest = Band(recording, finer.hop), [finer]
+        runs = scan(band, finest)
+    ranges = [join(edges, min_gap) for edges in find_edges(band, finest, runs)]
 
-def _sense_whole_band(request: Request) -> Sensing:
-    recording, slot, noise, plot = request.recording, request.slot, request.noise, request.plot
-    units = close_look(recording)
-    if noise is None:
-        survey = survey_blind(recording, units, slot, request.chance)
-    else:
-        survey = survey_range(recording, noise, slot, request.chance)
+    if surveys[0].measured and isinstance(band, Channelizer):
+        warn_of_missed_signals(band, runs)
+    elif surveys[0].measured:
+        if not len(surveys[0].cuts):
+            warn_of_missed_packets(recording.name, band.units, ranges[0], band.hop)
+        warn_of_long_burst(recording.name, len(recording), ranges[0], band.hop)
 
-    total, done = len(recording) // slot, 0
-    points = np.zeros((6, min(total, _PLOT_POINTS)))  # sums for the plot; the last row counts
-    points[1] = np.inf
-    with trace_writer(request.trace, with_truth=False) as write:
-
-        def take(slots: np.ndarray) -> None:
-            nonlocal done
-            write(slots)
-            index, done = done + np.arange(len(slots)), done + len(slots)
-            if plot is not None:
-                cell, energy = index * points.shape[1] // total, slots[:, records.ENERGY]
-                np.minimum.at(points[1], cell, energy)
-                np.maximum.at(points[3], cell, energy)
-                sums = {0: index + 0.5, 2: energy, 4: slots[:, records.THRESHOLD], 5: None}
-                for row, values in sums.items():
-                    points[row] += np.bincount(cell, values, points.shape[1])
-
-        runs = scan(recording, survey, noise is not None, take)
-
-    finest = survey.finer or survey
-    runs = scan(recording, finest, False) if survey.finer else runs
-    ranges = join(edges(recording, finest, runs), request.min_gap)
-    if survey.measured:
-        _warn_of_doubts(recording, finest, units, ranges)
-    found = Sensing(
-        samples=len(recording),
-        samp_rate=recording.samp_rate,
-        frequency=recording.frequency,
-        slot_samples=slot,
-        dc=(survey.dc.real, survey.dc.imag),
-        **vars(activity_of(ranges, runs, finest.slot, survey, len(recording), slot)),
-    )
-    if request.bursts_out is not None and recording.samp_rate:
-        powers = burst_powers(ranges, runs, finest.slot, survey)
-        logged = ((*burst, power) for burst, power in zip(found.bursts, powers, strict=True))
-        write_log(request.bursts_out, logged, recording.samp_rate)
-    if request.annotate:
-        sigmf_out.annotate(recording, ((*burst, {}) for burst in found.bursts), request.annotate)
-    if plot is not None:
-        points[[0, 2, 4]] /= points[5]
-        _plot(plot, recording.name.rpartition("/")[2], found, points[:5])
+    uses = []
+    bursts: list[Burst] = []
+    for k, survey in enumerate(surveys):
+        uses.append(activity_of(ranges[k], runs[k], survey, len(recording)))
+        powers = burst_powers(ranges[k], runs[k], survey)
+        bursts += [(*span, k, power) for span, power in zip(uses[k].bursts, powers, strict=True)]
+    found = result_of(recording, slot, surveys, uses)
+    outputs.write(found, sorted(bursts, key=lambda burst: burst[0]))
     return found

@@ -1,10 +1,10 @@
 """What slots are too long to show: gaps in a nearly full band, and short packets."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import warn
 from ..reader import Recording
 from .bursts import find_bursts
 from .floor import Noise, find_noise, lowest_cluster, threshold_for
@@ -44,16 +44,8 @@ def find_gaps(fine: Moments, dc: complex, floors: np.ndarray) -> Noise | None:
     return Noise(dc, energies, quiet, np.full(len(fine), energies[quiet].mean()))
 
 
-@dataclass(frozen=True, order=True)
-class Missed:
-    """How many of the ``packets`` that shorter slots show were lost, and a slot that suits them."""
-
-    count: int
-    packets: int
-    slot: int
-
-
-def _missed_at(fine: Moments, bursts: np.ndarray, slot: int) -> Missed | None:
+def _missed_at(fine: Moments, bursts: np.ndarray, slot: int) -> tuple[int, int, int] | None:
+    """How many packets were lost, how many ``fine`` shows, and a slot that suits them."""
     if len(fine) < 64 or (noise := find_noise(fine)).quiet.sum() < 32:
         return None
     threshold, spread = threshold_for(noise.relative[noise.quiet], fine.length, 0.01)
@@ -73,11 +65,16 @@ def _missed_at(fine: Moments, bursts: np.ndarray, slot: int) -> Missed | None:
     dense = missed.sum() * slot > len(fine) * fine.length / 4
     if length < 2 * fine.length or (dense and length <= 2 * _UNIT):
         return None
-    return Missed(int(missed.sum()), len(runs), 2 ** round(math.log2(min(length, slot) / 2)))
+    return int(missed.sum()), len(runs), 2 ** round(math.log2(min(length, slot) / 2))
 
 
-def missed_packets(units: Moments, bursts: np.ndarray, slot: int) -> Missed | None:
-    """The short packets that are not among ``bursts``, ranges of samples, if they are many."""
+def warn_of_missed_packets(name: str, units: Moments, bursts: np.ndarray, slot: int) -> None:
+    """Of short packets that are not among ``bursts``, ranges of samples, if they are many."""
     counts = {max(slot // share // _UNIT, 1) for share in (4, 16, 64) if slot >= 4 * _UNIT}
     found = (_missed_at(units.merged(count), bursts, slot) for count in counts)
-    return max(filter(None, found), default=None)
+    if missed := max(filter(None, found), default=None):
+        count, packets, better = missed
+        warn(
+            f"slots of {slot:,} samples miss or merge short packets in {name}: {count:,} of the "
+            f"{packets:,} that shorter slots show. Try --slot-samples {better}"
+        )

@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from .bursts import find_bursts
-from .floor import Noise, find_noise
+from .floor import FEWEST_SLOTS, Noise, find_noise
 from .moments import Moments
 
 _MOST_STEPS = 8  # more than that is traffic, or a floor that wanders
-_FEWEST_SLOTS = 32  # at one floor
+_SHORTEST_FLOOR = 32  # slots
 _FEWEST_RETURNS = 3
 _SIDE = 128  # quiet slots that are compared to either side of a small step
 _LEAST_STEP = 0.07  # a natural logarithm of power: 0.3 dB
@@ -36,7 +36,7 @@ def _large_steps(moments: Moments, noise: Noise) -> list[int]:
     bounds = np.concatenate([[-1], np.flatnonzero(noise.quiet), [len(moments)]])
     lengths = np.diff(bounds) - 1
     start, end = bounds[lengths.argmax()] + 1, bounds[lengths.argmax() + 1]
-    long = end - start >= max(len(moments) // 10, _FEWEST_SLOTS)
+    long = end - start >= max(len(moments) // 10, _SHORTEST_FLOOR)
     alone = np.count_nonzero(lengths > (end - start) / 4) <= 2
     # Less proof will do for a level that is never seen to start, or never to end.
     returns = _FEWEST_RETURNS if 0 < start < end < len(moments) else 1
@@ -49,7 +49,7 @@ def _small_step(noise: Noise) -> list[int]:
     """Where the mean of the quiet slots changes most abruptly, if that is beyond chance."""
     places = np.flatnonzero(noise.quiet)
     side = min(_SIDE, len(places) // 4)
-    if side < _FEWEST_SLOTS // 2:
+    if side < _SHORTEST_FLOOR // 2:
         return []
     logs = np.log(noise.energies[places])
     sums = np.concatenate([[0], np.cumsum(logs)])
@@ -100,10 +100,34 @@ def find_steps(moments: Moments, noise: Noise) -> list[int]:
             if len(cuts) - 2 > 2 * _MOST_STEPS:
                 return []
             for first, last in itertools.pairwise([start, *found, end]):
-                if last - first >= 2 * _FEWEST_SLOTS:
+                if last - first >= 2 * _SHORTEST_FLOOR:
                     todo.append((first, last, find_noise(moments[first:last])))
     steps = [0]
     for cut, end in itertools.pairwise(sorted(cuts)[1:]):
         if (sharp := _sharpened(moments[steps[-1] : end], cut - steps[-1])) is not None:
             steps.append(steps[-1] + sharp)
     return _without_bumps(moments, steps[1:]) if len(steps) - 1 <= _MOST_STEPS else []
+
+
+def in_parts(
+    moments: Moments, whole: Noise, cuts: np.ndarray, kinds: np.ndarray
+) -> tuple[Noise, np.ndarray]:
+    """The noise of a recording that is cut at these samples, and the DC offset of each part.
+
+    Parts of one of the ``kinds`` share their noise. One with too few slots keeps the whole's.
+    """
+    starts = moments.slots * moments.hop
+    part = cuts.searchsorted(starts, "right")
+    inside = part == cuts.searchsorted(starts + moments.hop - 1, "right")
+    energies, quiet, floors = whole.energies.copy(), whole.quiet & inside, whole.floors.copy()
+    offsets = np.full(kinds.max() + 1, whole.dc)
+    order = np.flatnonzero(inside)[np.argsort(kinds[part[inside]], kind="stable")]
+    for places in np.split(order, np.flatnonzero(np.diff(kinds[part[order]])) + 1):
+        if len(places) >= FEWEST_SLOTS and (own := find_noise(moments[places])).quiet.any():
+            energies[places], quiet[places], floors[places] = own.energies, own.quiet, own.floors
+            offsets[kinds[part[places[0]]]] = own.dc
+    # A slot across a cut holds both floors, so it is judged by the higher.
+    across = np.flatnonzero(~inside)
+    floors[across] = np.maximum(floors[across - 1], floors[(across + 1) % len(floors)])
+    energies[across] = floors[across]
+    return Noise(whole.dc, energies, quiet, floors), offsets[kinds]

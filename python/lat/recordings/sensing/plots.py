@@ -1,17 +1,67 @@
-"""Draw a recording over time and frequency, with its channels and their bursts."""
+"""Draw the bursts over time: on one channel's energy, or on a waterfall of several channels."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...support.files import PathLike
-from ...support.plotting import ORANGE, figure, legend_below, plain
+from ...support.plotting import BLUE, GREY, ORANGE, RED, figure, legend_below, plain
 from ...theory.channel_plan import centres
 from ..reader import CHUNK_SAMPLES, Recording
 from .bursts import join
+from .results import BandSensing, Sensing, centre_of
 from .welch import periodograms
 
-_COLUMNS, _MOST_LABELS = 1200, 16
+_POINTS, _COLUMNS, _MOST_LABELS = 3000, 1200, 16
+
+
+def _label_time(axes: Any, recording: Recording) -> None:
+    rate, title = recording.samp_rate, plain(recording.name.rpartition("/")[2])
+    axes.set(xlabel="time, s" if rate else "sample", title=title)
+    axes.set_xlim(0, len(recording) / (rate or 1))
+
+
+class EnergyPlot:
+    """Gathers the scan of so many ``slots`` into a bounded number of points."""
+
+    def __init__(self, slots: int) -> None:
+        self._slots, points = slots, min(slots, _POINTS)
+        self._least, self._most = np.full(points, np.inf), np.zeros(points)
+        self._sums = np.zeros((4, points))  # of ones, times in slots, energies and thresholds
+
+    def add(self, first: int, energies: np.ndarray, thresholds: np.ndarray) -> None:
+        """Take the next slots, as a listener of the scan."""
+        index, energy = first + np.arange(len(energies)), energies[:, 0]
+        point = index * len(self._most) // self._slots
+        np.minimum.at(self._least, point, energy)
+        np.maximum.at(self._most, point, energy)
+        for row, values in enumerate((None, index + 0.5, energy, thresholds[:, 0])):
+            self._sums[row] += np.bincount(point, values, len(self._most))
+
+    def draw(self, path: PathLike, recording: Recording, found: Sensing) -> None:
+        """Write the picture."""
+        unit, means = 1 / (found.samp_rate or 1), self._sums[1:] / self._sums[0]
+        time, levels = means[0] * found.slot_samples * unit, [self._least, self._most, *means[1:]]
+        least, most, mean, threshold = 10 * np.log10(np.clip(levels, 1e-30, None))
+        with figure(path, size=(9, 3.6)) as drawing:
+            axes = drawing.subplots()
+            spans = [(start * unit, (end - start) * unit) for start, end in found.bursts[:20_000]]
+            look = {
+                "transform": axes.get_xaxis_transform(),
+                "color": ORANGE,
+                "alpha": 0.25,
+                "lw": 0.3,
+            }
+            axes.broken_barh(spans, (0, 1), label=f"{len(found.bursts):,} bursts", **look)
+            axes.fill_between(time, least, most, color=BLUE, alpha=0.3, lw=0)
+            axes.plot(time, mean, color=BLUE, lw=0.7, label="slot energy")
+            axes.plot(time, threshold, color=RED, label="threshold")
+            if found.noise_dbfs is not None:
+                axes.axhline(found.noise_dbfs, color=GREY, ls=":", label="noise floor")
+                axes.set_ylim(bottom=max(axes.get_ylim()[0], found.noise_dbfs - 10))
+            axes.set_ylabel("dBFS")
+            _label_time(axes, recording)
+            legend_below(drawing, 4)
 
 
 def _spectrogram(recording: Recording, bins: int) -> np.ndarray:
@@ -41,16 +91,15 @@ def _frequency_axis(rate: float | None, centre: float | None) -> tuple[float, fl
     return (centre or 0) / scale, rate / scale, f"{'frequency' if centre else 'offset'}, {unit}"
 
 
-def plot_waterfall(
-    path: PathLike, recording: Recording, centre: float | None, bursts: Sequence[np.ndarray]
-) -> None:
-    """``bursts`` has the ranges of samples for each channel, and ``centre`` is in Hz."""
+def plot_waterfall(path: PathLike, recording: Recording, found: BandSensing) -> None:
+    """The recording over time and frequency, with its channels and their bursts."""
+    bursts = [np.array(each.bursts).reshape(-1, 2) for each in found.channels]
     channels, unit = len(bursts), 1 / (recording.samp_rate or 1)
     bins = channels * max(min(256 // channels, len(recording) // channels // 64), 8)
     levels = _spectrogram(recording, bins) - 10 * np.log10(channels)
     heard = levels[levels > -250] if levels.max() > -250 else levels
     low, high = np.quantile(heard, [0.1, 0.9995])
-    middle, width, label = _frequency_axis(recording.samp_rate, centre)
+    middle, width, label = _frequency_axis(recording.samp_rate, centre_of(recording))
     places, height = middle + centres(channels) * width, width / channels
     bottom, top, end = middle - width / 2, middle + width / 2, len(recording) * unit
     with figure(path, size=(9, min(4.4 + channels / 16, 8))) as drawing:
@@ -74,9 +123,8 @@ def plot_waterfall(
                 lw=0.9,
                 label=f"{sum(map(len, bursts)):,} bursts" if channel == 0 else None,
             )
-        time, name = "time, s" if recording.samp_rate else "sample", recording.name
-        axes.set(xlabel=time, ylabel=label, title=plain(name.rpartition("/")[2]))
-        axes.set(xlim=(0, end), ylim=(bottom, top))
+        axes.set(ylabel=label, ylim=(bottom, top))
+        _label_time(axes, recording)
         axes.grid(False)
         axes.ticklabel_format(axis="y", useOffset=False)
         numbers = axes.secondary_yaxis("right")

@@ -1,0 +1,119 @@
+"""A recording in slots: all that the survey, the scan and the search for edges ask of it."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ... import records
+from ...errors import InputError
+from ...node.detector import Detector
+from ...node.settings import NodeSettings
+from ...policies import ThresholdPair
+from ...scenario import Scenario
+from ...theory.receiver import Receiver
+from ..reader import CHUNK_SAMPLES, Recording
+from .floor import FEWEST_SLOTS, Noise
+from .moments import Moments, moments_of
+from .short_events import GAP_SLOT, close_look
+from .survey import Survey
+
+Span = tuple[int, int]  # a first sample and an end
+Levels = tuple[np.ndarray, np.ndarray, np.ndarray]  # energies, floors, thresholds: [slot, channel]
+_TRACK_DB = 6.0
+
+
+def _detector(survey: Survey, tracking: bool) -> Callable[[np.ndarray, float], np.ndarray]:
+    """The node's detector, as ``detect(samples, floor)``, which returns the slots' records.
+
+    With ``tracking`` it follows the floor itself, and ignores the one that it is given.
+    """
+    settings = NodeSettings(
+        scenario=Scenario(slot_samples=survey.hop),
+        policy=ThresholdPair(survey.threshold * survey.noise, math.nan),
+        receiver=Receiver(noise=survey.noise, signal=0, spread=(survey.spread,) * 2, dc=survey.dc),
+        track_db=_TRACK_DB if tracking else 0,
+    )
+    detector = Detector(settings)
+
+    def detect(samples: np.ndarray, floor: float) -> np.ndarray:
+        if not tracking:
+            detector.decider.set_noise(floor)
+        return detector.process(samples)
+
+    return detect
+
+
+class Band:
+    """The whole band as one channel, with its DC offset, measured as the node would measure it.
+
+    A slot is ``slot`` samples of a channel, and ``hop`` of the recording. ``Channelizer`` puts a
+    filter bank in front, for several channels.
+    """
+
+    margin = 0  # samples beyond a slot that its filters hear
+
+    def __init__(self, recording: Recording, slot: int, channels: int = 1) -> None:
+        self.recording, self.channels = recording, channels
+        self.samples = slot  # the independent ones that a slot's energy is worth
+        self.hop = Scenario(slot_samples=slot, channels=channels).slot_length
+        self.slots = len(recording) // self.hop
+        self.batch = max(CHUNK_SAMPLES // self.hop, 1)  # slots that are read together
+        if self.slots < FEWEST_SLOTS:
+            several = f" for each of {channels} channels; lower slot_samples or channels"
+            raise InputError(
+                f"{recording.name} has {len(recording):,} samples, under {FEWEST_SLOTS} slots of "
+                f"{slot}{several if channels > 1 else '; lower slot_samples'}"
+            )
+
+    @cached_property
+    def units(self) -> Moments:
+        """Very short slots, which show what happens within the others."""
+        return close_look(self.recording)
+
+    def moments(self, span: Span | None = None) -> list[Moments]:
+        """Of each channel, in the whole recording or in a range of its samples."""
+        return [moments_of(self.recording, self.hop, span)]
+
+    def levels(self, surveys: Sequence[Survey], tracking: bool) -> Iterator[Levels]:
+        """Of all the slots in turn. With ``tracking`` the floor is followed from the survey's."""
+        survey, slot = surveys[0], self.hop
+        detect = _detector(survey, tracking)
+        # The floor is held for many slots, but not across a step.
+        held, size = max(64 * slot, 2**14), min(self.batch, 2**14) * slot
+        steps = np.union1d(survey.cuts // slot, -(-survey.cuts // slot)) * slot
+        for first, samples in zip(itertools.count(0, size), self.recording.chunks(size)):
+            inside = steps[(first < steps) & (steps < first + len(samples))] - first
+            bounds = np.union1d(np.append(np.arange(0, len(samples), held), len(samples)), inside)
+            floors = survey.floor_at(first + (bounds[:-1] + bounds[1:]) / 2)
+            parts = np.split(survey.level_dc(samples, first), bounds[1:-1])
+            fields = np.concatenate(list(map(detect, parts, floors))).T[:, :, None]
+            yield fields[records.ENERGY], fields[records.NOISE], fields[records.THRESHOLD]
+
+    def powers(
+        self, starts: np.ndarray, channels: np.ndarray, surveys: Sequence[Survey]
+    ) -> np.ndarray:
+        """For the slot at each of these samples, in order: its channel's power in each sample."""
+        survey, first, end = surveys[0], int(starts[0]), int(starts[-1]) + self.hop
+        samples = survey.level_dc(self.recording.read(first, end - first), first)
+        heard = sliding_window_view(samples, self.hop)[starts - first] - np.complex64(survey.dc)
+        return heard.real**2 + heard.imag**2
+
+    def shortest(self, moments: Moments) -> Moments:
+        """A channel's ``moments`` again, in the shortest slots that are searched for gaps."""
+        return self.units.merged(max(min(GAP_SLOT, self.hop) // self.units.hop, 1))
+
+    def quiet_samples(self, noise: Noise, moments: Moments) -> np.ndarray | None:
+        """Some from all over the recording, without their DC offset; None if there are too few."""
+        slot, quiet = self.hop, moments.slots[noise.quiet]
+        if len(quiet) < FEWEST_SLOTS:
+            return None
+        picked = quiet[:: max(len(quiet) * slot // 2**16, 1)][:1024]
+        return np.concatenate([self.recording.read(k * slot, slot) for k in picked]) - noise.dc
+
+    def around_cuts(self, noise: Noise, moments: Moments, cuts: np.ndarray) -> Noise:
+        """``noise``, allowing for the slots that hear a step at one of these samples."""
+        return noise

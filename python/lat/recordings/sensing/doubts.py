@@ -1,0 +1,96 @@
+"""Judge the floors that were found, alone and against each other, and warn of any doubt."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import warn
+from ...support.units import from_db, to_db
+from .bursts import join
+from .floor import Noise
+from .survey import Survey
+
+NAME_QUIET = "name quiet samples with --noise START:END"
+WAY_OUT = "Record a quiet stretch too, and name it with --noise START:END"
+_STEADY_DB = 0.5
+_SIGNAL_DB = 10.0  # over the quietest quarter of the channels; more than a roll-off explains
+_RAISED_DB = 3.0  # over the usual channel
+
+
+def _named(channels: Iterable[int]) -> str:
+    numbers = [str(channel) for channel in channels]
+    return f"channel{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+
+
+def doubt_about_floor(name: str, noise: Noise, slot: int, stepped: bool) -> str | None:
+    """The warning of a floor that moves faster than it can be followed, or far."""
+    share, depth = noise.dips()
+    wander, drift = to_db(1 + noise.wander()), to_db(noise.floors.max() / noise.floors.min())
+    if share:
+        seen = f"{share:.1%} of it lies up to {-to_db(depth):.0f} dB under the floor"
+    elif wander > _STEADY_DB / 2:
+        seen = f"its quiet slots rise and fall together, by {wander:.1f} dB RMS"
+    elif noise.is_too_even(slot):
+        seen = "its quiet slots are held closer to one level than noise could be"
+    else:
+        by_chance = to_db(1 + noise.width / 4)  # six standard errors of a local floor
+        if drift > _STEADY_DB + by_chance and not stepped:
+            return f"the noise floor of {name} is not steady: it drifts by {drift:.1f} dB"
+        return None
+    return (
+        f"the noise floor of {name} is not steady: {seen}, as with automatic gain control (AGC), "
+        "dropouts or a band that is hardly ever free. The bursts and the SNR may be wrong; record "
+        f"with a fixed gain, or {NAME_QUIET}"
+    )
+
+
+def compare_floors(name: str, found: list[Survey | None]) -> list[Survey]:
+    """The channels' surveys. One that a steady signal fills gets the floor of the others."""
+    known = {channel: each for channel, each in enumerate(found) if each}
+    levels = sorted(each.noise for each in known.values())
+    limit = levels[(len(levels) - 1) // 4] * from_db(_SIGNAL_DB)
+    own = {k: each for k, each in known.items() if each.noise < limit or not each.one_level}
+    usual = sorted(own.values(), key=lambda each: each.noise)[(len(own) - 1) // 2]
+    if filled := [channel for channel in range(len(found)) if channel not in own]:
+        warn(
+            f"found no quiet part in {_named(filled)} of {name}: a level that stays over "
+            f"{_SIGNAL_DB:.0f} dB above the quietest channels is taken for a signal, and the floor "
+            f"of the others is used. If it is noise, {NAME_QUIET}"
+        )
+    if raised := [k for k in own if own[k].noise > usual.noise * from_db(_RAISED_DB)]:
+        most = max(own[channel].noise for channel in raised) / usual.noise
+        warn(
+            f"the floor in {_named(raised)} of {name} is up to {to_db(most):.0f} dB over the usual "
+            "channel's. That may be a spur or the receiver's filter, or a signal that is on "
+            "throughout and is taken for noise"
+        )
+    if len(found) == 1 and usual.one_level and not (usual.steady_envelope or len(usual.cuts)):
+        warn(
+            f"{name} stays at one level, which is taken for noise. If a signal is on throughout, "
+            f"there is no quiet part to find. {WAY_OUT}"
+        )
+    if doubtful := [channel for channel in own if own[channel].doubts]:
+        others = f". There are doubts about {_named(doubtful[1:])} too" * (len(doubtful) > 1)
+        for doubt in own[doubtful[0]].doubts:
+            warn(doubt + others)
+    lent = replace(usual, own_floor=False)
+    return [own.get(channel, lent) for channel in range(len(found))]
+
+
+def warn_of_long_burst(name: str, length: int, pieces: np.ndarray, slot: int) -> None:
+    """Of a burst at one end of ``length`` samples, which may be a change of gain."""
+    if not len(pieces):
+        return
+    bursts = join(pieces, 8 * slot)  # a weak level comes in pieces
+    lengths = bursts[:, 1] - bursts[:, 0]
+    start, end = bursts[lengths.argmax()].tolist()
+    from_start, to_end = start < 8 * slot, end > length - 8 * slot
+    runner_up = np.sort(lengths)[:-1].max(initial=0)
+    unbroken = 32 * slot * np.count_nonzero((start <= pieces[:, 0]) & (pieces[:, 0] < end))
+    if from_start != to_end and end - start > max(1.5 * runner_up, unbroken):
+        warn(
+            f"samples {start:,} to {end:,} of {name} count as one long burst, whose "
+            f"{'start' if from_start else 'end'} is not seen. If the gain changed, or the receiver "
+            "was warming up, the noise floor is not steady and that is no PU"
+        )

@@ -1,0 +1,177 @@
+"""Survey each channel of a band: from a range that is named as quiet, or from its quiet slots."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError, warn
+from ...support.units import to_db
+from ..reader import Recording
+from .band import Band, Span
+from .doubts import NAME_QUIET, WAY_OUT, compare_floors, doubt_about_floor
+from .floor import (
+    FEWEST_SLOTS,
+    Noise,
+    find_noise,
+    gamma_threshold,
+    has_steady_envelope,
+    is_last_bit,
+    threshold_for,
+)
+from .moments import Moments
+from .short_events import find_gaps
+from .steps import find_steps, in_parts
+from .survey import Survey
+
+_Parts = tuple[np.ndarray, np.ndarray]  # the cuts and kinds of ``in_parts``
+
+
+def _listed(samples: np.ndarray) -> str:
+    return ", ".join(f"{at:,}" for at in samples[:4].tolist()) + " …" * (len(samples) > 4)
+
+
+def _name(band: Band, channel: int) -> str:
+    return f"channel {channel} of " * (band.channels > 1) + band.recording.name
+
+
+def _retunes(recording: Recording, outcome: str) -> _Parts | None:
+    """None if it keeps one frequency. Otherwise it warns, with the ``outcome`` for the floor."""
+    if len(recording._source.tunings) < 2:
+        return None
+    starts, tuned = zip(*recording._source.tunings, strict=True)
+    cuts = np.array(starts[1:])
+    warn(
+        f"{recording.name} is retuned {len(cuts):,} time(s), at sample {_listed(cuts)}. "
+        f"{outcome}, and the traffic is that of all the frequencies together"
+    )
+    return cuts, np.unique(tuned, return_inverse=True)[1]
+
+
+def _fitted(moments: Moments, noise: Noise, chance: float) -> Survey:
+    """The mean floor of the quiet slots, and the threshold that they pass with this chance."""
+    threshold, spread = threshold_for(noise.relative[noise.quiet], moments.length, chance)
+    level = float(noise.energies[noise.quiet].mean())
+    return Survey(hop=moments.hop, dc=noise.dc, noise=level, spread=spread, threshold=threshold)
+
+
+def survey_range(band: Band, span: Span, chance: float) -> list[Survey]:
+    """From a range of samples that the user knows to be quiet in every channel."""
+    surveys, name = [], band.recording.name
+    if span[1] - span[0] < FEWEST_SLOTS * band.hop:
+        raise InputError(
+            f"noise = {span[0]}:{span[1]} is under {FEWEST_SLOTS} slots of {band.hop} samples; "
+            "give a longer range or shorter slots"
+        )
+    for moments in band.moments(span):
+        dc = complex(moments.means.mean())
+        energies = moments.variances + np.abs(moments.means - dc) ** 2
+        if energies.mean() <= 1e-14 * abs(dc) ** 2:
+            raise InputError(f"samples {span[0]}:{span[1]} of {name} are constant, so not noise")
+        quiet, floors = np.ones(len(moments), bool), np.full(len(moments), energies.mean())
+        surveys.append(_fitted(moments, Noise(dc, energies, quiet, floors), chance))
+    if not _retunes(band.recording, "The floor of --noise is used for each"):
+        for channel, moments in enumerate(band.moments()):
+            if steps := find_steps(moments, find_noise(moments)):
+                warn(
+                    f"the lowest level of {_name(band, channel)} steps at sample "
+                    f"{_listed(moments.slots[steps] * band.hop)}. With --noise, a rise counts as a "
+                    "PU; if the gain changed, leave that flag out"
+                )
+                break
+    return surveys
+
+
+def _from_gaps(
+    band: Band, name: str, moments: Moments, noise: Noise, chance: float
+) -> Survey | None:
+    """If the floor shows only in gaps, which are too short or too rare to form the lowest crowd."""
+    fine, floors = band.shortest(moments), noise.floors
+    if noise.quiet.sum() < FEWEST_SLOTS:
+        floors = np.full(len(moments), np.quantile(noise.energies, 0.1))
+    gaps = find_gaps(fine, noise.dc, np.interp(fine.slots * fine.hop, moments.centres, floors))
+    if gaps is None:
+        return None
+    survey, advice = _fitted(fine, gaps, chance), f"If those gaps are dropouts, {NAME_QUIET}"
+    if fine is not moments:
+        threshold = gamma_threshold(moments.length, survey.spread, chance)
+        survey = replace(survey, hop=moments.hop, threshold=threshold, finer=survey)
+        advice = f"The bursts were found as with --slot-samples {fine.length}. {advice}"
+    doubt = (
+        f"{name} is nearly full: its noise floor, {to_db(survey.noise):.1f} dBFS, shows only in "
+        f"gaps that are {gaps.quiet.mean():.1%} of it. {advice}"
+    )
+    return replace(survey, doubts=(doubt,))
+
+
+def _doubt_about_steps(name: str, noise: Noise, steps: list[int], cuts: np.ndarray) -> str:
+    sizes = [to_db(noise.floors[at] / noise.floors[at - 1]) for at in steps]
+    each = (f"{cut:,} by {size:+.1f} dB" for cut, size in zip(cuts.tolist(), sizes, strict=True))
+    return (
+        f"the noise floor of {name} is not steady: it steps, first at sample "
+        f"{', then at '.join(each)}, as when the gain changes, and is followed. If the higher "
+        f"level is a PU, {NAME_QUIET}"
+    )
+
+
+def _survey_channel(
+    band: Band, name: str, moments: Moments, retunes: _Parts | None, chance: float
+) -> Survey | None:
+    """From the quietest crowd of slots, wherever they are; None if there is none."""
+    noise, doubts = find_noise(moments), []
+    samples = band.quiet_samples(noise, moments)
+    # The power of a last bit that toggles depends on the DC offset, so its dips mean nothing.
+    toggling = samples is not None and is_last_bit(samples)
+    if not (toggling or retunes) and (survey := _from_gaps(band, name, moments, noise, chance)):
+        return survey
+    steps = [] if retunes else find_steps(moments, noise)
+    cuts, kinds = retunes or (moments.slots[steps] * band.hop, np.arange(len(steps) + 1))
+    stepped, offsets = len(cuts) > 0, np.array([noise.dc])
+    if stepped:
+        noise, offsets = in_parts(moments, noise, cuts, kinds)
+        if steps:
+            doubts.append(_doubt_about_steps(name, noise, steps, cuts))
+        noise = band.around_cuts(noise, moments, cuts)
+    if noise.quiet.sum() < FEWEST_SLOTS:
+        return None
+    steady = not stepped and samples is not None and has_steady_envelope(samples)
+    if steady:
+        doubts.append(f"found no quiet part in {name}: the lowest level is a signal. {WAY_OUT}")
+    elif not toggling and (doubt := doubt_about_floor(name, noise, moments.length, stepped)):
+        doubts.append(doubt)
+    dc = complex(offsets[np.diff(cuts, prepend=0, append=len(band.recording)).argmax()])
+    return replace(
+        _fitted(moments, noise, chance),
+        dc=dc,
+        times=moments.centres,
+        floors=noise.floors,
+        cuts=cuts,
+        dc_steps=(offsets - dc).astype(np.complex64),
+        one_level=noise.is_one_level(),
+        steady_envelope=steady,
+        doubts=tuple(doubts),
+    )
+
+
+def survey_blind(band: Band, chance: float) -> list[Survey]:
+    """From each channel's quiet slots. If there is no noise, a floor is made up far under all."""
+    name, channels = band.recording.name, band.moments()
+    retunes = _retunes(band.recording, "Each frequency gets a noise floor of its own")
+    found = [
+        _survey_channel(band, _name(band, channel), moments, retunes, chance)
+        for channel, moments in enumerate(channels)
+    ]
+    total = np.sum([moments.energies(0j) for moments in channels], axis=0)
+    squelched = np.count_nonzero(np.diff(total == 0)) > 2
+    loudest = max(filter(None, found), key=lambda each: each.noise, default=None)
+    if loudest is None:
+        signal, reason = float(total.mean()), ""
+    elif loudest.one_level and not len(loudest.cuts) and (squelched or loudest.steady_envelope):
+        signal = loudest.noise
+        reason = ": exact zeros lie between its bursts" if squelched else ": a signal fills it"
+    else:
+        return compare_floors(name, found)
+    warn(f"found no quiet part with noise in {name}{reason}. {WAY_OUT}")
+    # With several channels, the floor must lie over what the strongest leaks into the others.
+    floor = 1e-6 * ((signal if band.channels == 1 else 100 * float(total.max())) or 1.0)
+    made_up = Survey(hop=band.hop, noise=floor, spread=1.0, threshold=2.0)
+    return [replace(made_up, measured=False, own_floor=False)] * band.channels
