@@ -95,8 +95,8 @@ def test_false_alarms_in_white_coloured_and_impulsive_noise(tmp_path):
         alarms = false_alarms(samples, tmp_path / "t.csv")
         # The threshold is a quantile of as many slots as are then counted: twice the variance.
         assert alarms.mean() == pytest.approx(0.01, abs=4 * (2 * 0.01 / len(alarms)) ** 0.5)
-    textbook = stats.gamma.isf(0.01, 300) / 300 * np.mean(np.abs(coloured) ** 2)
-    assert np.mean((np.abs(coloured) ** 2).reshape(-1, 300).mean(axis=1) > textbook) > 0.1
+    white_threshold = stats.gamma.isf(0.01, 300) / 300 * np.mean(np.abs(coloured) ** 2)
+    assert np.mean((np.abs(coloured) ** 2).reshape(-1, 300).mean(axis=1) > white_threshold) > 0.1
 
 
 def test_memory_does_not_follow_the_file(tmp_path):

@@ -152,6 +152,17 @@ def test_a_quiet_range_a_gap_to_join_and_a_change_of_gain():
         assert [len(each.bursts) for each in lat.sense(samples, channels=2).channels] == [15, 15]
 
 
+@pytest.mark.parametrize("channels", [1, 2])
+def test_a_change_of_gain_is_told_alike_for_any_number_of_channels(channels):
+    bursts = spaced(900_000, 60_000, 9000, 20_000)
+    samples = band(900_000, 2, {0: (10, bursts), 1: (10, bursts)}) - np.complex64(0.01 - 0.02j)
+    samples[480_000:] *= 2
+    with pytest.warns(lat.LatWarning, match=r"first at sample 480,000 by \+6\.0 dB"):
+        lat.sense(samples, channels=channels)
+    with pytest.warns(lat.LatWarning, match="steps at sample 480,000. With --noise"):
+        lat.sense(samples, channels=channels, noise=(0, 19_000))
+
+
 def test_a_narrow_signal_between_two_channels_is_pointed_out():
     times = np.arange(600_000)
     carrier = 0.003 * np.exp(2j * np.pi * 0.252 * times) * (times % 100_000 > 60_000)
