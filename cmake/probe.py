@@ -1,7 +1,7 @@
 """What CMake asks of the Python that gr-lat is for.
 
 probe.py folder PREFIX                  where packages go under a prefix
-probe.py lacking                        what this Python lacks, and the mend
+probe.py lacking                        what this Python lacks, and the remedy
 probe.py paths PREFIX PACKAGES BLOCKS   the search paths that an installation there needs
 """
 

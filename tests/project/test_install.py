@@ -96,7 +96,7 @@ class Machine:
         assert "50 slots" in self.run(self.python, "separate_blocks.py", "--slots", 50)
 
     def paste(self, *lines, **options):
-        """Run lines in one shell, as a user does with a mend. pip keeps its own settings."""
+        """Run lines in one shell, as a user does with a remedy. pip keeps its own settings."""
         settings = {"XDG_CONFIG_HOME": str(Path.home() / ".config"), "PIP_NO_COMPILE": "0"}
         return self.run("sh", "-ec", "\n".join(lines), env=settings, **options)
 
@@ -129,11 +129,11 @@ def test_cmake(source, tmp_path):
 def test_cmakes_advice_works_when_pasted(source, tmp_path):
     """For the system's own Python, which pip may be forbidden to touch, and a private prefix."""
     machine, prefix = Machine(tmp_path), tmp_path / "my prefix"
-    # Only filelock is left to fetch. The others are lent, which saves a minute.
+    # Only loky is left to fetch. The others are lent, which saves a minute.
     lent = tmp_path / "lent"
     lent.mkdir()
     for path in Path(DEPENDENCIES).iterdir():
-        if not re.search("gr_lat|filelock|^pip", path.name):
+        if not re.search("gr_lat|loky|^pip", path.name):
             (lent / path.name).symlink_to(path)
     machine.env["PYTHONPATH"] = str(lent)
     options = f"-DCMAKE_INSTALL_PREFIX={prefix}", f"-DPYTHON_EXECUTABLE={sys._base_executable}"
@@ -163,7 +163,7 @@ def test_a_git_url_and_no_gnuradio(source, tmp_path):
     machine.borrow_dependencies()
     machine.pip("install", "--no-deps", f"git+file://{source}")
     machine.check_it_works()
-    assert len(json.loads(machine.gr_lat("install-grc", "--json"))["files"]) == 2 * len(
+    assert len(json.loads(machine.gr_lat("install-grc", "--no-compile", "--json"))["files"]) == 2 * len(
         os.listdir(ROOT / "grc")
     )
     (machine.packages / "gnuradio/__init__.py").touch()  # hides the system's GNU Radio

@@ -26,7 +26,7 @@ REQUIRED = [Requirement(line) for line in PROJECT["dependencies"]]
 # The libraries are loaded first: they choose by sys.platform, which cannot be faked.
 WITHOUT_POSIX = """
 import os, signal, sys
-import filelock, loky, numba, psutil, rich.console, scipy.stats
+import loky, numba, psutil, rich.console, scipy.stats
 for name in ("fcntl", "resource", "termios", "pwd"):
     sys.modules[name] = None
 del signal.pthread_sigmask, os.sched_getaffinity
@@ -83,7 +83,7 @@ def test_a_search_path_is_quoted_and_gains_no_empty_entry(before):
     assert said == ":".join(filter(None, ["/it's $mine", before]))
 
 
-def test_mends_suit_conda_on_windows(monkeypatch, tmp_path):
+def test_remedies_suit_conda_on_windows(monkeypatch, tmp_path):
     (tmp_path / "conda-meta").mkdir()
     monkeypatch.setattr(sys, "base_prefix", str(tmp_path))
     monkeypatch.setattr(sys, "platform", "win32")

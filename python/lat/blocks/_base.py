@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from .. import records
@@ -30,6 +31,7 @@ _MEMORY: Any = ctypes.c_char * (sys.maxsize // 2)
 _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
+_ENDED, _SYSTEM = pmt.intern("lat_ended"), pmt.intern("system")
 _kept: set["Block"] = set()  # GNU Radio crashes if Python frees a block that it may yet run
 
 
@@ -60,6 +62,10 @@ class Block(LiveSettings):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # For speed, these skip the gateway's attribute lookup.
         self._consume, self._produce = self.gateway.consume, self.gateway.produce
+        # GNU Radio posts "done" to a block's subscribers when it ends. This one is never run.
+        self._listener = gr.basic_block("lat_listener", None, None)
+        self.message_port_register_out(_ENDED)
+        self.message_port_sub(_ENDED, pmt.cons(self._listener.alias_pmt(), _SYSTEM))
         _kept.difference_update([b for b in _kept.copy() if b._retired and not b._graphs])
         _kept.add(self)
 
@@ -129,6 +135,7 @@ class Block(LiveSettings):
         # Each call from GNU Radio would make and free a thread state, unless one is kept.
         ctypes.pythonapi.PyGILState_Ensure()
         self._active, self._refused, self._retired = True, False, False
+        self._earlier_ends = self._listener.nmsgs(_SYSTEM)
         for limit in self._buffer_limits:  # GNU Radio has overwritten them, which a restart feels
             self.gateway.set_max_output_buffer(*limit)
         self._wiring = Wiring.of(self, _kept.copy())
@@ -145,7 +152,7 @@ class Block(LiveSettings):
 
     def _has_ended(self) -> bool:
         """Whether the block ran to its end, and was not just stopped or locked."""
-        return bool(self.gateway.detail().done())
+        return bool(self._listener.nmsgs(_SYSTEM) > self._earlier_ends)
 
     def _close(self) -> None:
         """Called when the block's thread ends."""

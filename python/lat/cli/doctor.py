@@ -1,4 +1,4 @@
-"""Check for failing imports, NumPy conflicts and blocks missing from GRC, and print the mend."""
+"""Check the imports, NumPy's version, a short closed loop and GRC's blocks, and print remedies."""
 
 import argparse
 
@@ -15,11 +15,13 @@ def run(args: argparse.Namespace) -> Report:
     findings = examine()
     lines = [
         f"{found.status:<6} {found.name:<16} {found.detail}"
-        + (f"\n{'':<23} mend: {found.mend}" if found.mend else "")
+        + (f"\n{'':<23} remedy: {found.remedy}" if found.remedy else "")
         for found in findings
     ]
-    if any("export " in (found.mend or "") for found in findings):
+    if any("export " in (found.remedy or "") for found in findings):
         lines.append(f"\n{KEEP_EXPORTS}")
     faults = [found.name for found in findings if found.status == "fault"]
-    data = {"ok": not faults, "checks": [vars(found) for found in findings]}
+    # "mend" is the released name of "remedy".
+    checks = [vars(found) | {"mend": found.remedy} for found in findings]
+    data = {"ok": not faults, "checks": checks}
     return Report(data, ["\n".join(lines)], f"faults: {', '.join(faults)}" if faults else None)

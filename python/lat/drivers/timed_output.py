@@ -2,9 +2,10 @@
 
 Each piece of a burst starts with tx_time. A burst starts with tx_sob and ends with tx_eob, for a
 sink without a length tag. A sink with the length tag burst_len ignores those two. For it, a burst
-starts with a length that never runs out, and its tail cuts that short with a length of its own.
+starts with a length that is renewed before it runs out, and its tail cuts that short.
 """
 
+import ctypes
 import itertools
 import weakref
 from collections import deque
@@ -22,7 +23,7 @@ from ..support.buffers import drain
 from .timed_input import tick_of, time_value
 
 _TIME, _LENGTH, _START, _END = map(pmt.intern, ("tx_time", "burst_len", "tx_sob", "tx_eob"))
-_OPEN_ENDED = 2**62
+_OPEN_ENDED = 2 ** (8 * ctypes.sizeof(ctypes.c_long) - 2)  # a C long has 32 bits on Windows
 
 _transmitters: weakref.WeakSet["BurstWriter"] = weakref.WeakSet()
 
@@ -39,7 +40,7 @@ class BurstWriter:
         self._gateway = block.gateway
         self._samples: deque[np.ndarray] = deque()
         self._tags: deque[tuple[int, Any, Any]] = deque()
-        self._queued = self._written = 0  # samples, in all
+        self._queued = self._written = self._runs_out = 0  # samples, in all
         if transmit:
             _transmitters.add(self)
 
@@ -55,7 +56,10 @@ class BurstWriter:
             if index == 0 or piece.first or piece.last:  # the others go on from the one before
                 self._tags.append((at, _TIME, time_value(*to_time(piece.tick, rate))))
             if piece.first:
-                self._tags += (at, _START, pmt.PMT_T), (at, _LENGTH, pmt.from_long(_OPEN_ENDED))
+                self._tags.append((at, _START, pmt.PMT_T))
+            if piece.first or (at + length >= self._runs_out and not piece.last):
+                self._tags.append((at, _LENGTH, pmt.from_long(_OPEN_ENDED)))
+                self._runs_out = at + _OPEN_ENDED
             if piece.last:
                 self._tags += (
                     (at, _LENGTH, pmt.from_long(length)),
@@ -97,7 +101,7 @@ class PieceReader:
                     raise _untagged(origin + start, key)
             if "burst_len" in tags:
                 length = pmt.to_python(tags["burst_len"].value)
-                self._left = checks.whole("a burst's length", length, 1, _OPEN_ENDED)
+                self._left = checks.whole("a burst's length", length, 1, 2**62)
             if "tx_time" in tags:
                 self._tick = tick_of(tags["tx_time"].value, self._rate)
             part = samples[start : min(end, start + self._left)]

@@ -23,12 +23,12 @@ _SYSTEM_PATH = "[p for p in sys.path if p.startswith('/usr/lib')]"
 
 @dataclass(frozen=True)
 class Finding:
-    """``status`` is ok, note or fault; ``mend`` is a command to paste, where there is one."""
+    """``status`` is ok, note or fault; ``remedy`` is a command to paste, where there is one."""
 
     name: str
     status: str
     detail: str
-    mend: str | None = None
+    remedy: str | None = None
 
 
 def _origin() -> str | None:
@@ -46,8 +46,8 @@ def _origin() -> str | None:
 
 def _gnuradio_is_absent(detail: str) -> Finding:
     if not ask_python(_SYSTEM_PYTHON, "from gnuradio import gr")[0]:
-        mend = remedies.system_install("gnuradio", "gnuradio")
-        return Finding("GNU Radio", "fault", f"{detail}. Install GNU Radio 3.10", mend)
+        remedy = remedies.system_install("gnuradio", "gnuradio")
+        return Finding("GNU Radio", "fault", f"{detail}. Install GNU Radio 3.10", remedy)
     detail += f". It belongs to {_SYSTEM_PYTHON}, so gr-lat must be installed for that Python"
     if not (origin := _origin()):
         detail += f": give CMake -DPYTHON_EXECUTABLE={_SYSTEM_PYTHON}"
@@ -73,8 +73,8 @@ def _numpy_and_gnuradio() -> list[Finding]:
     absent = re.search(r"No module named '(gnuradio|pmt)|cannot import name 'gr'", said)
     conflict = not absent and built and built.split(".")[0] != ours.split(".")[0]
     if not has_numpy:
-        mend = remedies.pip_install(["numpy"], ["numpy"] * ("No module named 'numpy'" not in ours))
-        numpy = Finding("NumPy", "fault", last_line(ours), mend)
+        remedy = remedies.pip_install(["numpy"], ["numpy"] * ("No module named 'numpy'" not in ours))
+        numpy = Finding("NumPy", "fault", last_line(ours), remedy)
     elif conflict or (not works and re.search("numpy|_ARRAY_API", said, re.IGNORECASE)):
         detail = f"{ours} conflicts with GNU Radio, built for {built or 'another version'}"
         numpy = Finding("NumPy", "fault", detail, remedies.restore_numpy(built) if built else None)
@@ -85,7 +85,7 @@ def _numpy_and_gnuradio() -> list[Finding]:
     detail = f"does not import: {last_line(said)}"
     if absent:
         return [numpy, _gnuradio_is_absent(detail)]
-    advice = "Mend NumPy first" if numpy.status == "fault" else "Install GNU Radio again"
+    advice = "Fix NumPy first" if numpy.status == "fault" else "Install GNU Radio again"
     return [numpy, Finding("GNU Radio", "fault", f"{detail}. {advice}")]
 
 
@@ -98,7 +98,7 @@ def _packages(numpy_works: bool) -> Finding:
         return Finding("Python packages", "ok", ", ".join(PACKAGES))
     detail = "; ".join(f"{n}, for {PACKAGES[n][1]}: {errors.get(n, 'crashed')}" for n in names)
     if not numpy_works:  # pip would fit them to the wrong one
-        return Finding("Python packages", "fault", f"{detail}. Mend NumPy first")
+        return Finding("Python packages", "fault", f"{detail}. Fix NumPy first")
     broken = [name for name in names if f"No module named '{name}'" not in errors.get(name, "")]
     wanted, again = ([PACKAGES[name][0] for name in some] for some in (names, broken))
     return Finding("Python packages", "fault", detail, remedies.pip_install(wanted, again))
@@ -144,9 +144,9 @@ def _blocks() -> Finding:
     for file, copies in found.items():
         for copy in (copy for copy in copies if copy.read_bytes() != file.read_bytes()):
             detail = f"{copy} is from another version of gr-lat"
-            mend = _gr_lat("install-grc", "--folder", copy.parent)
-            mend = mend if os.access(copy.parent, os.W_OK) else remedies.as_root(mend)
-            return Finding("GRC blocks", "fault", detail, mend)
+            remedy = _gr_lat("install-grc", "--no-compile", "--folder", copy.parent)
+            remedy = remedy if os.access(copy.parent, os.W_OK) else remedies.as_root(remedy)
+            return Finding("GRC blocks", "fault", detail, remedy)
     return Finding("GRC blocks", "ok", f"{len(files)} in {found[files[0]][0].parent}")
 
 
@@ -167,15 +167,15 @@ def companion_command() -> str | None:
 def _companion() -> Finding:
     companion = shutil.which("gnuradio-companion")
     if companion is None:
-        mend = remedies.system_install("gnuradio", "gnuradio-grc")
-        return Finding("GRC's Python", "note", "GRC is not on PATH", mend)
+        remedy = remedies.system_install("gnuradio", "gnuradio-grc")
+        return Finding("GRC's Python", "note", "GRC is not on PATH", remedy)
     python = _script_python(companion) or sys.executable
     works, said = ask_python(python, "from gnuradio import lat; lat.loopback")
     if works:
         return Finding("GRC's Python", "ok", f"{python} imports gnuradio.lat")
     detail = f"{python}, which runs GRC's flowgraphs, cannot import gr-lat: {last_line(said)}"
     if not ask_python(sys.executable, "from gnuradio import lat; lat.loopback")[0]:
-        return Finding("GRC's Python", "note", f"{detail}. Mend the faults above first")
+        return Finding("GRC's Python", "note", f"{detail}. Fix the faults above first")
     return Finding("GRC's Python", "note", f"{detail}. Start GRC this way", companion_command())
 
 
@@ -196,23 +196,43 @@ def _drivers() -> list[Finding]:
     return [
         Finding(name, "ok", "imports")
         if ask_python(sys.executable, f"import {name}")[0]
-        else Finding(name, "note", "absent; only that driver needs it", _driver_mend(name, *names))
+        else Finding(name, "note", "absent; only that driver needs it", _driver_remedy(name, *names))
         for name, names in drivers.items()
     ]
 
 
-def _driver_mend(module: str, debian: str, conda: str) -> str | None:
+def _driver_remedy(module: str, debian: str, conda: str) -> str | None:
     """None if the system has the driver already, and only this Python does not see it."""
-    mend = remedies.system_install(debian, conda)
+    remedy = remedies.system_install(debian, conda)
     return (
         None
-        if "apt " in (mend or "") and ask_python(_SYSTEM_PYTHON, f"import {module}")[0]
-        else mend
+        if "apt " in (remedy or "") and ask_python(_SYSTEM_PYTHON, f"import {module}")[0]
+        else remedy
     )
+
+
+def _closed_loop(has_gnuradio: bool, needs_are_met: bool) -> Finding:
+    """Packages that all import may still fail together, as when numba cannot compile a kernel."""
+    if not needs_are_met:
+        return Finding("Closed loop", "note", "was not run. Fix the faults above first")
+    engines = ["slots", "flowgraph"] if has_gnuradio else ["slots"]
+    for engine in engines:
+        code = f"from gnuradio import lat; run = lat.simulate(slots=2000, engine={engine!r})\n"
+        code += "assert run.slots == 2000 and run.waste_ratio < 1, 'the node sent nothing'"
+        works, said = ask_python(sys.executable, code)
+        if not works:
+            errors = re.findall(r"^[\w.]*(?:Error|Exception)\b.*", said, re.MULTILINE)
+            detail = f"fails on the engine {engine}: {errors[-1] if errors else last_line(said)}"
+            trace = _gr_lat("simulate", "--engine", engine)
+            return Finding("Closed loop", "fault", f"{detail}. '{trace}' tells more")
+    return Finding("Closed loop", "ok", f"runs on {' and '.join(engines)}")
 
 
 def examine() -> list[Finding]:
     """Check everything. No radio is looked for."""
     numpy, gnuradio = _numpy_and_gnuradio()
     packages = _packages(numpy.status == "ok")
-    return [numpy, gnuradio, _module(), packages, _blocks(), _companion(), *_drivers()]
+    module = _module()
+    needs_are_met = numpy.status == module.status == packages.status == "ok"
+    loop = _closed_loop(gnuradio.status == "ok", needs_are_met)
+    return [numpy, gnuradio, module, packages, loop, _blocks(), _companion(), *_drivers()]

@@ -74,7 +74,7 @@ def ask_python(python: str, code: str) -> tuple[bool, str]:
     code = f"import sys; sys.path[:] = filter(None, sys.path)\n{code}"
     try:
         done = subprocess.run(
-            [python, "-c", code], capture_output=True, text=True, errors="replace", timeout=120
+            [python, "-c", code], capture_output=True, text=True, errors="replace", timeout=600
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, str(error)

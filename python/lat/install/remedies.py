@@ -1,4 +1,4 @@
-"""Commands that mend an installation, each written to be pasted into this system's shell.
+"""Commands that repair an installation, each written to be pasted into this system's shell.
 
 CMake loads this file before anything is installed, so it imports the standard library alone.
 """
@@ -18,7 +18,6 @@ from pathlib import Path
 PACKAGES = {
     "scipy": ("scipy", "everything"),
     "numba": ("numba", "everything but design"),
-    "filelock": ("filelock", "everything but design"),
     "matplotlib": ("matplotlib", "plots"),
     "rich": ("rich", "tables"),
     "zmq": ("pyzmq", "telemetry"),

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ..errors import RunError
+from . import jit_cache  # noqa: F401  (reads the source now, as the kernels are imported)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _homes: dict[str, str] = {}  # the module of each kernel that is a method
@@ -26,14 +27,22 @@ class Kernel:
 
     @functools.cached_property
     def dispatcher(self) -> Any:
-        """numba's own object for it."""
+        """numba's own object, for calls from Python."""
+        return self._build(inner=False)
+
+    @functools.cached_property
+    def _inner(self) -> Any:
+        """The one for calls from other kernels."""
+        return self._build(inner=True)
+
+    def _build(self, inner: bool) -> Any:
         from .jit_backend import build
 
-        return build(self._function, **self._options)
+        return build(self._function, inner, **self._options)
 
     @property
     def _numba_type_(self) -> Any:
-        return self.dispatcher._numba_type_
+        return self._inner._numba_type_
 
     def __call__(self, *arguments: Any) -> Any:
         return self.dispatcher(*arguments)

@@ -1,101 +1,156 @@
-"""numba's side of jit.py: compiling a kernel, and keeping the result between runs."""
+"""numba's side of jit.py: compiling a kernel, and keeping the result between runs.
+
+Left to itself, numba gives every kernel a wrapper for Python, optimises it and makes machine code
+of it, and does the last two again in each of its callers. Here a kernel that another one calls
+stays LLVM code, and only the kernel that Python calls goes through those steps.
+"""
 
 import contextlib
-import functools
-import hashlib
-import os
+import gc
+import logging
+import pickle
+import sys
+import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, cpu, types
+import numpy as np
+from llvmlite import binding
+from numba.core import caching, codegen, compiler, cpu, serialize, types
 from numba.extending import overload_method
 
-_LOCK_SECONDS = 5  # a kernel is saved in milliseconds
+from . import jit_cache
+
+_log = logging.getLogger("gnuradio.lat")  # goes to standard error, unless the program says where
+_REPORT_SECONDS = 4.0
 
 
-@functools.cache
-def _cache_folder() -> str:
-    """A folder named after all the kernels' source.
+class _Cache(caching.NullCache):
+    """Where a dispatcher looks before it compiles."""
 
-    numba renews a cached kernel when its own file changes, but not when a kernel that it calls
-    does. After an upgrade, that would run a mixture of old and new rules.
-    """
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        if b"@jit" in source or b"NamedTuple" in source or path.name == "records.py":
-            digest.update(source)
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return os.path.join(
-        os.environ.get("NUMBA_CACHE_DIR") or base, "gr-lat", digest.hexdigest()[:16]
-    )
+    def __init__(self, function: Any, inner: bool) -> None:
+        self._function, self._inner = function, inner
 
-
-class _Locator:
-    """Tells numba where a kernel is kept: in one place for every installation of a release."""
-
-    def __init__(self, function: Any) -> None:
-        self._function = function
-        self._py_file = function.__code__.co_filename  # numba names it in its warnings
-
-    @classmethod
-    def from_function(cls, function: Any, _file: str) -> "_Locator":
-        return cls(function)
-
-    def get_cache_path(self) -> str:
-        return _cache_folder()
-
-    def ensure_cache_path(self) -> None:
-        os.makedirs(_cache_folder(), exist_ok=True)
-
-    def get_source_stamp(self) -> str:
-        return "in the folder's name"
-
-    def get_disambiguator(self) -> str:
-        return f"{self._function.__module__}-{numba.__version__}"
-
-
-class _Cache(caching.FunctionCache):
-    class _impl_class(caching.CompileResultCacheImpl):
-        _locator_classes: Any = (_Locator,)
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        """One process at a time, or two could file different code under one name."""
-        from filelock import FileLock
-
-        with contextlib.suppress(OSError):  # nowhere to write, or no turn: work without a cache
-            os.makedirs(_cache_folder(), exist_ok=True)
-            with FileLock(os.path.join(_cache_folder(), "lock"), timeout=_LOCK_SECONDS):
-                super().save_overload(signature, result)
+    def _key(self, signature: Any, context: Any) -> str:
+        function = self._function
+        closure = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        kernel = function.__module__, function.__qualname__, closure, self._inner
+        system = numba.__version__, np.__version__, sys.version, context.codegen().magic_tuple()
+        return str((kernel, system, *map(str, signature)))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with contextlib.suppress(OSError):
-            return super().load_overload(signature, context)
+        context.refresh()
+        if content := jit_cache.load(self._key(signature, context)):
+            with contextlib.suppress(ImportError, AttributeError):  # another program's class
+                stored_signature, parts = pickle.loads(content)
+                if stored_signature == signature:  # the key has only the types' names
+                    return compiler.CompileResult._rebuild(context, *parts)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            _log.warning("Cannot cache %s: it holds an address", self._function.__qualname__)
+        elif jit_cache.covers(self._function.__code__.co_filename):
+            content = serialize.dumps((signature, result._reduce()))
+            jit_cache.save(self._key(signature, result.target_context), content)
 
 
-def _options(reorder: bool, inline: bool, allocates: bool) -> dict[str, Any]:
+class _Progress:
+    """Says every few seconds of compiling that it goes on. numba compiles in one thread at once."""
+
+    def __init__(self) -> None:
+        self._kernels, self._seconds, self._due = 0, 0.0, _REPORT_SECONDS
+        self.resume()
+
+    def resume(self) -> None:
+        self._since = time.monotonic()
+
+    def count_kernel(self) -> None:
+        self._kernels += 1
+        self._seconds += time.monotonic() - self._since
+        self.resume()
+        if self._seconds >= self._due:
+            self._due = self._seconds + _REPORT_SECONDS
+            done = f"{self._kernels} in {self._seconds:.0f} s"
+            _log.warning("gr-lat: compiling kernels, which later runs will reuse: %s", done)
+
+
+_progress = _Progress()
+
+
+class _OuterCompiler(compiler.Compiler):
+    """For a kernel that Python calls."""
+
+    def compile_extra(self, function: Any) -> Any:
+        _progress.resume()
+        with contextlib.ExitStack() as stack:
+            if gc.isenabled():  # it would take a tenth of the time
+                gc.disable()
+                stack.callback(gc.enable)
+            result = super().compile_extra(function)
+        _progress.count_kernel()
+        return result
+
+
+class _InnerCompiler(compiler.Compiler):
+    """For a kernel that other kernels call."""
+
+    def compile_extra(self, function: Any) -> Any:
+        library = _InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        library.reorders = bool(self.state.flags.fastmath)
+        library.enable_object_caching()
+        self.state.library = library
+        result = super().compile_extra(function)
+        _progress.count_kernel()
+        return result
+
+
+class _InnerLibrary(codegen.JITCodeLibrary):
+    reorders = False
+
+    def _optimize_final_module(self) -> None:
+        if self.reorders:  # so that its sums have one order, whichever kernel calls it
+            super()._optimize_final_module()
+
+    def _finalize_final_module(self) -> None:
+        """Set the code aside for the callers, and load only the variables that numba fills in."""
+        self._finalize_dynamic_globals()
+        self._finalized = True
+        variables = self._get_module_for_linking().global_variables
+        lines = [str(each) for each in variables if each.name.startswith("_ZN08NumbaEnv")]
+        self._final_module = binding.parse_assembly("\n".join(lines))
+        super()._finalize_final_module()
+
+
+def _options(inner: bool, reorder: bool, inline: bool, allocates: bool) -> dict[str, Any]:
     options: dict[str, Any] = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract"} if reorder else False,
         "forceinline": inline,
         "no_cfunc_wrapper": True,  # not needed, and slow to build
+        "no_cpython_wrapper": inner,
+        "pipeline_class": _InnerCompiler if inner else _OuterCompiler,
     }
     if hasattr(cpu.CPUTargetOptions, "_nrt"):
         options["_nrt"] = allocates
     return options
 
 
-def build(function: Callable[..., Any], reorder: bool, inline: bool, allocates: bool) -> Any:
-    """numba's dispatcher for a kernel. It compiles, or loads from the cache, at its first call."""
-    kernel: Any = numba.njit(**_options(reorder, inline, allocates))(function)
-    kernel._cache = _Cache(function)
+def build(function: Callable[..., Any], inner: bool, **options: bool) -> Any:
+    """numba's dispatcher for a kernel: for other kernels to call if ``inner``, else for Python.
+
+    It compiles, or loads from the cache, at its first call.
+    """
+    kernel: Any = numba.njit(**_options(inner, **options))(function)
+    kernel._cache = _Cache(function, inner)
     return kernel
 
 
-_INLINE: dict[str, Any] = {"jit_options": _options(reorder=False, inline=True, allocates=False)}
+_INLINE: dict[str, Any] = {
+    "jit_options": _options(inner=True, reorder=False, inline=True, allocates=False)
+}
 
 
 # In a kernel, policy.decide(…) and statistic.measure(…) call the kernel of that name in the
