@@ -163,9 +163,9 @@ def test_a_git_url_and_no_gnuradio(source, tmp_path):
     machine.borrow_dependencies()
     machine.pip("install", "--no-deps", f"git+file://{source}")
     machine.check_it_works()
-    assert len(json.loads(machine.gr_lat("install-grc", "--no-compile", "--json"))["files"]) == 2 * len(
-        os.listdir(ROOT / "grc")
-    )
+    assert len(
+        json.loads(machine.gr_lat("install-grc", "--no-compile", "--json"))["files"]
+    ) == 2 * len(os.listdir(ROOT / "grc"))
     (machine.packages / "gnuradio/__init__.py").touch()  # hides the system's GNU Radio
     assert "0.1045" in machine.gr_lat("sweep", "--vary", "rsi-db=-10", "--slots", 0)
     assert "engine slots" in machine.gr_lat("simulate", "--engine", "slots", "--slots", 9000)

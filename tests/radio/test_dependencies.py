@@ -103,7 +103,7 @@ def test_a_job_that_dask_gives_up_is_run_again(tmp_path):
 def test_a_kernel_that_cannot_be_cached_only_warns(tmp_path):
     (tmp_path / "kernel.py").write_text(
         "import numpy as np\n"
-        "from gnuradio.lat.jit import jit\n"
+        "from gnuradio.lat.support.jit import jit\n"
         "TABLE = np.arange(300_000.0)  # too large to be compiled in\n"
         "@jit()\n"
         "def look_up(index):\n"

@@ -5,7 +5,8 @@ import sys
 import warnings
 from pathlib import Path
 
-from ... import lat
+from gnuradio import lat
+
 from ..errors import LatWarning, warn
 from ..install.doctor import companion_command
 from ..install.installation import install_blocks, user_folders

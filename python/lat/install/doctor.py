@@ -73,7 +73,9 @@ def _numpy_and_gnuradio() -> list[Finding]:
     absent = re.search(r"No module named '(gnuradio|pmt)|cannot import name 'gr'", said)
     conflict = not absent and built and built.split(".")[0] != ours.split(".")[0]
     if not has_numpy:
-        remedy = remedies.pip_install(["numpy"], ["numpy"] * ("No module named 'numpy'" not in ours))
+        remedy = remedies.pip_install(
+            ["numpy"], ["numpy"] * ("No module named 'numpy'" not in ours)
+        )
         numpy = Finding("NumPy", "fault", last_line(ours), remedy)
     elif conflict or (not works and re.search("numpy|_ARRAY_API", said, re.IGNORECASE)):
         detail = f"{ours} conflicts with GNU Radio, built for {built or 'another version'}"
@@ -196,7 +198,9 @@ def _drivers() -> list[Finding]:
     return [
         Finding(name, "ok", "imports")
         if ask_python(sys.executable, f"import {name}")[0]
-        else Finding(name, "note", "absent; only that driver needs it", _driver_remedy(name, *names))
+        else Finding(
+            name, "note", "absent; only that driver needs it", _driver_remedy(name, *names)
+        )
         for name, names in drivers.items()
     ]
 
