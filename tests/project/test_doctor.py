@@ -3,6 +3,7 @@
 import json
 
 from gnuradio import lat
+from gnuradio.lat.install.installation import grc_user_folder
 
 
 def closed_loop(outcome):
@@ -43,3 +44,8 @@ def test_the_blocks_are_installed_though_no_kernel_compiles(cli, monkeypatch):
     monkeypatch.setitem(vars(lat), "simulate", lambda **options: 1 / 0)
     outcome = cli("install-grc", "--folder", "blocks", "--json")
     assert outcome.json["files"] and "gr-lat doctor" in outcome.err
+
+
+def test_grc_names_its_folder_for_a_users_blocks(monkeypatch, tmp_path):
+    monkeypatch.setenv("GRC_HIER_PATH", str(tmp_path))
+    assert grc_user_folder() == tmp_path

@@ -29,7 +29,7 @@ def block_files() -> list[Path]:
 
 def grc_user_folder() -> Path | None:
     """Where this GRC says that a user's blocks are; None if there is no GRC to ask."""
-    ask = "from gnuradio.grc.core.Config import Config; print(Config('0').hier_block_lib_dir)"
+    ask = "from gnuradio.grc.core.Config import Config; print(Config.hier_block_lib_dir)"
     answered, folder = ask_python(sys.executable, ask)
     return Path(last_line(folder)) if answered else None
 
