@@ -62,10 +62,7 @@ class Block(LiveSettings):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # For speed, these skip the gateway's attribute lookup.
         self._consume, self._produce = self.gateway.consume, self.gateway.produce
-        # GNU Radio posts "done" to a block's subscribers when it ends. This one is never run.
-        self._listener = gr.basic_block("lat_listener", None, None)
-        self.message_port_register_out(_ENDED)
-        self.message_port_sub(_ENDED, pmt.cons(self._listener.alias_pmt(), _SYSTEM))
+        self._listener: Any = None
         _kept.difference_update([b for b in _kept.copy() if b._retired and not b._graphs])
         _kept.add(self)
 
@@ -135,6 +132,10 @@ class Block(LiveSettings):
         # Each call from GNU Radio would make and free a thread state, unless one is kept.
         ctypes.pythonapi.PyGILState_Ensure()
         self._active, self._refused, self._retired = True, False, False
+        if self._listener is None:  # never run: it gets the "done" that subscribers are sent
+            self._listener = gr.basic_block("lat_listener", None, None)
+            self.message_port_register_out(_ENDED)
+            self.message_port_sub(_ENDED, pmt.cons(self._listener.alias_pmt(), _SYSTEM))
         self._earlier_ends = self._listener.nmsgs(_SYSTEM)
         for limit in self._buffer_limits:  # GNU Radio has overwritten them, which a restart feels
             self.gateway.set_max_output_buffer(*limit)
