@@ -71,7 +71,7 @@ def recording(folder, frequencies):
 def test_annotations_elsewhere_name_no_path_and_each_captures_frequency(cli, given, written):
     samples = recording(Path("data"), given)
     assert cli("sense", "data/band", "--annotate", "marks").status == 0
-    marks = sigmf.fromfile("marks.sigmf-meta")
+    marks = sigmf.sigmffile.fromfile("marks.sigmf-meta")
     assert "/" not in marks.get_global_info().get("core:dataset", "") and marks.get_annotations()
     assert np.array_equal(marks.read_samples(), samples)
     assert [capture["core:frequency"] for capture in marks.get_captures()] == written

@@ -25,7 +25,7 @@ def inner(value, absent):
     if value < 0:
         raise ValueError("negative")
     if value == 9:
-        print("nine")  # needs numba's environment of this kernel
+        print(value)  # needs numba's environment of this kernel
     return GAIN * value
 
 @jit(inline=True)
@@ -107,11 +107,11 @@ def test_nothing_is_kept_from_a_run_whose_source_changed(copy):
 
 
 def test_a_kept_kernel_serves_a_new_caller_and_python(copy):
-    assert copy.run("print(outer(Pair(9, None)))") == ["nine", "19", ALL]
-    assert copy.run("print(other(Pair(9, None)))") == ["nine", "20", "other"]
+    assert copy.run("print(outer(Pair(9, None)))") == ["9", "19", ALL]
+    assert copy.run("print(other(Pair(9, None)))") == ["9", "20", "other"]
     code = "import pytest; pytest.raises(ValueError, other, Pair(-1, None)); "
     code += "print(other(Pair(9, None)), entry_point(inner, 1, None)(4, None))"
-    assert copy.run(code) == ["nine", "20 8", "inner"]
+    assert copy.run(code) == ["9", "20 8", "inner"]
 
 
 def test_only_the_folders_that_were_used_last_are_kept(copy):
