@@ -26,6 +26,12 @@ parameters:
   dtype: ${ 'int' if scenario is None else 'string' }
   default: '1000'
   hide: ${ ('none') if scenario is None else 'all' }
+- id: channels
+  label: Channels
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if channels == 1 else 'none') if scenario is None else 'all' }
+  category: Channels
 - id: delay_slots
   label: Delay (Slots)
   dtype: ${ 'int' if scenario is None else 'string' }
@@ -41,6 +47,7 @@ asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ samp_rate >= 1e3 }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
+- ${ scenario is not None or (1 <= channels <= 64) }
 - ${ scenario is not None or (delay_slots >= 2) }
 flags:
 - python
@@ -67,6 +74,7 @@ templates:
     lat.burst_timer(
     % if scenario() is None:
         slot_samples=${slot_samples},
+        channels=${channels},
         delay_slots=${delay_slots},
     % endif
     % if scenario() is not None:
@@ -88,10 +96,13 @@ documentation: |-
   follows a burst sooner than the radio can. The attributes late_slots and gap_slots count them,
   and clipped_samples counts the samples that were limited to full scale.
 
+  With channels, a burst that follows a dropped slot is faded in, so that it stays in its channel.
+
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Sample Rate (samp_rate): samples per second
   Transmit (transmit): radiate
   Slot Samples (slot_samples)+: samples in a slot, Ns
+  Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
   Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
   Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
 file_format: 1

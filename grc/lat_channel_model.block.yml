@@ -73,6 +73,11 @@ parameters:
   default: -inf
   hide: part
   category: More
+- id: calibration
+  label: Calibration
+  dtype: file_open
+  default: ''
+  hide: part
 - id: seed
   label: Seed
   dtype: int
@@ -183,6 +188,7 @@ templates:
         **${overrides},
     % endif
         pu_at_receiver_db=${pu_at_receiver_db},
+        calibration=${calibration},
         seed=${seed},
         leakage=lat.Leakage(power_db=${power_db}, delay_samples=${delay_samples}, paths=${paths}, distortion_db=${distortion_db}, image_db=${image_db}, drift=${drift}) if ${physical} else None,
     )
@@ -217,7 +223,7 @@ templates:
     request(${scenario}, **${overrides})
     % endif
 documentation: |-
-  The air: a PU through Rayleigh fading, the node's residual self-interference, and noise.
+  The medium: a PU through Rayleigh fading, the node's residual self-interference, and noise.
 
   Inputs: the PU, any waveform of power 1 while on; and the node's samples as they are sent.
   Outputs: the sensing antenna; and, optionally, SU2's antenna. The noise has power 1.
@@ -241,6 +247,7 @@ documentation: |-
   TX Power (dB) (tx_power_db)+: at which the leakage has its power
   Noise (dB) (noise_db)*+: the noise power, over its nominal value, dB
   PU at SU2 (dB) (pu_at_receiver_db)*: the PU's SNR at SU2
+  Calibration (calibration): a file from gr-lat calibrate
   Seed (seed): of the random processes
   Physical Leakage (physical): add the path below
   Leakage (dB) (power_db): over the noise

@@ -372,7 +372,8 @@ documentation: |-
 
   The noise is assumed to have power 1. For a file or an SDR, give its floor as noise_dbfs, or
   "auto" to find and follow it. With designed thresholds, an input that lies under the assumed
-  floor gets a warning, and one that is 6 dB under it means silence.
+  floor gets a warning. With any policy or thresholds, a dead input means silence: one that is
+  5 dB under that floor, or, if eps0 is too, 30 dB under eps0.
 
   The thresholds are designed from the scenario, unless eps0 and eps1 give them directly as
   mean powers. A slot with NaN in it is busy. The sensing windows follow the echo's delay, which

@@ -196,6 +196,11 @@ parameters:
   default: ''
   hide: part
   category: More
+- id: calibration
+  label: Calibration
+  dtype: file_open
+  default: ''
+  hide: part
 - id: actual
   label: Actual World
   dtype: raw
@@ -442,6 +447,7 @@ templates:
         seed=${seed},
         pu_at_receiver_db=${pu_at_receiver_db},
         pu_recording=${pu_recording},
+        calibration=${calibration},
         actual=${actual},
         track_db=${track_db},
         audit=${audit},
@@ -537,7 +543,7 @@ templates:
     request(${scenario}, **${overrides})
     % endif
 documentation: |-
-  The whole closed loop in one block: PU, channel, detector, MAC and meter.
+  The whole closed loop in one block: PU, medium, detector, MAC and meter.
 
   Input: the data, at power 1, as for the MAC Controller.
   Outputs: the sensing antenna; SU2's antenna; slot records. Any of them may stay unconnected.
@@ -582,6 +588,7 @@ documentation: |-
   Seed (seed): of the random processes
   PU at SU2 (dB) (pu_at_receiver_db)*: the PU's SNR at SU2
   PU Recording (pu_recording): an IQ file to be the PU
+  Calibration (calibration): a file from gr-lat calibrate
   Actual World (actual)*: what differs, such as {'snr_db': -8}
   Track Floor (dB) (track_db)*: follow the noise this far
   Self-Audit (audit): estimate the collision ratio

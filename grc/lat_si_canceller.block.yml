@@ -26,9 +26,15 @@ parameters:
   dtype: int
   default: '4096'
   hide: part
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
 asserts:
 - ${ 256 <= train_samples <= 131072 }
 - ${ 0 <= max_delay <= 32768 }
+- ${ 1 <= channels <= 64 }
 flags:
 - python
 inputs:
@@ -59,6 +65,7 @@ templates:
         adapt=${adapt},
         train_samples=${train_samples},
         max_delay=${max_delay},
+        channels=${channels},
     )
   callbacks:
   - 'request(**{''adapt'': ${adapt}})'
@@ -77,5 +84,6 @@ documentation: |-
   Adapt (adapt)*: follow a drifting channel
   Training Samples (train_samples): without a calibration
   Longest Delay (max_delay): samples to search
+  Channels (channels): between how many the node hops
   * can change while running, from the next slot boundary on.
 file_format: 1

@@ -34,7 +34,7 @@ BLOCKS = {
         },
     ),
     "gap_filler": Block("Gap Filler", "samp_rate", "rx:complex", "rx:complex command:message"),
-    "burst_timer": Block("Burst Timer", "samp_rate transmit slot_samples delay_slots profile", "tx:complex rx:complex", "bursts:complex sent:complex?", {"delay_slots": {"default": 12, "check": "delay_slots >= 2"}, "slot_samples": {"default": 1000}}),
+    "burst_timer": Block("Burst Timer", "samp_rate transmit slot_samples channels delay_slots profile", "tx:complex rx:complex", "bursts:complex sent:complex?", {"delay_slots": {"default": 12, "check": "delay_slots >= 2"}, "slot_samples": {"default": 1000}}),
     "soapy_source": Block("Timed Soapy Source", _RADIO, "", "rx:complex"),
     "soapy_sink": Block("Timed Soapy Sink", _RADIO, "bursts:complex", "async_msgs:message", {"gain_db": {"meaning": "None for the lowest"}}),
 }  # fmt: skip

@@ -30,18 +30,11 @@ GRANT, COLLISION_RATIO, WASTE_RATIO, THROUGHPUT, BELIEF, NOISE, DECIDED = range(
 ECHO_SLOTS, ESTIMATED_COLLISION_RATIO = 14, 15
 
 
-def blank(slots: int) -> np.ndarray:
-    """Records in which nothing is known yet."""
-    out = np.empty((slots, WIDTH), np.float32)
+def blank(*shape: int) -> np.ndarray:
+    """Records in which nothing is known yet: so many, or so many slots of so many channels."""
+    out = np.empty((*shape, WIDTH), np.float32)
     out.fill(np.nan)
     return out
-
-
-def grants_in(rows: np.ndarray, channels: int) -> np.ndarray:
-    """A grant for each slot of these records. With several channels, c + 1 grants channel c."""
-    if channels == 1:
-        return rows[:, GRANT]
-    return rows[:, GRANT].reshape(-1, channels) @ np.arange(1, channels + 1, dtype=np.float32)
 
 
 def in_use(rows: np.ndarray, channels: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The parameters of a scenario, their units and their validation."""
 
 import dataclasses
+import enum
 import inspect
 import math
 import numbers
@@ -28,8 +29,24 @@ MAX_CHANNELS = 64
 _Check = Callable[[str, Any], Any]
 
 
-def _parameter(default: Any, meaning: str, check: _Check) -> Any:
-    return dataclasses.field(default=default, metadata={"meaning": meaning, "check": check})
+class Owner(enum.Enum):
+    """Whose a parameter is."""
+
+    TIMING = "the slots and the band, which are fixed while a node runs"
+    TRANSMITTER = "the node's own signal"
+    MEDIUM = "the powers at the sensing antenna"
+    LINK = "the way to SU2, which no design looks at"
+    TRAFFIC = "the PU's rates"
+    EMITTER = "the simulated PU alone, which no design looks at"
+    LIMIT = "what the node must keep"
+    POLICY = "how it decides"
+    CHOICE = "how it chooses a channel"
+
+
+def _parameter(default: Any, meaning: str, check: _Check, owner: Owner, needs: str = "") -> Any:
+    """``needs`` names the condition in planning/unused.py without which it cannot act."""
+    about = {"meaning": meaning, "check": check, "owner": owner, "needs": needs}
+    return dataclasses.field(default=default, metadata=about)
 
 
 def _number(low: float, high: float) -> _Check:
@@ -97,82 +114,145 @@ class Scenario:
         {arguments}
     """
 
-    slot_samples: int = _parameter(300, "samples in a slot, Ns", _count(MAX_SLOT_SAMPLES))
-    snr_db: float = _parameter(-5.0, "the PU's mean SNR at the antenna, dB", _number(-60, 80))
-    tx_power_db: float = _parameter(10.0, "transmit power over the noise, dB", _number(-60, 120))
+    slot_samples: int = _parameter(
+        300, "samples in a slot, Ns", _count(MAX_SLOT_SAMPLES), Owner.TIMING
+    )
+    snr_db: float = _parameter(
+        -5.0, "the PU's mean SNR at the antenna, dB", _number(-60, 80), Owner.MEDIUM
+    )
+    tx_power_db: float = _parameter(
+        10.0, "transmit power over the noise, dB", _number(-60, 120), Owner.TRANSMITTER
+    )
     rsi_db: float = _parameter(
         -10.0,
         "residual self-interference over the transmit power, dB; -inf is none",
         _number(-math.inf, 30),
+        Owner.MEDIUM,
+        needs="unmeasured",
     )
     link_gain_db: float = _parameter(
-        10.0, "gain of the link from SU1 to SU2, dB", _number(-150, 100)
+        10.0, "gain of the link from SU1 to SU2, dB", _number(-150, 100), Owner.LINK
     )
-    arrival: float = _parameter(0.002, "chance per slot that an idle PU starts", _number(1e-9, 0.9))
-    departure: float = _parameter(0.012, "chance per slot that a busy PU stops", _number(1e-9, 0.9))
+    arrival: float = _parameter(
+        0.002, "chance per slot that an idle PU starts", _number(1e-9, 0.9), Owner.TRAFFIC
+    )
+    departure: float = _parameter(
+        0.012, "chance per slot that a busy PU stops", _number(1e-9, 0.9), Owner.TRAFFIC
+    )
     max_collision: float = _parameter(
-        0.1, "limit on the share of the PU's airtime that is collided with", _number(1e-6, 0.999)
+        0.1,
+        "limit on the share of the PU's airtime that is collided with",
+        _number(1e-6, 0.999),
+        Owner.LIMIT,
     )
     delay_slots: int = _parameter(
-        1, "loop delay d: the decision on slot k governs slot k+d", _count(MAX_DELAY_SLOTS)
+        1,
+        "loop delay d: the decision on slot k governs slot k+d",
+        _count(MAX_DELAY_SLOTS),
+        Owner.TIMING,
     )
     fading: str = _parameter(
         "sample",
         "the PU's Rayleigh gain is drawn each sample, slot or burst; or none",
         _one_of(FADINGS),
+        Owner.MEDIUM,
     )
-    policy: str = _parameter("exact", f"{', '.join(POLICIES)}, or your own FILE.py:Class", _policy)
+    policy: str = _parameter(
+        "exact", f"{', '.join(POLICIES)}, or your own FILE.py:Class", _policy, Owner.POLICY
+    )
     max_vacate_slots: float | None = _parameter(
-        None, "limit on the mean time to vacate, in slots", _optional(_number(0.5, 1e9))
+        None,
+        "limit on the mean time to vacate, in slots",
+        _optional(_number(0.5, 1e9)),
+        Owner.LIMIT,
+        needs="own design",
     )
     noise_db: float = _parameter(
-        0.0, "the noise power, over its nominal value, dB", _number(-30, 30)
+        0.0, "the noise power, over its nominal value, dB", _number(-30, 30), Owner.MEDIUM
     )
     noise_uncertainty_db: float = _parameter(
-        0.0, "hold the limit for noise this many dB off, either way", _number(0, 10)
+        0.0,
+        "hold the limit for noise this many dB off, either way",
+        _number(0, 10),
+        Owner.POLICY,
+        needs="margin",
     )
     tx_kurtosis: float = _parameter(
-        1.0, "the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM", _number(1, 100)
+        1.0,
+        "the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM",
+        _number(1, 100),
+        Owner.TRANSMITTER,
+        needs="uncalibrated",
     )
     min_snr_db: float = _parameter(
-        -10.0, "the weakest PU that the policy adaptive must protect, dB", _number(-40, 40)
+        -10.0,
+        "the weakest PU that the policy adaptive must protect, dB",
+        _number(-40, 40),
+        Owner.POLICY,
+        needs="learner",
     )
     hangover_slots: float = _parameter(
-        0.0, "slots that adaptive waits after the PU, in case it only paused", _number(0, 1e6)
+        0.0,
+        "slots that adaptive waits after the PU, in case it only paused",
+        _number(0, 1e6),
+        Owner.POLICY,
+        needs="learner",
     )
     statistic: str = _parameter(
-        "energy", f"what is measured in each slot: {', '.join(STATISTICS)}", _one_of(STATISTICS)
+        "energy",
+        f"what is measured in each slot: {', '.join(STATISTICS)}",
+        _one_of(STATISTICS),
+        Owner.TIMING,
     )
     traffic: str = _parameter(
         "exponential",
         f"the simulated PU's on and off times: {', '.join(TRAFFIC_LAWS)}",
         _one_of(TRAFFIC_LAWS),
+        Owner.EMITTER,
     )
     snr_spread_db: float = _parameter(
-        0.0, "standard deviation of the simulated PU's SNR between bursts, dB", _number(0, 20)
+        0.0,
+        "standard deviation of the simulated PU's SNR between bursts, dB",
+        _number(0, 20),
+        Owner.EMITTER,
     )
     pu_trace: str | None = _parameter(
-        None, "a traffic log (CSV) to replay as the PU; needs samp_rate", _optional(_file_name)
+        None,
+        "a traffic log (CSV) to replay as the PU; needs samp_rate",
+        _optional(_file_name),
+        Owner.EMITTER,
     )
     pu_channel: str | None = _parameter(
-        None, "which channel of that log, by its label", _optional(_label)
+        None, "which channel of that log, by its label", _optional(_label), Owner.EMITTER
     )
-    samp_rate: float | None = _parameter(None, "samples per second", _optional(_number(1e-3, 1e12)))
+    samp_rate: float | None = _parameter(
+        None, "samples per second", _optional(_number(1e-3, 1e12)), Owner.TIMING
+    )
     channels: int = _parameter(
         1,
         "adjacent channels in the stream, K, each with its own PU; slot_samples counts one's",
         _count(MAX_CHANNELS),
+        Owner.TIMING,
     )
     aclr_db: float = _parameter(
         30.0,
         "how far under its own channel the node's residual is in each other one, dB",
         _number(3, 200),
+        Owner.MEDIUM,
+        needs="channels",
     )
     min_dwell_slots: int = _parameter(
-        1, "the fewest slots between two changes of channel", _count(10**9)
+        1,
+        "the fewest slots between two changes of channel",
+        _count(10**9),
+        Owner.CHOICE,
+        needs="channels",
     )
     avoid_channels: str | None = _parameter(
-        None, "channels never to send on, counted from 0, such as 0,3", _optional(_channel_list)
+        None,
+        "channels never to send on, counted from 0, such as 0,3",
+        _optional(_channel_list),
+        Owner.CHOICE,
     )
 
     def __post_init__(self) -> None:
@@ -262,8 +342,13 @@ KEYS: dict[str, str] = PARAMETERS | {
     "mean_idle": "mean PU idle time in seconds, in place of arrival",
     "mean_busy": "mean PU burst length in seconds, in place of departure",
 }
-PU_MODEL = ("traffic", "snr_spread_db", "pu_trace", "pu_channel")
-"""The parameters that shape only the simulated PU. No design looks at them."""
+NEEDS: dict[str, str] = {name: field.metadata["needs"] for name, field in _FIELDS.items()}
+
+
+def owned_by(*owners: Owner) -> tuple[str, ...]:
+    """The names of their parameters."""
+    return tuple(name for name, field in _FIELDS.items() if field.metadata["owner"] in owners)
+
 
 Scenario.__doc__ = inspect.cleandoc(Scenario.__doc__ or "").format(
     arguments="\n    ".join(f"{name}: {meaning}." for name, meaning in PARAMETERS.items())

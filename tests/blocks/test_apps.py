@@ -167,7 +167,7 @@ print(run.clean_airtime, run.collision_ratio, run.hops)"""
 def test_the_generated_dashboard_follows_its_sliders(generated, monkeypatch):
     script = "print(after(lambda: top.set_rsi_db(10), 700).states['su_only'], top.loop.design.eps1)"
     sent, threshold = map(float, in_window(generated, script, monkeypatch)[0].split())
-    assert sent > 0.1 and threshold == lat.design(rsi_db=10).eps1
+    assert sent > 0.1 and threshold == lat.design(rsi_db=10, departure=1 / 80).eps1
 
 
 def test_the_released_dashboard_follows_its_sliders(released, monkeypatch):

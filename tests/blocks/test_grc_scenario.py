@@ -1,6 +1,7 @@
 """The Scenario block, in GRC's own model of a flowgraph and in the code that it generates."""
 
 import dataclasses
+import inspect
 import runpy
 
 import pmt
@@ -8,12 +9,15 @@ import pytest
 import yaml
 from conftest import ROOT, wait_for
 from gnuradio import gr, lat
+from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Platform
 
 
 @pytest.fixture(scope="module")
 def platform():
-    platform = Platform(version=gr.version(), prefs=gr.prefs())
+    later = "install_prefix" in inspect.signature(Config).parameters
+    prefix = {"install_prefix": gr.prefix()} if later else {}
+    platform = Platform(version=gr.version(), prefs=gr.prefs(), **prefix)
     platform.build_library()
     return platform
 

@@ -25,6 +25,15 @@ def test_other_slot_lengths_are_refused_at_start(wrong):
     assert all(getattr(rig, name).alias() in str(refusal.value) for name in (wrong, "detector"))
 
 
+def test_a_subclass_of_a_block_is_checked_as_the_block_is():
+    graph, mac = gr.top_block(), lat.mac_controller(slot_samples=300)
+    detector = type("mine", (lat.energy_detector,), {})(slot_samples=100)
+    graph.connect(blocks.vector_source_c(noise(3000)), detector, mac, blocks.null_sink(8))
+    graph.connect(blocks.vector_source_c(qpsk(99), True), (mac, 1))
+    with pytest.raises(lat.InputError, match="slot_samples"):
+        run(graph)
+
+
 @pytest.mark.parametrize(
     ("knobs", "other", "word"),
     [

@@ -3,8 +3,9 @@
 import itertools
 
 import numpy as np
-from gnuradio.lat.link.gate import StreamGate
-from gnuradio.lat.link.packets import PacketGate, Packets
+from gnuradio.lat.access.grant import from_port
+from gnuradio.lat.link.gate import Gate
+from gnuradio.lat.link.packets import Packets
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,7 +16,7 @@ CHUNKS = st.lists(st.integers(1, 90), min_size=1, max_size=8)
 
 def drive(gate, grants, data, chunks):
     """All that the gate sends when its data and its room come in pieces of these sizes."""
-    grants, parts = np.array(grants, np.float32), [np.zeros(0, np.complex64)]
+    grants, parts = from_port(np.array(grants, np.float32), 1), [np.zeros(0, np.complex64)]
     for room, offered in zip(itertools.cycle(chunks), itertools.cycle([*chunks[::-1], 1000])):
         out = np.full(room, 99, np.complex64)
         slots, used, made = gate.run(grants, data[:offered], out)
@@ -36,7 +37,7 @@ def ramp(count, first=1):
 
 @given(SLOTS, GRANTS, CHUNKS, st.integers(1, 2500))
 def test_pausing_loses_nothing_and_sends_only_on_a_grant(slot, grants, chunks, length):
-    out, may = drive(StreamGate(slot, 0), grants, ramp(length), chunks), allowed(grants, slot)
+    out, may = drive(Gate(slot, 1, 0), grants, ramp(length), chunks), allowed(grants, slot)
     assert ((out != 0) == may[: len(out)]).all()
     assert (out[out != 0] == ramp(min(length, may.sum()))).all()
 
@@ -44,13 +45,13 @@ def test_pausing_loses_nothing_and_sends_only_on_a_grant(slot, grants, chunks, l
 @given(SLOTS, GRANTS, CHUNKS)
 def test_dropping_keeps_time(slot, grants, chunks):
     data = ramp(slot * len(grants))
-    out = drive(StreamGate(slot, 20, drop=True), grants, data, chunks)
+    out = drive(Gate(slot, 1, 20, drop=True), grants, data, chunks)
     assert (out == 10 * data * allowed(grants, slot)).all()
 
 
 def test_without_data_or_with_bad_data_it_is_silent():
     out, data = np.full(8, 99, np.complex64), np.array([1, np.nan, np.inf, 2], np.complex64)
-    assert StreamGate(4, 0, wait=False).run(np.ones(2), data, out) == (2, 4, 8)
+    assert Gate(4, 1, 0, wait=False).run(from_port(np.ones(2), 1), data, out) == (2, 4, 8)
     assert out.tolist() == [1, 0, 0, 2, 0, 0, 0, 0]
 
 
@@ -68,9 +69,9 @@ def test_packets_go_whole_once_and_in_order(slot, grants, chunks, lengths, margi
     rules = Packets(gap_samples=gap, min_head_samples=head, min_tail_samples=tail)
 
     def send(sizes):
-        gate, spans = PacketGate(slot, 0, False, rules), []
-        gate.on_sent = lambda *span: spans.append(span)
-        assert all(map(gate.offer, packets))
+        gate, spans = Gate(slot, 1, 0, False, packets=rules), []
+        gate.queue.on_sent = lambda *span: spans.append(span)
+        assert all(map(gate.queue.offer, packets))
         return drive(gate, grants, ramp(0), sizes), spans
 
     out, spans = send(chunks)
@@ -86,7 +87,7 @@ def test_packets_go_whole_once_and_in_order(slot, grants, chunks, lengths, margi
 
 
 def test_the_queue_pushes_back():
-    gate = PacketGate(10, 0, False, Packets(queue_packets=2))
-    assert [gate.offer(ramp(5)) for _ in range(3)] == [True, True, False]
+    gate = Gate(10, 1, 0, False, packets=Packets(queue_packets=2))
+    assert [gate.queue.offer(ramp(5)) for _ in range(3)] == [True, True, False]
     drive(gate, [1], ramp(0), [5])
-    assert gate.offer(ramp(5))
+    assert gate.queue.offer(ramp(5))

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from conftest import noise, qpsk
 from gnuradio import lat
-from gnuradio.lat.link.gate import StreamGate
-from gnuradio.lat.link.hopping import HoppingGate
-from gnuradio.lat.link.packets import PacketGate
+from gnuradio.lat.access.grant import from_port
+from gnuradio.lat.link.gate import Gate
 from gnuradio.lat.theory.channel_plan import transmit_taps
 from scipy import signal
 
@@ -16,7 +15,8 @@ SLOT, EDGE = 100, 24
 
 
 def send(gate, grants, data, room=10**9):
-    grants, out = np.append(grants, 0.0), np.zeros(len(grants) * gate.slot_samples, np.complex64)
+    out = np.zeros(len(grants) * SLOT * gate.channels, np.complex64)
+    grants = from_port(np.append(grants, 0.0), gate.channels)
     done = used = made = 0
     while made < len(out):
         counts = gate.run(grants[done:], data[used:], out[made : made + room])
@@ -38,9 +38,7 @@ def channel_powers(samples, channels):
 @pytest.mark.parametrize("channels", [2, 3, 4, 16])
 def test_each_burst_fills_its_granted_slots_and_stays_40_db_inside_its_channel(channels, data):
     grants = some_grants(channels)
-    slots = send(HoppingGate(StreamGate(SLOT, 0), channels), grants, data)[0].reshape(
-        len(grants), -1
-    )
+    slots = send(Gate(SLOT, channels, 0), grants, data)[0].reshape(len(grants), -1)
     assert (slots.any(axis=1) == (grants > 0)).all()
     starts = np.flatnonzero(np.diff(grants, prepend=-1))
     for grant, burst in zip(grants[starts], np.split(slots, starts[1:]), strict=True):
@@ -53,8 +51,8 @@ def test_each_burst_fills_its_granted_slots_and_stays_40_db_inside_its_channel(c
 def test_no_sample_is_lost_or_repeated_and_the_calls_do_not_matter(channels):
     """Each burst is what SciPy's own filtering gives for the next run of the data."""
     grants, data = some_grants(channels, 40), qpsk(10**4)
-    out, used = send(HoppingGate(StreamGate(SLOT, 0), channels), grants, data)
-    again = send(HoppingGate(StreamGate(SLOT, 0), channels), grants, data, room=37)[0]
+    out, used = send(Gate(SLOT, channels, 0), grants, data)
+    again = send(Gate(SLOT, channels, 0), grants, data, room=37)[0]
     assert np.abs(out - again).max() < 1e-6
     taps = transmit_taps(channels)
     starts, taken = np.flatnonzero(np.diff(grants, prepend=-1, append=-1)), 0
@@ -71,16 +69,17 @@ def test_no_sample_is_lost_or_repeated_and_the_calls_do_not_matter(channels):
 
 @pytest.mark.parametrize("grant", [np.nan, -3, 0.5, 1.5, 5, np.inf])
 def test_a_grant_that_names_no_channel_is_silence(grant):
-    assert not send(HoppingGate(StreamGate(SLOT, 0), 4), np.full(3, grant), qpsk(999))[0].any()
+    assert not send(Gate(SLOT, 4, 0), np.full(3, grant), qpsk(999))[0].any()
 
 
 def test_a_packet_is_never_split_across_a_hop():
     grants, whole = some_grants(3), []
-    inner = PacketGate(SLOT, 0, False, lat.Packets(queue_packets=999))
+    gate = Gate(SLOT, 3, 0, False, packets=lat.Packets(queue_packets=999))
+    inner = gate.queue
     inner.on_sent = lambda start, end: whole.append((start, end, inner.channel))
     for seed in range(999):
         inner.offer(qpsk(130, seed))
-    send(HoppingGate(inner, 3), grants, qpsk(0))
+    send(gate, grants, qpsk(0))
     assert len(whole) > 50 and inner.cut > 50
     for start, end, channel in whole:  # the filter adds its own length
         assert end - start == 130

@@ -11,13 +11,13 @@ from gnuradio import blocks, digital, gr, lat
 from gnuradio.lat.drivers.profiles import as_profile
 from gnuradio.lat.drivers.timed_input import RX_TIME, time_value
 from gnuradio.lat.experiments import ofdm
-from gnuradio.lat.link.gate import StreamGate
+from gnuradio.lat.link.gate import Gate
 from gnuradio.lat.node.bursts import BurstPlanner
 from gnuradio.lat.node.detector import Detector
 from gnuradio.lat.node.node import Node
 from gnuradio.lat.node.timed_node import Step, TimedNode
 from gnuradio.lat.node.timing import HostClock, delay_for, to_tick, to_time
-from gnuradio.lat.planning.designing import node_settings
+from gnuradio.lat.planning.node_settings import node_settings
 from gnuradio.lat.records import BUSY, ENERGY, GRANT, SENT_FRACTION
 from gnuradio.lat.sensing.calibration import Floor
 from gnuradio.lat.support import registry
@@ -30,7 +30,7 @@ QUICK = as_profile({"name": "n2xx", "tail_samples": 20, "min_gap_samples": 20})
 
 def node(clock=None):
     plan = lat.design(slot_samples=SLOT, delay_slots=DELAY, snr_db=10, rsi_db="-inf")
-    core = Node(Detector(node_settings(plan)), StreamGate(SLOT, 10, False))
+    core = Node(Detector(node_settings(plan)), Gate(SLOT, 1, 10, False))
     made = TimedNode(core, BurstPlanner(QUICK, clock), clips=False)
     made.muted = False
     return made
@@ -155,7 +155,7 @@ def test_it_talks_again_once_the_receiver_is_back():
 
 def test_lbt_does_not_take_a_deaf_window_for_an_idle_band():
     core = calibrated(policy="lbt", departure=0.001, arrival=0.0002).timed_node
-    frame = core.node.detector.decider.policy.frame_slots
+    frame = core.node.detector.access.rules.policy.frame_slots
     samples = noise(3000 * frame, power=1e-2)
     samples[(2 * frame - 1) * 1000 : 2 * frame * 1000] = 0
     assert frame > 32 and heard(core, samples).bursts == []
@@ -293,5 +293,5 @@ def test_the_transceiver_sends_packets_that_gnu_radio_decodes():
     air = np.array(sent.data()) + noise(len(sent.data()), 1)
     graph.connect(blocks.vector_source_c(air), digital.ofdm_rx(**modem), sink)
     lat.run_flowgraph(graph)
-    assert node.gate.cut > 0
+    assert node.gate.queue.cut > 0
     assert sink.counters() == {"delivered": 60, "bytes": 4800, "duplicates": 0, "out_of_order": 0}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import noise
 from gnuradio import lat
 from gnuradio.lat.support import registry
 
@@ -92,12 +93,43 @@ def test_a_policy_of_your_own_runs_on_each_channel():
     assert run.collision_ratio < 0.02 and run.clean_airtime > 0.9
 
 
-def test_one_channel_chooses_as_it_decides():
-    energies = np.random.default_rng(0).gamma(30, 1 / 27, 200)
-    one, other = lat.Controller(), lat.Controller()
-    assert [one.choose([x], None) is None for x in energies] == [
-        other.decide(x, False) for x in energies
+def test_one_channel_is_chosen_under_the_threshold_of_the_own_state():
+    rng, node = np.random.default_rng(0), lat.Controller()
+    talking = rng.random(400) < 0.5
+    energies = rng.gamma(30, 1 / 27, 400) * (1 + talking)
+    idle = energies < np.where(talking, node.design.eps1, node.design.eps0)
+    chosen = [
+        node.choose([x], 0 if own else None) for x, own in zip(energies, talking, strict=True)
     ]
+    assert chosen == [0 if each else None for each in idle] and 0.3 < idle.mean() < 0.7
+
+
+@pytest.mark.parametrize("edge", [1, 0.5])
+def test_each_channel_is_judged_by_its_own_calibrated_floor(edge):
+    """Behind a roll-off of 3 dB, a PU in channel 0 is weaker than the noise in the middle."""
+    shape = 1 - (1 - edge) * np.sin(np.pi * np.fft.fftfreq(2**21)) ** 2
+    heard = np.fft.ifft(np.fft.fft(noise(2**21)) * shape**0.5).astype("c8")
+    told = {"channels": 4, "policy": "optimal", "avoid_channels": [1, 2, 3], "rsi_db": "-inf"}
+    node = lat.Controller(calibration=lat.calibrate(None, heard), **told)
+    floors = np.fft.fftshift(shape).reshape(4, -1).mean(axis=1) / 4
+    draws = np.random.default_rng(0).gamma(300, 1 / 300, (1000, 4))
+    granted = [
+        np.mean([node.choose(floors * [pu, 1, 1, 1] * draw, None) == 0 for draw in draws])
+        for pu in (1, 1 + 10**-0.5)
+    ]
+    assert granted[0] > 0.9 and granted[1] < 0.1
+
+
+def test_adaptive_aims_lower_on_each_of_several_channels():
+    """With one usable channel of two, nothing else differs from a node with a limit of 0.095."""
+    powers, told = band(2, 60_000), {"policy": "adaptive", "rsi_db": 0, "aclr_db": 200}
+    node = lat.Controller(channels=2, avoid_channels=[1], **told)
+    sent = closed_loop(node, powers, 10, leak=0)[2]
+    draws = np.random.default_rng(1).gamma(300, 1 / 300, powers.shape)[:, 0]
+    alone, talks = lat.Controller(max_collision=0.095, **told), [False]
+    for power, draw in zip(powers[:-1, 0] + 1, draws, strict=False):
+        talks.append(not alone.decide(draw * (power + 10 * talks[-1]), talks[-1]))
+    assert ((sent == 0) == talks).all() and 0.3 < np.mean(talks) < 0.9
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,12 @@ from conftest import agrees, noise, qpsk
 from gnuradio import lat
 from gnuradio.lat import records
 from gnuradio.lat.node.detector import Detector
-from gnuradio.lat.planning.designing import node_settings
+from gnuradio.lat.planning.node_settings import node_settings
 from gnuradio.lat.sensing.calibration import Floor
 from gnuradio.lat.simulation.metrics import Tally
 from gnuradio.lat.simulation.slot_engine import SlotLoop
 from gnuradio.lat.support import registry
+from gnuradio.lat.theory.channel_view import ChannelView
 from scipy import stats
 
 EVERY = list(registry.POLICIES)
@@ -51,7 +52,7 @@ def test_a_slot_with_a_bad_sample_grants_nothing(policy, where, bad):
     inputs = {"rx": noise(300 * 4100), "own": np.zeros(300 * 4100, np.complex64)}
     spoilt = np.arange(40, 4000, 41)  # at every place in a frame
     inputs[where][300 * (spoilt + 1) - 1] = bad
-    slots = settled_detector(policy).process(**inputs)
+    slots = settled_detector(policy).process(**inputs)[0]
     assert not slots[spoilt, records.GRANT].any() and slots[spoilt, records.BUSY].all()
     assert (slots[spoilt - 1, records.GRANT] > 0).mean() > 0.7
 
@@ -72,7 +73,10 @@ def test_a_short_calibration_holds_the_limit_for_floors_two_standard_errors_lowe
     floors = {"silent": Floor(1.0, spreads, samples), "talking": Floor(2.0, spreads, samples)}
     plan = lat.design(policy=policy, calibration=lat.Calibration(**floors), **QUICK)
     truth = dataclasses.replace(plan._receiver, noise=low, residual=low)
-    loop, tally = SlotLoop(plan.scenario, truth, node_settings(plan), 1), Tally(1, 1.0)
+    loop, tally = (
+        SlotLoop(node_settings(plan), ChannelView(plan.scenario, truth), 1),
+        Tally(plan.scenario, 1.0),
+    )
     while tally.slots < 2e6:
         tally.add(loop.run())
     assert holds(tally.measurement(), 0.1)
@@ -87,7 +91,7 @@ def test_a_partly_filled_slot_misses_the_pu_no_more_often_than_a_full_one(policy
         on = np.repeat(np.arange(3200) % 80 >= 40, 300)
         own = (own * on).astype("c8")
         rx = (noise(len(own), 2) * np.sqrt(1 + 10**-0.5 * on + np.abs(own) ** 2)).astype("c8")
-        slots = settled_detector(policy, rsi_db=0).process(rx, own)
+        slots = settled_detector(policy, rsi_db=0).process(rx, own)[0]
         return int((slots[79::80, records.BUSY] == 0).sum())
 
     as_designed = (misses(1.0) + 2) / 44

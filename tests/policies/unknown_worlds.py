@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gnuradio import lat
-from gnuradio.lat.planning.designing import node_settings
+from gnuradio.lat.planning.node_settings import node_settings
+from gnuradio.lat.planning.viewing import channel_view
 from gnuradio.lat.recordings.replay import RecordedPrimary
 from gnuradio.lat.simulation.metrics import Tally
 from gnuradio.lat.simulation.slot_engine import CHUNK_SLOTS, SlotLoop
-from gnuradio.lat.theory.receiver import Receiver
 
 DATA = Path(os.environ.get("GR_LAT_TEST_DATA", Path(__file__).parents[3] / "shared/data"))
 
@@ -24,14 +24,14 @@ DATA = Path(os.environ.get("GR_LAT_TEST_DATA", Path(__file__).parents[3] / "shar
 def run_through(scenario, worlds, seed, skip=0):
     """Run a chunk of slots in each of ``worlds``; measure all but the first ``skip``."""
     settings = node_settings(lat.design(scenario), audit=True)
-    loop = SlotLoop(worlds[0], Receiver.ideal(worlds[0]), settings, seed)
-    tally = Tally(scenario.delay_slots, 1.0)
+    loop = SlotLoop(settings, channel_view(worlds[0]), seed)
+    tally = Tally(scenario, 1.0)
     for chunk, world in enumerate(worlds):
-        loop.change_world(world, Receiver.ideal(world))
+        loop.change_world(channel_view(world))
         slots = loop.run()
         if chunk >= skip:
             tally.add(slots)
-    return tally.measurement(), loop.audit.estimate()
+    return tally.measurement(), loop.access.audit.estimate()
 
 
 @dataclass

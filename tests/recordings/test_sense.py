@@ -39,7 +39,7 @@ def test_bursts_rates_annotations_and_plot(cli):
     assert found["occupancy"] == pytest.approx(0.15, abs=1e-3)
     assert found["departure"] == pytest.approx(1 - np.exp(-1 / 30), rel=0.01)
     assert found["arrival"] == pytest.approx(1 - np.exp(-1 / 170), rel=0.01)
-    marked = sigmf.fromfile("marks.sigmf-meta")
+    marked = sigmf.sigmffile.fromfile("marks.sigmf-meta")
     marked.validate()
     assert [mark["core:sample_start"] for mark in marked.get_annotations()] == [
         b[0] for b in found["bursts"]

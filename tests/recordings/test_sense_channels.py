@@ -64,7 +64,7 @@ def test_the_table_the_json_and_every_file(cli):
     assert [each["offset_hz"] for each in found] == [-750e3, -250e3, 250e3, 750e3]
     assert [each["frequency"] for each in found] == [432.25e6, 432.75e6, 433.25e6, 433.75e6]
     log = np.genfromtxt("b.csv", delimiter=",", names=True)
-    marked = sigmf.fromfile("m.sigmf-meta")
+    marked = sigmf.sigmffile.fromfile("m.sigmf-meta")
     marked.validate()
     for channel, each in enumerate(found):
         snr_db, bursts = pus.get(channel, (None, []))

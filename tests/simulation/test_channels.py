@@ -139,7 +139,6 @@ def test_a_design_warns_if_all_its_channels_together_are_hardly_used():
         ("--channels two", "give a whole number from 1 to 64"),
         ("--channels 2 --slot-samples 50", "at least 64"),
         ("--channels 64 --slot-samples 1e5", "the most is"),
-        ("--channels 2 --leakage-db 45", "one channel only"),
         ("--channels 2 --actual channels=3", "the node knows it"),
     ],
 )

@@ -33,7 +33,7 @@ def timetable(text, **parameters):
 )
 def test_times_and_powers_follow_their_laws(law, reference):
     scenario = lat.Scenario(traffic=law, snr_spread_db=7, arrival=0.001, departure=0.004)
-    on, edges, powers = traffic_of(scenario, 1).advance(3 * 10**9)
+    on, edges, powers = traffic_of(scenario, 1)[0].advance(3 * 10**9)
     for state, chance in ((0, 0.001), (1, 0.004)):
         slots = np.diff(edges)[(on + state + 1) % 2 :: 2] / 300
         assert stats.kstest(slots * -np.log1p(-chance), reference.cdf).pvalue > 1e-3
@@ -42,7 +42,9 @@ def test_times_and_powers_follow_their_laws(law, reference):
 
 def test_periodic_times_are_fixed():
     seconds = {"mean_idle": 0.03, "mean_busy": 0.01, "samp_rate": 1e6}
-    edges = traffic_of(lat.Scenario(traffic="periodic").replace(**seconds), 0).advance(10**6).edges
+    edges = (
+        traffic_of(lat.Scenario(traffic="periodic").replace(**seconds), 0)[0].advance(10**6).edges
+    )
     assert np.unique(np.diff(edges)) == pytest.approx([10_000, 30_000], abs=2)
 
 
@@ -97,7 +99,7 @@ def test_overlapping_rows_give_the_strongest_at_each_sample(tmp_path_factory, ro
     for start, length, power in sorted(rows, key=lambda row: row[2]):
         expected[start : start + length] = 10 ** (power / 10)
     scenario = lat.Scenario(pu_trace=path, samp_rate=1e3, snr_db=0)
-    traffic, period, played = traffic_of(scenario, 0), timetables_of(scenario)[0].period, []
+    traffic, period, played = traffic_of(scenario, 0)[0], timetables_of(scenario)[0].period, []
     while len(played) < 2 * period:
         on, edges, powers = traffic.advance(7)
         levels = powers * ((on + np.arange(len(powers))) % 2)

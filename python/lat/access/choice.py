@@ -1,62 +1,62 @@
 """The choice of channel: of those that their policies grant, the one of least risk."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import records
-from ..scenario import Scenario
 from ..support.jit import jit
+from .grant import NO_CHANNEL
 
-NO_CHANNEL = -1
 # The node hops only for a risk that is lower by this much. A smaller margin means more hops, which
 # cost about a tenth of a slot's data each. A larger one keeps the node longer on a channel that it
 # cannot hear well. For the default PU, the sum of the two losses is least near this value.
 STAY_MARGIN = 0.015
-_CHANNEL, _DWELT, _HOPS = range(3)
+
+CHOICE = np.dtype(
+    [
+        ("channel", "i8"),  # that was last chosen
+        ("dwelt", "i8"),  # slots since the hop to it
+    ]
+)
 
 
-class Chooser(NamedTuple):
-    """The rules, and in ``memory``: the channel last chosen, the slots since its hop, the hops."""
+class ChoiceRule(NamedTuple):
+    """The channels that the node may use, and the fewest slots between two hops."""
 
     usable: np.ndarray
     min_dwell_slots: int
-    memory: np.ndarray
 
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Chooser":
-        """One that has not chosen yet."""
-        memory = np.array([NO_CHANNEL, 0, 0], np.int64)
-        return cls(np.array(scenario.usable_channels, np.int64), scenario.min_dwell_slots, memory)
 
-    @property
-    def hops(self) -> int:
-        """How often the channel has changed."""
-        return int(self.memory[_HOPS])
+@jit(inline=True)
+def risk_for_ranking(risk: float, energy: float, noise: float) -> float:
+    """Where the policy gives no risk (NaN), the channels are ranked by their energy.
+
+    The stand-in is under STAY_MARGIN, so the node then hops only when it loses its grant.
+    """
+    return risk if risk >= 0 else STAY_MARGIN * energy / (energy + noise)
 
 
 @jit()
-def choose(chooser: Chooser, risks: np.ndarray, slot: np.ndarray) -> int:
+def choose(rule: ChoiceRule, choice: Any, risks: np.ndarray, slot: np.ndarray) -> int:
     """Leave at most one grant in the records of a ``slot``; returns its channel, or NO_CHANNEL.
 
     The node stays while its channel is nearly as good as the best. If that channel is lost within
     the least dwell, the node is silent: it never stays on a channel that is not granted.
     """
-    memory, best, stays = chooser.memory, NO_CHANNEL, False
-    last = memory[_CHANNEL]
-    for channel in chooser.usable:
+    last, best, stays = choice.channel, NO_CHANNEL, False
+    for channel in rule.usable:
         if slot[channel, records.GRANT] > 0:
             stays = stays or channel == last
             best = channel if best == NO_CHANNEL or risks[channel] < risks[best] else best
-    memory[_DWELT] += 1
-    bound = last != NO_CHANNEL and memory[_DWELT] < chooser.min_dwell_slots
+    choice.dwelt += 1
+    bound = last != NO_CHANNEL and choice.dwelt < rule.min_dwell_slots
     if stays and (bound or risks[last] <= risks[best] + STAY_MARGIN):
         best = last
     elif bound:
         best = NO_CHANNEL
     if best not in (NO_CHANNEL, last):
-        memory[_HOPS] += last != NO_CHANNEL
-        memory[_CHANNEL], memory[_DWELT] = best, 0
+        choice.channel, choice.dwelt = best, 0
     for channel in range(len(slot)):
         slot[channel, records.GRANT] = channel == best
     return best

@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from ..errors import InputError, RunError
-from ._wiring import Wiring
+from ._wiring import Wiring, is_a
 
 _PATIENCE = 1.0  # seconds that one end waits for the other, which may be in another flowgraph
 running_sources: set[Any] = set()
@@ -18,10 +18,10 @@ def partner(end: Any, wiring: Wiring) -> Any:
     """
     ends = wiring.of_kind("feedback_source") + wiring.of_kind("feedback_sink")
     ends = sorted((each for each in ends if each.line == end.line), key=lambda e: e.unique_id())
-    if len({type(each) for each in ends}) < 2:
+    if len({is_a(each, "feedback_sink") for each in ends}) < 2:
         return None
     pairs = list(zip(ends[::2], ends[1::2], strict=False))
-    if len(ends) % 2 or any(type(first) is type(second) for first, second in pairs):
+    if len(ends) % 2 or any(is_a(a, "feedback_sink") == is_a(b, "feedback_sink") for a, b in pairs):
         raise InputError(
             f"{', '.join(each.alias() for each in ends)} all share the line {end.line!r}; give "
             "each Feedback Sink and its Feedback Source a name of their own"

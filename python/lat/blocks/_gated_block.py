@@ -7,10 +7,10 @@ import pmt
 
 from ..errors import InputError, warn
 from ..link.data_power import DataPower
-from ..link.gate import Gate, Part, StreamGate
-from ..link.hopping import HoppingGate
+from ..link.gate import Gate
 from ..link.normaliser import Normaliser
-from ..link.packets import MAX_PACKET_SAMPLES, PacketGate, Packets
+from ..link.packets import MAX_PACKET_SAMPLES, Packets
+from ..link.stream import Part
 from ..support import checks
 from ..support.buffers import NO_SAMPLES
 from ._base import COMPLEX, Block, Ports
@@ -41,39 +41,30 @@ class GatedBlock(Block):
             self.message_port_register_out(_REFUSED)
             self.set_msg_handler(_PDUS, self._take_pdu)
 
-    def _make_gate(
-        self, power_db: float, when_empty: str, packets: Packets | None
-    ) -> Gate | HoppingGate:
-        """``gate`` takes the data, and ``sender``, which is returned, gives the samples to send."""
+    def _make_gate(self, power_db: float, when_empty: str, packets: Packets | None) -> None:
         wait = checks.choice("when_empty", when_empty, ("wait", "silent")) == "wait"
-        slot, packets = self.scenario.slot_samples, packets or Packets()
+        scenario, mode, packets = self.scenario, self._mode, packets or Packets()
         self._reader = BurstReader(self, pmt.intern(packets.length_tag), port=self._data_port)
-        self.gate: Gate
-        if self._mode in ("pause", "drop"):
-            self.gate = StreamGate(slot, power_db, wait, self._mode == "drop")
-        else:
-            self.gate = PacketGate(slot, power_db, wait and self._mode == "tagged", packets)
-        channels = self.scenario.channels
-        self.sender = HoppingGate(self.gate, channels) if channels > 1 else self.gate
-        return self.sender
+        rules = packets if mode in ("tagged", "pdu") else None
+        sizes = scenario.slot_samples, scenario.channels
+        self.gate = Gate(*sizes, power_db, wait and mode != "pdu", mode == "drop", rules)
 
     def _follow_data(self, normalise: bool) -> None:
         """Pass the data's tags on, and with ``normalise`` bring it to power 1."""
         self._power = DataPower(", or set normalise")
         self._normaliser = Normaliser() if checks.flag("normalise", normalise) else None
         self._tags = GateTags()
-        if isinstance(self.sender, PacketGate | HoppingGate):
-            self.sender.take_parts()
 
     def _offer(self, packet: np.ndarray) -> bool:
         """Check or normalise a packet's power, and queue it, unless the queue is full."""
-        assert isinstance(self.gate, PacketGate)
-        if self.gate.full:
+        queue = self.gate.queue
+        assert queue
+        if queue.full:
             return False
         if self._normaliser:
-            return self.gate.offer(self._normaliser.packet(packet))
+            return queue.offer(self._normaliser.packet(packet))
         self._power.look(packet)
-        return self.gate.offer(packet)
+        return queue.offer(packet)
 
     def _stream(self, data: np.ndarray) -> np.ndarray:
         """Check or normalise a stream's power. What the gate has not used comes again."""
@@ -102,7 +93,7 @@ class GatedBlock(Block):
 
     def _data_needed(self) -> list[int]:
         """The forecast for the data port. Asking for data lets its end finish the run."""
-        queued = isinstance(self.gate, PacketGate) and self.gate.queued
+        queued = self.gate.queue and self.gate.queue.queued
         return [int(self.gate.wait and not queued)] * self._data_ports
 
     def _data(self, inputs: Ports) -> np.ndarray:
@@ -111,12 +102,12 @@ class GatedBlock(Block):
             raise self._error
         if not self._data_ports:
             return NO_SAMPLES
-        data, gate = inputs[-1][self._reader.skip_remains(len(inputs[-1])) :], self.gate
-        if not isinstance(gate, PacketGate):
+        data, queue = inputs[-1][self._reader.skip_remains(len(inputs[-1])) :], self.gate.queue
+        if not queue:
             return self._stream(data)
-        if not gate.full and len(data):
+        if not queue.full and len(data):
             first = self.nitems_read(self._data_port)
-            for burst in self._reader.take(data, lambda: not gate.full):
+            for burst in self._reader.take(data, lambda: not queue.full):
                 self._offer(burst)
             self._note_taken(self.nitems_read(self._data_port) - first, consumed=True)
         return NO_SAMPLES
@@ -131,18 +122,10 @@ class GatedBlock(Block):
             self._note_taken(count)
             self._consume(self._data_port, count)
 
-    def _parts(self, grants: np.ndarray, offset: int, used: int, made: int) -> list[Part]:
-        """What the gate has just sent, from ``offset`` into the slot of ``grants[0]``."""
-        if isinstance(self.sender, PacketGate | HoppingGate):
-            return self.sender.take_parts()
-        assert isinstance(self.gate, StreamGate) and self._tags is not None
-        taken = self._tags.taken
-        return self.gate.parts(grants, offset, made, range(taken - used, taken))
-
     def _tags_in(self, parts: list[Part]) -> list[Placed]:
         assert self._tags is not None
-        finished = self.gate.finished if isinstance(self.gate, PacketGate) else self._tags.taken
-        return [(self.sender.place_of(at), tag) for at, tag in self._tags.sent_in(parts, finished)]
+        finished = self.gate.queue.finished if self.gate.queue else self._tags.taken
+        return [(self.gate.place_of(at), tag) for at, tag in self._tags.sent_in(parts, finished)]
 
     def _begin(self, wiring: Wiring) -> None:
         self._looked, self._scaled, lost = 0, NO_SAMPLES, self._reader.restart()

@@ -1,5 +1,6 @@
 """Settings that change while a block runs: at once, in the background, or by a message."""
 
+import os
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from gnuradio import gr
 
 from ..errors import InputError, suggest, warn
 from ..planning.designing import resolve
-from ..scenario import KEYS, Scenario, as_scenario
+from ..scenario import KEYS, Scenario, as_scenario, overlay, read_file
 from ..support import registry
 from ..support.files import PathLike
 
@@ -39,6 +40,7 @@ class LiveSettings(gr.basic_block):
 
     def _start_settings(self) -> None:
         self._options: dict[str, Any] = {}
+        self._has_worked = False
         self._changes, self._updating = deque[Change](), threading.Lock()
         self._requested: dict[str, Any] = {}
         self._in_hand: dict[str, Any] = {}  # those that the background thread is taking up
@@ -50,12 +52,18 @@ class LiveSettings(gr.basic_block):
     def _configure(
         self, scenario: ScenarioLike, parameters: dict[str, Any], **options: Any
     ) -> None:
-        """Take the scenario, and the block's own live ``options``."""
+        """Take the scenario, and the block's own live ``options``.
+
+        What was given is kept, so that an update starts from the same words as the constructor.
+        """
+        if isinstance(scenario, str | os.PathLike):
+            parameters, scenario = overlay(read_file(scenario), parameters), None
         if "policy" in self._LIVE:
             self.scenario, self._policy = resolve(scenario, parameters)
         else:
             self.scenario, self._policy = as_scenario(scenario, parameters), None
-        self._options = options
+        own = {"policy": self._policy} if self._policy else {}  # which is not loaded again
+        self._given, self._options = (scenario, parameters | own), options
 
     def _live_part(self, scenario: ScenarioLike) -> dict[str, Any]:
         if scenario is None:
@@ -85,15 +93,18 @@ class LiveSettings(gr.basic_block):
         with self._updating:
             before, design = (self.scenario, self._policy, self._options), vars(self).get("design")
             options = {name: changes.pop(name, value) for name, value in self._options.items()}
+            base, parameters = self._given
             if changes.get("policy") == self.scenario.policy:
-                del changes["policy"]  # a user's own class is not loaded again
+                del changes["policy"]
             try:
-                keep = {"policy": self._policy} if self._policy else {}
-                self._configure(self.scenario, keep | changes, **options)
+                self._configure(base, overlay(parameters, changes), **options)
                 if before != (self.scenario, self._policy, self._options):
                     self._changes.append(self._prepare())
             except BaseException:
-                self.scenario, self._policy, self._options = before
+                (self.scenario, self._policy, self._options), self._given = (
+                    before,
+                    (base, parameters),
+                )
                 if design:
                     self.design = design
                 raise
@@ -163,6 +174,7 @@ class LiveSettings(gr.basic_block):
 
     def _room(self, offset: int, count: int) -> int:
         """Apply waiting changes if a slot starts here; else cut ``count`` at the next that does."""
+        offset, self._has_worked = offset * self._has_worked, True  # a run starts with a slot
         if self._changes and offset:
             return min(count, self.scenario.slot_length - offset)
         while self._changes and not offset:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.emitters import Primary
+from ..simulation.emitters import Emitters
 from ._base import COMPLEX, DONE, FLOAT, RECORD, Block, Ports
 
 
@@ -29,12 +29,14 @@ class RecordProbe(Block):
 
 
 class PrimarySource(Block):
-    """Any PU, with the PU Source's outputs."""
+    """Any PUs of so many channels, with the PU Source's outputs."""
 
-    def __init__(self, primary: Primary) -> None:
+    def __init__(self, emitters: Emitters, channels: int) -> None:
         super().__init__([], [COMPLEX, FLOAT])
-        self._primary = primary
+        self._emitters, self._frame = emitters, channels
+        self._take_batches()
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        outputs[0][:], outputs[1][:] = self._primary.generate(len(outputs[0]))
-        return len(outputs[0])
+        count = len(outputs[0]) // self._frame * self._frame
+        outputs[0][:count], outputs[1][:count] = self._emitters.generate(count)
+        return count

@@ -6,7 +6,7 @@ from typing import Any
 
 import pmt
 
-from ..link.gate import Part
+from ..link.stream import Part
 from ._echo_tag import ECHO_DELAY
 
 Placed = tuple[int, Any]
@@ -89,5 +89,5 @@ class BurstMarks:
             edges ^= {part.time, part.time + part.length}  # where parts touch, there is no edge
         for place in sorted(edges - {made}):
             self._open = not self._open
-            at = block.gateway.nitems_written(0) + block.sender.place_of(place)
+            at = block.gateway.nitems_written(0) + block.gate.place_of(place)
             block.gateway.add_item_tag(0, at, _BURST, pmt.from_bool(self._open))

@@ -36,6 +36,11 @@ def _starting() -> Iterator[Any]:
             yield frame.f_locals["self"]
 
 
+def is_a(block: Any, kind: str) -> bool:
+    """Whether a block is of the class with that name, or of a user's subclass of it."""
+    return any(base.__name__ == kind for base in type(block).__mro__)
+
+
 class Wiring:
     """The connections of one run, between stock blocks and ours. Empty if it cannot be found.
 
@@ -63,14 +68,14 @@ class Wiring:
         """The nearest of our blocks of the class ``kind`` that feeds an input; or None."""
         names = [e.source for e in self._streams if e[2:] == (block.alias(), str(port))]
         for name in names:  # a breadth-first search: the list grows
-            if type(self.blocks.get(name)).__name__ == kind:
+            if is_a(self.blocks.get(name), kind):
                 return self.blocks[name]
             names += {e.source for e in self._streams if e.target == name}.difference(names)
         return None
 
     def of_kind(self, kind: str) -> list[Any]:
         """Our blocks of that class."""
-        return [each for each in self.blocks.values() if type(each).__name__ == kind]
+        return [each for each in self.blocks.values() if is_a(each, kind)]
 
     def end_message_sources(self, sender: Any) -> None:
         """Tell blocks such as a Message Strobe to end. With no stream, nothing else would."""

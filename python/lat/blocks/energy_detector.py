@@ -1,33 +1,35 @@
 """Energy Detector."""
 
-import functools
+import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 
 from .. import records
+from ..access.grant import to_port
+from ..access.input_level import AUTO, AUTO_TRACK_DB, check_noise_dbfs
+from ..access.settings import NodeSettings
 from ..errors import InputError
 from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
-from ..node.band_detector import AnyDetector, new_detector
-from ..node.input_level import InputLevel, check_noise_dbfs
-from ..node.settings import NodeSettings
-from ..node.timing import delay_for_echo
-from ..planning.designing import REDESIGNED, Design, design_node, node_settings
-from ..policies import ThresholdPair
+from ..node.detector import Detector
+from ..planning.designing import REDESIGNED, Design, design_node
+from ..planning.node_settings import node_settings, threshold_settings
+from ..planning.unused import Situation, warn_of_unused
 from ..sensing.calibration import Calibration, as_calibration
 from ..support import checks
 from ..support.buffers import NO_SAMPLES, DelayLine
 from ..support.files import PathLike
-from ._band_events import BandEvents
 from ._base import COMPLEX, FLOAT, PRODUCED, RECORD, Block, Change, Ports, ScenarioLike
+from ._busy_events import BusyEvents
 from ._echo_tag import echo_delays
 from ._loop_checks import check_detector
 from ._tags import add_tags, tags_on
 from ._wiring import Wiring
 
 _AUDIT_SLOTS = 2048  # between looks at the self-audit
+_REMEDY = 'Set noise_dbfs to the floor in dBFS, or to "auto"'
 
 
 class energy_detector(Block):
@@ -45,7 +47,8 @@ class energy_detector(Block):
 
     The noise is assumed to have power 1. For a file or an SDR, give its floor as noise_dbfs, or
     "auto" to find and follow it. With designed thresholds, an input that lies under the assumed
-    floor gets a warning, and one that is 6 dB under it means silence.
+    floor gets a warning. With any policy or thresholds, a dead input means silence: one that is
+    5 dB under that floor, or, if eps0 is too, 30 dB under eps0.
 
     The thresholds are designed from the scenario, unless eps0 and eps1 give them directly as
     mean powers. A slot with NaN in it is busy. The sensing windows follow the echo's delay, which
@@ -65,6 +68,7 @@ class energy_detector(Block):
     """
 
     _LIVE = (*REDESIGNED, "eps0", "eps1", "track_db", "noise_dbfs")
+    _WATCHES_FLOOR = True
 
     def __init__(
         self,
@@ -82,14 +86,14 @@ class energy_detector(Block):
         super().__init__([COMPLEX, COMPLEX], [FLOAT, RECORD], optional=(1, 1))
         options = {"eps0": eps0, "eps1": eps1, "track_db": track_db, "noise_dbfs": noise_dbfs}
         self._configure(scenario, parameters, **options)
-        self._check_floor, self._events = checks.flag("check_floor", check_floor), BandEvents(self)
+        self._check_floor, self._events = checks.flag("check_floor", check_floor), BusyEvents(self)
         self._calibration, self._audit = as_calibration(calibration), audit
         self.design: Design | None = None
         self._echo_delay = max((self._calibration and self._calibration.delay_samples) or 0, 0)
         self._own_delay: DelayLine | None = None  # for an input that is not lined up with its echo
         self._detector = self._new_detector()
         # Silent slots that the MAC is still to be given, so that it can wait for the echo.
-        self._owed = self._added_delay = self._detector.settings.added_delay
+        self._owed = self._added_delay = self._detector.access.settings.added_delay
         self._unheard = 0  # slots that were passed over, and still need a record
         self._alarm, self._next_audit = LimitAlarm(fewest_bursts=100), _AUDIT_SLOTS
         self._withheld_until = 0  # in grants
@@ -103,7 +107,7 @@ class energy_detector(Block):
     def _begin(self, wiring: Wiring) -> None:
         check_detector(self, wiring)
         if self.samples_heard:
-            slot = self._detector.decider.next_slot
+            slot = self._detector.access.next_slot
             self._detector.restart(slot, self._echo_delay)
             self._origin, self._own_delay = slot * self.scenario.slot_length, None
             self._owed, self._unheard, self._withheld_until = self._added_delay, 0, 0
@@ -120,28 +124,27 @@ class energy_detector(Block):
 
     def estimate(self) -> Estimate:
         """The collision ratio and the world, as the node estimates them from what it has heard."""
-        return self._detector.audit.estimate()
+        return self._detector.access.audit.estimate()
 
-    def _settings(self, noise_dbfs: float | str | None) -> NodeSettings:
+    def _settings(self, auto: bool) -> NodeSettings:
         given = {name: self._options[name] for name in ("eps0", "eps1")}
-        if all(value is None for value in given.values()):
-            parts = self.scenario, self._policy, self._calibration, self._echo_delay
-            self.design = design_node(*parts)
-            track_db = InputLevel.track_db(noise_dbfs, self._options["track_db"])
-            return node_settings(self.design, track_db, self._audit)
-        if None in given.values():
+        designed, track_db = all(x is None for x in given.values()), self._options["track_db"]
+        receiver = self._calibration, self._echo_delay
+        if designed:
+            self.design = design_node(self.scenario, self._policy, *receiver)
+            settings = node_settings(self.design, AUTO_TRACK_DB if auto else track_db, self._audit)
+        elif None in given.values():
             raise InputError("give both eps0 and eps1, or neither to have them designed")
-        if self._policy:
+        elif self._policy:
             raise InputError("give either a policy of your own or eps0 and eps1, not both")
-        if self.scenario.channels > 1:
-            raise InputError("with channels the thresholds are designed; leave out eps0 and eps1")
-        pair = [checks.number(name, value, 0, math.inf) for name, value in given.items()]
-        self.design, asked = None, self.scenario.delay_slots
-        added = delay_for_echo(asked, self._echo_delay / self.scenario.slot_length) - asked
-        policy, audit = ThresholdPair(*pair), checks.flag("audit", self._audit)
-        return NodeSettings(scenario=self.scenario, policy=policy, added_delay=added, audit=audit)
+        else:
+            eps0, eps1 = (checks.number(name, x, 0, math.inf) for name, x in given.items())
+            settings = threshold_settings(self.scenario, (eps0, eps1), *receiver, self._audit)
+            self.design = None
+        warn_of_unused(Situation(self.scenario, not designed), {"track_db": track_db or None})
+        return settings
 
-    def _new_detector(self) -> AnyDetector:
+    def _new_detector(self) -> Detector:
         noise_dbfs = check_noise_dbfs(self._options["noise_dbfs"])
         if noise_dbfs is not None and self._calibration:
             raise InputError("the calibration gives the noise floor, so leave noise_dbfs out")
@@ -149,17 +152,23 @@ class energy_detector(Block):
             raise InputError(
                 f"noise_dbfs scales energies, not the statistic {self.scenario.statistic}"
             )
-        settings = self._settings(noise_dbfs)
-        level = functools.partial(InputLevel, settings, noise_dbfs, self._check_floor)
-        return new_detector(settings, self._echo_delay, level)
+        settings = self._settings(auto := noise_dbfs == AUTO)
+        trusts_floor = self._WATCHES_FLOOR and self.design is not None and self._policy is None
+        settings = dataclasses.replace(
+            settings,
+            noise_dbfs=noise_dbfs,
+            known_noise=settings.known_noise if auto or self._check_floor else 0.0,
+            watches_floor=not settings.learns and (auto or (self._check_floor and trusts_floor)),
+            remedy=_REMEDY,
+        )
+        return Detector(settings, self._echo_delay, finds_channel=True)
 
     def _prepare(self) -> Change:
-        detector = self._new_detector()
+        fresh = self._new_detector()
 
         def change() -> None:
-            if detector.echo_delay == self._echo_delay:  # else a later design has overtaken it
-                detector.take_over(self._detector)
-                self._detector = detector
+            if fresh.echo_delay == self._echo_delay:  # else a later design has overtaken it
+                self._detector.retune(fresh)
 
         return change
 
@@ -172,13 +181,13 @@ class energy_detector(Block):
             self._own_delay = DelayLine(self._echo_delay)
         if delay in (0, self._echo_delay):
             return
-        old, self._echo_delay = self._detector, delay
-        self._detector = self._new_detector()
-        self._detector.take_over(old)
-        first = max(-((delay - now) // slot), old.decider.next_slot)
-        self._detector.restart(first, first * slot + delay - now)
-        self._unheard += first - old.decider.next_slot
-        more = max(self._detector.settings.added_delay - self._added_delay, 0)
+        detector, due = self._detector, self._detector.access.next_slot
+        self._echo_delay = detector.echo_delay = delay
+        detector.retune(self._new_detector())
+        first = max(-((delay - now) // slot), due)
+        detector.restart(first, first * slot + delay - now)
+        self._unheard += first - due
+        more = max(self._detector.access.settings.added_delay - self._added_delay, 0)
         self._owed, self._added_delay = self._owed + more, self._added_delay + more
 
     def _give(self, outputs: Ports, grants: np.ndarray, slots: np.ndarray) -> int:
@@ -224,12 +233,12 @@ class energy_detector(Block):
                 return self._work(inputs, outputs)
             own = self._own_delay(inputs[1][:count]) if self._own_delay else inputs[1][:count]
         self._pass_tags(count, outputs)
-        slots = self._detector.process(inputs[0][:count], own)
+        slots, grants = self._detector.process(inputs[0][:count], own)
         self._events.publish(slots, self._detector)
         self.samples_heard += count
-        if self.design and self._detector.decider.next_slot >= self._next_audit:
+        if self.design and self._detector.access.next_slot >= self._next_audit:
             self._next_audit += _AUDIT_SLOTS + len(slots)
             self._alarm.check(self.estimate(), self.scenario)
         for port in range(len(inputs)):
             self._consume(port, count)
-        return self._give(outputs, records.grants_in(slots, self.scenario.channels), slots)
+        return self._give(outputs, to_port(grants, self.scenario.channels), slots)

@@ -3,38 +3,36 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from .. import records
 from ..errors import InputError
 from ..learning.audit import Estimate
-from ..link.gate import StreamGate
 from ..link.packets import Packets
-from ..node.band_detector import AnyDetector, new_detector
+from ..node.detector import Detector
 from ..node.node import Node
-from ..planning.designing import REDESIGNED, design_node, node_settings
-from ..planning.world import World
+from ..planning.designing import REDESIGNED, design_node, warn_of_options
+from ..planning.node_settings import node_settings
+from ..planning.world import World, differing
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..scenario import MAX_SLOTS
-from ..simulation.band_meter import new_meter
-from ..simulation.band_metrics import new_tally
-from ..simulation.emitters import BandPrimary, PskPrimary
+from ..sensing.calibration import Calibration, as_calibration
 from ..simulation.leakage import Leakage
 from ..simulation.medium import check_pu_at_receiver
-from ..simulation.metrics import Measurement
+from ..simulation.meter import Meter
+from ..simulation.metrics import Measurement, Tally
 from ..simulation.sample_engine import ClosedLoop
 from ..support import checks
 from ..support.buffers import NO_SAMPLES
-from ._band_events import BandEvents
+from ..support.files import PathLike
+from ..support.units import from_db
 from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
+from ._busy_events import BusyEvents
 from ._gated_block import GatedBlock
 from ._spare_outputs import SpareOutputs
-from ._tags import add_tags, for_receiver
+from ._tags import add_tags, for_receiver, tags_on
 
 
 class loopback(GatedBlock):
-    """The whole closed loop in one block: PU, channel, detector, MAC and meter.
+    """The whole closed loop in one block: PU, medium, detector, MAC and meter.
 
     Input: the data, at power 1, as for the MAC Controller.
     Outputs: the sensing antenna; SU2's antenna; slot records. Any of them may stay unconnected.
@@ -55,7 +53,8 @@ class loopback(GatedBlock):
         packets: the settings of the modes tagged and pdu.
         pu_at_receiver_db: the PU's power over the noise at SU2; -inf is off.
         leakage: a physical echo; None for only the Rayleigh residual.
-        pu_recording: a recording whose bursts are the PU.
+        pu_recording: a recording whose bursts are the PU; or, cut into channels, the PUs.
+        calibration: a measured receiver, or its file, whose noise and residual the world then has.
         actual: the parameters in which the world differs from the design's.
         track_db: how far the noise floor is followed from the designed one, in dB.
         seed: of the random processes.
@@ -80,6 +79,7 @@ class loopback(GatedBlock):
         pu_at_receiver_db: float = -math.inf,
         leakage: Leakage | None = None,
         pu_recording: Samples | RecordedPrimary | None = None,
+        calibration: Calibration | PathLike | None = None,
         actual: dict[str, Any] | None = None,
         track_db: float = 0.0,
         seed: int = 0,
@@ -90,21 +90,17 @@ class loopback(GatedBlock):
     ) -> None:
         super().__init__(mode, [], [COMPLEX, COMPLEX, RECORD], optional=(0, 2))
         self._spare = SpareOutputs([port.itemsize for port in self._types[1]])
-        self._events, self._length_tag = BandEvents(self), (packets or Packets()).length_tag
+        self._events, self._length_tag = BusyEvents(self), (packets or Packets()).length_tag
         options = {"pu_at_receiver_db": pu_at_receiver_db, "actual": actual, "track_db": track_db}
         self._configure(scenario, parameters, **options)
-        self._audit = audit
-        self._world = world = World(self.scenario, actual, checks.seed(seed), leakage, pu_recording)
-        gate = self._make_gate(self.scenario.tx_power_db, when_empty, packets)
-        self._follow_data(normalise)
-        node = Node(self._new_detector(), gate, world.echo)
-        self._loop = ClosedLoop(
-            node,
-            world.primary,
-            world.channel(check_pu_at_receiver(pu_at_receiver_db)),
-            new_tally(self.design.scenario, world.actual.link_rate, running=True),
-            new_meter(world.actual),
+        self._audit, self._measured = audit, as_calibration(calibration)
+        world = World(
+            self.scenario, actual, checks.seed(seed), leakage, pu_recording, self._measured
         )
+        self._make_gate(self.scenario.tx_power_db, when_empty, packets)
+        self._follow_data(normalise)
+        self._world, self._emitters, self._meter = world, world.emitters(), Meter(world.actual)
+        self._loop = self._new_loop(world)
         samples = checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_length
         self._end = samples + world.echo_delay if samples else math.inf  # the last slot is heard
         self._take_batches(best=2 * BATCH)  # no loop waits for its output, so batches may be long
@@ -121,34 +117,38 @@ class loopback(GatedBlock):
 
     def estimate(self) -> Estimate:
         """The collision ratio and the world, as the node estimates them from what it has heard."""
-        return self._loop.node.detector.audit.estimate()
+        return self._loop.node.detector.access.audit.estimate()
 
-    def _new_detector(self) -> AnyDetector:
-        world = self._world
-        self.design = design_node(self.scenario, self._policy, world.calibration, world.echo_delay)
-        settings = node_settings(self.design, self._options["track_db"], self._audit)
-        return new_detector(settings, world.echo_delay)
+    def _new_loop(self, world: World) -> ClosedLoop:
+        scenario, track_db = self.scenario, self._options["track_db"]
+        medium = world.medium(check_pu_at_receiver(self._options["pu_at_receiver_db"]))
+        self.design = design_node(scenario, self._policy, world.calibration, world.echo_delay)
+        settings = node_settings(self.design, track_db, self._audit)
+        warn_of_options(scenario, self._measured, track_db=track_db or None)
+        # The data are sent at the scenario's power, whatever a calibration's units are.
+        power = from_db(scenario.tx_power_db) if world.measured else None
+        node = Node(Detector(settings, world.echo_delay, tx_power=power), self.gate, world.echo)
+        tally = Tally(self.design.scenario, world.actual.link_rate, running=True)
+        return ClosedLoop(node, self._emitters, medium, self._meter, tally)
 
     def _prepare(self) -> Change:
-        loop, first = self._loop, self._world.actual
-        actual = World.differing(self.scenario, self._options["actual"])
-        for name in ("tx_power_db", "rsi_db") if self._world.calibration else ():
-            if getattr(actual, name) != getattr(first, name):
+        first, actual = self._world, differing(self.scenario, self._options["actual"])
+        for name in ("tx_power_db", "rsi_db") if first.leakage else ():
+            if getattr(actual, name) != getattr(first.actual, name):
                 raise InputError(f"with physical leakage, {name} is fixed by the calibration")
         for name in ("pu_trace", "pu_channel"):
-            if getattr(actual, name) != getattr(first, name):
+            if getattr(actual, name) != getattr(first.actual, name):
                 raise InputError(f"{name} cannot change as the block runs; make a new block")
-        at_receiver = check_pu_at_receiver(self._options["pu_at_receiver_db"])
-        detector = self._new_detector()
+        rest = first.seed, first.leakage, first.recording, self._measured
+        world = World(self.scenario, self._options["actual"], *rest)
+        world.emitters()  # refuses what the constructor would
+        fresh = self._new_loop(world)
 
         def change() -> None:
-            if isinstance(loop.primary, PskPrimary | BandPrimary):
-                loop.primary.retune(actual)
-            loop.channel.retune(actual, at_receiver)
-            loop.node.retune(detector)
-            loop.node.gate.set_power(actual.tx_power_db)
-            loop.tally.restart(actual.link_rate)
-            loop.meter.retune(actual)
+            self._emitters.retune(actual, world.moves_log)
+            self._meter.retune(actual)
+            self.gate.set_power(actual.tx_power_db)
+            self._loop.retune(fresh)
 
         return change
 
@@ -156,21 +156,21 @@ class loopback(GatedBlock):
         return self._data_needed()
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        left = min(self._end - self._loop.channel.now, len(outputs[0]))
+        left = min(self._end - self._loop.medium.now, len(outputs[0]))
         if not left:
             return DONE
-        node, offset = self._loop.node, self.sender.offset
-        count, grants = self._room(offset, int(left)), node.grants
+        count, data = self._room(self.gate.offset, int(left)), self._data(inputs)
+        tagged = bool(self._tags or (len(data) and tags_on(self, 0, len(data))))
+        parts = self.gate.note_parts(tagged)
         heard_by_su2 = len(outputs) > 1 and not self._spare.is_spare(1)
         su2 = outputs[1][:count] if heard_by_su2 else NO_SAMPLES
-        used, made, slots = self._loop.run(self._data(inputs), outputs[0][:count], su2)
+        used, made, slots = self._loop.run(data, outputs[0][:count], su2)
         self._used(used)
-        if self._tags or not isinstance(self.sender, StreamGate):
-            grants = np.concatenate([grants, slots[:, records.GRANT]])
-            tags = self._tags_in(self._parts(grants, offset, used, made))
+        if tagged:
+            tags = self._tags_in(parts)
             add_tags(self, 0, tags)
             add_tags(self, 1, for_receiver(tags, self._length_tag) if heard_by_su2 else [])
-        self._events.publish(slots, node.detector, len(self._loop.early))
+        self._events.publish(slots, self._loop.node.detector, len(self._loop.early))
         for output in outputs[2:]:
             output[: len(slots)] = slots
         for port, items in enumerate((made, made, len(slots))[: len(outputs)]):

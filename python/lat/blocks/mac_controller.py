@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..access.grant import from_port
 from ..link.packets import Packets
 from ._base import COMPLEX, FLOAT, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock
@@ -58,7 +59,7 @@ class mac_controller(GatedBlock):
     def _begin(self, wiring: Wiring) -> None:
         super()._begin(wiring)
         check_mac(self, wiring)
-        self.sender.restart()
+        self.gate.restart()
         self.grants_taken = self.samples_sent = 0
 
     def _prepare(self) -> Change:
@@ -69,11 +70,10 @@ class mac_controller(GatedBlock):
         return [1, *self._data_needed()]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        offset = self.sender.offset
-        count = self._room(offset, len(outputs[0]))
-        slots, used, made = self.sender.run(inputs[0], self._data(inputs), outputs[0][:count])
+        count, parts = self._room(self.gate.offset, len(outputs[0])), self.gate.note_parts()
+        grants = from_port(inputs[0][: count // self.scenario.slot_length + 2], self.gate.channels)
+        slots, used, made = self.gate.run(grants, self._data(inputs), outputs[0][:count])
         self._used(used)
-        parts = self._parts(inputs[0][: slots + 1], offset, used, made)
         self._marks.mark(self, parts, made // self.scenario.channels)
         add_tags(self, 0, self._tags_in(parts))
         self._consume(0, slots)

@@ -3,10 +3,9 @@
 from typing import Any
 
 from .. import records
-from ..simulation.band_meter import new_meter
-from ..simulation.band_metrics import new_tally
-from ..simulation.meter import add_truth
-from ..simulation.metrics import Measurement
+from ..sensing.channel_finder import ChannelFinder
+from ..simulation.meter import Meter, add_truth
+from ..simulation.metrics import Measurement, Tally
 from ._base import COMPLEX, FLOAT, RECORD, Block, Change, Ports, ScenarioLike
 from ._loop_checks import check_slots
 from ._wiring import Wiring
@@ -34,8 +33,8 @@ class meter(Block):
     def __init__(self, scenario: ScenarioLike = None, **parameters: Any) -> None:
         super().__init__([FLOAT, COMPLEX, RECORD], [RECORD], optional=(1, 1))
         self._configure(scenario, parameters)
-        self._meter = new_meter(self.scenario)
-        self._tally = new_tally(self.scenario, self.scenario.link_rate, running=True)
+        self._meter, self._channel_of = Meter(self.scenario), ChannelFinder(self.scenario.channels)
+        self._tally = Tally(self.scenario, self.scenario.link_rate, running=True)
         self._counted = records.blank(0)  # slots that wait for their records, or for room
         self._kept = 0
         self.set_max_noutput_items(256)  # fewer forecasts; as a sink it cannot take a multiple
@@ -45,10 +44,10 @@ class meter(Block):
         return self._tally.measurement()
 
     def _prepare(self) -> Change:
-        scenario = self.scenario
+        scenario, tally = self.scenario, Tally(self.scenario, self.scenario.link_rate, running=True)
 
         def change() -> None:
-            self._tally.restart(scenario.link_rate)
+            self._tally = tally
             self._meter.retune(scenario)
 
         return change
@@ -71,8 +70,8 @@ class meter(Block):
         if not len(self._counted):
             count = min(len(inputs[0]), len(inputs[1])) // frame * frame
             count = self._room(self._meter.offset, count)
-            self._counted = self._meter.blank_for(count)
-            self._meter.count(inputs[0][:count], inputs[1][:count], self._counted)
+            tx = inputs[1][:count]
+            self._counted = self._meter.count(inputs[0][:count], tx, self._channel_of(tx))
             # A sink ends as soon as one input is spent, so a sample stays until the slots are out.
             self._kept = int(len(self._counted) > 0)
             self._consume_samples(count - self._kept)

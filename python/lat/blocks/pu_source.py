@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..simulation.emitters import psk_primary
+from ..simulation.emitters import Emitters
 from ..support import checks
 from ._base import COMPLEX, FLOAT, Block, Change, Ports, ScenarioLike
 
@@ -31,16 +31,17 @@ class pu_source(Block):
         super().__init__([], [COMPLEX, FLOAT], optional=(0, 1))
         self._configure(scenario, parameters)
         order = int(checks.choice("psk_order", psk_order, ("2", "4", "8", "16")))
-        self._primary, self._made = psk_primary(self.scenario, checks.seed(seed), order), 0
-        self._take_batches()
+        self._emitters, self._made = Emitters.psk(self.scenario, checks.seed(seed), order), 0
+        self._take_batches(self.scenario.channels)
 
     def _prepare(self) -> Change:
         scenario = self.scenario
-        return lambda: self._primary.retune(scenario)
+        return lambda: self._emitters.retune(scenario)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        count = self._room(self._made % self.scenario.slot_length, len(outputs[0]))
-        for output, made in zip(outputs, self._primary.generate(count), strict=False):
+        room = len(outputs[0]) // self.scenario.channels * self.scenario.channels
+        count = self._room(self._made % self.scenario.slot_length, room)
+        for output, made in zip(outputs, self._emitters.generate(count), strict=False):
             output[:count] = made
         self._made += count
         return count

@@ -31,6 +31,7 @@ class si_canceller(Block):
         train_samples: how many sent samples to train on.
         max_delay: how many samples late the echo is looked for.
         adapt: whether to follow a drifting channel.
+        channels: between how many the node hops.
     """
 
     _LIVE = ("adapt",)
@@ -42,12 +43,13 @@ class si_canceller(Block):
         train_samples: int = 16384,
         max_delay: int = 4096,
         adapt: bool = True,
+        channels: int = 1,
     ) -> None:
         super().__init__([COMPLEX, COMPLEX], [COMPLEX, COMPLEX], optional=(0, 1))
-        self._configure(None, {}, adapt=adapt)
+        self._configure(None, {"channels": channels}, adapt=adapt)
         self._take_batches()
         self._delay_told, self._samples = False, 0
-        measured = as_calibration(calibration)
+        measured, hops = as_calibration(calibration), self.scenario.channels > 1
         self._canceller: Canceller | TrainingCanceller
         if measured is None:
             self._canceller = TrainingCanceller(
@@ -56,11 +58,12 @@ class si_canceller(Block):
                 ),
                 checks.whole("max_delay", max_delay, 0, MAX_DELAY),
                 checks.flag("adapt", adapt),
+                hops,
             )
         elif measured.echo is None or measured.echo.delay < 0:
             raise InputError("the calibration has no echo that follows tx, so nothing to cancel")
         else:
-            self._canceller = Canceller(measured.echo.causal(), checks.flag("adapt", adapt))
+            self._canceller = Canceller(measured.echo.causal(), checks.flag("adapt", adapt), hops)
 
     def _running(self) -> Canceller | None:
         core = self._canceller

@@ -1,5 +1,6 @@
 """Transceiver."""
 
+import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -12,14 +13,16 @@ from ..drivers.timed_output import BurstWriter
 from ..errors import InputError, warn
 from ..learning.audit import Estimate
 from ..link.packets import Packets
-from ..node.band_detector import AnyDetector, new_detector
 from ..node.bursts import BurstPlanner
+from ..node.detector import Detector
 from ..node.node import Node
 from ..node.timed_node import Step, TimedNode
-from ..node.timing import FLOWGRAPH_LEAD_SECONDS, GUARD_SECONDS, HostClock, assumed_lead, delay_for
-from ..planning.advice import affordable_delay, delay_note
-from ..planning.designing import REDESIGNED, node_settings
+from ..node.timing import FLOWGRAPH_LEAD_SECONDS, GUARD_SECONDS, HostClock
+from ..planning.advice import delay_note
+from ..planning.designing import REDESIGNED, warn_of_options
+from ..planning.loop_delay import LoopDelay
 from ..planning.margin import design_with_margin
+from ..planning.node_settings import node_settings
 from ..sensing.calibration import Calibration, as_calibration
 from ..support import checks
 from ..support.files import PathLike
@@ -29,6 +32,8 @@ from ._gated_block import GatedBlock
 
 _MAX_SLOT_SAMPLES = 2**17
 _FROM_CALIBRATION = ("tx_power_db", "rsi_db", "tx_kurtosis")
+_TRACK_DB = 3.0
+_REMEDY = "Check the antenna and the gain, and calibrate again"
 _UNDERFLOWS = {"underflow", "underflow_in_packet"}
 
 
@@ -84,7 +89,7 @@ class transceiver(GatedBlock):
         extra_lead_seconds: float = FLOWGRAPH_LEAD_SECONDS,
         tx_level_db: float | None = None,
         snr_margin_db: float | None = None,
-        track_db: float = 3.0,
+        track_db: float = _TRACK_DB,
         mode: str = "pause",
         packets: Packets | None = None,
         real_time: bool = True,
@@ -114,21 +119,19 @@ class transceiver(GatedBlock):
         calibrated = as_profile(measured.profile)
         self._profile = as_profile(profile, calibrated) if calibrated else profile
         known = as_profile(self._profile)
-        assumed = assumed_lead(known.transit_samples if known else 0, self._rate)
-        host = max(measured.radio.get("lead_seconds", assumed), 0)
-        wanted = host + checks.number("extra_lead_seconds", extra_lead_seconds, 0, 10)
-        leads = min(wanted, assumed), host, wanted
-        shortest, needed, advised = (delay_for(x, self._rate, slot, echo_delay) for x in leads)
+        transit = known.transit_samples if known else 0
+        extra = checks.number("extra_lead_seconds", extra_lead_seconds, 0, 10)
+        needed, usual = LoopDelay.of(self.scenario, measured, transit, extra)
         if delay_slots is None:  # a scenario's default of 1 is impossible on a radio
-            usual = max(min(advised, affordable_delay(self.scenario)), shortest)
             delay_slots = usual if self.scenario.delay_slots == 1 else self.scenario.delay_slots
-        self.scenario = self.scenario.replace(delay_slots=delay_slots)
+        base, given = self._given
+        self._configure(base, given | {"delay_slots": delay_slots}, **self._options)
         delay = self.scenario.delay_slots
         lead = ((delay - 1) * slot - echo_delay) / self._rate
-        gate = self._make_gate(self._level_db(), "silent", packets)
+        self._make_gate(self._level_db(), "silent", packets)
         clock = HostClock(self._rate, min(lead / 10, GUARD_SECONDS)) if real_time else None
         self.timed_node = TimedNode(
-            Node(self._new_detector(), gate, measured.echo),
+            Node(self._new_detector(), self.gate, measured.echo),
             BurstPlanner(known or DeviceProfile(), clock),
             clips=real_time or measured.tx_power <= 1,  # a file may be in any units
         )
@@ -140,7 +143,7 @@ class transceiver(GatedBlock):
         self.timed_node.muted = self._muted = checks.flag("mute", mute) or not self._transmit
         self._slots_left = np.inf
         # A call costs as much as a slot does, so a part of the lead is spent on gathering samples.
-        spare = lead * self._rate - (known.transit_samples if known else 0)
+        spare = lead * self._rate - transit
         self._per_call = int(np.clip(spare / 6, 1, BATCH // 2)) if real_time else 1
         self.timed_input = TimedInput(self, 0, self._rate, clock)
         self.take_step: Callable[[Step], None] | None = None  # gets each, once its bursts are out
@@ -165,7 +168,7 @@ class transceiver(GatedBlock):
 
     def estimate(self) -> Estimate:
         """The collision ratio and the world, as the node estimates them from what it has heard."""
-        return self.timed_node.node.detector.audit.estimate()
+        return self.timed_node.node.detector.access.audit.estimate()
 
     def delay_note(self) -> str:
         """What the loop delay costs, and which PU bursts can still be protected, in words."""
@@ -182,12 +185,16 @@ class transceiver(GatedBlock):
         # Above the calibrated level the residual is unknown, and could hide the PU.
         return checks.number("tx_level_db", level, -100, round(calibrated + 0.1, 1))
 
-    def _new_detector(self) -> AnyDetector:
+    def _new_detector(self) -> Detector:
         measured = self._calibration.at_power(from_db(self._level_db()))
         margin = self._options["snr_margin_db"]
         self.design = design_with_margin(self.scenario, measured, self._policy, margin)
         settings = node_settings(self.design, self._options["track_db"], audit=True)
-        detector = new_detector(settings, measured.delay_samples or 0)
+        track_db = None if settings.track_db in (0, _TRACK_DB) else settings.track_db
+        warn_of_options(self.scenario, measured, track_db=track_db)
+        detector = Detector(
+            dataclasses.replace(settings, remedy=_REMEDY), measured.delay_samples or 0
+        )
         self._designed = self.scenario, self._policy, self._options | {"mute": None}
         return detector
 
@@ -201,7 +208,7 @@ class transceiver(GatedBlock):
             self._muted = muted
             timed.node.gate.set_power(level)
             if detector:
-                timed.node.retune(detector)
+                timed.node.detector.retune(detector)
 
         return change
 

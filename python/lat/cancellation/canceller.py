@@ -108,20 +108,27 @@ def _learn(x: Regressors, state: _State) -> None:
     numbers[_FLOOR] += 0.05 * (min((total - explained) / active, 1.2 * floor) - floor)
 
 
+class CancellerParts(NamedTuple):
+    """A Canceller as its kernel sees it."""
+
+    x: Regressors
+    state: _State
+    guard: Guard
+    dc: complex
+    delay: int
+
+
 @jit()
-def _cancel(
-    x: Regressors,
-    state: _State,
-    guard: Guard,
-    dc: complex,
-    adapt: bool,
-    tx: np.ndarray,
-    own: np.ndarray,
-    rx: np.ndarray,
-    out: np.ndarray,
+def cancel(
+    parts: CancellerParts, adapt: bool, past: np.ndarray, rx: np.ndarray, out: np.ndarray
 ) -> None:
-    """Subtract the memory-polynomial model of tx from rx, and adapt at each block's end."""
-    numbers, start, offset = state.numbers, 0, np.complex64(dc)
+    """Subtract the memory-polynomial model of tx from rx, and adapt at each block's end.
+
+    ``past`` is tx up to the last sample of ``rx``, with the canceller's history in front.
+    """
+    x, state, guard, first = parts.x, parts.state, parts.guard, len(past) - len(rx)
+    tx, own = past[first - x.history :], past[first - parts.delay :]
+    numbers, start, offset = state.numbers, 0, np.complex64(parts.dc)
     while start < len(rx):
         filled = int(numbers[_FILLED])
         count = min(_BLOCK - filled, len(rx) - start)
@@ -162,34 +169,31 @@ class Canceller:
     def __init__(self, echo: Echo, adapt: bool = True, hops: bool = False) -> None:
         self.echo, self.adapt, size = echo, adapt, len(echo.terms)
         self.coefficients = echo.coefficients.astype(complex)
-        self._x = make_regressors(echo.terms, echo.scale, _BLOCK)
-        self.history = max(self._x.history, echo.delay)
+        x = make_regressors(echo.terms, echo.scale, _BLOCK)
+        self.history = max(x.history, echo.delay)
         self._tx, numbers = DelayLine(self.history), np.zeros(9)
         numbers[_FLOOR], numbers[_HOPS] = echo.floor, hops
         blocks = np.zeros(_BLOCK, "f4"), np.zeros((2, _BLOCK), "f4"), np.zeros((2, _BLOCK), "f4")
         algebra = np.zeros((2, size, size), complex), np.zeros((2, size), complex)
-        self._state = _State(numbers, self.coefficients, *blocks, *algebra)
-        self._guard = make_guard(_BLOCK, echo.floor)
-        parts = self._x, self._state, self._guard, 0j, True
-        self._cancel = entry_point(_cancel, *parts, *[NO_SAMPLES] * 4)
+        state = _State(numbers, self.coefficients, *blocks, *algebra)
+        guard = make_guard(_BLOCK, echo.floor)
+        self.parts = CancellerParts(x, state, guard, complex(echo.dc), int(echo.delay))
+        self._cancel = entry_point(cancel, self.parts, True, *[NO_SAMPLES] * 3)
 
     @property
     def holding(self) -> bool:
         """Whether the last block of own signal held a PU too."""
-        return bool(self._state.numbers[_HOLDING])
+        return bool(self.parts.state.numbers[_HOLDING])
 
     def restart(self, past: np.ndarray) -> None:
         """Go on elsewhere in the stream, where the last samples of tx were ``past``."""
         self._tx.extend(past)
-        self._state.numbers[_FILLED] = 0
-        self._guard = make_guard(_BLOCK, self.echo.floor)
+        self.parts.state.numbers[_FILLED] = 0
+        self.parts = self.parts._replace(guard=make_guard(_BLOCK, self.echo.floor))
 
     def process(self, rx: np.ndarray, tx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The residual, and tx delayed so that it lines up with its echo."""
         sent = self._tx.extend(np.asarray(tx, np.complex64))
         residual = np.empty(len(rx), np.complex64)
-        own = sent[self.history - self.echo.delay : len(sent) - self.echo.delay]
-        recent = sent[self.history - self._x.history :]
-        parts = self._x, self._state, self._guard, complex(self.echo.dc), self.adapt
-        self._cancel(*parts, recent, own, np.ascontiguousarray(rx, np.complex64), residual)
-        return residual, own
+        self._cancel(self.parts, self.adapt, sent, np.ascontiguousarray(rx, np.complex64), residual)
+        return residual, sent[self.history - self.echo.delay : len(sent) - self.echo.delay]

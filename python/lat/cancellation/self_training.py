@@ -17,7 +17,10 @@ class TrainingCanceller:
     A fit that finds no echo is tried again on the next samples.
     """
 
-    def __init__(self, train_samples: int, max_delay: int, adapt: bool = True) -> None:
+    def __init__(
+        self, train_samples: int, max_delay: int, adapt: bool = True, hops: bool = False
+    ) -> None:
+        self._hops = hops
         self.trained: Canceller | None = None
         self.untrained_samples = 0  # that were passed on unchanged
         self.adapt, self._max_delay, self._margin = adapt, max_delay, margin_for(max_delay)
@@ -54,5 +57,5 @@ class TrainingCanceller:
             echo = fit_echo(self._stretches, self._max_delay, causal=True)
             self._stretches, self._sent = [], 0
             if echo is not None:
-                self.trained = Canceller(echo)
+                self.trained = Canceller(echo, hops=self._hops)
                 self.trained.restart(sent)

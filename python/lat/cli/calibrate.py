@@ -10,7 +10,7 @@ from ..policies.custom import files_behind
 from ..recordings.calibrating.calibrate import calibrate
 from ..recordings.cancelling.training import DEFAULT_MAX_DELAY
 from ..recordings.reader import files_of
-from ..scenario import MAX_DELAY_SLOTS, PU_MODEL, Scenario
+from ..scenario import MAX_DELAY_SLOTS, Owner, Scenario, owned_by
 from ..sensing.calibration import Calibration
 from ..support import checks
 from ..support.files import check_outputs
@@ -48,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="F.json", help="with a device: write what a bug report needs")
     # The file holds for any scenario; this one only sets the stand-in data and the advice shown.
     add_scenario_flags(
-        parser, without=(*MEASURED, *PU_MODEL), defaults={"samp_rate": "1e6 on a device"}
+        parser,
+        without=(*MEASURED, *owned_by(Owner.EMITTER)),
+        defaults={"samp_rate": "1e6 on a device"},
     )
 
 

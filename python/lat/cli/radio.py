@@ -11,7 +11,7 @@ from ..policies.custom import files_behind
 from ..radio.addresses import CONTROL_PORT, TELEMETRY_PORT
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
-from ..scenario import PU_MODEL, Scenario
+from ..scenario import Owner, Scenario, owned_by
 from ..sensing.calibration import as_calibration
 from ..support import checks
 from ..support.files import check_outputs
@@ -23,7 +23,9 @@ from ._scenario import add_scenario_flags, scenario_keys
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     defaults = {"delay_slots": "as calibrated", "samp_rate": "as calibrated"}
-    add_scenario_flags(parser, without=(*MEASURED, "tx_kurtosis", *PU_MODEL), defaults=defaults)
+    add_scenario_flags(
+        parser, without=(*MEASURED, "tx_kurtosis", *owned_by(Owner.EMITTER)), defaults=defaults
+    )
     add_radio_flags(parser)
     add = parser.add_argument
     add(
@@ -35,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--record", metavar="BASE", help="write BASE-rx and BASE-tx as SigMF")
     add("--trace", metavar="F.csv", help="write a row for each slot")
     add("--snr-margin-db", metavar="X", help="design for a PU this much weaker (default: up to 3)")
-    add("--track-db", metavar="X", default=3, help="follow the noise floor this far (default: 3)")
+    add("--track-db", metavar="X", default=3.0, help="follow the noise floor this far (default: 3)")
     for name, port in (("telemetry", TELEMETRY_PORT), ("control", CONTROL_PORT)):
         where = f"a port on 127.0.0.1 ({port} if left out), or tcp://HOST:PORT"
         add(

@@ -9,6 +9,7 @@ from ..experiments.diagnosis import differences
 from ..experiments.simulate import ENGINES, Result, simulate
 from ..learning.audit import Estimate
 from ..planning.designing import FIGURES, resolve, with_known_pu
+from ..planning.unused import Situation, warn_of_unused
 from ..radio.telemetry import Telemetry
 from ..recordings.replay import RecordedPrimary
 from ..scenario import Scenario
@@ -36,18 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="simulate a world that differs from the design, such as snr-db=-8; repeatable",
     )
-    add("--calibration", metavar="F.json", help="a measured receiver, for the engine slots")
-    add("--track-db", metavar="X", default=0, help="follow the noise floor this far (default: 0)")
+    add("--calibration", metavar="F.json", help="simulate this measured receiver")
+    add("--track-db", metavar="X", help="follow the noise floor this far (default: 0)")
     add(
         "--audit",
         action=argparse.BooleanOptionalAction,
         help="have the node estimate its own collision ratio (default: on, but off for slots)",
     )
     add("--leakage-db", metavar="X", help="physical leakage over the noise, with a canceller")
-    add("--leakage-delay", metavar="N", default=Leakage.delay_samples, help="in samples (20)")
-    add("--leakage-drift", metavar="X", default=Leakage.drift, help="rad per 1e6 samples (0.01)")
+    add("--leakage-delay", metavar="N", help="in samples (20)")
+    add("--leakage-drift", metavar="X", help="rad per 1e6 samples (0.01)")
     add("--pu-recording", metavar="F", help="its bursts are the PU, and give the PU's traffic")
-    add("--min-gap", metavar="N", default=0, help="join its bursts across gaps under N samples")
+    add("--min-gap", metavar="N", help="join its bursts across gaps under N samples")
     add_format_flags(parser)
     add(
         "--telemetry", metavar="ADDRESS", help="publish there, for 'gr-lat monitor'; a port will do"
@@ -99,16 +100,18 @@ def run(args: argparse.Namespace) -> Report:
         recording = open_with_flags(args.pu_recording, args)
         keys = ({"samp_rate": recording.samp_rate} if recording.samp_rate else {}) | keys
         given = resolve(None, keys)[0]
-        primary = RecordedPrimary(recording, given.slot_samples, args.min_gap)
+        min_gap = checks.whole("min_gap", args.min_gap or 0, 0, 2**53)
+        primary = RecordedPrimary(recording, given.slot_samples, min_gap, given.channels)
         keys = with_known_pu(given.policy, primary.traffic, keys)
-        joined = (
-            checks.whole("min_gap", args.min_gap, 0, 2**53) / given.slot_samples
-        )  # the pauses that the user calls part of a burst
-        if learns(given.policy) and joined > 0:
-            keys.setdefault("hangover_slots", joined)
+        if learns(given.policy) and min_gap:  # the pauses that the user calls part of a burst
+            keys.setdefault("hangover_slots", min_gap / given.slot_length)
     scenario, leakage = resolve(None, keys)[0], None
     if args.leakage_db is not None:
-        leakage = Leakage(args.leakage_db, args.leakage_delay, drift=args.leakage_drift)
+        path = {"delay_samples": args.leakage_delay, "drift": args.leakage_drift}
+        leakage = Leakage(args.leakage_db, **{k: x for k, x in path.items() if x is not None})
+    situation = Situation(scenario, recording=primary is not None, leakage=leakage is not None)
+    names = "leakage_delay", "leakage_drift", "min_gap", "format", "channel", "freq"
+    warn_of_unused(situation, {name: getattr(args, name) for name in names})
     with (
         Telemetry(args.telemetry, scenario) as telemetry,
         progress("simulating") as show,
@@ -131,7 +134,7 @@ def run(args: argparse.Namespace) -> Report:
             calibration=args.calibration,
             leakage=leakage,
             pu_recording=primary,
-            track_db=args.track_db,
+            track_db=checks.number("track_db", args.track_db or 0, 0, 20),
             audit=args.audit,
             trace=args.trace,
             plot=args.plot,

@@ -2,12 +2,12 @@
 
 from ..errors import warn
 from ..planning.designing import Design
-from ..scenario import Scenario
+from ..scenario import Owner, Scenario, owned_by
 from ..simulation.metrics import Measurement
 from ..support.registry import POLICIES, learns
 
 _FEW_BURSTS = 30
-_ASSUMED = ("snr_db", "rsi_db", "noise_db", "fading", "arrival", "departure", "aclr_db")
+_ASSUMED = owned_by(Owner.MEDIUM, Owner.TRAFFIC)
 
 
 def _shown(value: float | str) -> str:

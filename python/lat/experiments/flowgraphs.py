@@ -16,14 +16,19 @@ from ..blocks.feedback_source import feedback_source
 from ..blocks.loopback import loopback
 from ..blocks.mac_controller import mac_controller
 from ..blocks.meter import meter
-from ..blocks.pu_source import pu_source
 from ..blocks.si_canceller import si_canceller
 from ..learning.audit import Estimate
 from ..planning.world import World
 from ..policies.custom import Policy
-from ..recordings.replay import RecordedPrimary
 from ..scenario import Scenario
 from ..simulation.noise import waveform
+from ..support.units import from_db
+
+
+class _Detector(energy_detector):
+    """The simulation knows its own floors, and says so itself where they are not the design's."""
+
+    _WATCHES_FLOOR = False
 
 
 def discard(graph: Any, *ports: Any) -> None:
@@ -35,15 +40,18 @@ def discard(graph: Any, *ports: Any) -> None:
 def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) -> tuple[Any, Any]:
     """Wire the loop; returns the blocks that give the slot records and the estimate."""
     actual, line = world.actual, uuid.uuid4().hex
-    recorded = isinstance(world.primary, RecordedPrimary)
-    pu = PrimarySource(world.primary) if recorded else pu_source(actual, seed=world.seed)
-    air = feedback_source(actual, line=line)
-    channel = channel_model(actual, leakage=world.leakage, seed=world.seed)
-    detector = energy_detector(**node, calibration=world.calibration, check_floor=False)
+    pu, air = PrimarySource(world.emitters(), actual.channels), feedback_source(actual, line=line)
+    channel = channel_model(
+        actual, leakage=world.leakage, calibration=world.measured, seed=world.seed
+    )
+    detector = _Detector(**node, calibration=world.calibration)
     mac, truth = mac_controller(actual), meter(actual)
     heard, own = (channel, 0), (air, 0)
-    if world.calibration and world.calibration.echo:
-        canceller = si_canceller(calibration=world.calibration)
+    if world.measured:  # the detector expects the transmit power in the calibration's units
+        gain = (world.measured.tx_power / from_db(actual.tx_power_db)) ** 0.5
+        graph.connect(air, own := blocks.multiply_const_cc(gain))
+    if world.echo:
+        canceller = si_canceller(calibration=world.calibration, channels=actual.channels)
         graph.connect(heard, (canceller, 0))
         graph.connect(own, (canceller, 1))
         heard, own = (canceller, 0), (canceller, 1)
@@ -71,15 +79,15 @@ def engine(
 ) -> tuple[Callable[[Callable[[np.ndarray], bool]], None], Callable[[], Estimate]]:
     """Build a flowgraph for ``total`` slots: returns what runs it into a taker, and its audit."""
     graph = gr.top_block("gr-lat")
-    data = blocks.vector_source_c(waveform(world.seed, scenario.tx_kurtosis), repeat=True)
+    kurtosis = (world.measured or scenario).tx_kurtosis
+    data = blocks.vector_source_c(waveform(world.seed, kurtosis), repeat=True)
     node: dict[str, Any] = {"scenario": scenario, "track_db": track_db, "audit": audit}
     node["policy"] = own or scenario.policy
     if name == "blocks":
         slots, auditor = _separate_blocks(graph, data, world, node)
     else:
-        recording = world.primary if isinstance(world.primary, RecordedPrimary) else None
-        node |= {"leakage": world.leakage, "pu_recording": recording, "seed": world.seed}
-        loop = loopback(**node, actual=dict(actual or {}), slots=total)
+        node |= {"leakage": world.leakage, "pu_recording": world.recording, "seed": world.seed}
+        loop = loopback(**node, calibration=world.measured, actual=dict(actual or {}), slots=total)
         graph.connect(data, loop)
         slots, auditor = (loop, 2), loop
 

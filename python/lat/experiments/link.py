@@ -17,10 +17,9 @@ from ..blocks.packet_sink import packet_sink
 from ..blocks.packet_source import packet_source
 from ..errors import InputError
 from ..link.framing import as_ranges
-from ..link.packets import PacketGate
 from ..scenario import Scenario
-from ..simulation.band_metrics import new_tally
-from ..simulation.traffic.process import band_traffic
+from ..simulation.metrics import Tally
+from ..simulation.traffic.process import traffic_of
 from ..support.files import PathLike
 from ..theory.traffic import MarkovTraffic
 from . import ofdm
@@ -40,7 +39,7 @@ class LinkOutcome:
 def _collided(spans: np.ndarray, scenario: Scenario, seed: int) -> np.ndarray:
     """Which of these ranges of a channel's samples its PU was on in, from a replay of that PU."""
     met = np.zeros(len(spans), bool)
-    for channel, traffic in enumerate(band_traffic(scenario, seed)):
+    for channel, traffic in enumerate(traffic_of(scenario, seed)):
         starts, ends, _ = spans[spans[:, 2] == channel].T
         on, edges, _ = traffic.advance(int(ends.max(initial=0)))
         before, during = (edges.searchsorted(at, "right") for at in (starts, ends - 1))
@@ -68,12 +67,12 @@ class Link:
         world: dict[str, Any] = {"pu_at_receiver_db": pu_at_receiver_db, "seed": seed}
         self._loop = loopback(scenario, mode="tagged", packets=ofdm.PACKETS, **world)
         self._sink = packet_sink(receive, quiet=True, channels=scenario.channels)
-        assert isinstance(self._loop.gate, PacketGate)
-        self._gate = self._loop.gate
+        assert self._loop.gate.queue
+        self._queue = self._loop.gate.queue
         self._spans: list[tuple[int, int, int]] = []  # each whole copy's start, end and channel
         self._cuts = 0
-        self._gate.on_sent = self._note_sent
-        self._tally = new_tally(scenario, scenario.link_rate)
+        self._queue.on_sent = self._note_sent
+        self._tally = Tally(scenario, scenario.link_rate)
         self._payload = self._source.segmenter.payload
         self._estimate = self._loop.estimate()
         self._check_frame()
@@ -90,9 +89,9 @@ class Link:
 
     def _note_sent(self, start: int, end: int) -> None:
         if len(self._spans) < self._source.packets:
-            delay = self._loop.sender.place_of(0) // self._scenario.channels  # of its filter
-            self._spans.append((start + delay, end + delay, self._gate.channel))
-            self._cuts = self._gate.cut
+            delay = self._loop.gate.place_of(0) // self._scenario.channels  # of its filter
+            self._spans.append((start + delay, end + delay, self._queue.channel))
+            self._cuts = self._queue.cut
 
     def run(self, progress: Callable[[int, int], None], stop: threading.Event) -> LinkOutcome:
         """Run until the last packet has had its chance to arrive."""
@@ -114,7 +113,7 @@ class Link:
             got = self._sink.reassembler
             flushed = (
                 got.over and (channels == 1 or got.whole)
-            ) or self._gate.sent > total + _FLUSH
+            ) or self._queue.sent > total + _FLUSH
             return not (stuck or (done == total and seen >= last and flushed))
 
         graph, modem = gr.top_block("gr-lat link"), ofdm.settings()

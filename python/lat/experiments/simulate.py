@@ -10,21 +10,19 @@ from typing import Any
 import numpy as np
 
 from .. import records
+from ..access.settings import NodeSettings
 from ..errors import InputError, require_gnuradio
 from ..learning.audit import Estimate
-from ..node.settings import NodeSettings
-from ..planning.designing import Design, design_node, node_settings, resolve
-from ..planning.viewing import channel_view
-from ..planning.world import World
+from ..planning.designing import Design, design_node, resolve, warn_of_options
+from ..planning.node_settings import node_settings
+from ..planning.world import World, differing
 from ..policies.custom import files_behind
 from ..recordings.reader import Samples, files_of
 from ..recordings.replay import RecordedPrimary
 from ..scenario import MAX_SLOTS, Scenario
 from ..sensing.calibration import Calibration, as_calibration
-from ..simulation.band_metrics import new_tally
-from ..simulation.band_slot_engine import BandSlotLoop
 from ..simulation.leakage import Leakage
-from ..simulation.metrics import Measurement
+from ..simulation.metrics import Measurement, Tally
 from ..simulation.slot_engine import CHUNK_SLOTS, SlotLoop
 from ..support import checks
 from ..support.files import PathLike, check_outputs
@@ -92,21 +90,15 @@ def default_slots(engine: str, scenario: Scenario, slow: bool) -> int:
 
 
 def _slots_engine(
-    settings: NodeSettings, world: World, measured: Calibration | None, total: int
+    settings: NodeSettings, world: World, total: int
 ) -> tuple[Callable[[Take], None], Callable[[], Estimate]]:
-    view = channel_view(world.actual, measured)
-    loop: SlotLoop | BandSlotLoop
-    if world.actual.channels > 1:
-        loop = BandSlotLoop(world.actual, view, settings, world.seed)
-    else:
-        loop = SlotLoop(world.actual, view.receiver, settings, world.seed)
-    loop.compile()
+    loop = SlotLoop(settings, world.view, world.seed, world.traffic)
 
     def run(take: Take) -> None:
-        while take(loop.run(min(total - loop.decider.next_slot, CHUNK_SLOTS))):
+        while take(loop.run(min(total - loop.access.next_slot, CHUNK_SLOTS))):
             pass
 
-    return run, loop.audit.estimate
+    return run, loop.access.audit.estimate
 
 
 def simulate(
@@ -136,9 +128,9 @@ def simulate(
         seed: of every random process.
         engine: slots (one draw for each slot), or flowgraph or blocks (complex samples).
         actual: the parameters in which the simulated world differs from the design's.
-        calibration: a measured receiver, or its file; for the engine slots.
+        calibration: a measured receiver, or its file, whose noise and residual the world has.
         leakage: a physical echo, which the node calibrates on and cancels; needs samples.
-        pu_recording: a recording whose bursts are the PU; needs samples.
+        pu_recording: a recording whose bursts are the PU; or, cut into channels, the PUs.
         track_db: how far the node follows the noise floor, in dB.
         audit: whether the node estimates its own collision ratio. None is yes, except on the
             engine slots, which it slows tenfold. The policy adaptive always does.
@@ -153,28 +145,30 @@ def simulate(
     engine, seed = checks.choice("engine", engine, ENGINES), checks.seed(seed)
     slots = default_slots(engine, base, bool(own or leakage)) if slots is None else slots
     total, measured = checks.whole("slots", slots, 1, MAX_SLOTS), as_calibration(calibration)
-    if engine == "slots" and (leakage or pu_recording is not None):
-        raise InputError("leakage and a PU recording need samples; use the engine flowgraph")
+    if engine == "slots" and leakage:
+        raise InputError(
+            "leakage and its canceller work on samples, and the engine slots draws only energies; "
+            "use the engine flowgraph"
+        )
     if engine == "slots" and base.statistic != "energy":
         raise InputError(f"the statistic {base.statistic} needs samples; use the engine flowgraph")
-    if engine != "slots" and measured:
-        raise InputError("a calibration describes slot energies, not samples; use the engine slots")
-    truth = World.differing(base, actual)
-    if measured and measured.talking and truth.inr != base.inr:
-        raise InputError("the calibration has measured the residual, so actual cannot change it")
+    truth = differing(base, actual)
     if engine != "slots":
         require_gnuradio(f"the engine {engine}")
     check_plot_path(plot)
     inputs = [x for x in (scenario, calibration) if isinstance(x, str | os.PathLike)]
     check_outputs([trace, plot], [*inputs, *files_behind(base), *files_behind(truth)])
-    world = World(base, actual, seed, leakage, pu_recording)
-    if isinstance(world.primary, RecordedPrimary):
-        check_outputs([trace, plot], files_of(world.primary.recording))
-    plan = design_node(base, own, measured or world.calibration, world.echo_delay)
+    world = World(base, actual, seed, leakage, pu_recording, measured)
+    if world.recording:
+        check_outputs([trace, plot], files_of(world.recording.recording))
+    plan = design_node(base, own, world.calibration, world.echo_delay)
+    warn_of_options(
+        base, measured, track_db=track_db or None, audit=audit if audit is False else None
+    )
     audit = engine != "slots" if audit is None else checks.flag("audit", audit)
     stop = stop or threading.Event()
     if engine == "slots":
-        run, estimate = _slots_engine(node_settings(plan, track_db, audit), world, measured, total)
+        run, estimate = _slots_engine(node_settings(plan, track_db, audit), world, total)
     else:
         from . import flowgraphs
 
@@ -184,8 +178,9 @@ def simulate(
 
     if on_start:
         on_start(estimate)
-    tally, kept = new_tally(plan.scenario, world.actual.link_rate), [records.blank(0)]
-    so_far = np.full(1, np.nan)  # a flowgraph runs on a little past the last slot that counts
+    tally, kept = Tally(plan.scenario, world.actual.link_rate), [records.blank(0)]
+    # Each channel's estimate at the last slot that counts; a flowgraph runs on a little past that.
+    so_far = np.full(base.channels, np.nan)
     with trace_writer(trace, channels=base.channels) as write:
 
         def take(fresh: np.ndarray) -> bool:
@@ -196,7 +191,7 @@ def simulate(
             tally.add(fresh)
             write(fresh)
             if len(fresh):
-                so_far[0] = np.fmax.reduce(fresh[-rows:, records.ESTIMATED_COLLISION_RATIO])
+                so_far[:] = fresh[-rows:, records.ESTIMATED_COLLISION_RATIO]
             if watch:
                 watch(fresh, tally.slots, total)
             return tally.slots < total and not stop.is_set()
@@ -212,11 +207,11 @@ def simulate(
         seed=seed,
         seconds=seconds,
         interrupted=tally.slots < total,
-        estimated_collision_ratio=None if np.isnan(so_far[0]) else float(so_far[0]),
+        estimated_collision_ratio=None if np.isnan(so_far).all() else float(np.nanmax(so_far)),
         learnt=estimate().to_dict()["learnt"],
         _records=np.concatenate(kept),
     )
-    recorded = isinstance(world.primary, RecordedPrimary)
+    recorded = world.recording is not None
     check_outcome(result, plan, world.actual, recorded=recorded, leakage=leakage is not None)
     if plot is not None:
         result.plot(plot)

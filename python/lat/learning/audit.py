@@ -4,15 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .. import records
 from ..scenario import Scenario
-from ..sensing.sensor import COLUMNS, OWN_FOURTH, OWN_POWER, SENT, VALUE
 from ..support.jit import jit
 from ..support.units import to_db
 from ..theory.receiver import Receiver
-from .learner import BURSTS, BUSY, COLLIDED, LEARNER, carry_over, observe, start_learner
+from .learner import BURSTS, BUSY, COLLIDED
 
 LEARNT = ("noise_db", "rsi_db", "snr_db", "arrival", "departure")
 
@@ -93,39 +89,3 @@ def estimate_of(learner: Any, scenario: Scenario, receiver: Receiver) -> Estimat
             "departure": float(traffic["mean_departure"]),
         }
     return Estimate(**figures)
-
-
-@jit()
-def _look_on(state: np.ndarray, measured: np.ndarray, gap: np.ndarray, out: np.ndarray) -> None:
-    learner = state[0]
-    for row in range(len(measured)):
-        energy, fourth = np.float64(np.float32(measured[row, VALUE])), measured[row, OWN_FOURTH]
-        if math.isfinite(energy + fourth):
-            observe(learner, energy, measured[row, OWN_POWER], fourth, measured[row, SENT], gap[0])
-        gap[0] = not math.isfinite(energy + fourth)
-        out[row, records.ESTIMATED_COLLISION_RATIO] = collision_estimate(learner)
-
-
-class Onlooker:
-    """A learner that looks on while a policy that has none decides. See ``start_learner``."""
-
-    def __init__(self, scenario: Scenario, receiver: Receiver, window: int, listen: bool) -> None:
-        self._state, self._gap = np.zeros(1, LEARNER), np.ones(1, bool)
-        self.learner = self._state[0]
-        start_learner(self.learner, scenario, receiver, window, listen)
-        self._guess = self._state.copy()[0]
-        self.observe(np.zeros((0, COLUMNS)), records.blank(0))  # compiles now, not in a slot
-
-    def take_over(self, old: "Onlooker") -> None:
-        """Keep what ``old`` has learnt, unless it sensed windows of another length."""
-        if self.learner["floors"]["samples"] == old.learner["floors"]["samples"]:
-            self._state[:] = old._state
-            carry_over(self.learner, old._guess, self._guess)
-
-    def observe(self, measured: np.ndarray, out: np.ndarray) -> None:
-        """Take in measured slots, and write the estimate so far into their records."""
-        _look_on(self._state, measured, self._gap, out)
-
-    def note_gap(self) -> None:
-        """The next slot does not follow the last."""
-        self._gap[0] = True

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..sensing.order_statistic import nth_smallest
-from ..sensing.slot import Floors
+from ..sensing.slot import Levels
 from ..sensing.threshold_adaptation import energy_variance
 from ..support.jit import jit
 
@@ -25,6 +25,11 @@ _FALL_SLACK, _FALL_ALARM = 1.0, 12.0  # of the CUSUM tests, in standard deviatio
 _RISE_SLACK, _RISE_ALARM = 0.5, 8.0
 _STARTS = 8  # the latest starts of talking that are kept
 
+# Weighted least-squares sums over the slots of a block, of their own power p and their energy e.
+_SUMS = np.dtype([(name, "f8") for name in ("weight", "p", "p_squared", "e", "p_e")])
+# A CUSUM test for a floor that has fallen, and the sums over the slots since it left zero.
+_FALL = np.dtype([(name, "f8") for name in ("cusum", "slots", "energy", "power")])
+
 FLOOR_MODEL = np.dtype(
     [
         ("samples", "f8"),  # in a sensing window
@@ -32,10 +37,11 @@ FLOOR_MODEL = np.dtype(
         ("residual", "f8"),
         ("trend", "f8"),  # the share by which the noise changes in a block
         ("covariance", "f8", 3),  # of noise², noise·residual and residual²
-        ("spread", "f8", 2),  # variance of slot energy over the textbook value: silent, talking
+        ("spread", "f8", 2),  # variance of slot energy over that of white noise: silent, talking
         ("spread_slots", "f8", 2),  # how many slots each rests on
-        ("information", "f8", 5),  # sums over the block: w, w·p, w·p², w·energy and w·p·energy
-        ("fall", "f8", (2, 4)),  # silent and talking: CUSUM, slots, sum of energy, sum of power
+        ("sums", _SUMS),
+        ("silent_fall", _FALL),
+        ("talking_fall", _FALL),
         ("rise", "f8"),
         ("starts", "f8", _STARTS),  # the residual that each start of talking suggested
         ("start_count", "i8"),
@@ -47,8 +53,8 @@ FLOOR_MODEL = np.dtype(
 @jit(inline=True)
 def floor_variance(model: Any, power: float, fourth: float) -> float:
     """The variance of a slot's energy without the PU, were the floors known exactly."""
-    floors = Floors(model.noise, model.residual, 0.0, model.spread[0], model.spread[1])
-    return energy_variance(floors, model.noise, power, fourth, 0.0) / model.samples
+    levels = Levels(model.noise, model.residual, 0.0, model.spread[0], model.spread[1])
+    return energy_variance(levels, model.noise, power, fourth, 0.0) / model.samples
 
 
 @jit(inline=True)
@@ -70,21 +76,21 @@ def normal_score(energy: float, floor: float, variance: float) -> tuple[float, f
 
 
 @jit(inline=True)
-def note_slot(model: Any, energy: float, power: float, textbook: float, idle: float) -> None:
+def note_slot(model: Any, energy: float, power: float, white: float, idle: float) -> None:
     """Take in a past slot, in which the PU was off with the probability ``idle``.
 
-    ``textbook`` is the variance of its energy, were the spread 1.
+    ``white`` is the variance of its energy, were the spread 1.
     """
     talking, error = int(power > 0), energy - model.noise - model.residual * power
-    variance = textbook * model.spread[talking]
+    variance = white * model.spread[talking]
     score = error / math.sqrt(variance)
     weight = idle / variance if abs(score) < 8 else 0.0
-    sums = model.information
-    sums[0] += weight
-    sums[1] += weight * power
-    sums[2] += weight * power * power
-    sums[3] += weight * energy
-    sums[4] += weight * energy * power
+    sums = model.sums
+    sums.weight += weight
+    sums.p += weight * power
+    sums.p_squared += weight * power * power
+    sums.e += weight * energy
+    sums.p_e += weight * energy * power
     if floor_uncertainty(model, power) > 0.1 * variance:
         return
     # No PU lowers the energy, so a slot far under the floor counts whatever was believed of it.
@@ -92,6 +98,11 @@ def note_slot(model: Any, energy: float, power: float, textbook: float, idle: fl
     slots = min(model.spread_slots[talking] + weight, _SPREAD_SLOTS)
     model.spread_slots[talking] = slots
     model.spread[talking] *= 1 + weight / slots * (min(score * score, 25.0) - 1)
+
+
+@jit(inline=True)
+def _clear(sums: Any) -> None:
+    sums.weight = sums.p = sums.p_squared = sums.e = sums.p_e = 0.0
 
 
 @jit()
@@ -115,16 +126,16 @@ def _correct(model: Any, power: float, energy: float, variance: float) -> None:
 @jit()
 def end_block(model: Any) -> None:
     """Update the floors from the slots that were noted since the last call."""
-    sums, before = model.information, model.noise
-    slots = sums[0] * floor_variance(model, 0.0, 0.0)
-    if sums[2] > 0:  # those sums equal one measurement while talking, and one while silent
-        power, weight = sums[2] / sums[1], sums[1] ** 2 / sums[2]
-        energy = sums[4] / sums[1]
+    sums, before = model.sums, model.noise
+    slots = sums.weight * floor_variance(model, 0.0, 0.0)
+    if sums.p_squared > 0:  # those sums equal one measurement while talking, and one while silent
+        power, weight = sums.p_squared / sums.p, sums.p**2 / sums.p_squared
+        energy = sums.p_e / sums.p
         _correct(model, power, energy, 1 / weight)
-        sums[0], sums[3] = sums[0] - weight, sums[3] - weight * energy
-    if sums[0] * model.noise**2 > 1e-3 * model.samples / model.spread[0]:
-        _correct(model, 0.0, sums[3] / sums[0], 1 / sums[0])
-    sums[:] = 0
+        sums.weight, sums.e = sums.weight - weight, sums.e - weight * energy
+    if sums.weight * model.noise**2 > 1e-3 * model.samples / model.spread[0]:
+        _correct(model, 0.0, sums.e / sums.weight, 1 / sums.weight)
+    _clear(sums)
     most = 0.25 * floor_variance(model, 0.0, 0.0)  # unheard for long, it is still no vaguer
     step = min(max(model.noise / before - 1, -_LARGEST_STEP), _LARGEST_STEP)
     model.trend += _TREND_GAIN * min(slots / _TREND_SLOTS, 1.0) * step - model.trend / _TREND_BLOCKS
@@ -151,9 +162,9 @@ def jump_to(model: Any, power: float, energy: float, slots: float) -> None:
         model.noise, model.covariance[0] = energy, variance
         model.residual = 0.0 if power > 0 else model.residual
     model.covariance[1] = 0.0
-    for i in range(4):
-        model.fall[0, i] = model.fall[1, i] = 0.0
-    model.information[:] = 0
+    for fall in (model.silent_fall, model.talking_fall):
+        fall.cusum = fall.slots = fall.energy = fall.power = 0.0
+    _clear(model.sums)
     model.rise = model.trend = 0.0
 
 
@@ -163,14 +174,18 @@ def watch_for_steps(model: Any, energy: float, power: float, score: float, start
 
     ``starts`` says that the node talks in it after a silent slot in which the band was idle.
     """
-    fall = model.fall[int(power > 0)]
-    fall[0] = max(fall[0] + min(-score, 4.0) - _FALL_SLACK, 0.0)
-    if fall[0] > 0:
-        fall[1], fall[2], fall[3] = fall[1] + 1, fall[2] + energy, fall[3] + power
+    fall = model.talking_fall if power > 0 else model.silent_fall
+    fall.cusum = max(fall.cusum + min(-score, 4.0) - _FALL_SLACK, 0.0)
+    if fall.cusum > 0:
+        fall.slots, fall.energy, fall.power = (
+            fall.slots + 1,
+            fall.energy + energy,
+            fall.power + power,
+        )
     else:
-        fall[1] = fall[2] = fall[3] = 0.0
-    if fall[0] > _FALL_ALARM:
-        jump_to(model, fall[3] / fall[1], fall[2] / fall[1], fall[1])
+        fall.slots = fall.energy = fall.power = 0.0
+    if fall.cusum > _FALL_ALARM:
+        jump_to(model, fall.power / fall.slots, fall.energy / fall.slots, fall.slots)
         return True
     if starts and power > 0.25:
         model.starts[model.start_count % _STARTS] = (energy - model.noise) / power

@@ -41,7 +41,7 @@ LEARNER = np.dtype(
         ("heard", "i8"),  # slots that have entered the trellis
         ("energy", "f8", RING),
         ("own_power", "f8", RING),
-        ("textbook", "f8", RING),  # the variance of the energy without a PU, were the spread 1
+        ("white_variance", "f8", RING),  # of the energy without a PU, were the spread 1
         ("sent", "f8", RING),
         ("score", "f8"),  # the newest energy, in standard deviations over its floor
         ("talked", "i8"),  # 1 once the node has been heard to talk
@@ -53,7 +53,7 @@ LEARNER = np.dtype(
         ("usual_burst", "f8"),  # the mean burst, in slots, as it was known before
         ("last_burst", "i8"),  # the last slot that surely held the PU; -1 if none has
         ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
-        ("trusted", "f8", 3),  # the same, when the band was last idle
+        ("totals_when_idle", "f8", 3),  # the same, when the band was last idle
         ("recent", "f8", 3),  # the same, over the last RECENT_BURSTS or so
     ],
     align=True,
@@ -66,7 +66,7 @@ def start_learner(
 ) -> None:
     """Fill a record of LEARNER with the first guess that the scenario and the receiver give.
 
-    A measured receiver is trusted as far as its errors say. With ``listen``, nothing is believed
+    A measured receiver is believed as far as its errors say. With ``listen``, nothing is believed
     of the noise until silent slots have shown it.
     """
     model, measured = learner["floors"], receiver.error != (0, 0)
@@ -141,7 +141,7 @@ def _survey(learner: Any) -> None:
     floors.jump_to(model, 0.0, level, slots / 4)
     forget_the_past(learner.traffic)  # it took the noise for a burst
     for i in range(3):
-        learner.totals[i], learner.recent[i] = learner.trusted[i], 0.0
+        learner.totals[i], learner.recent[i] = learner.totals_when_idle[i], 0.0
     learner.listening = learner.surveyed = learner.bursts_on_top = 0
 
 
@@ -162,7 +162,7 @@ def _look_back(learner: Any) -> None:
         if slot >= 0:
             step_backward(trellis, learner.traffic, at, settles)
         if slot >= 0 and settles:
-            seen = learner.energy[at], learner.own_power[at], learner.textbook[at]
+            seen = learner.energy[at], learner.own_power[at], learner.white_variance[at]
             floors.note_slot(learner.floors, *seen, trellis.stayed_idle[at])
     at = settled_row(learner)
     if at >= 0:
@@ -179,7 +179,7 @@ def _weigh(learner: Any, energy: float, power: float, fourth: float, at: int) ->
     """Put a slot's likelihoods in row ``at`` of the trellis; returns its score without a PU."""
     model, trellis, unit = learner.floors, learner.trellis, 1 / learner.floors.noise
     variance = floors.floor_variance(model, power, fourth)
-    learner.textbook[at] = variance / model.spread[int(power > 0)]
+    learner.white_variance[at] = variance / model.spread[int(power > 0)]
     variance += floors.floor_uncertainty(model, power)
     energy, floor, variance = energy * unit, 1 + model.residual * power * unit, variance * unit**2
     score, per_sigma = floors.normal_score(energy, floor, variance)
@@ -223,7 +223,7 @@ def observe(
     if busy_now(learner) < 0.05:
         learner.surveyed = learner.bursts_on_top = 0
         for i in range(3):
-            learner.trusted[i] = learner.totals[i]
+            learner.totals_when_idle[i] = learner.totals[i]
         learner.usual_burst = 1 / learner.traffic.mean_departure
     _look_back(learner)
     return True

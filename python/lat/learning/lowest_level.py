@@ -58,7 +58,7 @@ def _climb(energies: np.ndarray, length: int, relative: float) -> tuple[float, f
 
 @jit()
 def lowest_level(energies: np.ndarray, relative: float) -> tuple[float, float, float, int]:
-    """The noise in a run of silent slots. ``relative`` is the textbook variance over mean².
+    """The noise in a run of silent slots. ``relative`` is white noise's variance over mean².
 
     Returns (its mean, its variance over mean², the slots that show it, and how often the energy
     rose clear of it and came back).

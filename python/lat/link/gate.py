@@ -1,135 +1,223 @@
-"""The transmit gate: a slot is sent only as far as its grant allows."""
+"""The transmit gate: a slot is sent only as far as its grant allows, and on its channel.
 
-import abc
+A grant governs one block (see ``channel_plan.edge_frames``). With several channels that is the end
+of the slot before, and the head of its own slot. If the channel stays, the data run on through
+both. If not, no data enter in those first frames, and the old burst falls to zero just as its slot
+ends. The new one rises from the first sample of the next. So every sample lies in a granted slot,
+on its channel, and only the filter shapes the spectrum. Nothing is retuned.
+"""
+
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.jit import jit
+from ..access.grant import NO_CHANNEL, NOT_STARTED, granted_samples, silence
+from ..support.buffers import NO_SAMPLES
+from ..support.callback import Callback
+from ..support.jit import entry_point, jit
 from ..support.units import from_db
+from ..theory.channel_plan import edge_frames, node_bank, transmit_taps
+from .packets import PacketQueue, Packets
+from .stream import Part, pass_samples
+from .synthesis import Synthesis, synthesise
 
-BEFORE_FIRST_GRANT = -1.0
-"""A silent slot for which even a dropping gate takes no data: its clock has not started."""
+_STATE = np.dtype(
+    [
+        ("gain", "f8"),
+        ("now", "i8"),  # frames so far
+        ("blocks", "i8"),  # that have ended
+        ("offset", "i8"),  # frames of the present one
+        ("used", "i8"),  # samples of a stream's data so far
+        ("channel", "i8"),  # of the burst in the filter
+        ("notes_parts", "i8"),
+    ],
+    align=True,
+)
+
+
+class GateParts(NamedTuple):
+    """A Gate as its kernel sees it."""
+
+    state: np.ndarray
+    channels: int
+    edge: int
+    wait: bool
+    drop: bool
+    has_packets: bool
+    fill_packets: Callback
+    note_part: Callback
+    frames: np.ndarray  # room for a block at one channel's rate
+    by_channel: np.ndarray  # and with each frame's sample at the place of its channel
+    synthesis: Synthesis | None  # None for one channel
 
 
 @jit(inline=True)
-def granted_samples(grant: float, slot_samples: int) -> int:
-    """How many samples at the head of a slot may be sent. In doubt, such as NaN, none."""
-    return int(grant * slot_samples + 0.5) if 0 < grant <= 1 else 0
+def _take_stream(
+    gate: GateParts, grant: Any, open_for: int, data: np.ndarray, frames: np.ndarray
+) -> tuple[int, int]:
+    """Fill ``frames`` from a stream: returns data used and frames made."""
+    state, drop = gate.state[0], gate.drop and grant.channel != NOT_STARTED
+    if gate.wait and (drop or open_for >= len(data) or not len(data)):
+        frames = frames[: len(data)]
+    sent = pass_samples(data, frames, open_for, state.gain)
+    if sent and state.notes_parts:
+        gate.note_part.call(state.now, sent, state.used, state.used)
+    used = min(len(frames), len(data)) if drop else sent
+    state.used += used
+    return used, len(frames)
+
+
+@jit(inline=True)
+def _to_channel(
+    gate: GateParts, synthesis: Synthesis | None, frames: np.ndarray, tx: np.ndarray
+) -> None:
+    """Fill the head of ``tx`` from the frames, which may lie there already."""
+    if synthesis is None:
+        for i in range(len(frames) * gate.has_packets):
+            tx[i] = frames[i]
+    else:
+        each = gate.by_channel[: len(frames) * gate.channels]
+        each[:] = 0
+        for i in range(len(frames)):
+            each[i * gate.channels + max(gate.state[0].channel, 0)] = frames[i]
+        synthesise(synthesis, each, tx)
+
+
+@jit(inline=True)
+def fill(gate: GateParts, grant: Any, data: np.ndarray, tx: np.ndarray) -> tuple[int, int]:
+    """Fill the head of ``tx``, up to the block's end at most: returns data used and samples made.
+
+    They are all on the channel that is then in the gate's state.
+    """
+    state, slot, wanted = gate.state[0], len(gate.frames), max(grant.channel, NO_CHANNEL)
+    hopping = state.offset < gate.edge and wanted != state.channel
+    if not hopping:
+        state.channel = wanted if gate.edge else 0
+    count = min((gate.edge if hopping else slot) - state.offset, len(tx) // gate.channels)
+    granted = 0 if hopping else granted_samples(grant.share, slot)
+    frames = gate.frames if gate.edge or gate.has_packets else tx
+    if gate.has_packets:
+        used, made = 0, int(gate.fill_packets.call(count, granted, wanted, hopping))
+    else:
+        used, made = _take_stream(gate, grant, granted - state.offset, data, frames[:count])
+    _to_channel(gate, gate.synthesis, frames[:made], tx)
+    state.now, state.offset = state.now + made, state.offset + made
+    if state.offset == slot:
+        state.blocks, state.offset = state.blocks + 1, 0
+    return used, made * gate.channels
 
 
 @jit()
-def pass_samples(data: np.ndarray, out: np.ndarray, open_for: int, gain: float, drop: bool) -> int:
-    """Fill ``out`` with up to ``open_for`` samples of data, then silence; returns the data used."""
-    count, scale = min(max(open_for, 0), len(out), len(data)), np.float32(gain)
-    for i in range(count):
-        real, imag = data[i].real * scale, data[i].imag * scale
-        sound = abs(real) + abs(imag) < np.inf
-        out[i] = complex(real if sound else np.float32(0), imag if sound else np.float32(0))
-    out[count:] = 0
-    return min(len(out), len(data)) if drop else count
+def _run(
+    gate: GateParts, grants: np.ndarray, data: np.ndarray, out: np.ndarray
+) -> tuple[int, int, int]:
+    state, used, made, count = gate.state[0], 0, 0, 1
+    first = state.blocks
+    while count and state.blocks - first < len(grants) and len(out) - made >= gate.channels:
+        taken, count = fill(gate, grants[state.blocks - first], data[used:], out[made:])
+        used, made = used + taken, made + count
+    return state.blocks - first, used, made
 
 
-class Part(NamedTuple):
-    """Samples that were sent in one piece."""
-
-    time: int  # of the first, in the output of the call
-    length: int
-    data: int  # the place of the first in all the data
-    needed_from: int  # no data before this place will be sent again
-
-
-class Gate(abc.ABC):
+class Gate:
     """Turns one grant for each slot, and data, into the samples on the air.
 
-    With ``wait``, time stands still while there is no data, so a simulation does not depend on
-    how fast its source is. Without it, the gate is silent meanwhile.
+    Args:
+        slot_samples, channels: Ns and K. The data are at one channel's rate.
+        tx_power_db: the power gain from data to air.
+        wait: time stands still while there is no data, so a simulation does not depend on how
+            fast its source is. Without it, the gate is silent meanwhile.
+        drop: a stream's data run on unsent while the gate is silent. Without it, they pause.
+        packets: the rules for packets, which then come from ``queue`` in place of a stream.
     """
 
-    def __init__(self, slot_samples: int, tx_power_db: float, wait: bool) -> None:
-        self.slot_samples, self.wait = slot_samples, wait
-        self.offset = 0
+    def __init__(
+        self,
+        slot_samples: int,
+        channels: int,
+        tx_power_db: float,
+        wait: bool = True,
+        drop: bool = False,
+        packets: Packets | None = None,
+    ) -> None:
+        self.channels, self.wait, self._edge = channels, wait, edge_frames(channels)
+        if channels > 1:
+            node_bank(channels, slot_samples)  # refuses a slot that is too short
+        self.queue = PacketQueue(slot_samples, wait, packets, self._note_part) if packets else None
+        self._state, self._sent, self._call_start = np.zeros(1, _STATE), list[Part](), 0
+        self.parts = GateParts(
+            self._state,
+            channels,
+            self._edge,
+            wait,
+            drop,
+            packets is not None,
+            Callback(self._fill_packets),
+            Callback(self._note_part),
+            np.zeros(slot_samples, np.complex64),
+            np.zeros(slot_samples * channels, np.complex64),
+            Synthesis.of(channels, transmit_taps(channels)) if channels > 1 else None,
+        )
+        self._run = entry_point(_run, self.parts, silence(0), NO_SAMPLES, NO_SAMPLES)
+        pass_samples(NO_SAMPLES, NO_SAMPLES, 0, 1.0)  # compiles now, not for the first packet
         self.set_power(tx_power_db)
-        nothing = np.zeros(0, np.complex64)  # compiles now, not in the first slot
-        pass_samples(nothing, nothing, granted_samples(0.0, slot_samples), 1.0, False)
+        self.restart()
+
+    @property
+    def offset(self) -> int:
+        """How many samples of the present block have been made."""
+        return int(self._state["offset"][0]) * self.channels
 
     def set_power(self, tx_power_db: float) -> None:
         """Set the power gain from data to air."""
-        self.gain = from_db(tx_power_db) ** 0.5
+        self._state["gain"] = from_db(tx_power_db) ** 0.5
 
     def horizon(self, data: int) -> int:
         """How many samples can surely be made from ``data`` samples, without waiting."""
-        return data if self.wait else sys.maxsize
+        frames = self.queue.samples_ahead if self.queue else data
+        return frames * self.channels if self.wait else sys.maxsize
 
-    def interrupt(self) -> None:  # noqa: B027  (only a gate with packets has anything to do)
-        """Note that the samples so far will not be followed at once by the next."""
-
-    def pause(self, grant: float, data: np.ndarray, span: np.ndarray) -> tuple[int, int]:
-        """Keep a slot's head silent, whatever its grant: returns data used and samples made."""
-        used, made = self._fill(min(grant, 0.0), data, span)
-        self.offset += made
-        return used, made
-
-    def place_of(self, sample: int) -> int:
-        """Where in the output the sample is that ``Part.time`` counts."""
-        return sample
+    def interrupt(self) -> None:
+        """The burst has been cut off: its fall is not sent, and its packet must go again."""
+        if self.queue:
+            self.queue.interrupt()
+        if self.parts.synthesis:
+            self.parts.synthesis.frames[:] = 0
+        self._state["channel"] = NO_CHANNEL
 
     def restart(self, whole_blocks: bool = False) -> None:
-        """Go on at the start of a slot, which with one channel is a block too."""
+        """Go on at the start of a slot, or of a block."""
         self.interrupt()
-        self.offset = 0
+        self._state["offset"] = 0 if whole_blocks else self._edge
 
     def run(self, grants: np.ndarray, data: np.ndarray, out: np.ndarray) -> tuple[int, int, int]:
-        """Fill ``out`` as far as possible: returns slots finished, data used and samples made.
+        """Fill ``out`` as far as possible: returns grants finished, data used and samples made.
 
-        ``grants`` starts with that of the slot in hand.
+        ``grants`` starts with that of the block in hand.
         """
-        slots = used = made = 0
-        while slots < len(grants) and made < len(out):
-            span = out[made : made + self.slot_samples - self.offset]
-            taken, filled = self._fill(float(grants[slots]), data[used:], span)
-            used, made = used + taken, made + filled
-            finished, self.offset = divmod(self.offset + filled, self.slot_samples)
-            slots += finished
-            if filled < len(span):
-                break
-        return slots, used, made
+        return self._run(self.parts, grants, np.ascontiguousarray(data, np.complex64), out)
 
-    @abc.abstractmethod
-    def _fill(self, grant: float, data: np.ndarray, span: np.ndarray) -> tuple[int, int]:
-        """Fill part of one slot, from ``offset`` on: returns data used and samples made."""
+    def note_parts(self, wanted: bool = True) -> list[Part]:
+        """Returns the list that then gets each part that is sent, with its time from now."""
+        self._state["notes_parts"], self._call_start = wanted, int(self._state["now"][0])
+        self._sent = []
+        return self._sent
 
+    def place_of(self, frame: int) -> int:
+        """Where in the output a sample of data is, that entered the filter at this frame."""
+        return (frame + self._edge // 2) * self.channels
 
-class StreamGate(Gate):
-    """Pauses its data while it is silent, or with ``drop`` lets the data run on unsent."""
+    def _note_part(self, time: int, length: int, data: int, needed_from: int) -> None:
+        if self._state["notes_parts"][0]:
+            self._sent.append(Part(time - self._call_start, length, data, needed_from))
 
-    def __init__(
-        self, slot_samples: int, tx_power_db: float, wait: bool = True, drop: bool = False
-    ) -> None:
-        super().__init__(slot_samples, tx_power_db, wait)
-        self.drop = drop
-
-    def parts(self, grants: np.ndarray, offset: int, made: int, data: range) -> list[Part]:
-        """What a call sent that began ``offset`` samples into the slot of ``grants[0]``.
-
-        ``data`` holds the places of the samples that it used.
-        """
-        parts, time, place = [], 0, data.start
-        for grant in grants.tolist():
-            if time >= made:
-                break
-            span = min(self.slot_samples - offset, made - time)
-            open_for = granted_samples(grant, self.slot_samples) - offset
-            if (length := min(open_for, span, data.stop - place)) > 0:
-                parts.append(Part(time, length, place, place))
-            place += span if self.drop and grant != BEFORE_FIRST_GRANT else max(length, 0)
-            time, offset = time + span, 0
-        return parts
-
-    def _fill(self, grant: float, data: np.ndarray, span: np.ndarray) -> tuple[int, int]:
-        open_for = granted_samples(grant, self.slot_samples) - self.offset
-        drop = self.drop and grant != BEFORE_FIRST_GRANT
-        if self.wait and (drop or open_for >= len(data) or not len(data)):
-            span = span[: len(data)]
-        return pass_samples(data, span, open_for, self.gain, drop), len(span)
+    def _fill_packets(self, count: int, granted: int, channel: int, hopping: bool) -> int:
+        assert self.queue
+        gain, _, _, offset, *_ = self._state[0].item()
+        if self.channels > 1 and channel != self.queue.channel:
+            self.queue.move_to(channel)
+        frames = self.parts.frames[:count]
+        return (
+            self.queue.pause(frames) if hopping else self.queue.fill(offset, granted, gain, frames)
+        )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support import checks
-from .gate import Gate, Part, granted_samples, pass_samples
+from .stream import pass_samples
 
 MAX_PACKET_SAMPLES = 2**22
 
@@ -41,25 +41,26 @@ class Packets:
             object.__setattr__(self, name, value)
 
 
-class PacketGate(Gate):
+class PacketQueue:
     """Packs queued packets into granted slots; one may run on across consecutive slots.
 
     A packet that loses its grant stops at the slot boundary and is later sent again from its
     start. That waits until the cut copy would have ended, since a receiver that has read its
-    header is deaf until then.
+    header is deaf until then. ``note_part`` is given the fields of each Part that is sent.
     """
 
-    def __init__(self, slot_samples: int, tx_power_db: float, wait: bool, rules: Packets) -> None:
-        super().__init__(slot_samples, tx_power_db, wait)
+    def __init__(
+        self, slot_samples: int, wait: bool, rules: Packets, note_part: Callable[..., None]
+    ) -> None:
+        self._slot, self._wait, self._note_part = slot_samples, wait, note_part
         self._queue: deque[np.ndarray] = deque()
         self._rules, self._gap = rules, rules.gap_samples
-        self._now = self._not_before = self._call_start = 0  # sample indices
+        self._now = self._not_before = 0  # sample indices
         self._settled = -1  # a start that has been checked against its slot
         self._done = 0  # samples of the first packet that are out
         self.channel, self._deaf_until = 0, dict[int, int]()  # of each channel's receiver
         self.sent = self.cut = 0
         self.finished = 0  # samples in the packets that have gone out whole
-        self._parts: list[Part] | None = None
         self.on_sent: Callable[[int, int], None] = lambda start, end: None
 
     @property
@@ -72,8 +73,10 @@ class PacketGate(Gate):
         """Whether another packet would be refused."""
         return self.queued >= self._rules.queue_packets
 
-    def horizon(self, data: int) -> int:
-        return super().horizon(sum(map(len, itertools.islice(self._queue, 64))) - self._done)
+    @property
+    def samples_ahead(self) -> int:
+        """How many samples are surely still to be sent."""
+        return sum(map(len, itertools.islice(self._queue, 64))) - self._done
 
     def offer(self, packet: np.ndarray) -> bool:
         """Queue a copy of ``packet``, unless the queue is full."""
@@ -82,11 +85,6 @@ class PacketGate(Gate):
         if len(packet):
             self._queue.append(np.array(packet, np.complex64))
         return True
-
-    def take_parts(self) -> list[Part]:
-        """What was sent since the last call of this. The first call starts the record."""
-        parts, self._parts, self._call_start = self._parts or [], [], self._now
-        return parts
 
     def interrupt(self) -> None:
         """Give up the packet on the air, if there is one. It stays first in the queue."""
@@ -101,14 +99,15 @@ class PacketGate(Gate):
         self._deaf_until[self.channel], self.channel = self._not_before, channel
         self._not_before, self._settled = self._deaf_until.get(channel, 0), -1
 
-    def pause(self, grant: float, data: np.ndarray, span: np.ndarray) -> tuple[int, int]:
+    def pause(self, span: np.ndarray) -> int:
+        """Keep ``span`` silent, as the filter needs at a hop; returns its length."""
         self.interrupt()
-        span[:], self._now, self.offset = 0, self._now + len(span), self.offset + len(span)
-        return 0, len(span)
+        span[:], self._now = 0, self._now + len(span)
+        return len(span)
 
     def _next_start(self, earliest: int, slot_start: int, closes: int) -> int:
         """Where the first packet may start. It does not start into a close that is known."""
-        slot, length = self.slot_samples, len(self._queue[0])
+        slot, length = self._slot, len(self._queue[0])
         asked, slot_end = max(earliest, self._not_before), slot_start + slot
         if asked >= slot_end or asked == self._settled:
             return asked
@@ -124,10 +123,10 @@ class PacketGate(Gate):
             self._not_before = self._settled = min(start, slot_end - 1)
         return self._not_before
 
-    def _fill(self, grant: float, data: np.ndarray, span: np.ndarray) -> tuple[int, int]:
-        first, slot_start = self._now, self._now - self.offset
-        closes, last = slot_start + granted_samples(grant, self.slot_samples), first + len(span)
-        slot_end = slot_start + self.slot_samples
+    def fill(self, offset: int, granted: int, gain: float, span: np.ndarray) -> int:
+        """Fill a slot from ``offset`` on, in which so many samples are granted; returns how far."""
+        first, slot_start = self._now, self._now - offset
+        closes, last, slot_end = slot_start + granted, first + len(span), slot_start + self._slot
         if self._done and closes < min(first + len(self._queue[0]) - self._done, slot_end):
             self.interrupt()
         span[:] = 0
@@ -135,16 +134,15 @@ class PacketGate(Gate):
             if not self._done:
                 self._now = min(self._next_start(self._now, slot_start, closes), last)
             packet, rest = self._queue[0], span[self._now - first :]
-            count = pass_samples(packet[self._done :], rest, len(rest), self.gain, False)
-            if count and self._parts is not None:
-                time, place = self._now - self._call_start, self.finished + self._done
-                self._parts.append(Part(time, count, place, self.finished))
+            count = pass_samples(packet[self._done :], rest, len(rest), gain)
+            if count:
+                self._note_part(self._now, count, self.finished + self._done, self.finished)
             self._now, self._done = self._now + count, self._done + count
             if self._done == len(packet):
                 self._queue.popleft()
                 self._done, self._not_before = 0, self._now + self._gap
                 self.sent, self.finished = self.sent + 1, self.finished + len(packet)
                 self.on_sent(self._now - len(packet), self._now)
-        if not self.wait:
+        if not self._wait:
             self._now = last
-        return 0, self._now - first
+        return self._now - first

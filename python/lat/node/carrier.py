@@ -19,28 +19,27 @@ _TELL_SAMPLES = 2**21  # of a refused change, until the user is told
 class CarrierTracker:
     """``offset`` is to be subtracted from the samples, on top of the calibrated DC offset.
 
-    Args:
-        noise: the noise power.
-        tell: takes what the user should know.
+    ``tell`` takes what the user should know.
     """
 
-    def __init__(self, noise: float, tell: Callable[[str], None]) -> None:
-        self.offset, self._noise, self._tell, self._refused = 0j, noise, tell, 0
-        self._variance, self._samples = 1e12 * noise, 0
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        self.offset, self._tell, self._refused = 0j, tell, 0
+        self._variance, self._samples = 0.0, 0
 
-    def follow(self, left: np.ndarray, dc: complex, turn: complex) -> None:
+    def follow(self, left: np.ndarray, noise: float, dc: complex, turn: complex) -> None:
         """Take what is left once ``offset`` and the echo are gone, whose mean should be ``dc``.
 
-        It has been turned by the phasor ``turn``.
+        It has been turned by the phasor ``turn``, and ``noise`` is the noise power.
         """
+        self._variance = self._variance or 1e12 * noise  # at first nothing is known
         mean = complex(left.sum()) / len(left)
         if not cmath.isfinite(mean):
             return
         power = float(np.vdot(left, left).real) / len(left) - abs(mean) ** 2
-        error, scatter = (mean - dc) / turn, max(power, self._noise) / len(left)
+        error, scatter = (mean - dc) / turn, max(power, noise) / len(left)
         settling = self._samples < _SETTLING_SAMPLES
         self._samples += len(left)
-        gate = _GATE * (self._variance + scatter) + _HARMLESS * self._noise
+        gate = _GATE * (self._variance + scatter) + _HARMLESS * noise
         if not settling and abs(error) ** 2 > gate:
             self._refused += len(left)
             if self._refused - len(left) < _TELL_SAMPLES <= self._refused:
@@ -51,6 +50,6 @@ class CarrierTracker:
         else:
             self._refused = 0
             memory = _FAST_SAMPLES if settling else _SLOW_SAMPLES
-            self._variance += self._noise * len(left) / memory**2
+            self._variance += noise * len(left) / memory**2
             self.offset += error * self._variance / (self._variance + scatter)
             self._variance *= scatter / (self._variance + scatter)

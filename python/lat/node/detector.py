@@ -1,110 +1,92 @@
-"""The detector: samples in, one record for each slot out.
+"""The detector: samples in, and for each slot a grant and a record of each channel out.
 
 Slot k is sent from sample k·Ns, and heard one echo delay later. So the sensing windows are shifted
 by that delay, and each holds exactly one slot of the node's own signal.
 """
 
-from typing import Any
+import dataclasses
 
 import numpy as np
 
 from .. import records
-from ..policies.custom import consult
-from ..sensing.deafness import DeafGuard
-from ..sensing.sensor import COLUMNS, Sensor, measure
-from ..support import registry
+from ..access.access import Access
+from ..access.grant import GRANT
+from ..access.observation import Observation
+from ..access.settings import NodeSettings
+from ..access.step import step_through
+from ..sensing.sensor import Sensor, measure
 from ..support.buffers import NO_SAMPLES
 from ..support.jit import entry_point
-from .decider import Decider, decide
-from .input_level import InputLevel
-from .self_audit import SelfAudit
-from .settings import NodeSettings
+from ..theory.channel_plan import edge_frames
+from ..theory.receiver import Receiver
 
 
 class Detector:
-    """Measures each slot and has the policy decide on it.
+    """A Sensor and an Access.
 
     Args:
         settings: the design to run.
         echo_delay: samples from sending a slot to hearing it.
-        level: scales and checks the input; None takes it to be in the design's units.
+        finds_channel: whether the node's channel is found from its samples, since they may not
+            follow this detector's grants.
+        tx_power: the nominal power of those samples, if it is not the design's.
     """
 
     def __init__(
-        self, settings: NodeSettings, echo_delay: int = 0, level: InputLevel | None = None
+        self,
+        settings: NodeSettings,
+        echo_delay: int = 0,
+        finds_channel: bool = False,
+        tx_power: float | None = None,
     ) -> None:
-        self.settings, self.echo_delay, self._level = settings, echo_delay, level
-        self.slot_samples = settings.scenario.slot_samples
-        receiver = settings.receiver
-        self.sensor = Sensor(
-            registry.statistic(settings.scenario.statistic)(
-                complex(receiver.dc if receiver else 0)
-            ),
-            settings.window_samples,
-            float(receiver.tx_power if receiver else 1),
-            float(receiver.tx_kurtosis if receiver else 1),
-            np.zeros((2, self.slot_samples), np.complex64),
-            np.zeros(1, np.int64),
-        )
-        self.decider, self.python_policy = Decider.start(settings), settings.new_python_policy()
-        self.audit = SelfAudit(settings, self.decider)
-        self._skip = max(echo_delay, 0)  # samples before the first window
-        rows = np.empty((0, COLUMNS)), records.blank(0)
-        self._decide_all = entry_point(decide, self.decider, *rows, 0, 0)
-        self.process(NO_SAMPLES)  # compiles now, not in the first slot
+        scenario, receiver = settings.scenario, settings.receiver or Receiver(noise=0, signal=0)
+        receiver = dataclasses.replace(receiver, tx_power=tx_power or receiver.tx_power)
+        self.echo_delay, self.access = echo_delay, Access(settings)
+        self.slot_length, self.channels = scenario.slot_length, scenario.channels
+        self.sensor = Sensor.of(scenario, receiver, settings.window_samples, finds_channel)
+        self.sensor.position["skip"] = max(echo_delay, 0)
+        seen, out, grants = self.room_for(0)
+        self._measure = entry_point(measure, self.sensor, NO_SAMPLES, NO_SAMPLES, *seen)
+        access = self.access.rules, self.access.memory, 0
+        self._step = entry_point(step_through, *access, seen, (0, 0), out, grants)
 
     @property
     def offset(self) -> int:
-        """How many samples of the present slot have been taken in."""
-        return int(self.sensor.filled[0])
+        """How many samples of the present block have been taken in."""
+        return int(self.sensor.position["offset"][0])
 
-    def take_over(self, old: Any) -> None:
-        """Go on where ``old`` is, which had the same slot length and another design."""
-        self.sensor = self.sensor._replace(held=old.sensor.held, filled=old.sensor.filled)
-        self.decider.take_over(old.decider)
-        self.audit.take_over(old.audit)
-        self._skip = old._skip
-        if self._level and old._level:
-            self._level.take_over(old._level)
+    def retune(self, fresh: "Detector") -> None:
+        """Go on with the design of ``fresh``, as ``Access.retune`` does."""
+        self.access.retune(fresh.access)
+        self.sensor = fresh.sensor._replace(held=self.sensor.held, position=self.sensor.position)
+        self._measure, self._step = fresh._measure, fresh._step
 
     def restart(self, slot: int, skip: int = 0, whole_blocks: bool = False) -> None:
-        """Go on with the window of slot number ``slot``, which starts ``skip`` samples from now.
+        """Go on with slot number ``slot``, or with its block, which starts ``skip`` samples on."""
+        self.access.skip_to(slot)
+        edge = edge_frames(self.channels) * self.channels
+        self.sensor.position[0] = skip, 0 if whole_blocks else edge
 
-        ``whole_blocks`` matters only to a BandDetector: with one channel, a block is a slot.
-        """
-        self.decider.skip_to(slot)
-        self.audit.note_gap()
-        self.sensor.filled[0], self._skip = 0, skip
+    def room_for(self, samples: int) -> tuple[Observation, np.ndarray, np.ndarray]:
+        """An observation, records and grants for the windows that end in so many more samples."""
+        skip, offset = self.sensor.position[0].item()
+        slots = (offset + max(samples - skip, 0)) // self.slot_length
+        out = records.blank(slots, self.channels)
+        if self.echo_delay > 0:
+            out[..., records.ECHO_SLOTS] = self.echo_delay / self.slot_length
+        return Observation.blank(slots, self.channels), out, np.empty(slots, GRANT)
 
     def process(
-        self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES, guard: DeafGuard | None = None
-    ) -> np.ndarray:
-        """The records of the slots whose windows end in ``rx``.
+        self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The records, channel after channel, and the grants of the slots that end in ``rx``.
 
         ``own`` is what was sent, lined up with its echo; if it is empty, the node was silent.
         """
-        if self._skip:
-            skipped = min(self._skip, len(rx))
-            rx, own, self._skip = rx[skipped:], own[skipped:], self._skip - skipped
-        count = (self.offset + len(rx)) // self.slot_samples
-        measured, out = np.empty((count, COLUMNS)), records.blank(count)
-        measure(self.sensor, rx, own, measured)
-        self._knows_own = len(own) > 0
-        energies = guard.hide(measured.reshape(count, 1, COLUMNS)) if guard else None
-        if self._level and count:
-            self._level.run(self.decider, self._decide, measured, out)
-        else:
-            self._decide(measured, out)
-        if energies is not None:
-            out[:, records.ENERGY] = energies[:, 0]
-        if self.echo_delay > 0:
-            out[:, records.ECHO_SLOTS] = self.echo_delay / self.slot_samples
-        return out
-
-    def _decide(self, measured: np.ndarray, out: np.ndarray) -> None:
-        self._decide_all(self.decider, measured, out, 0, len(out))
-        if self.python_policy is not None:
-            for record in out:
-                consult(self.python_policy, record)
-        if self._knows_own:  # a detector that is not told what was sent has no collisions to count
-            self.audit.observe(measured, out)
+        (seen, out, grants), access = self.room_for(len(rx)), self.access
+        rx, own = np.ascontiguousarray(rx, np.complex64), np.ascontiguousarray(own, np.complex64)
+        rows = 0, self._measure(self.sensor, rx, own, *seen)
+        self._step(access.rules, access.memory, 0, seen, rows, out, grants)
+        if len(own):  # a detector that is not told what was sent has no collisions to count
+            access.audit.observe(seen, out)
+        return out.reshape(-1, records.WIDTH), grants

@@ -162,7 +162,7 @@ class EchoWatch:
 
     def __init__(self, node: Node, tell: Callable[[str], None]) -> None:
         assert node.echo
-        sent, slot_samples, delay_slots = node.sent, node.slot_samples, node.delay_slots
+        sent, slot_samples, delay_slots = node.sent, node.slot_length, node.delay_slots
         self.echo, self.missing, self._sent, self._tell = node.echo, False, sent, tell
         self._check = EchoCheck.of(node.echo, node.detector.sensor.tx_kurtosis)
         self._longest = (delay_slots - 1) * slot_samples - node.lead  # that the loop delay allows

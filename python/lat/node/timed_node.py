@@ -7,14 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import records
+from ..access.grant import NO_CHANNEL, silence
 from ..errors import InputError
-from ..sensing.deafness import DeafGuard
 from ..support.buffers import NO_SAMPLES
 from .bursts import BurstPlanner, clip
 from .carrier import CarrierTracker
 from .echo_watch import EchoWatch
 from .node import Node
+
+_SILENCE = silence(1)
 
 
 class _Sent(enum.Enum):
@@ -78,7 +79,7 @@ class TimedNode:
         self.node, self.planner, self.counters, self._clips = node, planner, Counters(), clips
         self.muted, self.keep_samples = True, False
         self.breaks: list[tuple[int, int]] = []  # slots heard before each break, and the tick after
-        self._slot, delay = node.slot_samples, node.delay_slots
+        self._slot, delay = node.slot_length, node.delay_slots
         self._align()
         if self._batch < 1:
             raise InputError(
@@ -87,15 +88,8 @@ class TimedNode:
             )
         self.notes: deque[str] = deque(maxlen=16)  # warnings that the user has yet to see
         self.watch = node.echo and EchoWatch(node, self.notes.append)
-        settings, noise = node.detector.settings, node.detector.decider.floors.noise
-        self._carrier = CarrierTracker(node.channels * noise, self.notes.append)
-        self._guard = DeafGuard(
-            noise - settings.leak,
-            settings.window_samples,
-            node.channels,
-            settings.scenario.departure,
-        )
-        self._last_sent = 0.0  # the grant, which with several channels names one
+        self._carrier = CarrierTracker(self.notes.append)
+        self._last_channel = NO_CHANNEL  # that was sent on
         self._expected: int | None = None  # the tick of the next sample
         self._next, self._held, self._behind = 0, NO_SAMPLES, False
         self._talking: dict[int, _Sent] = {}  # by slot, until it is heard
@@ -155,8 +149,7 @@ class TimedNode:
     def wind_down(self) -> None:
         """End the open burst at the end of a run. With several channels it is let fall first."""
         if self.node.channels > 1 and self.planner.open_until is not None:
-            self.node.grants = np.zeros(1)
-            self._send(self._next + self.node.delay_slots, 0.0, NO_SAMPLES, Step())
+            self._send(self._next + self.node.delay_slots, _SILENCE, NO_SAMPLES, Step())
         self.end_burst()
 
     def note_unsent(self, tick: int, count: int) -> None:
@@ -186,7 +179,7 @@ class TimedNode:
             held = held[count:]
             if self.watch and self.watch.echo is not self.node.echo:
                 self.counters.echo_moves += 1
-                self.node.move_echo(self.watch.echo)
+                self.node.set_echo(self.watch.echo)
                 self._align()
                 return self._rebuild(self._expected)
         self._held = held
@@ -235,44 +228,43 @@ class TimedNode:
         if self.keep_samples:
             step.rx.append(rx)
             step.tx.append(node.sent.read(self._next * self._slot + self._shift, len(rx)))
-        left, slots = node.receive(self._screen(rx), self._guard)
-        receiver = node.detector.settings.receiver
-        if self.planner.profile.leaks_carrier and self.planner.clock and receiver:
-            self._carrier.follow(left, receiver.dc, self.watch.turn if self.watch else 1)
+        left, slots, grants = node.receive(self._screen(rx))
+        access = node.detector.access
+        if self.planner.profile.leaks_carrier and self.planner.clock:
+            receiver, turn = access.settings.assumed, self.watch.turn if self.watch else 1
+            self._carrier.follow(left, node.channels * receiver.noise, receiver.dc, turn)
         step.slots.append(slots)
-        self.counters.deaf_slots = self._guard.deaf_slots
-        grants = records.grants_in(slots, node.channels).tolist()
         first, self._next = self._next + node.delay_slots, self._next + len(grants)
+        self.counters.deaf_slots = int(access.memory.nodes["deaf_slots"][0])
         self.counters.slots += len(grants)
-        self.counters.granted_slots += sum(grant > 0 for grant in grants)
+        self.counters.granted_slots += int(np.count_nonzero(grants["share"]))
         if late:
             self._drop(first, grants[:late], data, step)
-        for slot, grant in enumerate(grants[late:], first + late):
-            self._send(slot, grant, data, step)
+        for k in range(late, len(grants)):
+            self._send(first + k, grants[k : k + 1], data, step)
 
-    def _is_wanted(self, slot: int, grant: float) -> bool:
-        return grant > 0 and not self.muted and (not self.watch or self.watch.allows(slot))
+    def _is_wanted(self, slot: int, share: float) -> bool:
+        return share > 0 and not self.muted and (not self.watch or self.watch.allows(slot))
 
-    def _drop(self, first: int, grants: list[float], data: np.ndarray, step: Step) -> None:
+    def _drop(self, first: int, grants: np.ndarray, data: np.ndarray, step: Step) -> None:
         """Leave the slots from ``first`` on silent, since it is too late for their ``grants``."""
-        self.counters.late_slots += sum(self._is_wanted(*each) for each in enumerate(grants, first))
+        shares = enumerate(grants["share"].tolist(), first)
+        self.counters.late_slots += sum(self._is_wanted(*each) for each in shares)
         self.counters.stalls += not self._behind
         self._behind = True
         self.end_burst()
         self.node.gate.interrupt()
-        self.node.grants[: len(grants)] = 0
-        silence = np.empty(len(grants) * self._slot, np.complex64)
-        step.used += self.node.transmit(data[step.used :], silence)[0]
+        step.used += self.node.transmit(silence(len(grants)), data[step.used :])[0]
 
-    def _send(self, slot: int, grant: float, data: np.ndarray, step: Step) -> None:
-        counters, tick = self.counters, slot * self._slot
+    def _send(self, slot: int, grant: np.ndarray, data: np.ndarray, step: Step) -> None:
+        """Gate one slot; ``grant`` is an array of one."""
+        counters, tick, (channel, share) = self.counters, slot * self._slot, grant.item()
         if self.planner.is_late(tick):
-            return self._drop(slot, [grant], data, step)
-        wanted, ready = self._is_wanted(slot, grant), self.planner.is_ready(tick)
+            return self._drop(slot, grant, data, step)
+        wanted, ready = self._is_wanted(slot, share), self.planner.is_ready(tick)
         counters.gap_slots += wanted and not ready
-        self._behind, out = False, np.empty(self._slot, np.complex64)
-        self.node.grants[0] = grant = grant if wanted and ready else 0.0
-        step.used += self.node.transmit(data[step.used :], out)[0]
+        used, out = self.node.transmit(grant if wanted and ready else _SILENCE, data[step.used :])
+        self._behind, step.used = False, step.used + used
         if self._clips and (clipped := clip(out)):
             counters.clipped_samples += clipped
             self.node.sent.correct(tick, out)
@@ -280,7 +272,7 @@ class TimedNode:
         if self.planner.add(tick, out):
             step.bursts.append((tick, out))
             self._talking[slot] = how
-            if grant > 0:  # else it only holds the end of the slot before, as with several channels
+            if wanted and ready:  # else it only holds the fall of the slot before
                 counters.transmitted_slots += 1
-                counters.hops += self.node.channels > 1 and self._last_sent not in (0, grant)
-                self._last_sent = grant
+                counters.hops += self._last_channel not in (NO_CHANNEL, channel)
+                self._last_channel = channel

@@ -1,35 +1,47 @@
 """The node's decision rule alone, for users with a simulator of their own."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import records
-from ..errors import InputError, warn
+from ..access.access import Access
+from ..access.grant import NO_CHANNEL
+from ..access.observation import Observation
+from ..access.step import Memory, Rules, step
+from ..errors import InputError
 from ..learning.audit import Estimate
-from ..node.decider import Decider, decide_one
-from ..node.self_audit import SelfAudit
-from ..policies.custom import consult
 from ..scenario import Scenario
-from ..sensing.calibration import Calibration, as_calibration
-from ..sensing.deafness import DEAF
-from ..sensing.sensor import COLUMNS
-from ..support import checks, registry
+from ..sensing.calibration import Calibration
+from ..support import checks
 from ..support.files import PathLike
-from ..support.jit import entry_point
-from .band_control import BandControl
-from .designing import design_node, node_settings, resolve
+from ..support.jit import entry_point, jit
+from .designing import design_alone
+from .node_settings import node_settings
 
 _AUDIT_BATCH = 256  # slots
-_UNIT_SLOTS = 64  # if so many at the start are all far under the noise, the units are wrong
+_REMEDY = "Divide the energies by your noise power, or give a calibration"
+
+
+@jit()
+def _step_once(
+    rules: Rules, memory: Memory, seen: Observation, out: np.ndarray, row: int, sent_on: int
+) -> int:
+    """The channel that is granted, after a slot that was silent or was sent whole."""
+    own = seen.own[row]
+    own.channel, own.power = sent_on, sent_on != NO_CHANNEL
+    own.fourth = own.sent = own.power
+    return memory.grants[0, step(rules, memory, 0, seen, row, out[row])].channel
 
 
 class Controller:
     """Decides on one slot at a time, exactly as the node in every engine does.
 
     It needs no GNU Radio. The attribute ``design`` holds the design that it runs.
-    With one channel call ``decide``, and with several ``choose``.
+    With one channel call ``decide``, and with several ``choose``. Energies far under the noise
+    that it is designed for mean a dead input: it warns, and calls the band busy.
 
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
@@ -46,8 +58,8 @@ class Controller:
         track_db: float = 0.0,
         **parameters: Any,
     ) -> None:
-        self.design = design_node(
-            *resolve(scenario, parameters), as_calibration(calibration), filter_bank=False
+        self.design = design_alone(
+            scenario, parameters, calibration, False, track_db=track_db or None
         )
         if not self.design._solution.whole_slots:
             raise InputError(
@@ -55,27 +67,20 @@ class Controller:
                 "idle cannot say; use half_duplex"
             )
         settings = node_settings(self.design, track_db, audit=True)
-        self._band = BandControl(settings) if settings.scenario.channels > 1 else None
-        self._decider, self._python_policy = Decider.start(settings), settings.new_python_policy()
-        self._audit = SelfAudit(settings, self._decider)
-        self._unaudited: list[tuple[float, ...]] = []  # as a sensor would have measured them
-        self._record = records.blank(1)[0]
-        self._decide = entry_point(decide_one, self._decider, 0.0, 0.0, self._record)
-        self._units_in_doubt = 0 if registry.learns(settings.scenario.policy) else _UNIT_SLOTS
+        self._access = access = Access(dataclasses.replace(settings, remedy=_REMEDY))
+        self._channels, self._row = settings.scenario.channels, 0
+        self._seen = Observation.blank(_AUDIT_BATCH, self._channels)
+        self._out = records.blank(_AUDIT_BATCH, self._channels)
+        self._arguments = access.rules, access.memory, self._seen, self._out
+        self._step_once = entry_point(_step_once, *self._arguments, 0, 0)
 
-    def _check_units(self, power: float) -> None:
-        """Fixed thresholds would call every slot idle, if energies came in smaller units."""
-        noise = self._decider.floors.noise
-        if not power < DEAF * noise:
-            self._units_in_doubt = 0
-            return
-        self._units_in_doubt -= 1
-        if not self._units_in_doubt:
-            warn(
-                f"the first {_UNIT_SLOTS} energies were all far under the designed noise power "
-                f"of {noise:.3g}, so the collision limit does not hold. Divide them "
-                "by your noise power, or give a calibration"
-            )
+    def _step(self, energies: float | np.ndarray, sent_on: int) -> int:
+        self._seen.values[self._row] = energies
+        granted = self._step_once(*self._arguments, self._row, sent_on)
+        self._row += 1
+        if self._row == _AUDIT_BATCH:
+            self._catch_up()
+        return granted
 
     def decide(self, energy: float, transmitting: bool) -> bool:
         """Whether the band is busy, given slot k. If so, be silent in slot k+d.
@@ -85,25 +90,15 @@ class Controller:
                 not heard, is busy.
             transmitting: whether the node sent in that slot.
         """
-        if self._band:
+        if self._channels > 1:
             raise InputError("this Controller has several channels; call choose(energies, channel)")
         try:
-            power, own = float(energy), float(bool(transmitting))
+            power, sent_on = float(energy), 0 if transmitting else NO_CHANNEL
         except (TypeError, ValueError) as error:
             raise InputError(f"decide takes one energy and True or False: {error}") from error
         if power < 0:
             raise InputError(f"energy = {energy} is negative; give a mean power, not decibels")
-        if self._units_in_doubt:
-            self._check_units(power)
-        busy = self._decide(self._decider, power, own, self._record)
-        if self._audit.needs_slots:
-            self._unaudited.append((power, own, own, own))
-            if len(self._unaudited) >= _AUDIT_BATCH:
-                self._catch_up()
-        if self._python_policy is not None:
-            consult(self._python_policy, self._record)
-            return bool(self._record[records.BUSY])
-        return busy
+        return self._step(power, sent_on) == NO_CHANNEL
 
     def choose(self, energies: Sequence[float], channel: int | None) -> int | None:
         """The channel to send on in slot k+d, given slot k; None to be silent.
@@ -113,7 +108,7 @@ class Controller:
                 noise at 1. NaN, for a channel that was not heard, is busy.
             channel: the one that the node sent on in that slot, from 0; None if it was silent.
         """
-        count = self.design.scenario.channels
+        count = self._channels
         try:
             powers = np.asarray(energies, float)
         except (TypeError, ValueError) as error:
@@ -122,16 +117,14 @@ class Controller:
             raise InputError(f"choose takes {count} energies, one for each channel")
         if channel is not None and (type(channel) is not int or not 0 <= channel < count):
             channel = checks.whole("channel", channel, 0, count - 1)
-        if self._band:
-            if self._units_in_doubt:
-                self._check_units(float(powers.max()))
-            return self._band.choose(powers, channel)
-        return None if self.decide(powers[0], channel is not None) else 0
+        if any(power < 0 for power in powers.tolist()):
+            raise InputError("an energy is negative; give mean powers, not decibels")
+        granted = self._step(powers, NO_CHANNEL if channel is None else channel)
+        return None if granted == NO_CHANNEL else granted
 
     def _catch_up(self) -> None:
-        measured = np.array(self._unaudited).reshape(-1, COLUMNS)
-        self._audit.observe(measured, records.blank(len(measured)))
-        self._unaudited.clear()
+        self._access.audit.observe(self._seen, self._out[: self._row])
+        self._row = 0
 
     def estimate(self, channel: int | None = None) -> Estimate:
         """The collision ratio so far and the world, as the node estimates them from its slots.
@@ -140,8 +133,6 @@ class Controller:
             channel: which one; None for the one whose collision ratio is the highest.
         """
         if channel is not None:
-            channel = checks.whole("channel", channel, 0, self.design.scenario.channels - 1)
-        if self._band:
-            return self._band.estimate(channel)
+            channel = checks.whole("channel", channel, 0, self._channels - 1)
         self._catch_up()
-        return self._audit.estimate()
+        return self._access.audit.estimate(channel)

@@ -8,31 +8,30 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError, warn
-from ..node.settings import NodeSettings
 from ..node.timing import delay_for_echo
-from ..policies.custom import LeftToPython, Policy, check_policy, load_policy
+from ..policies.custom import InPython, Policy, check_policy, load_policy
 from ..policies.interface import Problem, Solution
 from ..scenario import (
     MAX_DELAY_SLOTS,
-    PARAMETERS,
-    PU_MODEL,
+    Owner,
     Scenario,
     as_scenario,
     overlay,
+    owned_by,
     read_file,
 )
 from ..sensing.calibration import Calibration, as_calibration
 from ..simulation.slot_engine import try_solution
 from ..simulation.traffic.log import statistics, timetables_of
-from ..support import checks, registry
+from ..support import registry
 from ..support.files import PathLike
 from ..theory import paper
 from ..theory.channel_view import ChannelView
 from ..theory.receiver import Receiver
 from .advice import check_snr_wall, drowned_note, warnings_for
+from .unused import Situation, changed_in, unused, warn_of_unused
 from .viewing import channel_view
 
-_FIXED = ("slot_samples", "channels", "delay_slots", "link_gain_db", "samp_rate", "statistic")
 FIGURES = {
     "collision_ratio": "collision ratio",
     "waste_ratio": "waste ratio",
@@ -41,7 +40,9 @@ FIGURES = {
 }
 """What a design predicts and a run measures, with its label in tables and plots."""
 
-REDESIGNED = tuple(name for name in PARAMETERS if name not in _FIXED + PU_MODEL)
+REDESIGNED = owned_by(
+    Owner.TRANSMITTER, Owner.MEDIUM, Owner.TRAFFIC, Owner.LIMIT, Owner.POLICY, Owner.CHOICE
+)
 """The parameters for which a running node can take a new design."""
 
 
@@ -111,7 +112,9 @@ def _solve(scenario: Scenario, receiver: Receiver, rough: bool) -> Solution:
 
 def design_for(scenario: Scenario, receiver: Receiver, rough: bool = False) -> Design:
     """The design of a built-in policy. It warns of nothing: the warnings are in the result."""
-    assumed = scenario.replace(**{name: getattr(Scenario, name) for name in PU_MODEL})
+    assumed = scenario.replace(
+        **{name: getattr(Scenario, name) for name in owned_by(Owner.EMITTER)}
+    )
     solution = _solve(assumed, receiver, rough)
     figures: dict[str, Any] = {}
     if solution.prediction:
@@ -214,13 +217,41 @@ def design_node(
     if own is None:
         plan = design_for(view.scenario, receiver)
     else:
-        solution = Solution(policy=LeftToPython(), receiver=receiver)
+        solution = Solution(policy=InPython(), receiver=receiver)
         plan = Design(scenario=scenario, _receiver=receiver, _solution=solution, _policy=own)
     if scenario.channels > 1:
         plan = _for_band(plan, scenario, view)
-    for note in plan.warnings:
+    notes = (*plan.warnings, *unused(Situation(scenario), changed_in(scenario)))
+    for note in notes:
         warn(note)
-    return dataclasses.replace(plan, _added_delay=scenario.delay_slots - asked)
+    return dataclasses.replace(plan, warnings=notes, _added_delay=scenario.delay_slots - asked)
+
+
+def warn_of_options(
+    scenario: Scenario, calibration: Calibration | None, simulated: bool = True, **options: Any
+) -> None:
+    """Warn of each setting that cannot act, beyond those that the design has warned of.
+
+    ``calibration`` is the user's own. ``options`` are those that are set, by name.
+    """
+    measured = {name: changed_in(scenario).get(name) for name in ("rsi_db", "tx_kurtosis")}
+    situation = Situation(scenario, calibration=calibration, simulated=simulated)
+    warn_of_unused(situation, measured | options)
+
+
+def design_alone(
+    scenario: Scenario | PathLike | None,
+    parameters: dict[str, Any],
+    calibration: Calibration | PathLike | None,
+    filter_bank: bool = True,
+    **options: Any,
+) -> Design:
+    """The design for a caller that simulates no PU. A scenario may describe one all the same."""
+    (base, own), measured = resolve(scenario, parameters), as_calibration(calibration)
+    plan = design_node(base, own, measured, filter_bank=filter_bank)
+    shapes = {n: changed_in(base).get(n) for n in ("traffic", "snr_spread_db") if n in parameters}
+    warn_of_options(base, measured, simulated=False, **shapes, **options)
+    return plan
 
 
 def design(
@@ -236,19 +267,4 @@ def design(
         calibration: a measured receiver, or its file, in place of the ideal noise and residual.
         parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy class.
     """
-    return design_node(*resolve(scenario, parameters), as_calibration(calibration))
-
-
-def node_settings(plan: Design, track_db: float = 0.0, audit: bool = False) -> NodeSettings:
-    """What a node needs to run a design, following the noise floor by up to ``track_db``."""
-    settings, view = NodeSettings.of(plan.scenario, plan._solution), plan._view
-    if view:
-        window = view.scenario.slot_samples
-        settings = dataclasses.replace(settings, window=window, leak=view.leak, floors=view.floors)
-    return dataclasses.replace(
-        settings,
-        track_db=checks.number("track_db", track_db, 0, 20),
-        audit=checks.flag("audit", audit),
-        added_delay=plan._added_delay,
-        python_policy=plan._policy,
-    )
+    return design_alone(scenario, parameters, calibration)

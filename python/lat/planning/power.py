@@ -1,17 +1,40 @@
 """The transmit power at which a policy carries the most."""
 
+import dataclasses
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..errors import InputError
+from ..errors import InputError, LatWarning
+from ..policies.custom import Policy
 from ..scenario import Scenario
+from ..simulation.metrics import Tally
+from ..simulation.slot_engine import SlotLoop
 from ..support import checks
 from ..support.files import PathLike
+from ..support.registry import learns
 from ..theory.receiver import Receiver
-from .designing import Design, design, design_for, resolve
+from .designing import Design, design, design_for, design_node, resolve
+from .node_settings import node_settings
+from .world import World
+
+_SIMULATED_SLOTS = 2**17  # at each power, where nothing predicts the throughput
+
+
+def _simulated_throughput(scenario: Scenario, own: type[Policy] | None) -> float:
+    """On the engine slots, always with the same seed; 0 if a user's policy breaks the limit."""
+    with warnings.catch_warnings():  # the design that wins gives its own
+        warnings.simplefilter("ignore", LatWarning)
+        world, tally = World(scenario, None, 0), Tally(scenario, scenario.link_rate)
+        settings = node_settings(design_node(scenario, own, None))
+        loop = SlotLoop(settings, world.view, world.seed, world.traffic)
+        while tally.slots < _SIMULATED_SLOTS:
+            tally.add(loop.run())
+    run = tally.measurement()
+    return 0.0 if own and run.collision_ci[0] > scenario.max_collision else run.throughput or 0.0
 
 
 def best_power(
@@ -21,6 +44,8 @@ def best_power(
 
     The power is in its ``scenario.tx_power_db``. Throughput can have a peak where the
     self-interference starts to hide the PU, and rises again far beyond; the better one wins.
+    Where no throughput is predicted, as with several channels, each power is simulated. The best
+    is then the setting ``simulated_throughput``.
 
     Args:
         max_tx_power_db: the cap, in dB over the noise.
@@ -29,13 +54,9 @@ def best_power(
     base, own = resolve(scenario, parameters)
     cap = checks.number("max_tx_power_db", max_tx_power_db, -60, 120)
     at_cap = base.replace(tx_power_db=cap)
-    plan = (
-        None if own or base.channels > 1 else design_for(at_cap, Receiver.ideal(at_cap), rough=True)
-    )
-    if plan is None or plan.throughput is None:
-        what = base.policy if base.channels == 1 else "a node with several channels"
-        raise InputError(f"the best power needs a prediction, and {what} has none; sweep")
-    if plan._solution.half_duplex:  # it never hears itself
+    predicts = not (own or base.channels > 1 or learns(base.policy))
+    if predicts and design_for(at_cap, Receiver.ideal(at_cap), True)._solution.half_duplex:
+        # It never hears itself.
         return design(at_cap)
 
     def candidate(power_db: float) -> Scenario:
@@ -44,6 +65,8 @@ def best_power(
     @functools.cache
     def loss(power_db: float) -> float:
         trial = candidate(power_db)
+        if not predicts:
+            return -_simulated_throughput(trial, own)
         return -(design_for(trial, Receiver.ideal(trial), True).throughput or 0.0)
 
     # Going down from the cap, no power can win once its rate with no waste at all is beaten.
@@ -55,4 +78,9 @@ def best_power(
         bounds, options = (max(best - 3, -60), min(best + 3, cap)), {"xatol": 0.02, "maxiter": 10}
         peak = minimize_scalar(loss, bounds=bounds, method="bounded", options=options).x
         best = min(best, float(np.clip(peak, *bounds)), key=loss)
-    return design(candidate(best))
+    plan = design(candidate(best), policy=own or base.policy)
+    if predicts:
+        return plan
+    if own and not loss(best):
+        raise InputError(f"at no power does {base.policy} both send and keep the collision limit")
+    return dataclasses.replace(plan, settings=plan.settings | {"simulated_throughput": -loss(best)})

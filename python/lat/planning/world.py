@@ -1,46 +1,80 @@
 """The world that a simulated node meets, which need not be the one that it was designed for."""
 
-import functools
+import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from ..cancellation.echo import Echo
 from ..errors import InputError, suggest
-from ..recordings.calibrating.calibrate import calibrate
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
-from ..scenario import KEYS, PU_MODEL, Scenario
+from ..scenario import KEYS, Owner, Scenario, owned_by
 from ..sensing.calibration import Calibration
-from ..simulation.band_channel import check_no_leakage, new_channel
-from ..simulation.emitters import Primary, psk_primary
+from ..simulation.emitters import Emitters
 from ..simulation.leakage import Leakage, LeakagePath
-from ..simulation.medium import LEVELS, Channel
-from ..simulation.noise import waveform
+from ..simulation.medium import Medium
+from ..simulation.traffic.process import Traffic, traffic_of
 from ..support.units import from_db
+from ..theory.channel_view import ChannelView
+from .rehearsal import rehearse
+from .unused import Situation, changed_in, warn_of_unused
+from .viewing import channel_view, measured_channel
 
-_MAY_DIFFER = (*LEVELS, *PU_MODEL, "arrival", "departure", "mean_idle", "mean_busy", "samp_rate")
-_TALKING, _SILENT = 2**21, 2**20  # samples of a rehearsal: the floors come out within about 0.1%
+_MAY_DIFFER = (
+    *owned_by(Owner.MEDIUM, Owner.LINK, Owner.EMITTER, Owner.TRAFFIC),
+    *("mean_idle", "mean_busy", "samp_rate"),  # for times in seconds
+)
 
 
-@functools.lru_cache(maxsize=4)
-def _rehearse(scenario: Scenario, leakage: Leakage, seed: int) -> Calibration:
-    """Calibrate as a real node would: talk and then listen, with the PU off."""
-    power, other_seed = from_db(scenario.tx_power_db), seed + 2**53
-    channel = Channel(scenario, other_seed)
-    channel.path = LeakagePath(leakage, power, seed)
-    tx = np.pad(waveform(other_seed, scenario.tx_kurtosis, _TALKING) * power**0.5, (0, _SILENT))
-    rx, unused = np.empty_like(tx), np.empty(2**16, np.complex64)
-    for sent, heard in zip(tx.reshape(-1, len(unused)), rx.reshape(-1, len(unused)), strict=True):
-        channel.process(np.zeros_like(sent), sent, heard, unused)
-    return calibrate(tx, rx, max_delay=leakage.delay_samples + 256)
+def differing(scenario: Scenario, actual: Mapping[str, Any] | None) -> Scenario:
+    """``scenario`` with the values in ``actual``. A node knows its own settings."""
+    for name in actual or ():
+        if name not in _MAY_DIFFER:
+            way_out = (
+                f"the node knows it. These may: {', '.join(_MAY_DIFFER)}"
+                if name in KEYS
+                else suggest(name, _MAY_DIFFER)
+            )
+            raise InputError(f"{name!r} cannot differ between design and world; {way_out}")
+    return scenario.replace(**(actual or {}))
+
+
+def new_medium(
+    scenario: Scenario,
+    seed: int,
+    pu_at_receiver_db: float,
+    leakage: Leakage | None,
+    measured: Calibration | None,
+) -> Medium:
+    """The scenario's medium, with physical leakage or with a ``measured`` receiver's floors."""
+    _check_one_receiver(leakage, measured)
+    path = LeakagePath.of(leakage, from_db(scenario.tx_power_db), seed) if leakage else None
+    floors = measured_channel(scenario, measured) if measured else None
+    return Medium(scenario, seed, pu_at_receiver_db, path, floors)
+
+
+def _check_one_receiver(leakage: Leakage | None, measured: Calibration | None) -> None:
+    if leakage and measured:
+        raise InputError(
+            "a calibration has measured what a canceller leaves of a real leakage, so there is "
+            "none left to simulate; leave out one of the two"
+        )
+
+
+def _behind_its_canceller(measured: Calibration) -> Calibration:
+    """The receiver as its detector sees it: with no echo, no DC offset, and level channels."""
+    spectrum = measured.spectrum and dataclasses.replace(measured.spectrum, densities=(1.0,))
+    return dataclasses.replace(measured, echo=None, dc=0j, spectrum=spectrum)
 
 
 class World:
-    """The PU and the channel of ``scenario``, but for the values in ``actual``.
+    """The PUs and the medium of ``scenario``, but for the values in ``actual``.
 
-    With ``leakage``, ``calibration`` is what the node measures of it before it starts.
+    Attributes:
+        actual: the scenario that results.
+        calibration: the node's. With ``leakage`` it measures that before it starts. Otherwise it
+            is that of a ``measured`` receiver, which the world then has.
+        recording: whose bursts are the PUs, if there is one.
     """
 
     def __init__(
@@ -50,51 +84,56 @@ class World:
         seed: int,
         leakage: Leakage | None = None,
         recording: Samples | RecordedPrimary | None = None,
+        measured: Calibration | None = None,
     ) -> None:
-        self.actual, self.seed, self.leakage = self.differing(scenario, actual), seed, leakage
-        check_no_leakage(scenario, leakage)
+        self.actual, self.seed, self.leakage = differing(scenario, actual), seed, leakage
+        _check_one_receiver(leakage, measured)
+        if measured and measured.talking and self.actual.inr != scenario.inr:
+            raise InputError(
+                "the calibration has measured the residual, so actual cannot change it"
+            )
         if leakage and scenario.noise_db:
             raise InputError("with leakage the noise is measured; put noise_db in actual instead")
-        self.calibration = _rehearse(scenario, leakage, seed) if leakage else None
-        self.primary: Primary
+        self.measured = measured and _behind_its_canceller(measured)
+        self.calibration = rehearse(scenario, leakage, seed) if leakage else self.measured
+        self.echo = self.calibration.echo if self.calibration else None  # the canceller's model
+        self.moves_log = "snr_db" in (actual or ())
+        self.recording = self._replayed(recording)
+        situation = Situation(self.actual, calibration=measured, recording=bool(self.recording))
+        warn_of_unused(situation, actual or {}, in_world=True)
+
+    def _replayed(self, recording: Samples | RecordedPrimary | None) -> RecordedPrimary | None:
         if recording is None or (isinstance(recording, str) and not recording):
-            self.primary = psk_primary(self.actual, seed)
-        elif scenario.channels > 1:
-            raise InputError(
-                "a recording is replayed as one channel's PU. For several, write its log with "
-                "'gr-lat sense --channels K --bursts-out F.csv', and give that as pu_trace"
-            )
-        elif set_too := [n for n in PU_MODEL if getattr(self.actual, n) != getattr(Scenario, n)]:
+            return None
+        if set_too := [n for n in owned_by(Owner.EMITTER) if n in changed_in(self.actual)]:
             raise InputError(f"the recording is the PU, so leave out {' and '.join(set_too)}")
-        elif isinstance(recording, RecordedPrimary):
-            self.primary = recording
-        else:
-            self.primary = RecordedPrimary(recording, scenario.slot_samples)
-
-    @staticmethod
-    def differing(scenario: Scenario, actual: Mapping[str, Any] | None) -> Scenario:
-        """``scenario`` with the values in ``actual``. A node knows its own settings."""
-        for name in actual or ():
-            if name not in _MAY_DIFFER:
-                way_out = (
-                    f"the node knows it. These may: {', '.join(_MAY_DIFFER)}"
-                    if name in KEYS
-                    else suggest(name, _MAY_DIFFER)
-                )
-                raise InputError(f"{name!r} cannot differ between design and world; {way_out}")
-        return scenario.replace(**(actual or {}))
-
-    def channel(self, pu_at_receiver_db: float) -> Channel:
-        """A new channel."""
-        return new_channel(self.actual, self.seed, pu_at_receiver_db, self.leakage)
-
-    @property
-    def echo(self) -> Echo | None:
-        """The canceller's model of the leakage, if there is any."""
-        echo = self.calibration and self.calibration.echo
-        return echo.causal() if echo else None
+        if isinstance(recording, RecordedPrimary):
+            return recording
+        return RecordedPrimary(recording, self.actual.slot_samples, channels=self.actual.channels)
 
     @property
     def echo_delay(self) -> int:
         """Samples from sending to hearing, as the node has measured them."""
         return self.echo.delay if self.echo else 0
+
+    @property
+    def view(self) -> ChannelView:
+        """One channel, for the engine slots."""
+        return channel_view(self.actual, self.measured)
+
+    def traffic(self) -> list[Traffic]:
+        """Each channel's PU from its start, in the samples of ``view``."""
+        like = self.view.scenario
+        if self.recording:
+            return self.recording.envelopes(like.slot_samples)
+        return traffic_of(self.actual, self.seed, like, self.moves_log)
+
+    def emitters(self) -> Emitters:
+        """The PUs from their start, for the sample engines."""
+        if self.recording:
+            return self.recording.emitters()
+        return Emitters.psk(self.actual, self.seed, moves_log=self.moves_log)
+
+    def medium(self, pu_at_receiver_db: float = -math.inf) -> Medium:
+        """A new medium."""
+        return new_medium(self.actual, self.seed, pu_at_receiver_db, self.leakage, self.measured)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import records
 from ..errors import InputError, RunError
 from ..scenario import Scenario
 from ..sensing.slot import Slot
+from ..support.callback import Callback
 from ..support.jit import jit
 from .interface import Decision, decision
 
@@ -45,19 +45,23 @@ class Policy(abc.ABC):
         """
 
 
-class LeftToPython(NamedTuple):
-    """Stands in for a user's policy in the kernels: it grants nothing until that is consulted."""
+_NUMBER, _THRESHOLD = range(2)  # the state of one instance, as a kernel sees it
 
-    grant: float = 0.0
+
+class InPython(NamedTuple):
+    """A user's policy as the kernels see it. ``start_policies`` makes one that can run."""
+
+    ask: Callback = Callback(lambda *_: True)
 
     def new_state(self) -> np.ndarray:
-        """The user's object keeps the state."""
-        return np.zeros(0)
+        """The user's object keeps the rest."""
+        return np.zeros(2)
 
     @jit(inline=True)
     def decide(self, state: np.ndarray, slot: Slot) -> Decision:
-        """Busy, for now."""
-        return decision(self.grant)
+        """Ask the instance that this state belongs to."""
+        busy = self.ask.call(int(state[_NUMBER]), slot.energy, slot.sent > 0)
+        return decision(1.0 - busy, state[_THRESHOLD])
 
 
 @functools.cache
@@ -97,25 +101,27 @@ def check_policy(policy: object) -> type[Policy]:
     return policy
 
 
-def start_policy(policy: type[Policy], scenario: Scenario) -> Policy:
-    """A new instance of a user's policy."""
+def start_policies(policy: type[Policy], scenario: Scenario, states: np.ndarray) -> InPython:
+    """Make a new instance of a user's policy for each row of ``states``."""
     try:
-        return policy(scenario)
+        instances = [policy(scenario) for _ in states]
     except Exception as error:
         raise InputError(
             f"cannot start the policy: {policy.__name__}(scenario) gave {error!r}"
         ) from error
+    states[:, _NUMBER] = np.arange(len(states))
+    return InPython(Callback(functools.partial(_ask, instances, states)))
 
 
-def consult(policy: Policy, record: np.ndarray) -> None:
-    """Fill in the decision of one measured slot. NaN is busy, without asking."""
-    energy, busy = float(record[records.ENERGY]), True
-    if math.isfinite(energy):
-        try:
-            busy = policy.decide(energy, bool(record[records.SENT_FRACTION] > 0))
-        except Exception as error:
-            raise RunError(f"the policy {type(policy).__name__} failed: {error!r}") from error
-        if not isinstance(busy, bool | np.bool_):
-            raise RunError(f"{type(policy).__name__}.decide gave {busy!r}; return True or False")
-    record[records.THRESHOLD] = policy.threshold
-    record[records.BUSY], record[records.GRANT] = busy, not busy
+def _ask(
+    instances: list[Policy], states: np.ndarray, number: int, energy: float, transmitting: bool
+) -> bool:
+    policy = instances[number]
+    try:
+        busy = policy.decide(energy, transmitting)
+    except Exception as error:
+        raise RunError(f"the policy {type(policy).__name__} failed: {error!r}") from error
+    if not isinstance(busy, bool | np.bool_):
+        raise RunError(f"{type(policy).__name__}.decide gave {busy!r}; return True or False")
+    states[number, _THRESHOLD] = policy.threshold
+    return busy

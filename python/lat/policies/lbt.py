@@ -43,7 +43,7 @@ class FixedFrame(NamedTuple):
         threshold, ends = math.nan, place == self.frame_slots - 1
         if ends:
             # The node's own signal reaches the window only if the blocks disagree on the timing.
-            over_residual = self.threshold + slot.floors.residual
+            over_residual = self.threshold + slot.levels.residual
             threshold = np.float64(np.float32(threshold_for(slot, self.threshold, over_residual)))
             state[_IDLE] = state[_WINDOW_SUM] < threshold * self.sense_slots
         senses = (place + self.delay_slots) % self.frame_slots >= first

@@ -12,8 +12,4 @@ def design(problem: Problem) -> Solution:
     scenario, noise = problem.scenario, problem.receiver.noise
     published = closed_form(problem.receiver.as_in_paper(scenario))
     solution = solution_for(problem, published.eps0 * noise, published.eps1 * noise)
-    warnings = []
-    if scenario.noise_uncertainty_db:
-        warnings.append("the paper's thresholds have no margin for noise_uncertainty_db")
-    warnings += fragility_warning(problem, solution)
-    return dataclasses.replace(solution, warnings=tuple(warnings))
+    return dataclasses.replace(solution, warnings=fragility_warning(problem, solution))

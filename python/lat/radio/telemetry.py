@@ -10,7 +10,7 @@ import numpy as np
 from .. import records
 from ..learning.audit import Estimate
 from ..scenario import Scenario
-from ..simulation.band_metrics import new_tally
+from ..simulation.metrics import Tally
 from ..support.files import to_json
 from .addresses import TELEMETRY_FORMAT, TELEMETRY_VERSION, bind, endpoint
 
@@ -30,7 +30,7 @@ class Telemetry:
         self._address = address and endpoint("telemetry", address)
         self._scenario, self._lock, self._over = scenario, threading.Lock(), threading.Event()
         self._latest, self._recent = records.blank(1)[0], np.zeros(3)
-        self._tally = new_tally(scenario, scenario.link_rate)
+        self._tally = Tally(scenario, scenario.link_rate)
         self._sending, self._sent_at, self._rest = threading.Lock(), 0.0, _PERIOD_SECONDS
 
     def __enter__(self) -> "Telemetry":

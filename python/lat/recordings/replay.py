@@ -1,60 +1,132 @@
-"""A real recording as the primary user."""
+"""A real recording as the primary users: one for each channel that it is cut into."""
 
-import bisect
+from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from ..errors import InputError
-from ..simulation.traffic.log import rates_of
-from .reader import CHUNK_SAMPLES, Samples, as_recording
+from ..simulation.emitters import Emitters
+from ..simulation.traffic.log import Timetable, statistics
+from ..simulation.traffic.process import NoTraffic, Replay, Traffic
+from ..theory.channel_plan import centres
+from .reader import CHUNK_SAMPLES, Recording, Samples, as_recording
 from .sensing.sense import Sensing, sense
+
+_MARGIN = 32  # frames on either side that a channel's filter reaches
+_STEPS = 4  # in a slot: how finely the engine slots follows a burst's envelope
+
+
+class _RecordedChannel:
+    """The bursts of one channel, in its own samples, each at a mean power of 1."""
+
+    def __init__(
+        self, recording: Recording, dc: complex, channel: int, channels: int, bursts: list
+    ) -> None:
+        self._recording, self._dc, self._channels = recording, dc, channels
+        self._centre, self.period = centres(channels)[channel], len(recording) // channels
+        spans = (np.array(bursts, np.int64).reshape(-1, 2) // channels).clip(max=self.period)
+        self.starts, self.ends = spans[spans[:, 0] < spans[:, 1]].T
+        self._gains: dict[int, float] = {}  # by burst, from the first time that it is played
+
+    def _read(self, start: int, count: int) -> np.ndarray:
+        """Shift the channel to 0 Hz, filter it, and keep one sample of each frame."""
+        step = self._channels
+        if step == 1:
+            return self._recording.read(start, count) - self._dc
+        first, end = max(start - _MARGIN, 0), min(start + count + _MARGIN, self.period)
+        wide = self._recording.read(first * step, (end - first) * step)
+        carrier = np.exp(-2j * np.pi * self._centre * np.arange(first * step, end * step))
+        taps = signal.firwin(2 * _MARGIN * step + 1, 0.93 / step, window=("kaiser", 7.0))
+        return signal.resample_poly(wide * carrier, 1, step, window=taps)[start - first :][:count]
+
+    def powers(self, burst: int, step: int) -> np.ndarray:
+        """The sum of |x|² over each so many samples of a burst, as recorded."""
+        start, end, most = (
+            self.starts[burst],
+            self.ends[burst],
+            max(CHUNK_SAMPLES // step, 1) * step,
+        )
+        pieces = (
+            np.abs(self._read(at, min(most, end - at))) ** 2 for at in range(start, end, most)
+        )
+        return np.concatenate(
+            [np.add.reduceat(x, range(0, len(x), step), dtype=float) for x in pieces]
+        )
+
+    def samples(self, start: int, count: int) -> np.ndarray:
+        """Samples that lie within one burst."""
+        burst = int(self.ends.searchsorted(start, "right"))
+        if burst not in self._gains:
+            mean = self.powers(burst, CHUNK_SAMPLES).sum() / (self.ends[burst] - self.starts[burst])
+            self._gains[burst] = float(mean or 1.0) ** -0.5
+        return self._read(start, count) * self._gains[burst]
+
+    def times(self) -> Timetable:
+        """When it is on."""
+        return Timetable(self.starts, self.ends, np.full(len(self.starts), np.nan), self.period)
+
+    def envelope(self, step: int, scale: float) -> Timetable:
+        """The same with the power of each so many samples, and times multiplied by ``scale``."""
+        pieces = []
+        for burst, (start, end) in enumerate(zip(self.starts, self.ends, strict=True)):
+            cuts, sums = np.append(np.arange(start, end, step), end), self.powers(burst, step)
+            powers = sums / np.diff(cuts) * (end - start) / (sums.sum() or 1.0)
+            pieces.append([cuts[:-1] * scale, cuts[1:] * scale, 10 * np.log10(powers + 1e-12)])
+        starts, ends, powers_db = np.concatenate(pieces, axis=1)
+        starts, ends = np.round([starts, ends]).astype(np.int64)
+        return Timetable(starts, ends, powers_db, round(self.period * scale))
+
+
+class _Player:
+    """An emitter that plays a recorded channel over and over."""
+
+    def __init__(self, source: _RecordedChannel) -> None:
+        self._source = source
+        self.traffic: Traffic = Replay(source.times()) if len(source.starts) else NoTraffic()
+
+    def fill(self, samples: np.ndarray, states: np.ndarray) -> None:
+        first, (on, edges, _) = self.traffic.now, self.traffic.advance(len(samples))
+        samples[:], states[:], cuts = 0, 0, [0, *edges.tolist(), len(samples)]
+        for start, end in zip(cuts[1 - on :: 2], cuts[2 - on :: 2], strict=False):
+            if start < end:
+                place = (first + start) % self._source.period
+                samples[start:end], states[start:end] = self._source.samples(place, end - start), 1
 
 
 class RecordedPrimary:
-    """Plays the bursts that ``sense`` finds, each at a mean power of 1, over and over.
+    """The bursts that ``sense`` finds in each channel. They are the truth about the PUs.
 
-    Between them it is silent, since the channel adds its own noise and fading. The bursts are the
-    truth against which collisions are counted.
+    Between them a PU is silent, since the medium adds its own noise and fading.
     """
 
-    def __init__(self, samples: Samples, slot_samples: int, min_gap: int = 0) -> None:
-        self.recording = as_recording(samples)
-        found = sense(self.recording, slot_samples=slot_samples, min_gap=min_gap)
-        assert isinstance(found, Sensing)
-        self.found = found
-        if not found.bursts:
+    def __init__(
+        self, samples: Samples, slot_samples: int, min_gap: int = 0, channels: int = 1
+    ) -> None:
+        self.recording, self._slot = as_recording(samples), slot_samples
+        found = sense(self.recording, slot_samples=slot_samples, min_gap=min_gap, channels=channels)
+        dc = complex(*found.dc) if isinstance(found, Sensing) else 0j
+        uses: Any = [found] if isinstance(found, Sensing) else found.channels
+        self._each = [
+            _RecordedChannel(self.recording, dc, channel, channels, use.bursts)
+            for channel, use in enumerate(uses)
+        ]
+        if not any(len(each.starts) for each in self._each):
             raise InputError(f"found no burst in {self.recording.name}, so it cannot be the PU")
-        self._ends = [end for _, end in found.bursts]
-        self._gains: dict[int, float] = {}  # by burst, from the first time that it is played
-        self._now = 0
-
-    def _read(self, start: int, count: int) -> np.ndarray:
-        return self.recording.read(start, count) - complex(*self.found.dc)
-
-    def _mean_power(self, start: int, end: int) -> float:
-        firsts = range(start, end, CHUNK_SAMPLES)
-        pieces = (self._read(first, min(CHUNK_SAMPLES, end - first)) for first in firsts)
-        return sum(float(np.vdot(piece, piece).real) for piece in pieces) / (end - start) or 1.0
 
     @property
     def traffic(self) -> dict[str, float]:
         """The arrival and departure of the repeated recording, as far as a scenario allows."""
-        found = self.found
-        busy = found.occupancy * found.samples
-        return rates_of(len(found.bursts), busy, found.samples - busy, found.slot_samples)
+        return statistics([each.times() for each in self._each if len(each.starts)], self._slot)
 
-    def generate(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The next samples, of power 1 while on, and the true state (0 or 1) of each."""
-        samples, state = np.zeros(count, np.complex64), np.zeros(count, np.float32)
-        done, bursts = 0, self.found.bursts
-        while done < count:
-            index = bisect.bisect_right(self._ends, self._now)
-            start, end = bursts[index] if index < len(bursts) else (len(self.recording),) * 2
-            step = min((end if self._now >= start else start) - self._now, count - done)
-            if self._now >= start:
-                if index not in self._gains:
-                    self._gains[index] = self._mean_power(start, end) ** -0.5
-                samples[done : done + step] = self._read(self._now, step) * self._gains[index]
-                state[done : done + step] = 1
-            done, self._now = done + step, (self._now + step) % len(self.recording)
-        return samples, state
+    def emitters(self) -> Emitters:
+        """The PUs from their start."""
+        return Emitters([_Player(each) for each in self._each])
+
+    def envelopes(self, slot_samples: int) -> list[Traffic]:
+        """The PUs as times and powers, with slots of so many samples."""
+        step, scale = -(-self._slot // _STEPS), slot_samples / self._slot
+        return [
+            Replay(each.envelope(step, scale)) if len(each.starts) else NoTraffic()
+            for each in self._each
+        ]

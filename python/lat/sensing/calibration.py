@@ -27,7 +27,7 @@ _HUGE = 1e30
 class Floor:
     """Slot energy without the PU, in one own state, as measured on ``samples`` samples.
 
-    ``spreads`` pairs slot lengths with the variance of slot energy over the textbook mean²/Ns.
+    ``spreads`` pairs slot lengths with the variance of slot energy over white noise's mean²/Ns.
     """
 
     power: float
@@ -114,7 +114,7 @@ class Calibration:
         """Two standard errors of such a floor, as a share of it."""
         if self.spectrum is None:
             return self.silent.error
-        # What the whole band's power varies beyond the textbook, as with the gain, each shares.
+        # What the whole band's power varies beyond white noise, as with the gain, each shares.
         shared = 4 * max(self.silent.spreads[-1][1] - 1, 0) / self.silent.samples
         return math.sqrt(self.spectrum.error(bank) ** 2 + shared)
 

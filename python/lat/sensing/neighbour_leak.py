@@ -10,7 +10,7 @@ weakest PU. While it lasts, the node hears the other channels only when it is si
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,11 +22,8 @@ _SIGNIFICANT = 3.5 * 1.25 * math.sqrt(2)  # standard errors of a median of diffe
 
 LEAK = np.dtype(
     [
-        ("assumed", "f8"),
-        ("level", "f8"),
-        ("drowning", "f8"),  # the level that doubles the designed floor
-        ("drowns", "i8"),  # 1 from that level on, until the leak is halfway back
-        ("deviation", "f8"),  # of a slot's energy without a PU; 0 if the level is not learnt
+        ("level", "f8"),  # that is added
+        ("drowns", "i8"),  # 1 from the drowning level on, until the leak is halfway back
         ("silent_energy", "f8"),  # of the last slot, if the node was silent in it; else 0
         ("steps", "f8", _STEPS),
         ("count", "i8"),
@@ -35,30 +32,38 @@ LEAK = np.dtype(
 )
 
 
+class LeakRule(NamedTuple):
+    """What the design says of the leak."""
+
+    assumed: float
+    drowning: float  # the level that doubles the designed floor
+    deviation: float  # of a slot's energy without a PU; 0 if the level is not learnt
+
+
 @jit()
-def _note_step(leak: Any, step: float) -> None:
+def _note_step(rule: LeakRule, leak: Any, step: float) -> None:
     leak.steps[leak.count % _STEPS] = step
     leak.count += 1
     kept = min(leak.count, _STEPS)
     if kept >= _FEWEST_STEPS:
         median = max(nth_smallest(leak.steps[:kept], kept // 2), 0.0)
-        differs = abs(median - leak.assumed) > _SIGNIFICANT * leak.deviation / math.sqrt(kept)
-        most = (leak.assumed + leak.drowning) / 2 if leak.drowns else leak.drowning
+        differs = abs(median - rule.assumed) > _SIGNIFICANT * rule.deviation / math.sqrt(kept)
+        most = (rule.assumed + rule.drowning) / 2 if leak.drowns else rule.drowning
         leak.drowns = differs and median > most
-        leak.level = median if differs and not leak.drowns else leak.assumed
+        leak.level = median if differs and not leak.drowns else rule.assumed
 
 
 @jit(inline=True)
-def with_leak(leak: Any, energy: float, own_here: float, own_anywhere: float) -> float:
+def with_leak(rule: LeakRule, leak: Any, energy: float, own_power: float, here: bool) -> float:
     """The energy of a slot, had the node leaked into it as it does at its nominal power.
 
-    The own powers are over the nominal one: in this channel, and in whichever it was sent on.
-    It is NaN where the leak drowns the channel.
+    ``own_power`` is over that power, and was sent ``here`` or on another channel. ``leak`` is a
+    record of LEAK. The result is NaN where the leak drowns the channel.
     """
-    starts = leak.silent_energy > 0 and own_anywhere > 0.5 and own_here == 0
-    if starts and leak.deviation > 0 and energy > 0:
-        _note_step(leak, (energy - leak.silent_energy) / own_anywhere)
-    leak.silent_energy = energy if own_anywhere == 0 else 0.0
-    if leak.drowns and own_anywhere > 0 and own_here == 0:
+    starts = leak.silent_energy > 0 and own_power > 0.5 and not here
+    if starts and rule.deviation > 0 and energy > 0:
+        _note_step(rule, leak, (energy - leak.silent_energy) / own_power)
+    leak.silent_energy = energy if own_power == 0 else 0.0
+    if leak.drowns and own_power > 0 and not here:
         return math.nan
-    return energy + leak.level * (1 - own_anywhere) if energy > 0 else energy
+    return energy + leak.level * (1 - own_power) if energy > 0 else energy

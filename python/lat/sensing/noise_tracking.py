@@ -16,8 +16,6 @@ from .threshold_adaptation import energy_variance
 TRACKER = np.dtype(
     [
         ("drift", "f8"),  # the noise floor over the designed one
-        ("max_drift", "f8"),  # it is followed up to this factor, either way
-        ("samples", "f8"),  # in a sensing window
         ("slots", "f8"),  # in the block so far
         ("excess", "f8"),  # their energy over the floor, weighted by 1/variance
         ("weight", "f8"),
@@ -28,23 +26,26 @@ TRACKER = np.dtype(
 
 
 @jit()
-def follow_noise(tracker: Any, slot: Slot) -> None:
-    """Take one slot into ``tracker``, a record of TRACKER."""
-    floors, noise, signal = slot.floors, slot.noise, slot.floors.signal
-    silent = floors.spread0 * noise**2 / tracker.samples
-    variance = energy_variance(floors, noise, slot.own_power, slot.own_fourth, 0.0)
-    variance /= tracker.samples
+def follow_noise(tracker: Any, slot: Slot, samples: float, max_drift: float) -> None:
+    """Take a slot of so many sensed samples into ``tracker``, a record of TRACKER.
+
+    The floor is followed up to the factor ``max_drift``, either way.
+    """
+    levels, noise, signal = slot.levels, slot.noise, slot.levels.signal
+    silent = levels.spread0 * noise**2 / samples
+    variance = energy_variance(levels, noise, slot.own_power, slot.own_fourth, 0.0)
+    variance /= samples
     length = min(max(64 * silent / signal**2, 16.0), 4096.0) if signal > 0 else 16.0
     tracker.slots += 1
-    tracker.excess += (slot.energy - noise - floors.residual * slot.own_power) / variance
+    tracker.excess += (slot.energy - noise - levels.residual * slot.own_power) / variance
     tracker.weight += 1 / variance
     if tracker.slots < length:
         return
     mean, reach = tracker.excess / tracker.weight, 4 / math.sqrt(tracker.weight)
     if mean < reach and (signal == 0 or mean < signal / 2):
         if tracker.quiet_blocks >= 2:
-            drift = tracker.drift + tracker.pending / floors.noise
-            tracker.drift = min(max(drift, 1 / tracker.max_drift), tracker.max_drift)
+            drift = tracker.drift + tracker.pending / levels.noise
+            tracker.drift = min(max(drift, 1 / max_drift), max_drift)
         tracker.quiet_blocks += 1
         tracker.pending = max(mean, -reach) * min(tracker.weight * silent / length, 1.0) / 12
     else:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..theory.receiver import Receiver
 
 
-class Floors(NamedTuple):
+class Levels(NamedTuple):
     """What a design assumed of the receiver: theory.receiver.Receiver, for the kernels.
 
     With ``noise`` = 0 nothing was assumed, and thresholds are taken as they are.
@@ -18,8 +18,8 @@ class Floors(NamedTuple):
     spread1: float = 1.0
 
     @classmethod
-    def of(cls, receiver: Receiver) -> "Floors":
-        """The floors of ``receiver``."""
+    def of(cls, receiver: Receiver) -> "Levels":
+        """Those of ``receiver``."""
         powers = receiver.noise, receiver.residual, receiver.signal
         return cls(*map(float, (*powers, *receiver.spread)))
 
@@ -33,5 +33,5 @@ class Slot(NamedTuple):
     own_fourth: float  # mean |tx|⁴, over its nominal value
     sent: float  # the share of the slot in which the node sent
     after_gap: bool  # the slot before it was not heard, so what was known of the PU is stale
-    noise: float  # the noise floor now, which tracking may have moved from floors.noise
-    floors: Floors
+    noise: float  # the noise floor now, which tracking may have moved from levels.noise
+    levels: Levels

@@ -9,19 +9,19 @@ the miss probability, whichever gives the lower threshold.
 import math
 
 from ..support.jit import jit
-from .slot import Floors, Slot
+from .slot import Levels, Slot
 
 
 @jit(inline=True)
 def energy_variance(
-    floors: Floors, noise: float, own_power: float, own_fourth: float, signal: float
+    levels: Levels, noise: float, own_power: float, own_fourth: float, signal: float
 ) -> float:
     """Ns times the variance of slot energy, with a PU of power ``signal``."""
-    quiet = floors.spread0 * noise**2
-    own = floors.spread1 * (floors.noise + floors.residual) ** 2 - floors.spread0 * floors.noise**2
-    own -= 2 * floors.noise * floors.residual
-    floor = noise + floors.residual * own_power
-    without = max(quiet + 2 * noise * floors.residual * own_power + own * own_fourth, 1e-3 * quiet)
+    quiet = levels.spread0 * noise**2
+    own = levels.spread1 * (levels.noise + levels.residual) ** 2 - levels.spread0 * levels.noise**2
+    own -= 2 * levels.noise * levels.residual
+    floor = noise + levels.residual * own_power
+    without = max(quiet + 2 * noise * levels.residual * own_power + own * own_fourth, 1e-3 * quiet)
     return without + signal * (2 * floor + signal)
 
 
@@ -33,7 +33,7 @@ def _is_full_or_silent(slot: Slot) -> bool:
 
 @jit(inline=True)
 def _is_as_designed(slot: Slot) -> bool:
-    return slot.floors.noise == 0 or (slot.noise == slot.floors.noise and _is_full_or_silent(slot))
+    return slot.levels.noise == 0 or (slot.noise == slot.levels.noise and _is_full_or_silent(slot))
 
 
 @jit()
@@ -43,14 +43,14 @@ def _compare_with_design(slot: Slot) -> tuple[int, float, float, float]:
     Returns (that design's own state, how far the floor is shifted, the design's mean energy with
     the PU on, the ratio of the standard deviations).
     """
-    floors, noise, signal = slot.floors, slot.noise, slot.floors.signal
-    floor = noise + floors.residual * slot.own_power
-    nearer = _is_full_or_silent(slot) or floor**2 >= noise * (noise + floors.residual)
+    levels, noise, signal = slot.levels, slot.noise, slot.levels.signal
+    floor = noise + levels.residual * slot.own_power
+    nearer = _is_full_or_silent(slot) or floor**2 >= noise * (noise + levels.residual)
     talking = int(slot.own_power > 0 and nearer)
-    shift = floor - floors.noise - floors.residual * talking
+    shift = floor - levels.noise - levels.residual * talking
     stretch = math.sqrt(
-        energy_variance(floors, noise, slot.own_power, slot.own_fourth, signal)
-        / energy_variance(floors, floors.noise, talking, talking, signal)
+        energy_variance(levels, noise, slot.own_power, slot.own_fourth, signal)
+        / energy_variance(levels, levels.noise, talking, talking, signal)
     )
     return talking, shift, floor - shift + signal, stretch
 
@@ -63,7 +63,7 @@ def threshold_for(slot: Slot, eps0: float, eps1: float) -> float:
     talking, shift, with_pu, stretch = _compare_with_design(slot)
     designed = eps1 if talking else eps0
     stretched = with_pu + (designed - with_pu) * stretch
-    return shift + (min(designed, stretched) if slot.floors.signal > 0 else stretched)
+    return shift + (min(designed, stretched) if slot.levels.signal > 0 else stretched)
 
 
 @jit(inline=True)

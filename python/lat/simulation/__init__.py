@@ -1,1 +1,1 @@
-"""The world around a node: PU traffic, the channel, the closed loop and its metrics."""
+"""The world around a node: the PUs, the medium, the two engines and their metrics."""

@@ -1,5 +1,6 @@
-"""The primary user's samples."""
+"""The primary users: for each channel an emitter, which has its times and its samples."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -7,15 +8,15 @@ import numpy as np
 from ..scenario import Scenario
 from ..support.jit import jit
 from .noise import Stream, channel_seed, random_bits
-from .traffic.process import Activity, Traffic, band_traffic
-
-_AHEAD_FRAMES = 4096
+from .traffic.process import Activity, Traffic, traffic_of
 
 
-class Primary(Protocol):
-    """Any source of PU samples."""
+class Emitter(Protocol):
+    """One channel's PU."""
 
-    def generate(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+    traffic: Traffic
+
+    def fill(self, samples: np.ndarray, states: np.ndarray) -> None:
         """The next samples, of power 1 at the scenario's SNR, and the state (0 or 1) of each."""
 
 
@@ -43,53 +44,45 @@ def _modulate(
         start, on = end, 1 - on
 
 
-class PskPrimary:
+class PskEmitter:
     """The paper's PU: PSK of ``order`` points at one symbol a sample, while ``traffic`` is on."""
 
-    def __init__(self, traffic: Traffic, seed: int, order: int = 4) -> None:
+    def __init__(self, traffic: Traffic, seed: int, order: int) -> None:
         self.traffic, self._key = traffic, Stream.PU_SYMBOLS.key(seed)
         self._points = np.exp(2j * np.pi * (np.arange(order) + 0.5) / order).astype(np.complex64)
+
+    def fill(self, samples: np.ndarray, states: np.ndarray) -> None:
+        """See Emitter."""
+        first, activity = self.traffic.now, self.traffic.advance(len(samples))
+        _modulate(self._key, first, activity, self._points, samples, states)
+
+
+class Emitters:
+    """The PUs of all channels. Their samples are interleaved: n belongs to channel n mod K."""
+
+    def __init__(self, each: Sequence[Emitter]) -> None:
+        self._each = each
         self.generate(0)  # compiles now, not in the first slot
 
-    def retune(self, scenario: Scenario) -> None:
+    @classmethod
+    def psk(
+        cls, scenario: Scenario, seed: int, order: int = 4, moves_log: bool = False
+    ) -> "Emitters":
+        """Those that a scenario describes. For ``moves_log``, see ``Traffic.retune``."""
+        each = enumerate(traffic_of(scenario, seed, moves_log=moves_log))
+        return cls([PskEmitter(traffic, channel_seed(seed, c), order) for c, traffic in each])
+
+    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
         """Go on under another scenario."""
-        self.traffic.retune(scenario)
+        for emitter in self._each:
+            emitter.traffic.retune(scenario, moves_log)
 
     def generate(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The next samples, and the true state (0 or 1) of each."""
-        samples, state = np.empty(count, np.complex64), np.empty(count, np.float32)
-        first = self.traffic.now
-        _modulate(self._key, first, self.traffic.advance(count), self._points, samples, state)
-        return samples, state
-
-
-class BandPrimary:
-    """A PU for each channel, interleaved: sample n belongs to channel n mod K."""
-
-    def __init__(self, primaries: list[PskPrimary]) -> None:
-        self._primaries = primaries
-        self._ahead = np.zeros(0, np.complex64), np.zeros(0, np.float32)
-
-    def retune(self, scenario: Scenario) -> None:
-        """Go on under another scenario, once the few slots that were made ahead have passed."""
-        for primary in self._primaries:
-            primary.retune(scenario)
-
-    def generate(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The next samples, and the true state (0 or 1) of each."""
-        samples, state = self._ahead
-        while len(samples) < count:
-            more = zip(*(each.generate(_AHEAD_FRAMES) for each in self._primaries), strict=True)
-            samples, state = (
-                np.concatenate([old, np.column_stack(new).ravel()])
-                for old, new in zip((samples, state), more, strict=True)
-            )
-        self._ahead = samples[count:], state[count:]
-        return samples[:count], state[:count]
-
-
-def psk_primary(scenario: Scenario, seed: int, order: int = 4) -> PskPrimary | BandPrimary:
-    """The PU, or the PUs, that a scenario describes."""
-    traffics = enumerate(band_traffic(scenario, seed))
-    each = [PskPrimary(traffic, channel_seed(seed, place), order) for place, traffic in traffics]
-    return BandPrimary(each) if scenario.channels > 1 else each[0]
+        """The samples of the next whole frames, and the true state (0 or 1) of each."""
+        shape = len(self._each), count // len(self._each)
+        samples, states = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+        for channel, emitter in enumerate(self._each):
+            emitter.fill(samples[channel], states[channel])
+        if len(samples) == 1:
+            return samples[0], states[0]
+        return np.column_stack(samples).ravel(), np.column_stack(states).ravel()

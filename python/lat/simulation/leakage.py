@@ -1,11 +1,11 @@
 """A physical path from the node's transmitter to its own receiver."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support import checks
-from ..support.buffers import DelayLine
 from ..support.jit import jit
 from ..support.units import from_db
 from .noise import Stream
@@ -45,45 +45,68 @@ class Leakage:
             object.__setattr__(self, name, value)
 
 
-@jit(allocates=True)
-def _echo(
-    sent: np.ndarray,
-    image: float,
-    squeeze: complex,
-    taps: np.ndarray,
-    speeds: np.ndarray,
-    first: int,
-    out: np.ndarray,
-) -> None:
-    """Add the leakage to ``out``; ``sent`` starts len(taps) − 1 earlier."""
-    amplified = np.empty(len(sent), np.complex128)
-    for i in range(len(sent)):
-        mixed = sent[i] + image * np.conj(sent[i])
-        load = 1 + squeeze * (mixed.real**2 + mixed.imag**2)
-        amplified[i] = mixed * np.conj(load) * (1 / (load.real**2 + load.imag**2))
-    for held in range(first // _STILL, (first + len(out) + _STILL - 1) // _STILL):
-        start, end = max(held * _STILL - first, 0), min((held + 1) * _STILL - first, len(out))
-        for path in range(len(taps)):
-            tap = taps[path] * np.exp(1j * speeds[path] * held * _STILL)
-            part, echo = out[start:end], amplified[start + len(taps) - 1 - path :]
-            for i in range(len(part)):
-                part[i] += tap * echo[i]
+class LeakagePath(NamedTuple):
+    """One draw of a Leakage."""
 
+    delay: int
+    image: float
+    squeeze: complex  # the amplifier's gain is 1 / (1 + squeeze·|x|²)
+    taps: np.ndarray
+    speeds: np.ndarray  # at which they turn, in radians per sample
+    scratch: np.ndarray  # [real or imaginary]: what the amplifier puts out, and then the echo
 
-class LeakagePath:
-    """One draw of a Leakage, with its memory."""
-
-    def __init__(self, leakage: Leakage, tx_power: float, seed: int) -> None:
+    @classmethod
+    def of(cls, leakage: Leakage, tx_power: float, seed: int) -> "LeakagePath":
+        """For a transmitter of this nominal power."""
         rng = Stream.LEAKAGE.generator(seed)
         taps = 0.5 ** np.arange(leakage.paths) * np.exp(2j * np.pi * rng.random(leakage.paths))
-        self._taps = taps * (from_db(leakage.power_db) / tx_power) ** 0.5 / np.linalg.norm(taps)
-        self._speeds = np.append(1, rng.uniform(-1, 1, leakage.paths - 1)) * leakage.drift * 1e-6
-        self._image = from_db(leakage.image_db) ** 0.5
-        self._squeeze = (from_db(leakage.distortion_db) / 2) ** 0.5 * np.exp(0.5j) / tx_power
-        self.delay = DelayLine(leakage.delay_samples)
-        self._recent = DelayLine(leakage.paths - 1)
+        return cls(
+            leakage.delay_samples,
+            from_db(leakage.image_db) ** 0.5,
+            complex((from_db(leakage.distortion_db) / 2) ** 0.5 * np.exp(0.5j) / tx_power),
+            taps * (from_db(leakage.power_db) / tx_power) ** 0.5 / np.linalg.norm(taps),
+            np.append(1, rng.uniform(-1, 1, leakage.paths - 1)) * leakage.drift * 1e-6,
+            np.zeros((4, _STILL + leakage.paths)),
+        )
 
-    def add(self, delayed: np.ndarray, first: int, out: np.ndarray) -> None:
-        """Add to ``out`` the leakage of ``delayed``, which has been through ``self.delay``."""
-        sent = self._recent.extend(delayed)
-        _echo(sent, self._image, self._squeeze, self._taps, self._speeds, first, out)
+
+@jit()
+def _amplify(path: LeakagePath, sent: np.ndarray, real: np.ndarray, imag: np.ndarray) -> None:
+    """The mixer and the amplifier."""
+    for i in range(len(sent)):
+        a, b = sent[i].real * (1 + path.image), sent[i].imag * (1 - path.image)
+        c, d = 1 + path.squeeze.real * (a * a + b * b), path.squeeze.imag * (a * a + b * b)
+        scale = 1 / (c * c + d * d)
+        real[i], imag[i] = (a * c + b * d) * scale, (b * c - a * d) * scale
+
+
+@jit()
+def add_leakage(path: LeakagePath | None, now: int, sent: np.ndarray, out: np.ndarray) -> None:
+    """Add the leakage to ``out``, which starts at sample ``now``.
+
+    The delayed stream ``sent`` ends where ``out`` does, and starts at least the taps earlier.
+    """
+    if path is None:
+        return
+    start, paths = 0, len(path.taps)
+    real, imag, echo_real, echo_imag = (
+        path.scratch[0],
+        path.scratch[1],
+        path.scratch[2],
+        path.scratch[3],
+    )
+    while start < len(out):
+        held = (now + start) // _STILL * _STILL
+        part = out[start : held + _STILL - now]
+        first = len(sent) - len(out) + start
+        _amplify(path, sent[first - paths + 1 : first + len(part)], real, imag)
+        echo_real[:], echo_imag[:] = 0, 0
+        for k in range(paths):
+            tap = path.taps[k] * np.exp(1j * path.speeds[k] * held)
+            a, b = real[paths - 1 - k :], imag[paths - 1 - k :]
+            for i in range(len(part)):
+                echo_real[i] += tap.real * a[i] - tap.imag * b[i]
+                echo_imag[i] += tap.real * b[i] + tap.imag * a[i]
+        for i in range(len(part)):
+            part[i] += complex(echo_real[i], echo_imag[i])
+        start += len(part)

@@ -1,4 +1,4 @@
-"""The truth about each slot, which the node itself never sees."""
+"""The truth about each slot and channel, which the node itself never sees."""
 
 import math
 
@@ -6,75 +6,95 @@ import numpy as np
 
 from .. import records
 from ..scenario import Scenario
+from ..support.buffers import NO_SAMPLES
 from ..support.jit import jit
 from ..support.units import from_db
 
-_OFFSET, _ON, _SENT, _BOTH = range(4)
-_ENERGY, _SAMPLES, _NOMINAL, _GAIN = range(4)  # of what was sent; and of the link, as designed
 _SAME_POWER = 0.002  # a power that differs by less is the nominal one, rounded
+
+_STATE = np.dtype(
+    [
+        ("offset", "i8"),  # frames of the slot in hand
+        ("sent", "i8"),  # those in which the node sent
+        ("channel", "i8"),  # that it last sent on
+        ("energy", "f8"),  # of all that it has sent, and the samples of that
+        ("samples", "f8"),
+        ("nominal_power", "f8"),
+        ("link_gain", "f8"),
+    ]
+)
+_COUNTS = np.dtype([("on", "i8"), ("both", "i8")])  # frames with a PU; and with the node too
 
 
 @jit(reorder=True)
-def add_sent(link: np.ndarray, tx: np.ndarray, sent: int) -> None:
-    """Count the energy of ``tx``, of which ``sent`` samples are not zero."""
-    total = 0.0
-    for i in range(len(tx)):
-        total += tx[i].real * tx[i].real + tx[i].imag * tx[i].imag
-    link[_ENERGY] += total
-    link[_SAMPLES] += sent
-
-
-@jit(inline=True)
-def link_rate(link: np.ndarray) -> float:
-    """log2(1 + SNR at SU2), for the mean power that was really sent; NaN if that is nominal."""
-    power = link[_ENERGY] / link[_SAMPLES] if link[_SAMPLES] else link[_NOMINAL]
-    differs = abs(power / link[_NOMINAL] - 1) > _SAME_POWER
-    return math.log2(1 + link[_GAIN] * power) if differs else math.nan
+def _find_sent(tx: np.ndarray, talks: np.ndarray) -> tuple[int, float]:
+    """Mark each frame that is not all zeros; returns how many there are, and their energy."""
+    channels, sent, energy = len(tx) // len(talks), 0, 0.0
+    if channels == 1:  # the same as below, in a form that is vectorised
+        for i in range(len(talks)):
+            talks[i] = sound = (tx[i].real != 0) | (tx[i].imag != 0)
+            sent, energy = sent + sound, energy + (tx[i].real ** 2 + tx[i].imag ** 2)
+        return sent, energy
+    for frame in range(len(talks)):
+        sound = False
+        for sample in tx[frame * channels : (frame + 1) * channels]:
+            sound |= (sample.real != 0) | (sample.imag != 0)
+            energy += sample.real**2 + sample.imag**2
+        talks[frame], sent = sound, sent + sound
+    return sent, energy
 
 
 @jit()
-def _overlap(state: np.ndarray, tx: np.ndarray) -> tuple[np.int32, np.int32, np.int32]:
-    """The samples in which the PU was on, the node sent, and both."""
-    on = sent = both = np.int32(0)
-    for i in range(len(state)):
-        busy, talks = state[i] > 0.5, (tx[i].real != 0) | (tx[i].imag != 0)
-        on, sent, both = (
-            np.int32(on + busy),
-            np.int32(sent + talks),
-            np.int32(both + (busy & talks)),
-        )
-    return on, sent, both
+def _overlap(states: np.ndarray, talks: np.ndarray) -> tuple[np.int32, np.int32]:
+    """The frames in which a PU was on, and those in which the node sent too."""
+    on = both = np.int32(0)
+    for i in range(len(talks)):
+        busy = states[i] > 0.5
+        on, both = np.int32(on + busy), np.int32(both + (busy & talks[i]))
+    return on, both
 
 
 @jit()
 def _count(
-    slot: int,
+    meters: np.ndarray,
     counts: np.ndarray,
-    link: np.ndarray,
-    state: np.ndarray,
+    scratch: np.ndarray,
+    states: np.ndarray,
     tx: np.ndarray,
+    sent_on: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add the samples to the slot in hand, and write the shares of each slot that ends."""
-    start = row = 0
-    while start < len(state):
-        end = min(start + slot - counts[_OFFSET], len(state))
-        on, sent, both = _overlap(state[start:end], tx[start:end])
-        counts[_OFFSET] += end - start
-        counts[_ON] += on
-        counts[_SENT] += sent
-        counts[_BOTH] += both
-        if sent:
-            add_sent(link, tx[start:end], sent)
+    """Add the frames to the slot in hand, and write the shares of each slot that ends."""
+    meter, slot, channels, start, row = meters[0], len(scratch), len(counts), 0, 0
+    while start < states.shape[1]:
+        end = min(start + slot - meter.offset, states.shape[1])
+        talks = scratch[: end - start]
+        sent, energy = _find_sent(tx[start * channels : end * channels], talks)
+        meter.offset, meter.sent = meter.offset + end - start, meter.sent + sent
+        meter.energy, meter.samples = meter.energy + energy, meter.samples + sent * channels
+        if sent and channels > 1:
+            last = len(talks) - 1
+            while not talks[last]:
+                last -= 1
+            meter.channel = sent_on[(start + last) * channels]
+        for channel in range(channels):
+            on, both = _overlap(states[channel][start:end], talks)
+            counts[channel].on += on
+            counts[channel].both += both
         start = end
-        if counts[_OFFSET] == slot:
-            out[row, records.PU_FRACTION] = counts[_ON] / slot
-            out[row, records.PU_AT_END] = state[end - 1] > 0.5
-            out[row, records.SENT_FRACTION] = counts[_SENT] / slot
-            out[row, records.COLLIDED_FRACTION] = counts[_BOTH] / slot
-            out[row, records.THROUGHPUT] = link_rate(link)
-            counts[:] = 0
-            row += 1
+        if meter.offset < slot:
+            break
+        power = meter.energy / meter.samples if meter.samples else meter.nominal_power
+        differs = abs(power / meter.nominal_power - 1) > _SAME_POWER
+        rate = math.log1p(meter.link_gain * power) / math.log(2) if differs else math.nan
+        for channel in range(channels):
+            record, count, here = out[row, channel], counts[channel], channel == meter.channel
+            record[records.PU_FRACTION] = count.on / slot
+            record[records.PU_AT_END] = states[channel, end - 1] > 0.5
+            record[records.SENT_FRACTION] = here * meter.sent / slot
+            record[records.COLLIDED_FRACTION] = here * count.both / slot
+            record[records.THROUGHPUT], count.on, count.both = rate, 0, 0
+        meter.offset, meter.sent, row = 0, 0, row + 1
 
 
 def add_truth(truth: np.ndarray, decisions: np.ndarray) -> np.ndarray:
@@ -84,34 +104,39 @@ def add_truth(truth: np.ndarray, decisions: np.ndarray) -> np.ndarray:
 
 
 class Meter:
-    """Counts, sample by sample, when the PU was on and when the node sent anything but zero.
+    """Counts, frame by frame, when each PU was on and when the node sent anything but zero.
 
     If the power sent is not the scenario's, it leaves the link's rate in the field ``throughput``,
     for the Tally to multiply by the share of the idle time that was used.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._slot, self._counts = scenario.slot_samples, np.zeros(4, np.int64)
+        self._state, self._counts = np.zeros(1, _STATE), np.zeros(scenario.channels, _COUNTS)
+        self._scratch = np.zeros(scenario.slot_samples, bool)
         self.retune(scenario)
-        self.count(np.zeros(0, np.float32), np.zeros(0, np.complex64), records.blank(0))
+        self.count(np.zeros(0, np.float32), NO_SAMPLES, np.zeros(0, np.int8))  # compiles now
 
     def retune(self, scenario: Scenario) -> None:
         """Measure the power anew, for this link."""
-        self._link = np.array([0, 0, from_db(scenario.tx_power_db), from_db(scenario.link_gain_db)])
+        link = 0, 0, from_db(scenario.tx_power_db), from_db(scenario.link_gain_db)
+        self._state[["energy", "samples", "nominal_power", "link_gain"]] = link
 
     def start_slot(self) -> None:
         """Forget the part of a slot that has been counted."""
-        self._counts[:] = 0
+        self._state[["offset", "sent"]] = self._counts[:] = 0
 
     @property
     def offset(self) -> int:
         """How many samples of the present slot have been counted."""
-        return int(self._counts[_OFFSET])
+        return int(self._state["offset"][0]) * len(self._counts)
 
-    def blank_for(self, samples: int) -> np.ndarray:
-        """Empty records for the slots that end in the next ``samples``."""
-        return records.blank((self.offset + samples) // self._slot)
+    def count(self, states: np.ndarray, tx: np.ndarray, sent_on: np.ndarray) -> np.ndarray:
+        """Records with the truth of the slots that end in these whole frames.
 
-    def count(self, state: np.ndarray, tx: np.ndarray, out: np.ndarray) -> None:
-        """Write the truth into ``out``, which is from ``blank_for``."""
-        _count(self._slot, self._counts, self._link, state, tx, out)
+        ``states`` interleaves the PUs' states, and ``sent_on`` has the channel of each of ``tx``.
+        """
+        channels = len(self._counts)
+        out = records.blank((self.offset + len(tx)) // (channels * len(self._scratch)), channels)
+        by_channel = np.ascontiguousarray(states.reshape(-1, channels).T)
+        _count(self._state, self._counts, self._scratch, by_channel, tx, sent_on, out)
+        return out.reshape(-1, records.WIDTH)

@@ -1,56 +1,70 @@
 """Collision ratio, waste ratio, throughput and time to vacate, from slot records.
 
-Slots are correlated, for as long as a PU burst lasts. But the process all but starts afresh at
-each arrival, so the stretches between arrivals serve as independent batches for the confidence
-intervals. Only their sums are kept: memory does not grow with the run.
+The collision ratio is the highest channel's. The idle time, of which the waste is a share, is the
+time in which a channel that the node may use has no PU.
 """
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from .. import records
+from ..access.grant import NO_CHANNEL
 from ..node.timing import delay_for_echo
-from ..scenario import MAX_DELAY_SLOTS
+from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..support.jit import jit
+from .batch_means import (
+    BATCH_MEANS,
+    BUSY,
+    COLLIDED,
+    SLOTS,
+    USED,
+    add_slot,
+    close_batch,
+    ratio_of,
+    so_far,
+)
 
-# Totals in slots, for the run and for the batch in hand; then the clock of one vacation.
-_SLOTS, _BUSY, _COLLIDED, _USED = range(4)
-_BATCHES, _BURSTS, _WAS_ON, _VACATIONS, _VACATE_SUM, _TIMING, _COUNTDOWN, _ELAPSED = range(8)
 _NOT_YET = -1  # the countdown before a busy decision
-_DELAYS_IN_BATCH = 10  # so that a batch does not inherit much from the last through the loop
+
+_CHANNEL = np.dtype(
+    [
+        ("means", BATCH_MEANS),
+        ("bursts", "i8"),
+        ("was_on", "i8"),  # the PU, at the end of the last slot
+        ("vacating", "i8"),  # from an arrival that finds the node talking, until it is silent
+        ("countdown", "i8"),  # slots that it has still to send then
+        ("elapsed", "f8"),
+        ("vacations", "i8"),
+        ("vacate_sum", "f8"),
+        ("alarms", "i1", MAX_DELAY_SLOTS + 1),  # a ring of past busy decisions
+    ],
+    align=True,
+)
+# For the whole band, the PU counts as on while it is in every usable channel.
+_BAND = np.dtype([("means", BATCH_MEANS), ("bursts", "i8"), ("sent_on", "i8"), ("hops", "i8")])
 
 
 @jit(inline=True)
-def _close_batch(batch: np.ndarray, totals: np.ndarray, products: np.ndarray) -> None:
-    for i in range(4):
-        totals[i] += batch[i]
-        for j in range(4):
-            products[i, j] += batch[i] * batch[j]
-    for i in range(4):
-        batch[i] = 0
-
-
-@jit(inline=True)
-def _time_vacation(clock: np.ndarray, delay: int, share: float, on: bool, busy: float) -> None:
+def _time_vacation(pu: Any, delay: int, share: float, alarm: float) -> None:
     """Count a slot of a burst that found the node talking, until a new decision silences it."""
-    clock[_ELAPSED] += share
-    if busy == 1 and clock[_COUNTDOWN] < 0:
-        clock[_COUNTDOWN] = delay
-    clock[_COUNTDOWN] -= 1
-    if clock[_COUNTDOWN] == 0 or not on:
-        clock[_VACATIONS] += 1
-        clock[_VACATE_SUM] += clock[_ELAPSED] if busy >= 0 else np.nan
-        clock[_TIMING] = 0
+    pu.elapsed += share
+    if alarm == 1 and pu.countdown < 0:
+        pu.countdown = delay
+    pu.countdown -= 1
+    if pu.countdown == 0 or not pu.was_on:
+        pu.vacations += 1
+        pu.vacate_sum += pu.elapsed if alarm >= 0 else np.nan
+        pu.vacating = False
 
 
 @jit(inline=True)
 def _countdown_so_far(alarms: np.ndarray, now: int, share: float, echo: float, delay: int) -> int:
     """The slots that are left to send, if an earlier slot's window has already shown this arrival.
 
-    A window lies ``echo`` slots after its slot. ``alarms`` is a ring of past busy decisions.
+    A window lies ``echo`` slots after its slot.
     """
     for ago in range(min(math.ceil(echo + share) - 1, now), 0, -1):
         if alarms[(now - ago) % len(alarms)]:
@@ -58,53 +72,82 @@ def _countdown_so_far(alarms: np.ndarray, now: int, share: float, echo: float, d
     return _NOT_YET
 
 
+@jit(inline=True)
+def _add_channel(pu: Any, record: np.ndarray, alarm: float, delay: int) -> bool:
+    """Count one record, and close the channel's batch at an arrival; returns whether it is one."""
+    echo, now = record[records.ECHO_SLOTS], 0
+    if echo > 0:
+        now, delay = int(so_far(pu.means, SLOTS)), delay_for_echo(delay, echo)
+        pu.alarms[now % len(pu.alarms)] = alarm == 1
+    share, sent = record[records.PU_FRACTION], record[records.SENT_FRACTION]
+    arrives = share > 0 and not pu.was_on
+    if arrives:
+        close_batch(pu.means, delay)
+        pu.bursts, pu.vacating, pu.elapsed = pu.bursts + 1, sent > 0, 0
+        pu.countdown = (
+            _countdown_so_far(pu.alarms, now, share, echo, delay) if echo > 0 else _NOT_YET
+        )
+    pu.was_on = record[records.PU_AT_END] > 0
+    if pu.vacating:
+        _time_vacation(pu, delay, share, alarm)
+    collided = record[records.COLLIDED_FRACTION]
+    add_slot(pu.means, share, collided, sent - collided)
+    return arrives
+
+
+@jit(inline=True)
+def _add_band(band: Any, pus: np.ndarray, usable: np.ndarray, slot: np.ndarray, delay: int) -> None:
+    """Count one slot of several channels. The band's batches last for K arrivals."""
+    all_busy, sent, collided = 1.0, 0.0, 0.0
+    for channel in usable:
+        all_busy = min(all_busy, slot[channel, records.PU_FRACTION])
+    for channel in range(len(slot)):
+        record = slot[channel]
+        # To a channel's PU, a hop away is as good as a busy decision.
+        if _add_channel(pus[channel], record, 1 - record[records.GRANT], delay):
+            band.bursts += 1
+            if band.bursts % len(slot) == 0:
+                close_batch(band.means, delay)
+        if record[records.SENT_FRACTION] > 0:
+            sent, collided = record[records.SENT_FRACTION], record[records.COLLIDED_FRACTION]
+            band.hops += band.sent_on not in (NO_CHANNEL, channel)
+            band.sent_on = channel
+    add_slot(band.means, all_busy, min(collided, all_busy), sent - collided)
+
+
+@jit()
+def _write_running(means: Any, pus: np.ndarray, rate: float, slot: np.ndarray) -> None:
+    """Write the figures so far into a slot's records. The meter may have left a rate there."""
+    idle = so_far(means, SLOTS) - so_far(means, BUSY)
+    use = so_far(means, USED) / idle if idle else 0.0
+    for channel in range(len(slot)):
+        record, busy = slot[channel], so_far(pus[channel].means, BUSY)
+        real_rate = record[records.THROUGHPUT] if record[records.THROUGHPUT] >= 0 else rate
+        record[records.COLLISION_RATIO] = so_far(pus[channel].means, COLLIDED) / busy if busy else 0
+        record[records.WASTE_RATIO], record[records.THROUGHPUT] = 1 - use, real_rate * use
+
+
 @jit()
 def _add(
-    slots: np.ndarray,
+    band: np.ndarray,
+    pus: np.ndarray,
+    usable: np.ndarray,
     delay: int,
     rate: float,
-    batch: np.ndarray,
-    totals: np.ndarray,
-    products: np.ndarray,
-    clock: np.ndarray,
-    alarms: np.ndarray,
+    slots: np.ndarray,
 ) -> None:
-    """Batch means: add each record to the batch in hand, and close that at an arrival."""
+    """With one channel, the band's sums are that channel's. With a ``rate``, they are written."""
+    if len(pus) == 1:
+        for k in range(len(slots)):
+            record = slots[k, 0]
+            _add_channel(pus[0], record, record[records.BUSY] * record[records.DECIDED], delay)
+            if rate > 0:
+                _write_running(pus[0].means, pus, rate, slots[k])
+        return
     for k in range(len(slots)):
-        echo, alarm = (
-            slots[k, records.ECHO_SLOTS],
-            slots[k, records.BUSY] * slots[k, records.DECIDED],
-        )
-        now = 0
-        if echo > 0:
-            now, delay = int(totals[_SLOTS] + batch[_SLOTS]), delay_for_echo(delay, echo)
-            alarms[now % len(alarms)] = alarm == 1
-        share, sent = slots[k, records.PU_FRACTION], slots[k, records.SENT_FRACTION]
-        collided, on = slots[k, records.COLLIDED_FRACTION], slots[k, records.PU_AT_END] > 0
-        if share > 0 and not clock[_WAS_ON]:
-            clock[_BURSTS] += 1
-            if batch[_SLOTS] >= _DELAYS_IN_BATCH * delay:
-                _close_batch(batch, totals, products)
-                clock[_BATCHES] += 1
-            clock[_TIMING], clock[_COUNTDOWN], clock[_ELAPSED] = sent > 0, _NOT_YET, 0
-            if echo > 0:
-                clock[_COUNTDOWN] = _countdown_so_far(alarms, now, share, echo, delay)
-        clock[_WAS_ON] = on
-        if clock[_TIMING]:
-            _time_vacation(clock, delay, share, on, alarm)
-        batch[_SLOTS] += 1
-        batch[_BUSY] += share
-        batch[_COLLIDED] += collided
-        batch[_USED] += sent - collided
+        _add_band(band[0], pus, usable, slots[k], delay)
         if rate > 0:
-            busy = totals[_BUSY] + batch[_BUSY]
-            idle = totals[_SLOTS] + batch[_SLOTS] - busy
-            use = (totals[_USED] + batch[_USED]) / idle if idle else 0.0
-            collisions = totals[_COLLIDED] + batch[_COLLIDED]
-            slots[k, records.COLLISION_RATIO] = collisions / busy if busy else 0.0
-            real_rate = slots[k, records.THROUGHPUT]  # which the meter leaves there
-            slots[k, records.WASTE_RATIO] = 1 - use
-            slots[k, records.THROUGHPUT] = (real_rate if real_rate >= 0 else rate) * use
+            _write_running(band[0].means, pus, rate, slots[k])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,73 +184,58 @@ class Measurement:
 
 
 class Tally:
-    """Adds up slot records. With ``running``, they are a Meter's: it also writes the ratios so far
-    into them, and takes the link's rate from the power that was really sent."""
+    """Adds up the records of a node that runs ``scenario``, on a link of this rate.
 
-    def __init__(self, delay_slots: int, link_rate: float, running: bool = False) -> None:
-        self._delay, self._running = delay_slots, running
-        self.restart(link_rate)
+    With ``running``, they are a Meter's: it also writes the ratios so far into them, and takes the
+    link's rate from the power that was really sent.
+    """
+
+    def __init__(self, scenario: Scenario, link_rate: float, running: bool = False) -> None:
+        self._delay, self._usable = scenario.delay_slots, np.array(scenario.usable_channels)
+        self._running, self._rate, self._nominal_rate = running, link_rate, link_rate
+        self._band, self._pus = np.zeros(1, _BAND), np.zeros(scenario.channels, _CHANNEL)
+        self._band["sent_on"] = NO_CHANNEL
+        self._means = (self._pus if scenario.channels == 1 else self._band)["means"][0]
+        self.slots = 0  # that have been added
         self.add(records.blank(0))  # compiles now, not in the first slot
 
-    def restart(self, link_rate: float) -> None:
-        """Forget everything, for a scenario that has changed."""
-        self._batch, self._totals, self._products = np.zeros(4), np.zeros(4), np.zeros((4, 4))
-        self._clock, self.link_rate, self._nominal_rate = np.zeros(8), link_rate, link_rate
-        self._alarms = np.zeros(MAX_DELAY_SLOTS + 1, bool)
-
-    @property
-    def slots(self) -> int:
-        """How many records have been added."""
-        return int(self._totals[_SLOTS] + self._batch[_SLOTS])
-
-    def add(self, slots: np.ndarray) -> None:
-        """Take in the next records."""
+    def add(self, rows: np.ndarray) -> None:
+        """Take in the records of the next whole slots."""
         rate = self._nominal_rate if self._running else 0.0
-        if self._running and len(slots):
-            real_rate = float(slots[-1, records.THROUGHPUT])
-            self.link_rate = real_rate if real_rate >= 0 else rate
-        sums = self._batch, self._totals, self._products, self._clock, self._alarms
-        _add(slots, self._delay, rate, *sums)
-
-    def _ratio(self, top: list[int], bottom: list[int]) -> tuple[float | None, tuple[float, float]]:
-        """A ratio of two weighted sums of the totals, with its interval by the delta method."""
-        totals = self._totals + self._batch
-        whole, freedom = float(totals @ bottom), self._clock[_BATCHES]
-        if whole <= 0:
-            return None, (0.0, 1.0)
-        ratio = min(max(float(totals @ top) / whole, 0.0), 1.0)
-        if freedom < 3:
-            return ratio, (0.0, 1.0)
-        residual = np.array(top) - ratio * np.array(bottom)
-        squares = residual @ (self._products + np.outer(self._batch, self._batch)) @ residual
-        reach = stdtrit(freedom, 0.975) * math.sqrt(max(squares, 0) * (1 + 1 / freedom)) / whole
-        return ratio, (max(ratio - float(reach), 0.0), min(ratio + float(reach), 1.0))
+        if self._running and len(rows):
+            real_rate = float(rows[-1, records.THROUGHPUT])
+            self._rate = real_rate if real_rate >= 0 else rate
+        slots = rows.reshape(-1, len(self._pus), records.WIDTH)
+        self.slots += len(slots)
+        _add(self._band, self._pus, self._usable, self._delay, rate, slots)
 
     def measurement(self) -> Measurement:
         """The figures so far."""
-        slots, busy, collided, used = (self._totals + self._batch).tolist()
-        collision, collision_ci = self._ratio([0, 0, 1, 0], [0, 1, 0, 0])
-        use, (least, most) = self._ratio([0, 0, 0, 1], [1, -1, 0, 0])
-        clean, clean_ci = self._ratio([0, 0, 0, 1], [1, 0, 0, 0])
-        vacations, vacate_sum = self._clock[[_VACATIONS, _VACATE_SUM]].tolist()
-        states = {
-            "pu_only": busy - collided,
-            "su_only": used,
-            "collision": collided,
-            "unused": slots - busy - used,
-        }
+        pus, means = self._pus, self._means
+        each = [ratio_of(pu["means"], COLLIDED, BUSY) for pu in pus]
+        worst = max(range(len(pus)), key=lambda c: (each[c][0] or 0.0, pus["bursts"][c]))
+        use, (least, most) = ratio_of(means, USED, SLOTS, less=BUSY)
+        clean, clean_ci = ratio_of(means, USED, SLOTS)
+        timed = pus[(pus["vacations"] > 0) & (pus["vacate_sum"] >= 0)]
+        slots, busy, busy_and_sent, used = (means["closed"] + means["open"]).tolist()
+        collided = float((pus["means"]["closed"] + pus["means"]["open"])[:, COLLIDED].sum())
+        states = {"pu_only": busy - busy_and_sent, "su_only": used, "collision": collided}
+        states["unused"] = slots - sum(states.values())
         return Measurement(
             slots=int(slots),
-            bursts=int(self._clock[_BURSTS]),
-            collision_ratio=collision,
-            collision_ci=collision_ci,
+            bursts=int(pus["bursts"].sum()),
+            collision_ratio=each[worst][0],
+            collision_ci=each[worst][1],
             waste_ratio=None if use is None else 1 - use,
             waste_ci=(1 - most, 1 - least),
-            throughput=None if use is None else self.link_rate * use,
-            throughput_ci=(self.link_rate * least, self.link_rate * most),
-            mean_vacate_slots=vacate_sum / vacations if vacations and vacate_sum >= 0 else None,
+            throughput=None if use is None else self._rate * use,
+            throughput_ci=(self._rate * least, self._rate * most),
+            mean_vacate_slots=max(
+                (timed["vacate_sum"] / timed["vacations"]).tolist(), default=None
+            ),
             states={name: max(time, 0.0) / max(slots, 1) for name, time in states.items()},
-            channel_collision_ratios=[collision],
+            channel_collision_ratios=[ratio for ratio, _ in each],
             clean_airtime=clean,
             clean_airtime_ci=clean_ci,
+            hops=int(self._band["hops"][0]),
         )

@@ -27,6 +27,7 @@ class Stream(enum.IntEnum):
     LEAKAGE = 7
     SNR_SPREAD = 8
     IN_CHANNEL = 9
+    WANDER = 10
 
     def key(self, seed: int) -> np.uint64:
         """This process's key for the kernels here."""
@@ -91,10 +92,13 @@ def normals(key: np.uint64, first: int, count: int) -> np.ndarray:
 
 
 @jit()
-def _try_gamma(key: np.uint64, shape: float, out: np.ndarray) -> None:
-    """One round of Marsaglia and Tsang's method, over the mean; NaN where it rejects."""
+def _try_gamma(key: np.uint64, shape: float, out: np.ndarray, rejected: np.ndarray) -> int:
+    """One round of Marsaglia and Tsang's method, over the mean.
+
+    Returns how many it rejects, whose places it lists in ``rejected``.
+    """
     d = shape - 1 / 3
-    c, mean = np.sqrt(2 / (9 * d)), d / shape
+    c, mean, count = np.sqrt(2 / (9 * d)), d / shape, 0
     for i in range(len(out)):  # nearly all pass a bound that needs no logarithm
         t = c * normal_from_bits(random_bits(key, 2 * i)).real
         u = np.int32(random_bits(key, 2 * i + 1) >> _U(33)) * 2.0**-31
@@ -106,15 +110,17 @@ def _try_gamma(key: np.uint64, shape: float, out: np.ndarray) -> None:
             v = (1 + t) ** 3
             if t > -1 and np.log1p(-u) < d * (4.5 * t * t + 1 - v + np.log(v)):
                 out[i] = mean * v
+            else:
+                rejected[count], count = i, count + 1
+    return count
 
 
 def gammas(rng: np.random.Generator, shape: float, count: int) -> np.ndarray:
     """Gamma variables of mean 1: as ``rng`` would give them, but several times faster."""
     if shape < 1:
         return rng.standard_gamma(shape, count) / shape
-    out = np.empty(count)
-    _try_gamma(_U(rng.bit_generator.random_raw()), float(shape), out)
-    again = np.isnan(out).nonzero()[0]
+    out, rejected = np.empty(count), np.empty(count, np.int64)
+    again = rejected[: _try_gamma(_U(rng.bit_generator.random_raw()), float(shape), out, rejected)]
     out[again] = rng.standard_gamma(shape, len(again)) / shape
     return out
 

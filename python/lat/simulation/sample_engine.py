@@ -3,138 +3,138 @@
 import numpy as np
 
 from .. import records
-from ..link.gate import BEFORE_FIRST_GRANT, StreamGate, granted_samples, pass_samples
-from ..node.decider import Decider, decide
-from ..node.detector import Detector
+from ..access.observation import Observation
+from ..access.step import Memory, Rules, step_through
+from ..cancellation.canceller import CancellerParts, cancel
+from ..link.gate import GateParts, fill
 from ..node.node import Node
-from ..sensing.sensor import COLUMNS, Sensor, measure
-from ..support.buffers import NO_SAMPLES
-from ..support.jit import jit
-from .band_metrics import BandTally
-from .emitters import Primary
-from .medium import Channel, mix_rx
+from ..sensing.sensor import Sensor, measure
+from ..support.buffers import NO_SAMPLES, DelayLine
+from ..support.jit import entry_point, jit
+from .emitters import Emitters
+from .medium import Medium, MediumParts, hear
 from .meter import Meter, add_truth
 from .metrics import Tally
 
-_CHUNK = 16384  # samples whose arrays stay in the processor's cache together
+_CHUNK = 2**16  # samples in a call of the loop
 _LEAST_FRAMES = 1024  # so that the work for each channel is worth its call
+_ECHO_SPAN = 1024  # samples by which a canceller may look further back than the leakage reaches
+
+
+@jit(inline=True)
+def _receive(
+    medium: MediumParts,
+    canceller: CancellerParts | None,
+    pu: np.ndarray,
+    sent: np.ndarray,
+    sent_on: np.ndarray,
+    scratch: np.ndarray,
+    rx: np.ndarray,
+) -> int:
+    """Fill ``rx`` with what the canceller leaves; returns the delay of the echo in it."""
+    if canceller is None:
+        hear(medium, pu, sent, sent_on, rx)
+        return 0
+    hear(medium, pu, sent, sent_on, scratch[: len(rx)])
+    cancel(canceller, True, sent, scratch[: len(rx)], rx)
+    return canceller.delay
 
 
 @jit()
-def _fused(
+def _loop(
+    gate: GateParts,
+    medium: MediumParts,
+    canceller: CancellerParts | None,
     sensor: Sensor,
-    decider: Decider,
-    grants: np.ndarray,
-    gain: float,
-    drop: bool,
-    levels: np.ndarray,
-    noise: np.ndarray,
+    rules: Rules,
+    memory: Memory,
+    scratch: np.ndarray,
     pu: np.ndarray,
     data: np.ndarray,
-    tx: np.ndarray,
+    sent: np.ndarray,
+    sent_on: np.ndarray,
     rx: np.ndarray,
-    measured: np.ndarray,
+    seen: Observation,
     out: np.ndarray,
+    grants: np.ndarray,
 ) -> int:
-    """The node's own kernels and the channel's, slot after slot. Returns the data used.
+    """Send, hear and decide, block after block, until ``rx`` is full. Returns the data used.
 
-    ``grants`` starts with that of the slot in hand, and each decision is added at its end.
+    ``sent`` and ``sent_on`` are filled too. They have their past in front.
     """
-    slot, delay = sensor.held.shape[1], len(grants) - len(out)
-    start = used = row = 0
-    while start < len(rx):
-        offset, grant = sensor.filled[0], grants[row]
-        span = slice(start, min(start + slot - offset, len(rx)))
-        open_for, dropping = granted_samples(grant, slot) - offset, grant != BEFORE_FIRST_GRANT
-        used += pass_samples(data[used:], tx[span], open_for, gain, drop and dropping)
-        mix_rx(levels, noise[span], pu[span], tx[span], rx[span])
-        if measure(sensor, rx[span], tx[span], measured[row:]):
-            decide(decider, measured, out, row, row + 1)
-            grants[row + delay], row = out[row, records.GRANT], row + 1
-        start = span.stop
+    past, done, used, row, count = len(sent) - len(rx), 0, 0, 0, 1
+    while count and done < len(rx):
+        grant = memory.grants[0, gate.state[0].blocks % memory.grants.shape[1]]
+        taken, count = fill(gate, grant, data[used:], sent[past + done :])
+        end, heard = past + done + count, rx[done : done + count]
+        if rules.several is not None:
+            sent_on[past + done : end] = max(gate.state[0].channel, 0)
+        delay = _receive(medium, canceller, pu[done:], sent[:end], sent_on[:end], scratch, heard)
+        own = sent[end - count - delay : end - delay]
+        rows = row, row + measure(sensor, heard, own, seen.values[row:], seen.own[row:])
+        step_through(rules, memory, 0, seen, rows, out, grants)
+        done, used, row = done + count, used + taken, rows[1]
     return used
 
 
 class ClosedLoop:
-    """A ``node`` between a PU and a channel, with a meter that alone sees the truth."""
+    """A ``node`` between the PUs and a medium, with a meter that alone sees the truth."""
 
     def __init__(
-        self, node: Node, primary: Primary, channel: Channel, tally: Tally | BandTally, meter: Meter
+        self, node: Node, emitters: Emitters, medium: Medium, meter: Meter, tally: Tally
     ) -> None:
-        self.node, self.primary, self.channel, self.tally = node, primary, channel, tally
-        self._frame = node.channels  # samples are made in whole frames
-        self._chunk = max(_CHUNK // self._frame, _LEAST_FRAMES) * self._frame
-        self.meter, self._tx = meter, np.empty(self._chunk, np.complex64)
+        self.node, self.emitters, self.medium = node, emitters, medium
+        self.meter, self.tally = meter, tally
+        self._chunk = max(_CHUNK // node.channels, _LEAST_FRAMES) * node.channels
+        past = medium.history + _ECHO_SPAN if node.canceller else medium.history
+        assert not node.canceller or node.canceller.history <= past
+        self._sent, self._sent_on = DelayLine(past), DelayLine(past, np.int8)
+        self._scratch = np.zeros(node.slot_length, np.complex64)
         # The truth of slots whose echo has not yet come back; and the records of one that has been
         # decided on before its end, as with several channels.
         self._unheard, self.early = records.blank(0), records.blank(0)
-        self._step(NO_SAMPLES, NO_SAMPLES, NO_SAMPLES)  # compiles now, not in the first slot
+        streams = *[NO_SAMPLES] * 3, np.zeros(0, np.int8), NO_SAMPLES
+        self._loop = entry_point(_loop, *self._parts(), *streams, *node.detector.room_for(0))
+
+    def _parts(self) -> tuple:
+        node, access = self.node, self.node.detector.access
+        senses = self.medium.parts, node.canceller and node.canceller.parts, node.detector.sensor
+        return node.gate.parts, *senses, access.rules, access.memory, self._scratch
+
+    def retune(self, fresh: "ClosedLoop") -> None:
+        """Go on as ``fresh`` would begin. It shares the gate and the emitters, and has not run."""
+        if fresh.node.echo is not self.node.echo:  # the node has calibrated itself again
+            self.node.set_echo(fresh.node.echo)
+        self.node.detector.retune(fresh.node.detector)
+        self.medium.retune(fresh.medium)
+        self._loop, self.tally = fresh._loop, fresh.tally
 
     def run(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, int, np.ndarray]:
         """Fill both antennas as far as possible: returns data used, samples made, and records.
 
         ``su2`` may be empty, if nobody listens there.
         """
-        used, made, room = 0, 0, len(rx) - len(rx) % self._frame
-        slots = []
+        used, made, room = 0, 0, len(rx) - len(rx) % self.node.channels
+        slots = [records.blank(0)]
         while count := min(room - made, self._chunk, self.node.gate.horizon(len(data) - used)):
             taken, out = self._step(data[used:], rx[made : made + count], su2[made : made + count])
             slots.append(out)
             used, made = used + taken, made + count
-        return used, made, np.concatenate(slots) if slots else records.blank(0)
+        return used, made, np.concatenate(slots)
 
     def _step(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, np.ndarray]:
-        node, channel, tx = self.node, self.channel, self._tx[: len(rx)]
-        pu, state = self.primary.generate(len(rx))
-        gate, detector = node.gate, node.detector
-        plain = isinstance(gate, StreamGate) and not (channel.path or node.canceller)
-        if plain and isinstance(detector, Detector) and not detector.python_policy:
-            used, out = self._fused_step(*channel.background(pu), data, tx, rx)
-            self.meter.count(state, tx, out)
-        else:
-            used, out = self._stage_by_stage(*channel.background(pu), data, tx, rx)
-            truth = self.meter.blank_for(len(rx))
-            self.meter.count(state, tx, truth)
-            truth, out = np.concatenate([self._unheard, truth]), np.concatenate([self.early, out])
-            both = min(len(truth), len(out))
-            self._unheard, self.early = truth[both:], out[both:]
-            out = add_truth(truth[:both], out[:both])
-        channel.finish(pu, tx, su2)
+        count, detector = len(rx), self.node.detector
+        pu, states = self.emitters.generate(count)
+        sent, sent_on = self._sent.make_room(count), self._sent_on.make_room(count)
+        seen, out, grants = detector.room_for(count)
+        used = self._loop(*self._parts(), pu, data, sent, sent_on, rx, seen, out, grants)
+        detector.access.audit.observe(seen, out)
+        self.medium.hear_at_su2(pu, sent[-count:], su2)
+        truth = self.meter.count(states, sent[-count:], sent_on[-count:])
+        truth = np.concatenate([self._unheard, truth])
+        out = np.concatenate([self.early, out.reshape(-1, records.WIDTH)])
+        both = min(len(truth), len(out))
+        self._unheard, self.early = truth[both:], out[both:]
+        out = add_truth(truth[:both], out[:both])
         self.tally.add(out)
-        return used, out
-
-    def _stage_by_stage(
-        self, noise: np.ndarray, pu: np.ndarray, data: np.ndarray, tx: np.ndarray, rx: np.ndarray
-    ) -> tuple[int, np.ndarray]:
-        """The node sends as far as its grants reach, and hears what comes of that."""
-        start = used = 0
-        slots = [records.blank(0)]
-        while start < len(rx):
-            taken, count = self.node.transmit(data[used:], tx[start:])
-            span = slice(start, start + count)
-            self.channel.listen(start, noise[span], pu[span], tx[span], rx[span])
-            rx[span], decided = self.node.receive(rx[span])
-            slots.append(decided)
-            start, used = span.stop, used + taken
-        return used, np.concatenate(slots)
-
-    def _fused_step(
-        self,
-        noise: np.ndarray,
-        pu: np.ndarray,
-        data: np.ndarray,
-        tx: np.ndarray,
-        rx: np.ndarray,
-    ) -> tuple[int, np.ndarray]:
-        """The same without a return to Python, for a stream of data and no echo."""
-        node, gate, detector = self.node, self.node.gate, self.node.detector
-        assert isinstance(gate, StreamGate) and isinstance(detector, Detector)
-        slots, offset = divmod(gate.offset + len(rx), node.slot_samples)
-        grants = np.concatenate([node.grants, np.zeros(slots)])
-        measured, out = np.empty((slots, COLUMNS)), records.blank(slots)
-        parts = detector.sensor, detector.decider, grants, gate.gain, gate.drop
-        used = _fused(*parts, self.channel.levels, noise, pu, data, tx, rx, measured, out)
-        detector.audit.observe(measured, out)
-        gate.offset = offset
-        node.skip(len(rx), grants[slots:])
         return used, out

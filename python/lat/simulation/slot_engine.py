@@ -1,25 +1,30 @@
 """The engine slots: the closed loop on energies that slot_draws.py has drawn."""
 
+import dataclasses
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from .. import records
-from ..link.gate import granted_samples
-from ..node.decider import NEXT, Decider, decide_slot
-from ..node.self_audit import SelfAudit
-from ..node.settings import NodeSettings
-from ..policies.custom import consult
+from ..access.access import Access
+from ..access.grant import granted_samples
+from ..access.observation import Observation
+from ..access.settings import NodeSettings
+from ..access.step import Memory, Rules, channels_of, step
 from ..policies.interface import Solution
 from ..scenario import Scenario
-from ..sensing.sensor import COLUMNS, OWN_FOURTH, OWN_POWER, SENT, VALUE
-from ..support.jit import jit
+from ..support.jit import entry_point, jit
+from ..theory.channel_view import ChannelView
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
 from .metrics import Tally
-from .noise import EvenDraws
-from .slot_draws import AT_END, CHUNK_SLOTS, IN_WINDOW, SHARE, SlotDraws, lay_out
+from .noise import EvenDraws, channel_seed
+from .slot_draws import AT_END, CHUNK_SLOTS, IN_WINDOW, SHARE, SlotDraws
 from .traffic.process import OnOffProcess, Traffic, traffic_of
 
+_SILENT, _HERE, _ELSEWHERE = range(3)  # where the node sends, as one channel sees it
 _STEPS = 0.7548776662466927, 0.5698402909980532  # 1/p and 1/p², with p the plastic number
 _TUNING_SEED = 2**60  # out of users' range: their runs are independent of any tuning
 
@@ -35,130 +40,150 @@ def _collided_in_head(sent: int, slot: int, window: int, share: float, in_window
     return before * sent / head if sent < head else before + in_window * (sent - head) / slot
 
 
+@jit(inline=True)
+def _run_slot(
+    rules: Rules,
+    memory: Memory,
+    energies: np.ndarray,
+    seen: Observation,
+    row: int,
+    out: np.ndarray,
+    talks: bool,
+) -> None:
+    """Pick each channel's energy for a window in which the node ``talks`` or not, and decide."""
+    own = seen.own[row]
+    own.power = own.fourth = talks
+    for channel in range(channels_of(rules)):
+        here = rules.several is None or channel == own.channel
+        law = _SILENT if not talks else _HERE if here else _ELSEWHERE
+        seen.values[row, channel] = energies[channel, law]
+    step(rules, memory, 0, seen, row, out)
+
+
 @jit()
 def _loop(
-    decider: Decider,
+    rules: Rules,
+    memory: Memory,
     slot: int,
     window: int,
-    grants: np.ndarray,
-    pu: np.ndarray,
+    pus: np.ndarray,
     energies: np.ndarray,
+    seen: Observation,
     out: np.ndarray,
-    first: int,
-    end: int,
 ) -> None:
-    """Run the slots from ``first`` up to ``end``. ``grants`` is a ring of d, by slot number."""
-    place = decider.clock[NEXT] % len(grants)
-    for k in range(first, end):
-        sent, record = granted_samples(grants[place], slot), out[k]
-        share = 1.0 if sent == slot else sent / slot if sent else 0.0
+    """Run a slot for each row of ``out``. The world's arrays are [channel, row, slot].
+
+    ``seen`` has a row for each slot only if the audit needs them: one row stays in the cache.
+    """
+    for k in range(len(out)):
+        row = min(k, len(seen.own) - 1)
+        grant, own = memory.grants[0, memory.nodes[0].place], seen.own[row]
+        own.channel, sent = grant.channel, granted_samples(grant.share, slot)
+        own.sent = 1.0 if sent == slot else sent / slot if sent else 0.0
+        for channel in range(channels_of(rules)):
+            pu, record = pus[channel], out[k, channel]
+            collided = pu[SHARE, k] if channel == grant.channel else 0.0
+            if sent < slot and collided:
+                collided = _collided_in_head(sent, slot, window, collided, pu[IN_WINDOW, k])
+            record[records.PU_FRACTION], record[records.PU_AT_END] = pu[SHARE, k], pu[AT_END, k]
+            record[records.COLLIDED_FRACTION] = collided
         if sent > slot - window:  # a branch lets the processor run ahead of the last decision
-            decide_slot(decider, energies[1, k], 1.0, 1.0, share, record)
+            _run_slot(rules, memory, energies[:, :, k], seen, row, out[k], True)
         else:
-            decide_slot(decider, energies[0, k], 0.0, 0.0, share, record)
-        grants[place] = record[records.GRANT]
-        place = place + 1 if place + 1 < len(grants) else 0
-        collided = pu[SHARE, k] if sent else 0.0
-        if 0 < sent < slot:
-            collided = _collided_in_head(sent, slot, window, collided, pu[IN_WINDOW, k])
-        record[records.PU_FRACTION], record[records.PU_AT_END] = pu[SHARE, k], pu[AT_END, k]
-        record[records.COLLIDED_FRACTION] = collided
+            _run_slot(rules, memory, energies[:, :, k], seen, row, out[k], False)
 
 
 class SlotLoop:
-    """Runs a node with these ``settings`` in the world of ``scenario`` and ``receiver``.
+    """Runs a node with these ``settings`` in a band whose channels are each as ``world``.
 
-    With ``even``, the lengths and gains of bursts are spread evenly, which steadies the means; the
-    PU is then the exponential one, whatever the scenario says.
+    Args:
+        new_traffic: makes each channel's PU, in the samples of ``world``; by default, its own.
+        gains: replaces the random Rayleigh powers of the bursts.
     """
 
     def __init__(
         self,
-        scenario: Scenario,
-        receiver: Receiver,
         settings: NodeSettings,
+        world: ChannelView,
         seed: int,
-        even: bool = False,
+        new_traffic: Callable[[], list[Traffic]] | None = None,
+        gains: EvenDraws | None = None,
     ) -> None:
-        self.decider, self._python_policy = Decider.start(settings), settings.new_python_policy()
-        self.audit = SelfAudit(settings, self.decider)
-        self._sizes = scenario.slot_samples, settings.window_samples
-
-        def new_traffic() -> Traffic:
-            if not even:
-                return traffic_of(scenario, seed)
-            plain = scenario.replace(traffic="exponential", snr_spread_db=0)
-            return OnOffProcess(plain, seed, EvenDraws(_STEPS[0]))
-
+        new_traffic = new_traffic or functools.partial(traffic_of, world.scenario, seed)
+        # The energies are drawn over each channel's own floor, whatever the calibration's is.
+        self.access = Access(dataclasses.replace(settings, channel_floors=()))
+        self._sizes = world.scenario.slot_samples, settings.window_samples
+        channels, laws, sensed = settings.scenario.channels, self._laws_of(world), new_traffic()
         # With an echo delay, the PU is sensed that much later than it is collided with.
-        sensed, echo_slots = new_traffic(), receiver.echo_slots
-        sensed.advance(round(echo_slots * scenario.slot_samples))
-        self._met = new_traffic() if echo_slots else None
-        laws, gains = self._laws_of(scenario, receiver), EvenDraws(_STEPS[1]) if even else None
-        self._draws = SlotDraws(sensed, laws, self._sizes, seed, gains)
-        self._grants = np.zeros(scenario.delay_slots)
+        echo_slots = world.receiver.echo_slots
+        self._met = new_traffic() if echo_slots else []
+        for traffic in sensed:
+            traffic.advance(round(echo_slots * self._sizes[0]))
+        self._draws = [
+            SlotDraws(traffic, laws, self._sizes, channel_seed(seed, channel), gains)
+            for channel, traffic in enumerate(sensed)
+        ]
         # Kept between calls: fresh memory of this size costs more than the work in it.
-        self._pu, self._energies = np.zeros((4, CHUNK_SLOTS)), np.zeros((2, CHUNK_SLOTS))
-        self._out = records.blank(CHUNK_SLOTS)
-        self._out[:, records.ECHO_SLOTS] = echo_slots or np.nan
+        self._pus = np.zeros((channels, 4, CHUNK_SLOTS))
+        self._energies = np.zeros((channels, len(laws), CHUNK_SLOTS))
+        self._seen = Observation.blank(CHUNK_SLOTS if settings.audit else 1, channels)
+        self._out = records.blank(CHUNK_SLOTS, channels)
+        self._out[..., records.ECHO_SLOTS] = echo_slots or np.nan
+        self._loop = entry_point(_loop, *self._arguments(), self._out)
 
-    def _laws_of(self, scenario: Scenario, receiver: Receiver) -> list[EnergyLaw]:
-        return [EnergyLaw(receiver, own, self._sizes[1], scenario.fading) for own in (0, 1)]
+    def _arguments(self) -> tuple:
+        access = self.access
+        return access.rules, access.memory, *self._sizes, self._pus, self._energies, self._seen
 
-    def compile(self) -> None:
-        """Have the kernels ready, so that a timed run does not wait for them."""
-        self._draws.compile()
-        _loop(self.decider, *self._sizes, self._grants, self._pu, self._energies, self._out, 0, 0)
+    def _laws_of(self, world: ChannelView) -> list[EnergyLaw]:
+        beside = world.receiver  # whose noise includes the leak from another channel
+        own_states = [
+            (dataclasses.replace(beside, noise=beside.noise - world.leak), 0),
+            (beside, 1),
+        ]
+        own_states += [(beside, 0)] * (self.access.settings.scenario.channels > 1)
+        return [EnergyLaw(*each, self._sizes[1], world.scenario.fading) for each in own_states]
 
-    def change_world(self, scenario: Scenario, receiver: Receiver) -> None:
+    def change_world(self, world: ChannelView) -> None:
         """Go on in another world. The node is not told."""
-        self._draws.laws = self._laws_of(scenario, receiver)
-        for traffic in filter(None, (self._draws.traffic, self._met)):
-            traffic.retune(scenario)
+        for draws in self._draws:
+            draws.laws = self._laws_of(world)
+        for traffic in [draws.traffic for draws in self._draws] + self._met:
+            traffic.retune(world.scenario)
 
     def run(self, count: int = CHUNK_SLOTS) -> np.ndarray:
         """The records of the next slots, which the next call overwrites.
 
         Only the last call may ask for fewer than CHUNK_SLOTS.
         """
-        pu, out, samples = self._pu, self._out[:count], CHUNK_SLOTS * self._sizes[0]
-        self._draws.fill(pu, self._energies)
-        loop = self.decider, *self._sizes, self._grants, pu, self._energies, out
-        if self._met:
-            pu.fill(0)
-            lay_out(self._met.advance(samples), *self._sizes, pu)
-        if self._python_policy is None:
-            _loop(*loop, 0, count)
-        else:
-            for k in range(count):
-                place = self.decider.next_slot % len(self._grants)
-                _loop(*loop, k, k + 1)
-                consult(self._python_policy, out[k])
-                self._grants[place] = out[k, records.GRANT]
-        if self.audit.needs_slots:
-            self.audit.observe(self._as_measured(out), out)
-        return out
-
-    def _as_measured(self, out: np.ndarray) -> np.ndarray:
-        """What a sensor would have reported of these slots."""
-        slot, window = self._sizes
-        measured = np.empty((len(out), COLUMNS))
-        measured[:, VALUE], measured[:, SENT] = (
-            out[:, records.ENERGY],
-            out[:, records.SENT_FRACTION],
-        )
-        talked = np.round(measured[:, SENT] * slot) > slot - window
-        measured[:, OWN_POWER] = measured[:, OWN_FOURTH] = talked
-        return measured
+        for draws, pu, energies in zip(self._draws, self._pus, self._energies, strict=True):
+            draws.fill(pu, energies)
+        for draws, pu, traffic in zip(self._draws, self._pus, self._met, strict=False):
+            draws.lay_out(traffic.advance(CHUNK_SLOTS * self._sizes[0]), pu)
+        self._loop(*self._arguments(), self._out[:count])
+        self.access.audit.observe(self._seen, self._out[:count])
+        return self._out[:count].reshape(-1, records.WIDTH)
 
 
 def try_solution(
     scenario: Scenario, solution: Solution, world: Receiver, slots: int
 ) -> tuple[Prediction, float]:
-    """The simulator that a design is handed: see policies.interface.Simulator."""
-    settings = NodeSettings.of(scenario, solution)
-    loop = SlotLoop(scenario, world, settings, _TUNING_SEED, even=True)
-    tally = Tally(scenario.delay_slots, 0.0)
+    """The simulator that a design is handed: see policies.interface.Simulator.
+
+    The lengths and the gains of its bursts are spread evenly, which steadies the means.
+    """
+
+    def new_traffic() -> list[Traffic]:
+        return [OnOffProcess(scenario, _TUNING_SEED, EvenDraws(_STEPS[0]))]
+
+    settings = NodeSettings(
+        scenario=scenario,
+        policy=solution.policy,
+        receiver=solution.receiver,
+        window=solution.window,
+    )
+    view, tally = ChannelView(scenario, world), Tally(scenario, 0.0)
+    loop = SlotLoop(settings, view, _TUNING_SEED, new_traffic, EvenDraws(_STEPS[1]))
     while tally.slots < slots:
         tally.add(loop.run())
     run = tally.measurement()

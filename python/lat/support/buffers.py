@@ -11,13 +11,19 @@ NO_SAMPLES = np.zeros(0, np.complex64)
 class DelayLine:
     """Remembers the last ``length`` samples of a stream, which starts from silence."""
 
-    def __init__(self, length: int) -> None:
-        self._past = np.zeros(length, np.complex64)
+    def __init__(self, length: int, dtype: type = np.complex64) -> None:
+        self._past = np.zeros(length, dtype)
+
+    def make_room(self, count: int) -> np.ndarray:
+        """The last ``length`` samples, and after them room for so many, which the caller fills."""
+        joined = np.empty(len(self._past) + count, self._past.dtype)
+        joined[: len(self._past)], self._past = self._past, joined[count:]
+        return joined
 
     def extend(self, samples: np.ndarray) -> np.ndarray:
         """``samples`` with the ``length`` samples before them in front."""
-        joined = np.concatenate([self._past, samples])
-        self._past = joined[len(samples) :]
+        joined = self.make_room(len(samples))
+        joined[len(self._past) :] = samples
         return joined
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:

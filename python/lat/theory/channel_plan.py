@@ -29,10 +29,14 @@ def centres(channels: int) -> np.ndarray:
     return (np.arange(channels) + 0.5) / channels - 0.5
 
 
-def channel_at(turn: complex, channels: int) -> int:
-    """The channel of a narrowband signal, from its sum of x[n+1]·conj(x[n]) (a pulse pair)."""
-    frequency = math.atan2(turn.imag, turn.real) / (2 * math.pi)
-    return min(int((frequency + 0.5) * channels), channels - 1)
+def edge_frames(channels: int) -> int:
+    """How long before a slot's end a node must know whether its burst goes on.
+
+    With several channels the burst has to fall within the slot. So the node works in blocks that
+    lie this far ahead of the slots: a block holds the end of one slot, and then the sensing window
+    of the next. With one channel, a block is a slot.
+    """
+    return EDGE_FRAMES if channels > 1 else 0
 
 
 def _low_pass(channels: int, frames: int, depth_db: float) -> np.ndarray:

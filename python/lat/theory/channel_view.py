@@ -22,13 +22,13 @@ class ChannelView:
         scenario: of one channel, whose slot has as many samples as its energy is worth.
         receiver: its floors, with the leak in the noise.
         leak: the power of that leak.
-        floors: each channel's noise over the receiver's; empty if they are all alike.
+        channel_floors: each channel's noise over the receiver's; empty if they are all alike.
     """
 
     scenario: Scenario
     receiver: Receiver
     leak: float = 0.0
-    floors: tuple[float, ...] = ()
+    channel_floors: tuple[float, ...] = ()
 
     @property
     def is_drowned(self) -> bool:

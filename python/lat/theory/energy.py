@@ -68,7 +68,7 @@ class EnergyLaw:
 
     @property
     def spread(self) -> float:
-        """The variance without the PU, over the textbook value."""
+        """The variance without the PU, over that of white noise."""
         return self.receiver.spread[self.talking]
 
     def deviation(self, signal: float = 0.0) -> float:

@@ -14,7 +14,7 @@ class Receiver:
     ``noise`` is the mean power of a silent slot, DC excluded, and ``signal`` is what the PU adds.
     ``residual`` is what transmitting adds, at a mean |tx|² of ``tx_power`` and a waveform of
     ``tx_kurtosis``. ``spread`` holds, for a silent and for a talking slot, the variance of slot
-    energy over the textbook mean²/Ns; white Gaussian noise gives 1. ``error`` holds how far the
+    energy over mean²/Ns; white Gaussian noise gives 1. ``error`` holds how far the
     two floors may be off because they were measured, as a share of each.
 
     ``echo_slots`` is how much later than it was sent a slot is heard. The sensing window moves

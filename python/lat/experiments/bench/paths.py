@@ -34,13 +34,13 @@ def _packets(scale: float) -> float:
     return rate / data * loop.measurement().slots * loop.scenario.slot_length
 
 
-def _band_detector(channels: int, scale: float) -> float:
+def _detector(channels: int, scale: float) -> float:
     detector = energy_detector(channels=channels, policy="adaptive")
     samples, sink = max(4e7 * scale, 1e5), blocks.null_sink(gr.sizeof_float)
     return noise_through(samples, detector, sink, power=channels)
 
 
-def _band_loop(channels: int, scale: float) -> float:
+def _loopback(channels: int, scale: float) -> float:
     how: dict[str, Any] = {"engine": "flowgraph", "channels": channels, "policy": "optimal"}
     return simulation_rate(4e4 * scale / channels, **how)
 
@@ -52,6 +52,6 @@ PATHS: dict[str, Callable[[float], float]] = {
     "loopback_leakage": lambda scale: simulation_rate(
         1e4 * scale, engine="flowgraph", leakage=Leakage(45)
     ),
-    **{f"detector_{k}_channels": functools.partial(_band_detector, k) for k in (4, 64)},
-    **{f"loopback_{k}_channels": functools.partial(_band_loop, k) for k in (4, 64)},
+    **{f"detector_{k}_channels": functools.partial(_detector, k) for k in (4, 64)},
+    **{f"loopback_{k}_channels": functools.partial(_loopback, k) for k in (4, 64)},
 }

@@ -29,8 +29,8 @@ def radio_figures(scale: float) -> dict[str, float]:
     calibration = world.calibration
     assert calibration and calibration.echo
     data = waveform(0, count=64 * _RADIO_SLOT)
-    tx, rx = np.tile(data, 2) * np.float32(10**0.5), np.empty(2 * len(data), np.complex64)
-    world.channel(-np.inf).process(np.zeros_like(tx), tx, rx, np.empty_like(rx))
+    tx = np.tile(data, 2) * np.float32(10**0.5)
+    rx = world.medium().process(np.zeros_like(tx), tx)
     tx, rx, samples = tx[len(data) :], rx[len(data) :], 5e6 * scale
 
     def cancelling(graph: Any, head: Any) -> None:
@@ -43,12 +43,11 @@ def radio_figures(scale: float) -> dict[str, float]:
         return transceiver(scenario, calibration=calibration, **settings)
 
     # The latency needs a closed loop; that run's samples then feed the block as fast as it goes.
-    core, air, heard, delays = node().timed_node, world.channel(-np.inf), [], []
+    core, air, heard, delays = node().timed_node, world.medium(), [], []
     sent: dict[int, np.ndarray] = {}
     silence = np.zeros(_RADIO_SLOT, np.complex64)
     for tick in range(0, max(int(samples / 2), 200 * _RADIO_SLOT), _RADIO_SLOT):
-        heard.append(np.empty_like(silence))
-        air.process(silence, sent.pop(tick, silence), heard[-1], np.empty_like(silence))
+        heard.append(air.process(silence, sent.pop(tick, silence)))
         step, started = Step(), time.perf_counter()
         core.receive(tick, heard[-1], data, step)
         delays.append(1e6 * (time.perf_counter() - started))

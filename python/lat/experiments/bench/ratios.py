@@ -3,6 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...blocks.energy_detector import energy_detector
 from ...blocks.loopback import loopback
 from ...planning.designing import design
 from ...scenario import Scenario
+from ...simulation.leakage import Leakage
 from ...simulation.noise import Stream, normals, waveform
 from ..flowgraphs import discard
 from ..simulate import simulate
@@ -53,8 +55,9 @@ def _fastest_stock_detector(scale: float) -> float:
     return max(_stock_detector(scale), with_fir)
 
 
-def _loopback(scale: float) -> float:
-    loop, data = loopback(), 2e7 * scale
+def _loopback(scale: float, **how: Any) -> float:
+    loop = loopback(**how)
+    data = 2e7 * scale / loop.scenario.channels
 
     def wire(graph: Any, head: Any) -> None:
         graph.connect(head, loop)
@@ -62,7 +65,12 @@ def _loopback(scale: float) -> float:
         discard(graph, (loop, 0), (loop, 1))
 
     # The data pauses while the node is silent, so more samples are simulated than are fed in.
-    return flowgraph_rate(data, waveform(0), wire) / data * loop.measurement().slots * _SLOT
+    return (
+        flowgraph_rate(data, waveform(0), wire)
+        / data
+        * loop.measurement().slots
+        * loop.scenario.slot_length
+    )
 
 
 def _stock_channel(scale: float) -> float:
@@ -117,6 +125,8 @@ PAIRS: dict[str, tuple[Callable[[float], float], ...]] = {
     "detector_vs_stock": (_detector, _stock_detector),
     "detector_vs_fastest_stock": (_detector, _fastest_stock_detector),
     "loopback_vs_stock_channel": (_loopback, _stock_channel),
+    "channels_vs_stock_channel": (partial(_loopback, channels=4, policy="optimal"), _stock_channel),
+    "leakage_vs_stock_channel": (partial(_loopback, leakage=Leakage(45)), _stock_channel),
     "slots_vs_numpy_loop": (_slots, _numpy_loop),
     "slots_vs_gamma_loop": (_slots, _gamma_loop),
     "adaptive_vs_belief": (_adaptive, _belief),

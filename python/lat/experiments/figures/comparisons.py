@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ... import records
-from ...planning.designing import design_node, node_settings
+from ...planning.designing import design_node
+from ...planning.node_settings import node_settings
+from ...planning.viewing import channel_view
 from ...scenario import Scenario
 from ...simulation.slot_engine import CHUNK_SLOTS, SlotLoop
 from ...support import registry
 from ...support.plotting import COLOURS, MARKERS
 from ...theory import paper
-from ...theory.receiver import Receiver
 from .panels import Chart, Origin, Panel, Run, Sample, Series
 from .wording import COLLISION, RSI, WASTE, number
 
@@ -144,13 +145,13 @@ def _across_a_change(before: Scenario, after: Scenario, runs: int, seed: int) ->
     settings = node_settings(design_node(before, None, None), audit=True)
     sums = np.zeros((_CHUNKS_BEFORE + _CHUNKS_AFTER, 5))
     for run in range(runs):
-        loop, earlier = SlotLoop(before, Receiver.ideal(before), settings, seed + run), np.zeros(2)
+        loop, earlier = SlotLoop(settings, channel_view(before), seed + run), np.zeros(2)
         for chunk, row in enumerate(sums):
             if chunk == _CHUNKS_BEFORE:
-                loop.change_world(after, Receiver.ideal(after))
+                loop.change_world(channel_view(after))
             truth = [records.PU_FRACTION, records.COLLIDED_FRACTION, records.SENT_FRACTION]
             row[:3] += loop.run()[:, truth].sum(axis=0, dtype=float)
-            estimate = loop.audit.estimate()
+            estimate = loop.access.audit.estimate()
             so_far = estimate.busy_slots * np.array([1, estimate.collision_ratio or 0])
             row[3:], earlier = row[3:] + so_far - earlier, so_far
     busy, collided, sent, estimated_busy, estimated_collided = sums.T.clip(1e-9)

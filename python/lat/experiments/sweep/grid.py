@@ -14,7 +14,7 @@ from typing import Any
 
 from ...errors import InputError, LatWarning, RunError, warn
 from ...planning.designing import FIGURES, design, resolve
-from ...planning.world import World
+from ...planning.world import differing
 from ...policies.custom import Policy, policy_file
 from ...scenario import MAX_SLOTS, PARAMETERS, Scenario, overlay
 from ...support import checks
@@ -157,7 +157,7 @@ def _grid(
         actual = {k.removeprefix(_ACTUAL): v for k, v in varied.items() if k.startswith(_ACTUAL)}
         given = overlay(parameters, {k: v for k, v in varied.items() if not k.startswith(_ACTUAL)})
         base, own = resolve(scenario, given)
-        met = {_ACTUAL + k: v for k, v in World.differing(base, actual).to_dict().items()}
+        met = {_ACTUAL + k: v for k, v in differing(base, actual).to_dict().items()}
         known = base.to_dict() | met
         named = {
             k: known[k] if k in known else checks.number(k, v, 0, 1e15) for k, v in varied.items()

@@ -52,10 +52,10 @@ _STATE = np.dtype(
         ("collisions", ACCOUNT),
         ("vacating", ACCOUNT),
         ("horizon", "f8", (2, KINDS)),  # P(PU on in slot k+d), for each kind of idle and of burst
-        ("cautious", "f8"),  # the log risk that the accounts' levels are counted from
+        ("base_log_risk", "f8"),  # the log risk that the accounts' levels are counted from
         ("ceiling", "f8"),  # of those levels
-        ("unforeseeable", "f8"),
-        ("absorbed", "f8"),
+        ("weak_pulses", "f8"),  # the share of the PU that comes in weak pulses of about one slot
+        ("taken_for_noise", "f8"),  # the share of the idle time that may hold a PU in the floor
         ("changes", "i8"),  # of the traffic, that the accounts have been told of
         ("ledger", LEDGER),
         ("empty_after", "f8"),  # slots without a PU after which the band counts as empty
@@ -75,10 +75,10 @@ def _busy_later(busy: float, arrival: float, departure: float, slots: float) -> 
 
 
 @jit()
-def _unforeseeable_share(learner: Any) -> float:
+def _weak_pulse_share(learner: Any) -> float:
     """The share of the PU that comes in weak pulses of about one slot.
 
-    Hindsight misses most such pulses, so it cannot be trusted that the node avoided them. They
+    Hindsight misses most such pulses, so it cannot show that the node avoided them. They
     are booked as if they came at random.
     """
     floors, weak = learner.floors, 0.0
@@ -90,8 +90,8 @@ def _unforeseeable_share(learner: Any) -> float:
 
 
 @jit()
-def _absorbed_share(learner: Any, guess: Any) -> float:
-    """The share of the seemingly idle time that may hold a PU which the floor has absorbed.
+def _share_taken_for_noise(learner: Any, guess: Any) -> float:
+    """The share of the seemingly idle time that may hold a PU which was taken for noise.
 
     In a crowded band the noise shows only in gaps too short to tell it from the weakest PU. If
     those gaps are both louder and more varied than the noise was guessed to be, the excess is
@@ -118,8 +118,8 @@ def _plan_block(policy: Any, state: Any) -> None:
     # Beyond even odds a collision buys little airtime: it is risked only as savings near their cap.
     spare = min(max(-state.collisions.debt / (state.collisions.most_credit + 1e-9), 0.0), 1.0)
     # A node that heard nothing while it talked would about keep the limit at this risk.
-    state.cautious = math.log(min(2 * policy.max_collision * arrival / departure, 0.5))
-    state.ceiling = math.log((1 + duty * spare) / 2) - state.cautious
+    state.base_log_risk = math.log(min(2 * policy.max_collision * arrival / departure, 0.5))
+    state.ceiling = math.log((1 + duty * spare) / 2) - state.base_log_risk
     if state.learner.heard - state.learner.last_burst <= BLOCK:
         state.empty_after = max(_EMPTY_SLOTS, 10 / arrival)
     # The loop must not answer faster than it hears of its own collisions.
@@ -132,8 +132,8 @@ def _plan_block(policy: Any, state: Any) -> None:
     state.collisions.most_credit = saved_bursts * policy.max_collision / departure
     state.vacating.most_credit = _SAVED_BURSTS * min(policy.max_vacate_slots, 1e9)
     state.vacating.scale = bursts * min(policy.max_vacate_slots, 1e9)
-    state.unforeseeable = _unforeseeable_share(state.learner)
-    state.absorbed = _absorbed_share(state.learner, policy.guess[0].learner)
+    state.weak_pulses = _weak_pulse_share(state.learner)
+    state.taken_for_noise = _share_taken_for_noise(state.learner, policy.guess[0].learner)
     if state.changes != traffic.changes + 1:
         start_over(state.collisions)
         start_over(state.vacating)
@@ -179,11 +179,11 @@ def _settle(policy: Any, state: Any, at: int) -> None:
         if ledger.spot_check[then] and sent == 0:
             note_spot_check(state.probing, ledger.forecast[then], ledger.airtime[slot % HISTORY])
     if not _is_empty(state):
-        traffic, unsure = learner.traffic, state.unforeseeable
+        traffic, unsure = learner.traffic, state.weak_pulses
         duty = traffic.mean_arrival / (traffic.mean_arrival + traffic.mean_departure)
         # A pause that was filled in can be collided with, but earns no allowance.
         cost = sent * (share + unsure * (duty - share))
-        unheard = sent * max(state.probing.unheard, state.absorbed)
+        unheard = sent * max(state.probing.unheard, state.taken_for_noise)
         learner.totals[BUSY] += unheard
         learner.totals[COLLIDED] += unheard
         allowance = _AIM * policy.max_collision * (ledger.airtime[slot % HISTORY] + unheard)
@@ -242,7 +242,7 @@ class Adaptive(NamedTuple):
             level = min(level, log_level(state.vacating))
         level = state.ceiling if _is_empty(state) else level
         risk = corrected(state.table, place, risk)
-        safe = risk < math.exp(state.cautious + level)
+        safe = risk < math.exp(state.base_log_risk + level)
         state.since_pu = 0 if busy > 0.5 else state.since_pu + 1
         safe = safe and state.since_pu >= self.hangover_slots
         pauses = state.probing.pauses

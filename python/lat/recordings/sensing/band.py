@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ... import records
+from ...access.settings import NodeSettings
 from ...errors import InputError
 from ...node.detector import Detector
-from ...node.settings import NodeSettings
 from ...policies import ThresholdPair
 from ...scenario import Scenario
 from ...theory.receiver import Receiver
@@ -41,8 +41,8 @@ def _detector(survey: Survey, tracking: bool) -> Callable[[np.ndarray, float], n
 
     def detect(samples: np.ndarray, floor: float) -> np.ndarray:
         if not tracking:
-            detector.decider.set_noise(floor)
-        return detector.process(samples)
+            detector.access.set_noise(floor)
+        return detector.process(samples)[0]
 
     return detect
 

@@ -37,14 +37,14 @@ def statistics(timetables: Sequence[Timetable], slot_samples: int) -> dict[str, 
     """Their ``arrival`` and ``departure``; and their median ``snr_db``, if every burst has one."""
     bursts = sum(1 + np.count_nonzero(each.starts[1:] > each.ends[:-1]) for each in timetables)
     busy = sum(int((each.ends - each.starts).sum()) for each in timetables)
-    found = rates_of(bursts, busy, sum(each.period for each in timetables) - busy, slot_samples)
+    found = _rates_of(bursts, busy, sum(each.period for each in timetables) - busy, slot_samples)
     powers_db = np.concatenate([each.powers_db for each in timetables])
     if not np.isnan(powers_db).any():
         found["snr_db"] = float(np.clip(np.median(powers_db), -60, 80))
     return found
 
 
-def rates_of(bursts: int, busy: float, idle: float, slot_samples: int) -> dict[str, float]:
+def _rates_of(bursts: int, busy: float, idle: float, slot_samples: int) -> dict[str, float]:
     """The arrival and departure, within a scenario's range, for so many samples on and off."""
     samples = {"arrival": idle, "departure": busy}
     rates = {name: bursts * slot_samples / max(time, 1) for name, time in samples.items()}

@@ -34,8 +34,11 @@ class Traffic(Protocol):
     def advance(self, count: int) -> Activity:
         """The next ``count`` samples."""
 
-    def retune(self, scenario: Scenario) -> None:
-        """Go on under another scenario."""
+    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
+        """Go on under another scenario.
+
+        With ``moves_log``, the powers in a log are shifted so that their median is its SNR.
+        """
 
 
 class OnOffProcess:
@@ -45,18 +48,20 @@ class OnOffProcess:
     """
 
     def __init__(self, scenario: Scenario, seed: int, lengths: EvenDraws | None = None) -> None:
-        rng = Stream.TRAFFIC.generator(seed)
-        self.now, self._on = 0, int(rng.random() < MarkovTraffic.of(scenario).busy)
-        self._rng: Any = lengths or rng
-        self._spread_rng = Stream.SNR_SPREAD.generator(seed)
+        self.now, self._seed, self._lengths = 0, seed, lengths
         self._settings: tuple[MarkovTraffic, str, float] | None = None
         self.retune(scenario)
 
-    def retune(self, scenario: Scenario) -> None:
+    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
         """Go on under another scenario. If its traffic differs, the future is drawn anew."""
         settings = MarkovTraffic.of(scenario), scenario.traffic, scenario.snr_spread_db
         if settings == self._settings:
             return
+        if not self.now:
+            rng = Stream.TRAFFIC.generator(self._seed)
+            self._on = int(rng.random() < settings[0].busy)
+            self._rng: Any = self._lengths or rng
+            self._spread_rng = Stream.SNR_SPREAD.generator(self._seed)
         self._settings, self._spread_db = settings, scenario.snr_spread_db
         self._durations = registry.traffic_law(scenario.traffic).durations
         self._means = -1 / np.log1p(-settings[0].hazards())  # samples off, and on
@@ -82,17 +87,20 @@ class OnOffProcess:
         return activity
 
 
-class LogReplay:
-    """The bursts of a traffic log, over and over."""
+class Replay:
+    """The bursts of a timetable, over and over. ``median_db`` is that of its log's powers."""
 
-    def __init__(self, timetable: Timetable, scenario: Scenario) -> None:
-        self.now, self._timetable = 0, timetable
+    def __init__(self, timetable: Timetable, median_db: float = 0.0) -> None:
+        self.now, self._timetable, self._median_db = 0, timetable, median_db
         self._edges = np.column_stack([timetable.starts, timetable.ends]).ravel()
-        self.retune(scenario)
+        self._set_powers(median_db)
 
-    def retune(self, scenario: Scenario) -> None:
-        """Go on at another SNR, which only the bursts with no power of their own follow."""
-        self._powers = np.nan_to_num(10 ** (self._timetable.powers_db / 10) / scenario.snr, nan=1.0)
+    def _set_powers(self, unit_db: float) -> None:
+        self._powers = np.nan_to_num(10 ** ((self._timetable.powers_db - unit_db) / 10), nan=1.0)
+
+    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
+        """Go on at another SNR, which a burst with no power of its own always follows."""
+        self._set_powers(self._median_db if moves_log else scenario.snr_db)
 
     def _edges_before(self, sample: int) -> int:
         rounds, rest = divmod(sample, self._timetable.period)
@@ -117,11 +125,13 @@ class NoTraffic:
         self.now += count
         return Activity(0, np.zeros(0, np.int64), np.ones(1))
 
-    def retune(self, scenario: Scenario) -> None:
+    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
         """It stays empty."""
 
 
-def band_traffic(scenario: Scenario, seed: int, like: Scenario | None = None) -> list[Traffic]:
+def traffic_of(
+    scenario: Scenario, seed: int, like: Scenario | None = None, moves_log: bool = False
+) -> list[Traffic]:
     """The PU activity in each channel, in its own samples or in those of ``like``."""
     channels = range(scenario.channels)
     if scenario.pu_trace is None:
@@ -133,9 +143,11 @@ def band_traffic(scenario: Scenario, seed: int, like: Scenario | None = None) ->
             "a log gives the PU's times and powers; leave out traffic and snr_spread_db"
         )
     logs = timetables_of(scenario, like.samp_rate if like else None)
-    return [LogReplay(logs[each], scenario) if each in logs else NoTraffic() for each in channels]
-
-
-def traffic_of(scenario: Scenario, seed: int) -> Traffic:
-    """The PU activity of a scenario with one channel."""
-    return band_traffic(scenario, seed)[0]
+    powers_db = np.concatenate([log.powers_db for log in logs.values()])
+    median_db = 0.0 if np.isnan(powers_db).all() else float(np.nanmedian(powers_db))
+    found: list[Traffic] = [
+        Replay(logs[c], median_db) if c in logs else NoTraffic() for c in channels
+    ]
+    for traffic in found:
+        traffic.retune(scenario, moves_log)
+    return found

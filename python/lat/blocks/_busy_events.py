@@ -6,28 +6,28 @@ import numpy as np
 import pmt
 
 from .. import records
-from ..node.band_detector import AnyDetector
+from ..node.detector import Detector
 
 _EVENTS = pmt.intern("events")
 
 
-class BandEvents:
+class BusyEvents:
     """The port ``events`` of a block. It gives the first decision, and each that differs."""
 
     def __init__(self, block: Any) -> None:
         self._gateway, self._busy = block.gateway, np.full(1, np.nan)
         self._gateway.message_port_register_out(_EVENTS)
 
-    def publish(self, rows: np.ndarray, detector: AnyDetector, held_back: int = 0) -> None:
+    def publish(self, rows: np.ndarray, detector: Detector, held_back: int = 0) -> None:
         """Take the records that ``detector`` has just made, but for the last ``held_back``."""
         if not len(rows) or pmt.is_null(self._gateway.message_subscribers(_EVENTS)):
             return
-        channels = detector.settings.scenario.channels
+        channels = detector.channels
         busy = rows[:, records.BUSY].reshape(-1, channels)
-        first = detector.decider.next_slot - (len(rows) + held_back) // channels
+        first = detector.access.next_slot - (len(rows) + held_back) // channels
         before = np.broadcast_to(self._busy, (1, channels))
         for row, channel in np.argwhere(np.diff(busy, axis=0, prepend=before)).tolist():
-            sample = (first + row) * detector.slot_samples + detector.echo_delay
+            sample = (first + row) * detector.slot_length + detector.echo_delay
             fields = {"channel": pmt.from_long(channel)} if channels > 1 else {}
             fields["sample"], fields["slot"] = pmt.from_uint64(sample), pmt.from_uint64(first + row)
             fields["busy"] = pmt.from_bool(bool(busy[row, channel]))

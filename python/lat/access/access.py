@@ -1,0 +1,117 @@
+"""Access: who may send where, for any number of nodes and channels.
+
+Both engines, the Controller, the blocks and the radio hold one of these.
+"""
+
+import math
+
+import numpy as np
+
+from ..policies.custom import start_policies
+from ..sensing.neighbour_leak import LeakRule
+from ..sensing.slot import Levels
+from ..support.callback import Callback
+from ..support.units import from_db
+from .audit import Audit
+from .choice import ChoiceRule
+from .grant import NO_CHANNEL, NOT_STARTED, silence
+from .input_level import InputLevel
+from .settings import NodeSettings
+from .step import CHANNEL_MEMORY, NODE_MEMORY, Memory, Rules
+
+_OF_THE_INPUT = ["unit", "surveying", "deafness", "floor"]
+
+
+def _new_memory(settings: NodeSettings, nodes: int) -> Memory:
+    scenario, state = settings.scenario, settings.policy.new_state()
+    shape = nodes, scenario.channels
+    memory = Memory(
+        nodes=np.zeros(nodes, NODE_MEMORY),
+        channels=np.zeros(shape, CHANNEL_MEMORY),
+        policies=np.broadcast_to(state, (*shape, *state.shape)).copy(),
+        risks=np.zeros(shape),
+        grants=silence(nodes, scenario.delay_slots),
+    )
+    memory.nodes["choice"]["channel"] = NO_CHANNEL
+    memory.channels["expected"], memory.channels["tracker"]["drift"] = -1, 1
+    memory.channels["leak"]["level"] = settings.leak
+    memory.grants["channel"][:, : scenario.delay_slots - settings.added_delay] = NOT_STARTED
+    return memory
+
+
+class Access:
+    """Runs one design for so many ``nodes``, each with a memory of its own.
+
+    A compiled loop calls ``step`` with ``rules`` and ``memory``, and then ``audit.observe``.
+    """
+
+    def __init__(self, settings: NodeSettings, nodes: int = 1) -> None:
+        scenario, policy = settings.scenario, settings.policy
+        self.settings, self.memory = settings, _new_memory(settings, nodes)
+        self._input = InputLevel(settings, self.memory.channels)
+        if settings.python_policy:
+            states = self.memory.policies.reshape(nodes * scenario.channels, -1)
+            policy = start_policies(settings.python_policy, scenario, states)
+        levels = Levels.of(settings.receiver) if settings.receiver else Levels()
+        deviation = levels.noise / math.sqrt(settings.window_samples) if settings.learns else 0.0
+        self.rules = Rules(
+            policy=policy,
+            levels=levels,
+            several=True if scenario.channels > 1 else None,
+            checks_level=True
+            if settings.watches_floor or settings.noise_dbfs is not None
+            else None,
+            channel_floors=np.array(settings.channel_floors or [1.0] * scenario.channels),
+            max_drift=from_db(settings.track_db),
+            watches_floor=settings.watches_floor,
+            deafness=self._input.deaf_rule,
+            floor=self._input.floor_rule,
+            leak=LeakRule(float(settings.leak), settings.leak + levels.noise, deviation),
+            choice=ChoiceRule(np.array(scenario.usable_channels), scenario.min_dwell_slots),
+            report=Callback(self._input.report),
+        )
+        self.audit = Audit(settings, self.memory)
+
+    @property
+    def next_slot(self) -> int:
+        """The number of the slot that is decided on next."""
+        return int(self.memory.nodes["slot"][0])
+
+    def skip_to(self, slot: int) -> None:
+        """Go on at slot number ``slot``, after a break in the samples."""
+        nodes = self.memory.nodes
+        nodes["slot"], nodes["place"] = slot, slot % self.memory.grants.shape[1]
+        nodes["last_deaf"], self.memory.channels["expected"], self.audit.gaps[:] = slot, -1, True
+
+    def set_noise(self, noise: float) -> None:
+        """Go on from this noise floor in place of the designed one."""
+        self.memory.channels["tracker"]["drift"] = noise / self.rules.levels.noise
+
+    def retune(self, fresh: "Access") -> None:
+        """Go on with the design of ``fresh``, which has the same slots and has heard nothing.
+
+        Making that is slow, and this is quick. Every rule is then the new one. The memory is kept,
+        except for those parts that were about a rule which has changed.
+        """
+        if self.next_slot:  # else there is nothing to remember
+            self._hand_over(fresh)
+        vars(self).update(vars(fresh))
+
+    def _hand_over(self, fresh: "Access") -> None:
+        old, new, rules = self.memory, fresh.memory, fresh.rules
+        if old.grants.shape == new.grants.shape:  # else the Energy Detector now waits for an echo
+            new.grants[:] = old.grants
+        new.nodes[:] = old.nodes
+        new.nodes["place"] = new.nodes["slot"] % new.grants.shape[1]
+        kept = ["expected", "tracker"] + ["leak"] * (rules.leak == self.rules.leak)
+        if fresh.settings.noise_dbfs == self.settings.noise_dbfs:
+            kept += _OF_THE_INPUT
+            for name in ("told", "surveys", "found"):
+                setattr(fresh._input, name, getattr(self._input, name))
+        new.channels[kept] = old.channels[kept]
+        drift = new.channels["tracker"]["drift"]
+        drift[:] = drift.clip(1 / rules.max_drift, rules.max_drift)
+        if hasattr(rules.policy, "resume") and type(rules.policy) is type(self.rules.policy):
+            for place in np.ndindex(new.channels.shape):
+                rules.policy.resume(new.policies[place], self.rules.policy, old.policies[place])
+        fresh.audit.go_on_from(self.audit)

@@ -1,0 +1,102 @@
+"""The self-audit of each channel: from its policy's own learner, or from one that looks on."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import records
+from ..learning.audit import Estimate, collision_estimate, collision_ratio_of, estimate_of
+from ..learning.learner import LEARNER, carry_over, observe, start_learner
+from ..support.jit import jit
+from ..support.units import from_db, to_db
+from .observation import Observation
+from .settings import NodeSettings
+from .step import Memory
+
+
+@jit()
+def _look_on(
+    learners: np.ndarray, gaps: np.ndarray, values: np.ndarray, owns: np.ndarray, out: np.ndarray
+) -> None:
+    for channel in range(len(learners)):
+        for row in range(len(out)):
+            energy, own, here = values[row, channel], owns[row], owns[row].channel == channel
+            power, fourth, sent = (own.power, own.fourth, own.sent) if here else (0.0, 0.0, 0.0)
+            if math.isfinite(energy):
+                observe(learners[channel], energy, power, fourth, sent, gaps[channel])
+            gaps[channel] = not math.isfinite(energy)
+            estimate = collision_estimate(learners[channel])
+            out[row, channel, records.ESTIMATED_COLLISION_RATIO] = estimate
+
+
+class Audit:
+    """The estimates of the nodes that run ``settings`` with this ``memory``.
+
+    A policy that learns is always audited. Any other is if ``settings.audit`` asks for it, and if
+    the statistic is the energy, which is all that the learner has a model of.
+    """
+
+    def __init__(self, settings: NodeSettings, memory: Memory) -> None:
+        self._settings, self._memory = settings, memory
+        self._has_learner = hasattr(settings.policy, "learner")
+        wanted = settings.audit and settings.scenario.statistic == "energy"
+        self._looks_on, shape = wanted and not self._has_learner, memory.channels.shape
+        self.gaps = np.ones(shape, bool)  # whether the next slot does not follow the last
+        if self._looks_on:
+            self._guess = np.zeros(1, LEARNER)[0]
+            unknown_units = settings.receiver is None
+            window = settings.window_samples
+            start_learner(self._guess, settings.scenario, settings.assumed, window, unknown_units)
+            self._onlookers = np.full(shape, self._guess)
+            self.observe(Observation.blank(0, shape[1]), records.blank(0, shape[1]))  # compiles now
+
+    def _learner(self, node: int, channel: int) -> Any:
+        policy: Any = self._settings.policy
+        if self._has_learner:
+            return policy.learner(self._memory.policies[node, channel])
+        return self._onlookers[node, channel]
+
+    def observe(self, seen: Observation, out: np.ndarray, node: int = 0) -> None:
+        """Take in the rows that the step has left, and write the estimates so far into ``out``."""
+        if self._looks_on:
+            _look_on(self._onlookers[node], self.gaps[node], *seen, out)
+
+    def go_on_from(self, old: "Audit") -> None:
+        """Keep what was learnt under an earlier design. The collisions are counted anew."""
+        same_window = self._settings.window_samples == old._settings.window_samples
+        onlookers_stay = self._looks_on and old._looks_on and same_window
+        if onlookers_stay:
+            self._onlookers[:] = old._onlookers
+        elif not self._has_learner:
+            return
+        leaks = self._memory.channels["leak"]["level"] - old._memory.channels["leak"]["level"]
+        for place, more_leak in np.ndenumerate(leaks):
+            learner = self._learner(*place)
+            if onlookers_stay:
+                carry_over(learner, old._guess, self._guess)
+            learner["totals"] = learner["totals_when_idle"] = learner["recent"] = 0
+            if more_leak and learner["heard"]:  # the learner counts the leak as noise
+                floors = learner["floors"]
+                floors["noise"] = max(floors["noise"] + more_leak, 1e-3 * floors["noise"])
+                learner["energy"] += more_leak  # of the slots that hindsight has yet to revisit
+                floors["sums"] = 0
+
+    def estimate(self, channel: int | None = None, node: int = 0) -> Estimate:
+        """That of one channel; with None, of the one whose collision ratio is the highest."""
+        if not (self._has_learner or self._looks_on):
+            return Estimate()
+        settings, usable = self._settings, self._settings.scenario.usable_channels
+        if channel is None:
+            channel = max(usable, key=lambda c: collision_ratio_of(self._learner(node, c)) or 0.0)
+        found = estimate_of(self._learner(node, channel), settings.scenario, settings.assumed)
+        leak = float(self._memory.channels["leak"]["level"][node, channel])
+        if found.noise_db is None or not (leak or settings.leak):
+            return found
+        # The learner counts the node's leak as noise; the user should not.
+        unit = settings.assumed.noise / from_db(settings.scenario.noise_db)
+        nominal = 1 - settings.leak / settings.assumed.noise
+        noise = max(from_db(found.noise_db) - leak / unit, 1e-3)
+        snr_db = None if found.snr_db is None else found.snr_db - to_db(nominal)
+        return dataclasses.replace(found, noise_db=to_db(noise / nominal), snr_db=snr_db)

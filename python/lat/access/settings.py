@@ -1,0 +1,62 @@
+"""All that a node knows before it starts."""
+
+from dataclasses import dataclass
+
+from ..policies.custom import Policy
+from ..policies.interface import CompiledPolicy
+from ..scenario import Scenario
+from ..support import registry
+from ..theory.receiver import Receiver
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeSettings:
+    """A design in the form that ``Access`` runs.
+
+    Attributes:
+        scenario: gives the slot, the channels, the loop delay and the statistic.
+        policy: the compiled policy.
+        receiver: what the policy assumes of a channel; None if its thresholds stand as they are.
+        window: the samples that are sensed at the end of each slot; None for all. With several
+            channels, the samples that each one's energy is worth.
+        track_db: how far the noise floor is followed from the assumed one, either way.
+        audit: whether to estimate the collision ratio, for a policy that does not by itself.
+        added_delay: how many of the d slots of loop delay are there only to wait for the echo.
+        python_policy: the user's own policy, which then decides in place of ``policy``.
+        leak, channel_floors: for several channels, as in theory/channel_view.py.
+        known_noise: the noise in a channel, as far as the node can be sure of it. An input far
+            under it is deaf. 0 switches that check off.
+        noise_dbfs: the input's noise floor, or "auto"; None if it is in the design's units.
+        watches_floor: whether to warn of a floor that is not the assumed one.
+        remedy: what the warning of a wrong floor tells the user to do.
+    """
+
+    scenario: Scenario
+    policy: CompiledPolicy
+    receiver: Receiver | None = None
+    window: int | None = None
+    track_db: float = 0.0
+    audit: bool = False
+    added_delay: int = 0
+    python_policy: type[Policy] | None = None
+    leak: float = 0.0
+    channel_floors: tuple[float, ...] = ()
+    known_noise: float = 0.0
+    noise_dbfs: float | str | None = None
+    watches_floor: bool = False
+    remedy: str = "Give the node that floor as noise_db"
+
+    @property
+    def window_samples(self) -> int:
+        """The length of the sensing window."""
+        return self.window or self.scenario.slot_samples
+
+    @property
+    def assumed(self) -> Receiver:
+        """The policy's receiver; or the scenario's, for thresholds that came without one."""
+        return self.receiver or Receiver.ideal(self.scenario)
+
+    @property
+    def learns(self) -> bool:
+        """Whether the policy finds the floor and the PU by itself."""
+        return self.receiver is not None and registry.learns(self.scenario.policy)

@@ -1,0 +1,198 @@
+"""The step from one slot's observation to the grant for slot k+d. Every node runs this kernel.
+
+For each channel it checks the input's level, allows for the node's own leak, and has the policy
+decide. It then chooses a channel. A slot that was not heard, or not heard properly, is busy.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import records
+from ..sensing.deafness import DEAFNESS, DeafRule, is_deaf, needs_look
+from ..sensing.floor_watch import FLOOR_WATCH, FloorRule, floor_error
+from ..sensing.neighbour_leak import LEAK, LeakRule, with_leak
+from ..sensing.noise_tracking import TRACKER, follow_noise
+from ..sensing.slot import Levels, Slot
+from ..support.callback import Callback
+from ..support.jit import jit
+from .choice import CHOICE, ChoiceRule, choose, risk_for_ranking
+from .grant import NO_CHANNEL
+from .input_level import IS_DEAF, IS_OFF, SURVEYED
+from .observation import AS_GRANTED, Observation
+
+NODE_MEMORY = np.dtype(
+    [
+        ("slot", "i8"),  # the number of the next to be decided on
+        ("place", "i8"),  # of that slot in the ring of grants
+        ("deaf_slots", "i8"),
+        ("last_deaf", "i8"),  # the slot after the last that was counted there
+        ("choice", CHOICE),
+    ],
+    align=True,
+)
+CHANNEL_MEMORY = np.dtype(
+    [
+        ("unit", "f8"),  # the input's power that is 1 to the design
+        ("surveying", "i8"),  # while the unit is being found
+        ("expected", "i8"),  # the slot after the last that was heard; -1 after a break
+        ("deafness", DEAFNESS),
+        ("tracker", TRACKER),
+        ("leak", LEAK),
+        ("floor", FLOOR_WATCH),
+    ],
+    align=True,
+)
+
+
+class Rules(NamedTuple):
+    """What the design fixes. Nothing in it changes from slot to slot.
+
+    ``several`` and ``checks_level`` are None in place of False: numba then leaves their code out.
+    """
+
+    policy: Any
+    levels: Levels
+    several: bool | None  # channels
+    checks_level: bool | None  # whether the input has a unit of its own, or its floor is watched
+    channel_floors: np.ndarray  # each channel's noise over the designed one
+    max_drift: float  # how far the noise tracker follows
+    watches_floor: bool
+    deafness: DeafRule
+    floor: FloorRule
+    leak: LeakRule
+    choice: ChoiceRule
+    report: Callback  # InputLevel.report
+
+
+class Memory(NamedTuple):
+    """What the nodes remember. The first axis is the node."""
+
+    nodes: np.ndarray  # of NODE_MEMORY
+    channels: np.ndarray  # [node, channel], of CHANNEL_MEMORY
+    policies: np.ndarray  # [node, channel]: the policy's state
+    risks: np.ndarray  # [node, channel]: of the last slot
+    grants: np.ndarray  # [node, slot number modulo d]: the delay ring
+
+
+@jit(inline=True)
+def channels_of(rules: Rules) -> int:
+    """K, which for one channel is known when the kernel is compiled."""
+    return 1 if rules.several is None else len(rules.channel_floors)
+
+
+@jit(inline=True)
+def _heard(
+    rules: Rules, memory: Memory, node: int, channel: int, value: float, own: Any, here: bool
+) -> float:
+    """The value in the design's units; NaN while the floor is unknown, or the receiver deaf."""
+    me, mine = memory.nodes[node], memory.channels[node, channel]
+    if rules.checks_level is not None:
+        if mine.surveying:
+            if 0 < value < math.inf and (own.power == 0 or not here):
+                rules.report.call(node, channel, SURVEYED, value, own.power)
+            return math.nan
+        value /= mine.unit
+    if needs_look(rules.deafness, mine.deafness, value):
+        held = mine.deafness.hold > 0
+        if is_deaf(rules.deafness, mine.deafness, value):
+            me.deaf_slots, me.last_deaf = me.deaf_slots + (me.last_deaf <= me.slot), me.slot + 1
+            if not held:
+                rules.report.call(node, channel, IS_DEAF, mine.deafness.mean, own.power)
+        if mine.deafness.hold > 0:
+            return math.nan
+    return value
+
+
+@jit(inline=True)
+def _decide(
+    rules: Rules,
+    memory: Memory,
+    node: int,
+    channel: int,
+    value: float,
+    own: Any,
+    here: bool,
+    record: np.ndarray,
+) -> float:
+    """One channel of one slot: fills in its record, and returns the energy that the policy saw."""
+    number, mine = memory.nodes[node].slot, memory.channels[node, channel]
+    power, fourth, sent = (own.power, own.fourth, own.sent) if here else (0.0, 0.0, 0.0)
+    if rules.several is not None:
+        value /= rules.channel_floors[channel]
+    energy = _heard(rules, memory, node, channel, value, own, here)
+    if rules.several is not None:
+        energy = with_leak(rules.leak, mine.leak, energy, own.power, here)
+    energy = np.float64(np.float32(energy))  # so that the record shows exactly what was compared
+    noise, unit = rules.levels.noise * mine.tracker.drift, 1.0
+    if rules.checks_level is not None:
+        if rules.watches_floor and math.isfinite(energy + fourth):
+            error = floor_error(rules.floor, mine.floor, energy, power, fourth, mine.tracker.drift)
+            if error != 1:
+                rules.report.call(node, channel, IS_OFF, error, own.power)
+        energy, unit = (math.nan, math.nan) if mine.surveying else (energy, mine.unit)
+    record[records.SENT_FRACTION] = sent
+    record[records.NOISE] = noise * unit if noise > 0 else math.nan
+    if not math.isfinite(energy + fourth):
+        record[records.BUSY], record[records.GRANT], record[records.DECIDED] = 1, 0, 1
+        record[records.THRESHOLD] = record[records.BELIEF] = math.nan
+        record[records.ENERGY], mine.tracker.quiet_blocks = value, 0
+        return math.nan
+    after_gap, mine.expected = mine.expected != number, number + 1
+    slot = Slot(number, energy, power, fourth, sent, after_gap, noise, rules.levels)
+    decision = rules.policy.decide(memory.policies[node, channel], slot)
+    if rules.max_drift > 1:
+        follow_noise(mine.tracker, slot, rules.floor.samples, rules.max_drift)
+    if rules.several is not None:
+        memory.risks[node, channel] = risk_for_ranking(
+            decision.risk, energy, rules.floor.levels.noise
+        )
+    record[records.ENERGY], record[records.THRESHOLD] = energy * unit, decision.threshold * unit
+    record[records.GRANT], record[records.BELIEF] = decision.grant, decision.belief
+    record[records.BUSY] = decision.busy and not decision.grant > 0
+    record[records.DECIDED] = decision.decided
+    record[records.ESTIMATED_COLLISION_RATIO] = decision.estimate
+    return energy
+
+
+@jit(inline=True)
+def step(
+    rules: Rules, memory: Memory, node: int, seen: Observation, row: int, out: np.ndarray
+) -> int:
+    """Decide on a node's next slot, which is that row of ``seen``, and fill in its records.
+
+    The new grant replaces the slot's own in the ring; returns its place there. The row is left as
+    the policy saw it, for the audit.
+    """
+    me, own = memory.nodes[node], seen.own[row]
+    place = me.place
+    grant = memory.grants[node, place]
+    sent_on = grant.channel if own.channel == AS_GRANTED else own.channel
+    own.channel = sent_on = 0 if rules.several is None else sent_on
+    for channel in range(channels_of(rules)):
+        value, here, record = seen.values[row, channel], channel == sent_on, out[channel]
+        seen.values[row, channel] = _decide(rules, memory, node, channel, value, own, here, record)
+    if rules.several is None:
+        grant.share = out[0, records.GRANT]
+        grant.channel = 0 if grant.share > 0 else NO_CHANNEL
+    else:
+        grant.channel = choose(rules.choice, me.choice, memory.risks[node], out)
+        grant.share = grant.channel != NO_CHANNEL
+    me.slot, me.place = me.slot + 1, place + 1 if place + 1 < memory.grants.shape[1] else 0
+    return place
+
+
+@jit(inline=True)
+def step_through(
+    rules: Rules,
+    memory: Memory,
+    node: int,
+    seen: Observation,
+    rows: tuple[int, int],
+    out: np.ndarray,
+    grants: np.ndarray,
+) -> None:
+    """The step for each row from ``rows[0]`` up to ``rows[1]``, with its grant in ``grants``."""
+    for row in range(rows[0], rows[1]):
+        grants[row] = memory.grants[node, step(rules, memory, node, seen, row, out[row])]

@@ -1,0 +1,109 @@
+"""No setting is ignored in silence: one rule names each that is set and cannot act.
+
+A field of the Scenario names its condition where it is defined. The other settings do so here.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import warn
+from ..scenario import NEEDS, Owner, Scenario, owned_by
+from ..sensing.calibration import Calibration
+from ..support.registry import POLICIES, learns
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What decides whether a setting can act."""
+
+    scenario: Scenario
+    thresholds: bool = False  # eps0 and eps1 stand in place of a design
+    calibration: Calibration | None = None  # the user's own
+    simulated: bool = True  # there is a simulated PU
+    recording: bool = False  # and it is a recording
+    leakage: bool = False
+
+    def policy_is(self, test: Callable[[str], bool]) -> bool:
+        """Whether the policy passes ``test``. A user's own does, as it can read every field."""
+        return self.scenario.policy not in POLICIES or test(self.scenario.policy)
+
+
+# Each condition, and why a setting that lacks it does nothing.
+_CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
+    "channels": (lambda s: s.scenario.channels > 1, "there is only one channel"),
+    "design": (lambda s: not s.thresholds, "eps0 and eps1 are taken as they are"),
+    "drawn traffic": (
+        lambda s: not (s.recording or s.scenario.pu_trace),
+        "the PU's times are replayed from a file",
+    ),
+    "fixed floor": (
+        lambda s: s.scenario.policy in POLICIES and not learns(s.scenario.policy),
+        "the policy {policy} does not decide by that floor",
+    ),
+    "learner": (lambda s: s.policy_is(learns), "adaptive decides by it, and {policy} does not"),
+    "leakage": (lambda s: s.leakage, "there is no physical leakage; give --leakage-db"),
+    "margin": (
+        lambda s: s.policy_is(lambda name: name != "paper" and not learns(name)),
+        "the policy {policy} has no margin for it",
+    ),
+    "onlooker": (lambda s: not learns(s.scenario.policy), "{policy} always keeps its own estimate"),
+    "own design": (
+        lambda s: s.scenario.policy != "paper",
+        "the policy paper has the published thresholds",
+    ),
+    "recording": (lambda s: s.recording, "there is no recording; give --pu-recording"),
+    "simulation": (lambda s: s.simulated, "it shapes a simulated PU, and none is simulated here"),
+    "uncalibrated": (lambda s: not s.calibration, "the calibration gives the waveform"),
+    "unmeasured": (
+        lambda s: not (s.calibration and s.calibration.talking),
+        "the calibration has measured the residual",
+    ),
+}
+_OF_OPTIONS = {
+    "track_db": ("design", "fixed floor"),
+    "audit": ("onlooker",),
+    **dict.fromkeys(["leakage_delay", "leakage_drift"], ("leakage",)),
+    **dict.fromkeys(["min_gap", "format", "channel", "freq"], ("recording",)),
+}
+
+
+def _conditions_of(name: str, in_world: bool) -> list[str]:
+    if name in _OF_OPTIONS:
+        return list(_OF_OPTIONS[name])
+    conditions = ["design"] * (name in owned_by(Owner.POLICY) or name == "max_vacate_slots")
+    conditions += ["simulation"] * (name in owned_by(Owner.EMITTER))
+    is_rate = name in (*owned_by(Owner.TRAFFIC), "mean_idle", "mean_busy")
+    conditions += ["drawn traffic"] * (in_world and is_rate)
+    return [*conditions, NEEDS[name]] if NEEDS.get(name) else conditions
+
+
+def changed_in(scenario: Scenario) -> dict[str, Any]:
+    """The parameters that somebody has set: those that are not at their defaults."""
+    return {name: x for name, x in vars(scenario).items() if x != getattr(Scenario, name)}
+
+
+def unused(situation: Situation, settings: Mapping[str, Any], in_world: bool = False) -> list[str]:
+    """A warning for each of ``settings`` that cannot act. A value of None is not set.
+
+    ``in_world`` says that they are the values of ``actual``.
+    """
+    notes = []
+    for name, value in settings.items():
+        conditions = (_CONDITIONS[each] for each in _conditions_of(name, in_world))
+        reason = next((why for holds, why in conditions if not holds(situation)), None)
+        if reason and value is not None:
+            shown = f"{value:g}" if isinstance(value, float) else value
+            notes.append(
+                f"{'the actual ' * in_world}{name} = {shown} has no effect: "
+                f"{reason.format(policy=situation.scenario.policy)}"
+            )
+    return notes
+
+
+def warn_of_unused(
+    situation: Situation, settings: Mapping[str, Any], in_world: bool = False
+) -> None:
+    """Give the warnings of ``unused``."""
+    for note in unused(situation, settings, in_world):
+        warn(note)
