@@ -1,13 +1,13 @@
 """Samples in a NumPy array, or in a .npy file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, warn
-from .layout import Encoding, Source, to_complex
+from .layout import Encoding, Source, refusing, to_complex
 
 _COUNTS_OVER = 4  # whole numbers up to this are symbols, such as ±1, and not a converter's counts
 
@@ -17,6 +17,7 @@ def array_source(
     get: Callable[[], Any],
     word: Encoding | None = None,
     *,
+    files: Sequence[Path] = (),
     counts: bool = False,
     channels_last: bool = False,
 ) -> Source:
@@ -27,6 +28,7 @@ def array_source(
         get: gives the array anew for each read, so that a mapped file does not stay in memory.
         word: the converter's word, which says what full scale is. Without it, integers of up to
             32 bits are scaled by their type, and other values are taken as they are.
+        files: those that hold it.
         counts: whether the values are whole numbers, whatever their type.
         channels_last: whether the second axis is the channels, even if it is the longer.
     """
@@ -59,16 +61,10 @@ def array_source(
             "To scale them, give the converter's word as --format: cs16, sc16q11, cs8 or cu8"
         )
     channels = columns if paired or dtype.kind == "c" else 1
-    return Source(length=length, fetch=fetch, files=[], channels=channels, encoding=word)
+    return Source(length=length, fetch=fetch, files=files, channels=channels, encoding=word)
 
 
 def open_npy(path: Path, word: Encoding | None) -> Source:
     """A .npy file. Pickled objects are never loaded. ``word`` is as for ``array_source``."""
-    try:
-        source = array_source(path, lambda: np.lib.format.open_memmap(path, "r"), word)
-    except InputError:
-        raise
-    except Exception as error:  # the header is parsed as Python, with errors of any kind
-        raise InputError(f"{path} is not a whole .npy file of numbers: {error}") from error
-    source.files = [path]
-    return source
+    with refusing(f"{path} is not a whole .npy file of numbers"):  # its header is parsed as Python
+        return array_source(path, lambda: np.lib.format.open_memmap(path, "r"), word, files=[path])

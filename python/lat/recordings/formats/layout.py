@@ -3,16 +3,28 @@
 import bisect
 import itertools
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import numpy as np
 
 from ...errors import InputError, warn
 
 LARGEST_VALUE = 1e15  # a sample beyond it is damage
+
+
+@contextmanager
+def refusing(fault: str, passed_on: type[Exception] = InputError) -> Iterator[None]:
+    """Libraries report damage in many ways, so each error but ``passed_on`` is an InputError."""
+    try:
+        yield
+    except (InputError, passed_on):
+        raise
+    except Exception as error:
+        raise InputError(f"{fault}: {error}") from error
 
 
 @dataclass(frozen=True)
@@ -102,7 +114,7 @@ def packed(
     encoding: Encoding,
     pieces: Sequence[tuple[int, int]],
     channels: int = 1,
-    file: BinaryIO | None = None,
+    file: IO[bytes] | None = None,
 ) -> Source:
     """Interleaved samples that fill ``pieces``, each an offset and a size in bytes.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError, suggest, warn
 from .arrays import array_source
-from .layout import Encoding, Source
+from .layout import Encoding, Source, refusing
 from .matlab_elements import variables
 from .rails import pair_rails
 
@@ -148,7 +148,7 @@ def open_mat(path: Path, variable: str | None, role: str | None, word: Encoding 
     """
     import h5py
 
-    try:
+    with refusing(f"{path} is not a readable .mat file"):
         content = _datasets(path) if h5py.is_hdf5(path) else _load(path, variable)
         arrays = {key: x for key, x in content.items() if x.dtype.kind in "cfiu" or x.dtype.names}
         if len(arrays) > MAX_VARIABLES:
@@ -159,12 +159,7 @@ def open_mat(path: Path, variable: str | None, role: str | None, word: Encoding 
         if len(parts) > 1 and not (len(parts) == 2 and alike and all(map(_is_real_vector, parts))):
             raise InputError(f"{path}:{name} must be two real vectors of one length and type")
         samples = _Rails(*parts) if len(parts) == 2 else parts[0]
-        source = array_source(f"{path}:{name}", lambda: samples, word)
+        source = array_source(f"{path}:{name}", lambda: samples, word, files=[path])
         source.samp_rate = _setting(arrays, _RATE_NAMES, name.split(",")[0])
         source.frequency = _setting(arrays, _FREQUENCY_NAMES, name.split(",")[0])
-    except InputError:
-        raise
-    except Exception as error:  # SciPy reports damage in many ways
-        raise InputError(f"{path} is not a readable .mat file: {error}") from error
-    source.files = [path]
     return source

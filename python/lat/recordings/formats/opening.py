@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ...errors import InputError, warn
 from . import arrays, gnuradio_meta, matlab, raw, sdriq, sigmf_in, text, wav
-from .layout import Encoding, Source
+from .layout import Encoding, Source, packed
 
 CONTAINERS = dict.fromkeys(("wav", "wave", "rf64", "w64", "flac"), "wav")
 CONTAINERS |= dict.fromkeys(("csv", "tsv", "txt"), "csv")
@@ -60,17 +60,18 @@ def _settle(path: Path, format: str | None) -> tuple[str | None, Encoding | None
     by_name = _container_by_name(path)
     # SigMF metadata may describe a file that has a header of its own.
     by_header = None if by_name == "sigmf" else _container_by_header(path)
+    own = by_header or by_name
     if not format:
-        return by_header or by_name, None if by_header else raw.encoding_of(path)
+        return own, None if by_header else raw.encoding_of(path)
     container, encoding = CONTAINERS.get(format.lower()), raw.encoding_named(format)
     if not container and not encoding:
         raise InputError(f"format = {format!r} is unknown; use {_FORMATS}")
     if encoding and (by_header in _OF_NUMBERS or (by_name == "csv" and not by_header)):
-        return by_header or by_name, encoding
+        return own, encoding
     if by_header or path.name.lower().endswith(sigmf_in.META):
-        if container != (by_header or by_name):
-            warn(f"{path} has a {by_header or by_name} header, so the format {format} is not used")
-        return by_header or by_name, None
+        if container != own:
+            warn(f"{path} has a {own} header, so the format {format} is not used")
+        return own, None
     if tells_its_format(path) and (by_name or raw.encoding_of(path)) != (container or encoding):
         warn(f"reading {path} as {format}, as asked, though its name says otherwise")
     return container, encoding
@@ -108,4 +109,4 @@ def open_source(path: Path, format: str | None, variable: str | None, role: str 
         raise InputError(
             f"the name {path.name} does not tell its format; give --format: {_FORMATS}"
         )
-    return raw.open_raw(path, encoding)
+    return packed(path, encoding, [(0, path.stat().st_size)])

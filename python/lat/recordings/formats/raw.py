@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .layout import Encoding, Source, packed
+from .layout import Encoding
 from .names import GQRX
 
 _NAMES = {
@@ -34,8 +34,3 @@ def encoding_of(path: Path) -> Encoding | None:
     return encoding_named(path.suffix[1:]) or (
         Encoding("f", 32) if GQRX.search(path.stem) else None
     )
-
-
-def open_raw(path: Path, encoding: Encoding) -> Source:
-    """The whole file as samples."""
-    return packed(path, encoding, [(0, path.stat().st_size)])

@@ -12,12 +12,12 @@ import weakref
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any, BinaryIO, cast
+from typing import IO, Any, cast
 
 from ...errors import InputError, warn
 from ...support import checks
 from ...support.files import read_text
-from .layout import Encoding, Source, packed
+from .layout import Encoding, Source, packed, refusing
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -59,7 +59,7 @@ def _parse(path: Path, text: str | bytes) -> dict[str, Any]:
 
 
 def _source(
-    path: Path, meta: dict[str, Any], offset: int, size: int, file: BinaryIO | None = None
+    path: Path, meta: dict[str, Any], offset: int, size: int, file: IO[bytes] | None = None
 ) -> Source:
     """The recording whose dataset takes ``size`` bytes at ``offset``."""
 
@@ -167,14 +167,14 @@ def _unpacked(path: Path, meta: dict[str, Any], member: IO[bytes] | None) -> Sou
     file = tempfile.TemporaryFile()  # noqa: SIM115  (closed with the source)
     shutil.copyfileobj(cast(IO[bytes], member), file)
     file.flush()
-    source = _source(path, meta, 0, file.tell(), cast(BinaryIO, file))
+    source = _source(path, meta, 0, file.tell(), file)
     weakref.finalize(source, file.close)
     return source
 
 
 def open_archive(path: Path) -> Source:
     """A tar archive, compressed or not, or a zip archive, of one recording."""
-    try:
+    with refusing(f"{path} is not a whole SigMF archive", OSError):
         if not tarfile.is_tarfile(path):
             with zipfile.ZipFile(path) as zipped:
                 meta, name = _members(path, zipped.namelist(), zipped.open)
@@ -187,7 +187,3 @@ def open_archive(path: Path) -> Source:
             if compressed or files[name].issparse():
                 return _unpacked(path, meta, tar.extractfile(name))
             return _source(path, meta, files[name].offset_data, files[name].size)
-    except (InputError, OSError):
-        raise
-    except Exception as error:  # each of the archive and compression modules has its own
-        raise InputError(f"{path} is not a whole SigMF archive: {error}") from error

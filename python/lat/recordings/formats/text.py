@@ -63,7 +63,7 @@ def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
 
 def _is_damaged_row(line: str, separator: str) -> bool:
     """Whether a line just before the first good row is a row too, and no header or setting."""
-    cells = [cell.strip() for cell in cells_of(line, separator)]
+    cells = _cells(line, separator)
     is_setting = bool(re.fullmatch(r"[^\W\d][\w .()\[\]:=]*", "".join(cells[:1])))
     has_number = separator != " " and any(map(_NUMBER.fullmatch, cells))
     return has_number and not (is_setting or _is_remark(line))
@@ -153,6 +153,4 @@ def open_text(path: Path, word: Encoding | None) -> Source:
         with np.errstate(over="ignore"):
             parts.append(values.astype(np.complex64))
     samples = np.concatenate(parts)
-    source = array_source(path, lambda: samples, word, counts=whole, channels_last=True)
-    source.files = [path]
-    return source
+    return array_source(path, lambda: samples, word, files=[path], counts=whole, channels_last=True)
