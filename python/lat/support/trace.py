@@ -27,13 +27,14 @@ def columns(slots: np.ndarray, channels: int = 1, first: int = 0) -> dict[str, n
 
 @contextmanager
 def trace_writer(
-    path: PathLike | None, with_truth: bool = True, channels: int = 1
+    path: PathLike | None, with_truth: bool = True, channels: int = 1, with_sent: bool = True
 ) -> Iterator[Callable[[np.ndarray], None]]:
     """Yields ``write(records)``. The file appears when the block ends, if there is a path."""
     if path is None:
         yield lambda slots: None
         return
-    left_out = () if with_truth else ("pu_fraction", "collided_fraction")
+    left_out = [] if with_truth else ["pu_fraction", "collided_fraction"]
+    left_out += [] if with_sent else ["transmitting", "sent_fraction"]
     kept = {
         name: x for name, x in columns(records.blank(0), channels).items() if name not in left_out
     }

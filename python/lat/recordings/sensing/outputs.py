@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import records
 from ...errors import InputError
-from ...simulation.traffic.log import write_log
-from ...support.files import PathLike, atomic_output, check_outputs
+from ...simulation.traffic.log import Burst, write_log
+from ...support.files import PathLike, check_outputs
 from ...support.plotting import check_plot_path
+from ...support.trace import trace_writer
 from ...theory.channel_plan import centres
 from ..formats import sigmf_out
 from ..reader import Recording, files_of
@@ -17,12 +19,6 @@ from ..writer import check_table_name
 from .plots import EnergyPlot, plot_waterfall
 from .results import BandSensing, Sensing
 from .scanning import Listener
-
-Burst = tuple[int, int, int, float | None]  # start, end, channel, and dB over its noise
-
-# A header and a row. One channel's trace is that of a node which never sends.
-_ONE = "slot,transmitting,energy,threshold,busy,sent_fraction\n", "{0},0,{2:.9g},{3:.9g},{4:d},0\n"
-_SEVERAL = "slot,channel,energy,threshold,busy\n", "{0},{1},{2:.9g},{3:.9g},{4:d}\n"
 
 
 @dataclass
@@ -49,31 +45,28 @@ class Outputs:
             check_table_name(table)
 
     @contextmanager
-    def listening(self, slots: int) -> Iterator[list[Listener]]:
+    def listening(self, slots: int) -> Iterator[Listener]:
         """Yields what must hear the scan of so many slots, for the trace and the plot."""
         self._energies = EnergyPlot(slots)
-        listeners: list[Listener] = [self._energies.add] if self.plot is not None else []
-        if self.trace is None:
-            yield listeners
-            return
-        header, line = _ONE if self.channels == 1 else _SEVERAL
-        with atomic_output(self.trace) as scratch, open(scratch, "w", encoding="ascii") as file:
+        # One channel's trace is that of a node which never sends.
+        with trace_writer(self.trace, False, self.channels, with_sent=self.channels == 1) as write:
 
-            def write(first: int, energies: np.ndarray, thresholds: np.ndarray) -> None:
-                slot, channel = np.indices(energies.shape)
-                columns = first + slot, channel, energies, thresholds, energies > thresholds
-                file.writelines(map(line.format, *(column.ravel().tolist() for column in columns)))
+            def listen(energies: np.ndarray, thresholds: np.ndarray) -> None:
+                if self.plot is not None:
+                    self._energies.add(energies[:, 0], thresholds[:, 0])
+                if self.trace is not None:
+                    rows = np.zeros((*energies.shape, records.WIDTH))
+                    rows[..., records.ENERGY], rows[..., records.THRESHOLD] = energies, thresholds
+                    rows[..., records.BUSY] = energies > thresholds
+                    write(rows.reshape(-1, records.WIDTH))
 
-            file.write(header)
-            yield [*listeners, write]
+            yield listen
 
     def write(self, found: Sensing | BandSensing, bursts: Sequence[Burst]) -> None:
         """The log, the annotations and the plot. ``bursts`` are those of all channels, in order."""
         recording, rate, several = self.recording, self.recording.samp_rate, self.channels > 1
         if self.bursts_out is not None and rate:
-            rows = [(start, end, power_db) for start, end, _, power_db in bursts]
-            channels = [channel for _, _, channel, _ in bursts] if several else None
-            write_log(self.bursts_out, rows, rate, channels)
+            write_log(self.bursts_out, bursts, rate, several)
         if self.annotate:
             marks: Iterator[sigmf_out.Mark] = ((start, end, {}) for start, end, _, _ in bursts)
             if several and rate:

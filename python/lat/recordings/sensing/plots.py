@@ -29,13 +29,13 @@ class EnergyPlot:
         self._least, self._most = np.full(points, np.inf), np.zeros(points)
         self._sums = np.zeros((4, points))  # of ones, times in slots, energies and thresholds
 
-    def add(self, first: int, energies: np.ndarray, thresholds: np.ndarray) -> None:
-        """Take the next slots, as a listener of the scan."""
-        index, energy = first + np.arange(len(energies)), energies[:, 0]
+    def add(self, energy: np.ndarray, threshold: np.ndarray) -> None:
+        """Take the next slots."""
+        index = int(self._sums[0].sum()) + np.arange(len(energy))  # after those counted so far
         point = index * len(self._most) // self._slots
         np.minimum.at(self._least, point, energy)
         np.maximum.at(self._most, point, energy)
-        for row, values in enumerate((None, index + 0.5, energy, thresholds[:, 0])):
+        for row, values in enumerate((None, index + 0.5, energy, threshold)):
             self._sums[row] += np.bincount(point, values, len(self._most))
 
     def draw(self, path: PathLike, recording: Recording, found: Sensing) -> None:

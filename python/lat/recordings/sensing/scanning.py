@@ -8,24 +8,19 @@ from .band import Band
 from .bursts import BurstFinder, Runs
 from .survey import Survey
 
-# Takes the number of a first slot, and the energies and thresholds from there: [slot, channel].
-Listener = Callable[[int, np.ndarray, np.ndarray], None]
+# Takes the energies and thresholds of the next slots: [slot, channel].
+Listener = Callable[[np.ndarray, np.ndarray], None]
 
 
 def scan(
-    band: Band,
-    surveys: Sequence[Survey],
-    tracking: bool = False,
-    listeners: Sequence[Listener] = (),
+    band: Band, surveys: Sequence[Survey], tracking: bool = False, listen: Listener | None = None
 ) -> list[Runs]:
-    """The bursts of each channel, in slots. The ``listeners`` are given every slot."""
+    """The bursts of each channel, in slots. ``listen`` is given every slot."""
     finders = [BurstFinder(band.samples / survey.spread, band.slots) for survey in surveys]
-    first = 0
     for energies, floors, thresholds in band.levels(surveys, tracking):
         relative, busy = energies / floors, energies > thresholds
         for channel, finder in enumerate(finders):
             finder.add(relative[:, channel], busy[:, channel])
-        for listener in listeners:
-            listener(first, energies, thresholds)
-        first += len(energies)
+        if listen:
+            listen(energies, thresholds)
     return [finder.finish() for finder in finders]

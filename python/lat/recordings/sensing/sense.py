@@ -4,6 +4,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...scenario import check_parameter
+from ...simulation.traffic.log import Burst
 from ...support import checks
 from ...support.files import PathLike
 from ..formats import sigmf_out
@@ -14,7 +15,7 @@ from .channelizer import Channelizer
 from .doubts import warn_of_long_burst
 from .edges import find_edges
 from .guard_bands import warn_of_missed_signals
-from .outputs import Burst, Outputs
+from .outputs import Outputs
 from .results import BandSensing, Sensing, activity_of, burst_powers, result_of
 from .scanning import scan
 from .short_events import warn_of_missed_packets
@@ -73,8 +74,8 @@ def sense(
 
     band = Band(recording, slot) if channels == 1 else Channelizer(recording, slot, channels)
     surveys = survey_range(band, quiet, chance) if quiet else survey_blind(band, chance)
-    with outputs.listening(band.slots) as listeners:
-        runs = scan(band, surveys, quiet is not None, listeners)
+    with outputs.listening(band.slots) as listen:
+        runs = scan(band, surveys, quiet is not None, listen)
     finest = surveys
     if finer := surveys[0].finer:  # the trace and the rates keep the slots that were asked for
         band, finest = Band(recording, finer.hop), [finer]

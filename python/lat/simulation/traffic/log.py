@@ -18,6 +18,8 @@ _REQUIRED, _OPTIONAL = ("start_s", "duration_s"), ("power_db", "channel")
 _MAX_BYTES = 2**27
 _MAX_SAMPLES = 2**53
 
+Burst = tuple[int, int, int, float | None]  # start and end in samples, channel, dB over its noise
+
 
 @dataclass(frozen=True)
 class Timetable:
@@ -37,18 +39,14 @@ def statistics(timetables: Sequence[Timetable], slot_samples: int) -> dict[str, 
     """Their ``arrival`` and ``departure``; and their median ``snr_db``, if every burst has one."""
     bursts = sum(1 + np.count_nonzero(each.starts[1:] > each.ends[:-1]) for each in timetables)
     busy = sum(int((each.ends - each.starts).sum()) for each in timetables)
-    found = _rates_of(bursts, busy, sum(each.period for each in timetables) - busy, slot_samples)
+    samples = {"arrival": sum(each.period for each in timetables) - busy, "departure": busy}
+    rates = {name: bursts * slot_samples / max(time, 1) for name, time in samples.items()}
+    # Each figure is kept within a scenario's range.
+    found = {name: float(np.clip(-math.expm1(-rate), 1e-9, 0.9)) for name, rate in rates.items()}
     powers_db = np.concatenate([each.powers_db for each in timetables])
     if not np.isnan(powers_db).any():
         found["snr_db"] = float(np.clip(np.median(powers_db), -60, 80))
     return found
-
-
-def _rates_of(bursts: int, busy: float, idle: float, slot_samples: int) -> dict[str, float]:
-    """The arrival and departure, within a scenario's range, for so many samples on and off."""
-    samples = {"arrival": idle, "departure": busy}
-    rates = {name: bursts * slot_samples / max(time, 1) for name, time in samples.items()}
-    return {name: float(np.clip(-math.expm1(-rate), 1e-9, 0.9)) for name, rate in rates.items()}
 
 
 def _label(text: str) -> str:
@@ -179,20 +177,12 @@ def timetables_of(scenario: Scenario, rate: float | None = None) -> dict[int, Ti
     return _load(path, version, scenario.pu_channel, scenario.channels, rate)
 
 
-def write_log(
-    path: PathLike,
-    bursts: Iterable[tuple[int, int, float | None]],
-    rate: float,
-    channels: Sequence[int] | None = None,
-) -> None:
-    """Write bursts, each a first sample, an end and a power over the noise in dB, or None.
-
-    ``channels`` holds the channel of each, if there are several.
-    """
+def write_log(path: PathLike, bursts: Iterable[Burst], rate: float, with_channels: bool) -> None:
+    """Write bursts whose samples are at ``rate``."""
     digits = max(math.ceil(math.log10(rate)) + 2, 1)
     with atomic_output(path) as scratch, open(scratch, "w", encoding="ascii") as file:
-        file.write("start_s,duration_s,power_db" + ",channel" * (channels is not None) + "\n")
-        for row, (start, end, power_db) in enumerate(bursts):
+        file.write("start_s,duration_s,power_db" + ",channel" * with_channels + "\n")
+        for start, end, channel, power_db in bursts:
             times = f"{start / rate:.{digits}f},{(end - start) / rate:.{digits}f}"
             power = "" if power_db is None else f"{min(max(power_db, -60), 120):.2f}"
-            file.write(f"{times},{power}" + (f",{channels[row]}\n" if channels else "\n"))
+            file.write(f"{times},{power}" + f",{channel}" * with_channels + "\n")
