@@ -18,12 +18,13 @@ from ...theory.receiver import Receiver
 from ..reader import CHUNK_SAMPLES, Recording
 from .floor import FEWEST_SLOTS, Noise
 from .moments import Moments, moments_of
-from .short_events import GAP_SLOT, close_look
+from .short_events import GAP_SLOT, UNIT
 from .survey import Survey
 
 Span = tuple[int, int]  # a first sample and an end
 Levels = tuple[np.ndarray, np.ndarray, np.ndarray]  # energies, floors, thresholds: [slot, channel]
 _TRACK_DB = 6.0
+_MOST_UNITS = 2**17
 
 
 def _detector(survey: Survey, tracking: bool) -> Callable[[np.ndarray, float], np.ndarray]:
@@ -71,8 +72,8 @@ class Band:
 
     @cached_property
     def units(self) -> Moments:
-        """Very short slots, which show what happens within the others."""
-        return close_look(self.recording)
+        """Very short slots, which show what happens within the others; of parts, if it is long."""
+        return moments_of(self.recording, min(UNIT, len(self.recording)), most=_MOST_UNITS)
 
     def moments(self, span: Span | None = None) -> list[Moments]:
         """Of each channel, in the whole recording or in a range of its samples."""

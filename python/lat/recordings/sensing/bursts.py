@@ -34,11 +34,10 @@ class Runs:
         """In slots."""
         return self.ends - self.starts
 
-    def mask(self, slots: int, margin: int = 0) -> np.ndarray:
-        """Which of this many slots lie in a burst, or within ``margin`` slots of one."""
-        edges = np.clip([self.starts - margin, self.ends + margin], 0, slots)
-        rises, falls = (np.bincount(edge, minlength=slots + 1) for edge in edges)
-        return np.cumsum(rises - falls)[:slots] > 0
+    def covers(self, slots: np.ndarray, margin: int = 0) -> np.ndarray:
+        """Which of these slots lie in a burst, or within ``margin`` slots of one."""
+        begun = self.starts.searchsorted(slots + margin, "right")
+        return begun > self.ends.searchsorted(slots - margin, "right")
 
 
 @jit()

@@ -47,13 +47,13 @@ def local_floor(energies: np.ndarray, quiet: np.ndarray) -> np.ndarray:
 def find_quiet(energies: np.ndarray, samples: int) -> np.ndarray:
     """Which slots of ``samples`` samples hold noise alone. Exact silence is not noise."""
     live, floor = energies > 0, np.ones(len(energies))
-    quiet = live
+    quiet, slots = live, np.arange(len(energies))
     for _ in range(3 if live.any() else 0):
         centre, width = lowest_cluster((energies / floor)[live], samples)
         relative = energies / floor / centre
         bursts = find_bursts(relative, math.exp(2.3 * width), width**-2)
-        found = live & (relative > math.exp(-6 * width) / 2) & ~bursts.mask(len(live))
-        inner = found & ~bursts.mask(len(live), margin=1)
+        found = live & (relative > math.exp(-6 * width) / 2) & ~bursts.covers(slots)
+        inner = found & ~bursts.covers(slots, margin=1)
         if not found.any():
             break
         quiet = inner if inner.sum() > found.sum() / 4 else found

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from ...errors import warn
@@ -15,10 +14,6 @@ _MOST_SAMPLES = 2**23
 _LASTING = 3  # slots; anything shorter may be splatter
 
 
-def _within(runs: Runs, slots: np.ndarray) -> np.ndarray:
-    return runs.starts.searchsorted(slots, "right") > runs.ends.searchsorted(slots, "right")
-
-
 def warn_of_missed_signals(band: Channelizer, runs: Sequence[Runs]) -> None:
     """Of bursts on the edge between two channels, most of which neither channel shows."""
     slots, guards = band.sampled(0, band.slots, _MOST_SAMPLES // band.hop, guards=True)
@@ -28,7 +23,7 @@ def warn_of_missed_signals(band: Channelizer, runs: Sequence[Runs]) -> None:
             continue
         centre, width = lowest_cluster(energies[energies > 0], band.guard_samples)
         loud = minimum_filter1d(energies > centre * math.exp(6 * width), _LASTING)
-        missed = loud & ~_within(runs[upper - 1], slots) & ~_within(runs[upper], slots)
+        missed = loud & ~runs[upper - 1].covers(slots) & ~runs[upper].covers(slots)
         if missed.sum() >= max(FEWEST_SLOTS, loud.sum() / 2):
             places.append(f"{(upper - 1) % band.channels} and {upper}")
     if places:

@@ -5,20 +5,13 @@ import math
 import numpy as np
 
 from ...errors import warn
-from ..reader import Recording
 from .bursts import find_bursts
 from .floor import Noise, find_noise, lowest_cluster, threshold_for
-from .moments import Moments, moments_of
+from .moments import Moments
 
 GAP_SLOT = 64  # samples; the gaps in Wi-Fi at 20 MS/s are 200 and more
-_UNIT = 16
-_MOST_UNITS = 2**17
+UNIT = 16  # samples in the shortest slots
 _FEWEST_GAPS, _FEWEST_PACKETS = 3, 5
-
-
-def close_look(recording: Recording) -> Moments:
-    """Very short slots, from parts of the recording if it is long."""
-    return moments_of(recording, min(_UNIT, len(recording)), most=_MOST_UNITS)
 
 
 def find_gaps(fine: Moments, dc: complex, floors: np.ndarray) -> Noise | None:
@@ -63,14 +56,14 @@ def _missed_at(fine: Moments, bursts: np.ndarray, slot: int) -> tuple[int, int, 
     # Impulses are noise: those that fill one short slot, and brief ones that come in most slots.
     length = float(np.median(runs.lengths[missed])) * fine.length
     dense = missed.sum() * slot > len(fine) * fine.length / 4
-    if length < 2 * fine.length or (dense and length <= 2 * _UNIT):
+    if length < 2 * fine.length or (dense and length <= 2 * UNIT):
         return None
     return int(missed.sum()), len(runs), 2 ** round(math.log2(min(length, slot) / 2))
 
 
 def warn_of_missed_packets(name: str, units: Moments, bursts: np.ndarray, slot: int) -> None:
     """Of short packets that are not among ``bursts``, ranges of samples, if they are many."""
-    counts = {max(slot // share // _UNIT, 1) for share in (4, 16, 64) if slot >= 4 * _UNIT}
+    counts = {max(slot // share // UNIT, 1) for share in (4, 16, 64) if slot >= 4 * UNIT}
     found = (_missed_at(units.merged(count), bursts, slot) for count in counts)
     if missed := max(filter(None, found), default=None):
         count, packets, better = missed
