@@ -69,6 +69,11 @@ def match(stretches: Sequence[Stretch], lags: np.ndarray) -> tuple[np.ndarray, n
     return np.minimum(shares, 1 - _LEAST_MISFIT), counts
 
 
+def as_good(shares: np.ndarray, best: float) -> np.ndarray:
+    """Which lags fit about as well as one that explains the share ``best``; a loop has several."""
+    return (shares > 0.9 * best) & (1 - shares < 1.1 * (1 - best))
+
+
 def _peaks(scores: np.ndarray, most: int, reach: int) -> list[int]:
     """The places of the highest positive scores, no two within ``reach`` of each other."""
     scores = scores.copy()
@@ -168,8 +173,7 @@ def find_delay(stretches: Sequence[Stretch], lags: np.ndarray) -> Delay | None:
     places = _peaks(scores * (shares > shares[best] / 2), _PLAIN_PEAKS, reach)
     if len(places) < 2:
         return Delay(int(lags[best]))
-    as_good = (1 - shares < 1.1 * (1 - shares[best])) & (shares > 0.9 * shares[best])
-    if len(first := np.flatnonzero(as_good & (lags >= 0))):
+    if len(first := np.flatnonzero(as_good(shares, shares[best]) & (lags >= 0))):
         places.append(first[0] + int(shares[first[0] :][:reach].argmax()))
     white = _whitened(stretches)
     changes = coherence(white, [stretch.rx for stretch in white], lags)[0]

@@ -24,7 +24,7 @@ class TrainingCanceller:
         self.trained: Canceller | None = None
         self.untrained_samples = 0  # that were passed on unchanged
         self.adapt, self._max_delay, self._margin = adapt, max_delay, margin_for(max_delay)
-        self._needed, self._sent, self._heard = train_samples, 0, 0
+        self._needed, self._sent = train_samples, 0
         self._tx, self._rx = DelayLine(_STRETCH + 2 * self._margin), DelayLine(_STRETCH)
         self._stretches: list[Stretch] = []
         fake = np.array([[0, 0]]), np.zeros(1)
@@ -32,14 +32,14 @@ class TrainingCanceller:
 
     def process(self, rx: np.ndarray, tx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The residual, and tx delayed so that it lines up with its echo."""
-        start, length = 0, _STRETCH
+        start = 0
         while start < len(rx) and self.trained is None:
-            end = min(start + length - self._heard, len(rx))
+            end = min(start + _STRETCH - self.untrained_samples % _STRETCH, len(rx))
             sent, heard = self._tx.extend(tx[start:end]), self._rx.extend(rx[start:end])
             self.untrained_samples += end - start
-            self._heard, start = (self._heard + end - start) % length, end
-            if self._heard == 0:
-                self._train(sent[-length - 2 * self._margin :], heard[-length:])
+            start = end
+            if self.untrained_samples % _STRETCH == 0:
+                self._train(sent[-_STRETCH - 2 * self._margin :], heard[-_STRETCH:])
         if self.trained is None:
             return rx, tx
         self.trained.adapt = self.adapt

@@ -1,14 +1,13 @@
 """Measure a receiver from recordings of what was sent and what was heard."""
 
-import dataclasses
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ...cancellation.echo import MAX_DELAY, Echo
+from ...cancellation.echo import MAX_DELAY
 from ...errors import InputError, warn
 from ...sensing.calibration import Calibration, Floor
 from ...support import checks
@@ -47,8 +46,7 @@ class _Units:
         parts = []
         for heard, own in itertools.islice(chunks, MOST_SAMPLES // CHUNK_SAMPLES):
             heard, sent = heard.astype(complex), np.abs(own.astype(complex)) ** 2
-            series = heard, np.abs(heard) ** 2, sent, sent**2
-            parts.append([x[: len(x) // _UNIT * _UNIT].reshape(-1, _UNIT).mean(1) for x in series])
+            parts.append([_group(x, _UNIT) for x in (heard, np.abs(heard) ** 2, sent, sent**2)])
         return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def energies(self, dc: complex) -> np.ndarray:
@@ -134,13 +132,11 @@ def _silence(tx: Recording | None, rx: Recording, delay: int) -> tuple[Calibrati
     return Calibration(silent=silent, dc=dc, spectrum=spectrum), spoilt
 
 
-def _talk(
-    tx: Recording, rx: Recording, echo: Echo | None, silent: Floor, dc: complex
-) -> tuple[Floor, float, float, float]:
-    """The talking floor, the power and kurtosis of tx, and the share that a PU spoilt."""
-    if echo is None:
+def _talk(tx: Recording, rx: Recording, quiet: Calibration) -> tuple[Calibration, float]:
+    """``quiet`` with the talking floor and tx's power and kurtosis; the share that a PU spoilt."""
+    if (echo := quiet.echo) is None:
         chunks = enumerate(rx.chunks())
-        units = _Units.of((x - dc, tx.read(i * CHUNK_SAMPLES, len(x))) for i, x in chunks)
+        units = _Units.of((x - quiet.dc, tx.read(i * CHUNK_SAMPLES, len(x))) for i, x in chunks)
     else:
         units = _Units.of((left, own) for _, left, own in residuals(tx, rx, echo, adapt=True))
     inside = minimum_filter1d(units.second > 0, 2 * _GUARD + 1, mode="constant")
@@ -152,11 +148,15 @@ def _talk(
     kept = _without_pu(units.power, places)
     power = float(units.second[kept].mean())
     # The detector knows each slot's own power, so the part of the spread that it causes is no risk.
-    residual = max(units.power[kept].mean() - silent.power, 0)
+    residual = max(units.power[kept].mean() - quiet.silent.power, 0)
     energies = units.power[kept] - residual * (units.second[kept] / power - 1)
     kurtosis = max(float(units.fourth[kept].mean()) / power**2, 1.0)
     spoilt = _note_pu(len(kept), len(places), "the node talked")
-    return _floor(energies, "the node talks"), power, kurtosis, spoilt
+    silent, talking = quiet.silent, _floor(energies, "the node talks")
+    if talking.power < silent.power * (0.95 - 2 * (silent.error + talking.error)):
+        warn("the band was louder while the node was silent than while it talked: a PU was on")
+        spoilt = 1.0
+    return replace(quiet, talking=talking, tx_power=power, tx_kurtosis=kurtosis), spoilt
 
 
 def measure(
@@ -174,15 +174,8 @@ def measure(
     if not stretches:
         warn(f"found no echo of {tx.name} in {rx.name}; calibrating without a canceller")
     quiet, spoilt = _silence(None, noise, 0) if noise else _silence(tx, rx, delay)
-    silent, dc = quiet.silent, quiet.dc
-    echo = fit_robustly(stretches, delay, max_delay, dc=dc)
-    talking, power, kurtosis, also = _talk(tx, rx, echo, silent, dc)
-    if talking.power < silent.power * (0.95 - 2 * (silent.error + talking.error)):
-        warn("the band was louder while the node was silent than while it talked: a PU was on")
-        spoilt = 1.0
-    result = dataclasses.replace(
-        quiet, talking=talking, tx_power=power, tx_kurtosis=kurtosis, echo=echo
-    )
+    echo = fit_robustly(stretches, delay, max_delay, dc=quiet.dc)
+    result, also = _talk(tx, rx, replace(quiet, echo=echo))
     return result, max(spoilt, also)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cancellation.delay import match
+from ...cancellation.delay import as_good, match
 from ...cancellation.echo import Echo
 from ...cancellation.fitting import margin_for
 from ...cancellation.stretch import Stretch
@@ -55,13 +55,6 @@ def _fits_better(share: float, other: float) -> bool:
     return share > 0.05 and (share > 2 * other or 1 - other > 2 * (1 - share))
 
 
-def _best_near(shares: np.ndarray, place: int) -> int:
-    """Of the lags that fit about as well as any, the nearest to ``place``; a loop has several."""
-    best = shares.max()
-    good = np.flatnonzero((shares > 0.9 * best) & (1 - shares < 1.1 * (1 - best)))
-    return int(good[np.abs(good - place).argmin()])
-
-
 def _bisect(probe: Callable[[int], Stretch], early: int, late: int, lags: np.ndarray) -> int:
     """The first start of a probe at which the second of two ``lags`` fits better."""
     while late - early > 64:
@@ -94,7 +87,8 @@ def _find_slip(
         shares *= counts >= counts.max() / 4
         if shares.max() * count < 50:  # no more than chance
             continue
-        new = _best_near(shares, old)
+        good = np.flatnonzero(as_good(shares, shares.max()))
+        new = int(good[np.abs(good - old).argmin()])
         moved = _fits_better(shares[new], shares[old])
         if last is None:
             old = new if moved else old

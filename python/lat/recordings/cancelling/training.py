@@ -41,18 +41,6 @@ def stretch_at(tx: Recording, rx: Recording, start: int, count: int, margin: int
     return Stretch(tx.read(start - margin, count + 2 * margin), rx.read(start, count))
 
 
-def _stretches(
-    tx: Recording, rx: Recording, span: range, delay: int, length: int, step: int, margin: int
-) -> Iterator[Stretch]:
-    """Stretches of rx within ``span``, at least ``step`` apart, in which tx is heard."""
-    start = span.start
-    while (sent := first_sent(tx, start - delay, span.stop - delay)) is not None:
-        start = max(start, sent + delay - EDGE)
-        count = min(length, span.stop - start)
-        yield stretch_at(tx, rx, start, count, margin)
-        start += max(step, count)
-
-
 def warn_if_ambiguous(tx: Recording, delay: Delay) -> None:
     """Say so if another delay fits as well."""
     if delay.rival is not None:
@@ -86,16 +74,20 @@ def locate_echo(tx: Recording, rx: Recording, end: int, max_delay: int) -> int |
 def training_stretches(
     tx: Recording, rx: Recording, end: int, delay: int, max_delay: int, spread_out: bool
 ) -> list[Stretch]:
-    """What to fit on, from before sample ``end`` of rx; nothing if too little of tx is there."""
-    span = range(max(delay + EDGE, 0), min(end, len(tx) + delay - EDGE))
-    length = int(np.clip(len(span) // 32, 512, 4096))
-    step = len(span) * length // TRAINING_SAMPLES if spread_out else 0
-    stretches, sent = [], 0
-    for stretch in _stretches(tx, rx, span, delay, length, step, margin_for(max_delay)):
-        stretches.append(stretch)
-        sent += int(np.count_nonzero(stretch.sent(delay)))
-        if sent >= TRAINING_SAMPLES or len(stretches) == 128:
+    """Where tx is heard before sample ``end`` of rx; nothing if that is too little to fit on."""
+    start, end = max(delay + EDGE, 0), min(end, len(tx) + delay - EDGE)
+    length = int(np.clip((end - start) // 32, 512, 4096))
+    step = (end - start) * length // TRAINING_SAMPLES if spread_out else 0
+    stretches: list[Stretch] = []
+    sent = 0
+    while sent < TRAINING_SAMPLES and len(stretches) < 128:
+        if (first := first_sent(tx, start - delay, end - delay)) is None:
             break
+        start = max(start, first + delay - EDGE)
+        count = min(length, end - start)
+        stretches.append(stretch_at(tx, rx, start, count, margin_for(max_delay)))
+        sent += int(np.count_nonzero(stretches[-1].sent(delay)))
+        start += max(step, count)
     return stretches if sent >= MIN_TRAINING_SAMPLES else []
 
 
