@@ -43,10 +43,15 @@ class Owner(enum.Enum):
     CHOICE = "how it chooses a channel"
 
 
-def _parameter(default: Any, meaning: str, check: _Check, owner: Owner, needs: str = "") -> Any:
+def _parameter(owner: Owner, default: Any, meaning: str, check: _Check, needs: str = "") -> Any:
     """``needs`` names the condition in planning/unused.py without which it cannot act."""
     about = {"meaning": meaning, "check": check, "owner": owner, "needs": needs}
     return dataclasses.field(default=default, metadata=about)
+
+
+_timing, _transmitter, _medium, _link, _traffic, _emitter, _limit, _policy, _choice = (
+    partial(_parameter, owner) for owner in Owner
+)
 
 
 def _number(low: float, high: float) -> _Check:
@@ -95,7 +100,7 @@ def _channel_list(name: str, value: Any) -> str | None:
     return ",".join(map(str, sorted(listed))) or None
 
 
-def _policy(name: str, value: Any) -> str:
+def _policy_name(name: str, value: Any) -> str:
     if isinstance(value, str) and re.fullmatch(r".+:\w+", value):
         return value
     if str(value).endswith(".py"):
@@ -114,145 +119,94 @@ class Scenario:
         {arguments}
     """
 
-    slot_samples: int = _parameter(
-        300, "samples in a slot, Ns", _count(MAX_SLOT_SAMPLES), Owner.TIMING
-    )
-    snr_db: float = _parameter(
-        -5.0, "the PU's mean SNR at the antenna, dB", _number(-60, 80), Owner.MEDIUM
-    )
-    tx_power_db: float = _parameter(
-        10.0, "transmit power over the noise, dB", _number(-60, 120), Owner.TRANSMITTER
-    )
-    rsi_db: float = _parameter(
+    slot_samples: int = _timing(300, "samples in a slot, Ns", _count(MAX_SLOT_SAMPLES))
+    snr_db: float = _medium(-5.0, "the PU's mean SNR at the antenna, dB", _number(-60, 80))
+    tx_power_db: float = _transmitter(10.0, "transmit power over the noise, dB", _number(-60, 120))
+    rsi_db: float = _medium(
         -10.0,
         "residual self-interference over the transmit power, dB; -inf is none",
         _number(-math.inf, 30),
-        Owner.MEDIUM,
         needs="unmeasured",
     )
-    link_gain_db: float = _parameter(
-        10.0, "gain of the link from SU1 to SU2, dB", _number(-150, 100), Owner.LINK
+    link_gain_db: float = _link(10.0, "gain of the link from SU1 to SU2, dB", _number(-150, 100))
+    arrival: float = _traffic(0.002, "chance per slot that an idle PU starts", _number(1e-9, 0.9))
+    departure: float = _traffic(0.012, "chance per slot that a busy PU stops", _number(1e-9, 0.9))
+    max_collision: float = _limit(
+        0.1, "limit on the share of the PU's airtime that is collided with", _number(1e-6, 0.999)
     )
-    arrival: float = _parameter(
-        0.002, "chance per slot that an idle PU starts", _number(1e-9, 0.9), Owner.TRAFFIC
+    delay_slots: int = _timing(
+        1, "loop delay d: the decision on slot k governs slot k+d", _count(MAX_DELAY_SLOTS)
     )
-    departure: float = _parameter(
-        0.012, "chance per slot that a busy PU stops", _number(1e-9, 0.9), Owner.TRAFFIC
-    )
-    max_collision: float = _parameter(
-        0.1,
-        "limit on the share of the PU's airtime that is collided with",
-        _number(1e-6, 0.999),
-        Owner.LIMIT,
-    )
-    delay_slots: int = _parameter(
-        1,
-        "loop delay d: the decision on slot k governs slot k+d",
-        _count(MAX_DELAY_SLOTS),
-        Owner.TIMING,
-    )
-    fading: str = _parameter(
+    fading: str = _medium(
         "sample",
         "the PU's Rayleigh gain is drawn each sample, slot or burst; or none",
         _one_of(FADINGS),
-        Owner.MEDIUM,
     )
-    policy: str = _parameter(
-        "exact", f"{', '.join(POLICIES)}, or your own FILE.py:Class", _policy, Owner.POLICY
+    policy: str = _policy(
+        "exact", f"{', '.join(POLICIES)}, or your own FILE.py:Class", _policy_name
     )
-    max_vacate_slots: float | None = _parameter(
+    max_vacate_slots: float | None = _limit(
         None,
         "limit on the mean time to vacate, in slots",
         _optional(_number(0.5, 1e9)),
-        Owner.LIMIT,
         needs="own design",
     )
-    noise_db: float = _parameter(
-        0.0, "the noise power, over its nominal value, dB", _number(-30, 30), Owner.MEDIUM
+    noise_db: float = _medium(0.0, "the noise power, over its nominal value, dB", _number(-30, 30))
+    noise_uncertainty_db: float = _policy(
+        0.0, "hold the limit for noise this many dB off, either way", _number(0, 10), needs="margin"
     )
-    noise_uncertainty_db: float = _parameter(
-        0.0,
-        "hold the limit for noise this many dB off, either way",
-        _number(0, 10),
-        Owner.POLICY,
-        needs="margin",
-    )
-    tx_kurtosis: float = _parameter(
+    tx_kurtosis: float = _transmitter(
         1.0,
         "the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM",
         _number(1, 100),
-        Owner.TRANSMITTER,
         needs="uncalibrated",
     )
-    min_snr_db: float = _parameter(
+    min_snr_db: float = _policy(
         -10.0,
         "the weakest PU that the policy adaptive must protect, dB",
         _number(-40, 40),
-        Owner.POLICY,
         needs="learner",
     )
-    hangover_slots: float = _parameter(
+    hangover_slots: float = _policy(
         0.0,
         "slots that adaptive waits after the PU, in case it only paused",
         _number(0, 1e6),
-        Owner.POLICY,
         needs="learner",
     )
-    statistic: str = _parameter(
-        "energy",
-        f"what is measured in each slot: {', '.join(STATISTICS)}",
-        _one_of(STATISTICS),
-        Owner.TIMING,
+    statistic: str = _timing(
+        "energy", f"what is measured in each slot: {', '.join(STATISTICS)}", _one_of(STATISTICS)
     )
-    traffic: str = _parameter(
+    traffic: str = _emitter(
         "exponential",
         f"the simulated PU's on and off times: {', '.join(TRAFFIC_LAWS)}",
         _one_of(TRAFFIC_LAWS),
-        Owner.EMITTER,
     )
-    snr_spread_db: float = _parameter(
-        0.0,
-        "standard deviation of the simulated PU's SNR between bursts, dB",
-        _number(0, 20),
-        Owner.EMITTER,
+    snr_spread_db: float = _emitter(
+        0.0, "standard deviation of the simulated PU's SNR between bursts, dB", _number(0, 20)
     )
-    pu_trace: str | None = _parameter(
-        None,
-        "a traffic log (CSV) to replay as the PU; needs samp_rate",
-        _optional(_file_name),
-        Owner.EMITTER,
+    pu_trace: str | None = _emitter(
+        None, "a traffic log (CSV) to replay as the PU; needs samp_rate", _optional(_file_name)
     )
-    pu_channel: str | None = _parameter(
-        None, "which channel of that log, by its label", _optional(_label), Owner.EMITTER
+    pu_channel: str | None = _emitter(
+        None, "which channel of that log, by its label", _optional(_label)
     )
-    samp_rate: float | None = _parameter(
-        None, "samples per second", _optional(_number(1e-3, 1e12)), Owner.TIMING
-    )
-    channels: int = _parameter(
+    samp_rate: float | None = _timing(None, "samples per second", _optional(_number(1e-3, 1e12)))
+    channels: int = _timing(
         1,
         "adjacent channels in the stream, K, each with its own PU; slot_samples counts one's",
         _count(MAX_CHANNELS),
-        Owner.TIMING,
     )
-    aclr_db: float = _parameter(
+    aclr_db: float = _medium(
         30.0,
         "how far under its own channel the node's residual is in each other one, dB",
         _number(3, 200),
-        Owner.MEDIUM,
         needs="channels",
     )
-    min_dwell_slots: int = _parameter(
-        1,
-        "the fewest slots between two changes of channel",
-        _count(10**9),
-        Owner.CHOICE,
-        needs="channels",
+    min_dwell_slots: int = _choice(
+        1, "the fewest slots between two changes of channel", _count(10**9), needs="channels"
     )
-    avoid_channels: str | None = _parameter(
-        None,
-        "channels never to send on, counted from 0, such as 0,3",
-        _optional(_channel_list),
-        Owner.CHOICE,
+    avoid_channels: str | None = _choice(
+        None, "channels never to send on, counted from 0, such as 0,3", _optional(_channel_list)
     )
 
     def __post_init__(self) -> None:
