@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from conftest import noise, qpsk
-from gnuradio.lat.link.normaliser import Normaliser
+from gnuradio.lat.link.data_power import Normaliser
 
 STEPS = np.concatenate([0.1 * noise(100_000), 5 * noise(30_000, 1), noise(90_000, 2)])
 

@@ -10,10 +10,10 @@ from gnuradio.lat import records
 from gnuradio.lat.node.detector import Detector
 from gnuradio.lat.planning.node_settings import node_settings
 from gnuradio.lat.sensing.calibration import Floor
+from gnuradio.lat.sensing.channel_view import ChannelView
 from gnuradio.lat.simulation.metrics import Tally
 from gnuradio.lat.simulation.slot_engine import SlotLoop
 from gnuradio.lat.support import registry
-from gnuradio.lat.theory.channel_view import ChannelView
 from scipy import stats
 
 EVERY = list(registry.POLICIES)

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from gnuradio import lat
 from gnuradio.lat.planning.node_settings import node_settings
-from gnuradio.lat.planning.viewing import channel_view
 from gnuradio.lat.recordings.replay import RecordedPrimary
+from gnuradio.lat.sensing.channel_view import channel_view
 from gnuradio.lat.simulation.metrics import Tally
 from gnuradio.lat.simulation.slot_engine import CHUNK_SLOTS, SlotLoop
 

@@ -57,10 +57,8 @@ class Access:
         self.rules = Rules(
             policy=policy,
             levels=levels,
-            several=True if scenario.channels > 1 else None,
-            checks_level=True
-            if settings.watches_floor or settings.noise_dbfs is not None
-            else None,
+            several=scenario.channels > 1 or None,
+            checks_level=settings.watches_floor or settings.noise_dbfs is not None or None,
             channel_floors=np.array(settings.channel_floors or [1.0] * scenario.channels),
             max_drift=from_db(settings.track_db),
             watches_floor=settings.watches_floor,

@@ -113,9 +113,8 @@ class InputLevel:
         energies = self.surveys.setdefault(place, [])
         energies.append(energy / share)
         if len(energies) >= self._survey_slots:
-            self._adopt(
-                self._channels[place], np.array(self.surveys.pop(place)), place in self.found
-            )
+            self._adopt(self._channels[place], np.array(energies), place in self.found)
+            energies.clear()
             self.found.add(place)
 
     def _adopt(self, memory: Any, energies: np.ndarray, again: bool) -> None:

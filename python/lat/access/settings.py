@@ -23,7 +23,7 @@ class NodeSettings:
         audit: whether to estimate the collision ratio, for a policy that does not by itself.
         added_delay: how many of the d slots of loop delay are there only to wait for the echo.
         python_policy: the user's own policy, which then decides in place of ``policy``.
-        leak, channel_floors: for several channels, as in theory/channel_view.py.
+        leak, channel_floors: for several channels, as in sensing/channel_view.py.
         known_noise: the noise in a channel, as far as the node can be sure of it. An input far
             under it is deaf. 0 switches that check off.
         noise_dbfs: the input's noise floor, or "auto"; None if it is in the design's units.

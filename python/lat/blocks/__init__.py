@@ -4,16 +4,6 @@ The files with an underscore hold what blocks share. Other packages take it from
 """
 
 from ._base import BATCH, COMPLEX, DONE, RECORD, Block, Ports, run_flowgraph
-from ._probes import PrimarySource, RecordProbe
+from ._probes import RecordProbe
 
-__all__ = [
-    "BATCH",
-    "COMPLEX",
-    "DONE",
-    "RECORD",
-    "Block",
-    "Ports",
-    "PrimarySource",
-    "RecordProbe",
-    "run_flowgraph",
-]
+__all__ = ["BATCH", "COMPLEX", "DONE", "RECORD", "Block", "Ports", "RecordProbe", "run_flowgraph"]

@@ -6,11 +6,9 @@ import numpy as np
 import pmt
 
 from ..errors import InputError, warn
-from ..link.data_power import DataPower
+from ..link.data_power import DataPower, Normaliser
 from ..link.gate import Gate
-from ..link.normaliser import Normaliser
-from ..link.packets import MAX_PACKET_SAMPLES, Packets
-from ..link.stream import Part
+from ..link.packets import MAX_PACKET_SAMPLES, Packets, Part
 from ..support import checks
 from ..support.buffers import NO_SAMPLES
 from ._base import COMPLEX, Block, Ports

@@ -101,10 +101,8 @@ class LiveSettings(gr.basic_block):
                 if before != (self.scenario, self._policy, self._options):
                     self._changes.append(self._prepare())
             except BaseException:
-                (self.scenario, self._policy, self._options), self._given = (
-                    before,
-                    (base, parameters),
-                )
+                self.scenario, self._policy, self._options = before
+                self._given = base, parameters
                 if design:
                     self.design = design
                 raise

@@ -1,4 +1,4 @@
-"""Private ends of the flowgraphs that the commands build."""
+"""The private end of the flowgraphs that the commands build."""
 
 import weakref
 from collections.abc import Callable
@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.emitters import Emitters
-from ._base import COMPLEX, DONE, FLOAT, RECORD, Block, Ports
+from ._base import DONE, RECORD, Block, Ports
 
 
 class RecordProbe(Block):
@@ -26,17 +25,3 @@ class RecordProbe(Block):
             return DONE
         self._consume(0, len(inputs[0]))
         return 0
-
-
-class PrimarySource(Block):
-    """Any PUs of so many channels, with the PU Source's outputs."""
-
-    def __init__(self, emitters: Emitters, channels: int) -> None:
-        super().__init__([], [COMPLEX, FLOAT])
-        self._emitters, self._frame = emitters, channels
-        self._take_batches()
-
-    def _work(self, inputs: Ports, outputs: Ports) -> int:
-        count = len(outputs[0]) // self._frame * self._frame
-        outputs[0][:count], outputs[1][:count] = self._emitters.generate(count)
-        return count

@@ -6,12 +6,12 @@ from typing import Any
 
 import pmt
 
-from ..link.stream import Part
-from ._echo_tag import ECHO_DELAY
+from ..link.packets import Part
 
 Placed = tuple[int, Any]
 """A tag, and the place of its item among those of this call."""
 
+ECHO_DELAY = pmt.intern("lat_echo_delay")  # tells the detector how own samples lie to their echo
 _BURST = pmt.intern("burst")
 # A stock receiver takes these for its own, so they must not reach it over the air.
 _LENGTH_KEYS = ("packet_len", "packet_length")
@@ -91,3 +91,16 @@ class BurstMarks:
             self._open = not self._open
             at = block.gateway.nitems_written(0) + block.gate.place_of(place)
             block.gateway.add_item_tag(0, at, _BURST, pmt.from_bool(self._open))
+
+
+def mark_echo_delay(block: Any, port: int, item: int, samples: int) -> None:
+    """Tag an item of this call's output: from it on, the sent samples are delayed this much."""
+    at = block.nitems_written(port) + item
+    block.add_item_tag(port, at, ECHO_DELAY, pmt.from_long(samples))
+
+
+def echo_delays(block: Any, port: int, count: int) -> list[tuple[int, int]]:
+    """Each such tag on the next ``count`` items of an input: its place in them, and its delay."""
+    first = block.gateway.nitems_read(port)
+    tags = block.gateway.get_tags_in_range(port, first, first + count, ECHO_DELAY)
+    return sorted((tag.offset - first, pmt.to_long(tag.value)) for tag in tags)

@@ -54,10 +54,8 @@ class burst_timer(Block):
         self._writer = BurstWriter(self, self._transmit)
         self._next: int | None = None  # the tick of the MAC's next block
         edge = edge_frames(self.scenario.channels) * self.scenario.channels
-        self._rise, self._was_dropped = (
-            np.sin(np.arange(edge) / max(edge, 1) * np.pi / 2) ** 2,
-            False,
-        )
+        self._rise = np.sin(np.arange(edge) / max(edge, 1) * np.pi / 2) ** 2
+        self._was_dropped = False
         self._absent = edge  # samples that the MAC's first block lacks, since it starts with a slot
         self.late_slots = self.gap_slots = self.clipped_samples = 0
         self._take_batches(max(self.scenario.slot_length, BATCH // 2))

@@ -23,9 +23,8 @@ from ..support.buffers import NO_SAMPLES, DelayLine
 from ..support.files import PathLike
 from ._base import COMPLEX, FLOAT, PRODUCED, RECORD, Block, Change, Ports, ScenarioLike
 from ._busy_events import BusyEvents
-from ._echo_tag import echo_delays
 from ._loop_checks import check_detector
-from ._tags import add_tags, tags_on
+from ._tags import add_tags, echo_delays, tags_on
 from ._wiring import Wiring
 
 _AUDIT_SLOTS = 2048  # between looks at the self-audit
@@ -175,9 +174,8 @@ class energy_detector(Block):
     def _follow_echo(self, delay: int) -> None:
         """The second input is delayed by this much from here on: move the windows to match."""
         now, slot = self._origin + self.samples_heard, self.scenario.slot_length
-        if (
-            delay == 0 and self._echo_delay and not self.samples_heard
-        ):  # straight from the Feedback Source
+        straight_from_feedback = delay == 0 and not self.samples_heard
+        if straight_from_feedback and self._echo_delay:
             self._own_delay = DelayLine(self._echo_delay)
         if delay in (0, self._echo_delay):
             return

@@ -4,11 +4,10 @@ import time
 from typing import Any
 
 from ._base import COMPLEX, DONE, Block, Ports, ScenarioLike
-from ._echo_tag import mark_echo_delay
 from ._feedback_pairs import partner, running_sources, wait_for_partner
 from ._feedback_queue import FeedbackQueue
 from ._stall_watch import StallWatch
-from ._tags import add_tags
+from ._tags import add_tags, mark_echo_delay
 from ._wiring import Wiring
 
 

@@ -11,8 +11,7 @@ from ..sensing.calibration import Calibration, as_calibration
 from ..support import checks
 from ..support.files import PathLike
 from ._base import COMPLEX, Block, Change, Ports
-from ._echo_tag import mark_echo_delay
-from ._tags import add_tags, tags_on
+from ._tags import add_tags, mark_echo_delay, tags_on
 
 
 class si_canceller(Block):

@@ -20,9 +20,8 @@ from ..node.timed_node import Step, TimedNode
 from ..node.timing import FLOWGRAPH_LEAD_SECONDS, GUARD_SECONDS, HostClock
 from ..planning.advice import delay_note
 from ..planning.designing import REDESIGNED, warn_of_options
-from ..planning.loop_delay import LoopDelay
-from ..planning.margin import design_with_margin
 from ..planning.node_settings import node_settings
+from ..planning.on_the_air import design_with_margin, loop_delays
 from ..sensing.calibration import Calibration, as_calibration
 from ..support import checks
 from ..support.files import PathLike
@@ -121,7 +120,7 @@ class transceiver(GatedBlock):
         known = as_profile(self._profile)
         transit = known.transit_samples if known else 0
         extra = checks.number("extra_lead_seconds", extra_lead_seconds, 0, 10)
-        needed, usual = LoopDelay.of(self.scenario, measured, transit, extra)
+        needed, usual = loop_delays(self.scenario, measured, transit, extra)
         if delay_slots is None:  # a scenario's default of 1 is impossible on a radio
             delay_slots = usual if self.scenario.delay_slots == 1 else self.scenario.delay_slots
         base, given = self._given

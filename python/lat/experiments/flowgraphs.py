@@ -2,13 +2,13 @@
 
 import threading
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks import PrimarySource, RecordProbe, run_flowgraph
+from ..blocks import RecordProbe, run_flowgraph
 from ..blocks.channel_model import channel_model
 from ..blocks.energy_detector import energy_detector
 from ..blocks.feedback_sink import feedback_sink
@@ -16,11 +16,10 @@ from ..blocks.feedback_source import feedback_source
 from ..blocks.loopback import loopback
 from ..blocks.mac_controller import mac_controller
 from ..blocks.meter import meter
+from ..blocks.pu_source import pu_source
 from ..blocks.si_canceller import si_canceller
 from ..learning.audit import Estimate
 from ..planning.world import World
-from ..policies.custom import Policy
-from ..scenario import Scenario
 from ..simulation.noise import waveform
 from ..support.units import from_db
 
@@ -40,7 +39,8 @@ def discard(graph: Any, *ports: Any) -> None:
 def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) -> tuple[Any, Any]:
     """Wire the loop; returns the blocks that give the slot records and the estimate."""
     actual, line = world.actual, uuid.uuid4().hex
-    pu, air = PrimarySource(world.emitters(), actual.channels), feedback_source(actual, line=line)
+    pu, air = pu_source(actual), feedback_source(actual, line=line)
+    pu._emitters = world.emitters()  # which may play a recording
     channel = channel_model(
         actual, leakage=world.leakage, calibration=world.measured, seed=world.seed
     )
@@ -67,27 +67,19 @@ def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) 
 
 
 def engine(
-    name: str,
-    scenario: Scenario,
-    own: type[Policy] | None,
-    world: World,
-    actual: Mapping[str, Any] | None,
-    track_db: float,
-    audit: bool,
-    stop: threading.Event,
-    total: int,
+    name: str, node: dict[str, Any], world: World, stop: threading.Event, total: int
 ) -> tuple[Callable[[Callable[[np.ndarray], bool]], None], Callable[[], Estimate]]:
-    """Build a flowgraph for ``total`` slots: returns what runs it into a taker, and its audit."""
-    graph = gr.top_block("gr-lat")
-    kurtosis = (world.measured or scenario).tx_kurtosis
+    """Build a flowgraph for ``total`` slots: returns what runs it into a taker, and its audit.
+
+    ``node`` has the arguments of its Energy Detector or Loopback.
+    """
+    graph, kurtosis = gr.top_block("gr-lat"), (world.measured or world.actual).tx_kurtosis
     data = blocks.vector_source_c(waveform(world.seed, kurtosis), repeat=True)
-    node: dict[str, Any] = {"scenario": scenario, "track_db": track_db, "audit": audit}
-    node["policy"] = own or scenario.policy
     if name == "blocks":
         slots, auditor = _separate_blocks(graph, data, world, node)
     else:
         node |= {"leakage": world.leakage, "pu_recording": world.recording, "seed": world.seed}
-        loop = loopback(**node, calibration=world.measured, actual=dict(actual or {}), slots=total)
+        loop = loopback(**node, calibration=world.measured, actual=world.differences, slots=total)
         graph.connect(data, loop)
         slots, auditor = (loop, 2), loop
 

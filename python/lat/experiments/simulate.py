@@ -172,9 +172,8 @@ def simulate(
     else:
         from . import flowgraphs
 
-        run, estimate = flowgraphs.engine(
-            engine, base, own, world, actual, track_db, audit, stop, total
-        )
+        node = {"scenario": base, "policy": own or base.policy, "track_db": track_db}
+        run, estimate = flowgraphs.engine(engine, node | {"audit": audit}, world, stop, total)
 
     if on_start:
         on_start(estimate)

@@ -12,18 +12,9 @@ import numpy as np
 from ..scenario import Scenario
 from ..support.jit import jit
 from ..theory.receiver import Receiver
-from . import floors
+from . import floors, forward_backward
 from .floors import FLOOR_MODEL
-from .forward_backward import (
-    BLOCK,
-    LAG,
-    RING,
-    TRELLIS,
-    begin_sweep,
-    start_afresh,
-    step_backward,
-    step_forward,
-)
+from .forward_backward import BLOCK, LAG, RING, TRELLIS
 from .lowest_level import lowest_level
 from .strengths import CELLS, FAINT, STRENGTHS, lay_out_cells, likelihoods
 from .traffic_model import TRAFFIC_MODEL, first_guess, fit, forget_the_past
@@ -156,11 +147,11 @@ def _look_back(learner: Any) -> None:
         learner.traffic.faintest = 5 / math.sqrt(samples)  # standard deviations, over a mean burst
         fit(learner.traffic, learner.strengths)
         floors.end_block(learner.floors)
-        begin_sweep(trellis)
+        forward_backward.begin_sweep(trellis)
     for slot in (newest - 2 * place, newest - 2 * place - 1):
         at, settles = slot % RING, 2 * place >= BLOCK
         if slot >= 0:
-            step_backward(trellis, learner.traffic, at, settles)
+            forward_backward.step_backward(trellis, learner.traffic, at, settles)
         if slot >= 0 and settles:
             seen = learner.energy[at], learner.own_power[at], learner.white_variance[at]
             floors.note_slot(learner.floors, *seen, trellis.stayed_idle[at])
@@ -211,12 +202,12 @@ def observe(
     if learner.heard == 0:
         fit(learner.traffic, learner.strengths)
     if after_gap or learner.heard == 0:
-        start_afresh(trellis, learner.traffic, before)
+        forward_backward.start_afresh(trellis, learner.traffic, before)
     starts = learner.own_power[before] == 0 and busy_now(learner) < 0.2
     score = _weigh(learner, energy, power, fourth, at)
     if floors.watch_for_steps(model, energy, power, score, starts):
         score = _weigh(learner, energy, power, fourth, at)
-    step_forward(trellis, learner.traffic, at)
+    forward_backward.step_forward(trellis, learner.traffic, at)
     learner.energy[at], learner.sent[at] = energy, sent
     learner.own_power[at], learner.score = power, score
     learner.heard, learner.talked = learner.heard + 1, learner.talked | (power > 0)

@@ -18,8 +18,7 @@ from ..support.callback import Callback
 from ..support.jit import entry_point, jit
 from ..support.units import from_db
 from ..theory.channel_plan import edge_frames, node_bank, transmit_taps
-from .packets import PacketQueue, Packets
-from .stream import Part, pass_samples
+from .packets import PacketQueue, Packets, Part, pass_samples
 from .synthesis import Synthesis, synthesise
 
 _STATE = np.dtype(
@@ -218,6 +217,6 @@ class Gate:
         if self.channels > 1 and channel != self.queue.channel:
             self.queue.move_to(channel)
         frames = self.parts.frames[:count]
-        return (
-            self.queue.pause(frames) if hopping else self.queue.fill(offset, granted, gain, frames)
-        )
+        if hopping:
+            return self.queue.pause(frames)
+        return self.queue.fill(offset, granted, gain, frames)

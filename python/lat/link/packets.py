@@ -1,14 +1,15 @@
-"""The gate in packet mode: a packet goes out whole, or again."""
+"""Data for the gate: the parts of it that were sent, and packets, which go out whole or again."""
 
 import itertools
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support import checks
-from .stream import pass_samples
+from ..support.jit import jit
 
 MAX_PACKET_SAMPLES = 2**22
 
@@ -146,3 +147,24 @@ class PacketQueue:
         if not self._wait:
             self._now = last
         return self._now - first
+
+
+class Part(NamedTuple):
+    """Samples that were sent in one piece."""
+
+    time: int  # of the first, in frames
+    length: int
+    data: int  # the place of the first in all the data
+    needed_from: int  # no data before this place will be sent again
+
+
+@jit()
+def pass_samples(data: np.ndarray, out: np.ndarray, open_for: int, gain: float) -> int:
+    """Fill ``out`` with up to ``open_for`` samples of data, then silence; returns how many."""
+    count, scale = min(max(open_for, 0), len(out), len(data)), np.float32(gain)
+    for i in range(count):
+        real, imag = data[i].real * scale, data[i].imag * scale
+        sound = abs(real) + abs(imag) < np.inf
+        out[i] = complex(real if sound else np.float32(0), imag if sound else np.float32(0))
+    out[count:] = 0
+    return count

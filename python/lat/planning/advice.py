@@ -5,9 +5,9 @@ import math
 from ..errors import InputError
 from ..policies.interface import Solution
 from ..scenario import MAX_DELAY_SLOTS, Scenario
+from ..sensing.channel_view import ChannelView
 from ..support import registry
 from ..support.units import to_db
-from ..theory.channel_view import ChannelView
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
 from ..theory.receiver import Receiver

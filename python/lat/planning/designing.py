@@ -11,26 +11,17 @@ from ..errors import InputError, warn
 from ..node.timing import delay_for_echo
 from ..policies.custom import InPython, Policy, check_policy, load_policy
 from ..policies.interface import Problem, Solution
-from ..scenario import (
-    MAX_DELAY_SLOTS,
-    Owner,
-    Scenario,
-    as_scenario,
-    overlay,
-    owned_by,
-    read_file,
-)
+from ..scenario import MAX_DELAY_SLOTS, Owner, Scenario, as_scenario, overlay, owned_by, read_file
 from ..sensing.calibration import Calibration, as_calibration
+from ..sensing.channel_view import ChannelView, channel_view
 from ..simulation.slot_engine import try_solution
 from ..simulation.traffic.log import statistics, timetables_of
 from ..support import registry
 from ..support.files import PathLike
 from ..theory import paper
-from ..theory.channel_view import ChannelView
 from ..theory.receiver import Receiver
 from .advice import check_snr_wall, drowned_note, warnings_for
-from .unused import Situation, changed_in, unused, warn_of_unused
-from .viewing import channel_view
+from .unused import Situation, changed_in, warn_of_unused
 
 FIGURES = {
     "collision_ratio": "collision ratio",
@@ -221,9 +212,9 @@ def design_node(
         plan = Design(scenario=scenario, _receiver=receiver, _solution=solution, _policy=own)
     if scenario.channels > 1:
         plan = _for_band(plan, scenario, view)
-    notes = (*plan.warnings, *unused(Situation(scenario), changed_in(scenario)))
-    for note in notes:
+    for note in plan.warnings:
         warn(note)
+    notes = (*plan.warnings, *warn_of_unused(Situation(scenario), changed_in(scenario)))
     return dataclasses.replace(plan, warnings=notes, _added_delay=scenario.delay_slots - asked)
 
 

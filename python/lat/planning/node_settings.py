@@ -5,12 +5,11 @@ from ..node.timing import delay_for_echo
 from ..policies import ThresholdPair
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
+from ..sensing.channel_view import ChannelView, channel_view
 from ..sensing.deafness import DEAF
 from ..support import checks, registry
-from ..theory.channel_view import ChannelView
 from .designing import Design
 from .unused import Situation, changed_in, warn_of_unused
-from .viewing import channel_view
 
 _DEAD = 1e-3  # of a threshold: an input that reads less is dead, whatever its noise is
 

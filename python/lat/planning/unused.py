@@ -83,8 +83,10 @@ def changed_in(scenario: Scenario) -> dict[str, Any]:
     return {name: x for name, x in vars(scenario).items() if x != getattr(Scenario, name)}
 
 
-def unused(situation: Situation, settings: Mapping[str, Any], in_world: bool = False) -> list[str]:
-    """A warning for each of ``settings`` that cannot act. A value of None is not set.
+def warn_of_unused(
+    situation: Situation, settings: Mapping[str, Any], in_world: bool = False
+) -> list[str]:
+    """Warn of each of ``settings`` that cannot act, and return the warnings. None is not set.
 
     ``in_world`` says that they are the values of ``actual``.
     """
@@ -98,12 +100,5 @@ def unused(situation: Situation, settings: Mapping[str, Any], in_world: bool = F
                 f"{'the actual ' * in_world}{name} = {shown} has no effect: "
                 f"{reason.format(policy=situation.scenario.policy)}"
             )
+            warn(notes[-1])
     return notes
-
-
-def warn_of_unused(
-    situation: Situation, settings: Mapping[str, Any], in_world: bool = False
-) -> None:
-    """Give the warnings of ``unused``."""
-    for note in unused(situation, settings, in_world):
-        warn(note)

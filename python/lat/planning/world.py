@@ -10,15 +10,14 @@ from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..scenario import KEYS, Owner, Scenario, owned_by
 from ..sensing.calibration import Calibration
+from ..sensing.channel_view import ChannelView, channel_view, measured_channel
 from ..simulation.emitters import Emitters
 from ..simulation.leakage import Leakage, LeakagePath
 from ..simulation.medium import Medium
 from ..simulation.traffic.process import Traffic, traffic_of
 from ..support.units import from_db
-from ..theory.channel_view import ChannelView
 from .rehearsal import rehearse
 from .unused import Situation, changed_in, warn_of_unused
-from .viewing import channel_view, measured_channel
 
 _MAY_DIFFER = (
     *owned_by(Owner.MEDIUM, Owner.LINK, Owner.EMITTER, Owner.TRAFFIC),
@@ -97,10 +96,11 @@ class World:
         self.measured = measured and _behind_its_canceller(measured)
         self.calibration = rehearse(scenario, leakage, seed) if leakage else self.measured
         self.echo = self.calibration.echo if self.calibration else None  # the canceller's model
-        self.moves_log = "snr_db" in (actual or ())
+        self.differences = dict(actual or {})
+        self.moves_log = "snr_db" in self.differences
         self.recording = self._replayed(recording)
         situation = Situation(self.actual, calibration=measured, recording=bool(self.recording))
-        warn_of_unused(situation, actual or {}, in_world=True)
+        warn_of_unused(situation, self.differences, in_world=True)
 
     def _replayed(self, recording: Samples | RecordedPrimary | None) -> RecordedPrimary | None:
         if recording is None or (isinstance(recording, str) and not recording):

@@ -7,8 +7,8 @@ from scipy import signal
 
 from ..errors import InputError
 from ..simulation.emitters import Emitters
-from ..simulation.traffic.log import Timetable, statistics
-from ..simulation.traffic.process import NoTraffic, Replay, Traffic
+from ..simulation.traffic.log import NO_BURSTS, Timetable, statistics
+from ..simulation.traffic.process import Replay, Traffic
 from ..theory.channel_plan import centres
 from .reader import CHUNK_SAMPLES, Recording, Samples, as_recording
 from .sensing.sense import Sensing, sense
@@ -42,11 +42,8 @@ class _RecordedChannel:
 
     def powers(self, burst: int, step: int) -> np.ndarray:
         """The sum of |x|² over each so many samples of a burst, as recorded."""
-        start, end, most = (
-            self.starts[burst],
-            self.ends[burst],
-            max(CHUNK_SAMPLES // step, 1) * step,
-        )
+        start, end = self.starts[burst], self.ends[burst]
+        most = max(CHUNK_SAMPLES // step, 1) * step
         pieces = (
             np.abs(self._read(at, min(most, end - at))) ** 2 for at in range(start, end, most)
         )
@@ -83,7 +80,7 @@ class _Player:
 
     def __init__(self, source: _RecordedChannel) -> None:
         self._source = source
-        self.traffic: Traffic = Replay(source.times()) if len(source.starts) else NoTraffic()
+        self.traffic: Traffic = Replay(source.times() if len(source.starts) else NO_BURSTS)
 
     def fill(self, samples: np.ndarray, states: np.ndarray) -> None:
         first, (on, edges, _) = self.traffic.now, self.traffic.advance(len(samples))
@@ -127,6 +124,6 @@ class RecordedPrimary:
         """The PUs as times and powers, with slots of so many samples."""
         step, scale = -(-self._slot // _STEPS), slot_samples / self._slot
         return [
-            Replay(each.envelope(step, scale)) if len(each.starts) else NoTraffic()
+            Replay(each.envelope(step, scale) if len(each.starts) else NO_BURSTS)
             for each in self._each
         ]

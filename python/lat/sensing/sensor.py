@@ -46,14 +46,13 @@ class FilterBank(NamedTuple):
         bank = node_bank(scenario.channels, scenario.slot_samples)
         rows, analyse = -(-_BATCH_SAMPLES // len(bank.window)), ChannelEnergies(bank)
         windows = np.zeros((rows, len(bank.window)), np.complex64)
-        energies, weights = np.zeros((rows, scenario.channels)), bank.window[:: scenario.channels]
+        energies = np.zeros((rows, scenario.channels))
+        weights = bank.window[:: scenario.channels] ** 2
 
         def run(count: int) -> None:
             energies[:count] = analyse(windows[:count])
 
-        return cls(
-            Callback(run), windows, energies, weights**2 / (weights @ weights), finds_channel
-        )
+        return cls(Callback(run), windows, energies, weights / weights.sum(), finds_channel)
 
 
 class Sensor(NamedTuple):

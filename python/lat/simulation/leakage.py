@@ -89,12 +89,8 @@ def add_leakage(path: LeakagePath | None, now: int, sent: np.ndarray, out: np.nd
     if path is None:
         return
     start, paths = 0, len(path.taps)
-    real, imag, echo_real, echo_imag = (
-        path.scratch[0],
-        path.scratch[1],
-        path.scratch[2],
-        path.scratch[3],
-    )
+    real, imag = path.scratch[0], path.scratch[1]
+    echo_real, echo_imag = path.scratch[2], path.scratch[3]
     while start < len(out):
         held = (now + start) // _STILL * _STILL
         part = out[start : held + _STILL - now]

@@ -194,11 +194,8 @@ class Medium:
         measured: Receiver | None = None,
     ) -> None:
         channels, streams = scenario.channels, (Stream.NOISE, Stream.IN_CHANNEL, Stream.WANDER)
-        banks: list[Synthesis | None] = [None, None]
-        if channels > 1:
-            banks = [
-                Synthesis.of(channels, air_taps(channels, scenario.slot_samples)) for _ in banks
-            ]
+        taps = air_taps(channels, scenario.slot_samples) if channels > 1 else None
+        banks = [None if taps is None else Synthesis.of(channels, taps) for _ in range(2)]
         self.parts = MediumParts(
             powers=Powers.of(scenario, measured),
             slot_length=scenario.slot_length,

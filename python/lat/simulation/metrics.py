@@ -15,23 +15,13 @@ from ..access.grant import NO_CHANNEL
 from ..node.timing import delay_for_echo
 from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..support.jit import jit
-from .batch_means import (
-    BATCH_MEANS,
-    BUSY,
-    COLLIDED,
-    SLOTS,
-    USED,
-    add_slot,
-    close_batch,
-    ratio_of,
-    so_far,
-)
+from . import batch_means as batch
 
 _NOT_YET = -1  # the countdown before a busy decision
 
 _CHANNEL = np.dtype(
     [
-        ("means", BATCH_MEANS),
+        ("means", batch.BATCH_MEANS),
         ("bursts", "i8"),
         ("was_on", "i8"),  # the PU, at the end of the last slot
         ("vacating", "i8"),  # from an arrival that finds the node talking, until it is silent
@@ -44,7 +34,9 @@ _CHANNEL = np.dtype(
     align=True,
 )
 # For the whole band, the PU counts as on while it is in every usable channel.
-_BAND = np.dtype([("means", BATCH_MEANS), ("bursts", "i8"), ("sent_on", "i8"), ("hops", "i8")])
+_BAND = np.dtype(
+    [("means", batch.BATCH_MEANS), ("bursts", "i8"), ("sent_on", "i8"), ("hops", "i8")]
+)
 
 
 @jit(inline=True)
@@ -77,12 +69,12 @@ def _add_channel(pu: Any, record: np.ndarray, alarm: float, delay: int) -> bool:
     """Count one record, and close the channel's batch at an arrival; returns whether it is one."""
     echo, now = record[records.ECHO_SLOTS], 0
     if echo > 0:
-        now, delay = int(so_far(pu.means, SLOTS)), delay_for_echo(delay, echo)
+        now, delay = int(batch.so_far(pu.means, batch.SLOTS)), delay_for_echo(delay, echo)
         pu.alarms[now % len(pu.alarms)] = alarm == 1
     share, sent = record[records.PU_FRACTION], record[records.SENT_FRACTION]
     arrives = share > 0 and not pu.was_on
     if arrives:
-        close_batch(pu.means, delay)
+        batch.close_batch(pu.means, delay)
         pu.bursts, pu.vacating, pu.elapsed = pu.bursts + 1, sent > 0, 0
         pu.countdown = (
             _countdown_so_far(pu.alarms, now, share, echo, delay) if echo > 0 else _NOT_YET
@@ -91,7 +83,7 @@ def _add_channel(pu: Any, record: np.ndarray, alarm: float, delay: int) -> bool:
     if pu.vacating:
         _time_vacation(pu, delay, share, alarm)
     collided = record[records.COLLIDED_FRACTION]
-    add_slot(pu.means, share, collided, sent - collided)
+    batch.add_slot(pu.means, share, collided, sent - collided)
     return arrives
 
 
@@ -107,23 +99,25 @@ def _add_band(band: Any, pus: np.ndarray, usable: np.ndarray, slot: np.ndarray, 
         if _add_channel(pus[channel], record, 1 - record[records.GRANT], delay):
             band.bursts += 1
             if band.bursts % len(slot) == 0:
-                close_batch(band.means, delay)
+                batch.close_batch(band.means, delay)
         if record[records.SENT_FRACTION] > 0:
             sent, collided = record[records.SENT_FRACTION], record[records.COLLIDED_FRACTION]
             band.hops += band.sent_on not in (NO_CHANNEL, channel)
             band.sent_on = channel
-    add_slot(band.means, all_busy, min(collided, all_busy), sent - collided)
+    batch.add_slot(band.means, all_busy, min(collided, all_busy), sent - collided)
 
 
 @jit()
 def _write_running(means: Any, pus: np.ndarray, rate: float, slot: np.ndarray) -> None:
     """Write the figures so far into a slot's records. The meter may have left a rate there."""
-    idle = so_far(means, SLOTS) - so_far(means, BUSY)
-    use = so_far(means, USED) / idle if idle else 0.0
+    idle = batch.so_far(means, batch.SLOTS) - batch.so_far(means, batch.BUSY)
+    use = batch.so_far(means, batch.USED) / idle if idle else 0.0
     for channel in range(len(slot)):
-        record, busy = slot[channel], so_far(pus[channel].means, BUSY)
+        record, busy = slot[channel], batch.so_far(pus[channel].means, batch.BUSY)
         real_rate = record[records.THROUGHPUT] if record[records.THROUGHPUT] >= 0 else rate
-        record[records.COLLISION_RATIO] = so_far(pus[channel].means, COLLIDED) / busy if busy else 0
+        record[records.COLLISION_RATIO] = (
+            batch.so_far(pus[channel].means, batch.COLLIDED) / busy if busy else 0
+        )
         record[records.WASTE_RATIO], record[records.THROUGHPUT] = 1 - use, real_rate * use
 
 
@@ -212,13 +206,14 @@ class Tally:
     def measurement(self) -> Measurement:
         """The figures so far."""
         pus, means = self._pus, self._means
-        each = [ratio_of(pu["means"], COLLIDED, BUSY) for pu in pus]
+        each = [batch.ratio_of(pu["means"], batch.COLLIDED, batch.BUSY) for pu in pus]
         worst = max(range(len(pus)), key=lambda c: (each[c][0] or 0.0, pus["bursts"][c]))
-        use, (least, most) = ratio_of(means, USED, SLOTS, less=BUSY)
-        clean, clean_ci = ratio_of(means, USED, SLOTS)
+        use, (least, most) = batch.ratio_of(means, batch.USED, batch.SLOTS, less=batch.BUSY)
+        clean, clean_ci = batch.ratio_of(means, batch.USED, batch.SLOTS)
         timed = pus[(pus["vacations"] > 0) & (pus["vacate_sum"] >= 0)]
+        times_to_vacate = (timed["vacate_sum"] / timed["vacations"]).tolist()
         slots, busy, busy_and_sent, used = (means["closed"] + means["open"]).tolist()
-        collided = float((pus["means"]["closed"] + pus["means"]["open"])[:, COLLIDED].sum())
+        collided = float((pus["means"]["closed"] + pus["means"]["open"])[:, batch.COLLIDED].sum())
         states = {"pu_only": busy - busy_and_sent, "su_only": used, "collision": collided}
         states["unused"] = slots - sum(states.values())
         return Measurement(
@@ -230,9 +225,7 @@ class Tally:
             waste_ci=(1 - most, 1 - least),
             throughput=None if use is None else self._rate * use,
             throughput_ci=(self._rate * least, self._rate * most),
-            mean_vacate_slots=max(
-                (timed["vacate_sum"] / timed["vacations"]).tolist(), default=None
-            ),
+            mean_vacate_slots=max(times_to_vacate, default=None),
             states={name: max(time, 0.0) / max(slots, 1) for name, time in states.items()},
             channel_collision_ratios=[ratio for ratio, _ in each],
             clean_airtime=clean,

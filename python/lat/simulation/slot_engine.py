@@ -14,8 +14,8 @@ from ..access.settings import NodeSettings
 from ..access.step import Memory, Rules, channels_of, step
 from ..policies.interface import Solution
 from ..scenario import Scenario
+from ..sensing.channel_view import ChannelView
 from ..support.jit import entry_point, jit
-from ..theory.channel_view import ChannelView
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
@@ -41,23 +41,14 @@ def _collided_in_head(sent: int, slot: int, window: int, share: float, in_window
 
 
 @jit(inline=True)
-def _run_slot(
-    rules: Rules,
-    memory: Memory,
-    energies: np.ndarray,
-    seen: Observation,
-    row: int,
-    out: np.ndarray,
-    talks: bool,
-) -> None:
-    """Pick each channel's energy for a window in which the node ``talks`` or not, and decide."""
+def _pick(rules: Rules, energies: np.ndarray, seen: Observation, row: int, talks: bool) -> None:
+    """Pick each channel's energy, for a window in which the node ``talks`` or not."""
     own = seen.own[row]
     own.power = own.fourth = talks
     for channel in range(channels_of(rules)):
         here = rules.several is None or channel == own.channel
         law = _SILENT if not talks else _HERE if here else _ELSEWHERE
         seen.values[row, channel] = energies[channel, law]
-    step(rules, memory, 0, seen, row, out)
 
 
 @jit()
@@ -88,9 +79,11 @@ def _loop(
             record[records.PU_FRACTION], record[records.PU_AT_END] = pu[SHARE, k], pu[AT_END, k]
             record[records.COLLIDED_FRACTION] = collided
         if sent > slot - window:  # a branch lets the processor run ahead of the last decision
-            _run_slot(rules, memory, energies[:, :, k], seen, row, out[k], True)
+            _pick(rules, energies[:, :, k], seen, row, True)
+            step(rules, memory, 0, seen, row, out[k])
         else:
-            _run_slot(rules, memory, energies[:, :, k], seen, row, out[k], False)
+            _pick(rules, energies[:, :, k], seen, row, False)
+            step(rules, memory, 0, seen, row, out[k])
 
 
 class SlotLoop:
@@ -137,10 +130,8 @@ class SlotLoop:
 
     def _laws_of(self, world: ChannelView) -> list[EnergyLaw]:
         beside = world.receiver  # whose noise includes the leak from another channel
-        own_states = [
-            (dataclasses.replace(beside, noise=beside.noise - world.leak), 0),
-            (beside, 1),
-        ]
+        alone = dataclasses.replace(beside, noise=beside.noise - world.leak)
+        own_states = [(alone, 0), (beside, 1)]
         own_states += [(beside, 0)] * (self.access.settings.scenario.channels > 1)
         return [EnergyLaw(*each, self._sizes[1], world.scenario.fading) for each in own_states]
 

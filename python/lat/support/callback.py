@@ -23,6 +23,6 @@ class Callback:
 
     @property
     def _numba_type_(self) -> Any:
-        from .callback_backend import CALLBACK
+        from .jit_backend import CALLBACK
 
         return CALLBACK

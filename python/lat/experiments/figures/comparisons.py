@@ -8,8 +8,8 @@ import numpy as np
 from ... import records
 from ...planning.designing import design_node
 from ...planning.node_settings import node_settings
-from ...planning.viewing import channel_view
 from ...scenario import Scenario
+from ...sensing.channel_view import channel_view
 from ...simulation.slot_engine import CHUNK_SLOTS, SlotLoop
 from ...support import registry
 from ...support.plotting import COLOURS, MARKERS

@@ -10,20 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...learning import learner as learning
 from ...learning.audit import collision_estimate
 from ...learning.floors import floor_variance
 from ...learning.forward_backward import BLOCK, LAG, RING
-from ...learning.learner import (
-    BURSTS,
-    BUSY,
-    COLLIDED,
-    LEARNER,
-    busy_now,
-    carry_over,
-    observe,
-    settled_row,
-    start_learner,
-)
+from ...learning.learner import BURSTS, BUSY, COLLIDED, LEARNER
 from ...learning.strengths import CELLS, FAINT
 from ...learning.traffic_model import KINDS
 from ...sensing.slot import Slot
@@ -209,7 +200,7 @@ class Adaptive(NamedTuple):
     def resume(self, state: np.ndarray, old: "Adaptive", old_state: np.ndarray) -> None:
         """Keep all that was learnt, but take the new limits and any new transmit power."""
         state[:] = old_state
-        carry_over(*map(self.learner, (state, old.guess, self.guess)))
+        learning.carry_over(*map(self.learner, (state, old.guess, self.guess)))
         if self[:2] != old[:2]:
             state["changes"] = 0  # the accounts start over
 
@@ -224,14 +215,14 @@ class Adaptive(NamedTuple):
         state = states[0]
         learner = state.learner
         own = slot.own_power, slot.own_fourth, slot.sent
-        if not observe(learner, slot.energy, *own, slot.after_gap):
+        if not learning.observe(learner, slot.energy, *own, slot.after_gap):
             return decision(0.0, math.nan, math.nan, True, True, collision_estimate(learner))
-        newest, settled = learner.heard - 1, settled_row(learner)
+        newest, settled = learner.heard - 1, learning.settled_row(learner)
         if newest % BLOCK == 0:
             _plan_block(self, state)
         if settled >= 0:
             _settle(self, state, settled)
-        risk, busy = 0.0, busy_now(learner)
+        risk, busy = 0.0, learning.busy_now(learner)
         for kind in range(KINDS):
             risk += learner.trellis.idle[newest % RING, kind] * state.horizon[0, kind]
             risk += learner.trellis.kinds[newest % RING, kind] * state.horizon[1, kind]
@@ -262,7 +253,9 @@ def design(problem: Problem) -> Solution:
         raise cannot_vacate(scenario)
     guess = np.zeros(1, _STATE)
     uncalibrated = receiver.error == (0, 0)
-    start_learner(guess[0]["learner"], scenario, receiver, scenario.slot_samples, uncalibrated)
+    learning.start_learner(
+        guess[0]["learner"], scenario, receiver, scenario.slot_samples, uncalibrated
+    )
     timing = scenario.delay_slots, float(receiver.echo_slots), scenario.hangover_slots
     return Solution(
         policy=Adaptive(scenario.max_collision, vacate, *timing, guess),

@@ -11,15 +11,7 @@ from ...cancellation.echo import MAX_DELAY
 from ...errors import InputError, warn
 from ...sensing.calibration import Calibration, Floor
 from ...support import checks
-from ..cancelling.training import (
-    DEFAULT_MAX_DELAY,
-    check_pair,
-    first_sent,
-    fit_robustly,
-    locate_echo,
-    residuals,
-    training_stretches,
-)
+from ..cancelling import training
 from ..reader import CHUNK_SAMPLES, Recording, Samples, as_recording
 from ..sensing.floor import find_quiet, has_steady_envelope, spread_of
 from ..sensing.welch import noise_spectrum
@@ -138,7 +130,9 @@ def _talk(tx: Recording, rx: Recording, quiet: Calibration) -> tuple[Calibration
         chunks = enumerate(rx.chunks())
         units = _Units.of((x - quiet.dc, tx.read(i * CHUNK_SAMPLES, len(x))) for i, x in chunks)
     else:
-        units = _Units.of((left, own) for _, left, own in residuals(tx, rx, echo, adapt=True))
+        units = _Units.of(
+            (left, own) for _, left, own in training.residuals(tx, rx, echo, adapt=True)
+        )
     inside = minimum_filter1d(units.second > 0, 2 * _GUARD + 1, mode="constant")
     places = np.flatnonzero(inside)
     if len(places) < _FEWEST_UNITS:
@@ -163,18 +157,18 @@ def measure(
     tx: Recording | None, rx: Recording, noise: Recording | None, max_delay: int
 ) -> tuple[Calibration, float]:
     """The calibration, and the largest share of either own state that a PU spoilt."""
-    if tx is None or first_sent(tx, 0, MOST_SAMPLES) is None:
+    if tx is None or training.first_sent(tx, 0, MOST_SAMPLES) is None:
         warn("nothing was sent, so only the noise is measured; designs take the residual as given")
         return _silence(None, noise or rx, 0)
-    check_pair(tx, rx)
-    found = locate_echo(tx, rx, len(rx), max_delay)
+    training.check_pair(tx, rx)
+    found = training.locate_echo(tx, rx, len(rx), max_delay)
     delay, stretches = found or 0, []
     if found is not None:
-        stretches = training_stretches(tx, rx, len(rx), delay, max_delay, spread_out=False)
+        stretches = training.training_stretches(tx, rx, len(rx), delay, max_delay, spread_out=False)
     if not stretches:
         warn(f"found no echo of {tx.name} in {rx.name}; calibrating without a canceller")
     quiet, spoilt = _silence(None, noise, 0) if noise else _silence(tx, rx, delay)
-    echo = fit_robustly(stretches, delay, max_delay, dc=quiet.dc)
+    echo = training.fit_robustly(stretches, delay, max_delay, dc=quiet.dc)
     result, also = _talk(tx, rx, replace(quiet, echo=echo))
     return result, max(spoilt, also)
 
@@ -184,7 +178,7 @@ def calibrate(
     rx: Samples,
     *,
     noise: Samples | None = None,
-    max_delay: int = DEFAULT_MAX_DELAY,
+    max_delay: int = training.DEFAULT_MAX_DELAY,
 ) -> Calibration:
     """Measure DC offset, noise and its spectrum, canceller, residual, and slot energy's spread.
 

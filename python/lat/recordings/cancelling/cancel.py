@@ -13,19 +13,9 @@ from ...support.files import PathLike, check_outputs
 from ...support.units import to_db
 from ..reader import CHUNK_SAMPLES, Recording, Samples, as_recording, files_of
 from ..writer import check_samples_name, sample_writer
+from . import training
 from .looping import Looped, find_phase
 from .shortfall import BLOCK, Profile, explain
-from .training import (
-    DEFAULT_MAX_DELAY,
-    EDGE,
-    check_pair,
-    first_sent,
-    fit_robustly,
-    locate_echo,
-    residuals,
-    training_stretches,
-    warn_if_ambiguous,
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,13 +81,15 @@ def _run(
     if end == len(rx):
         end -= max(min(echo.lead - len(tx) + len(rx), (end - start) // 2), 0)
     untrained, whole, powers = _Score(), _Score(), []
-    for index, (heard, left, own) in enumerate(residuals(tx, rx, echo, adapt)):
+    for index, (heard, left, own) in enumerate(training.residuals(tx, rx, echo, adapt)):
         write(left)
         scored = slice(*np.clip(np.array([start, end]) - index * CHUNK_SAMPLES, 0, None))
         untrained.add(heard[scored], left[scored])
         whole.add(heard, left)
         at = np.arange(len(heard)) + index * CHUNK_SAMPLES
-        known = (echo.delay + EDGE <= at) & (at < min(end, len(tx) + echo.delay - EDGE))
+        known = (echo.delay + training.EDGE <= at) & (
+            at < min(end, len(tx) + echo.delay - training.EDGE)
+        )
         series = heard - np.complex64(echo.dc), left, own
         powers.append([_block_powers(samples * known) for samples in series])
     return untrained, whole, Profile(*np.concatenate(powers, axis=1))
@@ -119,7 +111,7 @@ def cancel(
     rx: Samples,
     *,
     train: float = 0.9,
-    max_delay: int = DEFAULT_MAX_DELAY,
+    max_delay: int = training.DEFAULT_MAX_DELAY,
     adapt: bool = False,
     repeat_tx: bool = False,
     out: PathLike | None = None,
@@ -135,7 +127,7 @@ def cancel(
         out: a .cf32, .npy or .wav file to write the residual to, sample for sample with rx.
     """
     sent, heard = as_recording(tx, "tx"), as_recording(rx, "rx")
-    check_pair(sent, heard)
+    training.check_pair(sent, heard)
     split = int(checks.number("train", train, 1e-6, 1) * len(heard))
     max_delay = checks.whole("max_delay", max_delay, 0, MAX_DELAY)
     rate, phase = heard.samp_rate or sent.samp_rate, 0
@@ -144,16 +136,18 @@ def cancel(
     if checks.flag("repeat_tx", repeat_tx):
         if (found := find_phase(sent, heard)) is None:
             raise _no_trace(sent, heard, None)
-        warn_if_ambiguous(sent, found)
+        training.warn_if_ambiguous(sent, found)
         phase, delay, max_delay = found.lag, 0, min(max_delay, len(sent) // 2)
         sent = Looped(sent, len(heard) + 2 * MAX_DELAY, phase)
-    elif (lag := locate_echo(sent, heard, split, max_delay)) is None:
+    elif (lag := training.locate_echo(sent, heard, split, max_delay)) is None:
         raise _no_trace(sent, heard, max_delay)
     else:
         delay = lag
-    stretches = training_stretches(sent, heard, split, delay, max_delay, spread_out=not adapt)
-    full = fit_robustly(stretches, delay, max_delay)
-    linear = fit_robustly(stretches, delay, max_delay, linear=True)
+    stretches = training.training_stretches(
+        sent, heard, split, delay, max_delay, spread_out=not adapt
+    )
+    full = training.fit_robustly(stretches, delay, max_delay)
+    linear = training.fit_robustly(stretches, delay, max_delay, linear=True)
     if full is None or linear is None:
         raise InputError(
             f"there is too little to train on: the echo of {sent.name} is {phase + delay:,} "
@@ -171,7 +165,7 @@ def cancel(
         )
     elif (
         cancellation_db is not None
-        and first_sent(sent, max(split - delay, 0), len(heard) - delay) is None
+        and training.first_sent(sent, max(split - delay, 0), len(heard) - delay) is None
     ):
         warn(
             f"{sent.name} is silent in the part that is scored, after sample {split:,}; "

@@ -8,16 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...support import spreadsheet
 from ...support.files import read_text
-from ...support.spreadsheet import (
-    HEADER_WITHIN,
-    SEPARATORS,
-    Sheet,
-    cells_of,
-    column_names,
-    is_comment,
-    sheet_of,
-)
 from .arrays import array_source
 from .layout import LARGEST_VALUE, Encoding, Source
 from .rails import pair_rails
@@ -30,14 +22,14 @@ _NUMBER = re.compile(r"\(?[+−-]?(?:[.,]?\d[\d.,'’eE+−ij\s-]*|nan|inf)\)?",
 
 def _cells(line: str, separator: str) -> list[str]:
     """Those of a row, without the empty ones at its end."""
-    cells = [cell.strip() for cell in cells_of(line, separator)]
+    cells = [cell.strip() for cell in spreadsheet.cells_of(line, separator)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
 def _is_remark(line: str) -> bool:
-    return is_comment(line) or line.startswith("%")
+    return spreadsheet.is_comment(line) or line.startswith("%")
 
 
 def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
@@ -46,7 +38,9 @@ def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
     A comma is tried last, since it may be the decimal mark.
     """
     for at, line in enumerate(lines):
-        for separator in () if _is_remark(line) else sorted(SEPARATORS, key=lambda x: x == ","):
+        for separator in (
+            () if _is_remark(line) else sorted(spreadsheet.SEPARATORS, key=lambda x: x == ",")
+        ):
             cells = _cells(line, separator)
             numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
             if any("," in (cell[:1], cell[-1:]) for cell in cells):
@@ -56,8 +50,8 @@ def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
         if _NUMBER.fullmatch(line.strip(' ",;')) and re.search(r"\d[ij]", line):
             return at, ";" if ";" in line else ","
     raise InputError(
-        f"{path} has no row of I and Q in its first {HEADER_WITHIN} lines; write two numbers a "
-        "row, or one complex number"
+        f"{path} has no row of I and Q in its first {spreadsheet.HEADER_WITHIN} lines; write "
+        "two numbers a row, or one complex number"
     )
 
 
@@ -71,7 +65,11 @@ def _is_damaged_row(line: str, separator: str) -> bool:
 
 def _header(lines: list[str], separator: str, width: int) -> list[str] | None:
     """The column names, from the lines before the samples. A title or a comment names none."""
-    rows = [column_names(line.lstrip("#% "), separator) for line in lines if line.strip(" ,;\t")]
+    rows = [
+        spreadsheet.column_names(line.lstrip("#% "), separator)
+        for line in lines
+        if line.strip(" ,;\t")
+    ]
     for names in reversed(rows):
         if pair_rails(names) and len(names) >= width:
             return names
@@ -81,7 +79,7 @@ def _header(lines: list[str], separator: str, width: int) -> list[str] | None:
     return rows[-1] if named and not _is_remark(lines[-1]) else None
 
 
-def _complex_column(sheet: Sheet, name: str) -> np.ndarray:
+def _complex_column(sheet: spreadsheet.Sheet, name: str) -> np.ndarray:
     """Cells such as 1.5-2i, as MATLAB writes them, or (1.5-2j), as NumPy does."""
     values = np.empty(len(sheet), complex)
     for row, cell in enumerate(sheet.columns[name]):
@@ -92,13 +90,13 @@ def _complex_column(sheet: Sheet, name: str) -> np.ndarray:
     return values
 
 
-def _rises(sheet: Sheet, name: str) -> bool:
+def _rises(sheet: spreadsheet.Sheet, name: str) -> bool:
     """Whether a column is a time or an index."""
     values = sheet.numbers(name, -np.inf, np.inf, may_be_empty=True)
     return len(values) >= 16 and bool((np.diff(values) > 0).all())
 
 
-def _channels(sheet: Sheet, names: list[str], named: bool) -> list[tuple[str, ...]]:
+def _channels(sheet: spreadsheet.Sheet, names: list[str], named: bool) -> list[tuple[str, ...]]:
     """For each channel, its column of complex numbers or its columns of I and Q."""
     found: list[tuple[str, ...]] = [
         (name,) for name in names if re.search(r"\d[ij]", "".join(sheet.columns[name][:64]))
@@ -116,7 +114,7 @@ def _channels(sheet: Sheet, names: list[str], named: bool) -> list[tuple[str, ..
     return list(zip(rails[::2], rails[1::2], strict=True))
 
 
-def _samples(sheet: Sheet, columns: tuple[str, ...]) -> np.ndarray:
+def _samples(sheet: spreadsheet.Sheet, columns: tuple[str, ...]) -> np.ndarray:
     if len(columns) == 1:
         return _complex_column(sheet, columns[0])
     for name in columns if sheet.separator != "," else ():
@@ -130,7 +128,7 @@ def open_text(path: Path, word: Encoding | None) -> Source:
     text = read_text(path, "CSV file of samples", MAX_TEXT_BYTES).replace("\0", "\ufffd")
     stream = (line.decode().rstrip("\n") for line in io.BytesIO(text.encode()))
     del text
-    head = list(itertools.islice(stream, HEADER_WITHIN))
+    head = list(itertools.islice(stream, spreadsheet.HEADER_WITHIN))
     first, separator = _first_row(path, head)
     width = len(_cells(head[first], separator))
     if width > MAX_COLUMNS:
@@ -145,7 +143,7 @@ def open_text(path: Path, word: Encoding | None) -> Source:
     channels: list[tuple[str, ...]] = []
     whole = True
     while block := list(itertools.islice(lines, _BLOCK_ROWS)):
-        sheet = sheet_of(path, block, first, separator, names, wanted)
+        sheet = spreadsheet.sheet_of(path, block, first, separator, names, wanted)
         channels = channels or _channels(sheet, names, header is not None)
         wanted, first = [name for columns in channels for name in columns], first + len(block)
         values = np.column_stack([_samples(sheet, columns) for columns in channels])

@@ -16,6 +16,7 @@ from ...policies import ThresholdPair
 from ...scenario import Scenario
 from ...theory.receiver import Receiver
 from ..reader import CHUNK_SAMPLES, Recording
+from .bursts import BurstFinder, Runs
 from .floor import FEWEST_SLOTS, Noise
 from .moments import Moments, moments_of
 from .short_events import GAP_SLOT, UNIT
@@ -118,3 +119,21 @@ class Band:
     def around_cuts(self, noise: Noise, moments: Moments, cuts: np.ndarray) -> Noise:
         """``noise``, allowing for the slots that hear a step at one of these samples."""
         return noise
+
+
+# Takes the energies and thresholds of the next slots: [slot, channel].
+Listener = Callable[[np.ndarray, np.ndarray], None]
+
+
+def scan(
+    band: Band, surveys: Sequence[Survey], tracking: bool = False, listen: Listener | None = None
+) -> list[Runs]:
+    """The bursts of each channel, in slots. ``listen`` is given every slot."""
+    finders = [BurstFinder(band.samples / survey.spread, band.slots) for survey in surveys]
+    for energies, floors, thresholds in band.levels(surveys, tracking):
+        relative, busy = energies / floors, energies > thresholds
+        for channel, finder in enumerate(finders):
+            finder.add(relative[:, channel], busy[:, channel])
+        if listen:
+            listen(energies, thresholds)
+    return [finder.finish() for finder in finders]

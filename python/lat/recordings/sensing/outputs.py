@@ -16,9 +16,9 @@ from ...theory.channel_plan import centres
 from ..formats import sigmf_out
 from ..reader import Recording, files_of
 from ..writer import check_table_name
+from .band import Listener
 from .plots import EnergyPlot, plot_waterfall
 from .results import BandSensing, Sensing
-from .scanning import Listener
 
 
 @dataclass

@@ -16,7 +16,12 @@ from .survey import Survey
 
 @dataclass(frozen=True, kw_only=True)
 class BandUse:
-    """Of one band. ``Sensing`` tells what each of these is."""
+    """What one band holds. Bursts are sample ranges, end excluded.
+
+    ``arrival`` and ``departure`` are chances per slot, and None where no such switch was seen.
+    ``spread`` is the variance of a quiet slot's energy, over that of white Gaussian noise. Where
+    the recording has no noise to measure, the floor, the threshold and the SNR are None.
+    """
 
     noise_dbfs: float | None
     threshold_dbfs: float | None
@@ -29,27 +34,18 @@ class BandUse:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sensing:
-    """What a recording holds. Bursts are sample ranges, end excluded.
-
-    ``arrival`` and ``departure`` are chances per slot, and None where no such switch was seen.
-    ``spread`` is the variance of a quiet slot's energy, over that of white Gaussian noise. Where
-    the recording has no noise to measure, the floor, the threshold and the SNR are None.
-    """
-
+class _OfRecording:
     samples: int
     samp_rate: float | None
     frequency: float | None
     slot_samples: int
-    noise_dbfs: float | None
-    threshold_dbfs: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensing(BandUse, _OfRecording):
+    """What a recording holds, as ``BandUse`` describes it, with its DC offset."""
+
     dc: tuple[float, float]
-    spread: float
-    occupancy: float
-    snr_db: float | None
-    arrival: float | None
-    departure: float | None
-    bursts: list[tuple[int, int]]
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``gr-lat sense --json`` prints."""
@@ -73,13 +69,9 @@ class ChannelSensing(BandUse):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BandSensing:
+class BandSensing(_OfRecording):
     """What each channel of a recording holds, from the lowest. Samples are the recording's."""
 
-    samples: int
-    samp_rate: float | None
-    frequency: float | None
-    slot_samples: int
     channels: list[ChannelSensing]
 
     def to_dict(self) -> dict[str, Any]:
@@ -129,12 +121,8 @@ def result_of(
 ) -> Sensing | BandSensing:
     """From each channel's survey and figures: flat for one channel, and a list for several."""
     rate, centre = recording.samp_rate, centre_of(recording)
-    head: dict[str, Any] = {
-        "samples": len(recording),
-        "samp_rate": rate,
-        "frequency": recording.frequency,
-        "slot_samples": slot,
-    }
+    head = {name: getattr(recording, name) for name in ("samp_rate", "frequency")}
+    head |= {"samples": len(recording), "slot_samples": slot}
     if len(uses) == 1:
         return Sensing(**head, dc=(surveys[0].dc.real, surveys[0].dc.imag), **vars(uses[0]))
     channels = [

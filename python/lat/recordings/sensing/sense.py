@@ -9,7 +9,7 @@ from ...support import checks
 from ...support.files import PathLike
 from ..formats import sigmf_out
 from ..reader import Samples, as_recording
-from .band import Band, Span
+from .band import Band, Span, scan
 from .bursts import join
 from .channelizer import Channelizer
 from .doubts import warn_of_long_burst
@@ -17,7 +17,6 @@ from .edges import find_edges
 from .guard_bands import warn_of_missed_signals
 from .outputs import Outputs
 from .results import BandSensing, Sensing, activity_of, burst_powers, result_of
-from .scanning import scan
 from .short_events import warn_of_missed_packets
 from .surveying import survey_blind, survey_range
 

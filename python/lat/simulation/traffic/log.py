@@ -35,6 +35,9 @@ class Timetable:
     period: int
 
 
+NO_BURSTS = Timetable(np.array([2**61]), np.array([2**61]), np.zeros(1), 2**61)  # in any run
+
+
 def statistics(timetables: Sequence[Timetable], slot_samples: int) -> dict[str, float]:
     """Their ``arrival`` and ``departure``; and their median ``snr_db``, if every burst has one."""
     bursts = sum(1 + np.count_nonzero(each.starts[1:] > each.ends[:-1]) for each in timetables)

@@ -9,7 +9,7 @@ from ...scenario import Scenario
 from ...support import registry
 from ...theory.traffic import MarkovTraffic
 from ..noise import EvenDraws, Stream, channel_seed
-from .log import Timetable, timetables_of
+from .log import NO_BURSTS, Timetable, timetables_of
 
 _BATCH = 2048  # on and off times that are drawn at once
 
@@ -115,20 +115,6 @@ class Replay:
         return Activity(first % 2, edges, self._powers[place // 2])
 
 
-class NoTraffic:
-    """A channel without a PU."""
-
-    now = 0
-
-    def advance(self, count: int) -> Activity:
-        """The next ``count`` samples."""
-        self.now += count
-        return Activity(0, np.zeros(0, np.int64), np.ones(1))
-
-    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
-        """It stays empty."""
-
-
 def traffic_of(
     scenario: Scenario, seed: int, like: Scenario | None = None, moves_log: bool = False
 ) -> list[Traffic]:
@@ -145,9 +131,7 @@ def traffic_of(
     logs = timetables_of(scenario, like.samp_rate if like else None)
     powers_db = np.concatenate([log.powers_db for log in logs.values()])
     median_db = 0.0 if np.isnan(powers_db).all() else float(np.nanmedian(powers_db))
-    found: list[Traffic] = [
-        Replay(logs[c], median_db) if c in logs else NoTraffic() for c in channels
-    ]
+    found: list[Traffic] = [Replay(logs.get(c, NO_BURSTS), median_db) for c in channels]
     for traffic in found:
         traffic.retune(scenario, moves_log)
     return found

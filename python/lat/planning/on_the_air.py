@@ -1,16 +1,17 @@
-"""Design for the air, where the PU is never exactly as strong as assumed.
+"""Design for the air, where the PU is never as strong as assumed and the host never as quick.
 
 Even where the limit binds, a radio gives up a little airtime for a margin: it is designed for a PU
 up to 3 dB weaker. That comes on top of any margin that the policy takes by itself.
 """
 
+from ..node.timing import assumed_lead, delay_for
 from ..policies.custom import Policy
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
+from ..sensing.channel_view import channel_view
 from ..support import checks, registry
-from .advice import hidden_by_noise
+from .advice import affordable_delay, hidden_by_noise
 from .designing import Design, design_for, design_node
-from .viewing import channel_view
 
 _MARGINS_DB = (3.0, 1.5, 0.7)
 _AFFORDABLE = 0.01  # of the idle time
@@ -47,3 +48,22 @@ def design_with_margin(
         margin_db = _free_margin(scenario, calibration)
     weaker = _weaker(scenario, checks.number("snr_margin_db", margin_db, 0, 40))
     return design_node(weaker, policy, calibration)
+
+
+def loop_delays(
+    scenario: Scenario, measured: Calibration, transit_samples: int, extra_seconds: float
+) -> tuple[int, int]:
+    """In slots: the delay that the calibrated host needs, and that for a user who gives none.
+
+    The second allows for the radio's buffers and ``extra_seconds``, unless the limit cannot afford
+    that. It is then shorter, but not under the delay of a host that nobody has measured.
+    """
+    rate = scenario.samp_rate
+    assert rate
+    assumed = assumed_lead(transit_samples, rate)
+    host = max(measured.radio.get("lead_seconds", assumed), 0)
+    leads = min(host + extra_seconds, assumed), host, host + extra_seconds
+    shortest, needed, advised = (
+        delay_for(lead, rate, scenario.slot_length, measured.delay_samples or 0) for lead in leads
+    )
+    return needed, max(min(advised, affordable_delay(scenario)), shortest)
