@@ -29,9 +29,8 @@ def run(args: argparse.Namespace) -> Report:
     scale = checks.number("scale", args.scale, 1e-3, 100)
     require_gnuradio("bench")
     from ..experiments.bench.memory import run_length
-    from ..experiments.bench.paths import PATHS
     from ..experiments.bench.radio import radio_figures
-    from ..experiments.bench.ratios import PAIRS, compare
+    from ..experiments.bench.rates import PAIRS, PATHS, compare
 
     pairs: dict[str, dict[str, float]] = {}
     paths: dict[str, float] = {}

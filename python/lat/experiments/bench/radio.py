@@ -7,7 +7,6 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from ...blocks import run_flowgraph
 from ...blocks.si_canceller import si_canceller
 from ...blocks.transceiver import transceiver
 from ...drivers.timed_input import RX_TIME, time_value
@@ -17,7 +16,7 @@ from ...scenario import Scenario
 from ...simulation.leakage import Leakage
 from ...simulation.noise import waveform
 from ..flowgraphs import discard
-from .timing import flowgraph_rate
+from .rates import feed, seconds_to_run
 
 _RADIO_SLOT, _RADIO_RATE = 1000, 1e6
 
@@ -32,11 +31,6 @@ def radio_figures(scale: float) -> dict[str, float]:
     tx = np.tile(data, 2) * np.float32(10**0.5)
     rx = world.medium().process(np.zeros_like(tx), tx)
     tx, rx, samples = tx[len(data) :], rx[len(data) :], 5e6 * scale
-
-    def cancelling(graph: Any, head: Any) -> None:
-        canceller = si_canceller(calibration=calibration)
-        graph.connect(head, (canceller, 0), blocks.null_sink(gr.sizeof_gr_complex))
-        graph.connect(blocks.vector_source_c(tx, repeat=True), (canceller, 1))
 
     def node() -> transceiver:
         settings: dict[str, Any] = {"samp_rate": _RADIO_RATE, "transmit": True, "real_time": False}
@@ -59,11 +53,12 @@ def radio_figures(scale: float) -> dict[str, float]:
     graph.connect(blocks.vector_source_c(data[:_RADIO_SLOT], repeat=True), (block, 1))
     graph.connect(blocks.vector_source_c(np.concatenate(heard), tags=[tag]), (block, 0))
     discard(graph, block)
-    started = time.perf_counter()
-    run_flowgraph(graph)
+    canceller = si_canceller(calibration=calibration)
+    cancelling = feed(samples, rx, canceller, blocks.null_sink(gr.sizeof_gr_complex))
+    cancelling.connect(blocks.vector_source_c(tx, repeat=True), (canceller, 1))
     return {
-        "transceiver_msps": len(heard) * _RADIO_SLOT / (time.perf_counter() - started) / 1e6,
-        "canceller_msps": flowgraph_rate(samples, rx, cancelling) / 1e6,
+        "transceiver_msps": len(heard) * _RADIO_SLOT / seconds_to_run(graph) / 1e6,
+        "canceller_msps": samples / seconds_to_run(cancelling) / 1e6,
         "canceller_coefficients": len(calibration.echo.terms),
         "latency_median_us": float(np.median(delays)),
         "latency_p99_us": float(np.quantile(delays, 0.99)),
