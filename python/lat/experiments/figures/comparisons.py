@@ -1,4 +1,4 @@
-"""The figures that compare the policies: in the designed world, in others, and across a change."""
+"""The figures that compare the policies, in several worlds, and the numbers of channels."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -193,3 +193,28 @@ def recovery(run: Run) -> Chart:
         f"{CHUNK_SLOTS:,} slots from each of {runs} runs, with seeds from {run.seed}."
     )
     return Chart("Recovery after the PU suddenly weakens", panels, remark, scenarios=[before])
+
+
+def channels(_run: Run) -> Chart:
+    """The clean airtime and the collisions of adaptive, for each number of channels."""
+    shown: dict[str, dict[str, Any]] = {
+        "clean_airtime": {"ylabel": "clean airtime", "ylim": (0.75, 1.005)},
+        "collision_ratio": {"ylabel": "highest collision ratio $P_c$", "ylim": (0, 0.12)},
+    }
+    levels, panels = (-10, -5, 0, 10, 20), []
+    for name, options in shown.items():
+        series = [_limit(list(map(float, levels)))] if name == "collision_ratio" else []
+        for look, (count, dashes) in enumerate({1: ":", 2: "--", 4: "-.", 8: "-"}.items()):
+            node = Scenario(policy="adaptive", channels=count)
+            points = [Sample(node.replace(rsi_db=x), x, name) for x in levels]
+            style = {"color": COLOURS[look], "ls": dashes, "marker": MARKERS[look]}
+            legend = f"$K = {count}$"
+            series.append(Series(f"K = {count}", Origin.SIMULATION, None, points, style, legend))
+        panels.append(Panel("rsi_db", name, series, {"xlabel": RSI} | options))
+    remark = (
+        "The policy `adaptive` on $K$ adjacent channels, each with a PU of its own; all simulated. "
+        "Clean airtime is the share of all time in which the node sends on a channel whose PU is "
+        f"off. The node's residual is {Scenario.aclr_db:g} dB lower in the other channels, so it "
+        "senses those well, and hops to one instead of falling silent."
+    )
+    return Chart("With several channels, self-interference costs little airtime", panels, remark)

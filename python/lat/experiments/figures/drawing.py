@@ -9,7 +9,7 @@ from ...support import checks
 from ...support.files import PathLike, check_outputs
 from ..sweep.grid import Point, evaluate
 from ..sweep.workers import check_jobs, run_jobs
-from . import channels, charts, comparisons
+from . import charts, comparisons
 from .panels import Chart, Run
 from .rendering import Results, write_chart
 from .wording import shared_parameters
@@ -25,7 +25,7 @@ FIGURES: dict[str, Callable[[Run], Chart]] = {
     "unknown_world": comparisons.unknown_world,
     "recovery": comparisons.recovery,
     "collision_limit": comparisons.collision_limit,
-    "channels": channels.channels,
+    "channels": comparisons.channels,
 }
 """A new figure is a function that returns its Chart, and a line here."""
 

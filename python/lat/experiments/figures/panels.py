@@ -68,7 +68,7 @@ class Note(NamedTuple):
 
     text: str
     place: tuple[float, float]
-    target: tuple[float, float] | None = None
+    target: tuple[float, float]
 
 
 @dataclass

@@ -110,10 +110,7 @@ def _draw_panel(axes: Any, panel: Panel, letter: str, results: Results) -> dict[
         axes.axvspan(*panel.shaded, color="0.88", lw=0, zorder=0)
     for text, place, target in panel.notes:
         arrow = {"arrowstyle": "->", "lw": 0.7}
-        if target:
-            axes.annotate(text, target, place, textcoords="axes fraction", arrowprops=arrow)
-        else:
-            axes.text(*place, text, transform=axes.transAxes)
+        axes.annotate(text, target, place, textcoords="axes fraction", arrowprops=arrow)
     return {text: handle for text, handle in handles.items() if text}
 
 
