@@ -142,7 +142,8 @@ def _grid(
     vary: Mapping[str, Any],
     scenario: Scenario | PathLike | None,
     parameters: dict[str, Any],
-    *run: int,
+    slots: int,
+    seed: int,
 ) -> list[tuple[Row, Point]]:
     """Each point, with the columns that name it. Every value is checked before any work."""
     axes = {name: values_of(name, values) for name, values in vary.items()}
@@ -163,9 +164,7 @@ def _grid(
             k: known[k] if k in known else checks.number(k, v, 0, 1e15) for k, v in varied.items()
         }
         own = None if isinstance(given.get("policy", ""), str) else own
-        grid.append(
-            (named | base.to_dict(), Point(base, run[0], run[1], tuple(actual.items()), own))
-        )
+        grid.append((named | base.to_dict(), Point(base, slots, seed, tuple(actual.items()), own)))
     return grid
 
 
@@ -197,8 +196,8 @@ def sweep(
         progress: called with (points done, points in all).
         parameters: any of Scenario's, on top of ``scenario``.
     """
-    run = checks.whole("slots", slots, 0, MAX_SLOTS), checks.seed(seed)
-    grid, count = _grid(vary, scenario, parameters, *run), check_jobs(jobs)
+    slots, seed = checks.whole("slots", slots, 0, MAX_SLOTS), checks.seed(seed)
+    grid, count = _grid(vary, scenario, parameters, slots, seed), check_jobs(jobs)
     check_outputs([out])
     journal = Journal(out)
     files = {policy_file(point.scenario.policy) for _, point in grid}
@@ -218,7 +217,7 @@ def sweep(
         journal.add(keys[left[place]], result)
         if progress:
             progress(done, len(grid))
-    last = {"slots": run[0], "seed": run[1], "format_version": FORMAT_VERSION}
+    last = {"slots": slots, "seed": seed, "format_version": FORMAT_VERSION}
     rows = [
         {name: named[name] for name in vary}
         | dict.fromkeys(_RESULTS)
@@ -230,9 +229,7 @@ def sweep(
     if out is not None:
         write_csv(out, rows)
     if plot is not None:
-        several = any(point.scenario.channels > 1 for _, point in grid)
-        shown = list(FIGURES)
-        plot_sweep(plot, rows, list(vary), [*shown[:3], "clean_airtime"] if several else shown)
+        plot_sweep(plot, rows, list(vary))
     journal.remove()
     for kind, words in (("error", "could not be run"), ("warning", "have a warning")):
         if notes := [row[kind] for row in rows if row[kind]]:

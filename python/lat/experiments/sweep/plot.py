@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from ...errors import warn
@@ -15,7 +14,7 @@ Row = dict[str, Any]
 _STYLES = ("-", "o"), ("--", "s"), (":", "^"), ("-.", "x")  # so that equal lines both show
 
 
-def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequence[str]) -> None:
+def plot_sweep(path: PathLike, rows: list[Row], varied: list[str]) -> None:
     """The first parameter that is a number goes along the axis; the others make the lines."""
     numeric = [name for name in varied if any(isinstance(r[name], int | float) for r in rows)]
     along = (numeric or varied)[0]
@@ -25,6 +24,9 @@ def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequ
             label = ", ".join(f"{name} {row[name]}" for name in varied if name != along)
             lines.setdefault(plain(label), []).append(row)
 
+    figures = list(FIGURES)
+    if any(row["channels"] > 1 for row in rows):
+        figures[3] = "clean_airtime"
     limits = {row["max_collision"] for row in rows}
     if left_out := len(rows) - sum(map(len, lines.values())):
         warn(f"the plot leaves out {left_out} points whose {along} is not a finite number")
@@ -33,17 +35,13 @@ def plot_sweep(path: PathLike, rows: list[Row], varied: list[str], figures: Sequ
         return [math.nan if row.get(name) is None else row[name] for row in line]
 
     with figure(path, size=(8, 5.6)) as drawing:
-        for index, (axes, name) in enumerate(
-            zip(drawing.subplots(2, 2).flat, figures, strict=True)
-        ):
+        for axes, name in zip(drawing.subplots(2, 2).flat, figures, strict=True):
+            stem = name.removesuffix("_ratio")
             for (label, line), (dashes, marker) in zip(lines.items(), itertools.cycle(_STYLES)):
-                x, stem = (
-                    [r[along] if numeric else plain(str(r[along])) for r in line],
-                    name.removesuffix("_ratio"),
-                )
+                x = [r[along] if numeric else plain(str(r[along])) for r in line]
                 style = {"ls": dashes} if numeric else {"ls": "", "marker": "_"}
                 colour = axes.plot(x, column(line, f"predicted_{name}"), **style)[0].get_color()
-                if index == 0:
+                if name == figures[0]:
                     axes.plot([], ls=dashes, marker=marker, mfc="none", color=colour, label=label)
                 axes.plot(x, column(line, name), marker, ms=4, mfc="none", color=colour)
                 ends = [column(line, f"{stem}_{end}") for end in ("low", "high")]
