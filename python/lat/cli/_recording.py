@@ -6,28 +6,19 @@ from ..errors import warn
 from ..recordings.reader import Recording, is_clear, open_recording
 
 _ROLES = ("tx", "rx", "noise")
+_READING_FLAGS = {
+    "--format": ("FORMAT", "cf32, cs16, sc16q11, cs8, cu8, …, where the name does not tell"),
+    "--channel": ("N", "which channel of several (default: 0)"),
+    "--freq": ("HZ", "the recording's centre frequency"),
+    "--samp-rate": ("X", "the recording's samples per second"),
+}
 
 
-def _add_reading_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--format", help="cf32, cs16, sc16q11, cs8, cu8, …, where the name does not tell")
-    add("--channel", metavar="N", help="which channel of several (default: 0)")
-
-
-def add_freq_flag(parser: argparse.ArgumentParser) -> None:
-    """Add --freq, for a command that has no radio to tune."""
-    parser.add_argument("--freq", metavar="HZ", help="the recording's centre frequency")
-
-
-def add_rate_flag(parser: argparse.ArgumentParser) -> None:
-    """Add --samp-rate, for a command that has no scenario."""
-    parser.add_argument("--samp-rate", metavar="X", help="the recording's samples per second")
-
-
-def add_format_flags(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of one recording: --format, --channel and --freq."""
-    _add_reading_flags(parser)
-    add_freq_flag(parser)
+def add_reading_flags(parser: argparse.ArgumentParser, *flags: str) -> None:
+    """Add these flags. A command with a radio has its own --freq, and a scenario --samp-rate."""
+    for flag in flags:
+        metavar, meaning = _READING_FLAGS[flag]
+        parser.add_argument(flag, metavar=metavar, help=meaning)
 
 
 def add_pair_flags(parser: argparse.ArgumentParser, required: bool, max_delay: int) -> None:
@@ -35,7 +26,7 @@ def add_pair_flags(parser: argparse.ArgumentParser, required: bool, max_delay: i
     add = parser.add_argument
     add("--tx", metavar="F", required=required, help="the samples that were sent")
     add("--rx", metavar="F", required=required, help="the samples that were received meanwhile")
-    _add_reading_flags(parser)
+    add_reading_flags(parser, "--format", "--channel")
     for role in ("tx", "rx"):
         add(f"--{role}-format", metavar="FORMAT", help=f"of the --{role} file, whatever its name")
     add("--tx-file-channel", metavar="N", help="as --channel, for the --tx file")

@@ -5,13 +5,12 @@ import argparse
 from ..recordings.cancelling.cancel import cancel
 from ..recordings.cancelling.training import DEFAULT_MAX_DELAY
 from ._output import Report, Table
-from ._recording import add_freq_flag, add_pair_flags, add_rate_flag, open_with_flags
+from ._recording import add_pair_flags, add_reading_flags, open_with_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_pair_flags(parser, True, DEFAULT_MAX_DELAY)
-    add_rate_flag(parser)
-    add_freq_flag(parser)
+    add_reading_flags(parser, "--samp-rate", "--freq")
     add = parser.add_argument
     add("--train", metavar="X", default=0.9, help="the share of rx to fit on (default: 0.9)")
     add("--adapt", action="store_true", help="follow a drifting channel, as the block does")

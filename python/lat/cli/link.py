@@ -66,18 +66,13 @@ def run(args: argparse.Namespace) -> Report:
 
     scenario = resolve(None, scenario_keys(args))[0]
     check_outputs([args.receive], files_behind(scenario))
-    what = (
-        args.send,
-        args.receive,
-        1000 if args.packets is None else args.packets,
-        args.payload_bytes,
-    )
+    packets = 1000 if args.packets is None else args.packets
+    what = args.send, args.receive, packets, args.payload_bytes
     link = Link(scenario, *what, args.pu_at_receiver_db, checks.seed(args.seed))
     with stop_on_signals() as stop, progress("sending") as show:
-        outcome = link.run(show, stop)
-    figures = outcome.figures
+        figures, failure = link.run(show, stop)
     interval = " to ".join(map(cell, figures["collision_ci"]))
     rows = [[label, figures[name]] for name, label in _LABELS.items()]
     rows.append(["collision ratio", f"{cell(figures['collision_ratio'])} ({interval})"])
     rows += [["hops", figures["hops"]]] * (scenario.channels > 1)
-    return Report(figures, [Table(rows + audit_rows(figures))], outcome.failure)
+    return Report(figures, [Table(rows + audit_rows(figures))], failure)

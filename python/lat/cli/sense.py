@@ -5,7 +5,7 @@ from typing import Any
 
 from ..recordings.sensing.sense import BandSensing, Sensing, sense
 from ._output import Report, Table, cell
-from ._recording import add_format_flags, add_rate_flag, open_with_flags
+from ._recording import add_reading_flags, open_with_flags
 
 _LISTED, _LISTED_IN_A_CHANNEL = 8, 2
 _OPTIONS = (
@@ -24,8 +24,7 @@ _OPTIONS = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="SigMF, raw IQ, WAV, CSV, .sdriq, .npy or FILE.mat:VARIABLE")
-    add_format_flags(parser)
-    add_rate_flag(parser)
+    add_reading_flags(parser, "--format", "--channel", "--freq", "--samp-rate")
     add(
         "--channels",
         metavar="K",

@@ -18,7 +18,7 @@ from ..support import checks
 from ..support.files import check_outputs
 from ..support.registry import learns
 from ._output import Report, Table, cell, progress, stop_on_signals
-from ._recording import add_format_flags, open_with_flags
+from ._recording import add_reading_flags, open_with_flags
 from ._scenario import add_scenario_flags, assignments, scenario_keys
 
 
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--leakage-drift", metavar="X", help="rad per 1e6 samples (0.01)")
     add("--pu-recording", metavar="F", help="its bursts are the PU, and give the PU's traffic")
     add("--min-gap", metavar="N", help="join its bursts across gaps under N samples")
-    add_format_flags(parser)
+    add_reading_flags(parser, "--format", "--channel", "--freq")
     add(
         "--telemetry", metavar="ADDRESS", help="publish there, for 'gr-lat monitor'; a port will do"
     )

@@ -4,7 +4,6 @@ import math
 import threading
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,13 +26,8 @@ from .diagnosis import check_outcome
 
 _FLUSH = 1500  # trailers that fill every buffer on the way, in case SU2 hears none of them
 
-
-@dataclass(frozen=True)
-class LinkOutcome:
-    """The figures of docs/commands.md, and why the transfer failed, if it did."""
-
-    figures: dict[str, Any]
-    failure: str | None
+LinkOutcome = tuple[dict[str, Any], str | None]
+"""The figures of docs/commands.md, and why the transfer failed, if it did."""
 
 
 def _collided(spans: np.ndarray, scenario: Scenario, seed: int) -> np.ndarray:
@@ -165,10 +159,5 @@ class Link:
             failure = f"{len(lost):,} of {total:,} packets were lost: {as_ranges(lost)}"
         if failure and self._receive:
             failure += f". {self._receive} was not written"
-        return LinkOutcome(
-            figures
-            | vars(measured)
-            | self._estimate.to_dict()
-            | {"design": self._loop.design.to_dict()},
-            failure,
-        )
+        figures |= vars(measured) | self._estimate.to_dict()
+        return figures | {"design": self._loop.design.to_dict()}, failure

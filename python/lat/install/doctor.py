@@ -190,29 +190,13 @@ def _module() -> Finding:
     return Finding("gnuradio.lat", "fault", detail, remedies.add_to_path("PYTHONPATH", home))
 
 
-def _drivers() -> list[Finding]:
-    drivers = {
-        "gnuradio.uhd": ("gnuradio", "gnuradio-uhd"),
-        "SoapySDR": ("python3-soapysdr", "soapysdr"),
-    }
-    return [
-        Finding(name, "ok", "imports")
-        if ask_python(sys.executable, f"import {name}")[0]
-        else Finding(
-            name, "note", "absent; only that driver needs it", _driver_remedy(name, *names)
-        )
-        for name, names in drivers.items()
-    ]
-
-
-def _driver_remedy(module: str, debian: str, conda: str) -> str | None:
-    """None if the system has the driver already, and only this Python does not see it."""
+def _driver(module: str, debian: str, conda: str) -> Finding:
+    if ask_python(sys.executable, f"import {module}")[0]:
+        return Finding(module, "ok", "imports")
     remedy = remedies.system_install(debian, conda)
-    return (
-        None
-        if "apt " in (remedy or "") and ask_python(_SYSTEM_PYTHON, f"import {module}")[0]
-        else remedy
-    )
+    if "apt " in (remedy or "") and ask_python(_SYSTEM_PYTHON, f"import {module}")[0]:
+        remedy = None  # the system has the driver already, and only this Python does not see it
+    return Finding(module, "note", "absent; only that driver needs it", remedy)
 
 
 def _closed_loop(has_gnuradio: bool, needs_are_met: bool) -> Finding:
@@ -239,4 +223,6 @@ def examine() -> list[Finding]:
     module = _module()
     needs_are_met = numpy.status == module.status == packages.status == "ok"
     loop = _closed_loop(gnuradio.status == "ok", needs_are_met)
-    return [numpy, gnuradio, module, packages, loop, _blocks(), _companion(), *_drivers()]
+    uhd = _driver("gnuradio.uhd", "gnuradio", "gnuradio-uhd")
+    soapy = _driver("SoapySDR", "python3-soapysdr", "soapysdr")
+    return [numpy, gnuradio, module, packages, loop, _blocks(), _companion(), uhd, soapy]
