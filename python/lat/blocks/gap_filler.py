@@ -42,6 +42,6 @@ class gap_filler(Block):
                     f"the radio's clock jumped by {lost / self._rate:+.3g} s; start again"
                 )
             self.gaps += lost > 0
-            self._waiting += [np.broadcast_to(np.complex64(np.nan), lost), samples.copy()]
+            self._waiting += [np.broadcast_to(np.complex64(np.nan), lost), samples]
             self._expected = tick + len(samples)
         return drain(self._waiting, outputs[0])

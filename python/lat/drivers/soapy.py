@@ -4,12 +4,12 @@ gr-soapy's sink ignores tx_time, so it cannot send timed bursts.
 """
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ..errors import InputError, RunError, warn
 from ..support import checks
-from .profiles import PROFILES, DeviceProfile, ProfileLike, as_profile, recognise
+from .profiles import PROFILES, ProfileLike, as_profile, recognise
 from .timed_input import NO_TIMESTAMPS, SAME_RATE, check_rate
 
 Range = tuple[float, float]
@@ -73,25 +73,6 @@ def check_antenna(name: str, antenna: str, offered: Sequence[str]) -> None:
         raise InputError(f"{name} = {antenna!r} is not on this device; use {', '.join(offered)}")
 
 
-def _set_rate(profile: DeviceProfile, rate: float, ask: Callable[[float], float]) -> float:
-    """Set a sample rate with ``ask``, which returns the driver's; returns the timestamps' rate."""
-    try:
-        taken = ask(rate) or rate
-    except RuntimeError as error:
-        if rate < profile.min_rate:
-            raise InputError(
-                f"samp_rate = {rate:g} is too low for this radio; it starts at "
-                f"{profile.min_rate:,.0f} S/s"
-            ) from error
-        raise
-    if not profile.stamps_asked_rate:
-        return taken
-    if abs(taken / rate - 1) <= SAME_RATE:
-        return rate
-    ask(taken)
-    return taken
-
-
 def is_tuned(actual: float, freq: float, rate: float) -> bool:
     """Whether the synthesizer alone came near enough. Some boards have none."""
     return abs(actual - freq) <= rate / 50
@@ -136,13 +117,8 @@ class SoapyChannel:
         self.profile = as_profile(profile, found) or found
         if self.profile.name == "bladerf":
             self._take_buffer(_BLADERF_BUFFER)
-
-        def ask(rate: float) -> float:
-            radio.setSampleRate(*at, rate)
-            return float(radio.getSampleRate(*at))
-
         try:
-            self.rate = _set_rate(self.profile, check_rate(samp_rate), ask)
+            self.rate = self._set_rate(check_rate(samp_rate))
             self._tune(check_in_range("freq", freq, _ends(radio.getFrequencyRange(*at))))
             if antenna:
                 check_antenna(f"{side}_antenna", antenna, radio.listAntennas(*at))
@@ -156,12 +132,29 @@ class SoapyChannel:
             self.antenna, self.reported_rate = radio.getAntenna(*at), radio.getSampleRate(*at)
             if side == "rx":  # a transmit stream may leak as soon as it exists
                 self._set_up()
-        except InputError:
-            raise
         except RuntimeError as error:
             raise RunError(f"cannot set up {side} on {device}: {error}") from error
         if self.profile.warning and (side == "tx" or self.profile.name == "lime"):
             self._warn()
+
+    def _set_rate(self, rate: float) -> float:
+        """Returns the rate at which the timestamps count."""
+        try:
+            self.device.setSampleRate(*self._at, rate)
+            taken = float(self.device.getSampleRate(*self._at)) or rate
+        except RuntimeError as error:
+            if rate < self.profile.min_rate:
+                raise InputError(
+                    f"samp_rate = {rate:g} is too low for this radio; it starts at "
+                    f"{self.profile.min_rate:,.0f} S/s"
+                ) from error
+            raise
+        if not self.profile.stamps_asked_rate:
+            return taken
+        if abs(taken / rate - 1) <= SAME_RATE:
+            return rate
+        self.device.setSampleRate(*self._at, taken)
+        return taken
 
     def _tune(self, freq: float) -> None:
         """Tune without the DSP oscillator, whose phase a USRP restarts with each burst."""

@@ -5,6 +5,7 @@ thread that reads a slot's last sample also writes the burst.
 """
 
 from collections.abc import Callable
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..node.bursts import Piece
 from ..node.timing import to_tick
 from .devices import Radio
 from .soapy_receiver import StreamReader
-from .soapy_transmitter import Transmitter
+from .soapy_transmitter import Report, Transmitter
 from .timed_input import Run, TimedInput
 
 _LONGEST_READ_SECONDS = 0.02  # so that a run with long slots still stops promptly
@@ -28,9 +29,7 @@ class Streams:
             it dropped.
     """
 
-    def __init__(
-        self, radio: Radio, timed: TimedInput, report: Callable[[str, range | None], None]
-    ) -> None:
+    def __init__(self, radio: Radio, timed: TimedInput, report: Report) -> None:
         self._rx, self._tx = radio.source, radio.sink
         self._reader, self._timed, self._report = StreamReader(self._rx), timed, report
         self._most = max(int(_LONGEST_READ_SECONDS * self._rx.rate), 256)
@@ -49,16 +48,13 @@ class Streams:
         return self
 
     def __exit__(self, *_error: object) -> None:
-        try:
+        with ExitStack() as closing:
+            closing.callback(self._rx.close)
+            if self._tx:
+                closing.callback(self._tx.close)
             # After an exception within a write, nobody knows what the driver has already taken.
             if self._transmitter and not self._writing:
                 self._transmitter.close()
-        finally:
-            try:
-                if self._tx:
-                    self._tx.close()
-            finally:
-                self._rx.close()
 
     def read(self, count: int, more: Callable[[int], int] = lambda _filled: 0) -> list[Run]:
         """Wait for ``count`` samples, and then for as many as ``more`` asks for, until that is 0.

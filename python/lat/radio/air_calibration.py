@@ -49,7 +49,7 @@ class Attempt:
 
 
 class _TestTransmission(Block):
-    """Fills ``rx`` while it sends a pattern, sample for sample in device time.
+    """Records what it hears while it sends a pattern, sample for sample in device time.
 
     It is driven as the node will be: directly, or as a block beside gr-uhd's. One block serves
     every try, since gr-uhd's sink goes on publishing to it.
@@ -57,7 +57,7 @@ class _TestTransmission(Block):
 
     def __init__(self, radio: Radio, pattern: Pattern, stop: threading.Event) -> None:
         super().__init__([COMPLEX], [COMPLEX])
-        self._radio, self._tx, self._stop = radio, pattern.tx, stop
+        self._radio, self._pattern, self._stop = radio, pattern, stop
         self._rate = radio.tuning.samp_rate
         self._step = max(round(_TIMING_SECONDS * self._rate), 64)
         self._clock = HostClock(self._rate, 0)
@@ -69,10 +69,10 @@ class _TestTransmission(Block):
     def prepare(self, attempt: Attempt) -> None:
         """Get ready for a try."""
         # Filled now, so that no first touch of its memory is timed as the host's latency.
-        self.rx, self._events = np.full(self._tx.size, 0, np.complex64), attempt.events
-        self.lost = self.late = self._done = False
-        self.ages: list[float] = []  # of each timed sample as it came, over the most prompt
-        self.transport = np.inf  # from the antenna to here, at best
+        self._rx, self._attempt = np.full(self._pattern.tx.size, 0, np.complex64), attempt
+        self._fell_behind = self._done = False
+        self._ages: list[float] = []  # of each timed sample as it came, over the most prompt
+        self._transport = np.inf  # from the antenna to here, at best
         self._origin: int | None = None
         self._expected = self._slots = self._sent_until = 0
         self._planner = BurstPlanner(self._radio.profile, self._clock)
@@ -94,31 +94,31 @@ class _TestTransmission(Block):
 
     def _note(self, events: set[str]) -> None:
         if self._sent_until:  # anything earlier is left over from the last try
-            self._events.update(events)
+            self._attempt.events.update(events)
 
     def _hear(self, tick: int, samples: np.ndarray) -> None:
         if self._origin is None or (tick != self._expected and not self._slots):
             self._origin = tick + int(_SETTLING_SECONDS * self._rate)
         else:
-            self.lost |= tick != self._expected
+            self._fell_behind |= tick != self._expected
         self._expected, start = tick + len(samples), tick - self._origin
-        part = samples[max(-start, 0) : max(len(self.rx) - start, 0)]
-        self.rx[max(start, 0) :][: len(part)] = part
+        part = samples[max(-start, 0) : max(len(self._rx) - start, 0)]
+        self._rx[max(start, 0) :][: len(part)] = part
 
     def _time_arrival(self, oldest: int) -> None:
-        step, before = self._step, len(self.ages)
+        step, before = self._step, len(self._ages)
         ends = range((oldest // step + 1) * step, self._expected + 1, step)
-        self.ages += (-self._clock.seconds_until(end) for end in ends)
-        if not before or before // 32 != len(self.ages) // 32:  # each question crosses the bus
+        self._ages += (-self._clock.seconds_until(end) for end in ends)
+        if not before or before // 32 != len(self._ages) // 32:  # each question crosses the bus
             reached = self._expected / self._rate - self._clock.seconds_until(self._expected)
-            self.transport = min(self.transport, self._radio.now() - reached)
+            self._transport = min(self._transport, self._radio.now() - reached)
 
     def _send_until(self, origin: int, due: float) -> None:
-        slot = self._tx.shape[1]
-        while self._slots < len(self._tx) and self._slots * slot < due:
-            tick, samples = origin + self._slots * slot, self._tx[self._slots]
+        rows, slot = self._pattern.tx.shape
+        while self._slots < rows and self._slots * slot < due:
+            tick, samples = origin + self._slots * slot, self._pattern.tx[self._slots]
             if samples.any() and self._planner.is_late(tick):
-                self.late = True
+                self._fell_behind = True
                 return
             if self._planner.add(tick, samples):
                 self._sent_until = tick + slot + self._radio.profile.transit_samples
@@ -131,7 +131,7 @@ class _TestTransmission(Block):
         if self._origin is None:
             return []
         now = self._expected - self._origin
-        over = self.lost or self.late or self._stop.is_set() or now >= len(self.rx)
+        over = self._fell_behind or self._stop.is_set() or now >= len(self._rx)
         if over:
             self._planner.end()
         elif runs and now >= 0:
@@ -149,34 +149,25 @@ class _TestTransmission(Block):
     def _close(self) -> None:
         self._writer.close()
 
-
-def _evaluate(
-    test: _TestTransmission,
-    pattern: Pattern,
-    radio: Radio,
-    max_delay: int,
-    slot_samples: int,
-    attempt: Attempt,
-) -> tuple[Calibration | None, str]:
-    """Fill in ``attempt``. Returns the calibration if it is usable, and any reason to try again."""
-    cause = "samples were lost or bursts late; lower the sample rate, or close other programs"
-    attempt.checks.append(
-        check("kept_up", not (test.lost or test.late), test.lost or test.late, cause)
-    )
-    if test.lost or test.late:
-        return None, cause
-    sent = as_recording(pattern.tx.ravel(), "tx") if pattern.bursts else None
-    result, spoilt = measure(sent, as_recording(test.rx, "rx"), None, max_delay)
-    attempt.timings |= host_timings(radio, test.ages, test.transport, result, test.rx, slot_samples)
-    found = judge(pattern, test.rx, result, radio.profile) if pattern.bursts else []
-    cause = "a PU spoilt the measurement; use a quiet band, or a cable"
-    attempt.checks += [*found, check("pu_share", spoilt, spoilt > _SPOILT, cause)]
-    heard = 1.0 if attempt.heard_share is None else attempt.heard_share
-    if spoilt > _SPOILT or (heard < _LEAST_HEARD and (result.echo or attempt.events)):
-        return None, next(each.cause for each in attempt.checks if each.cause)
-    settings = vars(radio.tuning) | attempt.timings
-    result = dataclasses.replace(result, radio=settings, profile=radio.profile.to_dict())
-    return result, found[0].cause if result.echo and heard < ALL_HEARD else ""
+    def evaluate(self, max_delay: int, slot: int) -> tuple[Calibration | None, str]:
+        """Fill in the attempt. Returns the calibration if it is usable, and any reason to retry."""
+        radio, pattern, attempt, rx = self._radio, self._pattern, self._attempt, self._rx
+        cause = "samples were lost or bursts late; lower the sample rate, or close other programs"
+        attempt.checks.append(check("kept_up", not self._fell_behind, self._fell_behind, cause))
+        if self._fell_behind:
+            return None, cause
+        sent = as_recording(pattern.tx.ravel(), "tx") if pattern.bursts else None
+        result, spoilt = measure(sent, as_recording(rx, "rx"), None, max_delay)
+        attempt.timings |= host_timings(radio, self._ages, self._transport, result, rx, slot)
+        found = judge(pattern, rx, result, radio.profile) if pattern.bursts else []
+        cause = "a PU spoilt the measurement; use a quiet band, or a cable"
+        attempt.checks += [*found, check("pu_share", spoilt, spoilt > _SPOILT, cause)]
+        heard = 1.0 if attempt.heard_share is None else attempt.heard_share
+        if spoilt > _SPOILT or (heard < _LEAST_HEARD and (result.echo or attempt.events)):
+            return None, next(each.cause for each in attempt.checks if each.cause)
+        settings = vars(radio.tuning) | attempt.timings
+        result = dataclasses.replace(result, radio=settings, profile=radio.profile.to_dict())
+        return result, found[0].cause if result.echo and heard < ALL_HEARD else ""
 
 
 def calibrate_on_air(
@@ -209,7 +200,7 @@ def calibrate_on_air(
             drive()
         if stop.is_set():
             raise KeyboardInterrupt
-        result, trouble = _evaluate(test, pattern, radio, max_delay, slot_samples, attempt)
+        result, trouble = test.evaluate(max_delay, slot_samples)
         if result and not (trouble and tries_left):
             for cause in filter(None, (each.cause for each in attempt.checks)):
                 warn(cause)

@@ -46,24 +46,21 @@ def _restore(thread: threading.Thread, policy: int, priority: Any) -> None:
 
 
 @contextmanager
-def _responsive() -> Iterator[None]:
-    """Keep Python's collector and its other threads from holding up the node for long."""
+def on_air(realtime: bool) -> Iterator[None]:
+    """Keep Python's collector and its other threads from holding up the node for long.
+
+    With ``realtime``, also ask for real-time priority.
+    """
     interval = sys.getswitchinterval()
     gc.collect()
     gc.freeze()
     sys.setswitchinterval(5e-5)
     try:
-        yield
+        with realtime_priority() if realtime else nullcontext():
+            yield
     finally:
         sys.setswitchinterval(interval)
         gc.unfreeze()
-
-
-@contextmanager
-def on_air(realtime: bool) -> Iterator[None]:
-    """Set the process up to react quickly. With ``realtime``, ask for real-time priority."""
-    with _responsive(), realtime_priority() if realtime else nullcontext():
-        yield
 
 
 def run_watched(graph: Any, progress: Callable[[], int]) -> None:
