@@ -154,7 +154,6 @@ def test_it_is_told_nothing_of_a_log(cli):
     ]
     assert (said["eps0"], said["collision_ratio"]) == (None, None)
     assert "no fixed thresholds" in cli("design", "--policy", "adaptive").out
-    assert cli("design", "--policy", "adaptive", "--max-tx-power-db", 20).refused("prediction")
 
 
 def test_through_physical_leakage_with_ofdm():

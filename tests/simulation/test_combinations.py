@@ -17,7 +17,8 @@ def test_a_canceller_leaves_several_channels_what_they_have_without_leakage(poli
     plain = lat.simulate(slots=12_000, engine="flowgraph", **world)
     run = lat.simulate(slots=12_000, engine="flowgraph", leakage=lat.Leakage(45), **world)
     assert run.collision_ci[0] < 0.1 and run.hops > 50
-    assert agrees(run.clean_airtime, run.clean_airtime_ci, plain.clean_airtime)
+    listening = 1024 / 12_000 * (policy == "adaptive")  # which a calibration spares it
+    assert agrees(run.clean_airtime, run.clean_airtime_ci, plain.clean_airtime / (1 - listening))
 
 
 def test_the_separate_blocks_cancel_on_several_channels_as_the_loopback_does():

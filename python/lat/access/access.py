@@ -10,7 +10,7 @@ import numpy as np
 from ..policies.custom import start_policies
 from ..sensing.neighbour_leak import LeakRule
 from ..sensing.slot import Levels
-from ..support.callback import Callback
+from ..support.jit import Callback
 from ..support.units import from_db
 from .audit import Audit
 from .choice import ChoiceRule
@@ -62,6 +62,7 @@ class Access:
             channel_floors=np.array(settings.channel_floors or [1.0] * scenario.channels),
             max_drift=from_db(settings.track_db),
             watches_floor=settings.watches_floor,
+            half_duplex=settings.half_duplex,
             deafness=self._input.deaf_rule,
             floor=self._input.floor_rule,
             leak=LeakRule(float(settings.leak), settings.leak + levels.noise, deviation),

@@ -34,12 +34,7 @@ def check_noise_dbfs(value: float | str | None) -> float | str | None:
 
 
 class InputLevel:
-    """Sets the unit of each channel's input, and acts on what the step reports of its floor.
-
-    Args:
-        settings: the node's.
-        channels: its memory of each, as in step.py.
-    """
+    """Sets the unit of each of the memory's ``channels``, and acts on what the step reports."""
 
     def __init__(self, settings: NodeSettings, channels: np.ndarray) -> None:
         scenario, samples = settings.scenario, settings.window_samples

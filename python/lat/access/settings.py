@@ -19,6 +19,7 @@ class NodeSettings:
         receiver: what the policy assumes of a channel; None if its thresholds stand as they are.
         window: the samples that are sensed at the end of each slot; None for all. With several
             channels, the samples that each one's energy is worth.
+        half_duplex: whether the radio cannot receive while it sends, so that silence is no fault.
         track_db: how far the noise floor is followed from the assumed one, either way.
         audit: whether to estimate the collision ratio, for a policy that does not by itself.
         added_delay: how many of the d slots of loop delay are there only to wait for the echo.
@@ -35,6 +36,7 @@ class NodeSettings:
     policy: CompiledPolicy
     receiver: Receiver | None = None
     window: int | None = None
+    half_duplex: bool = False
     track_db: float = 0.0
     audit: bool = False
     added_delay: int = 0

@@ -15,8 +15,7 @@ from ..sensing.floor_watch import FLOOR_WATCH, FloorRule, floor_error
 from ..sensing.neighbour_leak import LEAK, LeakRule, with_leak
 from ..sensing.noise_tracking import TRACKER, follow_noise
 from ..sensing.slot import Levels, Slot
-from ..support.callback import Callback
-from ..support.jit import jit
+from ..support.jit import Callback, jit
 from .choice import CHOICE, ChoiceRule, choose, risk_for_ranking
 from .grant import NO_CHANNEL
 from .input_level import IS_DEAF, IS_OFF, SURVEYED
@@ -59,6 +58,7 @@ class Rules(NamedTuple):
     channel_floors: np.ndarray  # each channel's noise over the designed one
     max_drift: float  # how far the noise tracker follows
     watches_floor: bool
+    half_duplex: bool
     deafness: DeafRule
     floor: FloorRule
     leak: LeakRule
@@ -94,7 +94,7 @@ def _heard(
                 rules.report.call(node, channel, SURVEYED, value, own.power)
             return math.nan
         value /= mine.unit
-    if needs_look(rules.deafness, mine.deafness, value):
+    if needs_look(rules.deafness, mine.deafness, value) and not (rules.half_duplex and own.power):
         held = mine.deafness.hold > 0
         if is_deaf(rules.deafness, mine.deafness, value):
             me.deaf_slots, me.last_deaf = me.deaf_slots + (me.last_deaf <= me.slot), me.slot + 1
@@ -145,9 +145,8 @@ def _decide(
     if rules.max_drift > 1:
         follow_noise(mine.tracker, slot, rules.floor.samples, rules.max_drift)
     if rules.several is not None:
-        memory.risks[node, channel] = risk_for_ranking(
-            decision.risk, energy, rules.floor.levels.noise
-        )
+        designed = rules.floor.levels.noise
+        memory.risks[node, channel] = risk_for_ranking(decision.risk, energy, designed)
     record[records.ENERGY], record[records.THRESHOLD] = energy * unit, decision.threshold * unit
     record[records.GRANT], record[records.BELIEF] = decision.grant, decision.belief
     record[records.BUSY] = decision.busy and not decision.grant > 0

@@ -1,14 +1,19 @@
 """The queue that carries a stream backwards, from a Feedback Sink to a Feedback Source."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
+from ..errors import InputError, RunError
 from ..support.buffers import drain
 from ._tags import Placed
+from ._wiring import Wiring, is_a
 
+_ENDS = "feedback_source", "feedback_sink"
 _PATIENCE = 0.03  # seconds that a block may wait in one call, and so may be late to stop
 _SLACK = 2**16  # samples that may wait, beyond the loop's own delay
 
@@ -84,3 +89,40 @@ class FeedbackQueue:
         with self._changed:
             vars(self).update(flags)
             self._changed.notify_all()
+
+
+_ENDS = "feedback_source", "feedback_sink"
+_PATIENCE = 1.0  # seconds that one end waits for the other, which may be in another flowgraph
+running_sources: set[Any] = set()
+
+
+def partner(end: Any, wiring: Wiring) -> Any:
+    """The other end of the line in this flowgraph; None if it has none.
+
+    Where several pairs share a name, as in two copies of a hierarchical block, the two that were
+    made one after the other belong together.
+    """
+    ends = [b for kind in _ENDS for b in wiring.blocks.values() if is_a(b, kind)]
+    ends = sorted((each for each in ends if each.line == end.line), key=lambda e: e.unique_id())
+    if len({is_a(each, "feedback_sink") for each in ends}) < 2:
+        return None
+    pairs = list(zip(ends[::2], ends[1::2], strict=False))
+    if len(ends) % 2 or any(is_a(a, "feedback_sink") == is_a(b, "feedback_sink") for a, b in pairs):
+        raise InputError(
+            f"{', '.join(each.alias() for each in ends)} all share the line {end.line!r}; give "
+            "each Feedback Sink and its Feedback Source a name of their own"
+        )
+    return ends[ends.index(end) ^ 1]
+
+
+def lone_source(line: str) -> Any:
+    """A running Feedback Source of that line which has no sink; or None."""
+    lone = (each for each in running_sources.copy() if not each.queue.paired)
+    return next((each for each in lone if each.line == line), None)
+
+
+def wait_for_partner(line: str, kind: str, since: float) -> None:
+    """Wait a moment more for a block of that kind, or give up."""
+    if time.monotonic() - since > _PATIENCE:
+        raise RunError(f"no {kind} is on the line {line!r}; add one")
+    time.sleep(0.02)

@@ -73,10 +73,6 @@ class Wiring:
             names += {e.source for e in self._streams if e.target == name}.difference(names)
         return None
 
-    def of_kind(self, kind: str) -> list[Any]:
-        """Our blocks of that class."""
-        return [each for each in self.blocks.values() if is_a(each, kind)]
-
     def end_message_sources(self, sender: Any) -> None:
         """Tell blocks such as a Message Strobe to end. With no stream, nothing else would."""
         fed = self._names | {edge.target for edge in self._messages}

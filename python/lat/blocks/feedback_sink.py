@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from ._base import COMPLEX, Block, Ports
-from ._feedback_pairs import lone_source, partner, wait_for_partner
+from ._feedback_queue import lone_source, partner, wait_for_partner
 from ._tags import tags_on
 from ._wiring import Wiring
 

@@ -4,8 +4,7 @@ import time
 from typing import Any
 
 from ._base import COMPLEX, DONE, Block, Ports, ScenarioLike
-from ._feedback_pairs import partner, running_sources, wait_for_partner
-from ._feedback_queue import FeedbackQueue
+from ._feedback_queue import FeedbackQueue, partner, running_sources, wait_for_partner
 from ._stall_watch import StallWatch
 from ._tags import add_tags, mark_echo_delay
 from ._wiring import Wiring

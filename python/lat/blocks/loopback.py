@@ -145,7 +145,7 @@ class loopback(GatedBlock):
         fresh = self._new_loop(world)
 
         def change() -> None:
-            self._emitters.retune(actual, world.moves_log)
+            self._emitters.retune(world.of_pus)
             self._meter.retune(actual)
             self.gate.set_power(actual.tx_power_db)
             self._loop.retune(fresh)

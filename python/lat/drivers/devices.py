@@ -10,16 +10,8 @@ from typing import Any
 from ..errors import InputError, RunError, warn
 from ..node.timing import DEFAULT_RATE
 from ..support import checks
+from . import soapy
 from .profiles import SIZES, DeviceProfile, as_profile, recognise
-from .soapy import (
-    SoapyChannel,
-    check_antenna,
-    check_in_range,
-    device_keys,
-    gain_to_set,
-    is_tuned,
-    open_device,
-)
 from .timed_input import check_rate
 
 _CALIBRATED = ("freq", "samp_rate", "rx_gain", "tx_gain", "rx_channel", "tx_channel")
@@ -54,10 +46,10 @@ class Tuning:
         names = [field.name for field in dataclasses.fields(cls)]
         given = {name: values[name] for name in names if values.get(name) is not None}
         device = given.setdefault("device", "")
-        guess = "uhd" if "type" in device_keys(device) else "soapy"
+        guess = "uhd" if "type" in soapy.device_keys(device) else "soapy"
         given["driver"] = checks.choice("driver", given.get("driver", guess), ("uhd", "soapy"))
-        keys = device_keys(device, "type" if given["driver"] == "uhd" else "driver")
-        device_keys(device, *["driver"] * (keys.get("type") == "soapy"))
+        keys = soapy.device_keys(device, "type" if given["driver"] == "uhd" else "driver")
+        soapy.device_keys(device, *["driver"] * (keys.get("type") == "soapy"))
         if "freq" not in given:
             raise InputError("there is no default frequency; give --freq in Hz, such as 433.92e6")
         given["freq"] = checks.number("freq", given["freq"], 1e3, 1e12)
@@ -117,7 +109,7 @@ class Radio:
     @property
     def is_direct(self) -> bool:
         """Whether ``Streams`` can drive it. gr-uhd works only in a flowgraph."""
-        return isinstance(self.source, SoapyChannel)
+        return isinstance(self.source, soapy.SoapyChannel)
 
     def connect(self, graph: Any, node: Any) -> None:
         """Wire gr-uhd to a block that takes the radio on input 0 and gives bursts on output 0."""
@@ -137,10 +129,10 @@ def _as_taken(tuning: Tuning, rate: float, answers: Mapping[str, Any]) -> Tuning
 
 
 def _open_soapy(tuning: Tuning, transmit: bool) -> Radio:
-    def open_side(side: str) -> SoapyChannel:
+    def open_side(side: str) -> soapy.SoapyChannel:
         common = tuning.device, tuning.samp_rate, tuning.freq
         gain, antenna, channel = tuning.side(side)
-        opened = SoapyChannel(side, *common, gain, antenna, channel, tuning.overrides())
+        opened = soapy.SoapyChannel(side, *common, gain, antenna, channel, tuning.overrides())
         names = "reported_rate", "freq", "gain_db", "gain_range", "antenna"
         answers[side] = {name: getattr(opened, name) for name in names}
         return opened
@@ -148,12 +140,9 @@ def _open_soapy(tuning: Tuning, transmit: bool) -> Radio:
     answers: dict[str, Any] = {}
     source = open_side("rx")
     sink = open_side("tx") if transmit else None
-    device, soapy = source.device, source.soapy
+    device, library = source.device, f"SoapySDR {source.soapy.getLibVersion()}"
     answers |= {"driver": device.getDriverKey(), "hardware": device.getHardwareKey()}
-    answers |= {
-        "library": f"SoapySDR {soapy.getLibVersion()}",
-        "info": dict(device.getHardwareInfo()),
-    }
+    answers |= {"library": library, "info": dict(device.getHardwareInfo())}
     answers["rx"]["packet_samples"] = device.getStreamMTU(source.stream)
     taken, profile = _as_taken(tuning, source.rate, answers), source.profile
     return Radio(taken, profile, source, sink, lambda: device.getHardwareTime() * 1e-9, answers)
@@ -177,18 +166,18 @@ def _set_up_usrp(uhd: Any, block: Any, tuning: Tuning, side: str) -> dict[str, A
             return []
 
     block.set_samp_rate(tuning.samp_rate)
-    freq = check_in_range("freq", tuning.freq, ends(block.get_freq_range))
+    freq = soapy.check_in_range("freq", tuning.freq, ends(block.get_freq_range))
     # The DSP oscillator would take up the synthesizer's error, and restart with each burst.
     manual = uhd.tune_request.POLICY_MANUAL
     request = {"rf_freq": freq, "rf_freq_policy": manual, "dsp_freq": 0, "dsp_freq_policy": manual}
     block.set_center_freq(uhd.tune_request(freq, **request), 0)
-    if not is_tuned(block.get_center_freq(0), freq, tuning.samp_rate):
+    if not soapy.is_tuned(block.get_center_freq(0), freq, tuning.samp_rate):
         block.set_center_freq(freq, 0)
     if antenna:
-        check_antenna(f"{side}_antenna", antenna, block.get_antennas(0))
+        soapy.check_antenna(f"{side}_antenna", antenna, block.get_antennas(0))
         block.set_antenna(antenna, 0)
     span = ends(block.get_gain_range)
-    if (gain := gain_to_set(side, gain, span)) is not None:
+    if (gain := soapy.gain_to_set(side, gain, span)) is not None:
         block.set_gain(gain, 0)
     return {
         "reported_rate": block.get_samp_rate(),
@@ -200,9 +189,11 @@ def _set_up_usrp(uhd: Any, block: Any, tuning: Tuning, side: str) -> dict[str, A
 
 
 def _open_uhd(tuning: Tuning, transmit: bool) -> Radio:
-    keys = device_keys(tuning.device)
+    keys = soapy.device_keys(tuning.device)
     if keys.get("type") == "soapy":
-        bridged = open_device(tuning.device)  # UHD cannot ask a bridged device what it is able to
+        bridged = soapy.open_device(
+            tuning.device
+        )  # UHD cannot ask a bridged device what it is able to
         kind = recognise(bridged.getHardwareKey(), bridged.getDriverKey())
         if kind.name in ("lime", "bladerf"):
             warn("UHD's bridge closes this radio's stream after each burst; using SoapySDR itself")

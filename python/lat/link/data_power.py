@@ -32,11 +32,7 @@ def sound_energy(samples: np.ndarray) -> tuple[float, int]:
 
 
 class DataPower:
-    """Gives one warning if the data's power is not 1. Zeros are pauses, and do not count.
-
-    Args:
-        way_out: ends the warning's advice.
-    """
+    """Gives one warning, which ends in ``way_out``, if the data's power is not 1."""
 
     def __init__(self, way_out: str) -> None:
         self._way_out, self._total, self._count = way_out, 0.0, 0

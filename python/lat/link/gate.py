@@ -14,8 +14,7 @@ import numpy as np
 
 from ..access.grant import NO_CHANNEL, NOT_STARTED, granted_samples, silence
 from ..support.buffers import NO_SAMPLES
-from ..support.callback import Callback
-from ..support.jit import entry_point, jit
+from ..support.jit import Callback, entry_point, jit
 from ..support.units import from_db
 from ..theory.channel_plan import edge_frames, node_bank, transmit_taps
 from .packets import PacketQueue, Packets, Part, pass_samples

@@ -68,14 +68,10 @@ def _judge(sums: np.ndarray, expected: float) -> int:
 
 
 @jit(allocates=True)
-def _judge_all(rows: np.ndarray, expected: float, out: np.ndarray) -> int:
-    """Fill ``out`` with the verdict on each segment, and return that on all of them together."""
-    total = np.zeros(_COLUMNS)
-    for row in range(len(rows)):
-        out[row] = _judge(rows[row], expected)
-        for column in range(_COLUMNS):
-            total[column] += rows[row, column]
-    return _judge(total, expected)
+def verdicts(rows: np.ndarray, expected: float) -> tuple[int, np.ndarray]:
+    """For all of ``rows`` and for each: 1 if the echo is there, -1 if not, and 0 if unsure."""
+    each = np.array([_judge(row, expected) for row in rows])
+    return _judge(rows.sum(axis=0), expected), each
 
 
 @jit(allocates=True)
@@ -84,8 +80,7 @@ def _sum_up(rows: np.ndarray, expected: float) -> tuple[int, bool, complex, floa
 
     Where it is there, also its gain, and that gain's variance over its square.
     """
-    each = np.empty(len(rows), np.int64)
-    whole, sums = _judge_all(rows, expected, each), rows.sum(axis=0)
+    (whole, each), sums = verdicts(rows, expected), rows.sum(axis=0)
     if whole <= 0:
         return whole, whole == 0 and each.min() >= 0, 0j, math.inf
     gain = complex(sums[_REAL], sums[_IMAG]) / sums[_EXPECTED]
@@ -139,12 +134,6 @@ def gain_of(rows: np.ndarray) -> complex:
     return complex(sums[_REAL], sums[_IMAG]) / sums[_EXPECTED] if sums[_EXPECTED] > 0 else 0j
 
 
-def verdicts(rows: np.ndarray, expected: float = 1.0) -> tuple[int, np.ndarray]:
-    """For all of ``rows`` and for each: 1 if the echo is there, -1 if not, and 0 if unsure."""
-    each = np.empty(len(rows), np.int64)
-    return _judge_all(rows, expected, each), each
-
-
 class EchoWatch:
     """Follows the echo through a run.
 
@@ -175,7 +164,7 @@ class EchoWatch:
         self._evidence: deque[tuple[int, np.ndarray]] = deque(maxlen=self._probe_slots)
         sent.margin = SEARCH_SAMPLES + _EVIDENCE_SAMPLES + 2 * slot_samples
         rows = self._check.compare(sent, 0, np.zeros(1, np.complex64))
-        verdicts(rows), _sum_up(rows, 1.0)  # compiles now
+        verdicts(rows, 1.0), _sum_up(rows, 1.0)  # compiles now
 
     def allows(self, slot: int) -> bool:
         """Whether the node may send in this slot."""

@@ -16,10 +16,7 @@ from .detector import Detector
 class Node:
     """Sends what its grants allow, and earns grants from what it hears.
 
-    Args:
-        detector: decides on each slot. Its echo delay must be that of ``echo``.
-        gate: turns grants and data into the samples on the air.
-        echo: the model for the canceller; None if nothing is to be cancelled.
+    ``echo`` is the canceller's model, if there is one. The detector must have its delay.
     """
 
     def __init__(self, detector: Detector, gate: Gate, echo: Echo | None = None) -> None:

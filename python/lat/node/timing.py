@@ -9,7 +9,6 @@ from ..support.jit import jit
 DEFAULT_RATE = 1e6
 GUARD_SECONDS = 0.001  # at most: a node drops a slot that is due sooner than this
 FLOWGRAPH_LEAD_SECONDS = 0.01  # allowed for the blocks of a flowgraph that nobody has measured
-_ASSUMED_LEAD_SECONDS = 0.01
 _WINDOW_SECONDS = 2.0
 
 
@@ -31,11 +30,6 @@ def to_time(tick: int, rate: float) -> tuple[int, float]:
 def delay_for_echo(delay_slots: int, echo_slots: float) -> int:
     """The loop delay that can be had: a slot grants nothing before its echo is heard whole."""
     return max(delay_slots, 1 + math.ceil(echo_slots))
-
-
-def assumed_lead(transit_samples: int, rate: float) -> float:
-    """The lead, in seconds, of an unmeasured host whose radio buffers ``transit_samples``."""
-    return max(_ASSUMED_LEAD_SECONDS, transit_samples / rate + _ASSUMED_LEAD_SECONDS / 2)
 
 
 def delay_for(lead_seconds: float, rate: float, slot_samples: int, echo_delay: int) -> int:

@@ -103,10 +103,8 @@ def _solve(scenario: Scenario, receiver: Receiver, rough: bool) -> Solution:
 
 def design_for(scenario: Scenario, receiver: Receiver, rough: bool = False) -> Design:
     """The design of a built-in policy. It warns of nothing: the warnings are in the result."""
-    assumed = scenario.replace(
-        **{name: getattr(Scenario, name) for name in owned_by(Owner.EMITTER)}
-    )
-    solution = _solve(assumed, receiver, rough)
+    plain_pu = {name: getattr(Scenario, name) for name in owned_by(Owner.EMITTER)}
+    solution = _solve(scenario.replace(**plain_pu), receiver, rough)
     figures: dict[str, Any] = {}
     if solution.prediction:
         figures = {name: float(value) for name, value in vars(solution.prediction).items()}

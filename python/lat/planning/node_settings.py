@@ -34,6 +34,7 @@ def node_settings(plan: Design, track_db: float = 0.0, audit: bool = False) -> N
         policy=solution.policy,
         receiver=solution.receiver,
         window=solution.window or view.scenario.slot_samples,
+        half_duplex=solution.half_duplex,
         track_db=checks.number("track_db", track_db, 0, 20),
         audit=checks.flag("audit", audit),
         added_delay=plan._added_delay,

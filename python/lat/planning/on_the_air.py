@@ -4,7 +4,7 @@ Even where the limit binds, a radio gives up a little airtime for a margin: it i
 up to 3 dB weaker. That comes on top of any margin that the policy takes by itself.
 """
 
-from ..node.timing import assumed_lead, delay_for
+from ..node.timing import delay_for
 from ..policies.custom import Policy
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
@@ -14,6 +14,7 @@ from .advice import affordable_delay, hidden_by_noise
 from .designing import Design, design_for, design_node
 
 _MARGINS_DB = (3.0, 1.5, 0.7)
+_ASSUMED_LEAD_SECONDS = 0.01  # of a host that nobody has measured
 _AFFORDABLE = 0.01  # of the idle time
 
 
@@ -22,10 +23,9 @@ def _weaker(scenario: Scenario, margin_db: float) -> Scenario:
 
 
 def _free_margin(scenario: Scenario, calibration: Calibration) -> float:
-    if scenario.policy == "paper" or scenario.policy not in registry.POLICIES:
-        return 0.0  # the first is as published, and nothing is known of a user's own
-    if registry.learns(scenario.policy):
-        return 0.0
+    policy = scenario.policy
+    if policy == "paper" or policy not in registry.POLICIES or registry.learns(policy):
+        return 0.0  # as published; unknown; or in no need of one
 
     def waste(margin_db: float) -> float:
         view = channel_view(_weaker(scenario, margin_db), calibration)
@@ -60,7 +60,7 @@ def loop_delays(
     """
     rate = scenario.samp_rate
     assert rate
-    assumed = assumed_lead(transit_samples, rate)
+    assumed = max(_ASSUMED_LEAD_SECONDS, transit_samples / rate + _ASSUMED_LEAD_SECONDS / 2)
     host = max(measured.radio.get("lead_seconds", assumed), 0)
     leads = min(host + extra_seconds, assumed), host, host + extra_seconds
     shortest, needed, advised = (

@@ -63,9 +63,8 @@ def _in_own_channel(
     """
     channels, echo = scenario.channels, wide.echo
     slots = max(_TALKING // scenario.slot_length, _FEWEST_SLOTS)
-    grants = from_port(
-        np.arange(slots + 1) * _HOPS // (slots + 1) * channels // _HOPS + 1.0, channels
-    )
+    visited = np.arange(slots + 1) * _HOPS // (slots + 1) * channels // _HOPS
+    grants = from_port(visited + 1.0, channels)
     data = np.resize(waveform(seed, scenario.tx_kurtosis), slots * scenario.slot_samples)
     tx = np.empty(slots * scenario.slot_length, np.complex64)
     Gate(scenario.slot_samples, channels, scenario.tx_power_db).run(grants, data, tx)

@@ -14,6 +14,7 @@ from ..sensing.channel_view import ChannelView, channel_view, measured_channel
 from ..simulation.emitters import Emitters
 from ..simulation.leakage import Leakage, LeakagePath
 from ..simulation.medium import Medium
+from ..simulation.traffic.log import median_power_db
 from ..simulation.traffic.process import Traffic, traffic_of
 from ..support.units import from_db
 from .rehearsal import rehearse
@@ -46,18 +47,14 @@ def new_medium(
     measured: Calibration | None,
 ) -> Medium:
     """The scenario's medium, with physical leakage or with a ``measured`` receiver's floors."""
-    _check_one_receiver(leakage, measured)
-    path = LeakagePath.of(leakage, from_db(scenario.tx_power_db), seed) if leakage else None
-    floors = measured_channel(scenario, measured) if measured else None
-    return Medium(scenario, seed, pu_at_receiver_db, path, floors)
-
-
-def _check_one_receiver(leakage: Leakage | None, measured: Calibration | None) -> None:
     if leakage and measured:
         raise InputError(
             "a calibration has measured what a canceller leaves of a real leakage, so there is "
             "none left to simulate; leave out one of the two"
         )
+    path = LeakagePath.of(leakage, from_db(scenario.tx_power_db), seed) if leakage else None
+    floors = measured_channel(scenario, measured) if measured else None
+    return Medium(scenario, seed, pu_at_receiver_db, path, floors)
 
 
 def _behind_its_canceller(measured: Calibration) -> Calibration:
@@ -71,6 +68,7 @@ class World:
 
     Attributes:
         actual: the scenario that results.
+        of_pus: the same for the PUs. Their log's median is at power 1 if ``actual`` has an SNR.
         calibration: the node's. With ``leakage`` it measures that before it starts. Otherwise it
             is that of a ``measured`` receiver, which the world then has.
         recording: whose bursts are the PUs, if there is one.
@@ -86,7 +84,6 @@ class World:
         measured: Calibration | None = None,
     ) -> None:
         self.actual, self.seed, self.leakage = differing(scenario, actual), seed, leakage
-        _check_one_receiver(leakage, measured)
         if measured and measured.talking and self.actual.inr != scenario.inr:
             raise InputError(
                 "the calibration has measured the residual, so actual cannot change it"
@@ -96,8 +93,11 @@ class World:
         self.measured = measured and _behind_its_canceller(measured)
         self.calibration = rehearse(scenario, leakage, seed) if leakage else self.measured
         self.echo = self.calibration.echo if self.calibration else None  # the canceller's model
+        self.echo_delay = self.echo.delay if self.echo else 0  # as the node has measured it
         self.differences = dict(actual or {})
-        self.moves_log = "snr_db" in self.differences
+        self.of_pus = self.actual
+        if self.actual.pu_trace and "snr_db" in self.differences:
+            self.of_pus = self.actual.replace(snr_db=median_power_db(self.actual))
         self.recording = self._replayed(recording)
         situation = Situation(self.actual, calibration=measured, recording=bool(self.recording))
         warn_of_unused(situation, self.differences, in_world=True)
@@ -112,11 +112,6 @@ class World:
         return RecordedPrimary(recording, self.actual.slot_samples, channels=self.actual.channels)
 
     @property
-    def echo_delay(self) -> int:
-        """Samples from sending to hearing, as the node has measured them."""
-        return self.echo.delay if self.echo else 0
-
-    @property
     def view(self) -> ChannelView:
         """One channel, for the engine slots."""
         return channel_view(self.actual, self.measured)
@@ -126,13 +121,13 @@ class World:
         like = self.view.scenario
         if self.recording:
             return self.recording.envelopes(like.slot_samples)
-        return traffic_of(self.actual, self.seed, like, self.moves_log)
+        return traffic_of(self.of_pus, self.seed, like)
 
     def emitters(self) -> Emitters:
         """The PUs from their start, for the sample engines."""
         if self.recording:
             return self.recording.emitters()
-        return Emitters.psk(self.actual, self.seed, moves_log=self.moves_log)
+        return Emitters.psk(self.of_pus, self.seed)
 
     def medium(self, pu_at_receiver_db: float = -math.inf) -> Medium:
         """A new medium."""

@@ -14,8 +14,7 @@ import numpy as np
 from ..errors import InputError, RunError
 from ..scenario import Scenario
 from ..sensing.slot import Slot
-from ..support.callback import Callback
-from ..support.jit import jit
+from ..support.jit import Callback, jit
 from .interface import Decision, decision
 
 

@@ -93,7 +93,7 @@ def _check_heard(pattern: Pattern, bursts: list[np.ndarray], profile: DeviceProf
 
 
 def _check_phase(bursts: list[np.ndarray]) -> Check:
-    gains = np.array([gain_of(rows) for rows in bursts if verdicts(rows)[0] > 0])
+    gains = np.array([gain_of(rows) for rows in bursts if verdicts(rows, 1.0)[0] > 0])
     if len(gains) < 3:
         return Check("phase_step_degrees", None)
     step = np.degrees(np.median(np.abs(np.angle(gains[1:] / gains[:-1]))))

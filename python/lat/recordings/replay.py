@@ -27,6 +27,7 @@ class _RecordedChannel:
         self._centre, self.period = centres(channels)[channel], len(recording) // channels
         spans = (np.array(bursts, np.int64).reshape(-1, 2) // channels).clip(max=self.period)
         self.starts, self.ends = spans[spans[:, 0] < spans[:, 1]].T
+        self.times = Timetable(self.starts, self.ends, self.starts * np.nan, self.period)
         self._gains: dict[int, float] = {}  # by burst, from the first time that it is played
 
     def _read(self, start: int, count: int) -> np.ndarray:
@@ -59,10 +60,6 @@ class _RecordedChannel:
             self._gains[burst] = float(mean or 1.0) ** -0.5
         return self._read(start, count) * self._gains[burst]
 
-    def times(self) -> Timetable:
-        """When it is on."""
-        return Timetable(self.starts, self.ends, np.full(len(self.starts), np.nan), self.period)
-
     def envelope(self, step: int, scale: float) -> Timetable:
         """The same with the power of each so many samples, and times multiplied by ``scale``."""
         pieces = []
@@ -80,7 +77,7 @@ class _Player:
 
     def __init__(self, source: _RecordedChannel) -> None:
         self._source = source
-        self.traffic: Traffic = Replay(source.times() if len(source.starts) else NO_BURSTS)
+        self.traffic: Traffic = Replay(source.times if len(source.starts) else NO_BURSTS)
 
     def fill(self, samples: np.ndarray, states: np.ndarray) -> None:
         first, (on, edges, _) = self.traffic.now, self.traffic.advance(len(samples))
@@ -114,7 +111,7 @@ class RecordedPrimary:
     @property
     def traffic(self) -> dict[str, float]:
         """The arrival and departure of the repeated recording, as far as a scenario allows."""
-        return statistics([each.times() for each in self._each if len(each.starts)], self._slot)
+        return statistics([each.times for each in self._each if len(each.starts)], self._slot)
 
     def emitters(self) -> Emitters:
         """The PUs from their start."""

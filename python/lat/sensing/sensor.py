@@ -10,8 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..scenario import Scenario
 from ..support import registry
-from ..support.callback import Callback
-from ..support.jit import jit
+from ..support.jit import Callback, jit
 from ..theory.channel_plan import edge_frames, node_bank
 from ..theory.receiver import Receiver
 from .channel_energies import ChannelEnergies
@@ -48,11 +47,12 @@ class FilterBank(NamedTuple):
         windows = np.zeros((rows, len(bank.window)), np.complex64)
         energies = np.zeros((rows, scenario.channels))
         weights = bank.window[:: scenario.channels] ** 2
+        weights /= weights.sum()
 
         def run(count: int) -> None:
             energies[:count] = analyse(windows[:count])
 
-        return cls(Callback(run), windows, energies, weights / weights.sum(), finds_channel)
+        return cls(Callback(run), windows, energies, weights, finds_channel)
 
 
 class Sensor(NamedTuple):

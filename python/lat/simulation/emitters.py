@@ -65,17 +65,15 @@ class Emitters:
         self.generate(0)  # compiles now, not in the first slot
 
     @classmethod
-    def psk(
-        cls, scenario: Scenario, seed: int, order: int = 4, moves_log: bool = False
-    ) -> "Emitters":
-        """Those that a scenario describes. For ``moves_log``, see ``Traffic.retune``."""
-        each = enumerate(traffic_of(scenario, seed, moves_log=moves_log))
+    def psk(cls, scenario: Scenario, seed: int, order: int = 4) -> "Emitters":
+        """Those that a scenario describes."""
+        each = enumerate(traffic_of(scenario, seed))
         return cls([PskEmitter(traffic, channel_seed(seed, c), order) for c, traffic in each])
 
-    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
+    def retune(self, scenario: Scenario) -> None:
         """Go on under another scenario."""
         for emitter in self._each:
-            emitter.traffic.retune(scenario, moves_log)
+            emitter.traffic.retune(scenario)
 
     def generate(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The samples of the next whole frames, and the true state (0 or 1) of each."""

@@ -131,17 +131,14 @@ def _add(
     slots: np.ndarray,
 ) -> None:
     """With one channel, the band's sums are that channel's. With a ``rate``, they are written."""
-    if len(pus) == 1:
-        for k in range(len(slots)):
+    for k in range(len(slots)):
+        if len(pus) == 1:
             record = slots[k, 0]
             _add_channel(pus[0], record, record[records.BUSY] * record[records.DECIDED], delay)
-            if rate > 0:
-                _write_running(pus[0].means, pus, rate, slots[k])
-        return
-    for k in range(len(slots)):
-        _add_band(band[0], pus, usable, slots[k], delay)
+        else:
+            _add_band(band[0], pus, usable, slots[k], delay)
         if rate > 0:
-            _write_running(band[0].means, pus, rate, slots[k])
+            _write_running(pus[0].means if len(pus) == 1 else band[0].means, pus, rate, slots[k])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,25 +21,6 @@ _LEAST_FRAMES = 1024  # so that the work for each channel is worth its call
 _ECHO_SPAN = 1024  # samples by which a canceller may look further back than the leakage reaches
 
 
-@jit(inline=True)
-def _receive(
-    medium: MediumParts,
-    canceller: CancellerParts | None,
-    pu: np.ndarray,
-    sent: np.ndarray,
-    sent_on: np.ndarray,
-    scratch: np.ndarray,
-    rx: np.ndarray,
-) -> int:
-    """Fill ``rx`` with what the canceller leaves; returns the delay of the echo in it."""
-    if canceller is None:
-        hear(medium, pu, sent, sent_on, rx)
-        return 0
-    hear(medium, pu, sent, sent_on, scratch[: len(rx)])
-    cancel(canceller, True, sent, scratch[: len(rx)], rx)
-    return canceller.delay
-
-
 @jit()
 def _loop(
     gate: GateParts,
@@ -69,7 +50,11 @@ def _loop(
         end, heard = past + done + count, rx[done : done + count]
         if rules.several is not None:
             sent_on[past + done : end] = max(gate.state[0].channel, 0)
-        delay = _receive(medium, canceller, pu[done:], sent[:end], sent_on[:end], scratch, heard)
+        delay, raw = 0, heard if canceller is None else scratch[:count]
+        hear(medium, pu[done:], sent[:end], sent_on[:end], raw)
+        if canceller is not None:
+            cancel(canceller, True, sent[:end], raw, heard)
+            delay = canceller.delay
         own = sent[end - count - delay : end - delay]
         rows = row, row + measure(sensor, heard, own, seen.values[row:], seen.own[row:])
         step_through(rules, memory, 0, seen, rows, out, grants)

@@ -71,3 +71,25 @@ def entry_point(kernel: Any, *arguments: Any) -> Callable[..., Any]:
     """``kernel`` for arguments of exactly these types: a call skips numba's look at the types."""
     dispatcher = kernel.dispatcher
     return dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
+
+
+class Callback:
+    """Lets a kernel call Python, so that no compiled loop needs a second copy in Python.
+
+    The kernel runs ``callback.call(x, …)``, with numbers, and gets a float.
+    The function may return None, which counts as 0. An error in it ends the kernel, and is raised
+    to the kernel's caller.
+    """
+
+    def __init__(self, function: Callable[..., float | None]) -> None:
+        self._function = function
+
+    def call(self, *numbers: float) -> float:
+        """Run the function."""
+        return float(self._function(*numbers) or 0)
+
+    @property
+    def _numba_type_(self) -> Any:
+        from .jit_backend import CALLBACK
+
+        return CALLBACK

@@ -1,4 +1,4 @@
-"""numba's side of jit.py and callback.py: compiling a kernel, and keeping the result between runs.
+"""numba's side of jit.py: compiling a kernel, and keeping the result between runs.
 
 Left to itself, numba gives every kernel a wrapper for Python, optimises it and makes machine code
 of it, and does the last two again in each of its callers. Here a kernel that another one calls

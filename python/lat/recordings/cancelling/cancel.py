@@ -14,8 +14,8 @@ from ...support.units import to_db
 from ..reader import CHUNK_SAMPLES, Recording, Samples, as_recording, files_of
 from ..writer import check_samples_name, sample_writer
 from . import training
-from .looping import Looped, find_phase
 from .shortfall import BLOCK, Profile, explain
+from .training import Looped, find_phase
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,8 +12,7 @@ from ...cancellation.stretch import Stretch
 from ...errors import warn
 from ...support.units import to_db
 from ..reader import Recording
-from .looping import MAX_PERIOD, Looped
-from .training import first_sent, stretch_at
+from .training import MAX_PERIOD, Looped, first_sent, stretch_at
 
 BLOCK = 1024
 _PROBES = 16

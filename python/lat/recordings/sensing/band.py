@@ -17,10 +17,9 @@ from ...scenario import Scenario
 from ...theory.receiver import Receiver
 from ..reader import CHUNK_SAMPLES, Recording
 from .bursts import BurstFinder, Runs
-from .floor import FEWEST_SLOTS, Noise
+from .floor import FEWEST_SLOTS, Noise, Survey
 from .moments import Moments, moments_of
 from .short_events import GAP_SLOT, UNIT
-from .survey import Survey
 
 Span = tuple[int, int]  # a first sample and an end
 Levels = tuple[np.ndarray, np.ndarray, np.ndarray]  # energies, floors, thresholds: [slot, channel]

@@ -1,15 +1,17 @@
 """Judge the floors that were found, alone and against each other, and warn of any doubt."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from ...errors import warn
 from ...support.units import from_db, to_db
-from .bursts import join
-from .floor import Noise
-from .survey import Survey
+from .bursts import Runs, join
+from .channelizer import Channelizer
+from .floor import FEWEST_SLOTS, Noise, Survey, lowest_cluster
 
 NAME_QUIET = "name quiet samples with --noise START:END"
 WAY_OUT = "Record a quiet stretch too, and name it with --noise START:END"
@@ -93,4 +95,27 @@ def warn_of_long_burst(name: str, length: int, pieces: np.ndarray, slot: int) ->
             f"samples {start:,} to {end:,} of {name} count as one long burst, whose "
             f"{'start' if from_start else 'end'} is not seen. If the gain changed, or the receiver "
             "was warming up, the noise floor is not steady and that is no PU"
+        )
+
+
+_MOST_SAMPLES = 2**23
+_LASTING = 3  # slots; anything shorter may be splatter
+
+
+def warn_of_missed_signals(band: Channelizer, runs: Sequence[Runs]) -> None:
+    """Of bursts on the edge between two channels, most of which neither channel shows."""
+    slots, guards = band.sampled(0, band.slots, _MOST_SAMPLES // band.hop, guards=True)
+    places = []
+    for upper, energies in enumerate(guards.T):
+        if not energies.any():
+            continue
+        centre, width = lowest_cluster(energies[energies > 0], band.guard_samples)
+        loud = minimum_filter1d(energies > centre * math.exp(6 * width), _LASTING)
+        missed = loud & ~runs[upper - 1].covers(slots) & ~runs[upper].covers(slots)
+        if missed.sum() >= max(FEWEST_SLOTS, loud.sum() / 2):
+            places.append(f"{(upper - 1) % band.channels} and {upper}")
+    if places:
+        warn(
+            f"{band.recording.name} has a narrow signal on the edge between channels "
+            f"{', '.join(places)}, which neither channel hears. Try another number of channels"
         )

@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .band import Band
 from .bursts import Runs
-from .survey import Survey
+from .floor import Survey
 
 _STRONG = 100.0  # over the floor; a stronger burst starts with the foot of its ramp
 _SPIKE = 8  # a sample counts as no more than this over its burst's level: that is splatter

@@ -11,7 +11,7 @@ from ...support.units import to_db
 from ...theory.channel_plan import centres
 from ..reader import Recording
 from .bursts import Runs
-from .survey import Survey
+from .floor import Survey
 
 
 @dataclass(frozen=True, kw_only=True)

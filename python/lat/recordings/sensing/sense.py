@@ -12,9 +12,8 @@ from ..reader import Samples, as_recording
 from .band import Band, Span, scan
 from .bursts import join
 from .channelizer import Channelizer
-from .doubts import warn_of_long_burst
+from .doubts import warn_of_long_burst, warn_of_missed_signals
 from .edges import find_edges
-from .guard_bands import warn_of_missed_signals
 from .outputs import Outputs
 from .results import BandSensing, Sensing, activity_of, burst_powers, result_of
 from .short_events import warn_of_missed_packets

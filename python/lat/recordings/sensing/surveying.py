@@ -7,21 +7,13 @@ import numpy as np
 from ...errors import InputError, warn
 from ...support.units import to_db
 from ..reader import Recording
+from . import floor as noise_floor
 from .band import Band, Span
 from .doubts import NAME_QUIET, WAY_OUT, compare_floors, doubt_about_floor
-from .floor import (
-    FEWEST_SLOTS,
-    Noise,
-    find_noise,
-    gamma_threshold,
-    has_steady_envelope,
-    is_last_bit,
-    threshold_for,
-)
+from .floor import FEWEST_SLOTS, Noise, Survey
 from .moments import Moments
 from .short_events import find_gaps
 from .steps import find_steps, in_parts
-from .survey import Survey
 
 _Parts = tuple[np.ndarray, np.ndarray]  # the cuts and kinds of ``in_parts``
 
@@ -49,7 +41,9 @@ def _retunes(recording: Recording, outcome: str) -> _Parts | None:
 
 def _fitted(moments: Moments, noise: Noise, chance: float) -> Survey:
     """The mean floor of the quiet slots, and the threshold that they pass with this chance."""
-    threshold, spread = threshold_for(noise.relative[noise.quiet], moments.length, chance)
+    threshold, spread = noise_floor.threshold_for(
+        noise.relative[noise.quiet], moments.length, chance
+    )
     level = float(noise.energies[noise.quiet].mean())
     return Survey(hop=moments.hop, dc=noise.dc, noise=level, spread=spread, threshold=threshold)
 
@@ -71,7 +65,7 @@ def survey_range(band: Band, span: Span, chance: float) -> list[Survey]:
         surveys.append(_fitted(moments, Noise(dc, energies, quiet, floors), chance))
     if not _retunes(band.recording, "The floor of --noise is used for each"):
         for channel, moments in enumerate(band.moments()):
-            if steps := find_steps(moments, find_noise(moments)):
+            if steps := find_steps(moments, noise_floor.find_noise(moments)):
                 warn(
                     f"the lowest level of {_name(band, channel)} steps at sample "
                     f"{_listed(moments.slots[steps] * band.hop)}. With --noise, a rise counts as a "
@@ -93,7 +87,7 @@ def _from_gaps(
         return None
     survey, advice = _fitted(fine, gaps, chance), f"If those gaps are dropouts, {NAME_QUIET}"
     if fine is not moments:
-        threshold = gamma_threshold(moments.length, survey.spread, chance)
+        threshold = noise_floor.gamma_threshold(moments.length, survey.spread, chance)
         survey = replace(survey, hop=moments.hop, threshold=threshold, finer=survey)
         advice = f"The bursts were found as with --slot-samples {fine.length}. {advice}"
     doubt = (
@@ -117,10 +111,10 @@ def _survey_channel(
     band: Band, name: str, moments: Moments, retunes: _Parts | None, chance: float
 ) -> Survey | None:
     """From the quietest crowd of slots, wherever they are; None if there is none."""
-    noise, doubts = find_noise(moments), []
+    noise, doubts = noise_floor.find_noise(moments), []
     samples = band.quiet_samples(noise, moments)
     # The power of a last bit that toggles depends on the DC offset, so its dips mean nothing.
-    toggling = samples is not None and is_last_bit(samples)
+    toggling = samples is not None and noise_floor.is_last_bit(samples)
     if not (toggling or retunes) and (survey := _from_gaps(band, name, moments, noise, chance)):
         return survey
     steps = [] if retunes else find_steps(moments, noise)
@@ -133,7 +127,7 @@ def _survey_channel(
         noise = band.around_cuts(noise, moments, cuts)
     if noise.quiet.sum() < FEWEST_SLOTS:
         return None
-    steady = not stepped and samples is not None and has_steady_envelope(samples)
+    steady = not stepped and samples is not None and noise_floor.has_steady_envelope(samples)
     if steady:
         doubts.append(f"found no quiet part in {name}: the lowest level is a signal. {WAY_OUT}")
     elif not toggling and (doubt := doubt_about_floor(name, noise, moments.length, stepped)):

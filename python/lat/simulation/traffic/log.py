@@ -38,6 +38,12 @@ class Timetable:
 NO_BURSTS = Timetable(np.array([2**61]), np.array([2**61]), np.zeros(1), 2**61)  # in any run
 
 
+def median_power_db(scenario: Scenario) -> float:
+    """That of the bursts in the scenario's log which have one, as far as an SNR may be."""
+    powers_db = np.concatenate([log.powers_db for log in timetables_of(scenario).values()])
+    return 0.0 if np.isnan(powers_db).all() else float(np.clip(np.nanmedian(powers_db), -60, 80))
+
+
 def statistics(timetables: Sequence[Timetable], slot_samples: int) -> dict[str, float]:
     """Their ``arrival`` and ``departure``; and their median ``snr_db``, if every burst has one."""
     bursts = sum(1 + np.count_nonzero(each.starts[1:] > each.ends[:-1]) for each in timetables)

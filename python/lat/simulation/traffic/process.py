@@ -34,11 +34,8 @@ class Traffic(Protocol):
     def advance(self, count: int) -> Activity:
         """The next ``count`` samples."""
 
-    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
-        """Go on under another scenario.
-
-        With ``moves_log``, the powers in a log are shifted so that their median is its SNR.
-        """
+    def retune(self, scenario: Scenario) -> None:
+        """Go on under another scenario."""
 
 
 class OnOffProcess:
@@ -52,7 +49,7 @@ class OnOffProcess:
         self._settings: tuple[MarkovTraffic, str, float] | None = None
         self.retune(scenario)
 
-    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
+    def retune(self, scenario: Scenario) -> None:
         """Go on under another scenario. If its traffic differs, the future is drawn anew."""
         settings = MarkovTraffic.of(scenario), scenario.traffic, scenario.snr_spread_db
         if settings == self._settings:
@@ -88,19 +85,19 @@ class OnOffProcess:
 
 
 class Replay:
-    """The bursts of a timetable, over and over. ``median_db`` is that of its log's powers."""
+    """The bursts of a timetable, over and over. Its powers count from ``snr_db``."""
 
-    def __init__(self, timetable: Timetable, median_db: float = 0.0) -> None:
-        self.now, self._timetable, self._median_db = 0, timetable, median_db
+    def __init__(self, timetable: Timetable, snr_db: float = 0.0) -> None:
+        self.now, self._timetable = 0, timetable
         self._edges = np.column_stack([timetable.starts, timetable.ends]).ravel()
-        self._set_powers(median_db)
+        self._set_powers(snr_db)
 
-    def _set_powers(self, unit_db: float) -> None:
-        self._powers = np.nan_to_num(10 ** ((self._timetable.powers_db - unit_db) / 10), nan=1.0)
+    def _set_powers(self, snr_db: float) -> None:
+        self._powers = np.nan_to_num(10 ** ((self._timetable.powers_db - snr_db) / 10), nan=1.0)
 
-    def retune(self, scenario: Scenario, moves_log: bool = False) -> None:
-        """Go on at another SNR, which a burst with no power of its own always follows."""
-        self._set_powers(self._median_db if moves_log else scenario.snr_db)
+    def retune(self, scenario: Scenario) -> None:
+        """Go on at another SNR, which only a burst with no power of its own follows."""
+        self._set_powers(scenario.snr_db)
 
     def _edges_before(self, sample: int) -> int:
         rounds, rest = divmod(sample, self._timetable.period)
@@ -115,9 +112,7 @@ class Replay:
         return Activity(first % 2, edges, self._powers[place // 2])
 
 
-def traffic_of(
-    scenario: Scenario, seed: int, like: Scenario | None = None, moves_log: bool = False
-) -> list[Traffic]:
+def traffic_of(scenario: Scenario, seed: int, like: Scenario | None = None) -> list[Traffic]:
     """The PU activity in each channel, in its own samples or in those of ``like``."""
     channels = range(scenario.channels)
     if scenario.pu_trace is None:
@@ -129,9 +124,4 @@ def traffic_of(
             "a log gives the PU's times and powers; leave out traffic and snr_spread_db"
         )
     logs = timetables_of(scenario, like.samp_rate if like else None)
-    powers_db = np.concatenate([log.powers_db for log in logs.values()])
-    median_db = 0.0 if np.isnan(powers_db).all() else float(np.nanmedian(powers_db))
-    found: list[Traffic] = [Replay(logs.get(c, NO_BURSTS), median_db) for c in channels]
-    for traffic in found:
-        traffic.retune(scenario, moves_log)
-    return found
+    return [Replay(logs.get(each, NO_BURSTS), scenario.snr_db) for each in channels]
