@@ -68,7 +68,7 @@ def _judge(sums: np.ndarray, expected: float) -> int:
 
 
 @jit(allocates=True)
-def verdicts(rows: np.ndarray, expected: float) -> tuple[int, np.ndarray]:
+def verdicts(rows: np.ndarray, expected: float = 1.0) -> tuple[int, np.ndarray]:
     """For all of ``rows`` and for each: 1 if the echo is there, -1 if not, and 0 if unsure."""
     each = np.array([_judge(row, expected) for row in rows])
     return _judge(rows.sum(axis=0), expected), each
