@@ -31,17 +31,17 @@ class pu_source(Block):
         super().__init__([], [COMPLEX, FLOAT], optional=(0, 1))
         self._configure(scenario, parameters)
         order = int(checks.choice("psk_order", psk_order, ("2", "4", "8", "16")))
-        self._emitters, self._made = Emitters.psk(self.scenario, checks.seed(seed), order), 0
+        self.emitters, self._made = Emitters.psk(self.scenario, checks.seed(seed), order), 0
         self._take_batches(self.scenario.channels)
 
     def _prepare(self) -> Change:
         scenario = self.scenario
-        return lambda: self._emitters.retune(scenario)
+        return lambda: self.emitters.retune(scenario)
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         room = len(outputs[0]) // self.scenario.channels * self.scenario.channels
         count = self._room(self._made % self.scenario.slot_length, room)
-        for output, made in zip(outputs, self._emitters.generate(count), strict=False):
+        for output, made in zip(outputs, self.emitters.generate(count), strict=False):
             output[:count] = made
         self._made += count
         return count

@@ -40,7 +40,7 @@ def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) 
     """Wire the loop; returns the blocks that give the slot records and the estimate."""
     actual, line = world.actual, uuid.uuid4().hex
     pu, air = pu_source(actual), feedback_source(actual, line=line)
-    pu._emitters = world.emitters()  # which may play a recording
+    pu.emitters = world.emitters()  # which may play a recording
     channel = channel_model(
         actual, leakage=world.leakage, calibration=world.measured, seed=world.seed
     )
