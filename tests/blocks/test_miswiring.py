@@ -140,15 +140,17 @@ def test_a_stalled_loop_names_a_delay_that_works(holder, impatient):
 
 
 class Pause(gr.sync_block):
-    """Passes its input on, but stops once for a while."""
+    """Passes its input on, but stops once: for a while, or ``until`` that says so."""
 
-    def __init__(self, after, seconds):
+    def __init__(self, after, seconds, until=lambda: False):
         super().__init__("pause", [np.complex64], [np.complex64])
-        self.after, self.seconds = after, seconds
+        self.after, self.seconds, self.until = after, seconds, until
 
     def work(self, inputs, outputs):
         left = self.after - self.nitems_read(0)
-        time.sleep(self.seconds * (left == 0))
+        end = time.monotonic() + self.seconds * (left == 0)
+        while time.monotonic() < end and not self.until():
+            time.sleep(0.02)
         count = min(left, len(outputs[0])) if left > 0 else len(outputs[0])
         outputs[0][:count] = inputs[0][:count]
         return count
@@ -166,7 +168,8 @@ def test_a_paused_pu_or_a_throttle_changes_nothing(impatient):
 
 def test_a_pause_inside_the_loop_loses_no_data(impatient):
     data = qpsk(90_000)
-    rig = loop(data=blocks.vector_source_c(data), before_detector=[Pause(10_050, 2.5)])
+    pause = Pause(10_050, 60, until=lambda: rig.air.queue.played > 35_000)
+    rig = loop(data=blocks.vector_source_c(data), before_detector=[pause])
     sink = tap(rig.graph, rig.air)
     run(rig.graph)
     sent = np.array(sink.data())

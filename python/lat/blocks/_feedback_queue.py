@@ -91,8 +91,7 @@ class FeedbackQueue:
             self._changed.notify_all()
 
 
-_ENDS = "feedback_source", "feedback_sink"
-_PATIENCE = 1.0  # seconds that one end waits for the other, which may be in another flowgraph
+_PARTNER_SECONDS = 1.0  # that one end waits for the other, which may be in another flowgraph
 running_sources: set[Any] = set()
 
 
@@ -123,6 +122,6 @@ def lone_source(line: str) -> Any:
 
 def wait_for_partner(line: str, kind: str, since: float) -> None:
     """Wait a moment more for a block of that kind, or give up."""
-    if time.monotonic() - since > _PATIENCE:
+    if time.monotonic() - since > _PARTNER_SECONDS:
         raise RunError(f"no {kind} is on the line {line!r}; add one")
     time.sleep(0.02)

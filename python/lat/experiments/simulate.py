@@ -143,7 +143,9 @@ def simulate(
     """
     base, own = resolve(scenario, parameters)
     engine, seed = checks.choice("engine", engine, ENGINES), checks.seed(seed)
-    slots = default_slots(engine, base, bool(own or leakage)) if slots is None else slots
+    slots = (
+        default_slots(engine, base, bool(own)) // (1 + bool(leakage)) if slots is None else slots
+    )
     total, measured = checks.whole("slots", slots, 1, MAX_SLOTS), as_calibration(calibration)
     if engine == "slots" and leakage:
         raise InputError(
