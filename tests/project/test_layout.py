@@ -83,3 +83,12 @@ def test_public_docstrings_list_their_arguments():
 def test_a_design_with_thresholds_does_not_wait_for_numba():
     code = "from gnuradio import lat; import sys; lat.design(); sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+def test_no_module_gives_a_constant_two_values():
+    for parts, tree in modules():
+        assigned = [
+            each for node in tree.body if isinstance(node, ast.Assign) for each in node.targets
+        ]
+        names = [each.id for each in assigned if isinstance(each, ast.Name)]
+        assert len(names) == len(set(names)), parts

@@ -143,9 +143,8 @@ def simulate(
     """
     base, own = resolve(scenario, parameters)
     engine, seed = checks.choice("engine", engine, ENGINES), checks.seed(seed)
-    slots = (
-        default_slots(engine, base, bool(own)) // (1 + bool(leakage)) if slots is None else slots
-    )
+    if slots is None:
+        slots = default_slots(engine, base, bool(own)) // (2 if leakage else 1)
     total, measured = checks.whole("slots", slots, 1, MAX_SLOTS), as_calibration(calibration)
     if engine == "slots" and leakage:
         raise InputError(

@@ -14,6 +14,7 @@ from ..reader import CHUNK_SAMPLES, Recording
 
 DEFAULT_MAX_DELAY = 16384
 EDGE = 48  # rx this close to the ends of tx may hold echoes of what was not recorded
+MAX_PERIOD = 2**21
 
 
 def check_pair(tx: Recording, rx: Recording) -> None:
@@ -122,9 +123,6 @@ def residuals(
     canceller.restart(tx.read(lead - canceller.history, canceller.history))
     for index, heard in enumerate(rx.chunks()):
         yield heard, *canceller.process(heard, tx.read(index * CHUNK_SAMPLES + lead, len(heard)))
-
-
-MAX_PERIOD = 2**21
 
 
 class Looped(Recording):

@@ -19,6 +19,8 @@ from .moments import Moments, spread_parts
 CONTEXT = 2  # slots to either side that a slot's result depends on
 _MARGIN = 10.0  # the power at the moment of the switch may be this far over the burst's mean
 _EDGE = 2.0  # the least ratio of energies that is taken for a switch
+_SHORTEST_SLOT = 16
+_SURVEYED, _AT_A_TIME = 2**20, 2**16  # energies
 
 
 def without_splatter(energies: np.ndarray, samples: int) -> np.ndarray:
@@ -38,10 +40,6 @@ def without_splatter(energies: np.ndarray, samples: int) -> np.ndarray:
     reach = (apart > 0) / (2 * channels * np.sin(np.pi * (apart - 0.5) / channels)) ** 2
     explained = np.einsum("sj,jk->sk", steps, reach) * (_MARGIN / samples)
     return np.maximum(energies - explained, grey_opening(energies, size=(3, 1)))
-
-
-_SHORTEST_SLOT = 16
-_SURVEYED, _AT_A_TIME = 2**20, 2**16  # energies
 
 
 def _guards_of(bank: SensingBank) -> SensingBank:

@@ -1,4 +1,4 @@
-"""Judge the floors that were found, alone and against each other, and warn of any doubt."""
+"""Judge the floors that were found, alone and against each other; warn of any doubt or miss."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -18,6 +18,8 @@ WAY_OUT = "Record a quiet stretch too, and name it with --noise START:END"
 _STEADY_DB = 0.5
 _SIGNAL_DB = 10.0  # over the quietest quarter of the channels; more than a roll-off explains
 _RAISED_DB = 3.0  # over the usual channel
+_MOST_SAMPLES = 2**23
+_LASTING = 3  # slots; anything shorter may be splatter
 
 
 def _named(channels: Iterable[int]) -> str:
@@ -96,10 +98,6 @@ def warn_of_long_burst(name: str, length: int, pieces: np.ndarray, slot: int) ->
             f"{'start' if from_start else 'end'} is not seen. If the gain changed, or the receiver "
             "was warming up, the noise floor is not steady and that is no PU"
         )
-
-
-_MOST_SAMPLES = 2**23
-_LASTING = 3  # slots; anything shorter may be splatter
 
 
 def warn_of_missed_signals(band: Channelizer, runs: Sequence[Runs]) -> None:
