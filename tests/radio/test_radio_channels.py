@@ -51,7 +51,7 @@ def test_the_separate_blocks_hop_through_the_burst_timer(tmp_path):
     pus = {"channels": 4, "periodic": 1, "mean_idle": 2, "mean_busy": 2}
     program = [sys.executable, tmp_path / "usrp_separate_blocks.py"]
     run = Run(tmp_path, "uhd", words, program, **pus, **device)
-    run.until(lambda: len({channel for *_, channel in run.events("stay")}) >= 2)
+    run.until(lambda: len(run.events("pu")) >= 8 and run.sent() > 100_000)
     run.process.send_signal(signal.SIGINT)
     count = run.finish().band()
     assert max(count.collision_ratios) <= 0.1 and count.hops >= 1 and not run.events("untimed")
