@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import agrees, noise, qpsk
+from conftest import agrees, noise, qpsk, wait_for
 from gnuradio import blocks, gr, lat
 from gnuradio.lat import records
 from gnuradio.lat.drivers.timed_input import RX_TIME, tick_of, time_value
@@ -133,9 +133,13 @@ def test_the_burst_timer_sends_each_slot_of_several_channels_at_its_time():
     lat.run_flowgraph(graph)
     graph = gr.top_block()
     graph.connect(blocks.vector_source_c(made.data(), True), timer, bursts)
-    graph.connect(blocks.vector_source_c(noise(200_000), tags=[tag]), (timer, 1))
+    radio = blocks.vector_source_c(noise(200_000), tags=[tag])
+    graph.connect(radio, blocks.throttle(8, 4000), (timer, 1))  # it must not end the run
     graph.connect((timer, 1), sent)
-    lat.run_flowgraph(graph)
+    graph.start()
+    wait_for(lambda: min(len(each.data()) for each in (sent, bursts)) > 2 * len(made.data()))
+    graph.stop()
+    graph.wait()
     expected, samples = np.array(made.data()), np.array(bursts.data())
     assert sent.data()[: len(expected)] == made.data()
     times = {t.offset: tick_of(t.value, 1e3) for t in bursts.tags() if str(t.key) == "tx_time"}
