@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable
 
 from ..errors import InputError
+from ..scenario import Scenario
 from ..theory.limits import Prediction, cannot_vacate
 from ..theory.traffic import MarkovTraffic
 from ._forward_filter import ForwardFilter
@@ -69,13 +70,21 @@ def _search(load: Callable[[float], float], tried: list[float], slack: float) ->
     return bracket.safe
 
 
+def _most_slots(scenario: Scenario) -> int:
+    return _MOST_SLOTS.get(scenario.fading, _MOST_SLOTS_IF_STEADY)
+
+
+def can_tune(scenario: Scenario) -> bool:
+    """Whether the longest run holds enough of the PU's bursts."""
+    return _most_slots(scenario) >= _FEWEST_BURSTS * MarkovTraffic.of(scenario).cycle_slots
+
+
 def _run_lengths(problem: Problem) -> tuple[int, int]:
     """The slots of a short run and of a long one."""
     scenario = problem.scenario
     cycle = MarkovTraffic.of(scenario).cycle_slots
-    most = _MOST_SLOTS.get(scenario.fading, _MOST_SLOTS_IF_STEADY)
-    long = int(min(max(_BURSTS * cycle, 2e6), most))
-    if long < _FEWEST_BURSTS * cycle:
+    long = int(min(max(_BURSTS * cycle, 2e6), _most_slots(scenario)))
+    if not can_tune(scenario):
         raise InputError(
             f"the PU starts a burst only every {cycle:,.0f} slots, too rarely to tune the policy "
             f"{scenario.policy} on a simulation. Use longer slots, or the policy optimal"

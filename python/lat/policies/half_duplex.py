@@ -8,14 +8,43 @@ import dataclasses
 
 from ..theory.likelihoods import belief_tables
 from ..theory.receiver import Receiver
+from ..theory.traffic import MarkovTraffic
 from ._forward_filter import ForwardFilter
-from ._level_tuning import tune_level
+from ._level_tuning import can_tune, tune_level
 from ._snr_margin import with_snr_margin
 from .interface import Problem, Solution
 
+_TUNED_CYCLE = 5000.0  # slots from burst to burst, of the PU that stands in for a slow one
+_SHORTEST_BURST = 50.0  # of that one, in loop delays
+
 
 def design(problem: Problem) -> Solution:
-    """Tune the filter's level, for the weakest PU that costs next to no airtime to protect."""
+    """Tune the filter's level. For a PU that is too slow to simulate, tune it on a faster one.
+
+    The collision ratio is about the level's odds over twice those of the PU being on, at any speed.
+    What comes on top, from misses and from the delay, is only less for the slower PU.
+    """
+    scenario = problem.scenario
+    if can_tune(scenario) or scenario.max_vacate_slots:
+        return _tuned(problem)
+    shortest = _SHORTEST_BURST * scenario.delay_slots
+    speed = min(
+        MarkovTraffic.of(scenario).cycle_slots / _TUNED_CYCLE, 1 / scenario.departure / shortest
+    )
+    speed = max(speed, 1.0)
+    faster = scenario.replace(
+        arrival=scenario.arrival * speed, departure=scenario.departure * speed
+    )
+    tuned = _tuned(dataclasses.replace(problem, scenario=faster))
+    assert isinstance(tuned.policy, ForwardFilter)
+    tables = belief_tables(scenario, tuned.receiver, deaf=True)
+    settings = tuned.settings | {"tuned_on_pu_faster_by": speed}
+    policy = ForwardFilter(tuned.policy.level, *tables)
+    return dataclasses.replace(tuned, policy=policy, prediction=None, settings=settings)
+
+
+def _tuned(problem: Problem) -> Solution:
+    """For the weakest PU that costs next to no airtime to protect."""
 
     def solve(assumed: Receiver, rough: bool = True) -> Solution:
         filtering = ForwardFilter(0.0, *belief_tables(problem.scenario, assumed, deaf=True))
