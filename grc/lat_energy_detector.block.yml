@@ -95,6 +95,12 @@ parameters:
   default: '0.0'
   hide: ${ ('part') if scenario is None else 'all' }
   category: More
+- id: min_pu_slots
+  label: Shortest PU (Slots)
+  dtype: ${ 'real' if scenario is None else 'string' }
+  default: '0.0'
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: More
 - id: channels
   label: Channels
   dtype: ${ 'int' if scenario is None else 'string' }
@@ -193,7 +199,7 @@ parameters:
 asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
-  'min_snr_db', 'hangover_slots', 'aclr_db', 'min_dwell_slots', 'avoid_channels', 'tx_power_db', 'rsi_db', 'tx_kurtosis']) }
+  'min_snr_db', 'hangover_slots', 'min_pu_slots', 'aclr_db', 'min_dwell_slots', 'avoid_channels', 'tx_power_db', 'rsi_db', 'tx_kurtosis']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (1 <= delay_slots <= 4096) }
 - ${ scenario is not None or (1e-06 <= max_collision <= 0.999) }
@@ -204,6 +210,7 @@ asserts:
 - ${ scenario is not None or (0 <= noise_uncertainty_db <= 10) }
 - ${ scenario is not None or (-40 <= min_snr_db <= 40) }
 - ${ scenario is not None or (0 <= hangover_slots <= 1000000) }
+- ${ scenario is not None or (0 <= min_pu_slots <= 64) }
 - ${ scenario is not None or (1 <= channels <= 64) }
 - ${ scenario is not None or (3 <= aclr_db <= 200) }
 - ${ scenario is not None or (1 <= min_dwell_slots <= 1000000000) }
@@ -259,6 +266,7 @@ templates:
         noise_uncertainty_db=${noise_uncertainty_db},
         min_snr_db=${min_snr_db},
         hangover_slots=${hangover_slots},
+        min_pu_slots=${min_pu_slots},
         channels=${channels},
         aclr_db=${aclr_db},
         min_dwell_slots=${min_dwell_slots},
@@ -324,6 +332,10 @@ templates:
   - |
     % if scenario() is None:
     request(**{'hangover_slots': ${hangover_slots}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'min_pu_slots': ${min_pu_slots}})
     % endif
   - |
     % if scenario() is None:
@@ -395,6 +407,7 @@ documentation: |-
   Noise Margin (dB) (noise_uncertainty_db)*+: hold the limit for noise this many dB off, either way
   Weakest PU (dB) (min_snr_db)*+: the weakest PU that the policy adaptive must protect, dB
   Hangover (Slots) (hangover_slots)*+: slots that adaptive waits after the PU, in case it only paused
+  Shortest PU (Slots) (min_pu_slots)*+: adaptive takes a burst of fewer slots for impulsive noise, and does not protect it
   Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
   ACLR (dB) (aclr_db)*+: how far under its own channel the node's residual is in each other one, dB
   Least Dwell (Slots) (min_dwell_slots)*+: the fewest slots between two changes of channel

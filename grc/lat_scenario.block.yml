@@ -85,6 +85,12 @@ parameters:
   default: '0.0'
   hide: part
   category: More
+- id: min_pu_slots
+  label: Shortest PU (Slots)
+  dtype: real
+  default: '0.0'
+  hide: part
+  category: More
 - id: channels
   label: Channels
   dtype: int
@@ -185,6 +191,7 @@ asserts:
 - ${ 0 <= noise_uncertainty_db <= 10 }
 - ${ -40 <= min_snr_db <= 40 }
 - ${ 0 <= hangover_slots <= 1000000 }
+- ${ 0 <= min_pu_slots <= 64 }
 - ${ 1 <= channels <= 64 }
 - ${ 3 <= aclr_db <= 200 }
 - ${ 1 <= min_dwell_slots <= 1000000000 }
@@ -202,9 +209,9 @@ flags:
 - disable_bypass
 value: '${ type(''Scenario'', (), {''slot_samples'': slot_samples, ''delay_slots'': delay_slots, ''policy'': policy, ''max_collision'': max_collision, ''snr_db'': snr_db, ''arrival'': arrival, ''departure'':
   departure, ''fading'': fading, ''max_vacate_slots'': max_vacate_slots, ''noise_db'': noise_db, ''noise_uncertainty_db'': noise_uncertainty_db, ''min_snr_db'': min_snr_db, ''hangover_slots'': hangover_slots,
-  ''channels'': channels, ''aclr_db'': aclr_db, ''min_dwell_slots'': min_dwell_slots, ''avoid_channels'': avoid_channels, ''tx_power_db'': tx_power_db, ''rsi_db'': rsi_db, ''tx_kurtosis'': tx_kurtosis,
-  ''statistic'': statistic, ''link_gain_db'': link_gain_db, ''traffic'': traffic, ''snr_spread_db'': snr_spread_db, ''pu_trace'': pu_trace, ''pu_channel'': pu_channel, ''samp_rate'': samp_rate, ''__str__'':
-  lambda _, name=id: name})() }'
+  ''min_pu_slots'': min_pu_slots, ''channels'': channels, ''aclr_db'': aclr_db, ''min_dwell_slots'': min_dwell_slots, ''avoid_channels'': avoid_channels, ''tx_power_db'': tx_power_db, ''rsi_db'': rsi_db,
+  ''tx_kurtosis'': tx_kurtosis, ''statistic'': statistic, ''link_gain_db'': link_gain_db, ''traffic'': traffic, ''snr_spread_db'': snr_spread_db, ''pu_trace'': pu_trace, ''pu_channel'': pu_channel, ''samp_rate'':
+  samp_rate, ''__str__'': lambda _, name=id: name})() }'
 templates:
   imports: |-
     from math import inf
@@ -225,6 +232,7 @@ templates:
         'noise_uncertainty_db': ${noise_uncertainty_db},
         'min_snr_db': ${min_snr_db},
         'hangover_slots': ${hangover_slots},
+        'min_pu_slots': ${min_pu_slots},
         'channels': ${channels},
         'aclr_db': ${aclr_db},
         'min_dwell_slots': ${min_dwell_slots},
@@ -254,6 +262,7 @@ templates:
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''noise_uncertainty_db'', lambda: ${noise_uncertainty_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''min_snr_db'', lambda: ${min_snr_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''hangover_slots'', lambda: ${hangover_slots}, live=True))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''min_pu_slots'', lambda: ${min_pu_slots}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''channels'', lambda: ${channels}, live=False))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''aclr_db'', lambda: ${aclr_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''min_dwell_slots'', lambda: ${min_dwell_slots}, live=True))'
@@ -290,6 +299,7 @@ documentation: |-
   Noise Margin (dB) (noise_uncertainty_db)*: hold the limit for noise this many dB off, either way
   Weakest PU (dB) (min_snr_db)*: the weakest PU that the policy adaptive must protect, dB
   Hangover (Slots) (hangover_slots)*: slots that adaptive waits after the PU, in case it only paused
+  Shortest PU (Slots) (min_pu_slots)*: adaptive takes a burst of fewer slots for impulsive noise, and does not protect it
   Channels (channels): adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
   ACLR (dB) (aclr_db)*: how far under its own channel the node's residual is in each other one, dB
   Least Dwell (Slots) (min_dwell_slots)*: the fewest slots between two changes of channel

@@ -28,6 +28,7 @@ PARAMETERS = {
     "noise_uncertainty_db": of_scenario("noise_uncertainty_db", "Noise Margin (dB)", **MORE),
     "tx_kurtosis": of_scenario("tx_kurtosis", "TX Kurtosis", **MORE),
     "min_snr_db": of_scenario("min_snr_db", "Weakest PU (dB)"),
+    "min_pu_slots": of_scenario("min_pu_slots", "Shortest PU (Slots)", **MORE),
     "hangover_slots": of_scenario("hangover_slots", "Hangover (Slots)", **MORE),
     "channels": of_scenario("channels", "Channels", hide="${ 'part' if channels == 1 else 'none' }", **_BAND),
     "aclr_db": of_scenario("aclr_db", "ACLR (dB)", **_BAND),
@@ -83,7 +84,7 @@ PARAMETERS = {
 }  # fmt: skip
 
 
-DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db hangover_slots channels aclr_db min_dwell_slots avoid_channels"  # fmt: skip
+DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db hangover_slots min_pu_slots channels aclr_db min_dwell_slots avoid_channels"  # fmt: skip
 _NODE = f"slot_samples delay_slots {DESIGN} tx_power_db rsi_db tx_kurtosis statistic"
 _TRAFFIC = "traffic snr_spread_db pu_trace pu_channel samp_rate"
 _LOG_RATE = {"samp_rate": {"dtype": "raw", "default": None, "check": "", "meaning": "samples per second, for a traffic log", "hide": "part", "shared": True, **_PU}}  # fmt: skip

@@ -173,6 +173,12 @@ class Scenario:
         _number(0, 1e6),
         needs="learner",
     )
+    min_pu_slots: float = _policy(
+        0.0,
+        "adaptive takes a burst of fewer slots for impulsive noise, and does not protect it",
+        _number(0, 64),
+        needs="learner",
+    )
     statistic: str = _timing(
         "energy", f"what is measured in each slot: {', '.join(STATISTICS)}", _one_of(STATISTICS)
     )

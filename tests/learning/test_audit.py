@@ -67,8 +67,9 @@ def test_a_block_keeps_what_it_has_learnt_through_a_change():
     idle = after[:, records.PU_FRACTION] == 0
     assert after[idle, records.SENT_FRACTION].mean() > 0.97  # it did not listen anew
     assert loop.estimate().rsi_db == pytest.approx(-10, abs=0.3)
+    ahead, found = loop.nitems_written(2) - changed - len(after), loop.estimate()
     assert after[-1, records.ESTIMATED_COLLISION_RATIO] == pytest.approx(
-        loop.estimate().collision_ratio, rel=0.1
+        found.collision_ratio, abs=(ahead + 1) / found.busy_slots
     )
 
 

@@ -54,8 +54,10 @@ class Access:
             policy = start_policies(settings.python_policy, scenario, states)
         levels = Levels.of(settings.receiver) if settings.receiver else Levels()
         deviation = levels.noise / math.sqrt(settings.window_samples) if settings.learns else 0.0
+        compares = scenario.channels > 1 and hasattr(policy, "compare_channels")
         self.rules = Rules(
             policy=policy,
+            compares=policy if compares else None,
             levels=levels,
             several=scenario.channels > 1 or None,
             checks_level=settings.watches_floor or settings.noise_dbfs is not None or None,
@@ -110,7 +112,10 @@ class Access:
         new.channels[kept] = old.channels[kept]
         drift = new.channels["tracker"]["drift"]
         drift[:] = drift.clip(1 / rules.max_drift, rules.max_drift)
-        if hasattr(rules.policy, "resume") and type(rules.policy) is type(self.rules.policy):
+        same_policy = type(rules.policy) is type(self.rules.policy)
+        # A user who gives a new noise says that the receiver has changed, so nothing learnt holds.
+        same_noise = fresh.settings.scenario.noise_db == self.settings.scenario.noise_db
+        if hasattr(rules.policy, "resume") and same_policy and same_noise:
             for place in np.ndindex(new.channels.shape):
                 rules.policy.resume(new.policies[place], self.rules.policy, old.policies[place])
         fresh.audit.go_on_from(self.audit)

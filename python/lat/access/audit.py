@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import records
 from ..learning.audit import Estimate, collision_estimate, collision_ratio_of, estimate_of
+from ..learning.doubts import VOIDING, doubts_of
 from ..learning.learner import LEARNER, carry_over, observe, start_learner
 from ..support.jit import jit
 from ..support.units import from_db, to_db
@@ -66,7 +67,8 @@ class Audit:
     def go_on_from(self, old: "Audit") -> None:
         """Keep what was learnt under an earlier design. The collisions are counted anew."""
         same_window = self._settings.window_samples == old._settings.window_samples
-        onlookers_stay = self._looks_on and old._looks_on and same_window
+        same_noise = self._settings.scenario.noise_db == old._settings.scenario.noise_db
+        onlookers_stay = self._looks_on and old._looks_on and same_window and same_noise
         if onlookers_stay:
             self._onlookers[:] = old._onlookers
         elif not self._has_learner:
@@ -77,20 +79,37 @@ class Audit:
             if onlookers_stay:
                 carry_over(learner, old._guess, self._guess)
             learner["totals"] = learner["totals_when_idle"] = learner["recent"] = 0
+            learner["survey"]["mistaken_floor"] = 0
             if more_leak and learner["heard"]:  # the learner counts the leak as noise
                 floors = learner["floors"]
                 floors["noise"] = max(floors["noise"] + more_leak, 1e-3 * floors["noise"])
                 learner["energy"] += more_leak  # of the slots that hindsight has yet to revisit
                 floors["sums"] = 0
 
+    def _doubts(self, node: int, channels: list[int]) -> dict[str, str]:
+        """With several channels, each names those that it is about, and tells of the first."""
+        limit = self._settings.scenario.max_collision
+        each = {channel: doubts_of(self._learner(node, channel), limit) for channel in channels}
+        if self._settings.scenario.channels == 1:
+            return each[0]
+        found = {}
+        for name in sorted(set().union(*each.values())):
+            first, *others = (channel for channel in channels if name in each[channel])
+            also = f" (also {', '.join(map(str, others))})" if others else ""
+            found[name] = f"channel {first}{also}: {each[first][name]}"
+        return found
+
     def estimate(self, channel: int | None = None, node: int = 0) -> Estimate:
         """That of one channel; with None, of the one whose collision ratio is the highest."""
         if not (self._has_learner or self._looks_on):
             return Estimate()
         settings, usable = self._settings, self._settings.scenario.usable_channels
-        if channel is None:
-            channel = max(usable, key=lambda c: collision_ratio_of(self._learner(node, c)) or 0.0)
+        asked = usable if channel is None else [channel]
+        channel = max(asked, key=lambda c: collision_ratio_of(self._learner(node, c)) or 0.0)
         found = estimate_of(self._learner(node, channel), settings.scenario, settings.assumed)
+        doubts = self._doubts(node, asked)
+        ratio = None if VOIDING in doubts else found.collision_ratio
+        found = dataclasses.replace(found, collision_ratio=ratio, doubts=doubts)
         leak = float(self._memory.channels["leak"]["level"][node, channel])
         if found.noise_db is None or not (leak or settings.leak):
             return found

@@ -52,6 +52,7 @@ class Rules(NamedTuple):
     """
 
     policy: Any
+    compares: Any  # the policy again, if it compares several channels; else None
     levels: Levels
     several: bool | None  # channels
     checks_level: bool | None  # whether the input has a unit of its own, or its floor is watched
@@ -155,6 +156,12 @@ def _decide(
     return energy
 
 
+@jit()
+def _compare_channels(policy: Any, states: np.ndarray) -> None:
+    if policy is not None:
+        policy.compare_channels(states)
+
+
 @jit(inline=True)
 def step(
     rules: Rules, memory: Memory, node: int, seen: Observation, row: int, out: np.ndarray
@@ -176,6 +183,7 @@ def step(
         grant.share = out[0, records.GRANT]
         grant.channel = 0 if grant.share > 0 else NO_CHANNEL
     else:
+        _compare_channels(rules.compares, memory.policies[node])
         grant.channel = choose(rules.choice, me.choice, memory.risks[node], out)
         grant.share = grant.channel != NO_CHANNEL
     me.slot, me.place = me.slot + 1, place + 1 if place + 1 < memory.grants.shape[1] else 0

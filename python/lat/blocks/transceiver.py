@@ -156,11 +156,12 @@ class transceiver(GatedBlock):
         return dict(vars(self.timed_node.counters))
 
     def settings(self) -> dict[str, Any]:
-        """The present max_collision, tx_level_db (dBFS), policy and mute; and transmit."""
+        """The present max_collision, tx_level_db (dBFS), policy, noise_db, mute and transmit."""
         return {
             "max_collision": self.scenario.max_collision,
             "tx_level_db": self._level_db(),
             "policy": self.scenario.policy,
+            "noise_db": self.scenario.noise_db,
             "mute": bool(self._options["mute"]) or not self._transmit,
             "transmit": self._transmit,
         }

@@ -21,9 +21,10 @@ class Table:
 
 
 def audit_rows(figures: Mapping[str, Any]) -> list[list[Any]]:
-    """The rows of a table for the keys ``estimated_collision_ratio`` and ``learnt``."""
+    """The rows of a table for the keys of ``Estimate.to_dict``."""
     learnt = [[f"learnt {name}", value] for name, value in figures["learnt"].items()]
-    return [["estimated collision ratio", figures["estimated_collision_ratio"]], *learnt]
+    doubts = [["in doubt", name.replace("_", " ")] for name in figures["doubts"]]
+    return [["estimated collision ratio", figures["estimated_collision_ratio"]], *learnt, *doubts]
 
 
 @dataclass

@@ -96,6 +96,8 @@ def _rows(message: dict[str, Any]) -> list[list[Any]]:
     values |= {
         f"learnt {name}": cell(learnt[name]) for name in LEARNT if learnt.get(name) is not None
     }
+    if isinstance(doubts := message.get("doubts"), dict) and doubts:
+        values["in doubt"] = ", ".join(doubts).replace("_", " ")
     return [
         [k.replace("_", " "), "".join(filter(str.isprintable, v))[:60]] for k, v in values.items()
     ]

@@ -1,12 +1,16 @@
 """Warn of a run that missed its limit or its prediction, and name the cause."""
 
+import numpy as np
+from scipy.special import ndtri
+
 from ..errors import warn
 from ..planning.designing import Design
 from ..scenario import Owner, Scenario, owned_by
 from ..simulation.metrics import Measurement
+from ..simulation.traffic.log import timetables_of
 from ..support.registry import POLICIES, learns
 
-_FEW_BURSTS = 30
+_FEW_BURSTS, _ENOUGH_BURSTS = 30, 1000
 _ASSUMED = owned_by(Owner.MEDIUM, Owner.TRAFFIC)
 
 
@@ -35,23 +39,39 @@ def differences(plan: Design, actual: Scenario, recorded: bool = False) -> list[
     return found
 
 
-def _unprotected(plan: Design, actual: Scenario, recorded: bool) -> str:
+def _share_too_weak(plan: Design, actual: Scenario) -> float:
+    """The share of the PU's airtime in bursts under the weakest that is protected."""
+    weakest_db = plan.scenario.min_snr_db + actual.noise_db
+    if actual.pu_trace:
+        logs = timetables_of(actual).values()
+        lengths = np.concatenate([log.ends - log.starts for log in logs])
+        powers_db = np.nan_to_num(
+            np.concatenate([log.powers_db for log in logs]), nan=actual.snr_db
+        )
+        return float(lengths[powers_db < weakest_db].sum() / lengths.sum())
+    spread_db = actual.snr_spread_db * ndtri(np.linspace(0.005, 0.995, 100))
+    under = 10 ** ((weakest_db - actual.snr_db - spread_db) / 10)
+    return float(np.mean(-np.expm1(-under) if actual.fading == "burst" else under > 1))
+
+
+def _unprotected(result: Measurement, plan: Design, actual: Scenario) -> str:
     """Why a policy that learns its world may have missed the limit."""
-    weakest = f"min_snr_db = {plan.scenario.min_snr_db:g}"
-    if recorded or actual.pu_trace:
-        return f"bursts under {weakest} are taken for noise; check their power over the noise"
-    if actual.snr_db - actual.noise_db < plan.scenario.min_snr_db:
-        return f"the PU is under {weakest}, so it is taken for noise"
-    if actual.fading == "burst" or actual.snr_spread_db:
-        return f"the bursts differ in strength, and those under {weakest} are taken for noise"
-    return "the limit holds over 1,000 bursts or more; docs/adaptive.md says what is promised"
+    too_weak, excess = _share_too_weak(plan, actual), result.collision_ci[0] - actual.max_collision
+    if too_weak > excess / 2:
+        return (
+            f"{too_weak:.0%} of the PU's airtime is under min_snr_db = "
+            f"{plan.scenario.min_snr_db:g}, and is taken for noise"
+        )
+    if doubts := getattr(result, "doubts", None):
+        return "; ".join(doubts.values())
+    if result.bursts < _ENOUGH_BURSTS * actual.channels:
+        return f"the limit holds over {_ENOUGH_BURSTS:,} bursts of each PU, and this run had fewer"
+    return "the node's model does not fit this PU; docs/adaptive.md says what is promised"
 
 
 def _cause(plan: Design, actual: Scenario, recorded: bool, leakage: bool, packets: bool) -> str:
     if plan.scenario.policy not in POLICIES:
         return "your policy does not hold it"
-    if learns(plan.scenario.policy):
-        return _unprotected(plan, actual, recorded)
     if found := differences(plan, actual, recorded):
         return "the world differs from the design: " + "; ".join(found)
     if leakage:
@@ -100,6 +120,8 @@ def what_was_missed(
         )
     if not missed or result.bursts < _FEW_BURSTS:
         return None
+    if learns(plan.scenario.policy):
+        return f"{missed[0]}: {_unprotected(result, plan, actual)}"
     return f"{', and '.join(missed)}: {_cause(plan, actual, recorded, leakage, packets)}"
 
 

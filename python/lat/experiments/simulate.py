@@ -12,7 +12,9 @@ import numpy as np
 from .. import records
 from ..access.settings import NodeSettings
 from ..errors import InputError, require_gnuradio
+from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
+from ..learning.doubts import VOIDING
 from ..planning.designing import Design, design_node, resolve, warn_of_options
 from ..planning.node_settings import node_settings
 from ..planning.world import World, differing
@@ -49,6 +51,7 @@ class Result(Measurement):
         interrupted: whether it was stopped before all its slots.
         estimated_collision_ratio: the node's own estimate, from what it heard alone.
         learnt: ``noise_db``, ``rsi_db``, ``snr_db``, ``arrival`` and ``departure``, likewise.
+        doubts: where the node's model may not fit at the end of the run, as in ``Estimate``.
     """
 
     design: Design = field(repr=False)
@@ -59,6 +62,7 @@ class Result(Measurement):
     interrupted: bool
     estimated_collision_ratio: float | None = None
     learnt: dict[str, float | None] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
     _records: np.ndarray = field(repr=False, compare=False)
 
     @property
@@ -199,6 +203,8 @@ def simulate(
         started = time.perf_counter()
         run(take)
         seconds = time.perf_counter() - started
+    found = estimate()
+    is_known = VOIDING not in found.doubts and not np.isnan(so_far).all()
     result = Result(
         **vars(tally.measurement()),
         design=plan,
@@ -207,10 +213,12 @@ def simulate(
         seed=seed,
         seconds=seconds,
         interrupted=tally.slots < total,
-        estimated_collision_ratio=None if np.isnan(so_far).all() else float(np.nanmax(so_far)),
-        learnt=estimate().to_dict()["learnt"],
+        estimated_collision_ratio=float(np.nanmax(so_far)) if is_known else None,
+        learnt=found.to_dict()["learnt"],
+        doubts=found.doubts,
         _records=np.concatenate(kept),
     )
+    LimitAlarm().warn_of_doubts(found, base)
     recorded = world.recording is not None
     check_outcome(result, plan, world.actual, recorded=recorded, leakage=leakage is not None)
     if plot is not None:

@@ -1,4 +1,4 @@
-"""Tell the user of a running node when its own estimate is over the limit."""
+"""Tell the user of a running node when its own estimate is over the limit, or in doubt."""
 
 import math
 
@@ -21,9 +21,18 @@ class LimitAlarm:
     def __init__(self, fewest_bursts: int = 5) -> None:
         self._fewest_bursts = fewest_bursts
         self._raised = self._told_of_long_talk = False
+        self._doubts = set[str]()
+
+    def warn_of_doubts(self, estimate: Estimate, scenario: Scenario) -> None:
+        """Give each doubt that the last estimate did not have, if the policy acts on the model."""
+        for name in sorted(estimate.doubts.keys() - self._doubts):
+            if registry.learns(scenario.policy):
+                warn(estimate.doubts[name])
+        self._doubts = set(estimate.doubts)
 
     def check(self, estimate: Estimate, scenario: Scenario) -> None:
         """Look at the latest estimate."""
+        self.warn_of_doubts(estimate, scenario)
         long_talk = _LONG_TALK * (1 / scenario.arrival + 1 / scenario.departure)
         never_pauses = estimate.slots_since_silent > long_talk and not registry.learns(
             scenario.policy

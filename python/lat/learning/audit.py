@@ -1,7 +1,7 @@
 """The self-audit: what a node estimates of its own collisions and its world, with no meter."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..scenario import Scenario
@@ -27,6 +27,7 @@ class Estimate:
         rsi_db: the residual self-interference, over the transmit power.
         snr_db: the PU's median SNR between bursts, over the nominal or calibrated noise.
         arrival, departure: the chances per slot that the PU starts and stops.
+        doubts: a sentence for each way in which the node's model may not fit, by its name.
     """
 
     collision_ratio: float | None = None
@@ -39,22 +40,26 @@ class Estimate:
     snr_db: float | None = None
     arrival: float | None = None
     departure: float | None = None
+    doubts: dict[str, str] = field(default_factory=dict, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys ``estimated_collision_ratio`` and ``learnt`` of results and telemetry."""
+        """The keys ``estimated_collision_ratio``, ``learnt`` and ``doubts`` of results."""
         learnt = {name: getattr(self, name) for name in LEARNT}
-        return {"estimated_collision_ratio": self.collision_ratio, "learnt": learnt}
+        ratio = self.collision_ratio
+        return {"estimated_collision_ratio": ratio, "learnt": learnt, "doubts": self.doubts}
 
 
 @jit(inline=True)
 def collision_estimate(learner: Any) -> float:
-    """The collision ratio so far; NaN until a PU has been heard."""
+    """The collision ratio so far; NaN until a PU has been heard, or if one was taken for noise."""
     heard = learner.last_burst >= 0 and learner.totals[BUSY] > 0.5
-    return learner.totals[COLLIDED] / learner.totals[BUSY] if heard else math.nan
+    if not heard or learner.survey.mistaken_floor:
+        return math.nan
+    return learner.totals[COLLIDED] / learner.totals[BUSY]
 
 
 def collision_ratio_of(learner: Any) -> float | None:
-    """The same outside a kernel, with None for NaN."""
+    """The same outside a kernel, but whatever the doubts; None until a PU has been heard."""
     totals = learner["totals"]
     heard = learner["last_burst"] >= 0 and totals[BUSY] > 0.5
     return float(totals[COLLIDED] / totals[BUSY]) if heard else None

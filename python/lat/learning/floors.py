@@ -15,6 +15,7 @@ from ..sensing.order_statistic import nth_smallest
 from ..sensing.slot import Levels
 from ..sensing.threshold_adaptation import energy_variance
 from ..support.jit import jit
+from .wander import WANDER, note_error
 
 _NOISE_WANDER, _RESIDUAL_WANDER = 1.5e-3, 5e-4  # standard deviations in a block, as shares
 # A steady drift is followed without lag, as in an alpha-beta filter, and makes the noise less sure.
@@ -23,6 +24,7 @@ _TREND_SLOTS = 16.0  # a block that is worth fewer silent slots says little of t
 _SPREAD_SLOTS = 8000.0  # the memory of the spread
 _FALL_SLACK, _FALL_ALARM = 1.0, 12.0  # of the CUSUM tests, in standard deviations
 _RISE_SLACK, _RISE_ALARM = 0.5, 8.0
+_WANDER_SLACK = 3.0  # standard deviations of the wander, which a step must exceed too
 _STARTS = 8  # the latest starts of talking that are kept
 
 # Weighted least-squares sums over the slots of a block, of their own power p and their energy e.
@@ -35,10 +37,12 @@ FLOOR_MODEL = np.dtype(
         ("samples", "f8"),  # in a sensing window
         ("noise", "f8"),
         ("residual", "f8"),
+        ("least_step", "f8"),  # as a share of the noise; a smaller fall is left to the filter
         ("trend", "f8"),  # the share by which the noise changes in a block
         ("covariance", "f8", 3),  # of noise², noise·residual and residual²
         ("spread", "f8", 2),  # variance of slot energy over that of white noise: silent, talking
         ("spread_slots", "f8", 2),  # how many slots each rests on
+        ("wander", WANDER, 2),  # of the silent floor, and of the talking one
         ("sums", _SUMS),
         ("silent_fall", _FALL),
         ("talking_fall", _FALL),
@@ -111,6 +115,8 @@ def _correct(model: Any, power: float, energy: float, variance: float) -> None:
     covariance = model.covariance
     of_noise = covariance[0] + power * covariance[1]
     of_residual = covariance[1] + power * covariance[2]
+    if model.residual * power > 5 * model.noise or (power and model.wander[1].deviation):
+        of_noise = 0.0  # a change is then far likelier to be the residual's
     total = of_noise + power * of_residual + variance
     error = (energy - model.noise - model.residual * power) / total
     model.noise = max(model.noise + of_noise * error, 1e-6 * model.noise, 1e-30)
@@ -159,23 +165,44 @@ def jump_to(model: Any, power: float, energy: float, slots: float) -> None:
         model.residual = (energy - model.noise) / power
         model.covariance[2] = variance / power**2
     else:
+        # The residual may have taken up the step while the node talked.
+        model.covariance[2] += (energy - model.noise) ** 2
         model.noise, model.covariance[0] = energy, variance
         model.residual = 0.0 if power > 0 else model.residual
     model.covariance[1] = 0.0
     for fall in (model.silent_fall, model.talking_fall):
         fall.cusum = fall.slots = fall.energy = fall.power = 0.0
     _clear(model.sums)
-    model.rise = model.trend = 0.0
+    model.rise = model.trend = model.wander[int(power > 0)].recent_error = 0.0
 
 
 @jit(inline=True)
-def watch_for_steps(model: Any, energy: float, power: float, score: float, starts: bool) -> bool:
+def note_wander(model: Any, power: float, variance: float, score: float, idle: float) -> None:
+    """Take in the newest slot, which was ``idle`` with this probability before it was heard.
+
+    Its own energy must not count for that, or every rise of the floor would pass for a PU.
+    ``variance`` is that behind its ``score``, over the squared floor.
+    """
+    unsure = floor_uncertainty(model, power) / (model.noise + model.residual * power) ** 2
+    if unsure < variance / 3 and score < 4:
+        error = max(score, -4.0) * math.sqrt(variance)
+        note_error(model.wander[int(power > 0)], error, unsure, idle)
+
+
+@jit(inline=True)
+def watch_for_steps(
+    model: Any, energy: float, power: float, variance: float, score: float, starts: bool
+) -> bool:
     """Page's CUSUM tests on the newest slot; returns whether a floor was moved.
 
     ``starts`` says that the node talks in it after a silent slot in which the band was idle.
     """
     fall = model.talking_fall if power > 0 else model.silent_fall
-    fall.cusum = max(fall.cusum + min(-score, 4.0) - _FALL_SLACK, 0.0)
+    wander = model.wander[int(power > 0)].deviation
+    slack = _WANDER_SLACK * min(wander / math.sqrt(variance), 1.0) if wander else 0.0
+    least = model.least_step * model.noise / (model.noise + model.residual * power)
+    slack = max(slack, least / math.sqrt(variance) - _FALL_SLACK)
+    fall.cusum = max(fall.cusum + min(-score - slack, 4.0) - _FALL_SLACK, 0.0)
     if fall.cusum > 0:
         fall.slots, fall.energy, fall.power = (
             fall.slots + 1,
@@ -190,7 +217,7 @@ def watch_for_steps(model: Any, energy: float, power: float, score: float, start
     if starts and power > 0.25:
         model.starts[model.start_count % _STARTS] = (energy - model.noise) / power
         model.start_count += 1
-        model.rise = max(model.rise + min(score, 2.0) - _RISE_SLACK, 0.0)
+        model.rise = max(model.rise + min(score - slack, 2.0) - _RISE_SLACK, 0.0)
         if model.rise > _RISE_ALARM and model.start_count >= _STARTS:
             model.rise = _RISE_ALARM / 2
             sigma = math.sqrt(floor_variance(model, 1.0, 1.0))

@@ -32,6 +32,8 @@ TRELLIS = np.dtype(
         ("idle", "f8", (RING, KINDS)),
         ("kinds", "f8", (RING, KINDS)),  # P(busy) for each kind of burst
         ("quiet", "f8", RING),
+        ("joint_arrival", "f8", RING),  # the chance that a neighbour's new burst is here too
+        ("sent", "f8", RING),  # the share of the slot in which the node sent
         ("excess", "f8", RING),  # the energy over its floor, with the noise at 1
         ("variance", "f8", RING),  # of that, without a PU
         # The backward pass: the likelihood of all later slots, given each state.
@@ -45,9 +47,19 @@ TRELLIS = np.dtype(
         ("arrived", "f8", RING),
         ("stayed_busy", "f8", RING),
         ("departed", "f8", RING),
+        # For each strength, in this block: the slots that it held, and those that were sent too.
+        ("airtime", "f4", CELLS),
+        ("collided", "f4", CELLS),
     ],
     align=True,
 )
+
+
+@jit(inline=True)
+def _arrivals(trellis: Any, model: Any, at: int) -> tuple[float, float]:
+    """The chance that each kind of idle time ends in row ``at``."""
+    joint, alone = trellis.joint_arrival[at], model.arrival
+    return alone[0] + joint * (1 - alone[0]), alone[1] + joint * (1 - alone[1])
 
 
 @jit()
@@ -69,8 +81,8 @@ def step_forward(trellis: Any, model: Any, at: int) -> None:
     """The state probabilities of row ``at``, from those before it and its likelihoods."""
     before = (at - 1) % RING
     full, partial = trellis.full[at], trellis.partial[at]
-    idle = trellis.idle[before]
-    arriving, leaving, total = idle[0] * model.arrival[0] + idle[1] * model.arrival[1], 0.0, 0.0
+    idle, arrival = trellis.idle[before], _arrivals(trellis, model, at)
+    arriving, leaving, total = idle[0] * arrival[0] + idle[1] * arrival[1], 0.0, 0.0
     for kind in range(KINDS):
         old, new = trellis.busy[before, kind], trellis.busy[at, kind]
         lasts, weights = 1 - model.departure[kind], model.weights_by_kind[kind]
@@ -87,7 +99,7 @@ def step_forward(trellis: Any, model: Any, at: int) -> None:
         leaving, total = leaving + ending * model.departure[kind], total + busy
         trellis.kinds[at, kind] = busy
     for kind in range(KINDS):
-        stays = idle[kind] * (1 - model.arrival[kind]) * trellis.quiet[at]
+        stays = idle[kind] * (1 - arrival[kind]) * trellis.quiet[at]
         trellis.idle[at, kind] = stays + leaving * model.idle_odds[kind]
         total += trellis.idle[at, kind]
     scale = 1 / total
@@ -117,7 +129,8 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
     before, block = (at - 1) % RING, model.block
     full, partial = trellis.full[at], trellis.partial[at]
     idle, later_idle = trellis.idle[before], trellis.later_idle
-    arriving = idle[0] * model.arrival[0] + idle[1] * model.arrival[1]
+    arrival, sent = _arrivals(trellis, model, at), _F(trellis.sent[at])
+    arriving = idle[0] * arrival[0] + idle[1] * arrival[1]
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
     excess, blur = _F(trellis.excess[at]), _F(12 * trellis.variance[at])
     precision = _F(1 / trellis.variance[at])
@@ -140,7 +153,10 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
             # The linear least-squares estimate of the share of a slot in which the PU switched.
             level = model.level[g]
             part = _F(0.5) + level * (excess - _F(0.5) * level) / (level * level + blur)
-            filled += (arrives + leaves) * min(max(part, _F(0)), _F(1))
+            held = goes_on + (arrives + leaves) * min(max(part, _F(0)), _F(1))
+            filled += held
+            trellis.airtime[g] += held
+            trellis.collided[g] += held * sent
             arrivals, departures = arrivals + arrives, departures + leaves
             stays, redraws = stays + goes_on, redraws + redraws_to
             fades += goes_on * trellis.faded[at, g]
@@ -154,13 +170,11 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
         block.redraws += redraws
         block.fades += fades
         arrived, departed, stayed = arrived + arrivals, departed + departures, stayed + stays
-        share += stays + filled
+        share += filled
     stayed_idle = 0.0
     for kind in range(KINDS):
-        rests = (
-            idle[kind] * (1 - model.arrival[kind]) * trellis.quiet[at] * later_idle[kind] * scale
-        )
-        arrives_from = arrived * idle[kind] * model.arrival[kind] / arriving
+        rests = idle[kind] * (1 - arrival[kind]) * trellis.quiet[at] * later_idle[kind] * scale
+        arrives_from = arrived * idle[kind] * arrival[kind] / arriving
         block.arrivals[kind] += arrives_from
         block.idle_slots[kind] += rests + arrives_from
         block.idles[kind] += departed * model.idle_odds[kind] * later_idle[kind] / returning
@@ -174,7 +188,7 @@ def step_backward(trellis: Any, model: Any, at: int, count: bool) -> None:
     """Move the sweep from row ``at`` to the row before. With ``count``, settle that slot first."""
     before = (at - 1) % RING
     full, partial = trellis.full[at], trellis.partial[at]
-    later_idle = trellis.later_idle
+    later_idle, arrival = trellis.later_idle, _arrivals(trellis, model, at)
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
     arriving = total = 0.0
     for kind in range(KINDS):
@@ -193,8 +207,8 @@ def step_backward(trellis: Any, model: Any, at: int, count: bool) -> None:
             joint += earlier[g] * old[g]
         total += joint
     for kind in range(KINDS):
-        rests = (1 - model.arrival[kind]) * trellis.quiet[at] * later_idle[kind]
-        trellis.next_idle[kind] = rests + model.arrival[kind] * arriving
+        rests = (1 - arrival[kind]) * trellis.quiet[at] * later_idle[kind]
+        trellis.next_idle[kind] = rests + arrival[kind] * arriving
         total += trellis.next_idle[kind] * trellis.idle[before, kind]
     scale = 1 / total
     if count:

@@ -11,17 +11,22 @@ import numpy as np
 
 from ..scenario import Scenario
 from ..support.jit import jit
+from ..support.units import from_db
 from ..theory.receiver import Receiver
 from . import floors, forward_backward
 from .floors import FLOOR_MODEL
 from .forward_backward import BLOCK, LAG, RING, TRELLIS
-from .lowest_level import lowest_level
 from .strengths import CELLS, FAINT, STRENGTHS, lay_out_cells, likelihoods
+from .survey import SURVEY, SURVEY_SLOTS, follow_floor, look_for_noise, note_idle, note_silence
 from .traffic_model import TRAFFIC_MODEL, first_guess, fit, forget_the_past
+from .wander import hidden_share
 
-SURVEY_SLOTS = 1024  # silent slots in which the noise is looked for
-_LONGEST_LISTEN = 16 * SURVEY_SLOTS
 RECENT_BURSTS = 200.0
+_STRENGTH_BURSTS = 1000.0
+SHORTEST_CLASS = 5.0  # slots: the strength of a shorter burst is too unsure to tell its PU by
+_JOINT_ARRIVAL = 0.05  # the first guess of how often a neighbour's burst is here too
+_IMPULSE_SCORE = 4.0  # standard deviations over the floor
+_IMPULSE_ODDS = 0.1  # the likelihood of an impulse, over that of the PU which fits best
 
 LEARNER = np.dtype(
     [
@@ -33,18 +38,22 @@ LEARNER = np.dtype(
         ("energy", "f8", RING),
         ("own_power", "f8", RING),
         ("white_variance", "f8", RING),  # of the energy without a PU, were the spread 1
-        ("sent", "f8", RING),
         ("score", "f8"),  # the newest energy, in standard deviations over its floor
         ("talked", "i8"),  # 1 once the node has been heard to talk
         ("last_silent", "i8"),  # the last slot in which it was silent
-        ("listening", "i8"),  # 1 until the noise has been found
-        ("survey", "f8", SURVEY_SLOTS),  # the energies of silent slots
-        ("surveyed", "i8"),  # how many there have been since the band was last idle
-        ("bursts_on_top", "i8"),  # that came and went meanwhile
-        ("usual_burst", "f8"),  # the mean burst, in slots, as it was known before
+        ("survey", SURVEY),
+        ("min_pu_slots", "f8"),  # a shorter burst is an impulse
+        ("loud_slots", "i8"),  # in a row, since the band was idle
+        ("is_current", "?"),  # whether the slot that has just ended entered the trellis
+        ("is_on", "?"),  # whether the other channels have been told of the present burst
+        ("taken_for_occupied", "?"),  # for lying far over the other channels
+        ("neighbour_arrivals", "f8"),  # recent ones that found this channel idle
+        ("joint_arrivals", "f8"),  # those of them that came here too
         ("last_burst", "i8"),  # the last slot that surely held the PU; -1 if none has
         ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
         ("totals_when_idle", "f8", 3),  # the same, when the band was last idle
+        ("block_by_strength", "f8", (3, CELLS)),  # the same for each cell, in the last block
+        ("by_strength", "f8", (3, CELLS)),  # and over the last _STRENGTH_BURSTS or so
         ("recent", "f8", 3),  # the same, over the last RECENT_BURSTS or so
     ],
     align=True,
@@ -61,6 +70,7 @@ def start_learner(
     of the noise until silent slots have shown it.
     """
     model, measured = learner["floors"], receiver.error != (0, 0)
+    model["least_step"] = from_db(scenario.min_snr_db) / 3
     model["samples"], model["noise"], model["residual"] = window, receiver.noise, receiver.residual
     model["spread"], model["spread_slots"] = receiver.spread, 2000 if measured else 100
     errors = np.maximum(receiver.error, 0.01) if measured else np.full(2, 0.15)
@@ -70,7 +80,11 @@ def start_learner(
     rates, snr = (scenario.arrival, scenario.departure), receiver.signal / receiver.noise
     first_guess(learner["traffic"], learner["strengths"], snr, rates)
     learner["traffic"]["least_weight"] = 0.1 * min(scenario.max_collision, 0.2)
-    learner["listening"], learner["last_burst"] = listen, -1
+    survey = learner["survey"]
+    survey["listening"], survey["assumed"] = listen, receiver.noise
+    survey["confirmed"], survey["anchor"] = not listen, receiver.noise
+    learner["last_burst"], learner["min_pu_slots"] = -1, scenario.min_pu_slots
+    learner["neighbour_arrivals"], learner["joint_arrivals"] = 1, _JOINT_ARRIVAL
 
 
 def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
@@ -79,7 +93,9 @@ def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
     All three are records of LEARNER. The residual is scaled, since it follows the transmit power.
     """
     learner["traffic"]["least_weight"] = new_guess["traffic"]["least_weight"]
+    learner["min_pu_slots"] = new_guess["min_pu_slots"]
     model, old, new = (each["floors"] for each in (learner, old_guess, new_guess))
+    model["least_step"] = new["least_step"]
     if old["residual"] != new["residual"]:
         scaled = model["residual"] * new["residual"] / old["residual"] if old["residual"] else 0
         model["residual"] = scaled or new["residual"]
@@ -104,36 +120,66 @@ def settled_row(learner: Any) -> int:
     return (learner.heard - 1 - LAG) % RING if learner.heard > LAG else -1
 
 
-@jit()
-def _survey(learner: Any) -> None:
-    """The band has not been idle for a while: is its lowest level the noise?
+@jit(inline=True)
+def _hidden_in_noise(learner: Any) -> float:
+    """The SNR that the noise's wander may hide, up to that of the weakest protected PU.
 
-    A PU that stays on looks just like noise that has risen. So a level over the one expected is
-    taken for noise only if bursts come and go on top of it, if it is too faint to be a protected
-    PU, or, at the start, after a long wait.
+    Silent slots are often too far apart to show it, so the talking floor's wander counts too.
     """
-    model = learner.floors
-    level, relative, slots, bursts = lowest_level(learner.survey, 1 / model.samples)
-    learner.bursts_on_top += bursts
-    if learner.listening:
-        as_guessed = level < model.noise * (1 + learner.strengths.centre[FAINT] / 2)
-        found = as_guessed or learner.bursts_on_top >= 2 or learner.surveyed >= _LONGEST_LISTEN
-    else:
-        longest = max(20 * learner.usual_burst, 2 * SURVEY_SLOTS)
-        faint = level < model.noise * (1 + 0.7 * learner.strengths.centre[FAINT])
-        found = faint or learner.bursts_on_top >= 4
-        found = found and learner.surveyed >= min(longest, _LONGEST_LISTEN)
-    if not found:
-        return
-    spread = relative * model.samples
-    if abs(spread / model.spread[0] - 1) > 6 / slots**0.5:  # more than chance explains
-        model.spread[1] *= max(spread / model.spread[0], 1.0)
-        model.spread[0] = spread
-    floors.jump_to(model, 0.0, level, slots / 4)
-    forget_the_past(learner.traffic)  # it took the noise for a burst
+    silent, talking = learner.floors.wander[0], learner.floors.wander[1]
+    share = hidden_share(silent if silent.deviation > talking.deviation else talking)
+    return min(share, learner.strengths.centre[FAINT])
+
+
+@jit()
+def _forget_strengths(learner: Any) -> None:
+    """They were counted from another floor."""
+    forget_the_past(learner.traffic)
     for i in range(3):
-        learner.totals[i], learner.recent[i] = learner.totals_when_idle[i], 0.0
-    learner.listening = learner.surveyed = learner.bursts_on_top = 0
+        learner.by_strength[i][:] = 0
+
+
+@jit()
+def _survey(learner: Any, energy: float) -> None:
+    """Take in a silent slot. If the floor is then found anew, that level was no burst."""
+    survey, weakest = learner.survey, learner.strengths.centre[FAINT]
+    survey.energies[survey.slots % SURVEY_SLOTS] = energy
+    survey.slots, learner.last_silent = survey.slots + 1, learner.heard
+    if survey.slots % SURVEY_SLOTS == 0 and look_for_noise(survey, learner.floors, weakest):
+        _forget_strengths(learner)
+        for i in range(3):
+            learner.totals[i], learner.recent[i] = learner.totals_when_idle[i], 0.0
+        note_idle(survey)
+
+
+@jit()
+def _end_block(learner: Any) -> None:
+    """Fit the traffic and the floors to the slots that hindsight has settled."""
+    model, traffic = learner.floors, learner.traffic
+    trellis, block = learner.trellis, learner.block_by_strength
+    keep = math.exp(-(traffic.block.bursts[0] + traffic.block.bursts[1]) / _STRENGTH_BURSTS)
+    for g in range(CELLS):
+        block[BUSY, g], block[COLLIDED, g] = trellis.airtime[g], trellis.collided[g]
+        block[BURSTS, g], trellis.airtime[g], trellis.collided[g] = traffic.block.draws[g], 0, 0
+        for i in range(3):
+            learner.by_strength[i, g] = learner.by_strength[i, g] * keep + block[i, g]
+    samples = model.samples / model.spread[0] / traffic.mean_departure  # in a mean burst
+    traffic.faintest = max(5 / math.sqrt(samples), _hidden_in_noise(learner))
+    fit(traffic, learner.strengths)
+    floors.end_block(model)
+    if follow_floor(learner.survey, model.noise, learner.strengths.centre[FAINT]):
+        _forget_strengths(learner)
+
+
+@jit(inline=True)
+def _count_joint_arrival(learner: Any, at: int) -> None:
+    """The EM step for a settled slot in which a neighbour's burst began."""
+    trellis, joint = learner.trellis, learner.trellis.joint_arrival[at]
+    was_idle = trellis.arrived[at] + trellis.stayed_idle[at]
+    together = trellis.arrived[at] * joint / (joint + (1 - joint) * learner.traffic.mean_arrival)
+    forgotten = was_idle / RECENT_BURSTS
+    learner.neighbour_arrivals += was_idle - forgotten * (learner.neighbour_arrivals - 1)
+    learner.joint_arrivals += together - forgotten * (learner.joint_arrivals - _JOINT_ARRIVAL)
 
 
 @jit()
@@ -143,10 +189,7 @@ def _look_back(learner: Any) -> None:
     place = heard % BLOCK
     newest = heard - place - 1
     if place == 0:
-        samples = learner.floors.samples / learner.floors.spread[0] / learner.traffic.mean_departure
-        learner.traffic.faintest = 5 / math.sqrt(samples)  # standard deviations, over a mean burst
-        fit(learner.traffic, learner.strengths)
-        floors.end_block(learner.floors)
+        _end_block(learner)
         forward_backward.begin_sweep(trellis)
     for slot in (newest - 2 * place, newest - 2 * place - 1):
         at, settles = slot % RING, 2 * place >= BLOCK
@@ -155,19 +198,29 @@ def _look_back(learner: Any) -> None:
         if slot >= 0 and settles:
             seen = learner.energy[at], learner.own_power[at], learner.white_variance[at]
             floors.note_slot(learner.floors, *seen, trellis.stayed_idle[at])
+            if learner.own_power[at] == 0:
+                levels = learner.floors.noise, learner.strengths.centre[FAINT]
+                note_silence(learner.survey, learner.energy[at], trellis.stayed_idle[at], *levels)
     at = settled_row(learner)
     if at >= 0:
         share, arrived = trellis.share[at], trellis.arrived[at]
         if share + trellis.departed[at] + arrived > 0.9:
             learner.last_burst = heard
-        for i, value in enumerate((share, share * learner.sent[at], arrived)):
+        if trellis.joint_arrival[at]:
+            _count_joint_arrival(learner, at)
+        for i, value in enumerate((share, share * trellis.sent[at], arrived)):
             learner.totals[i] += value
             learner.recent[i] = learner.recent[i] * (1 - arrived / RECENT_BURSTS) + value
 
 
 @jit()
-def _weigh(learner: Any, energy: float, power: float, fourth: float, at: int) -> float:
-    """Put a slot's likelihoods in row ``at`` of the trellis; returns its score without a PU."""
+def _weigh(
+    learner: Any, energy: float, power: float, fourth: float, at: int
+) -> tuple[float, float]:
+    """Put a slot's likelihoods in row ``at`` of the trellis.
+
+    Returns its variance without a PU, over the squared floor, and its score.
+    """
     model, trellis, unit = learner.floors, learner.trellis, 1 / learner.floors.noise
     variance = floors.floor_variance(model, power, fourth)
     learner.white_variance[at] = variance / model.spread[int(power > 0)]
@@ -179,8 +232,39 @@ def _weigh(learner: Any, energy: float, power: float, fourth: float, at: int) ->
     trellis.excess[at], trellis.variance[at] = min(energy - floor, 1e9), variance
     laws = learner.strengths, energy, floor, variance, model.samples
     rows = trellis.full[at], trellis.faded[at], trellis.partial[at]
-    likelihoods(*laws, idle, learner.traffic.fading, *rows)
-    return score
+    if power > 0:
+        hidden = floor * hidden_share(model.wander[1]), idle
+    else:  # no slot can show more than a silent one, so what it hides is taken for noise
+        hidden = _hidden_in_noise(learner), idle / 2
+    likelihoods(*laws, idle, hidden, learner.traffic.fading, *rows)
+    return variance / floor**2, score
+
+
+@jit()
+def _blank_impulse(learner: Any, score: float, was_busy: float) -> None:
+    """If loud slots end too soon to be a PU, let an impulse explain them, with or without a PU.
+
+    The node has by then been silent for them, so a real burst is left no later than before.
+    """
+    trellis, loud = learner.trellis, learner.loud_slots
+    if score > _IMPULSE_SCORE:
+        learner.loud_slots += 1 if loud or was_busy < 0.5 else 0
+        return
+    learner.loud_slots = 0
+    if loud >= learner.min_pu_slots:
+        return
+    for slot in range(learner.heard - loud, learner.heard):
+        at = slot % RING
+        impulse, odds = 0.0, _IMPULSE_ODDS if slot == learner.heard - loud else 1.0
+        for g in range(CELLS):
+            impulse = max(impulse, odds * trellis.full[at, g])
+        trellis.quiet[at] += impulse
+        for g in range(CELLS):
+            trellis.faded[at, g] *= trellis.full[at, g] / (trellis.full[at, g] + impulse)
+            trellis.full[at, g] += impulse
+            trellis.partial[at, g] += impulse
+        trellis.variance[at] = learner.white_variance[at] = 1e30
+        forward_backward.step_forward(trellis, learner.traffic, at)
 
 
 @jit()
@@ -193,28 +277,32 @@ def observe(
     model, trellis, at = learner.floors, learner.trellis, learner.heard % RING
     before = (at - 1) % RING
     if power == 0:
-        learner.survey[learner.surveyed % SURVEY_SLOTS] = energy
-        learner.surveyed, learner.last_silent = learner.surveyed + 1, learner.heard
-        if learner.surveyed % SURVEY_SLOTS == 0:
-            _survey(learner)
-    if learner.listening:
+        _survey(learner, energy)
+    if learner.survey.listening:
         return False
     if learner.heard == 0:
         fit(learner.traffic, learner.strengths)
     if after_gap or learner.heard == 0:
         forward_backward.start_afresh(trellis, learner.traffic, before)
-    starts = learner.own_power[before] == 0 and busy_now(learner) < 0.2
-    score = _weigh(learner, energy, power, fourth, at)
-    if floors.watch_for_steps(model, energy, power, score, starts):
-        score = _weigh(learner, energy, power, fourth, at)
+    was_busy = busy_now(learner)
+    starts = learner.own_power[before] == 0 and was_busy < 0.2
+    variance, score = _weigh(learner, energy, power, fourth, at)
+    floors.note_wander(model, power, variance, score, 1 - was_busy)
+    if floors.watch_for_steps(model, energy, power, variance, score, starts):
+        variance, score = _weigh(learner, energy, power, fourth, at)
+    if learner.min_pu_slots > 1:
+        _blank_impulse(learner, score, was_busy)
+    trellis.joint_arrival[at], trellis.sent[at] = 0.0, sent
     forward_backward.step_forward(trellis, learner.traffic, at)
-    learner.energy[at], learner.sent[at] = energy, sent
+    learner.energy[at], learner.is_current = energy, True
+    learner.survey.talked += power > 0
     learner.own_power[at], learner.score = power, score
     learner.heard, learner.talked = learner.heard + 1, learner.talked | (power > 0)
     if busy_now(learner) < 0.05:
-        learner.surveyed = learner.bursts_on_top = 0
+        note_idle(learner.survey)
+        learner.taken_for_occupied = False
         for i in range(3):
             learner.totals_when_idle[i] = learner.totals[i]
-        learner.usual_burst = 1 / learner.traffic.mean_departure
+        learner.survey.usual_burst = 1 / learner.traffic.mean_departure
     _look_back(learner)
     return True

@@ -88,6 +88,7 @@ def likelihoods(
     variance: float,
     samples: float,
     idle: float,
+    hidden: tuple[float, float],
     fading: float,
     full: np.ndarray,
     faded: np.ndarray,
@@ -96,8 +97,9 @@ def likelihoods(
     """The likelihood of ``energy`` with a PU of each strength. All powers are over the noise.
 
     ``full`` gets that for a PU that fills the slot, and ``partial`` for one that switches in it.
-    ``floor``, ``variance`` and the likelihood ``idle`` are those without a PU. A slot has a
-    Rayleigh gain with the chance ``fading``; ``faded`` gets the share of ``full`` that this adds.
+    ``floor``, ``variance`` and the likelihood ``idle`` are those without a PU. A PU under the power
+    ``hidden[0]`` cannot be heard, and has the likelihood ``hidden[1]``. A slot has a Rayleigh gain
+    with the chance ``fading``; ``faded`` gets the share of ``full`` that this adds.
     """
     row = int(floor > 1)
     floor_was, variance_was = strengths.made_for[row, 0], strengths.made_for[row, 1]
@@ -107,7 +109,8 @@ def likelihoods(
     means, scales = strengths.means[row], strengths.scales[row]
     for g in range(CELLS):
         off = (seen - means[g]) * scales[g]
-        full[g] = _bell(off * off) * scales[g]
+        is_hidden = strengths.centre[g] < _F(hidden[0])
+        full[g] = _F(hidden[1]) if is_hidden else _bell(off * off) * scales[g]
     below = _F(0)
     for g in range(0, CELLS, 2):  # part of a strong PU looks like the whole of a weaker one
         first, second = full[g] * strengths.width[g], full[g + 1] * strengths.width[g + 1]

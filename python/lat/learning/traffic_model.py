@@ -155,7 +155,8 @@ def _fit_strengths(model: Any, strengths: Any) -> None:
     split_by_kind(counts.draws_by_kind, model.weights, model.weights_by_kind)
     for g in range(CELLS):
         level = (counts.power[g] + 1e-3 * centres[g]) / (counts.heard[g] + 1e-3)
-        model.level[g] = min(max(level, 0.4 * centres[g]), 2 * centres[g])
+        highest = 2 * centres[g] if g < CELLS - 1 else level  # the top cell has no upper edge
+        model.level[g] = max(min(level, highest), 0.4 * centres[g])
         reach = (
             strengths.width[g] / 2 * counts.heard[g] / (counts.heard[g] + _SURE / centres[g] ** 2)
         )

@@ -12,6 +12,7 @@ from ..access.grant import NO_CHANNEL
 from ..access.observation import Observation
 from ..access.step import Memory, Rules, step
 from ..errors import InputError
+from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
@@ -22,6 +23,7 @@ from .designing import design_alone
 from .node_settings import node_settings
 
 _AUDIT_BATCH = 256  # slots
+_DOUBT_SLOTS = 2048  # between two looks for something to warn of
 _REMEDY = "Divide the energies by your noise power, or give a calibration"
 
 
@@ -69,6 +71,7 @@ class Controller:
         settings = node_settings(self.design, track_db, audit=True)
         self._access = access = Access(dataclasses.replace(settings, remedy=_REMEDY))
         self._channels, self._row = settings.scenario.channels, 0
+        self._alarm, self._next_look = LimitAlarm(), _DOUBT_SLOTS
         self._seen = Observation.blank(_AUDIT_BATCH, self._channels)
         self._out = records.blank(_AUDIT_BATCH, self._channels)
         self._arguments = access.rules, access.memory, self._seen, self._out
@@ -123,8 +126,12 @@ class Controller:
         return None if granted == NO_CHANNEL else granted
 
     def _catch_up(self) -> None:
-        self._access.audit.observe(self._seen, self._out[: self._row])
+        access = self._access
+        access.audit.observe(self._seen, self._out[: self._row])
         self._row = 0
+        if access.settings.learns and access.next_slot >= self._next_look:
+            self._next_look = access.next_slot + _DOUBT_SLOTS
+            self._alarm.warn_of_doubts(access.audit.estimate(), self.design.scenario)
 
     def estimate(self, channel: int | None = None) -> Estimate:
         """The collision ratio so far and the world, as the node estimates them from its slots.

@@ -66,7 +66,8 @@ class CompiledPolicy(Protocol):
 
     # A policy that runs a learner (learning/learner.py) also has ``learner(state)``, which returns
     # it. The self-audit then reads that one. With ``resume(state, old_policy, old_state)``, a
-    # policy keeps what it has learnt when a running node gets a new design.
+    # policy keeps what it has learnt when a running node gets a new design. With several
+    # channels, a kernel ``compare_channels(states)`` is called after each slot.
 
 
 @dataclass(frozen=True, kw_only=True)

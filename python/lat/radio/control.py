@@ -1,4 +1,4 @@
-"""A request socket through which a running node's limit, power, policy and mute are changed."""
+"""A request socket through which a running node's limit, power, policy, mute and noise are set."""
 
 import json
 import threading
@@ -13,7 +13,7 @@ from ..support.registry import POLICIES
 from .addresses import bind, endpoint, is_local
 
 VERSION = 1
-SETTINGS = ("max_collision", "tx_level_db", "policy", "mute")
+SETTINGS = ("max_collision", "tx_level_db", "policy", "mute", "noise_db")
 MAX_REQUEST_BYTES = 4096
 CONTROL_THREAD = "gr-lat control"
 _HANG_UP_BYTES = 2**22  # of one frame: ZeroMQ drops the connection before it has taken that in

@@ -161,6 +161,12 @@ def _decide(self, state, slot):  # type: ignore[no-untyped-def]  # noqa: ANN001,
     return lambda self, state, slot: kernel(self, state, slot)
 
 
+@overload_method(types.BaseNamedTuple, "compare_channels", **_INLINE)
+def _compare_channels(self, states):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    kernel = self.instance_class.compare_channels
+    return lambda self, states: kernel(self, states)
+
+
 @overload_method(types.BaseNamedTuple, "measure", **_INLINE)
 def _measure(self, samples):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
     kernel = self.instance_class.measure

@@ -15,13 +15,15 @@ from ...learning.audit import collision_estimate
 from ...learning.floors import floor_variance
 from ...learning.forward_backward import BLOCK, LAG, RING
 from ...learning.learner import BURSTS, BUSY, COLLIDED, LEARNER
+from ...learning.neighbours import compare_channels
 from ...learning.strengths import CELLS, FAINT
 from ...learning.traffic_model import KINDS
 from ...sensing.slot import Slot
 from ...support.jit import jit
 from ...theory.limits import cannot_vacate
 from ..interface import Decision, Problem, Solution, decision
-from .account import ACCOUNT, book, log_level, start_over
+from .account import ACCOUNT, SAVED_BURSTS, SCALE_BURSTS, book, log_level, start_over
+from .classes import CLASSES, priced_risk, set_prices
 from .ledger import HISTORY, LEDGER, enter
 from .probing import PROBING, must_pause, note_spot_check
 from .timing_table import TIMING_TABLE, corrected, next_place, note_outcome
@@ -29,10 +31,8 @@ from .timing_table import TIMING_TABLE, corrected, next_place, note_outcome
 LEARNS = True
 
 _AIM = 0.96  # of each limit; the rest covers the error of the estimate
-_SCALE_BURSTS = 15.0  # a debt of what so many bursts are allowed lowers the level by a factor of e
-# Credit is kept for so many bursts. In a crowded band it can be spent only once the band clears, so
-# there it is kept for up to so many slots.
-_SAVED_BURSTS, _SAVED_SLOTS = 60.0, 120_000.0
+# In a crowded band credit can be spent only once the band clears, so it is kept for this long.
+_SAVED_SLOTS = 120_000.0
 _EMPTY_SLOTS = 2**16  # at the least
 
 _STATE = np.dtype(
@@ -42,6 +42,7 @@ _STATE = np.dtype(
         ("probing", PROBING),
         ("collisions", ACCOUNT),
         ("vacating", ACCOUNT),
+        ("classes", CLASSES),
         ("horizon", "f8", (2, KINDS)),  # P(PU on in slot k+d), for each kind of idle and of burst
         ("base_log_risk", "f8"),  # the log risk that the accounts' levels are counted from
         ("ceiling", "f8"),  # of those levels
@@ -117,17 +118,20 @@ def _plan_block(policy: Any, state: Any) -> None:
     late_bursts = 4 * (LAG + policy.delay_slots) * duty * departure
     # At the start it answers faster, as a few bursts are then all that the ratio is over.
     so_far = 1 + state.learner.totals[BURSTS] / 4
-    bursts = max(min(_SCALE_BURSTS, so_far), late_bursts)
+    bursts = max(min(SCALE_BURSTS, so_far), late_bursts)
     state.collisions.scale = bursts * policy.max_collision / departure
-    saved_bursts = max(_SAVED_BURSTS, _SAVED_SLOTS * duty**2 * departure)
+    saved_bursts = max(SAVED_BURSTS, _SAVED_SLOTS * duty**2 * departure)
     state.collisions.most_credit = saved_bursts * policy.max_collision / departure
-    state.vacating.most_credit = _SAVED_BURSTS * min(policy.max_vacate_slots, 1e9)
+    state.vacating.most_credit = SAVED_BURSTS * min(policy.max_vacate_slots, 1e9)
     state.vacating.scale = bursts * min(policy.max_vacate_slots, 1e9)
+    set_prices(state.classes, state.learner, _AIM * policy.max_collision, (1 + duty) / 2)
     state.weak_pulses = _weak_pulse_share(state.learner)
     state.taken_for_noise = _share_taken_for_noise(state.learner, policy.guess[0].learner)
     if state.changes != traffic.changes + 1:
         start_over(state.collisions)
         start_over(state.vacating)
+        for g in range(CELLS):
+            start_over(state.classes.accounts[g])
         state.changes = traffic.changes + 1
 
 
@@ -135,7 +139,7 @@ def _plan_block(policy: Any, state: Any) -> None:
 def _book_vacating(policy: Any, state: Any, at: int) -> None:
     """Book what a settled slot adds to the times to vacate, and the bursts that it starts."""
     trellis, departure = state.learner.trellis, state.learner.traffic.mean_departure
-    found_talking = trellis.arrived[at] * (state.learner.sent[at] > 0)
+    found_talking = trellis.arrived[at] * (trellis.sent[at] > 0)
     lasts = trellis.stayed_busy[at] / (trellis.stayed_busy[at] + trellis.departed[at] + 1e-30)
     cost = 0.5 * found_talking + state.unnoticed * (1 + lasts) / 2
     state.unnoticed = state.unnoticed * lasts + found_talking
@@ -160,7 +164,7 @@ def _settle(policy: Any, state: Any, at: int) -> None:
     """Enter the slot that hindsight has just settled in the accounts and the timing table."""
     learner = state.learner
     ledger, settled = state.ledger, learner.heard - 1 - LAG
-    slot = enter(ledger, settled, learner.trellis.share[at], learner.sent[at])
+    slot = enter(ledger, settled, learner.trellis.share[at], learner.trellis.sent[at])
     share, sent = ledger.share[slot % HISTORY], ledger.sent[slot % HISTORY]
     if slot >= policy.delay_slots:
         then = (slot - policy.delay_slots) % HISTORY
@@ -210,6 +214,11 @@ class Adaptive(NamedTuple):
         return state[0]["learner"]
 
     @jit()
+    def compare_channels(self, states: np.ndarray) -> None:
+        """Let each channel learn from what the others have shown in this slot."""
+        compare_channels(states)
+
+    @jit()
     def decide(self, states: np.ndarray, slot: Slot) -> Decision:
         """Learn from the slot, and talk if the risk for slot k+d is under the accounts' level."""
         state = states[0]
@@ -232,8 +241,13 @@ class Adaptive(NamedTuple):
         if self.max_vacate_slots < math.inf:
             level = min(level, log_level(state.vacating))
         level = state.ceiling if _is_empty(state) else level
-        risk = corrected(state.table, place, risk)
+        forecast, risk = risk, corrected(state.table, place, risk)
         safe = risk < math.exp(state.base_log_risk + level)
+        if safe and state.classes.count > 1 and not _is_empty(state):
+            priced = priced_risk(state.classes, learner.trellis, newest % RING, state.horizon)
+            safe = priced * risk < forecast  # as the timing table corrects it
+        # A neighbour's new burst may be here too, and only a pause can tell.
+        safe = safe and learner.trellis.joint_arrival[(newest - 1) % RING] <= self.max_collision
         state.since_pu = 0 if busy > 0.5 else state.since_pu + 1
         safe = safe and state.since_pu >= self.hangover_slots
         pauses = state.probing.pauses

@@ -11,6 +11,8 @@ import numpy as np
 
 from ...support.jit import jit
 
+SCALE_BURSTS = 15.0  # a debt of what so many bursts are allowed lowers the level by a factor of e
+SAVED_BURSTS = 60.0  # credit is kept for so many bursts
 _INTEGRAL_TIME = 5.0  # the allowance, in scales, over which a steady debt moves the base as much
 _LOWEST = -30.0
 

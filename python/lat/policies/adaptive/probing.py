@@ -14,6 +14,7 @@ import numpy as np
 
 from ...learning.forward_backward import RING
 from ...learning.strengths import FAINT
+from ...learning.wander import hidden_share
 from ...support.jit import jit
 
 _IDLE, _BUSY = -1.0, 14.0  # the log likelihood ratios that end the test
@@ -48,6 +49,8 @@ def _deflection(learner: Any) -> float:
 def _plan_next_pause(probing: Any, learner: Any) -> None:
     floors, deflection = learner.floors, _deflection(learner)
     hidden = deflection * floors.noise < _HIDDEN * (floors.noise + floors.residual)
+    wanders_by = (floors.noise + floors.residual) * hidden_share(floors.wander[1])
+    hidden = hidden or learner.strengths.centre[FAINT] * floors.noise < wanders_by
     slots_per_test = 1 + 2 / deflection**2
     usual = min(slots_per_test / (_SHARE_IF_HIDDEN if hidden else _SHARE), _LONGEST_TALK)
     probing.pauses += 1

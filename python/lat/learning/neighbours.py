@@ -1,0 +1,56 @@
+"""What the other channels of a receiver show of this one.
+
+They share one floor, up to the roll-off of its filters, so a channel far over the others is
+occupied. And a PU may cover several: when a neighbour turns busy, so may this channel, where the
+node cannot hear it under its own signal. The learner finds how often it does.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..support.jit import jit
+from . import floors
+from .forward_backward import RING, step_forward
+from .learner import busy_now
+
+ROLL_OFF = 3.2  # the most that one channel's noise may be over the quietest one's: 5 dB
+_PASSBAND = 0.75  # of the band: a channel whose centre lies outside it may be any amount quieter
+
+
+@jit(inline=True)
+def _quietest_floor(states: np.ndarray) -> float:
+    lowest, count = math.inf, len(states)
+    for channel in range(count):
+        learner = states[channel, 0].learner
+        if abs(2 * channel + 1 - count) <= _PASSBAND * count and not learner.survey.listening:
+            lowest = min(lowest, learner.floors.noise)
+    return lowest
+
+
+@jit(inline=True)
+def _turned_busy(learner: Any) -> bool:
+    """Whether the newest slot has shown a burst that was not known before."""
+    busy, was_on = busy_now(learner), learner.is_on
+    learner.is_on = busy > (0.05 if was_on else 0.5)
+    return learner.is_on and not was_on
+
+
+@jit()
+def compare_channels(states: np.ndarray) -> None:
+    """Call after each slot, with each channel's state. That has the field ``learner``."""
+    highest, count = ROLL_OFF * _quietest_floor(states), len(states)
+    below, here = False, _turned_busy(states[0, 0].learner)
+    for channel in range(count):
+        learner = states[channel, 0].learner
+        above = channel + 1 < count and _turned_busy(states[channel + 1, 0].learner)
+        survey = learner.survey
+        if learner.floors.noise > highest and not (survey.confirmed or survey.listening):
+            learner.taken_for_occupied = True
+            floors.jump_to(learner.floors, 0.0, highest, 1e3)
+        if (below or above) and learner.heard and learner.is_current:
+            at = (learner.heard - 1) % RING
+            learner.trellis.joint_arrival[at] = learner.joint_arrivals / learner.neighbour_arrivals
+            step_forward(learner.trellis, learner.traffic, at)
+        learner.is_current, below, here = False, here, above

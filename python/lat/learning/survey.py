@@ -1,0 +1,118 @@
+"""When the band has not been idle for a while, decide whether its lowest level is the noise.
+
+The floor falls freely, and rises only slowly. A PU that stays on looks just like noise that has
+risen, so a sudden rise is taken for a PU, however long it lasts. If it was a change of gain, that
+costs the node its airtime until it is told. The other mistake would break the limit.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..support.jit import jit
+from . import floors
+from .lowest_level import lowest_level
+
+SURVEY_SLOTS = 1024  # silent slots in which the noise is looked for
+_LONGEST_WAIT = 16 * SURVEY_SLOTS
+_USUAL_BURSTS = 20.0  # that a level must outlast to be more than one of them
+_ANCHOR_SLOTS = 32.0  # the memory of the anchor
+_NOT_WHITE = 1.5  # the variance of slot energy, over that of white noise
+_LONG_USE = 128  # slots of talking on a wrong floor, after which the count of collisions is void
+
+SURVEY = np.dtype(
+    [
+        ("energies", "f8", SURVEY_SLOTS),  # of silent slots
+        ("slots", "i8"),  # how many there have been since the band was last idle
+        ("bursts_on_top", "i8"),  # that came and went meanwhile
+        ("usual_burst", "f8"),  # the mean burst, in slots, as it was known before
+        ("listening", "i8"),  # 1 until the noise has first been found
+        ("assumed", "f8"),  # the noise that the user gave
+        ("confirmed", "?"),  # whether the noise was found there, or is calibrated
+        (
+            "anchor",
+            "f8",
+        ),  # the noise as silent slots alone show it; a confirmed one follows no step
+        ("settled", "f8"),  # the floor at the end of the last block
+        ("talked", "i8"),  # slots since the floor last fell by a step
+        ("raised_level", "f8"),  # that has lasted, and is taken for a PU; else 0
+        ("mistaken_floor", "f8"),  # on which the node talked until it fell; else 0
+    ],
+    align=True,
+)
+
+
+@jit(inline=True)
+def _is_near(level: float, floor: float, weakest: float) -> bool:
+    """Whether the two differ by too little for a protected PU, whose SNR is ``weakest``."""
+    return abs(level - floor) < 0.7 * weakest * floor
+
+
+@jit(inline=True)
+def _is_the_noise(survey: Any, model: Any, level: float, relative: float, weakest: float) -> bool:
+    """Whether a level over the floor is still the noise. ``relative`` is its variance over mean².
+
+    Noise that varies more than white noise is at first found too low, by up to its deviation.
+    """
+    if not survey.confirmed and model.spread[0] > _NOT_WHITE:
+        weakest = max(weakest, 3 * relative**0.5)
+    return _is_near(level, model.noise, weakest) or _is_near(level, survey.anchor, weakest)
+
+
+@jit()
+def look_for_noise(survey: Any, model: Any, weakest: float) -> bool:
+    """Look at the latest SURVEY_SLOTS energies; returns whether the floor was set from them.
+
+    At the start no floor is known. A level over the assumed one is then taken for the noise if
+    bursts come and go on top of it, or after a long wait.
+    """
+    level, relative, slots, bursts = lowest_level(survey.energies, 1 / model.samples)
+    survey.bursts_on_top += bursts
+    if survey.listening:
+        as_assumed = level < survey.assumed * (1 + weakest / 2)
+        if not (as_assumed or survey.bursts_on_top >= 2 or survey.slots >= _LONGEST_WAIT):
+            return False
+        survey.confirmed = _is_near(level, survey.assumed, weakest)
+    elif survey.slots < min(
+        max(_USUAL_BURSTS * survey.usual_burst, 2 * SURVEY_SLOTS), _LONGEST_WAIT
+    ):
+        return False
+    elif level > model.noise and not _is_the_noise(survey, model, level, relative, weakest):
+        survey.raised_level = level
+        return False
+    spread = relative * model.samples
+    if abs(spread / model.spread[0] - 1) > 6 / slots**0.5:  # more than chance explains
+        model.spread[1] *= max(spread / model.spread[0], 1.0)
+        model.spread[0] = spread
+    floors.jump_to(model, 0.0, level, slots / 4)
+    survey.listening, survey.settled, survey.anchor = 0, level, level
+    return True
+
+
+@jit(inline=True)
+def note_idle(survey: Any) -> None:
+    """The band is idle, so whatever level it had has ended."""
+    survey.slots = survey.bursts_on_top = 0
+    survey.raised_level = 0.0
+
+
+@jit(inline=True)
+def note_silence(survey: Any, energy: float, idle: float, noise: float, weakest: float) -> None:
+    """Take a silent slot, which was ``idle`` with this probability, into the anchor."""
+    if _is_near(noise, survey.anchor, weakest) and energy < 2 * noise:
+        survey.anchor += idle * (energy - survey.anchor) / _ANCHOR_SLOTS
+
+
+@jit()
+def follow_floor(survey: Any, noise: float, weakest: float) -> bool:
+    """Take the floor as it is now; returns whether it has fallen by as much as a PU.
+
+    Unless it had been confirmed, the earlier floor may have held a PU all along.
+    """
+    fell = noise * (1 + weakest) < survey.settled
+    if fell and not survey.confirmed:
+        if survey.talked > _LONG_USE:
+            survey.mistaken_floor = survey.settled
+        survey.talked, survey.anchor = 0, noise
+    survey.settled = noise
+    return fell

@@ -1,0 +1,219 @@
+"""The policy adaptive in crowded bands and unsteady receivers, through lat.Controller alone.
+
+    ./run python tests/policies/crowded_worlds.py named [NAME ...]
+    ./run python tests/policies/crowded_worlds.py random FIRST_SEED COUNT
+
+The world here shares no code with gr-lat's simulation. Its PUs fill whole slots.
+"""
+
+import math
+import sys
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+from gnuradio import lat
+from loky import get_reusable_executor
+from scipy.signal import lfilter
+
+TX_POWER, LEAK = 10.0, 1e-3  # the scenario's defaults
+
+
+@dataclass
+class Pu:
+    """On and off for geometric times. With ``hops``, each burst takes one of its channels."""
+
+    idle: float
+    busy: float
+    snr_db: float
+    channels: tuple = (0,)
+    hops: bool = False
+    starts_on: bool = False
+
+    def draw(self, rng, slots, channels):
+        """[slot, channel]: where it is on."""
+        pairs = int(2 * slots / (self.idle + self.busy)) + 50
+        lengths = rng.geometric([1 / self.idle, 1 / self.busy], (pairs, 2)).clip(max=slots)
+        lengths[0, 0] *= not self.starts_on
+        piece = np.searchsorted(lengths.cumsum(), np.arange(slots), "right")
+        on, taken = np.zeros((slots, channels), bool), rng.choice(self.channels, pairs)[piece // 2]
+        for channel in self.channels:
+            on[:, channel] = (piece % 2 == 1) & (taken == channel if self.hops else True)
+        return on
+
+
+@dataclass
+class World:
+    """``gain`` and ``residual`` wander by (dB rms, slots). ``node`` goes to the Controller."""
+
+    pus: list
+    node: dict = field(default_factory=dict)
+    gain: tuple = (0, 1)
+    residual: tuple = (0, 1)
+    impulses: float = 0.0  # the share of the slots with one, 10 dB over the noise
+    slots: int = 600_000
+    counted_from: int = 0
+
+
+@dataclass
+class Outcome:
+    """``ratios`` has a (collision ratio, standard error) for each PU and each of its channels."""
+
+    ratios: list
+    waste: float
+    estimate: lat.Estimate
+    warnings: list
+
+    @property
+    def worst(self):
+        return max(ratio for ratio, _ in self.ratios)
+
+
+def wander(rng, slots, rms_db, time):
+    keep = math.exp(-1 / time)
+    steps = rng.normal(0, rms_db, slots + 1)
+    series = lfilter([math.sqrt(1 - keep**2)], [1, -keep], steps[1:], zi=[keep * steps[0]])[0]
+    return 10 ** (series / 10)
+
+
+def collision_ratio(on, sent):
+    """With its standard error, taking the bursts to be independent."""
+    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
+    lengths = np.diff(edges)[::2]
+    hit = np.diff(np.append(0, (on & sent).cumsum())[edges])[::2]
+    ratio = hit.sum() / max(lengths.sum(), 1)
+    return ratio, math.sqrt(((hit - ratio * lengths) ** 2).sum()) / max(lengths.sum(), 1)
+
+
+def run(world, seed=0):
+    rng, slots = np.random.default_rng(seed), world.slots
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        node = lat.Controller(policy="adaptive", **{"rsi_db": 0} | world.node)
+        scenario = node.design.scenario
+        count, delay, samples = scenario.channels, scenario.delay_slots, scenario.slot_samples
+        on = [pu.draw(rng, slots, count) for pu in world.pus]
+        level = 1 + 10.0 * (rng.random((slots, 1)) < world.impulses)
+        level = level + sum(x * 10 ** (pu.snr_db / 10) for x, pu in zip(on, world.pus, strict=True))
+        luck = (
+            rng.gamma(samples, 1 / samples, level.shape) * wander(rng, slots, *world.gain)[:, None]
+        )
+        own = TX_POWER * 10 ** (scenario.rsi_db / 10) * wander(rng, slots, *world.residual)[:, None]
+        silent, beside, under = ((level + share * own) * luck for share in (0, LEAK, 1))
+        used = [-1] * delay
+        if count == 1:
+            for k, heard in enumerate(
+                zip(under[:, 0].tolist(), silent[:, 0].tolist(), strict=True)
+            ):
+                used.append(-node.decide(heard[used[k]], used[k] == 0))
+        for k in range(slots if count > 1 else 0):
+            if (here := used[k]) >= 0:
+                beside[k, here] = under[k, here]
+            chosen = node.choose(silent[k], None) if here < 0 else node.choose(beside[k], here)
+            used.append(-1 if chosen is None else chosen)
+        estimate = node.estimate()
+    sent = (np.array(used[:slots])[:, None] == np.arange(count))[world.counted_from :]
+    on = [x[world.counted_from :] for x in on]
+    ratios = [
+        collision_ratio(x[:, channel], sent[:, channel])
+        for x, pu in zip(on, world.pus, strict=True)
+        for channel in pu.channels
+    ]
+    idle = ~np.any(on, axis=0)
+    waste = 1 - (idle & sent).sum() / max(idle.any(axis=1).sum(), 1)
+    return Outcome(ratios, waste, estimate, [str(each.message) for each in caught])
+
+
+def usual(snr_db=-5, *channels):
+    return Pu(500, 83, snr_db, channels or (0,))
+
+
+def microphone(snr_db):
+    return World([Pu(60_000, 30_000, snr_db), usual(30)], {"rsi_db": -10})
+
+
+ALWAYS = {"idle": 1, "busy": 1e12, "starts_on": True}
+NAMED = {
+    **{f"long {db} dB": microphone(db) for db in (0, 10, 20)},
+    "carrier": World(
+        [Pu(**ALWAYS, snr_db=20), *(usual(-5, c) for c in (1, 2, 3))], {"channels": 4}
+    ),
+    "wide": World([usual(-5, 0, 1, 2, 3)], {"channels": 4, "rsi_db": 10}),
+    **{
+        f"wander {db} dB {time}": World([usual()], residual=(db, time))
+        for db in (0.5, 1, 3)
+        for time in (30, 100, 2000, 20_000)
+    },
+    "rare": World([Pu(500, 200, 30), Pu(3000, 30, -8)], slots=2_500_000, counted_from=909_000),
+    "impulses": World([Pu(5000, 83, 0)], {"min_pu_slots": 3}, impulses=0.01, slots=2_000_000),
+    "gain": World([usual(5)], {"slot_samples": 10_000}, gain=(0.05, 100)),
+}
+
+
+def random_world(seed, slots=400_000):
+    """One to three PUs for each channel. A burst lasts from 10 to 100,000 slots on average."""
+    rng = np.random.default_rng([seed, 1])
+
+    def between(low, high):
+        return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+    count, pus = int(rng.choice([1, 1, 2, 4])), []
+    for channel in range(count):
+        covered = sum(channel in pu.channels for pu in pus)
+        for _ in range(rng.integers(1, 4) - covered):
+            channels = tuple(range(channel, rng.choice([channel + 1, count], p=[0.7, 0.3])))
+            busy, duty, hops = between(10, 100_000), between(0.01, 0.4), rng.random() < 0.5
+            on = rng.random() < duty
+            pus.append(Pu(busy * (1 / duty - 1), busy, rng.uniform(-8, 30), channels, hops, on))
+    node = {
+        "channels": count,
+        "rsi_db": float(rng.choice([-10, 0, 10])),
+        "delay_slots": int(rng.choice([1, 1, 2, 4, 8])),
+        "slot_samples": int(rng.choice([100, 300, 1000, 10_000])),
+        "max_collision": float(rng.choice([0.02, 0.05, 0.1, 0.2])),
+    }
+    gain, residual = (
+        (rng.choice(db), between(30, 20_000)) for db in ([0, 0.02, 0.05], [0, 0.5, 2])
+    )
+    return World(pus, node, gain, residual, slots=slots)
+
+
+def broke_limit(world, outcome):
+    """Whether a PU is over 1.1 times the limit, by more than two standard errors."""
+    limit = world.node.get("max_collision", 0.1)
+    return any(ratio - 2 * error > 1.1 * limit for ratio, error in outcome.ratios)
+
+
+def said_so(world, outcome):
+    """Whether the node gave a warning, or its own estimate is over the limit."""
+    limit = world.node["max_collision"]
+    return bool(outcome.warnings) or (outcome.estimate.collision_ratio or 0) > 1.1 * limit
+
+
+def shown(outcome):
+    ratios = " ".join(f"{ratio:.3f}" for ratio, _ in outcome.ratios)
+    found = outcome.estimate.to_dict()
+    estimate, doubts = found["estimated_collision_ratio"], ", ".join(found.get("doubts", ()))
+    return f"Pc {ratios}; waste {outcome.waste:.3f}; estimate {estimate or math.nan:.3f} {doubts}"
+
+
+def main(kind, *words):
+    pool = get_reusable_executor()
+    if kind == "named":
+        names = [name for name in NAMED if name.startswith(words or "")]
+        for name, outcome in zip(names, pool.map(run, map(NAMED.get, names)), strict=True):
+            print(f"{name}: {shown(outcome)}", flush=True)
+        return
+    seeds = range(int(words[0]), int(words[0]) + int(words[1]))
+    worlds, broke, silent, wastes = list(map(random_world, seeds)), 0, 0, []
+    for seed, world, outcome in zip(seeds, worlds, pool.map(run, worlds, seeds), strict=True):
+        wastes.append(outcome.waste)
+        if broke_limit(world, outcome):
+            broke, silent = broke + 1, silent + (not said_so(world, outcome))
+            print(f"seed {seed}: {shown(outcome)}\n  {world}", flush=True)
+    print(f"{broke} of {len(worlds)} broke the limit, {silent} of them in silence")
+    print(f"waste: median {np.median(wastes):.3f}, mean {np.mean(wastes):.3f}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,121 @@
+"""The policy adaptive in crowded bands, on the world of crowded_worlds.py, and what it says."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+from crowded_worlds import NAMED, Pu, World, broke_limit, random_world, run, usual
+from gnuradio import lat
+from gnuradio.lat.cli.monitor import _rows
+from gnuradio.lat.experiments.diagnosis import what_was_missed
+from gnuradio.lat.radio.control import parse_request
+
+MOST_WASTE = {"long 0 dB": 0.06, "long 20 dB": 0.06, "carrier": 0.05, "wide": 0.1, "gain": 0.05}
+MOST_WASTE |= {"wander 1 dB 100": 0.12, "wander 1 dB 20000": 0.12, "impulses": 0.08}
+
+
+@pytest.mark.parametrize("name", MOST_WASTE)
+def test_each_pu_keeps_its_limit(name):
+    outcome = run(NAMED[name], seed=101)
+    assert outcome.worst <= 0.11 and outcome.waste <= MOST_WASTE[name]
+    assert outcome.estimate.collision_ratio <= 0.1
+
+
+def test_a_rare_weak_pu_has_a_limit_of_its_own():
+    (strong, _), (weak, _) = run(NAMED["rare"], seed=101).ratios
+    assert strong <= 0.11 and weak <= 0.15
+
+
+@pytest.mark.parametrize("seed", range(1000, 1004))
+def test_a_random_world_keeps_its_limit(seed):
+    world = random_world(seed, slots=200_000)
+    assert not broke_limit(world, run(world, seed))
+
+
+def test_a_pu_may_be_far_over_the_strongest_cell():
+    result = lat.simulate(policy="adaptive", snr_db=80, max_collision=0.01, slots=600_000)
+    assert result.collision_ci[0] <= 0.01 and result.waste_ratio <= 0.05
+
+
+def test_an_occupied_channel_is_named():
+    outcome = run(dataclasses.replace(NAMED["carrier"], slots=20_000))
+    assert outcome.estimate.doubts["occupied"].startswith("channel 0:")
+    assert any("taken for occupied" in text for text in outcome.warnings)
+
+
+def test_a_pu_that_was_taken_for_noise_voids_the_estimate():
+    """It is on from the start, with another PU on top, and ends within the run."""
+    world = World([Pu(1e12, 30_000, 10, starts_on=True), usual(30)], slots=200_000)
+    outcome = run(world, seed=1)
+    assert broke_limit(world, outcome) and outcome.estimate.collision_ratio is None
+    assert "fallen by 10." in outcome.estimate.doubts["floor_fell"]
+    assert any("lowest level so far is 10." in text for text in outcome.warnings)
+
+
+def test_bursts_too_short_for_a_limit_of_their_own_are_named():
+    outcome = run(World([usual(30), Pu(500, 2, 10)], slots=200_000))
+    assert outcome.ratios[1][0] > 0.3 and list(outcome.estimate.doubts) == ["short_bursts"]
+
+
+def listen(node, gain, slots, seed=0):
+    """The share of the slots that a Controller talks in, with a PU that bursts."""
+    talks, luck = [False], np.random.default_rng(seed).gamma(300, 1 / 300, slots) * gain
+    for k in range(slots):
+        talks.append(not node.decide((1 + talks[-1] + 30 * (k % 600 > 500)) * luck[k], talks[-1]))
+    return np.mean(talks)
+
+
+def test_a_level_that_rises_is_a_pu_however_long_it_lasts():
+    node = lat.Controller(policy="adaptive")
+    assert listen(node, 1, 10_000) > 0.7 and not node.estimate().doubts
+    with pytest.warns(lat.LatWarning, match=r"rose by 3\.0 dB .* noise_db"):
+        assert listen(node, 2, 60_000) < 0.001
+    status = json.loads(json.dumps(node.estimate().to_dict()))
+    assert ["in doubt", "level rose"] in _rows(status)
+    assert listen(node, 1, 10_000) > 0.8 and not node.estimate().doubts
+
+
+def test_a_confirmed_floor_comes_back_after_a_dip():
+    node = lat.Controller(policy="adaptive")
+    listen(node, 1, 10_000), listen(node, 0.5, 300), listen(node, 1, 5000)
+    assert listen(node, 1, 10_000) > 0.8 and not node.estimate().doubts
+
+
+def test_a_node_that_is_told_of_the_new_noise_talks_again():
+    block = lat.loopback(policy="adaptive", snr_db=5)
+    data, (rx, su2) = np.ones(3_000_000, "c8"), np.empty((2, 3_000_000), "c8")
+
+    def talks():
+        block._room(0, 0)
+        return block._loop.run(data, rx, su2)[2][:, 2].mean()
+
+    assert talks() > 0.6
+    block.update(actual={"noise_db": 3})
+    assert talks() < 0.01 and "level_rose" in block.estimate().doubts
+    block.update(**parse_request([b'{"noise_db": 3}']))
+    assert talks() > 0.6 and not block.estimate().doubts
+
+
+def test_a_result_has_its_doubts():
+    with pytest.warns(lat.LatWarning, match="over the assumed noise"):
+        result = lat.simulate(policy="adaptive", snr_db=15, actual={"noise_db": 10}, slots=50_000)
+    assert list(result.to_dict()["doubts"]) == ["floor_unconfirmed"]
+
+
+@pytest.mark.parametrize(("power_db", "blamed"), [(20, False), (-15, True)])
+def test_min_snr_db_is_blamed_only_for_bursts_under_it(tmp_path, power_db, blamed):
+    log = tmp_path / "log.csv"
+    log.write_text(f"start_s,duration_s,power_db\n0,0.1,{power_db}\n0.5,0.1,20\n")
+    result = lat.simulate(policy="adaptive", pu_trace=log, samp_rate=3e5, slots=40_000)
+    over = dataclasses.replace(result, collision_ratio=0.4, collision_ci=(0.35, 0.45))
+    said = what_was_missed(over, result.design, result.actual)
+    assert ("50% of the PU's airtime is under min_snr_db" in said) == blamed
+    assert ("min_snr_db" in said) == blamed
+
+
+def test_half_duplex_runs_for_a_microphone():
+    """It is on for 60 s and off for 300 s, at slots of 1 ms."""
+    world = {"samp_rate": 3e5, "mean_busy": 60, "mean_idle": 300}
+    result = lat.simulate(policy="half_duplex", slots=30_000_000, **world)
+    assert result.collision_ci[0] <= 0.1 and result.waste_ratio < 0.01
