@@ -72,3 +72,25 @@ def test_it_draws_any_record():
     done = subprocess.run([sys.executable, "-c", DRAW], capture_output=True, text=True)
     assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
     assert int(done.stdout) >= 6
+
+
+DOUBT = """
+import sys
+from gnuradio import blocks, gr, lat
+from PyQt5 import Qt
+app, graph, scope = Qt.QApplication(["", "-platform", "offscreen"]), gr.top_block(), lat.slot_scope()
+loop = lat.loopback(policy="adaptive", snr_db=15, actual={"noise_db": float(sys.argv[1])})
+graph.connect(blocks.vector_source_c([1, 1j], True), blocks.head(8, 9_000_000), loop)
+graph.connect((loop, 2), scope)
+lat.run_flowgraph(graph)
+scope.widget().resize(scope.widget().minimumSizeHint())
+scope.widget().grab().save("scope.png")
+print(scope.widget().toolTip())
+"""
+
+
+@pytest.mark.parametrize(("noise_db", "said"), [(0, ""), (10, "the lowest level so far is 10.0")])
+def test_it_shows_the_doubts_of_the_node(tmp_path, noise_db, said):
+    words = [sys.executable, "-c", DOUBT, str(noise_db)]
+    done = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path, check=True)
+    assert done.stdout.strip()[:31] == said

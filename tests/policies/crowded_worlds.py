@@ -1,15 +1,20 @@
-"""The policy adaptive in crowded bands and unsteady receivers, through lat.Controller alone.
+"""The policy adaptive in crowded bands and unsteady receivers.
 
     ./run python tests/policies/crowded_worlds.py named [NAME ...]
+    ./run python tests/policies/crowded_worlds.py slots|flowgraph [NAME ...]
     ./run python tests/policies/crowded_worlds.py random FIRST_SEED COUNT
 
-The world here shares no code with gr-lat's simulation. Its PUs fill whole slots.
+The world here drives lat.Controller, and shares no code with gr-lat's simulation. Its PUs fill
+whole slots. With an engine's name, the named worlds are replayed in that engine.
 """
 
+import functools
 import math
 import sys
+import tempfile
 import warnings
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from gnuradio import lat
@@ -29,6 +34,7 @@ class Pu:
     channels: tuple = (0,)
     hops: bool = False
     starts_on: bool = False
+    keyed: float = 0.0  # the share of a burst's slots that are empty
 
     def draw(self, rng, slots, channels):
         """[slot, channel]: where it is on."""
@@ -53,6 +59,11 @@ class World:
     impulses: float = 0.0  # the share of the slots with one, 10 dB over the noise
     slots: int = 600_000
     counted_from: int = 0
+    take_turns: bool = False  # whether the second PU is off while the first is on
+
+    @property
+    def scenario(self):
+        return lat.Scenario(policy="adaptive", **{"rsi_db": 0} | self.node)
 
 
 @dataclass
@@ -85,34 +96,42 @@ def collision_ratio(on, sent):
     return ratio, math.sqrt(((hit - ratio * lengths) ** 2).sum()) / max(lengths.sum(), 1)
 
 
-def run(world, seed=0):
-    rng, slots = np.random.default_rng(seed), world.slots
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        node = lat.Controller(policy="adaptive", **{"rsi_db": 0} | world.node)
-        scenario = node.design.scenario
-        count, delay, samples = scenario.channels, scenario.delay_slots, scenario.slot_samples
-        on = [pu.draw(rng, slots, count) for pu in world.pus]
-        level = 1 + 10.0 * (rng.random((slots, 1)) < world.impulses)
-        level = level + sum(x * 10 ** (pu.snr_db / 10) for x, pu in zip(on, world.pus, strict=True))
-        luck = (
-            rng.gamma(samples, 1 / samples, level.shape) * wander(rng, slots, *world.gain)[:, None]
-        )
-        own = TX_POWER * 10 ** (scenario.rsi_db / 10) * wander(rng, slots, *world.residual)[:, None]
-        silent, beside, under = ((level + share * own) * luck for share in (0, LEAK, 1))
-        used = [-1] * delay
-        if count == 1:
-            for k, heard in enumerate(
-                zip(under[:, 0].tolist(), silent[:, 0].tolist(), strict=True)
-            ):
-                used.append(-node.decide(heard[used[k]], used[k] == 0))
-        for k in range(slots if count > 1 else 0):
-            if (here := used[k]) >= 0:
-                beside[k, here] = under[k, here]
-            chosen = node.choose(silent[k], None) if here < 0 else node.choose(beside[k], here)
-            used.append(-1 if chosen is None else chosen)
-        estimate = node.estimate()
-    sent = (np.array(used[:slots])[:, None] == np.arange(count))[world.counted_from :]
+def draw(world, seed):
+    """Each PU's ``on``, and the energies [slot, channel]: while the node is silent, while it sends
+    on another channel, and while it sends on that one."""
+    rng, slots, scenario = np.random.default_rng(seed), world.slots, world.scenario
+    on, samples = (
+        [pu.draw(rng, slots, scenario.channels) for pu in world.pus],
+        scenario.slot_samples,
+    )
+    if world.take_turns:
+        on[1] &= ~on[0]
+    level = 1 + 10.0 * (rng.random((slots, 1)) < world.impulses)
+    for x, pu in zip(on, world.pus, strict=True):
+        keyed_on = rng.random((slots, 1)) >= pu.keyed if pu.keyed else True
+        level = level + x * keyed_on * 10 ** (pu.snr_db / 10)
+    luck = rng.gamma(samples, 1 / samples, level.shape) * wander(rng, slots, *world.gain)[:, None]
+    own = TX_POWER * 10 ** (scenario.rsi_db / 10) * wander(rng, slots, *world.residual)[:, None]
+    return on, [(level + share * own) * luck for share in (0, LEAK, 1)]
+
+
+def drive(node, silent, beside, under):
+    """The channel that the Controller sends on in each slot; -1 for none."""
+    (slots, count), used = silent.shape, [-1] * node.design.scenario.delay_slots
+    if count == 1:
+        for k, heard in enumerate(zip(under[:, 0].tolist(), silent[:, 0].tolist(), strict=True)):
+            used.append(-node.decide(heard[used[k]], used[k] == 0))
+    for k in range(slots if count > 1 else 0):
+        if (here := used[k]) >= 0:
+            beside[k, here] = under[k, here]
+        chosen = node.choose(silent[k], None) if here < 0 else node.choose(beside[k], here)
+        used.append(-1 if chosen is None else chosen)
+    return np.array(used[:slots])
+
+
+def measure(world, on, used):
+    """Each PU's collision ratios, and the waste ratio."""
+    sent = (used[:, None] == np.arange(on[0].shape[1]))[world.counted_from :]
     on = [x[world.counted_from :] for x in on]
     ratios = [
         collision_ratio(x[:, channel], sent[:, channel])
@@ -120,8 +139,40 @@ def run(world, seed=0):
         for channel in pu.channels
     ]
     idle = ~np.any(on, axis=0)
-    waste = 1 - (idle & sent).sum() / max(idle.any(axis=1).sum(), 1)
-    return Outcome(ratios, waste, estimate, [str(each.message) for each in caught])
+    return ratios, 1 - (idle & sent).sum() / max(idle.any(axis=1).sum(), 1)
+
+
+def run(world, seed=0):
+    on, energies = draw(world, seed)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        node = lat.Controller(world.scenario)
+        used, estimate = drive(node, *energies), node.estimate()
+    return Outcome(*measure(world, on, used), estimate, [str(each.message) for each in caught])
+
+
+def run_in_engine(world, engine, seed=0):
+    """The same in gr-lat's own simulation, from a traffic log. That has no wander."""
+    on, scenario, sent = draw(world, seed)[0], world.scenario, []
+    sources = [(x, pu.snr_db) for x, pu in zip(on, world.pus, strict=True)]
+    impulses = np.random.default_rng(seed).random((world.slots, 1)) < world.impulses
+    seconds, rows = scenario.slot_length / 1e6, ["start_s,duration_s,power_db,channel"]
+    for x, power_db in [*sources, (impulses, 10)]:
+        for channel, column in enumerate(x.T):
+            edges = np.flatnonzero(np.diff(column, prepend=False, append=False)).reshape(-1, 2)
+            rows += [f"{a * seconds},{(b - a) * seconds},{power_db},{channel}" for a, b in edges]
+
+    def watch(slots, _done, _all):
+        sent.append(slots[:, lat.records.SENT_FRACTION].reshape(-1, scenario.channels) > 0.5)
+
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True):
+        Path(folder, "log.csv").write_text("\n".join(rows))
+        how = {"slots": world.slots, "seed": seed, "engine": engine, "watch": watch}
+        result = lat.simulate(scenario, samp_rate=1e6, pu_trace=Path(folder, "log.csv"), **how)
+    sent = np.concatenate(sent)[: world.slots]
+    used = np.where(sent.any(axis=1), sent.argmax(axis=1), -1)
+    estimate = lat.Estimate(collision_ratio=result.estimated_collision_ratio, doubts=result.doubts)
+    return Outcome(*measure(world, on, used), estimate, [])
 
 
 def usual(snr_db=-5, *channels):
@@ -185,9 +236,12 @@ def broke_limit(world, outcome):
 
 
 def said_so(world, outcome):
-    """Whether the node gave a warning, or its own estimate is over the limit."""
-    limit = world.node["max_collision"]
-    return bool(outcome.warnings) or (outcome.estimate.collision_ratio or 0) > 1.1 * limit
+    """Whether the node's last estimate is over the limit, or says that a PU is not protected."""
+    estimate, limit = outcome.estimate, world.node["max_collision"]
+    admits = {"floor_unconfirmed", "floor_fell", "short_bursts"} & set(
+        getattr(estimate, "doubts", ())
+    )
+    return bool(admits) or (estimate.collision_ratio or 0) > 1.1 * limit
 
 
 def shown(outcome):
@@ -199,9 +253,12 @@ def shown(outcome):
 
 def main(kind, *words):
     pool = get_reusable_executor()
-    if kind == "named":
+    if kind != "random":
         names = [name for name in NAMED if name.startswith(words or "")]
-        for name, outcome in zip(names, pool.map(run, map(NAMED.get, names)), strict=True):
+        runner = run if kind == "named" else functools.partial(run_in_engine, engine=kind)
+        if kind != "named":
+            names = [name for name in names if NAMED[name].gain == NAMED[name].residual]
+        for name, outcome in zip(names, pool.map(runner, map(NAMED.get, names)), strict=True):
             print(f"{name}: {shown(outcome)}", flush=True)
         return
     seeds = range(int(words[0]), int(words[0]) + int(words[1]))

@@ -74,8 +74,9 @@ def test_through_the_controller_with_heavy_tails_and_every_guess_wrong(
 def test_after_the_pu_falls_by_12_db(rsi_db):
     told = lat.Scenario(policy="adaptive", rsi_db=rsi_db)
     worlds = [told.replace(snr_db=5)] * 30 + [told.replace(snr_db=-7)] * 36
-    run = run_through(told, worlds, 0, skip=30)[0]
-    assert run.bursts == pytest.approx(500, rel=0.15) and run.collision_ratio <= 0.13
+    runs = [run_through(told, worlds, seed, skip=30)[0] for seed in range(6)]
+    assert np.mean([run.bursts for run in runs]) == pytest.approx(500, rel=0.15)
+    assert np.mean([run.collision_ratio for run in runs]) <= 0.13
 
 
 @pytest.mark.parametrize("step", [{"noise_db": -3}, {"rsi_db": 6}, {"rsi_db": -4}])

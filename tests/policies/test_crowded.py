@@ -20,11 +20,15 @@ def test_each_pu_keeps_its_limit(name):
     outcome = run(NAMED[name], seed=101)
     assert outcome.worst <= 0.11 and outcome.waste <= MOST_WASTE[name]
     assert outcome.estimate.collision_ratio <= 0.1
+    assert "short_bursts" not in outcome.estimate.doubts
 
 
-def test_a_rare_weak_pu_has_a_limit_of_its_own():
-    (strong, _), (weak, _) = run(NAMED["rare"], seed=101).ratios
+@pytest.mark.parametrize("take_turns", [False, True])
+def test_a_rare_weak_pu_has_a_limit_of_its_own(take_turns):
+    outcome = run(dataclasses.replace(NAMED["rare"], take_turns=take_turns), seed=101)
+    (strong, _), (weak, _) = outcome.ratios
     assert strong <= 0.11 and weak <= 0.15
+    assert outcome.waste <= 0.15 or take_turns
 
 
 @pytest.mark.parametrize("seed", range(1000, 1004))
@@ -53,9 +57,11 @@ def test_a_pu_that_was_taken_for_noise_voids_the_estimate():
     assert any("lowest level so far is 10." in text for text in outcome.warnings)
 
 
-def test_bursts_too_short_for_a_limit_of_their_own_are_named():
-    outcome = run(World([usual(30), Pu(500, 2, 10)], slots=200_000))
-    assert outcome.ratios[1][0] > 0.3 and list(outcome.estimate.doubts) == ["short_bursts"]
+@pytest.mark.parametrize(("short", "delay"), [(Pu(500, 2, 10), 1), (Pu(300, 12, 30), 4)])
+def test_short_bursts_that_share_a_limit_with_long_ones_are_named(short, delay):
+    outcome = run(World([usual(30), short], {"delay_slots": delay}, slots=200_000))
+    assert outcome.ratios[1][0] > 0.15 and list(outcome.estimate.doubts) == ["short_bursts"]
+    assert len(outcome.warnings) == 1
 
 
 def listen(node, gain, slots, seed=0):

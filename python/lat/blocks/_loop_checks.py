@@ -34,8 +34,7 @@ def check_mac(mac: Any, wiring: Wiring) -> None:
 
 def check_scope(scope: Any, wiring: Wiring) -> None:
     """Compare a Slot Scope with the block whose records it shows."""
-    kinds = "meter", "energy_detector", "transceiver", "loopback"
-    source = next(filter(None, (wiring.upstream(scope, 0, kind) for kind in kinds)), None)
+    source = wiring.upstream(scope, 0, "meter", "energy_detector", "transceiver", "loopback")
     if source and (clash := _both(source, scope, "channels")):
         warn(f"{clash}, so the scope mixes up slots and channels; give both the same")
 

@@ -18,12 +18,14 @@ _FRAME_MS, _FRAMES_IN_SWEEP = 200, 5  # a sweep stays for long enough to be read
 
 
 class ScopeWidget(QWidget):
-    """Draws ``traces`` against the collision limit that ``limit()`` gives. Lengths are in lines
-    of text, so it follows the desktop's font."""
+    """Draws ``traces`` against the collision limit that ``limit()`` gives, and names the node's
+    ``doubts()``. Lengths are in lines of text, so it follows the desktop's font."""
 
-    def __init__(self, traces: Traces, limit: Callable[[], float]) -> None:
+    def __init__(
+        self, traces: Traces, limit: Callable[[], float], doubts: Callable[[], dict[str, str]]
+    ) -> None:
         super().__init__()
-        self._traces, self._limit = traces, limit
+        self._traces, self._limit, self._doubts = traces, limit, doubts
         self._sweep, self._frames, self._held = traces.sweep(), 0, False
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         self._timer = QTimer(self)
@@ -53,6 +55,7 @@ class ScopeWidget(QWidget):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(PAPER))
             self._figures(painter, QRectF(0, 0.3 * em, self.width(), 3 * em))
+            self._name_doubts(painter, QRectF(0, 3.1 * em, self.width(), em))
             self._timeline(painter, QRectF(left, top, width, 0.34 * rest))
             for row, talking in enumerate((True, False)):
                 y = top + 0.34 * rest + 1.5 * em + row * (0.33 * rest + 1.5 * em)
@@ -85,6 +88,13 @@ class ScopeWidget(QWidget):
                 painter, QRectF(place * width, box.top() + em, width, 2 * em), CENTRE, text, colour
             )
             painter.setFont(self.font())
+
+    def _name_doubts(self, painter: QPainter, box: QRectF) -> None:
+        doubts = self._doubts()
+        self.setToolTip("<br>".join(doubts.values()))
+        if doubts:
+            names = ", ".join(doubts).replace("_", " ")
+            write(painter, box, CENTRE, f"In doubt: {names} (point here for the cause)", RED)
 
     def _timeline(self, painter: QPainter, box: QRectF) -> None:
         first, slots = self._sweep

@@ -64,11 +64,11 @@ class Wiring:
         """Whether that input is connected."""
         return any((e.target, e.input) == (block.alias(), str(port)) for e in self._streams)
 
-    def upstream(self, block: Any, port: int, kind: str) -> Any:
-        """The nearest of our blocks of the class ``kind`` that feeds an input; or None."""
+    def upstream(self, block: Any, port: int, *kinds: str) -> Any:
+        """The nearest of our blocks of one of these classes that feeds an input; or None."""
         names = [e.source for e in self._streams if e[2:] == (block.alias(), str(port))]
         for name in names:  # a breadth-first search: the list grows
-            if is_a(self.blocks.get(name), kind):
+            if any(is_a(self.blocks.get(name), kind) for kind in kinds):
                 return self.blocks[name]
             names += {e.source for e in self._streams if e.target == name}.difference(names)
         return None

@@ -21,7 +21,8 @@ class slot_scope(Block):
 
     The timeline and the energies are a sweep that starts just before an arrival of the PU, and
     is renewed each second. A click holds it. The figures, and the curves of the collision ratio,
-    count from the last change of a setting. In Python, widget() gives the QWidget.
+    count from the last change of a setting. A red line names what the node is in doubt of.
+    In Python, widget() gives the QWidget.
 
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
@@ -47,6 +48,7 @@ class slot_scope(Block):
             checks.whole("history_slots", history_slots, HISTORY_POINTS, 10**9),
         )
         self._widget: Any = None
+        self._node: Any = None  # the block whose decisions these are
 
     def widget(self) -> Any:
         """The QWidget, to show or to put in a layout. Call this from Qt's own thread."""
@@ -61,14 +63,20 @@ class slot_scope(Block):
         if not QApplication.instance():  # Qt would abort
             raise RunError("the Slot Scope needs a QApplication; make one before calling widget()")
         if self._widget is None:
-            self._widget = ScopeWidget(self._traces, lambda: self.scenario.max_collision)
+            self._widget = ScopeWidget(
+                self._traces, lambda: self.scenario.max_collision, self._doubts
+            )
         return self._widget
+
+    def _doubts(self) -> dict[str, str]:
+        return self._node.estimate().doubts if self._node else {}
 
     def _prepare(self) -> Change:
         return lambda: None  # the widget reads the limit as it draws
 
     def _begin(self, wiring: Wiring) -> None:
         check_scope(self, wiring)
+        self._node = wiring.upstream(self, 0, "energy_detector", "transceiver", "loopback")
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         return [self.scenario.channels]  # a whole slot; a part of one at the end is left

@@ -6,6 +6,7 @@ from ..errors import warn
 from ..scenario import Scenario
 from ..support import registry
 from .audit import Estimate
+from .doubts import STANDING
 from .learner import RECENT_BURSTS
 
 _LONG_TALK = 50  # of the PU's mean cycles, as designed
@@ -28,7 +29,7 @@ class LimitAlarm:
         for name in sorted(estimate.doubts.keys() - self._doubts):
             if registry.learns(scenario.policy):
                 warn(estimate.doubts[name])
-        self._doubts = set(estimate.doubts)
+        self._doubts = set(estimate.doubts) | self._doubts & {STANDING}
 
     def check(self, estimate: Estimate, scenario: Scenario) -> None:
         """Look at the latest estimate."""

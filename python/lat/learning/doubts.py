@@ -3,13 +3,13 @@
 from typing import Any
 
 from ..support.units import to_db
-from .learner import SHORTEST_CLASS
-from .neighbours import ROLL_OFF
 from .strengths import FAINT
-from .wander import REACH
+from .tuning import TUNING
 
 VOIDING = "floor_fell"  # the doubt under which the collision ratio cannot be estimated
-_MANY, _FEWEST_BURSTS = 0.05, 30  # short bursts that are worth a warning: as a share, and in all
+STANDING = "short_bursts"  # the one that comes and goes by chance, and is warned of only once
+# When short bursts may be a PU of their own: far shorter than the others, many, and hit often.
+_SHORTER, _FEWEST_BURSTS, _OVER = 3.0, 100, 1.1
 _FAR_OVER = 2.0  # times the assumed noise
 
 
@@ -18,8 +18,8 @@ def doubts_of(learner: Any, limit: float) -> dict[str, str]:
     survey, noise, found = learner["survey"], float(learner["floors"]["noise"]), {}
     if learner["taken_for_occupied"]:
         found["occupied"] = (
-            f"it lies over {to_db(ROLL_OFF):.0f} dB above the quietest channel, so it is taken for "
-            "occupied. If that is the receiver's own response, give a calibration"
+            f"it lies over {to_db(TUNING.roll_off):.0f} dB above the quietest channel, so it is "
+            "taken for occupied. If that is the receiver's own response, give a calibration"
         )
     elif survey["raised_level"]:
         found["level_rose"] = (
@@ -39,17 +39,22 @@ def doubts_of(learner: Any, limit: float) -> dict[str, str]:
             "gain did that, a PU was taken for noise until then, and was not protected"
         )
     deviation = float(learner["floors"]["wander"][0]["deviation"])
-    if REACH / 2 * deviation > learner["strengths"]["centre"][FAINT]:
+    if TUNING.significant * deviation > learner["strengths"]["centre"][FAINT]:
         found["noise_wanders"] = (
             f"the noise wanders by {to_db(1 + deviation):.2f} dB, so a PU near min_snr_db cannot "
             "be told from it. Raise min_snr_db, or steady the receiver's gain"
         )
-    airtime, collided, bursts = learner["by_strength"]
-    short = (airtime < SHORTEST_CLASS * bursts) & (airtime - collided > bursts / 4)
-    ratio = collided[short].sum() / max(airtime[short].sum(), 1e-9)
-    if bursts[short].sum() > max(_MANY * bursts.sum(), _FEWEST_BURSTS) and ratio > 1.5 * limit:
-        found["short_bursts"] = (
-            f"bursts of under {SHORTEST_CLASS:g} slots are collided with at {ratio:.2g}. They are "
-            "too short for a limit of their own, and count with the others; shorten the slots"
+    lengths, (airtime, collided) = 1 / learner["traffic"]["departure"], learner["by_kind"]
+    short = lengths.argmin()
+    stand_out = (
+        _SHORTER * lengths[short] < lengths.max()
+        and airtime[short] > _FEWEST_BURSTS * lengths[short]
+    )
+    if stand_out and collided[short] > _OVER * limit * airtime[short]:
+        found[STANDING] = (
+            f"bursts of about {lengths[short]:.0f} slots are collided with at "
+            f"{collided[short] / airtime[short]:.2g}, and longer ones make up for it. If the "
+            "short ones are a PU of their own, it is over the limit. Lower max_collision "
+            "or the loop delay"
         )
     return found

@@ -50,6 +50,7 @@ TRELLIS = np.dtype(
         # For each strength, in this block: the slots that it held, and those that were sent too.
         ("airtime", "f4", CELLS),
         ("collided", "f4", CELLS),
+        ("by_kind", "f8", (2, KINDS)),  # the same two, for each kind of burst
     ],
     align=True,
 )
@@ -171,6 +172,8 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
         block.fades += fades
         arrived, departed, stayed = arrived + arrivals, departed + departures, stayed + stays
         share += filled
+        trellis.by_kind[0, kind] += filled
+        trellis.by_kind[1, kind] += filled * sent
     stayed_idle = 0.0
     for kind in range(KINDS):
         rests = idle[kind] * (1 - arrival[kind]) * trellis.quiet[at] * later_idle[kind] * scale

@@ -18,15 +18,11 @@ from .floors import FLOOR_MODEL
 from .forward_backward import BLOCK, LAG, RING, TRELLIS
 from .strengths import CELLS, FAINT, STRENGTHS, lay_out_cells, likelihoods
 from .survey import SURVEY, SURVEY_SLOTS, follow_floor, look_for_noise, note_idle, note_silence
-from .traffic_model import TRAFFIC_MODEL, first_guess, fit, forget_the_past
+from .traffic_model import KINDS, TRAFFIC_MODEL, first_guess, fit, forget_the_past
+from .tuning import TUNING
 from .wander import hidden_share
 
-RECENT_BURSTS = 200.0
-_STRENGTH_BURSTS = 1000.0
-SHORTEST_CLASS = 5.0  # slots: the strength of a shorter burst is too unsure to tell its PU by
-_JOINT_ARRIVAL = 0.05  # the first guess of how often a neighbour's burst is here too
-_IMPULSE_SCORE = 4.0  # standard deviations over the floor
-_IMPULSE_ODDS = 0.1  # the likelihood of an impulse, over that of the PU which fits best
+RECENT_BURSTS = 200.0  # that the recent collision ratio is over
 
 LEARNER = np.dtype(
     [
@@ -53,7 +49,8 @@ LEARNER = np.dtype(
         ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
         ("totals_when_idle", "f8", 3),  # the same, when the band was last idle
         ("block_by_strength", "f8", (3, CELLS)),  # the same for each cell, in the last block
-        ("by_strength", "f8", (3, CELLS)),  # and over the last _STRENGTH_BURSTS or so
+        ("by_strength", "f8", (3, CELLS)),  # and over the last several hundred bursts
+        ("by_kind", "f8", (2, KINDS)),  # slots of PU and of collision, over those bursts
         ("recent", "f8", 3),  # the same, over the last RECENT_BURSTS or so
     ],
     align=True,
@@ -72,19 +69,22 @@ def start_learner(
     model, measured = learner["floors"], receiver.error != (0, 0)
     model["least_step"] = from_db(scenario.min_snr_db) / 3
     model["samples"], model["noise"], model["residual"] = window, receiver.noise, receiver.residual
-    model["spread"], model["spread_slots"] = receiver.spread, 2000 if measured else 100
-    errors = np.maximum(receiver.error, 0.01) if measured else np.full(2, 0.15)
-    model["covariance"][[0, 2]] = (errors * [receiver.noise, receiver.floor(1)]) ** 2
+    model["spread"], model["spread_slots"] = (
+        receiver.spread,
+        TUNING.memory_slots / 2 if measured else BLOCK,
+    )
+    errors = np.maximum(receiver.error, 0.01) if measured else np.full(2, TUNING.guess_error)
+    model["covariance"] = (errors[0] * receiver.noise) ** 2, 0, (errors[1] * receiver.floor(1)) ** 2
     learner["trellis"]["cells"] = CELLS
     lay_out_cells(learner["strengths"], scenario.min_snr_db)
     rates, snr = (scenario.arrival, scenario.departure), receiver.signal / receiver.noise
     first_guess(learner["traffic"], learner["strengths"], snr, rates)
-    learner["traffic"]["least_weight"] = 0.1 * min(scenario.max_collision, 0.2)
+    learner["traffic"]["least_weight"] = TUNING.unheard_weight * scenario.max_collision
     survey = learner["survey"]
     survey["listening"], survey["assumed"] = listen, receiver.noise
     survey["confirmed"], survey["anchor"] = not listen, receiver.noise
     learner["last_burst"], learner["min_pu_slots"] = -1, scenario.min_pu_slots
-    learner["neighbour_arrivals"], learner["joint_arrivals"] = 1, _JOINT_ARRIVAL
+    learner["neighbour_arrivals"], learner["joint_arrivals"] = 1, TUNING.joint_arrival
 
 
 def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
@@ -99,7 +99,8 @@ def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
     if old["residual"] != new["residual"]:
         scaled = model["residual"] * new["residual"] / old["residual"] if old["residual"] else 0
         model["residual"] = scaled or new["residual"]
-        model["covariance"][1:] = new["covariance"][1:]
+        model["covariance"]["both"] = 0
+        model["covariance"]["residual"] = new["covariance"]["residual"]
     if (old_guess["strengths"]["centre"] != new_guess["strengths"]["centre"]).any():
         changes = learner["traffic"]["changes"] + 1
         learner["strengths"], learner["traffic"] = new_guess["strengths"], new_guess["traffic"]
@@ -157,14 +158,18 @@ def _end_block(learner: Any) -> None:
     """Fit the traffic and the floors to the slots that hindsight has settled."""
     model, traffic = learner.floors, learner.traffic
     trellis, block = learner.trellis, learner.block_by_strength
-    keep = math.exp(-(traffic.block.bursts[0] + traffic.block.bursts[1]) / _STRENGTH_BURSTS)
+    keep = math.exp(-(traffic.block.bursts[0] + traffic.block.bursts[1]) / TUNING.memory_events)
     for g in range(CELLS):
         block[BUSY, g], block[COLLIDED, g] = trellis.airtime[g], trellis.collided[g]
         block[BURSTS, g], trellis.airtime[g], trellis.collided[g] = traffic.block.draws[g], 0, 0
         for i in range(3):
             learner.by_strength[i, g] = learner.by_strength[i, g] * keep + block[i, g]
+    for kind in range(KINDS):
+        for i in (BUSY, COLLIDED):
+            learner.by_kind[i, kind] = learner.by_kind[i, kind] * keep + trellis.by_kind[i, kind]
+            trellis.by_kind[i, kind] = 0.0
     samples = model.samples / model.spread[0] / traffic.mean_departure  # in a mean burst
-    traffic.faintest = max(5 / math.sqrt(samples), _hidden_in_noise(learner))
+    traffic.faintest = max(TUNING.clear / math.sqrt(samples), _hidden_in_noise(learner))
     fit(traffic, learner.strengths)
     floors.end_block(model)
     if follow_floor(learner.survey, model.noise, learner.strengths.centre[FAINT]):
@@ -177,9 +182,9 @@ def _count_joint_arrival(learner: Any, at: int) -> None:
     trellis, joint = learner.trellis, learner.trellis.joint_arrival[at]
     was_idle = trellis.arrived[at] + trellis.stayed_idle[at]
     together = trellis.arrived[at] * joint / (joint + (1 - joint) * learner.traffic.mean_arrival)
-    forgotten = was_idle / RECENT_BURSTS
+    forgotten = was_idle / TUNING.memory_events
     learner.neighbour_arrivals += was_idle - forgotten * (learner.neighbour_arrivals - 1)
-    learner.joint_arrivals += together - forgotten * (learner.joint_arrivals - _JOINT_ARRIVAL)
+    learner.joint_arrivals += together - forgotten * (learner.joint_arrivals - TUNING.joint_arrival)
 
 
 @jit()
@@ -204,7 +209,7 @@ def _look_back(learner: Any) -> None:
     at = settled_row(learner)
     if at >= 0:
         share, arrived = trellis.share[at], trellis.arrived[at]
-        if share + trellis.departed[at] + arrived > 0.9:
+        if share + trellis.departed[at] + arrived > TUNING.sure:
             learner.last_burst = heard
         if trellis.joint_arrival[at]:
             _count_joint_arrival(learner, at)
@@ -247,7 +252,7 @@ def _blank_impulse(learner: Any, score: float, was_busy: float) -> None:
     The node has by then been silent for them, so a real burst is left no later than before.
     """
     trellis, loud = learner.trellis, learner.loud_slots
-    if score > _IMPULSE_SCORE:
+    if score > TUNING.significant:
         learner.loud_slots += 1 if loud or was_busy < 0.5 else 0
         return
     learner.loud_slots = 0
@@ -255,7 +260,7 @@ def _blank_impulse(learner: Any, score: float, was_busy: float) -> None:
         return
     for slot in range(learner.heard - loud, learner.heard):
         at = slot % RING
-        impulse, odds = 0.0, _IMPULSE_ODDS if slot == learner.heard - loud else 1.0
+        impulse, odds = 0.0, TUNING.impulse_odds if slot == learner.heard - loud else 1.0
         for g in range(CELLS):
             impulse = max(impulse, odds * trellis.full[at, g])
         trellis.quiet[at] += impulse
@@ -285,7 +290,7 @@ def observe(
     if after_gap or learner.heard == 0:
         forward_backward.start_afresh(trellis, learner.traffic, before)
     was_busy = busy_now(learner)
-    starts = learner.own_power[before] == 0 and was_busy < 0.2
+    starts = learner.own_power[before] == 0 and was_busy < 1 - TUNING.sure
     variance, score = _weigh(learner, energy, power, fourth, at)
     floors.note_wander(model, power, variance, score, 1 - was_busy)
     if floors.watch_for_steps(model, energy, power, variance, score, starts):
@@ -298,7 +303,7 @@ def observe(
     learner.survey.talked += power > 0
     learner.own_power[at], learner.score = power, score
     learner.heard, learner.talked = learner.heard + 1, learner.talked | (power > 0)
-    if busy_now(learner) < 0.05:
+    if busy_now(learner) < 1 - TUNING.sure:
         note_idle(learner.survey)
         learner.taken_for_occupied = False
         for i in range(3):

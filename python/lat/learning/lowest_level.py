@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..support.jit import jit
+from .tuning import TUNING
 
 _REACH = 1.5  # standard deviations above the level, up to which a window belongs to it
 _CUT_OFF = 0.139  # how far that cut lowers the mean of a normal variable, in the same unit
@@ -64,11 +65,14 @@ def lowest_level(energies: np.ndarray, relative: float) -> tuple[float, float, f
     rose clear of it and came back).
     """
     # Short windows fit between frequent bursts; long ones tell a weak PU from the noise.
-    short, long = _climb(energies, 3, relative), _climb(energies, 16, relative)
+    short, long = (
+        _climb(energies, 3, relative),
+        _climb(energies, int(TUNING.recent_slots), relative),
+    )
     level, seen, slots = short if short[0] < long[0] * (1 - 0.3 * math.sqrt(short[1])) else long
     bursts, on, sigma = 0, False, level * math.sqrt(seen / 3)
     for start in range(0, len(energies) - 2, 3):
         mean = (energies[start] + energies[start + 1] + energies[start + 2]) / 3
         bursts += on and mean < level + sigma
-        on = mean > level + (sigma if on else 5 * sigma)
+        on = mean > level + (sigma if on else TUNING.clear * sigma)
     return level, seen, slots, bursts

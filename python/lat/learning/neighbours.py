@@ -14,17 +14,17 @@ from ..support.jit import jit
 from . import floors
 from .forward_backward import RING, step_forward
 from .learner import busy_now
-
-ROLL_OFF = 3.2  # the most that one channel's noise may be over the quietest one's: 5 dB
-_PASSBAND = 0.75  # of the band: a channel whose centre lies outside it may be any amount quieter
+from .survey import SURVEY_SLOTS
+from .tuning import TUNING
 
 
 @jit(inline=True)
 def _quietest_floor(states: np.ndarray) -> float:
+    """Of the channels in the passband: one outside it may be any amount quieter."""
     lowest, count = math.inf, len(states)
     for channel in range(count):
         learner = states[channel, 0].learner
-        if abs(2 * channel + 1 - count) <= _PASSBAND * count and not learner.survey.listening:
+        if abs(2 * channel + 1 - count) <= TUNING.passband * count and not learner.survey.listening:
             lowest = min(lowest, learner.floors.noise)
     return lowest
 
@@ -33,14 +33,14 @@ def _quietest_floor(states: np.ndarray) -> float:
 def _turned_busy(learner: Any) -> bool:
     """Whether the newest slot has shown a burst that was not known before."""
     busy, was_on = busy_now(learner), learner.is_on
-    learner.is_on = busy > (0.05 if was_on else 0.5)
+    learner.is_on = busy > (1 - TUNING.sure if was_on else 0.5)
     return learner.is_on and not was_on
 
 
 @jit()
 def compare_channels(states: np.ndarray) -> None:
     """Call after each slot, with each channel's state. That has the field ``learner``."""
-    highest, count = ROLL_OFF * _quietest_floor(states), len(states)
+    highest, count = TUNING.roll_off * _quietest_floor(states), len(states)
     below, here = False, _turned_busy(states[0, 0].learner)
     for channel in range(count):
         learner = states[channel, 0].learner
@@ -48,7 +48,7 @@ def compare_channels(states: np.ndarray) -> None:
         survey = learner.survey
         if learner.floors.noise > highest and not (survey.confirmed or survey.listening):
             learner.taken_for_occupied = True
-            floors.jump_to(learner.floors, 0.0, highest, 1e3)
+            floors.jump_to(learner.floors, 0.0, highest, SURVEY_SLOTS)
         if (below or above) and learner.heard and learner.is_current:
             at = (learner.heard - 1) % RING
             learner.trellis.joint_arrival[at] = learner.joint_arrivals / learner.neighbour_arrivals

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..support.jit import jit
 from .strengths import CELLS, FAINT
-
-_NEUTRAL = 2.0  # draws of prior belief, in each cell, that strength and kind are independent
+from .tuning import TUNING
 
 
 @jit(inline=True)
@@ -73,7 +72,7 @@ def split_by_kind(draws: np.ndarray, weights: np.ndarray, out: np.ndarray) -> No
 
     A strength that has seldom been drawn is taken to favour no kind.
     """
-    everything = 1e-9
+    everything, prior = 1e-9, TUNING.prior_bursts / 2
     for g in range(CELLS):
         everything += draws[0, g] + draws[1, g]
     for kind in range(len(draws)):
@@ -81,8 +80,9 @@ def split_by_kind(draws: np.ndarray, weights: np.ndarray, out: np.ndarray) -> No
         for g in range(CELLS):
             usual += draws[kind, g] / everything
         for g in range(CELLS):
-            chance = (draws[kind, g] + _NEUTRAL * usual) / (draws[0, g] + draws[1, g] + _NEUTRAL)
-            out[kind, g] = weights[g] * max(chance / usual, 0.02)
+            seen = draws[kind, g] + prior * usual
+            chance = seen / (draws[0, g] + draws[1, g] + prior)
+            out[kind, g] = weights[g] * max(chance / usual, TUNING.least_chance)
             total += out[kind, g]
         for g in range(CELLS):
             out[kind, g] /= total

@@ -10,13 +10,12 @@ import numpy as np
 
 from ..support.jit import jit
 from ..support.units import from_db
+from .tuning import TUNING
 
 CELLS = 32
 FAINT = 4  # cells under the weakest PU that must be protected: a fading PU passes through them
 _FINE, _FINE_STEP_DB, _TOP_DB = 10, 1.25, 66.0
-_AT_AN_EDGE = 0.03  # the chance that the PU switches just at a slot's start, and just at its end
 _FADE_STEPS = np.array([0.6, 1.5, 3.0, 7.0])  # of the staircase that stands for e^(−gain)
-_RARE_FADING = 0.03
 _F = np.float32
 
 STRENGTHS = np.dtype(
@@ -71,7 +70,7 @@ def _work_out_laws(strengths: Any, floor: float, variance: float, samples: float
     base, quiet, each = _F(floor), _F(variance), _F(1 / samples)
     means, scales = strengths.means[row], strengths.scales[row]
     for g in range(CELLS):
-        power, width = strengths.power[g], _F(0.4) * strengths.width[g]
+        power, width = strengths.power[g], _F(TUNING.cell_blur) * strengths.width[g]
         mean = base + power
         deviation = np.sqrt(quiet + power * (base + mean) * each + width * width) / mean
         root = np.sqrt(np.sqrt(mean))
@@ -119,14 +118,16 @@ def likelihoods(
     for g in range(strengths.cells):
         partial[g] = (partial[g] + _F(0.5) * full[g] * strengths.width[g]) * strengths.per_reach[g]
         faded[g] = partial[g]  # while fading is rare, one step will do to notice that it starts
-    for g in range(CELLS if fading > _RARE_FADING else 0):
+    for g in range(CELLS if fading > 3 * TUNING.least_chance else 0):
         through_fade = _F(0)
         for step in range(len(_FADE_STEPS)):
             through_fade += strengths.fade_odds[g, step] * partial[strengths.fade_cells[g, step]]
         faded[g] = through_fade
-    edge = _F(_AT_AN_EDGE * idle)
+    edge = _F(TUNING.at_an_edge * idle)
     for g in range(CELLS):
         through_fade = _F(fading) * faded[g]
-        partial[g] = _F(1 - 2 * _AT_AN_EDGE) * partial[g] + _F(_AT_AN_EDGE) * full[g] + edge
+        partial[g] = (
+            _F(1 - 2 * TUNING.at_an_edge) * partial[g] + _F(TUNING.at_an_edge) * full[g] + edge
+        )
         full[g] = _F(1 - fading) * full[g] + through_fade
         faded[g] = through_fade / full[g]

@@ -11,14 +11,11 @@ import numpy as np
 
 from ..support.jit import jit
 from . import floors
+from .forward_backward import BLOCK
 from .lowest_level import lowest_level
+from .tuning import TUNING
 
 SURVEY_SLOTS = 1024  # silent slots in which the noise is looked for
-_LONGEST_WAIT = 16 * SURVEY_SLOTS
-_USUAL_BURSTS = 20.0  # that a level must outlast to be more than one of them
-_ANCHOR_SLOTS = 32.0  # the memory of the anchor
-_NOT_WHITE = 1.5  # the variance of slot energy, over that of white noise
-_LONG_USE = 128  # slots of talking on a wrong floor, after which the count of collisions is void
 
 SURVEY = np.dtype(
     [
@@ -29,10 +26,7 @@ SURVEY = np.dtype(
         ("listening", "i8"),  # 1 until the noise has first been found
         ("assumed", "f8"),  # the noise that the user gave
         ("confirmed", "?"),  # whether the noise was found there, or is calibrated
-        (
-            "anchor",
-            "f8",
-        ),  # the noise as silent slots alone show it; a confirmed one follows no step
+        ("anchor", "f8"),  # the noise as silent slots show it; a confirmed one follows no step
         ("settled", "f8"),  # the floor at the end of the last block
         ("talked", "i8"),  # slots since the floor last fell by a step
         ("raised_level", "f8"),  # that has lasted, and is taken for a PU; else 0
@@ -45,7 +39,7 @@ SURVEY = np.dtype(
 @jit(inline=True)
 def _is_near(level: float, floor: float, weakest: float) -> bool:
     """Whether the two differ by too little for a protected PU, whose SNR is ``weakest``."""
-    return abs(level - floor) < 0.7 * weakest * floor
+    return abs(level - floor) < TUNING.near * weakest * floor
 
 
 @jit(inline=True)
@@ -54,8 +48,8 @@ def _is_the_noise(survey: Any, model: Any, level: float, relative: float, weakes
 
     Noise that varies more than white noise is at first found too low, by up to its deviation.
     """
-    if not survey.confirmed and model.spread[0] > _NOT_WHITE:
-        weakest = max(weakest, 3 * relative**0.5)
+    if not survey.confirmed and model.spread[0] > TUNING.not_white:
+        weakest = max(weakest, TUNING.significant * relative**0.5)
     return _is_near(level, model.noise, weakest) or _is_near(level, survey.anchor, weakest)
 
 
@@ -69,19 +63,21 @@ def look_for_noise(survey: Any, model: Any, weakest: float) -> bool:
     level, relative, slots, bursts = lowest_level(survey.energies, 1 / model.samples)
     survey.bursts_on_top += bursts
     if survey.listening:
-        as_assumed = level < survey.assumed * (1 + weakest / 2)
-        if not (as_assumed or survey.bursts_on_top >= 2 or survey.slots >= _LONGEST_WAIT):
+        as_assumed = level < survey.assumed * (1 + TUNING.near * weakest)
+        if not (as_assumed or survey.bursts_on_top >= 2 or survey.slots >= TUNING.longest_wait):
             return False
         survey.confirmed = _is_near(level, survey.assumed, weakest)
     elif survey.slots < min(
-        max(_USUAL_BURSTS * survey.usual_burst, 2 * SURVEY_SLOTS), _LONGEST_WAIT
+        max(TUNING.lasting_bursts * survey.usual_burst, 2 * SURVEY_SLOTS), TUNING.longest_wait
     ):
         return False
     elif level > model.noise and not _is_the_noise(survey, model, level, relative, weakest):
         survey.raised_level = level
         return False
     spread = relative * model.samples
-    if abs(spread / model.spread[0] - 1) > 6 / slots**0.5:  # more than chance explains
+    if (
+        abs(spread / model.spread[0] - 1) > TUNING.significant * (2 / slots) ** 0.5
+    ):  # more than chance explains
         model.spread[1] *= max(spread / model.spread[0], 1.0)
         model.spread[0] = spread
     floors.jump_to(model, 0.0, level, slots / 4)
@@ -100,7 +96,7 @@ def note_idle(survey: Any) -> None:
 def note_silence(survey: Any, energy: float, idle: float, noise: float, weakest: float) -> None:
     """Take a silent slot, which was ``idle`` with this probability, into the anchor."""
     if _is_near(noise, survey.anchor, weakest) and energy < 2 * noise:
-        survey.anchor += idle * (energy - survey.anchor) / _ANCHOR_SLOTS
+        survey.anchor += idle * (energy - survey.anchor) / (2 * TUNING.recent_slots)
 
 
 @jit()
@@ -111,7 +107,7 @@ def follow_floor(survey: Any, noise: float, weakest: float) -> bool:
     """
     fell = noise * (1 + weakest) < survey.settled
     if fell and not survey.confirmed:
-        if survey.talked > _LONG_USE:
+        if survey.talked > BLOCK:
             survey.mistaken_floor = survey.settled
         survey.talked, survey.anchor = 0, noise
     survey.settled = noise

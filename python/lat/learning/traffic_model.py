@@ -15,14 +15,9 @@ import numpy as np
 from ..support.jit import jit
 from .strength_weights import fit_weights, split_by_kind
 from .strengths import CELLS, FAINT
+from .tuning import TUNING
 
 KINDS = 2  # short and long
-_LONGEST_MEMORY = 400.0  # bursts
-_AFTER_A_CHANGE = 4.0  # bursts of experience that are left
-_LEAST_REDRAW, _LEAST_FADING = 0.001, 0.01  # from which EM can raise them soon
-_SHORTEST_IDLE = 2.5  # slots, as a mean; shorter ones would stand in for a burst that fades
-_SURE = 400.0  # a cell's power moves once it is known to a twentieth
-_ALARM = 8.0  # of the tests for a change, as a log likelihood ratio
 
 COUNTS = np.dtype(
     [
@@ -55,7 +50,9 @@ TRAFFIC_MODEL = np.dtype(
         ("least_weight", "f8"),  # that the protected strengths keep between them, however rare
         ("experience", "f8"),  # bursts since the start or the last change
         ("changes", "i8"),  # how often the PU's strength was seen to change
-        ("evidence", "f8", 5),  # CUSUMs: arrivals more and less often, departures, new strengths
+        ("new_arrivals", "f8", 2),  # CUSUM tests for a rate that has risen, and one that fell
+        ("new_departures", "f8", 2),
+        ("new_strengths", "f8"),
         ("weights", "f4", CELLS),  # how often each strength is drawn
         ("weights_by_kind", "f4", (KINDS, CELLS)),  # short bursts may come from another PU
         ("faintest", "f8"),  # power over the noise, at which a burst can be told from the floor
@@ -98,7 +95,7 @@ def _rate_has_changed(evidence: np.ndarray, seen: float, expected: float) -> boo
     """Page's CUSUM on a Poisson count, for a rate that has tripled and for one cut to a third."""
     evidence[0] = max(evidence[0] + seen * math.log(3) - 2 * expected, 0.0)
     evidence[1] = max(evidence[1] - seen * math.log(3) + expected * 2 / 3, 0.0)
-    return max(evidence[0], evidence[1]) > _ALARM
+    return max(evidence[0], evidence[1]) > TUNING.alarm
 
 
 @jit(reorder=True)
@@ -109,18 +106,18 @@ def _has_changed(model: Any) -> bool:
         arrivals += block.idle_slots[kind] * model.arrival[kind]
         departures += block.busy_slots[kind] * model.departure[kind]
     bursts = _total(block.bursts)
-    changed = _rate_has_changed(model.evidence[0:2], bursts, arrivals)
-    changed |= _rate_has_changed(model.evidence[2:4], _total(block.departures), departures)
+    changed = _rate_has_changed(model.new_arrivals, bursts, arrivals)
+    changed |= _rate_has_changed(model.new_departures, _total(block.departures), departures)
     draws = _total(block.draws) + 1e-9
     gain = 0.0
     if bursts > 0.05:
         for g in range(CELLS):
             gain += block.draws[g] * math.log(0.5 + 0.5 * model.recent[g] / model.weights[g])
-        model.evidence[4] = max(model.evidence[4] + gain * bursts / draws, 0.0)
-    step = bursts / (bursts + 8)
+        model.new_strengths = max(model.new_strengths + gain * bursts / draws, 0.0)
+    step = bursts / (bursts + TUNING.recent_bursts)
     for g in range(CELLS):
         model.recent[g] += step * (block.draws[g] / draws - model.recent[g])
-    return changed or model.evidence[4] > _ALARM
+    return changed or model.new_strengths > TUNING.alarm
 
 
 @jit(inline=True)
@@ -157,9 +154,10 @@ def _fit_strengths(model: Any, strengths: Any) -> None:
         level = (counts.power[g] + 1e-3 * centres[g]) / (counts.heard[g] + 1e-3)
         highest = 2 * centres[g] if g < CELLS - 1 else level  # the top cell has no upper edge
         model.level[g] = max(min(level, highest), 0.4 * centres[g])
-        reach = (
-            strengths.width[g] / 2 * counts.heard[g] / (counts.heard[g] + _SURE / centres[g] ** 2)
-        )
+        sure = (
+            TUNING.significant / strengths.width[g] * 2
+        ) ** 2  # its precision, to place it in a cell
+        reach = strengths.width[g] / 2 * counts.heard[g] / (counts.heard[g] + sure)
         strengths.power[g] = min(max(level, centres[g] - reach), centres[g] + reach)
     strengths.made_for[0, 0] = strengths.made_for[1, 0] = 0.0
 
@@ -167,7 +165,7 @@ def _fit_strengths(model: Any, strengths: Any) -> None:
 @jit(inline=True)
 def forget_the_past(model: Any) -> None:
     """Learn as fast as at the start again."""
-    model.experience = min(model.experience, _AFTER_A_CHANGE)
+    model.experience = min(model.experience, TUNING.prior_bursts)
 
 
 @jit()
@@ -176,8 +174,8 @@ def fit(model: Any, strengths: Any) -> None:
     block, counts = model.block, model.counts
     if model.weights[FAINT] > 0 and _has_changed(model):
         forget_the_past(model)
-        model.changes += model.evidence[4] > _ALARM
-        model.evidence[:] = 0
+        model.changes += model.new_strengths > TUNING.alarm
+        model.new_arrivals[:], model.new_departures[:], model.new_strengths = 0.0, 0.0, 0.0
     # What was only guessed comes back in the counts unless it is refuted, and must not pile up.
     expected = block.idle_slots[0] * model.arrival[0] + block.idle_slots[1] * model.arrival[1]
     expected += model.redraw * _total(block.busy_slots)
@@ -186,7 +184,9 @@ def fit(model: Any, strengths: Any) -> None:
         block.draws[g] -= guessed * model.guess[g]
     bursts = _total(block.bursts)
     model.experience += bursts
-    memory = min(3 * model.experience**0.6, model.experience, _LONGEST_MEMORY)
+    memory = min(
+        TUNING.learning_pace * model.experience**0.6, model.experience, TUNING.memory_events
+    )
     keep = min(max(memory - bursts, memory / 2) / _total(counts.bursts), 1.0)
     _absorb(counts.idle_slots, block.idle_slots, keep)
     _absorb(counts.arrivals, block.arrivals, keep)
@@ -204,14 +204,14 @@ def fit(model: Any, strengths: Any) -> None:
     model.mean_arrival = _fit_times(
         counts.idle_slots, counts.arrivals, counts.idles, model.arrival, model.idle_odds
     )
-    for kind in range(KINDS):
+    for kind in range(KINDS):  # shorter idle times would stand in for a burst that fades
         model.arrival[kind] = min(
-            model.arrival[kind], max(1 / _SHORTEST_IDLE, model.mean_arrival * 0.5)
+            model.arrival[kind], max(1 / (TUNING.shortest_idle - 1), model.mean_arrival * 0.5)
         )
     model.mean_departure = _fit_times(
         counts.busy_slots, counts.departures, counts.bursts, model.departure, model.burst_odds
     )
     lasting = max(_total(counts.busy_slots) - _total(counts.departures), 1.0)
-    model.redraw = min(max(counts.redraws / lasting, _LEAST_REDRAW), 0.5)
-    model.fading = min(max(counts.fades / lasting, _LEAST_FADING), 0.99)
+    model.redraw = min(max(counts.redraws / lasting, TUNING.least_chance / 10), 0.5)
+    model.fading = min(max(counts.fades / lasting, TUNING.least_chance), 0.99)
     _fit_strengths(model, strengths)

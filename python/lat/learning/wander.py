@@ -12,12 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..support.jit import jit
-
-_RECENT_SLOTS = 16.0  # that the mean error is over
-_MEMORY_SLOTS = 4000.0
-_SIGNIFICANT = 4.0  # standard errors, for the covariance to count
-# In standard deviations of the wander: the weakest PU that is heard. Half of that passes for it.
-REACH = 8.0
+from .tuning import TUNING
 
 WANDER = np.dtype(
     [
@@ -39,12 +34,12 @@ def note_error(wander: Any, error: float, known: float, idle: float) -> None:
     """
     weight = 1.0 if wander.recent_error < 0 else idle
     product = weight * (2 * min(wander.recent_error, 0.0) * error - known)
-    keep = 1 - weight / _MEMORY_SLOTS
-    wander.recent_error += (error - wander.recent_error) / _RECENT_SLOTS
+    keep = 1 - weight / TUNING.memory_slots
+    wander.recent_error += (error - wander.recent_error) / TUNING.recent_slots
     wander.slots = wander.slots * keep + weight
     wander.products = wander.products * keep + product
     wander.squared_products = wander.squared_products * keep * keep + product * product
-    if wander.products > 0 and wander.products**2 > _SIGNIFICANT**2 * wander.squared_products:
+    if wander.products > 0 and wander.products**2 > TUNING.significant**2 * wander.squared_products:
         wander.deviation = math.sqrt(wander.products / wander.slots)
     else:
         wander.deviation = 0.0
@@ -52,5 +47,8 @@ def note_error(wander: Any, error: float, known: float, idle: float) -> None:
 
 @jit(inline=True)
 def hidden_share(wander: Any) -> float:
-    """The power, as a share of the floor, under which a PU cannot be told from the wander."""
-    return math.expm1(REACH * wander.deviation) if wander.deviation > 0 else 0.0
+    """The power, as a share of the floor, under which a PU cannot be told from the wander.
+
+    The wander must stay under half of it, which a significant excursion just does.
+    """
+    return math.expm1(2 * TUNING.significant * wander.deviation) if wander.deviation > 0 else 0.0

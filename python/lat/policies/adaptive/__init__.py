@@ -18,22 +18,18 @@ from ...learning.learner import BURSTS, BUSY, COLLIDED, LEARNER
 from ...learning.neighbours import compare_channels
 from ...learning.strengths import CELLS, FAINT
 from ...learning.traffic_model import KINDS
+from ...learning.tuning import TUNING
 from ...sensing.slot import Slot
 from ...support.jit import jit
 from ...theory.limits import cannot_vacate
 from ..interface import Decision, Problem, Solution, decision
-from .account import ACCOUNT, SAVED_BURSTS, SCALE_BURSTS, book, log_level, start_over
+from .account import ACCOUNT, book, log_level, start_over
 from .classes import CLASSES, priced_risk, set_prices
 from .ledger import HISTORY, LEDGER, enter
 from .probing import PROBING, must_pause, note_spot_check
 from .timing_table import TIMING_TABLE, corrected, next_place, note_outcome
 
 LEARNS = True
-
-_AIM = 0.96  # of each limit; the rest covers the error of the estimate
-# In a crowded band credit can be spent only once the band clears, so it is kept for this long.
-_SAVED_SLOTS = 120_000.0
-_EMPTY_SLOTS = 2**16  # at the least
 
 _STATE = np.dtype(
     [
@@ -75,10 +71,10 @@ def _weak_pulse_share(learner: Any) -> float:
     """
     floors, weak = learner.floors, 0.0
     talking = math.sqrt(floor_variance(floors, 1.0, 1.0)) / floors.noise
-    clear = max(10 * math.sqrt(floors.spread[0] / floors.samples), 5 * talking)
+    clear = TUNING.clear * max(2 * math.sqrt(floors.spread[0] / floors.samples), talking)
     for g in range(CELLS):
         weak += learner.traffic.weights[g] * (learner.strengths.centre[g] < clear)
-    return weak * min(max((learner.traffic.mean_departure - 0.4) / 0.3, 0.0), 1.0)
+    return weak * min(max(learner.traffic.mean_departure / TUNING.pulse_departure - 1, 0.0), 1.0)
 
 
 @jit()
@@ -93,7 +89,9 @@ def _share_taken_for_noise(learner: Any, guess: Any) -> float:
     in_gap = math.sqrt(learner.traffic.mean_arrival * floors.spread[0] / floors.samples)
     mean = floors.noise / guess.floors.noise - 1
     varied = floors.spread[0] / guess.floors.spread[0] - 1
-    if 5 * in_gap < 0.7 * weakest or not 0.2 * weakest < mean < weakest or varied < 0.08:
+    by_chance = TUNING.significant * math.sqrt(2 / TUNING.memory_slots)
+    gaps_show_it = TUNING.clear * in_gap < TUNING.near * weakest
+    if gaps_show_it or not (1 - TUNING.near) * weakest < mean < weakest or varied < by_chance:
         return 0.0
     return mean**2 / (mean**2 + varied * guess.floors.spread[0] / floors.samples)
 
@@ -113,18 +111,18 @@ def _plan_block(policy: Any, state: Any) -> None:
     state.base_log_risk = math.log(min(2 * policy.max_collision * arrival / departure, 0.5))
     state.ceiling = math.log((1 + duty * spare) / 2) - state.base_log_risk
     if state.learner.heard - state.learner.last_burst <= BLOCK:
-        state.empty_after = max(_EMPTY_SLOTS, 10 / arrival)
+        state.empty_after = max(TUNING.empty_slots, TUNING.lasting_bursts / 2 / arrival)
     # The loop must not answer faster than it hears of its own collisions.
     late_bursts = 4 * (LAG + policy.delay_slots) * duty * departure
     # At the start it answers faster, as a few bursts are then all that the ratio is over.
-    so_far = 1 + state.learner.totals[BURSTS] / 4
-    bursts = max(min(SCALE_BURSTS, so_far), late_bursts)
+    so_far = 1 + state.learner.totals[BURSTS] / TUNING.prior_bursts
+    bursts = max(min(TUNING.gain_bursts, so_far), late_bursts)
     state.collisions.scale = bursts * policy.max_collision / departure
-    saved_bursts = max(SAVED_BURSTS, _SAVED_SLOTS * duty**2 * departure)
+    saved_bursts = max(TUNING.saved_bursts, TUNING.saved_slots * duty**2 * departure)
     state.collisions.most_credit = saved_bursts * policy.max_collision / departure
-    state.vacating.most_credit = SAVED_BURSTS * min(policy.max_vacate_slots, 1e9)
+    state.vacating.most_credit = TUNING.saved_bursts * min(policy.max_vacate_slots, 1e9)
     state.vacating.scale = bursts * min(policy.max_vacate_slots, 1e9)
-    set_prices(state.classes, state.learner, _AIM * policy.max_collision, (1 + duty) / 2)
+    set_prices(state.classes, state.learner, TUNING.aim * policy.max_collision, (1 + duty) / 2)
     state.weak_pulses = _weak_pulse_share(state.learner)
     state.taken_for_noise = _share_taken_for_noise(state.learner, policy.guess[0].learner)
     if state.changes != traffic.changes + 1:
@@ -149,7 +147,7 @@ def _book_vacating(policy: Any, state: Any, at: int) -> None:
         )
         cost, state.unnoticed = cost + state.unnoticed * pipeline, 0.0
     # A little is allowed for every burst, or a node that has fallen silent could never return.
-    bursts = _AIM * found_talking + 0.01 * trellis.arrived[at]
+    bursts = TUNING.aim * found_talking + TUNING.least_chance * trellis.arrived[at]
     book(state.vacating, cost, policy.max_vacate_slots * bursts, state.ceiling)
 
 
@@ -181,7 +179,7 @@ def _settle(policy: Any, state: Any, at: int) -> None:
         unheard = sent * max(state.probing.unheard, state.taken_for_noise)
         learner.totals[BUSY] += unheard
         learner.totals[COLLIDED] += unheard
-        allowance = _AIM * policy.max_collision * (ledger.airtime[slot % HISTORY] + unheard)
+        allowance = TUNING.aim * policy.max_collision * (ledger.airtime[slot % HISTORY] + unheard)
         book(state.collisions, cost + unheard, allowance, state.ceiling)
         if policy.max_vacate_slots < math.inf:
             _book_vacating(policy, state, at)

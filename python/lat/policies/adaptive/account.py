@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ...learning.tuning import TUNING
 from ...support.jit import jit
 
-SCALE_BURSTS = 15.0  # a debt of what so many bursts are allowed lowers the level by a factor of e
-SAVED_BURSTS = 60.0  # credit is kept for so many bursts
-_INTEGRAL_TIME = 5.0  # the allowance, in scales, over which a steady debt moves the base as much
-_LOWEST = -30.0
+_LOWEST = -30.0  # a log risk that means silence
 
 ACCOUNT = np.dtype(
     [
@@ -31,7 +29,7 @@ ACCOUNT = np.dtype(
 def book(account: Any, cost: float, allowance: float, ceiling: float) -> None:
     """Enter one slot. The base never rises over the log risk ``ceiling``."""
     scale = account.scale
-    step = max(account.debt / scale, -2.0) * allowance / (_INTEGRAL_TIME * scale)
+    step = max(account.debt / scale, -2.0) * allowance / (TUNING.integral_time * scale)
     account.base = min(max(account.base - step, _LOWEST), ceiling)
     account.debt = max(account.debt + cost - allowance, -account.most_credit)
 

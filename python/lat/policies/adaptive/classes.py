@@ -10,16 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ...learning.learner import BURSTS, BUSY, COLLIDED, SHORTEST_CLASS
+from ...learning.learner import BURSTS, BUSY, COLLIDED
 from ...learning.strengths import CELLS, FAINT
+from ...learning.survey import SURVEY_SLOTS
 from ...learning.traffic_model import KINDS
+from ...learning.tuning import TUNING
 from ...support.jit import jit
-from .account import ACCOUNT, SAVED_BURSTS, SCALE_BURSTS, book, log_level
-
-_VALLEY = 0.1  # of the lower peak
-_LOWEST_PEAK = 0.01  # as a share of the bursts or of the airtime
-_CLEAR = 5.0  # standard deviations of the noise, over a whole burst
-_FEWEST_BURSTS, _FEWEST_SLOTS = 4.0, 1000.0  # a peak needs one or the other
+from .account import ACCOUNT, book, log_level
 
 CLASSES = np.dtype(
     [
@@ -38,14 +35,15 @@ CLASSES = np.dtype(
 @jit(inline=True)
 def _is_a_pu(learner: Any, g: int) -> bool:
     """Whether the bursts of one strength can be the peak of a class."""
-    heard, traffic, floors = learner.by_strength[:, g], learner.traffic, learner.floors
+    heard, floors = learner.by_strength[:, g], learner.floors
     airtime, bursts = heard[BUSY], max(heard[BURSTS], 1e-9)
-    enough = bursts > _FEWEST_BURSTS or airtime > _FEWEST_SLOTS
-    still_comes = traffic.weights[g] > _LOWEST_PEAK / 2 or airtime > _FEWEST_SLOTS * max(bursts, 1)
+    enough = bursts > TUNING.recent_bursts or airtime > SURVEY_SLOTS
+    is_common = learner.traffic.weights[g] > TUNING.lowest_peak / 2
+    still_comes = is_common or airtime > SURVEY_SLOTS * max(bursts, 1)
     samples = airtime / bursts * floors.samples / floors.spread[0]  # in one burst
-    is_clear = learner.strengths.centre[g] ** 2 * samples > _CLEAR**2
+    is_clear = learner.strengths.centre[g] ** 2 * samples > TUNING.clear**2
     outlasts_node = airtime - heard[COLLIDED] > 2 * bursts  # the node's own signal would not
-    is_long = airtime > SHORTEST_CLASS * bursts
+    is_long = airtime > TUNING.shortest_class * bursts
     return enough and still_comes and is_clear and outlasts_node and is_long
 
 
@@ -60,7 +58,7 @@ def _find_classes(classes: Any, learner: Any) -> None:
         height = max(heard[BURSTS, g] / bursts, heard[BUSY, g] / airtime)
         is_pu = _is_a_pu(learner, g)
         lower = min(peak, height * is_pu)
-        if lower > _LOWEST_PEAK and valley < _VALLEY * lower:
+        if lower > TUNING.lowest_peak and valley < TUNING.valley * lower:
             count, peak = count + 1, 0.0
             classes.first[count] = valley_at
         if is_pu and height > peak:
@@ -68,6 +66,23 @@ def _find_classes(classes: Any, learner: Any) -> None:
         if height == peak or height < valley:
             valley, valley_at = height, g
     classes.count, classes.first[count + 1] = count + 1, CELLS
+
+
+@jit(inline=True)
+def _masked_credit(learner: Any, airtime: float, first_stronger: int) -> float:
+    """A class's whole airtime, over the ``airtime`` that was heard.
+
+    A rare PU is taken to be on under the stronger ones as often as elsewhere, and is not collided
+    with there. They may take turns instead, so that credit is bounded.
+    """
+    stronger = everyone = 0.0
+    for g in range(CELLS):
+        everyone += learner.by_strength[BUSY, g]
+        stronger += learner.by_strength[BUSY, g] * (g >= first_stronger)
+    if airtime > TUNING.valley * stronger:
+        return 1.0
+    idle = everyone * learner.traffic.mean_departure / learner.traffic.mean_arrival
+    return min(1 + stronger / idle, TUNING.masked_credit)
 
 
 @jit()
@@ -85,13 +100,14 @@ def set_prices(classes: Any, learner: Any, limit: float, highest_risk: float) ->
             slots, bursts = slots + heard[BUSY, g], bursts + heard[BURSTS, g]
             share += traffic.weights[g]
         length = slots / max(bursts, 1.0)
+        airtime *= _masked_credit(learner, slots, cells.stop)
         # A node that heard nothing while it talked would about keep the limit at this risk.
         blind_risk = min(2 * limit * traffic.mean_arrival * share * length, 0.5)
         ceiling = math.log(highest_risk / blind_risk)
         for g in cells:
             account = classes.accounts[g]
-            account.scale = SCALE_BURSTS * limit * length
-            account.most_credit = SAVED_BURSTS * limit * length
+            account.scale = TUNING.gain_bursts * limit * length
+            account.most_credit = TUNING.saved_bursts * limit * length
             if classes.count > 1:
                 book(account, collided, limit * airtime, ceiling)
             else:

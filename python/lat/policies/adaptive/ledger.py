@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ...learning.tuning import TUNING
 from ...scenario import MAX_DELAY_SLOTS
 from ...support.jit import jit
 
 HISTORY = 2 * MAX_DELAY_SLOTS  # a power of two over the smoother's lag and d
-_SHORTEST_IDLE = 3.5  # slots
 _TRAILING = 3  # slots after the last that a keyed PU filled
 _WAIT = 6  # slots, in which a pause that short has surely ended
 
@@ -39,18 +39,18 @@ def enter(ledger: Any, slot: int, share: float, sent: float) -> int:
     ledger.share[slot % HISTORY] = ledger.airtime[slot % HISTORY] = share
     ledger.sent[slot % HISTORY] = sent
     if share > 0.7:
-        if ledger.pause < _SHORTEST_IDLE and slot - ledger.last_on <= _WAIT:
+        if ledger.pause < TUNING.shortest_idle and slot - ledger.last_on <= _WAIT:
             for past in range(ledger.last_on + 1, slot):
                 ledger.share[past % HISTORY] = 1.0
         if slot - ledger.last_on > 1:
-            length = min(int(ledger.pause / _SHORTEST_IDLE), 2)
+            length = min(int(ledger.pause / TUNING.shortest_idle), 2)
             for i in range(3):
-                ledger.pauses[i] += 0.02 * ((i == length) - ledger.pauses[i])
+                ledger.pauses[i] += ((i == length) - ledger.pauses[i]) / TUNING.saved_bursts
         ledger.last_on, ledger.pause = slot, 0.0
     else:
         ledger.pause += 1 - share
         # Random idle times are about as often a little longer; a keyed signal's pauses are not.
-        keyed = ledger.pauses[0] > 0.15 + 2 * ledger.pauses[1]
+        keyed = ledger.pauses[0] > TUNING.keyed_share + 2 * ledger.pauses[1]
         if keyed and slot - ledger.last_on <= _TRAILING:
             ledger.share[slot % HISTORY] = 1.0
     return slot - _WAIT

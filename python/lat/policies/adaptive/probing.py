@@ -14,15 +14,11 @@ import numpy as np
 
 from ...learning.forward_backward import RING
 from ...learning.strengths import FAINT
+from ...learning.tuning import TUNING
 from ...learning.wander import hidden_share
 from ...support.jit import jit
 
-_IDLE, _BUSY = -1.0, 14.0  # the log likelihood ratios that end the test
-_SHARE, _SHARE_IF_HIDDEN = 0.001, 0.003  # of the time that the pauses take
-_HIDDEN = 0.35  # standard deviations of a talking slot; under it, the weakest PU could hide
-_LONGEST_TALK = 4096  # slots, on average
-_CHECKS_KEPT = 1000.0
-_SIGNIFICANT, _LASTING = 3.5**2, 1.5**2  # squared standard errors: to believe an excess, to go on
+_CHECKS = np.dtype([(name, "f8") for name in ("count", "forecast", "found")])
 _GOLDEN_RATIO = 0.6180339887
 
 PROBING = np.dtype(
@@ -31,7 +27,7 @@ PROBING = np.dtype(
         ("pauses", "i8"),
         ("testing", "i8"),  # 1 from a pause until its test has ended
         ("evidence", "f8"),  # the test's log likelihood ratio
-        ("checks", "f8", 3),  # recent spot checks: their count, the PU forecast, the PU found
+        ("checks", _CHECKS),  # the recent spot checks, and how much of the PU they held
         ("unheard", "f8"),  # the share of a talking slot in which a PU is on that the model misses
     ],
     align=True,
@@ -48,11 +44,14 @@ def _deflection(learner: Any) -> float:
 @jit()
 def _plan_next_pause(probing: Any, learner: Any) -> None:
     floors, deflection = learner.floors, _deflection(learner)
-    hidden = deflection * floors.noise < _HIDDEN * (floors.noise + floors.residual)
+    hidden = deflection * floors.noise < TUNING.hiding_sigmas * (floors.noise + floors.residual)
     wanders_by = (floors.noise + floors.residual) * hidden_share(floors.wander[1])
     hidden = hidden or learner.strengths.centre[FAINT] * floors.noise < wanders_by
     slots_per_test = 1 + 2 / deflection**2
-    usual = min(slots_per_test / (_SHARE_IF_HIDDEN if hidden else _SHARE), _LONGEST_TALK)
+    usual = min(
+        slots_per_test / (TUNING.pause_share_if_hidden if hidden else TUNING.pause_share),
+        TUNING.longest_talk,
+    )
     probing.pauses += 1
     probing.talk_left = int(usual * (0.5 + probing.pauses * _GOLDEN_RATIO % 1))
 
@@ -60,14 +59,14 @@ def _plan_next_pause(probing: Any, learner: Any) -> None:
 @jit()
 def note_spot_check(probing: Any, forecast: float, found: float) -> None:
     """Take in a slot that would have been sent, had it not been picked for a pause."""
-    checks = probing.checks
-    for i, value in enumerate((1.0, np.float64(forecast), np.float64(found))):
-        checks[i] += value - checks[i] / _CHECKS_KEPT
-    excess = max(checks[2] - checks[1], 1e-9)
-    variance = checks[1] + 1  # of a Poisson count
-    if probing.unheard > 0 or excess**2 > _SIGNIFICANT * variance:
-        shrunk = excess - _LASTING * variance / excess  # by James and Stein's rule
-        probing.unheard = max(shrunk, 0.0) / checks[0]
+    checks, keep = probing.checks, 1 - 1 / TUNING.memory_events
+    checks.count = checks.count * keep + 1
+    checks.forecast, checks.found = checks.forecast * keep + forecast, checks.found * keep + found
+    excess = max(checks.found - checks.forecast, 1e-9)
+    variance = checks.forecast + 1  # of a Poisson count
+    if probing.unheard > 0 or excess**2 > TUNING.significant**2 * variance:
+        shrunk = excess - 2 * variance / excess  # by James and Stein's rule
+        probing.unheard = max(shrunk, 0.0) / checks.count
 
 
 @jit(inline=True)
@@ -82,6 +81,6 @@ def must_pause(probing: Any, learner: Any) -> bool:
     if probing.testing and learner.own_power[at] == 0:
         shift = _deflection(learner)
         probing.evidence += shift * (learner.score - shift / 2)
-        probing.testing = _IDLE < probing.evidence < _BUSY
+        probing.testing = -TUNING.pause_ends < probing.evidence < 2 * TUNING.alarm
         return bool(probing.testing)
     return False

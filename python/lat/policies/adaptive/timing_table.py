@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ...learning.tuning import TUNING
 from ...support.jit import jit
 
 _RESOLUTIONS = 4  # 1, 4, 16 and 64 bins in an octave
 _OCTAVES = 17
-_SIGNIFICANT = 4.0**2  # standard errors, squared
-_MOST_VISITS = 600.0
 _VISITS, _SLOTS, _FORECAST, _OUTCOME, _SQUARES = range(5)
 _FROM, _TO = 5, 6  # the correction that those sums warrant; 0 where they warrant none
 
@@ -37,7 +36,7 @@ def next_place(table: Any, busy: float) -> int:
     """Move on by a slot that ended with P(busy) = ``busy``; returns the finest bin it is in."""
     against = 1 - busy if table.on else busy
     table.age, table.doubted = table.age + 1, table.doubted + 1 if against > 0.3 else 0
-    if against > 0.9:
+    if against > TUNING.sure:
         table.on, table.age, table.doubted = 1 - table.on, table.doubted, 0
     # The exponent and the first six bits of a float's mantissa are a logarithmic scale.
     age = np.float32(min(max(table.age, 1), 2**_OCTAVES - 1))
@@ -76,9 +75,9 @@ def _end_visit(table: Any, resolution: int, delay: int) -> None:
     sums[_VISITS] += 1
     sums[_SQUARES] += table.open_error[resolution] ** 2
     table.open_error[resolution] = 0.0
-    for i in range(_FROM if sums[_VISITS] > _MOST_VISITS else 0):
+    for i in range(_FROM if sums[_VISITS] > TUNING.memory_events else 0):
         sums[i] *= 0.75
-    if sums[_VISITS] < _SIGNIFICANT or int(sums[_VISITS]) % 4:
+    if sums[_VISITS] < TUNING.significant**2 or int(sums[_VISITS]) % 4:
         return
     each = 1 / sums[_SLOTS]
     said, seen = min(sums[_FORECAST] * each, 1 - 1e-9), sums[_OUTCOME] * each
@@ -86,7 +85,7 @@ def _end_visit(table: Any, resolution: int, delay: int) -> None:
     # A bin in which nothing has happened yet shows no variance, so the model's is the least.
     together = min(sums[_SLOTS] / sums[_VISITS], delay)
     variance = max(sums[_SQUARES] * each, expected * (1 - expected) * together) * each
-    sums[_FROM] = said if (seen - expected) ** 2 > _SIGNIFICANT * variance else 0.0
+    sums[_FROM] = said if (seen - expected) ** 2 > TUNING.significant**2 * variance else 0.0
     sums[_TO] = seen + (expected - seen) / sums[_VISITS]
 
 
