@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from crowded_worlds import NAMED, Pu, World, broke_limit, random_world, run, usual
+from crowded_worlds import NAMED, Pu, World, broke_limit, random_world, run, run_in_engine, usual
 from gnuradio import lat
 from gnuradio.lat.cli.monitor import _rows
 from gnuradio.lat.experiments.diagnosis import what_was_missed
@@ -21,6 +21,13 @@ def test_each_pu_keeps_its_limit(name):
     assert outcome.worst <= 0.11 and outcome.waste <= MOST_WASTE[name]
     assert outcome.estimate.collision_ratio <= 0.1
     assert "short_bursts" not in outcome.estimate.doubts
+
+
+@pytest.mark.parametrize("name", ["long 0 dB", "carrier", "wide"])
+def test_so_it_does_in_the_engine(name):
+    """With this seed the floor drifts down unheard, while the microphone is on."""
+    outcome = run_in_engine(NAMED[name], "slots", seed=0)
+    assert outcome.worst <= 0.11 and outcome.waste <= MOST_WASTE[name]
 
 
 @pytest.mark.parametrize("take_turns", [False, True])

@@ -21,7 +21,7 @@ class slot_scope(Block):
 
     The timeline and the energies are a sweep that starts just before an arrival of the PU, and
     is renewed each second. A click holds it. The figures, and the curves of the collision ratio,
-    count from the last change of a setting. A red line names what the node is in doubt of.
+    count from the last change of a setting. A line under them names what the node is in doubt of.
     In Python, widget() gives the QWidget.
 
     Args:

@@ -67,12 +67,11 @@ def look_for_noise(survey: Any, model: Any, weakest: float) -> bool:
         if not (as_assumed or survey.bursts_on_top >= 2 or survey.slots >= TUNING.longest_wait):
             return False
         survey.confirmed = _is_near(level, survey.assumed, weakest)
-    elif survey.slots < min(
-        max(TUNING.lasting_bursts * survey.usual_burst, 2 * SURVEY_SLOTS), TUNING.longest_wait
-    ):
+    elif survey.slots < 2 * SURVEY_SLOTS:
         return False
     elif level > model.noise and not _is_the_noise(survey, model, level, relative, weakest):
-        survey.raised_level = level
+        if survey.slots >= min(TUNING.lasting_bursts * survey.usual_burst, TUNING.longest_wait):
+            survey.raised_level = level
         return False
     spread = relative * model.samples
     if (
