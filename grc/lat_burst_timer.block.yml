@@ -104,5 +104,5 @@ documentation: |-
   Slot Samples (slot_samples)+: samples in a slot, Ns
   Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
   Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
-  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
+  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf', 'air' or 'unknown'
 file_format: 1

@@ -93,7 +93,8 @@ documentation: |-
 
   The timeline and the energies are a sweep that starts just before an arrival of the PU, and
   is renewed each second. A click holds it. The figures, and the curves of the collision ratio,
-  count from the last change of a setting. In Python, widget() gives the QWidget.
+  count from the last change of a setting. A line under them names what the node is in doubt of.
+  In Python, widget() gives the QWidget.
 
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +
   Overrides (overrides): what differs from the Scenario on purpose, as {'max_collision': ...}; any marked *+

@@ -39,11 +39,24 @@ parameters:
   default: None
   hide: part
   category: More
+- id: ppm
+  label: Reference Error (ppm)
+  dtype: real
+  default: '0'
+  hide: part
+  category: More
+- id: clock_source
+  label: Clock Source
+  dtype: string
+  default: ''
+  hide: part
+  category: More
 asserts:
 - ${ 'driver=' in device }
 - ${ samp_rate >= 1e3 }
 - ${ freq > 0 }
 - ${ channel >= 0 }
+- ${ abs(ppm) <= 1000 }
 flags:
 - python
 - throttle
@@ -64,6 +77,8 @@ templates:
         antenna=${antenna},
         channel=${channel},
         profile=${profile},
+        ppm=${ppm},
+        clock_source=${clock_source},
     )
   callbacks: []
 documentation: |-
@@ -82,5 +97,7 @@ documentation: |-
   Gain (dB) (gain_db): None leaves the driver's
   Antenna (antenna): empty leaves the driver's
   Channel (channel): of the device
-  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
+  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf', 'air' or 'unknown'
+  Reference Error (ppm) (ppm): how fast the radio's reference runs; corrects the frequency
+  Clock Source (clock_source): such as external; empty leaves the driver's
 file_format: 1

@@ -448,7 +448,7 @@ documentation: |-
   SNR Margin (dB) (snr_margin_db)*: None for up to 3
   Track Floor (dB) (track_db)*: follow the noise this far
   Extra Lead (s) (extra_lead_seconds): on top of the calibrated lead, for the rest of the flowgraph
-  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'
+  Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf', 'air' or 'unknown'
   Length Tag (length_tag): marks each packet
   Queue (Packets) (queue_packets): that may wait
   Gap (gap_samples): of silence after a packet

@@ -17,7 +17,7 @@ from pathlib import Path
 from conftest import GR_LAT, ROOT, wait_for
 
 RATE, SLOT, ECHO = 200_000, 1000, 37  # slots of 5 ms, so that a busy machine keeps up
-PAIRS = [(usrp, driver) for usrp in ("b2xx", "n2xx") for driver in ("uhd", "soapy")]
+PAIRS = [(usrp, driver) for usrp in ("b2xx", "n2xx", "x3xx") for driver in ("uhd", "soapy")]
 PAIRS += [("lime", "soapy"), ("bladerf", "soapy")]  # each radio, and each driver that serves it
 FILTER = {"b2xx": 17}  # samples by which a radio's filters delay what it sends
 CALIBRATE = "calibrate", "--freq", 433e6, "--samp-rate", RATE, "--slot-samples", SLOT
@@ -31,7 +31,15 @@ def environment():
     plugins, empty = Path(_scratch.name, "plugins"), Path(_scratch.name, "empty")
     plugins.mkdir()
     empty.mkdir()
-    options = "-std=c++17", "-O1", "-fcx-limited-range", "-pthread", "-shared", "-fPIC"
+    options = (
+        "-std=c++17",
+        "-O2",
+        "-ftree-vectorize",
+        "-fcx-limited-range",
+        "-pthread",
+        "-shared",
+        "-fPIC",
+    )
     options += "-o", plugins / "liblatemu.so"
     subprocess.run(
         ["g++", ROOT / "tests/emulator/emulator.cpp", *options, "-lSoapySDR"], check=True
@@ -61,12 +69,16 @@ class Band:
 
 
 class Run:
-    """One program with one emulated device. ``device`` holds the emulator's arguments."""
+    """One program with one emulated device. ``device`` holds the emulator's arguments.
+
+    So that a busy host loses no samples, it has 5 s of buffer; ``buffer=None`` gives the real one.
+    """
 
     def __init__(self, folder, driver, words, program=GR_LAT, **device):
         self.folder, self._log = Path(folder), Path(folder, "emulator.log")
         self._log.write_text("")
         keys = {"driver": "latemu", "log": self._log, "buffer": 5} | device
+        keys = {key: value for key, value in keys.items() if value is not None}
         keys = ({"type": "soapy"} if driver == "uhd" else {}) | keys
         arguments = ",".join(f"{key}={value}" for key, value in keys.items())
         command = [*_without_network(), *program, *map(str, words), "--device", arguments]

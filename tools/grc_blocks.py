@@ -126,5 +126,5 @@ GROUPS = {
     "Simulation": "loopback pu_source channel_model feedback_sink feedback_source",
     "Measurement": "meter slot_fields slot_scope",
     "Packets": "packet_source packet_sink channel_splitter",
-    "Radio": "transceiver soapy_source soapy_sink gap_filler burst_timer",
+    "Radio": "transceiver soapy_source soapy_sink air_source air_sink gap_filler burst_timer",
 }

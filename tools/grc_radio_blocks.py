@@ -13,12 +13,17 @@ PARAMETERS = {
     "device": P("Device", "string", "driver=lime", "SoapySDR's arguments", "'driver=' in device", **SHOWN),
     "freq": P("Frequency", "real", 433.92e6, "in Hz", "freq > 0", **SHOWN),
     "gain_db": P("Gain (dB)", "raw", None, "None leaves the driver's", **SHOWN),
-    "profile": P("Device Profile", "raw", None, "None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf' or 'unknown'", **MORE),
+    "profile": P("Device Profile", "raw", None, "None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf', 'air' or 'unknown'", **MORE),
+    "ppm": P("Reference Error (ppm)", "real", 0, "how fast the radio's reference runs; corrects the frequency", "abs(ppm) <= 1000", **MORE),
+    "clock_source": P("Clock Source", "string", "", "such as external; empty leaves the driver's", **MORE),
+    "address": P("Address", "string", "5550", "the air's: a port on 127.0.0.1, tcp://HOST:PORT or ipc://PATH", "len(address) > 0", **SHOWN),
+    "node_id": P("Node ID", "int", 0, "which of the air's radios this is", "0 <= node_id < 64", **SHOWN),
     "antenna": P("Antenna", "string", "", "empty leaves the driver's"),
     "channel": P("Channel", "int", 0, "of the device", "channel >= 0"),
 }  # fmt: skip
 
-_RADIO = "device samp_rate freq gain_db antenna channel profile"
+_RADIO = "device samp_rate freq gain_db antenna channel profile ppm clock_source"
+_AIR_GAIN = {"meaning": "from 0 to 60; None for 0"}
 
 BLOCKS = {
     "transceiver": Block(
@@ -35,6 +40,8 @@ BLOCKS = {
     ),
     "gap_filler": Block("Gap Filler", "samp_rate", "rx:complex", "rx:complex command:message"),
     "burst_timer": Block("Burst Timer", "samp_rate transmit slot_samples channels delay_slots profile", "tx:complex rx:complex", "bursts:complex sent:complex?", {"delay_slots": {"default": 12, "check": "delay_slots >= 2"}, "slot_samples": {"default": 1000}}),
+    "air_source": Block("Air Source", "address node_id gain_db freq ppm", "", "rx:complex", {"gain_db": _AIR_GAIN, "freq": {"meaning": "in Hz; it turns the clock's error into a carrier offset", **MORE}}),
+    "air_sink": Block("Air Sink", "address node_id gain_db", "bursts:complex", "async_msgs:message", {"gain_db": _AIR_GAIN}),
     "soapy_source": Block("Timed Soapy Source", _RADIO, "", "rx:complex"),
     "soapy_sink": Block("Timed Soapy Sink", _RADIO, "bursts:complex", "async_msgs:message", {"gain_db": {"meaning": "None for the lowest"}}),
 }  # fmt: skip

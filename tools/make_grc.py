@@ -172,7 +172,11 @@ def _describe_block(name: str) -> str:
         name,
         block.label,
         parameters,
-        flags=["python", *["throttle"] * name.startswith("soapy"), *["need_qt_gui"] * widget],
+        flags=[
+            "python",
+            *["throttle"] * name.startswith(("soapy", "air")),
+            *["need_qt_gui"] * widget,
+        ],
         inputs=_ports(block.inputs + " cmd:message" * bool(implementation._LIVE)),
         outputs=_ports(block.outputs),
         templates={"imports": _IMPORTS, "make": make, "callbacks": _callbacks(own, live)},

@@ -7,7 +7,7 @@ import threading
 
 import pytest
 import zmq
-from gnuradio.lat.radio.addresses import TELEMETRY_FORMAT, TELEMETRY_VERSION
+from gnuradio.lat.support.addresses import TELEMETRY_FORMAT, TELEMETRY_VERSION
 
 
 @contextlib.contextmanager

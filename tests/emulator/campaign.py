@@ -1,38 +1,75 @@
 """The long runs on every emulated radio, which docs/radio.md quotes.
 
-./run python tests/emulator/campaign.py airtime|channels [--seconds 60] [RADIO:DRIVER ...]
+./run python tests/emulator/campaign.py airtime|channels|leakage [--seconds 60] [RADIO:DRIVER ...]
+./run python tests/emulator/campaign.py rates [RADIO:DRIVER ...]
 ./run python tests/emulator/campaign.py faults [--count 1000] [--delay-slots D] [RADIO:DRIVER ...]
 """
 
 import argparse
+import functools
+import math
 import os
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from conftest import ROOT
-from emulation import PAIRS, Run, storm
+import emulation
+from emulation import PAIRS, storm
 
+Run = functools.partial(emulation.Run, buffer=None)
 BENCH = "--scenario", ROOT / "apps/bench_top.toml"
 CALIBRATE = "calibrate", *BENCH, "--freq", 433.92e6, "--transmit", "--json"
 
 
-def calibrate(folder, radio, driver, *more):
-    return Run(folder, driver, [*CALIBRATE, *more], profile=radio).finish().json
+def calibrate(folder, radio, driver, *more, **device):
+    return Run(folder, driver, [*CALIBRATE, *more], profile=radio, **device).finish().json
 
 
-def airtime(folder, radio, driver, args):
-    heard = calibrate(folder, radio, driver).get("heard_share")
+def rates(folder, radio, driver, _args):
+    """The loop delay at each rate, for slots of 1 ms."""
+    passed = True
+    for rate in (1e6, 2e6, 5e6):
+        try:
+            found = calibrate(
+                folder, radio, driver, "--samp-rate", rate, "--slot-samples", rate / 1000
+            )
+            print(
+                f"{rate / 1e6:g} MS/s: {found['delay_slots']} ms, heard {found['heard_share']:.3f}; ",
+                end="",
+            )
+        except AssertionError as error:
+            passed = False
+            print(f"{rate / 1e6:g} MS/s: {str(error).strip().splitlines()[-1]}; ", end="")
+    print()
+    return passed
+
+
+def airtime(folder, radio, driver, args, leakage_db=30, **faults):
+    heard = calibrate(folder, radio, driver, leakage_db=leakage_db).get("heard_share")
     words = "radio", *BENCH, "--calibration", "calibration.json", "--transmit", "--json"
-    world = {"profile": radio, "mean_idle": 0.7, "seed": args.seed, "phase": 2}
-    run = Run(folder, driver, [*words, "--duration", args.seconds], **world)
+    world = {"profile": radio, "mean_idle": 0.7, "seed": args.seed, "phase": 2} | faults
+    run = Run(folder, driver, [*words, "--duration", args.seconds], leakage_db=leakage_db, **world)
     found, (collisions, use) = run.finish(patience=args.seconds + 120).json, run.shares()
-    late = found["late_slots"] / found["granted_slots"]
+    late, estimate = (
+        found["late_slots"] / found["granted_slots"],
+        found["estimated_collision_ratio"],
+    )
     print(f"heard {heard}, d {found['delay_slots']}, collision ratio {collisions:.3f}, ", end="")
-    print(f"idle time used {use:.1%}, late {late:.1%}, load {os.getloadavg()[0]:.1f}")
-    return collisions <= 0.1 and use >= 0.9
+    print(f"estimate {estimate or math.nan:.3f}, idle time used {use:.1%}, ", end="")
+    print(f"late {late:.1%}, load {os.getloadavg()[0]:.1f}")
+    return collisions <= 0.1 and use >= 0.9 and abs((estimate or 1) - collisions) <= 0.03
+
+
+def leakage(folder, radio, driver, args):
+    """At 50 dB. After an overflow, a USRP starts again at a random fraction of a sample."""
+    start, after = np.random.default_rng(args.seed).random(2)
+    faults = {"frac": start, "frac_after": after, "overflow_at": args.seconds / 3}
+    return airtime(folder, radio, driver, args, 50, **faults)
 
 
 def channels(folder, radio, driver, args):
@@ -61,7 +98,7 @@ def faults(folder, radio, driver, args):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["airtime", "channels", "faults"])
+    parser.add_argument("what", choices=["airtime", "channels", "leakage", "rates", "faults"])
     parser.add_argument("pairs", nargs="*", default=[":".join(pair) for pair in PAIRS])
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--count", type=int, default=1000)

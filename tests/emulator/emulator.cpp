@@ -16,6 +16,8 @@
 #include <thread>
 #include <utility>
 
+#include "front_end.hpp"
+#include "models.hpp"
 #include "primaries.hpp"
 #include "shared_air.hpp"
 #include "spectrum_monitor.hpp"
@@ -26,21 +28,6 @@ namespace {
 using Clock = std::chrono::steady_clock;
 using Lock = std::unique_lock<std::mutex>;
 constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
-
-struct Model {
-    const char *driver, *hardware;
-    Tick packet;
-    double lowestRate, txGain;
-    double missHz;  // by how much the synthesizer misses the frequency asked for
-    double leakDb;  // the carrier, over a signal at -10 dBFS
-};
-const std::map<std::string, Model> MODELS = {
-    {"plain", {"latemu", "latemu", 1020, 1e4, 0, 0, -200}},
-    {"b2xx", {"b200", "B200", 2040, 1e4, 0, 1, -40}},
-    {"n2xx", {"usrp2", "N210r4", 363, 1e4, 0, 305, -40}},
-    {"lime", {"FT601", "LimeSDR-Mini", 1020, 1e5, 0, 0, -30}},
-    {"bladerf", {"bladeRF", "bladerf2", 4096, 520834, 56, 0, -30}},
-};
 
 void sleepFor(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
 
@@ -76,6 +63,7 @@ public:
     bool getFullDuplex(int, size_t) const override { return number("duplex", 1); }
     bool hasHardwareTime(const std::string &) const override { return number("clock", 1); }
     long long getHardwareTime(const std::string &) const override {
+        if (number("clock", 1) < 0) throw std::runtime_error("the time cannot be read");
         return toNs(is("lime") ? (now() / rxPacket_ - 1) * rxPacket_ : now());
     }
 
@@ -89,11 +77,34 @@ public:
     }
     std::string getAntenna(int way, size_t) const override { return antenna_[way]; }
     std::vector<std::string> listGains(int, size_t) const override { return {"PGA"}; }
-    SoapySDR::Range getGainRange(int, size_t, const std::string &) const override { return {0, 60}; }
-    void setGain(int way, size_t, const std::string &, double db) override {
-        gain_[way] = std::round(db * 4) / 4;
+    SoapySDR::Range getGainRange(int way, size_t) const override { return {lowestGain(way), 60}; }
+    SoapySDR::Range getGainRange(int way, size_t k, const std::string &) const override { return getGainRange(way, k); }
+    void setGain(int way, size_t, double db) override { gain_[way] = std::round((db - lowestGain(way)) * 4) / 4; }
+    void setGain(int way, size_t k, const std::string &, double db) override { setGain(way, k, db); }
+    double getGain(int way, size_t) const override {
+        return way == TX && !gain_[TX] ? model_.readsBack : gain_[way] + lowestGain(way);
     }
-    double getGain(int way, size_t, const std::string &) const override { return gain_[way]; }
+    double getGain(int way, size_t k, const std::string &) const override { return getGain(way, k); }
+    bool hasGainMode(int way, size_t) const override { return way == RX && (is("b2xx") || is("bladerf")); }
+    void setGainMode(int, size_t, bool automatic) override { note("agc %d", int(automatic)); }
+    bool hasDCOffsetMode(int way, size_t) const override { return way == RX && model_.dcRate; }
+    void setDCOffsetMode(int, size_t, bool automatic) override { note("dc %d", int(dc_.automatic = automatic)); }
+    bool getDCOffsetMode(int, size_t) const override { return dc_.automatic; }
+    // SoapyUHD denies that a B2xx has this mode, and sets it all the same. UHD's bridge asks first.
+    bool hasIQBalanceMode(int way, size_t) const override { return way == RX && is("b2xx") && args_.count("type"); }
+    void setIQBalanceMode(int, size_t, bool automatic) override { note("iq %d", int(automatic)); }
+    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e5, 56e6}}; }
+    void setBandwidth(int way, size_t, double hz) override { note("bandwidth %d %.0f", way, hz); }
+    std::vector<std::string> listClockSources() const override { return {"internal", "external"}; }
+    void setClockSource(const std::string &name) override { note("reference %s", (reference_ = name).c_str()); }
+    std::string getClockSource() const override { return reference_; }
+    std::vector<std::string> listSensors() const override { return {"ref_locked"}; }
+    SoapySDR::ArgInfo getSensorInfo(const std::string &key) const override {
+        SoapySDR::ArgInfo info;
+        info.key = info.name = key, info.type = SoapySDR::ArgInfo::BOOL, info.value = readSensor(key);
+        return info;
+    }
+    std::string readSensor(const std::string &) const override { return number("locks", 1) ? "true" : "false"; }
     std::vector<std::string> listFrequencies(int, size_t) const override {
         if (model_.missHz) return {"RF", "BB"};
         return {"RF"};
@@ -104,7 +115,7 @@ public:
     }
     void setFrequency(int way, size_t, const std::string &name, double hz,
                       const SoapySDR::Kwargs &) override {
-        if (name == "RF") frequency_[way] = hz + model_.missHz;
+        if (name == "RF") frequency_[way] = hz + model_.missHz, note("tuned %d %.0f", way, hz);
         else if (model_.missHz) shift_[way] = hz;
     }
     double getFrequency(int way, size_t, const std::string &name) const override {
@@ -129,7 +140,12 @@ public:
         note("stream %d %zu", way, channel_[way] = channels.empty() ? 0 : channels[0]);
         const bool sized = is("bladerf") && args.count("buflen");
         const Tick asked = sized ? (std::stoll(args.at("buflen")) + 1023) / 1024 * 1024 : 0;
-        (way == RX ? rxPacket_ : tx_->packet) = sized ? asked : model_.packet;
+        // LimeSuite gathers a power of two of packets, by the rate and the argument `latency`.
+        const double latency = args.count("latency") ? std::stod(args.at("latency")) : 0.5;
+        Tick batch = 1;
+        while (is("lime") && 2 * batch < (rate_ / 1e6 + 5) * latency) batch *= 2;
+        (way == RX ? rxPacket_ : tx_->packet) = sized ? asked : batch * model_.packet;
+        if (is("bladerf") && args.count("buffers")) frames_[way] = std::stoll(args.at("buffers"));
         if (way == TX) txStream_ = true, uncalibrated_ = is("lime");
         return reinterpret_cast<SoapySDR::Stream *>(&gain_[way]);
     }
@@ -146,6 +162,7 @@ public:
         if (uncalibrated_) calibrateChip(lock);
         if (!isRx(stream)) return 0;
         next_ = started_ = flags & SOAPY_SDR_HAS_TIME ? toTick(timeNs) : now();
+        setFraction(flags & SOAPY_SDR_HAS_TIME ? timeNs * 1e-9 * rate_ - next_ : number("frac", 0.4));
         receiving_ = true, firstStart_ = firstStart_ ? firstStart_ : started_;
         note("start %lld", started_);
         return 0;
@@ -174,7 +191,8 @@ public:
         flags = 0;
         if (timeout) return SOAPY_SDR_TIMEOUT;
         const int overflow = is("lime") ? SOAPY_SDR_TIMEOUT : SOAPY_SDR_OVERFLOW;  // Lime never says
-        if (now() - next_ > number("buffer", 0.5) * rate_) return lose(now(), overflow);
+        const double holds = (model_.fifo * is("b2xx") + frames_[RX] * rxPacket_) / rate_;
+        if (now() - next_ > number("buffer", holds) * rate_) return lose(now(), overflow);
         drawFault();
         const Tick after = next_ + (drawn_.empty() ? Tick(number("lost_samples", 12345)) : size_);
         if (strikes("overflow_at")) return lose(after, overflow);
@@ -185,7 +203,7 @@ public:
         }
         if (now() < next_ + count) return SOAPY_SDR_TIMEOUT;
         hear(static_cast<Sample *>(buffers[0]), count);
-        if (number("stamps", 1)) flags = SOAPY_SDR_HAS_TIME, timeNs = toNs(next_);
+        if (number("stamps", 1)) flags = SOAPY_SDR_HAS_TIME, timeNs = toNs(next_) + fraction_ * 1e9 / rate_;
         next_ += count;
         return count;
     }
@@ -201,6 +219,12 @@ public:
         if (strikes("late_at")) hang(toTick(timeNs) + Tick(1e-3 * rate_)), arrival = now();
         const bool clipped = is("bladerf") || is("plain");  // the others take a write of any length
         const size_t count = clipped ? std::min(offered, size_t(tx_->packet)) : offered;
+        for (Tick done = 0; done < Tick(count); done += tx_->packet) {
+            while (const Tick until = queue_.roomAt(now(), number("tx_fifo", model_.fifo), frames_[TX]))
+                note("blocked %lld", until - now()), hang(until), arrival = now();
+            const Tick size = std::min(tx_->packet, Tick(count) - done);
+            queue_.add(toTick(timeNs) + done + size, size);
+        }
         const auto *first = static_cast<const Sample *>(buffers[0]);
         Write write{Samples(first, first + count), bool(flags & SOAPY_SDR_HAS_TIME),
                     flags & SOAPY_SDR_END_BURST && count == offered, toTick(timeNs), arrival};
@@ -232,6 +256,15 @@ private:
     };
 
     bool is(const char *profile) const { return profile_ == profile; }
+    bool isUsrp() const { return is("b2xx") || is("n2xx") || is("x3xx"); }
+    double lowestGain(int way) const { return way == TX ? model_.lowestTxGain : 0; }
+    // A USRP's decimator starts at the master clock's next tick, and so within a sample.
+    void setFraction(double fraction) {
+        const Samples paths = {{0.6f, 0.7f}, {-0.3f, 0.2f}, {0.05f, -0.1f}};
+        fraction_ = isUsrp() ? fraction - std::round(fraction) : 0;
+        taps_ = isUsrp() ? shaped(paths, number("path_frac", 0.2) - fraction_) : paths;
+        if (isUsrp()) note("fraction %d", int(std::round(100 * fraction_)));
+    }
     std::string text(const char *key, const char *otherwise) const {
         return args_.count(key) ? args_.at(key) : otherwise;
     }
@@ -257,7 +290,7 @@ private:
 
     void makeTransmitter() {
         if (is("b2xx")) tx_ = std::make_unique<Usrp>(number("filter", 17), number("rearm", 2));
-        else if (is("n2xx")) tx_ = std::make_unique<Usrp>(0, number("rearm", 2));
+        else if (isUsrp()) tx_ = std::make_unique<Usrp>(0, number("rearm", 2));
         else if (is("lime")) tx_ = std::make_unique<Lime>(0.1 * rate_, number("reports", 0));
         else if (is("bladerf")) tx_ = std::make_unique<BladeRf>(number("message", 512));
         else tx_ = std::make_unique<Transmitter>();
@@ -328,6 +361,7 @@ private:
     int lose(Tick until, int code) {
         note("lost %lld %lld", next_, until);
         next_ = until;
+        if (code == SOAPY_SDR_OVERFLOW) setFraction(number("frac_after", fraction_ + 0.618));
         return code;
     }
 
@@ -375,12 +409,13 @@ private:
     void hear(Sample *out, Tick count) {
         const float rxGain = std::pow(10, gain_[RX] / 20);
         const float noise = amplitude("noise_dbfs", -55) * rxGain, pu = noise * amplitude("snr_db", 0);
+        const Sample offset = Sample(3, -2) * std::polar<float>(1, isUsrp() ? number("phase", 0) : 0);
         const Sample turns[] = {{1, 0}, {0, 1}, {-1, 0}, {0, -1}};
         for (Tick i = 0; i < count;) {
             const size_t edge = traffic(0).edgeAfter(next_ + i);
             for (const Tick until = traffic(0).edges[edge]; i < count && next_ + i < until; i++) {
                 const auto bits = random_();
-                out[i] = (normals_[bits & 0xffff] * turns[bits >> 16 & 3] + Sample(3, -2)) * noise;
+                out[i] = (normals_[bits & 0xffff] * turns[bits >> 16 & 3] + offset) * noise;
                 if (edge % 2 && !signal_) out[i] += pu * turns[bits >> 18 & 3];
                 if (tone_.first <= next_ + i && next_ + i < tone_.second) out[i] += 0.3f * turns[i & 3];
             }
@@ -391,6 +426,7 @@ private:
         for (Tick i = 0; shared_ && !txStream_ && i < count; i++) out[i] += link * shared_->get(next_ + i);
         if (!due("unplugged_at")) hearSelf(out, count, noise);
         if (args_.count("rolloff_db")) rollOff(out, count);
+        if (model_.dcRate) dc_.run(out, count, model_.dcRate / rate_);
     }
     // Two taps, with a gain of 1 at the band's centre and rolloff_db less at its edges.
     void rollOff(Sample *out, Tick count) {
@@ -398,8 +434,7 @@ private:
         for (Tick i = 0; i < count; i++) out[i] += late * (std::exchange(before_, out[i]) - out[i]);
     }
     void hearSelf(Sample *out, Tick count, float noise) {
-        // leakage_db is over the noise for samples at -10 dBFS and a TX gain of 0.
-        const Sample paths[] = {{0.6f, 0.7f}, {-0.3f, 0.2f}, {0.05f, -0.1f}};
+        // leakage_db is over the noise for samples at -10 dBFS and the lowest TX gain.
         const Sample level = std::polar<float>(
             noise * amplitude("leakage_db", 30) * std::pow(10, (gain_[TX] + 10) / 20), number("phase", 0));
         const Sample carrier = level * amplitude("leak_db", model_.leakDb) / std::sqrt(10.f);
@@ -408,19 +443,24 @@ private:
         const Tick delay = number("delay", 37) + (due("move_at") ? number("move_samples", 8) : 0);
         const double step = 2 * M_PI * std::abs(shift_[TX]) / rate_;
         while (!air_.empty() && air_.begin()->first + (1 << 14) + delay < next_) air_.erase(air_.begin());
+        // What the amplifier put out, from the last tap's sample for out[0] on.
+        const Tick past = taps_.size() - 1, origin = next_ - delay + PULSE_DELAY * isUsrp() - past;
+        Samples sent(past + count);
         for (const auto &[start, emission] : air_) {
-            if (start + delay >= next_ + count) break;
+            if (start >= origin + past + count) break;
             // The DSP oscillator of an N2xx restarts with each burst; a B2xx's echo turns slowly.
-            const Sample turned = level * Sample(std::polar(1.0, step * (is("n2xx") ? emission.burst : start)));
-            for (Tick path = 0; path < 3; path++) {
-                const Tick shift = start + delay + path - next_;
-                const Tick last = std::min(count, shift + Tick(emission.samples.size()));
-                const Sample gain = paths[path] * turned, leak = steady || path ? 0 : carrier;
-                for (Tick i = std::max(shift, 0LL); i < last; i++) {
-                    const Sample x = emission.samples[i - shift];
-                    out[i] += gain * (x * (1 - 0.2f * std::norm(x))) + leak;
-                }
+            const Sample turned = level * Sample(std::polar(1.0, step * (is("b2xx") ? start : emission.burst)));
+            const Tick end = start + emission.samples.size();
+            for (Tick at = std::max(start, origin); at < std::min(end, origin + past + count); at++) {
+                const Sample x = emission.samples[at - start];
+                sent[at - origin] += turned * x * (1 - 0.2f * std::norm(x));
             }
+            for (Tick at = std::max(start + delay, next_); !steady && at < std::min(end + delay, next_ + count); at++)
+                out[at - next_] += carrier;
+        }
+        for (Tick k = 0; k <= past; k++) {
+            const Sample tap = taps_[k], *from = &sent[past - k];
+            for (Tick i = 0; i < count; i++) out[i] += tap * from[i];
         }
     }
 
@@ -438,14 +478,20 @@ private:
     std::unique_ptr<SharedAir> shared_;
     std::unique_ptr<ChannelSignal> signal_;  // these two only with several channels
     std::unique_ptr<SpectrumMonitor> monitor_;
-    double rate_ = 1e6, gain_[2] = {0, 0}, frequency_[2] = {0, 0}, shift_[2] = {0, 0};
+    double gain_[2] = {0, 0};  // over the lowest
+    double rate_ = 1e6, frequency_[2] = {0, 0}, shift_[2] = {0, 0};
     size_t channel_[2] = {0, 0};
-    std::string antenna_[2] = {"TX/RX", "RX2"}, drawn_;
+    std::string antenna_[2] = {"TX/RX", "RX2"}, drawn_, reference_ = "internal";
     bool receiving_ = false, txStream_ = false, uncalibrated_ = false;
     std::set<std::string> struck_;
     Tick rxPacket_ = model_.packet, firstStart_ = 0, started_ = 0, next_ = 0, nextFault_ = 0, size_ = 0;
     std::pair<Tick, Tick> tone_;
     Samples normals_ = Samples(65536);  // drawn from at random, for speed
+    Tick frames_[2] = {Tick(number("num_send_frames", model_.txFrames)), Tick(number("num_recv_frames", model_.rxFrames))};
+    TxQueue queue_;
+    DcRemoval dc_;
+    Samples taps_;        // of the echo
+    double fraction_ = 0;  // of a sample, by which the received ones lie after their ticks
     Sample before_;  // the roll-off's last input
     std::deque<Traffic> traffic_;
     std::map<Tick, Emission> air_;

@@ -10,7 +10,7 @@ from conftest import ROOT
 from gnuradio import lat
 
 ORDER = "support theory cancellation sensing learning policies access link node simulation "
-ORDER = (ORDER + "recordings planning drivers blocks radio install experiments cli").split()
+ORDER = (ORDER + "recordings planning air drivers blocks radio install experiments cli").split()
 SOURCE = ROOT / "python/lat"
 
 

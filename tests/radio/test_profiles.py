@@ -10,7 +10,7 @@ from gnuradio import lat
 from gnuradio.lat.drivers.profiles import PROFILES, as_profile, recognise
 
 
-@pytest.mark.parametrize(("radio", "driver"), [PAIRS[1], PAIRS[2], *PAIRS[4:]])
+@pytest.mark.parametrize(("radio", "driver"), [PAIRS[1], PAIRS[2], *PAIRS[-2:]])
 def test_calibrate_finds_what_the_emulator_does(radio, driver):
     file, run = calibration(radio, driver)
     found, stored = run.json, lat.Calibration.load(file)

@@ -8,8 +8,8 @@ import zmq
 import zmq.auth
 from conftest import GR_LAT, free_port
 from gnuradio import lat
-from gnuradio.lat.radio.addresses import endpoint, is_local
 from gnuradio.lat.radio.control import Control
+from gnuradio.lat.support.addresses import endpoint, is_local
 
 
 def test_a_simulation_can_be_watched_by_any_client(cli):

@@ -74,6 +74,7 @@ class burst_timer(Block):
                 return 0
             self._next = self._timed.origin + self.scenario.delay_slots * slot - self._absent
             planner.profile = as_profile(self._profile, self._timed.profile) or planner.profile
+            planner.pass_until(self._next)
         room = 0 if self._writer.waiting else min(len(inputs[0]), len(outputs[0]))
         whole = (self._absent + room) // slot * slot
         count, self._absent = max(whole - self._absent, 0), 0 if whole else self._absent

@@ -1,15 +1,12 @@
 """Timed Soapy Source."""
 
-import pmt
-
 from ..drivers.profiles import ProfileLike
 from ..drivers.soapy import SoapyChannel
-from ..drivers.soapy_receiver import StreamReader
-from ..drivers.timed_input import RX_FAULT, RX_PROFILE, RX_RATE, RX_TIME, profile_value, time_value
-from ._base import COMPLEX, Block, Ports
+from ..drivers.tuning import Tuning
+from ._timed_source import TimedSource
 
 
-class soapy_source(Block):
+class soapy_source(TimedSource):
     """Receives from a SoapySDR device, with the time tags of a USRP source.
 
     Output: the samples. rx_time marks the first, and the first after each break: the device's
@@ -27,6 +24,8 @@ class soapy_source(Block):
         antenna: its name; empty leaves the driver's.
         channel: of the device, from 0.
         profile: the kind of radio, such as "lime"; None to go by what the driver reports.
+        ppm: how fast the radio's reference runs; corrects the frequency.
+        clock_source: its reference, such as external; empty leaves the driver's.
     """
 
     def __init__(
@@ -39,29 +38,10 @@ class soapy_source(Block):
         antenna: str = "",
         channel: int = 0,
         profile: ProfileLike = None,
+        ppm: float = 0.0,
+        clock_source: str = "",
     ) -> None:
-        super().__init__([], [COMPLEX])
-        self.channel = SoapyChannel(
-            "rx", device, samp_rate, freq, gain_db, antenna, channel, profile
-        )
-        self._reader = StreamReader(self.channel)
-        self.set_blkd_input_timer_value(1)  # how long GNU Radio rests a source that gave nothing
-
-    def _work(self, inputs: Ports, outputs: Ports) -> int:
-        out, count = outputs[0][: self._reader.most_samples], 0
-        # Each call wakes the blocks downstream, so short packets are gathered.
-        while 2 * count < len(out) and (read := self._reader.read(out[count:])).samples:
-            if read.time:
-                self._tag(self.nitems_written(0) + count, read.time, read.fault)
-            count += read.samples
-        return count
-
-    def _tag(self, at: int, time: tuple[int, float], fault: str) -> None:
-        self.add_item_tag(0, at, RX_TIME, time_value(*time))
-        self.add_item_tag(0, at, RX_RATE, pmt.from_double(self.channel.rate))
-        self.add_item_tag(0, at, RX_PROFILE, profile_value(self.channel.profile))
-        if fault:
-            self.add_item_tag(0, at, RX_FAULT, pmt.intern(fault))
-
-    def _close(self) -> None:
-        self.channel.close()
+        own = {"gain": gain_db, "antenna": antenna, "channel": channel}
+        radio = {"device": device, "samp_rate": samp_rate, "freq": freq, "ppm": ppm}
+        tuning = Tuning.of_side("rx", own, driver="soapy", clock_source=clock_source, **radio)
+        super().__init__(SoapyChannel("rx", tuning, profile))

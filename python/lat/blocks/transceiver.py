@@ -21,7 +21,7 @@ from ..node.timing import FLOWGRAPH_LEAD_SECONDS, GUARD_SECONDS, HostClock
 from ..planning.advice import delay_note
 from ..planning.designing import REDESIGNED, warn_of_options
 from ..planning.node_settings import node_settings
-from ..planning.on_the_air import design_with_margin, loop_delays
+from ..planning.on_the_air import check_delay, design_with_margin, loop_delays
 from ..sensing.calibration import Calibration, as_calibration
 from ..support import checks
 from ..support.files import PathLike
@@ -65,9 +65,9 @@ class transceiver(GatedBlock):
         track_db: how far the noise floor is followed from the designed one, in dB.
         mode, packets: as for the MAC Controller.
         real_time: whether the samples come at the pace of a radio.
-        profile: the kind of radio: b2xx, n2xx, lime, bladerf or unknown; or a dictionary of name,
-            buffer_samples, min_gap_samples and tail_samples. None to go by the calibration, or
-            else by the source's tags.
+        profile: the kind of radio: b2xx, n2xx, lime, bladerf, air or unknown; or a dictionary of
+            name, buffer_samples, min_gap_samples and tail_samples. None to go by the calibration,
+            or else by the source's tags.
         parameters: any of Scenario's, on top of that.
     """
 
@@ -134,7 +134,9 @@ class transceiver(GatedBlock):
             BurstPlanner(known or DeviceProfile(), clock),
             clips=real_time or measured.tx_power <= 1,  # a file may be in any units
         )
-        if real_time and delay < needed:
+        if known:
+            self._check_radio(known)
+        if self.timed_node.planner.clock and delay < needed:
             warn(
                 f"delay_slots = {delay} is under the {needed} that this host needs; "
                 "bursts may be late"
@@ -143,13 +145,25 @@ class transceiver(GatedBlock):
         self._slots_left = np.inf
         # A call costs as much as a slot does, so a part of the lead is spent on gathering samples.
         spare = lead * self._rate - transit
-        self._per_call = int(np.clip(spare / 6, 1, BATCH // 2)) if real_time else 1
+        spare /= 2 if known and known.lockstep else 6
+        self._per_call = int(np.clip(spare, 1, BATCH // 2)) if real_time else 1
         self.timed_input = TimedInput(self, 0, self._rate, clock)
         self.take_step: Callable[[Step], None] | None = None  # gets each, once its bursts are out
         self._writer, self._runs = BurstWriter(self, self._transmit), deque[Run]()
         self.message_port_register_in(ASYNC_MSGS)
         self.set_msg_handler(ASYNC_MSGS, self._note_message)
         self._take_batches(max(2 * slot, BATCH // 2))
+
+    def _check_radio(self, profile: DeviceProfile) -> None:
+        """Refuse a calibration or a loop delay that cannot work on this kind of radio."""
+        calibrated = as_profile(self._calibration.profile)
+        if calibrated and calibrated.lockstep != profile.lockstep:
+            raise InputError(
+                "a calibration of the simulated air holds for no radio, and a radio's does not "
+                "hold there; run 'gr-lat calibrate' on this device"
+            )
+        if self._transmit and self.timed_node.planner.clock:
+            check_delay(self.scenario, self._calibration.delay_samples or 0, profile)
 
     def counters(self) -> dict[str, int]:
         """Slots heard, granted, sent, late and lost, and each kind of fault: see docs/radio.md."""
@@ -271,8 +285,10 @@ class transceiver(GatedBlock):
         if not self._runs:
             self._runs += self.timed_input.take(samples[:room])
         if self._runs and not self.timed_node.counters.slots:
-            planner = self.timed_node.planner
-            planner.profile = as_profile(self._profile, self.timed_input.profile) or planner.profile
+            planner, found = self.timed_node.planner, self.timed_input.profile
+            planner.profile = as_profile(self._profile, found) or planner.profile
+            if found and found.lockstep != planner.profile.lockstep:
+                self._check_radio(found)
         while self._runs and room:
             tick, run, fault = self._runs.popleft()
             if len(run) > room:

@@ -34,7 +34,12 @@ EXAMPLES: dict[str, dict[str, str]] = {
             "--tx tx.cf32 --rx rx.cf32 --out residual.cf32"
         ),
     },
+    "air": {
+        "serve the default PU to one radio, which joins with --device air=5550": "--listen 5550",
+        "two radios on four channels": "--nodes 2 --channels 4 --listen ipc://air",
+    },
     "calibrate": {
+        "on the simulated air": "--device air=5550 --transmit --out air.json",
         "from a pair of recordings": "--tx tx.cf32 --rx rx.cf32 --out bench.json",
         "on a USRP; this transmits, so put an attenuator between TX and RX": (
             "--device type=b200 --freq 433.92e6 --samp-rate 1e6 --transmit"

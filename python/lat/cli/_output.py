@@ -4,12 +4,15 @@ import math
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from ..support.files import to_json
+
+_LOG_SECONDS = 5.0  # between live lines that go to a file
 
 
 @dataclass
@@ -25,6 +28,21 @@ def audit_rows(figures: Mapping[str, Any]) -> list[list[Any]]:
     learnt = [[f"learnt {name}", value] for name, value in figures["learnt"].items()]
     doubts = [["in doubt", name.replace("_", " ")] for name in figures["doubts"]]
     return [["estimated collision ratio", figures["estimated_collision_ratio"]], *learnt, *doubts]
+
+
+def measured_rows(measured: Any) -> dict[str, list[Any]]:
+    """For each figure of a Measurement, by its name: its label, its value and its interval."""
+    from ..planning.designing import FIGURES
+
+    labels = dict(FIGURES)
+    if len(measured.channel_collision_ratios) > 1:
+        labels["collision_ratio"] = "collision ratio, highest"
+        labels |= {"clean_airtime": "clean airtime", "hops": "hops"}
+    rows = {}
+    for name, label in labels.items():
+        ends = getattr(measured, f"{name.removesuffix('_ratio')}_ci", None)
+        rows[name] = [label, getattr(measured, name), ends and " to ".join(map(cell, ends))]
+    return rows
 
 
 @dataclass
@@ -94,6 +112,29 @@ def progress(label: str) -> Iterator[Callable[[float, float | None], None]]:
     with Progress(console=Console(stderr=True), **look) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def live_line(text: Callable[[], str]) -> Iterator[Callable[[], None]]:
+    """Yields ``update()``, which shows the ``text``: in place on a terminal, and else seldom."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
+
+        look: dict[str, Any] = {"transient": True, "redirect_stdout": False, "auto_refresh": False}
+        with Live(console=Console(stderr=True), **look) as live:
+            yield lambda: live.update(Text(text()), refresh=True)
+        return
+    last, due = "", 0.0
+
+    def update() -> None:
+        nonlocal last, due
+        if (line := text()) != last and time.monotonic() >= due:
+            last, due = line, time.monotonic() + _LOG_SECONDS
+            print(line, file=sys.stderr, flush=True)
+
+    yield update
 
 
 @contextmanager

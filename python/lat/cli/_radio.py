@@ -22,9 +22,12 @@ _MAX_WAVEFORM_SAMPLES = 2**22
 def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     """Add all but --samp-rate, which is among the scenario's flags."""
     add = parser.add_argument_group("radio").add_argument
-    add("--driver", help="uhd or soapy (default: uhd if the device has type=…)")
-    add("--device", metavar="ARGS", help="such as type=b200,serial=… or driver=lime")
+    add("--driver", help="uhd, soapy or air (default: the one that --device is written for)")
+    add("--device", metavar="ARGS", help="type=b200, addr=192.168.10.2, driver=lime, air=5550, …")
     add("--freq", metavar="HZ", help="the centre frequency")
+    add("--ppm", metavar="X", help="how fast the radio's reference runs; corrects the frequency")
+    add("--clock-source", metavar="NAME", help="its reference, such as external or gpsdo")
+    add("--node-id", metavar="I", help="which radio of the simulated air this is (default: 0)")
     for side, usual in (("rx", "as the driver leaves it"), ("tx", "the lowest")):
         add(f"--{side}-gain", metavar="DB", help=f"(default: {usual})")
         add(f"--{side}-antenna", metavar="NAME", help="(default: as the driver leaves it)")

@@ -74,7 +74,8 @@ def _on_device(
     if args.tx or args.rx or args.noise:
         raise InputError("give either recordings or a --device, not both")
     require_gnuradio("a radio")
-    from ..drivers.devices import Tuning, open_radio
+    from ..drivers.devices import open_radio
+    from ..drivers.tuning import Tuning
     from ..radio.air_calibration import calibrate_on_air
     from ..radio.report import reporting
     from ..radio.running import may_be_realtime
@@ -92,7 +93,7 @@ def _on_device(
         report.radio = radio = open_radio(tuning, args.transmit)
         with stop_on_signals() as stop:
             slot, attempts = scenario.slot_length, report.attempts
-            realtime = not args.no_realtime and may_be_realtime()
+            realtime = not args.no_realtime and tuning.driver != "air" and may_be_realtime()
             report.result = calibrate_on_air(
                 radio, sent, seconds, max_delay, slot, realtime, stop, attempts
             )

@@ -30,6 +30,7 @@ COMMANDS = {
     "figures": "redraw the paper's figures, and compare the policies",
     "sense": "find the noise floor and the bursts in a recording",
     "cancel": "cancel self-interference in a TX and RX recording",
+    "air": "serve a simulated band, to rehearse without a radio",
     "calibrate": "measure a receiver, from recordings or on a radio",
     "radio": "run on a two-antenna SDR",
     "monitor": "watch a running node in the terminal",

@@ -17,8 +17,8 @@ from rich.text import Text
 
 from ..errors import RunError
 from ..learning.audit import LEARNT
-from ..radio.addresses import TELEMETRY_FORMAT, TELEMETRY_PORT, TELEMETRY_VERSION, endpoint
 from ..support import checks
+from ..support.addresses import TELEMETRY_FORMAT, TELEMETRY_PORT, TELEMETRY_VERSION, endpoint
 from ._output import Report, Table, cell, render, stop_on_signals
 
 _RATE = "slots_per_second"

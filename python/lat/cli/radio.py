@@ -8,12 +8,12 @@ import numpy as np
 
 from ..errors import InputError, require_gnuradio, warn
 from ..policies.custom import files_behind
-from ..radio.addresses import CONTROL_PORT, TELEMETRY_PORT
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
 from ..scenario import Owner, Scenario, owned_by
 from ..sensing.calibration import as_calibration
 from ..support import checks
+from ..support.addresses import CONTROL_PORT, TELEMETRY_PORT
 from ..support.files import check_outputs
 from ..support.trace import trace_writer
 from ._output import Report, Table, audit_rows, progress, stop_on_signals
@@ -53,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     require_gnuradio("a radio")
     from ..blocks.transceiver import transceiver
-    from ..drivers.devices import Tuning, open_radio
+    from ..drivers.devices import open_radio
+    from ..drivers.tuning import Tuning
     from ..radio.air_calibration import calibrate_on_air
     from ..radio.radio_app import RadioApp
     from ..radio.recorder import recording_paths
@@ -78,7 +79,7 @@ def run(args: argparse.Namespace) -> Report:
     kurtosis = round(measured.tx_kurtosis, 1) if measured else 1
     waveform = waveform_to_send(args.waveform, kurtosis, outputs)
 
-    realtime = not args.no_realtime and may_be_realtime()
+    realtime = not args.no_realtime and tuning.driver != "air" and may_be_realtime()
     if args.transmit and stored.get("realtime_priority") and not realtime:
         warn(
             "the calibration timed this host at real-time priority, which this run does not have; "

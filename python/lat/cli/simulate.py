@@ -8,25 +8,21 @@ import numpy as np
 from ..experiments.diagnosis import differences
 from ..experiments.simulate import ENGINES, Result, simulate
 from ..learning.audit import Estimate
-from ..planning.designing import FIGURES, resolve, with_known_pu
-from ..planning.unused import Situation, warn_of_unused
+from ..planning.designing import resolve, with_known_pu
 from ..radio.telemetry import Telemetry
-from ..recordings.replay import RecordedPrimary
 from ..scenario import Scenario
-from ..simulation.leakage import Leakage
 from ..support import checks
 from ..support.files import check_outputs
 from ..support.registry import learns
-from ._output import Report, Table, cell, progress, stop_on_signals
-from ._recording import add_reading_flags, open_with_flags
+from ._output import Report, Table, cell, measured_rows, progress, stop_on_signals
 from ._scenario import add_scenario_flags, assignments, scenario_keys
+from ._world import add_world_flags, leakage_of, min_gap_of, recorded_pu
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_flags(parser)
     add = parser.add_argument
     add("--slots", metavar="N", help="how many to run (default: a few seconds' worth)")
-    add("--seed", metavar="N", default=0, help="of every random process (default: 0)")
     add("--engine", help=f"{', '.join(ENGINES)} (default: flowgraph; with a calibration, slots)")
     add("--trace", metavar="F.csv", help="write a row for each slot")
     add("--plot", metavar="F.png", help="draw the timeline of the first bursts")
@@ -44,34 +40,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="have the node estimate its own collision ratio (default: on, but off for slots)",
     )
-    add("--leakage-db", metavar="X", help="physical leakage over the noise, with a canceller")
-    add("--leakage-delay", metavar="N", help="in samples (20)")
-    add("--leakage-drift", metavar="X", help="rad per 1e6 samples (0.01)")
-    add("--pu-recording", metavar="F", help="its bursts are the PU, and give the PU's traffic")
-    add("--min-gap", metavar="N", help="join its bursts across gaps under N samples")
-    add_reading_flags(parser, "--format", "--channel", "--freq")
+    add_world_flags(parser)
     add(
         "--telemetry", metavar="ADDRESS", help="publish there, for 'gr-lat monitor'; a port will do"
     )
 
 
 def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]:
-    measured, predicted, paper = vars(result), vars(result.design), result.design.closed_form
-    rows = []
-    for name, label in FIGURES.items():
-        ends = measured.get(f"{name.removesuffix('_ratio')}_ci")
-        interval = ends and " to ".join(map(cell, ends))
-        rows.append([label, measured[name], interval, predicted[name], paper.get(name)])
+    predicted, paper = vars(result.design), result.design.closed_form
+    rows = [
+        [*row, predicted.get(name), paper.get(name)] for name, row in measured_rows(result).items()
+    ]
     if result.estimated_collision_ratio is not None:
         rows.insert(
             1, ["  as the node estimates it", result.estimated_collision_ratio, *[None] * 3]
         )
     scenario = result.design.scenario
-    if scenario.channels > 1:
-        rows[0][0] = "collision ratio, highest"
-        interval = " to ".join(map(cell, result.clean_airtime_ci))
-        rows += [["clean airtime", result.clean_airtime, interval, None, None]]
-        rows += [["hops", result.hops, None, None, None]]
     designed = "as designed" if differences(result.design, result.actual, recorded) else "predicted"
     summary = (
         f"{result.slots:,} slots and {result.bursts:,} PU bursts in {result.seconds:.1f} s"
@@ -94,24 +78,15 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
 
 
 def run(args: argparse.Namespace) -> Report:
-    keys, primary = scenario_keys(args), None
+    keys = scenario_keys(args)
     check_outputs([args.trace, args.plot], [args.scenario, args.calibration])
-    if args.pu_recording is not None:
-        recording = open_with_flags(args.pu_recording, args)
-        keys = ({"samp_rate": recording.samp_rate} if recording.samp_rate else {}) | keys
+    if primary := recorded_pu(args, keys):
         given = resolve(None, keys)[0]
-        min_gap = checks.whole("min_gap", args.min_gap or 0, 0, 2**53)
-        primary = RecordedPrimary(recording, given.slot_samples, min_gap, given.channels)
         keys = with_known_pu(given.policy, primary.traffic, keys)
-        if learns(given.policy) and min_gap:  # the pauses that the user calls part of a burst
-            keys.setdefault("hangover_slots", min_gap / given.slot_length)
-    scenario, leakage = resolve(None, keys)[0], None
-    if args.leakage_db is not None:
-        path = {"delay_samples": args.leakage_delay, "drift": args.leakage_drift}
-        leakage = Leakage(args.leakage_db, **{k: x for k, x in path.items() if x is not None})
-    situation = Situation(scenario, recording=primary is not None, leakage=leakage is not None)
-    names = "leakage_delay", "leakage_drift", "min_gap", "format", "channel", "freq"
-    warn_of_unused(situation, {name: getattr(args, name) for name in names})
+        if learns(given.policy) and min_gap_of(args):  # pauses that the user calls part of a burst
+            keys.setdefault("hangover_slots", min_gap_of(args) / given.slot_length)
+    scenario = resolve(None, keys)[0]
+    leakage = leakage_of(args, scenario)
     with (
         Telemetry(args.telemetry, scenario) as telemetry,
         progress("simulating") as show,

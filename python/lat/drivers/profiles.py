@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from ..air.protocol import MOST_AHEAD
 from ..errors import InputError, suggest
 from ..node.device_profile import SIZES, DeviceProfile
 from ..support import checks
@@ -16,20 +17,23 @@ _USRP = DeviceProfile(
     min_gap_samples=64,
     whole_buffers=False,
     sends_late=False,
-    leaks_carrier=False,
+    starts_between_samples=True,
     stamps_asked_rate=False,
     warning="",
 )
 PROFILES = {
     profile.name: profile
     for profile in (
-        dataclasses.replace(_USRP, name="b2xx", buffer_samples=2040),
-        dataclasses.replace(_USRP, name="n2xx", buffer_samples=363),
+        dataclasses.replace(
+            _USRP, name="b2xx", buffer_samples=2040, queue_samples=25_000 + 16 * 2040
+        ),
+        dataclasses.replace(_USRP, name="n2xx", buffer_samples=363, queue_samples=2**16),
         DeviceProfile(
             name="lime",
             buffer_samples=1020,
             min_gap_samples=1020,
             sends_late=False,
+            queue_samples=2**20,
             min_rate=1e5,
             warning="a LimeSDR is not off between bursts: it leaks a carrier from the moment it "
             "is opened, even when it only listens, and still does if the process is killed",
@@ -37,10 +41,22 @@ PROFILES = {
         DeviceProfile(
             name="bladerf",
             stamps_asked_rate=False,
+            queue_samples=128 * 2000,
             min_rate=520_834,
             warning="a bladeRF is not off between bursts: it leaks a carrier while its transmit "
             "stream is open, and still does if the process is killed. It also sends a late burst "
             "and does not report it, so only the host's own check of the time stops one",
+        ),
+        DeviceProfile(
+            name="air",
+            buffer_samples=1,
+            min_gap_samples=0,
+            tail_samples=2,
+            whole_buffers=False,
+            sends_late=False,
+            queue_samples=MOST_AHEAD,
+            lockstep=True,
+            warning="",
         ),
         DeviceProfile(),
     )

@@ -8,12 +8,24 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import InputError, RunError, warn
+from ..node.timing import start_time
 from ..support import checks
+from .device_names import device_keys
 from .profiles import PROFILES, ProfileLike, as_profile, recognise
-from .timed_input import NO_TIMESTAMPS, SAME_RATE, check_rate
+from .timed_input import NO_TIMESTAMPS, SAME_RATE
+from .tuning import (
+    Range,
+    Tuning,
+    check_in_range,
+    check_offered,
+    gain_to_set,
+    is_tuned,
+    wait_for_lock,
+)
 
-Range = tuple[float, float]
 _BLADERF_BUFFER = 2048  # samples: half the driver's default, and the least that all firmware takes
+_BLADERF_BANDWIDTH = 1.5  # times the sample rate. Its driver would leave the filters at 18 MHz
+_START_SECONDS = 0.05  # until a timed start
 
 
 def bindings() -> Any:
@@ -27,23 +39,8 @@ def bindings() -> Any:
         ) from error
 
 
-def device_keys(device: str, *needed: str) -> dict[str, str]:
-    """Device arguments by key. Without those ``needed``, opening it would search the network."""
-    pairs = (part.partition("=") for part in str(device or "").split(","))
-    keys = {key.strip(): value.strip() for key, _, value in pairs}
-    for key in needed:
-        if not keys.get(key):
-            example = "driver=lime" if key == "driver" else "type=b200"
-            raise InputError(
-                f"device = {device!r} lacks {key}=…, so opening it would search every bus and "
-                f"broadcast on the network. Name the radio, such as {example}"
-            )
-    return keys
-
-
 def open_device(device: str) -> Any:
     """The device, if it can sense while it talks and has a clock."""
-    device_keys(device, "driver")
     soapy = bindings()
     try:
         opened = soapy.Device(str(device))
@@ -60,31 +57,6 @@ def open_device(device: str) -> Any:
     return opened
 
 
-def check_in_range(name: str, value: Any, ranges: Sequence[Range]) -> float:
-    """A setting within what the device reports, if it reports anything. Drivers would clip it."""
-    ends = [end for pair in ranges for end in pair]
-    known = ends and min(ends) < max(ends)
-    return checks.number(name, value, *((min(ends), max(ends)) if known else (-1e12, 1e12)))
-
-
-def check_antenna(name: str, antenna: str, offered: Sequence[str]) -> None:
-    """Refuse an antenna that the device does not list."""
-    if offered and antenna not in offered:
-        raise InputError(f"{name} = {antenna!r} is not on this device; use {', '.join(offered)}")
-
-
-def is_tuned(actual: float, freq: float, rate: float) -> bool:
-    """Whether the synthesizer alone came near enough. Some boards have none."""
-    return abs(actual - freq) <= rate / 50
-
-
-def gain_to_set(side: str, gain_db: float | None, span: Sequence[Range]) -> float | None:
-    """The gain asked for. Without one, a transmitter gets the lowest and a receiver is left."""
-    if gain_db is not None:
-        return check_in_range(f"{side}_gain", gain_db, span)
-    return min((low for low, _ in span), default=0.0) if side == "tx" else None
-
-
 def _ends(ranges: Sequence[Any]) -> list[Range]:
     return [(each.minimum(), each.maximum()) for each in ranges]
 
@@ -92,50 +64,70 @@ def _ends(ranges: Sequence[Any]) -> list[Range]:
 class SoapyChannel:
     """A tuned channel and its stream.
 
-    ``side`` is rx or tx, and the other arguments are those of the blocks. The attributes ``rate``,
+    ``side`` is rx or tx, and ``profile`` is what the user gave of one. The attributes ``rate``,
     ``freq``, ``gain_db`` and ``antenna`` hold what the radio took.
     """
 
-    def __init__(
-        self,
-        side: str,
-        device: str,
-        samp_rate: float,
-        freq: float,
-        gain_db: float | None,
-        antenna: str,
-        channel: int,
-        profile: ProfileLike,
-    ) -> None:
-        self.soapy, self.device = bindings(), open_device(device)
+    def __init__(self, side: str, tuning: Tuning, profile: ProfileLike) -> None:
+        self.soapy, self.device = bindings(), open_device(tuning.device)
         radio, way = self.device, getattr(self.soapy, f"SOAPY_SDR_{side.upper()}")
+        gain_db, antenna, channel = tuning.side(side)
         at = way, checks.whole(f"{side}_channel", channel, 0, radio.getNumChannels(way) - 1)
         self._at, self.stream, self.active, self._given = at, None, False, profile
         found = recognise(
-            radio.getHardwareKey(), radio.getDriverKey(), device_keys(device)["driver"]
+            radio.getHardwareKey(), radio.getDriverKey(), device_keys(tuning.device)["driver"]
         )
         self.profile = as_profile(profile, found) or found
         if self.profile.name == "bladerf":
             self._take_buffer(_BLADERF_BUFFER)
         try:
-            self.rate = self._set_rate(check_rate(samp_rate))
+            self._set_reference(tuning.clock_source)
+            self.rate = self._set_rate(tuning.samp_rate)
+            self._check_clock(tuning.device)
+            freq = tuning.synthesizer_freq
             self._tune(check_in_range("freq", freq, _ends(radio.getFrequencyRange(*at))))
             if antenna:
-                check_antenna(f"{side}_antenna", antenna, radio.listAntennas(*at))
+                check_offered(f"{side}_antenna", antenna, radio.listAntennas(*at))
                 radio.setAntenna(*at, antenna)
+            self.gain_range = _ends([radio.getGainRange(*at)])
             if side == "rx" and radio.hasGainMode(*at):
                 radio.setGainMode(*at, False)  # thresholds mean nothing under automatic gain
-            self.gain_range = _ends([radio.getGainRange(*at)])
             if (gain := gain_to_set(side, gain_db, self.gain_range)) is not None:
                 radio.setGain(*at, gain)
-            self.freq, self.gain_db = radio.getFrequency(*at) or float(freq), radio.getGain(*at)
+            if self.profile.name == "bladerf":
+                radio.setBandwidth(*at, _BLADERF_BANDWIDTH * self.rate)
+            self.freq, self.gain_db = radio.getFrequency(*at) or freq, radio.getGain(*at)
             self.antenna, self.reported_rate = radio.getAntenna(*at), radio.getSampleRate(*at)
-            if side == "rx":  # a transmit stream may leak as soon as it exists
-                self._set_up()
+            if side == "rx":
+                self._hold_corrections()
+                self._set_up()  # a transmit stream may leak as soon as it exists, so it waits
         except RuntimeError as error:
-            raise RunError(f"cannot set up {side} on {device}: {error}") from error
+            raise RunError(f"cannot set up {side} on {tuning.device}: {error}") from error
         if self.profile.warning and (side == "tx" or self.profile.name == "lime"):
             self._warn()
+
+    def _set_reference(self, source: str) -> None:
+        if source:
+            radio = self.device
+            check_offered("clock_source", source, radio.listClockSources() or ["no other"])
+            radio.setClockSource(source)
+            if source != "internal" and "ref_locked" in radio.listSensors():
+                wait_for_lock(lambda: radio.readSensor("ref_locked") == "true", source)
+
+    def _check_clock(self, device: str) -> None:
+        """Some drivers say that they have a clock, and cannot read it."""
+        try:
+            self.device.getHardwareTime()
+        except RuntimeError as error:
+            raise InputError(f"{device} cannot tell its time ({error}): {NO_TIMESTAMPS}") from error
+
+    def _hold_corrections(self) -> None:
+        """A correction that adapts has a long memory of the echo, which no canceller fits."""
+        radio, at = self.device, self._at
+        if radio.hasDCOffsetMode(*at):
+            radio.setDCOffsetMode(*at, False)
+        if self.profile.name == "b2xx" or radio.hasIQBalanceMode(*at):  # SoapyUHD denies a B2xx's
+            radio.setIQBalanceMode(*at, False)
 
     def _set_rate(self, rate: float) -> float:
         """Returns the rate at which the timestamps count."""
@@ -174,7 +166,9 @@ class SoapyChannel:
         if self.stream is not None:
             return
         sized, asked = self.profile.name == "bladerf", self.profile.buffer_samples
-        options = self.soapy.KwargsFromString(f"buflen={asked},buffers=128" * sized)
+        # By default LimeSuite gathers several packets, which lengthens the loop.
+        words = {"bladerf": f"buflen={asked},buffers=128", "lime": "latency=0"}
+        options = self.soapy.KwargsFromString(words.get(self.profile.name, ""))
         way, channel = self._at
         self.stream = self.device.setupStream(way, self.soapy.SOAPY_SDR_CF32, [channel], options)
         reported = self.device.getStreamMTU(self.stream)
@@ -187,11 +181,23 @@ class SoapyChannel:
         """From one place, so that a source and a sink on one radio warn once."""
         warn(self.profile.warning)
 
-    def open(self) -> None:
-        """Start streaming."""
+    def now(self) -> float:
+        """The device's time, in seconds."""
+        return float(self.device.getHardwareTime() * 1e-9)
+
+    def open(self, at_once: bool = False) -> None:
+        """Start streaming. Unless ``at_once``, a USRP's receiver starts on a whole sample."""
         try:
             self._set_up()
-            if status := self.device.activateStream(self.stream):
+            when: tuple[int, ...] = ()
+            if (
+                self.profile.starts_between_samples
+                and self._at[0] == self.soapy.SOAPY_SDR_RX
+                and not at_once
+            ):
+                seconds, fraction = start_time(self.now() + _START_SECONDS, self.rate)
+                when = self.soapy.SOAPY_SDR_HAS_TIME, seconds * 10**9 + round(fraction * 1e9)
+            if status := self.device.activateStream(self.stream, *when):
                 raise RuntimeError(self.soapy.errToStr(status))
         except RuntimeError as error:
             raise RunError(f"the device will not stream: {error}") from error

@@ -1,32 +1,16 @@
 """Read a SoapySDR stream, and check its timestamps: some drivers never report an overflow."""
 
 import time
-from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, RunError
 from .soapy import SoapyChannel
-from .timed_input import NO_TIMESTAMPS
+from .timed_input import NO_TIMESTAMPS, Read
 
 _PATIENCE = 2.0  # seconds without a sample
 _READ_SECONDS = 0.002  # a driver may wait until it has all that was asked for
 _TIMEOUT_MICROSECONDS = 100_000
-
-
-class Read(NamedTuple):
-    """What one read gave.
-
-    Attributes:
-        samples: how many; 0 after a timeout or an error.
-        time: the device time of the first, in whole seconds and a fraction, at the stream's start
-            and after each break. None if they go on from the last read.
-        fault: "overflow" or "error", if the driver reported one just before them.
-    """
-
-    samples: int
-    time: tuple[int, float] | None = None
-    fault: str = ""
 
 
 class StreamReader:
@@ -65,7 +49,9 @@ class StreamReader:
 
     def _note_failure(self, status: int) -> None:
         soapy = self._soapy
-        if status not in (0, soapy.SOAPY_SDR_TIMEOUT):
+        if not self._count and status == soapy.SOAPY_SDR_STREAM_ERROR:
+            self._channel.open(at_once=True)  # the host was held up past the timed start
+        elif status not in (0, soapy.SOAPY_SDR_TIMEOUT):
             self._fault = "overflow" if status == soapy.SOAPY_SDR_OVERFLOW else "error"
         self._failures += 1  # a host that was stalled has waited long too, but only once
         if self._failures > 10:

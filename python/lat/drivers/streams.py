@@ -1,4 +1,4 @@
-"""A SoapySDR radio that is read and written from one thread, with no flowgraph.
+"""A SoapySDR radio or the simulated air, read and written from one thread with no flowgraph.
 
 In a flowgraph a slot passes three Python threads, and each must be woken and get the GIL. Here the
 thread that reads a slot's last sample also writes the burst.
@@ -11,7 +11,8 @@ import numpy as np
 
 from ..node.bursts import Piece
 from ..node.timing import to_tick
-from .devices import Radio
+from .air import AirReader, AirSide, AirTransmitter
+from .devices import Radio, Side
 from .soapy_receiver import StreamReader
 from .soapy_transmitter import Report, Transmitter
 from .timed_input import Run, TimedInput
@@ -19,11 +20,24 @@ from .timed_input import Run, TimedInput
 _LONGEST_READ_SECONDS = 0.02  # so that a run with long slots still stops promptly
 
 
+def reader_of(side: Side) -> StreamReader | AirReader:
+    """What reads a radio's receiving side."""
+    return AirReader(side) if isinstance(side, AirSide) else StreamReader(side)
+
+
+def transmitter_of(side: Side, report: Report) -> Transmitter | AirTransmitter:
+    """Start a radio's transmitting side; returns what writes to it."""
+    if isinstance(side, AirSide):
+        return AirTransmitter(side, report)
+    side.open()
+    return Transmitter(side, report)
+
+
 class Streams:
     """The streams of ``radio``, for use in ``with``.
 
     Args:
-        radio: one that was opened through SoapySDR.
+        radio: one that ``is_direct``.
         timed: gives the samples their device time, and keeps the host's clock set.
         report: takes the name of each event of the transmitter, and the ticks of any samples that
             it dropped.
@@ -31,17 +45,16 @@ class Streams:
 
     def __init__(self, radio: Radio, timed: TimedInput, report: Report) -> None:
         self._rx, self._tx = radio.source, radio.sink
-        self._reader, self._timed, self._report = StreamReader(self._rx), timed, report
+        self._reader, self._timed, self._report = reader_of(self._rx), timed, report
         self._most = max(int(_LONGEST_READ_SECONDS * self._rx.rate), 256)
-        self._transmitter: Transmitter | None = None
+        self._transmitter: Transmitter | AirTransmitter | None = None
         self._writing = False
 
     def __enter__(self) -> "Streams":
         # Before the first read: starting a LimeSDR's transmitter retunes its receiver.
         if self._tx:
             try:
-                self._tx.open()
-                self._transmitter = Transmitter(self._tx, self._report)
+                self._transmitter = transmitter_of(self._tx, self._report)
             except BaseException:
                 self.__exit__()
                 raise

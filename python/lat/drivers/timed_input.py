@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -27,6 +27,21 @@ NO_TIMESTAMPS = (
 
 Run = tuple[int, np.ndarray, str]
 """Unbroken samples: the tick of the first, the samples, and any fault reported before them."""
+
+
+class Read(NamedTuple):
+    """What one read of a driver gave.
+
+    Attributes:
+        samples: how many; 0 after a timeout or an error.
+        time: the device time of the first, in whole seconds and a fraction, at the stream's start
+            and after each break. None if they go on from the last read.
+        fault: "overflow" or "error", if the driver reported one just before them.
+    """
+
+    samples: int
+    time: tuple[int, float] | None = None
+    fault: str = ""
 
 
 def check_rate(samp_rate: Any) -> float:

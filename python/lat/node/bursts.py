@@ -54,11 +54,21 @@ class BurstPlanner:
     """
 
     def __init__(self, profile: DeviceProfile, clock: HostClock | None) -> None:
-        self.profile, self.clock = profile, clock
+        self.profile, self._clock = profile, clock
         self.open_until: int | None = None  # the tick after the samples of an open burst
         self._ready_at = -math.inf
         self._pieces: list[Piece] = []
         clip(NO_SAMPLES)  # compiles now, not in the first slot
+
+    @property
+    def clock(self) -> HostClock | None:
+        """None if nothing can be late."""
+        return None if self.profile.lockstep else self._clock
+
+    def pass_until(self, tick: int) -> None:
+        """Nothing more is sent before ``tick``. A radio in lockstep is told so by a single zero."""
+        if self.profile.lockstep and self.open_until is None:
+            self._pieces.append(Piece(tick - 1, np.zeros(1, np.complex64), True, True))
 
     def is_late(self, tick: int) -> bool:
         """Whether samples for ``tick`` would no longer reach the radio in time."""
@@ -80,6 +90,7 @@ class BurstPlanner:
             sounding = samples.nonzero()[0]
             if not len(sounding):
                 self.end()
+                self.pass_until(tick + end)
                 return False
             start = int(sounding[0]) if self.open_until is None else 0
             pause = end - 1 - int(sounding[-1])
@@ -89,6 +100,7 @@ class BurstPlanner:
         self.open_until = tick + end
         if end < len(samples):
             self.end()
+            self.pass_until(tick + len(samples))
         return True
 
     def end(self) -> None:

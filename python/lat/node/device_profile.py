@@ -19,7 +19,11 @@ class DeviceProfile:
         tail_samples: the zeros that end a burst, and flush the radio's filters.
         whole_buffers: the driver holds samples back until they fill a buffer or the burst ends.
         sends_late: a late burst goes out all the same, unreported.
-        leaks_carrier: the oscillator reaches the antenna between bursts too.
+        queue_samples: how many the radio and its driver hold. A write beyond them waits.
+        starts_between_samples: a receiver that is not given a time starts within a sample, which
+            moves the echo by that fraction.
+        lockstep: the radio's time waits for the node, as on the simulated air. Nothing is then
+            late, but the radio must be told of silence too.
         stamps_asked_rate: timestamps count at the rate that was asked for, not the one reported.
         min_rate: the lowest sample rate, in samples per second; 0 if only the driver knows.
         warning: what a user must know before going on the air.
@@ -31,7 +35,9 @@ class DeviceProfile:
     tail_samples: int = 64
     whole_buffers: bool = True
     sends_late: bool = True
-    leaks_carrier: bool = True
+    queue_samples: int = 2**15
+    starts_between_samples: bool = False
+    lockstep: bool = False
     stamps_asked_rate: bool = True
     min_rate: float = 0.0
     warning: str = (

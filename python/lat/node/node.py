@@ -31,7 +31,7 @@ class Node:
         """Go on with this model. If its delay is new, ``restart`` must follow."""
         self.echo, self.detector.echo_delay = echo, echo.delay if echo else 0
         self.lead = echo.lead if echo else 0  # samples by which the canceller needs tx before rx
-        self.canceller = echo and Canceller(echo.later(self.lead), hops=self.channels > 1)
+        self.canceller = Canceller(echo.later(self.lead), hops=self.channels > 1) if echo else None
 
     def restart(self, slot: int) -> None:
         """Go on after a break: the next sample received is the first of the block of ``slot``.

@@ -113,6 +113,7 @@ class TimedNode:
             self._talking = {k: how for k, how in self._talking.items() if k >= slot}
         self._next, self._held = slot, NO_SAMPLES
         self.node.restart(slot)
+        self.planner.pass_until((slot + self.node.delay_slots) * self._slot)
         if self.keep_samples:
             self.breaks.append((self.counters.slots, slot * self._slot + self._shift))
 
@@ -230,7 +231,7 @@ class TimedNode:
             step.tx.append(node.sent.read(self._next * self._slot + self._shift, len(rx)))
         left, slots, grants = node.receive(self._screen(rx))
         access = node.detector.access
-        if self.planner.profile.leaks_carrier and self.planner.clock:
+        if self.planner.clock:  # a real radio
             receiver, turn = access.settings.assumed, self.watch.turn if self.watch else 1
             self._carrier.follow(left, node.channels * receiver.noise, receiver.dc, turn)
         step.slots.append(slots)

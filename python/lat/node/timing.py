@@ -26,6 +26,11 @@ def to_time(tick: int, rate: float) -> tuple[int, float]:
     return seconds, rest / top
 
 
+def start_time(seconds: float, rate: float) -> tuple[int, float]:
+    """The device time of the first whole sample from ``seconds`` on."""
+    return to_time(math.ceil(seconds * rate), rate)
+
+
 @jit(inline=True)
 def delay_for_echo(delay_slots: int, echo_slots: float) -> int:
     """The loop delay that can be had: a slot grants nothing before its echo is heard whole."""

@@ -4,6 +4,8 @@ Even where the limit binds, a radio gives up a little airtime for a margin: it i
 up to 3 dB weaker. That comes on top of any margin that the policy takes by itself.
 """
 
+from ..errors import InputError, warn
+from ..node.device_profile import DeviceProfile
 from ..node.timing import delay_for
 from ..policies.custom import Policy
 from ..scenario import Scenario
@@ -67,3 +69,23 @@ def loop_delays(
         delay_for(lead, rate, scenario.slot_length, measured.delay_samples or 0) for lead in leads
     )
     return needed, max(min(advised, affordable_delay(scenario)), shortest)
+
+
+def check_delay(scenario: Scenario, echo_delay: int, profile: DeviceProfile) -> None:
+    """Refuse a loop delay that a radio's buffers make most slots miss, on any host."""
+    rate, slot, delay = scenario.samp_rate, scenario.slot_length, scenario.delay_slots
+    assert rate
+    # A slot's last sample waits for half a packet, on average.
+    buffers = (profile.buffer_samples / 2 + profile.held_samples) / rate + profile.guard_seconds
+    if delay < (least := delay_for(buffers, rate, slot, echo_delay)):
+        raise InputError(
+            f"delay_slots = {delay} is too short for the buffers of this radio (profile "
+            f"{profile.name}), so the slots would be late. It must be at least {least}; leave it "
+            "out for the calibrated one"
+        )
+    if delay * slot > profile.queue_samples:
+        warn(
+            f"delay_slots = {delay} sends {delay * slot:,} samples ahead, but this radio may hold "
+            f"only {profile.queue_samples:,}, so its receiver may overflow. Lower the delay or the "
+            "sample rate"
+        )

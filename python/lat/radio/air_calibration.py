@@ -1,10 +1,8 @@
 """Calibrate a radio: listen, then send as a node would, and time the host meanwhile."""
 
 import dataclasses
-import functools
 import threading
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks import COMPLEX, DONE, Block, Ports
+from ..drivers.air import on_the_bench
 from ..drivers.devices import Radio
 from ..drivers.streams import Streams
 from ..drivers.timed_input import ASYNC_MSGS, Run, TimedInput, events_in
@@ -27,6 +26,7 @@ from .rehearsal import ALL_HEARD, Check, Pattern, check, judge
 from .running import on_air, run_watched
 
 _SETTLING_SECONDS, _LEAD_SECONDS = 0.1, 0.15
+_FULL = 0.9  # of the radio's queue. Beyond it a write would wait, and the receiver overflow
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2**17, 2**23
 _TRIES = 3
 _TIMING_SECONDS = 0.001  # between the samples whose arrival is timed
@@ -48,6 +48,11 @@ class Attempt:
         return next((each.value for each in self.checks if each.name == "heard_share"), None)
 
 
+def _lead_samples(radio: Radio) -> int:
+    """How far ahead of its time the pattern is written."""
+    return int(min(_LEAD_SECONDS * radio.tuning.samp_rate, _FULL * radio.profile.queue_samples))
+
+
 class _TestTransmission(Block):
     """Records what it hears while it sends a pattern, sample for sample in device time.
 
@@ -58,7 +63,7 @@ class _TestTransmission(Block):
     def __init__(self, radio: Radio, pattern: Pattern, stop: threading.Event) -> None:
         super().__init__([COMPLEX], [COMPLEX])
         self._radio, self._pattern, self._stop = radio, pattern, stop
-        self._rate = radio.tuning.samp_rate
+        self._rate, self._lead = radio.tuning.samp_rate, _lead_samples(radio)
         self._step = max(round(_TIMING_SECONDS * self._rate), 64)
         self._clock = HostClock(self._rate, 0)
         self._timed = TimedInput(self, 0, self._rate, self._clock)
@@ -136,7 +141,8 @@ class _TestTransmission(Block):
             self._planner.end()
         elif runs and now >= 0:
             self._time_arrival(runs[0][0])
-            self._send_until(self._origin, now + _LEAD_SECONDS * self._rate)
+            self._send_until(self._origin, now + self._lead)
+        self._planner.pass_until(self._expected + self._lead)
         # The next try must not find the radio still sending this one.
         self._done = over and not 0 < self._sent_until - self._expected < self._rate
         return self._planner.take()
@@ -187,17 +193,19 @@ def calibrate_on_air(
     """
     rate = radio.tuning.samp_rate
     samples = int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES))
-    pattern = Pattern.of(waveform, samples, int(_LEAD_SECONDS * rate), slot_samples, radio.profile)
+    pattern = Pattern.of(waveform, samples, _lead_samples(radio), slot_samples, radio.profile)
     test = _TestTransmission(radio, pattern, stop)
-    drive: Callable[[], None] = test.drive_streams
     if not radio.is_direct:
         radio.connect(graph := gr.top_block("gr-lat calibrate"), test)
-        drive = functools.partial(run_watched, graph, test.progress)
     for tries_left in reversed(range(_TRIES)):
         attempts.append(attempt := Attempt(timings={"realtime_priority": int(realtime)}))
         test.prepare(attempt)
-        with on_air(realtime):
-            drive()
+        with on_air(realtime), on_the_bench(radio.source):
+            if radio.is_direct:
+                test.drive_streams()
+            else:
+                radio.prepare_start()
+                run_watched(graph, test.progress)
         if stop.is_set():
             raise KeyboardInterrupt
         result, trouble = test.evaluate(max_delay, slot_samples)

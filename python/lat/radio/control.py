@@ -8,9 +8,9 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from ..support import checks
+from ..support.addresses import bind, endpoint, is_local
 from ..support.files import PathLike, to_json
 from ..support.registry import POLICIES
-from .addresses import bind, endpoint, is_local
 
 VERSION = 1
 SETTINGS = ("max_collision", "tx_level_db", "policy", "mute", "noise_db")

@@ -17,6 +17,7 @@ _BUSY_SECONDS = 0.02  # of jitter, beyond which the user is told
 # On the air the node also talks, its caches are cold, and it records and reports between slots.
 # The slowest 1% of its decisions then take up to this many times as long as the timed one.
 _ON_THE_AIR = 10
+_AIR_SECONDS = 0.001  # the lead on the simulated air: that of a quick host on a quick radio
 _MARGIN = 1.25  # the node gathers samples for part of the lead, and keeps a tenth as a guard
 
 
@@ -63,6 +64,8 @@ def host_timings(
         slot_samples: the slot that the node will use.
     """
     rate, profile = radio.tuning.samp_rate, radio.profile
+    if profile.lockstep:  # the host's speed does not count there
+        return {"latency_seconds": 0.0, "decision_seconds": 0.0, "lead_seconds": _AIR_SECONDS}
     transport = transport if 0 < transport < 0.1 else 0.0
     # A sample first waits for its packet to fill, and with gr-uhd for the next time tag.
     parts = np.array_split(ages, min(_PARTS, len(ages)))

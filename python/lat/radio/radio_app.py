@@ -143,6 +143,7 @@ class RadioApp:
         graph, scenario = gr.top_block("gr-lat radio"), self._node.scenario
         graph.connect(blocks.vector_source_c(self._waveform, repeat=True), (self._node, 1))
         self._radio.connect(graph, self._node)
+        self._radio.prepare_start()
         run_watched(graph, progress)
         delay = scenario.delay_slots * scenario.slot_length / self._radio.tuning.samp_rate
         time.sleep(min(delay, 0.5))  # the last bursts go out

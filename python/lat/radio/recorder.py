@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..drivers.devices import Tuning
+from ..drivers.tuning import Tuning
 from ..node.timed_node import Step
 from ..recordings.formats.sigmf_in import DATA, META
 from ..recordings.formats.sigmf_out import new_meta, write_meta

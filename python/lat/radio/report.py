@@ -14,8 +14,9 @@ from typing import Any
 from gnuradio import gr
 
 from .. import __version__
-from ..drivers.devices import Radio, Tuning
-from ..drivers.soapy import device_keys
+from ..drivers.device_names import device_keys
+from ..drivers.devices import Radio
+from ..drivers.tuning import Tuning
 from ..sensing.calibration import Calibration
 from ..support.files import PathLike, atomic_output, to_json
 from .air_calibration import Attempt

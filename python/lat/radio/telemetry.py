@@ -11,8 +11,8 @@ from .. import records
 from ..learning.audit import Estimate
 from ..scenario import Scenario
 from ..simulation.metrics import Tally
+from ..support.addresses import TELEMETRY_FORMAT, TELEMETRY_VERSION, bind, endpoint
 from ..support.files import to_json
-from .addresses import TELEMETRY_FORMAT, TELEMETRY_VERSION, bind, endpoint
 
 _PERIOD_SECONDS = 0.1
 _LATEST = {"energy": records.ENERGY, "threshold": records.THRESHOLD, "noise": records.NOISE}

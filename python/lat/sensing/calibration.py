@@ -248,7 +248,7 @@ def _read_echo(content: Mapping[str, Any]) -> Echo:
 def _read_radio(content: Mapping[str, Any]) -> dict[str, Any]:
     radio = dict(content)
     for name, value in radio.items():
-        if name in ("driver", "device", "rx_antenna", "tx_antenna") or (
+        if name in ("driver", "device", "rx_antenna", "tx_antenna", "clock_source") or (
             name == "profile" and value
         ):
             radio[name] = str(value)

@@ -225,6 +225,11 @@ class Medium:
         self.parts = self.parts._replace(powers=fresh.parts.powers, fading=fading)
         self._su2_gains = fresh._su2_gains
 
+    def leave_only_the_pus(self) -> None:
+        """Go on without noise or residual, for receivers that add their own."""
+        powers = self.parts.powers._replace(noise=0.0, residual=0.0)
+        self.parts = self.parts._replace(powers=powers)
+
     def hear_at_su2(self, pu: np.ndarray, tx: np.ndarray, su2: np.ndarray) -> None:
         """Fill ``su2``, which may be empty, for the samples that the antenna has just heard."""
         if self._to_su2 and len(su2) and self._su2_gains[2]:

@@ -101,10 +101,11 @@ def _add_band(band: Any, pus: np.ndarray, usable: np.ndarray, slot: np.ndarray, 
             if band.bursts % len(slot) == 0:
                 batch.close_batch(band.means, delay)
         if record[records.SENT_FRACTION] > 0:
-            sent, collided = record[records.SENT_FRACTION], record[records.COLLIDED_FRACTION]
+            sent += record[records.SENT_FRACTION]
+            collided += record[records.COLLIDED_FRACTION]
             band.hops += band.sent_on not in (NO_CHANNEL, channel)
             band.sent_on = channel
-    batch.add_slot(band.means, all_busy, min(collided, all_busy), sent - collided)
+    batch.add_slot(band.means, all_busy, min(collided, all_busy), min(sent - collided, 1.0))
 
 
 @jit()

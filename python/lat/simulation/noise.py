@@ -28,6 +28,7 @@ class Stream(enum.IntEnum):
     SNR_SPREAD = 8
     IN_CHANNEL = 9
     WANDER = 10
+    CLOCK = 11
 
     def key(self, seed: int) -> np.uint64:
         """This process's key for the kernels here."""

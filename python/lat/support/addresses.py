@@ -9,7 +9,7 @@ import sys
 from typing import Any
 
 from ..errors import InputError
-from ..support import checks
+from . import checks
 
 TELEMETRY_PORT, CONTROL_PORT = 5555, 5556
 TELEMETRY_FORMAT, TELEMETRY_VERSION = "gr-lat telemetry", 1

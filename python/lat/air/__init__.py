@@ -1,0 +1,1 @@
+"""The simulated air: a medium that radios in other processes join, over ZeroMQ."""

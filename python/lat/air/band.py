@@ -1,0 +1,106 @@
+"""The band that the radios share: its PUs, its time, and who hears whom.
+
+Time goes on only as far as every radio has said what it sends, so no host is ever too slow.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..planning.world import World
+from ..simulation.leakage import Leakage
+from ..simulation.medium import Medium
+from ..simulation.metrics import Measurement
+from ..support.buffers import SentSamples
+from ..support.units import from_db
+from .clocks import NEAREST, REACH, Clock, Signal
+from .station import PEER_DELAY, Settings, Station
+from .truth import Sender, Truth
+
+_CHUNK = 2**14  # samples that are made or counted at once, about
+
+
+class Band:
+    """The PUs of ``world``, and the radios that have joined. With ``bench`` there are no PUs.
+
+    Attributes:
+        time: in the air's own samples; every radio has heard up to here.
+    """
+
+    def __init__(
+        self, world: World, leakage: Leakage | None, peer_snr_db: float, max_ppm: float, bench: bool
+    ) -> None:
+        self._world, self._leakage, self._max_ppm, self._bench = world, leakage, max_ppm, bench
+        self._peer_gain, scenario = from_db(peer_snr_db) ** 0.5, world.actual
+        self._slot, self._chunk = scenario.slot_length, -(-_CHUNK // scenario.slot_length)
+        self._emitters, self._fading = world.emitters(), Medium(scenario, world.seed)
+        self._fading.leave_only_the_pus()
+        self._pus, self._states = Signal(SentSamples(), Clock(), NEAREST), SentSamples()
+        self.stations: dict[Station, Sender] = {}
+        self.time, self._counted = 0.0, 0
+        self._truth, self._had_transmitter = Truth(scenario), False
+
+    def join(self, settings: Settings) -> Station:
+        """Add a radio, at the present time."""
+        for other in (station.settings for station in self.stations):
+            if other.node_id == settings.node_id:
+                raise InputError(f"node {other.node_id} is on the air already; give a --node-id")
+            if other.freq != settings.freq:
+                warn("the radios are tuned to different frequencies, but the air is one band")
+        latest = max((each.clock.time_of(each.heard) for each in self.stations), default=self.time)
+        station = Station(self._world, self._leakage, settings, self._max_ppm, latest)
+        self.stations[station] = Sender(station.signal, self._world.actual.channels)
+        if settings.transmits and not self._had_transmitter:
+            self._truth, self._had_transmitter = Truth(self._world.actual), True
+        return station
+
+    def leave(self, station: Station) -> None:
+        """Remove a radio, and what it has not yet sent."""
+        self._count(1)
+        del self.stations[station]
+
+    def horizon(self) -> float:
+        """The time up to which every radio has said what it sends."""
+        return min((each.clock.time_of(each.final) for each in self.stations), default=self.time)
+
+    def advance(self, until: float) -> Iterator[tuple[Station, int, np.ndarray]]:
+        """Go on towards that time. Yields each radio's next samples, and the tick of the first."""
+        until = min(until, self.horizon() + PEER_DELAY - REACH - 2, self.time + 4 * _CHUNK)
+        while not self._bench and self._fading.now < until + REACH:
+            self._emit()
+        for station in self.stations:
+            if count := station.room(until):
+                peers = (each.signal for each in self.stations if each is not station)
+                others = [(signal, self._peer_gain, PEER_DELAY) for signal in peers]
+                yield station, station.heard, station.hear(count, [(self._pus, 1.0, 0), *others])
+        self.time = min((s.clock.time_of(s.heard) for s in self.stations), default=self.time)
+        self._count(self._chunk)
+
+    def _emit(self) -> None:
+        time, (samples, states) = (
+            self._fading.now,
+            self._emitters.generate(self._chunk * self._slot),
+        )
+        self._pus.samples.add(time, self._fading.process(samples, np.zeros_like(samples)))
+        self._states.add(time, states)
+
+    def _count(self, fewest_slots: int) -> None:
+        """Count the slots that have passed. Once a radio has sent, only those with a sender do."""
+        slots = math.floor(self.time - self._counted) // self._slot
+        if slots < fewest_slots:
+            return
+        senders = [sender for each, sender in self.stations.items() if each.settings.transmits]
+        if not self._bench and (senders or not self._had_transmitter):
+            states = self._states.read(self._counted, slots * self._slot).real
+            self._truth.add(self._counted, states, senders)
+        self._counted += slots * self._slot
+        self._states.forget_before(self._counted)
+        for samples, clock, _ in (self._pus, *(station.signal for station in self.stations)):
+            samples.forget_before(clock.tick_at(self._counted) - 2 * PEER_DELAY)
+
+    def measurement(self) -> Measurement:
+        """The truth so far."""
+        self._count(1)
+        return self._truth.measurement()

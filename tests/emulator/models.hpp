@@ -1,0 +1,27 @@
+// The figures of each emulated radio. docs/emulator.md names their sources.
+#pragma once
+#include <map>
+#include <string>
+
+#include "transmitters.hpp"
+
+struct Model {
+    const char *driver, *hardware;
+    Tick packet;
+    double lowestRate, txGain;
+    double missHz;  // by how much the synthesizer misses the frequency asked for
+    double leakDb;  // the carrier, over a signal at -10 dBFS
+    Tick fifo;      // samples that the radio itself holds, each way
+    Tick txFrames, rxFrames;  // packets that its driver holds
+    double dcRate;            // 1 over the memory of its automatic DC removal, in seconds
+    double lowestTxGain, readsBack;
+};
+
+inline const std::map<std::string, Model> MODELS = {
+    {"plain", {"latemu", "latemu", 1020, 1e4, 0, 0, -200, 0, 1000, 500, 0, 0, 0}},
+    {"b2xx", {"b200", "B200", 2040, 1e4, 0, 1, -40, 25000, 16, 16, 100, 0, 0}},
+    {"n2xx", {"usrp2", "N210r4", 363, 1e4, 0, 305, -40, 262144, 1, 700, 100e6 / 0x1p20, 0, 0}},
+    {"x3xx", {"x300", "X310", 363, 1e4, 0, 6000, -40, 65536, 1, 700, 200e6 / 0x1p20, 0, 0}},
+    {"lime", {"FT601", "LimeSDR-Mini", 1020, 1e5, 0, 0, -30, 0, 4096, 4096, 100, -12, -14}},
+    {"bladerf", {"bladeRF", "bladerf2", 4096, 520834, 56, 0, -30, 0, 32, 32, 0, -23.75, -24}},
+};
