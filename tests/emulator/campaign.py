@@ -17,8 +17,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from conftest import ROOT
 import emulation
+from conftest import ROOT
 from emulation import PAIRS, storm
 
 Run = functools.partial(emulation.Run, buffer=None)
@@ -38,10 +38,8 @@ def rates(folder, radio, driver, _args):
             found = calibrate(
                 folder, radio, driver, "--samp-rate", rate, "--slot-samples", rate / 1000
             )
-            print(
-                f"{rate / 1e6:g} MS/s: {found['delay_slots']} ms, heard {found['heard_share']:.3f}; ",
-                end="",
-            )
+            passed &= found["heard_share"] == 1
+            print(f"{rate / 1e6:g} MS/s: {found['delay_slots']} ms; ", end="")
         except AssertionError as error:
             passed = False
             print(f"{rate / 1e6:g} MS/s: {str(error).strip().splitlines()[-1]}; ", end="")

@@ -66,7 +66,15 @@ def test_no_package_reads_the_private_attributes_of_another():
                 (defined if on_self else used).add((parts[0], node.attr))
             elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
                 defined.add((parts[0], node.target.id))
-    pythons_own = ("_replace", "_exit", "_getframe", "_current_frames", "_run_exitfuncs")
+    pythons_own = (
+        "_replace",
+        "_asdict",
+        "_fields",
+        "_exit",
+        "_getframe",
+        "_current_frames",
+        "_run_exitfuncs",
+    )
     outside = {pair for pair in used - defined if pair[0] != "support"}  # which wraps numba's own
     assert {pair for pair in outside if pair[1] not in pythons_own} == set()
 

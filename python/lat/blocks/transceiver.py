@@ -32,6 +32,7 @@ from ._gated_block import GatedBlock
 _MAX_SLOT_SAMPLES = 2**17
 _FROM_CALIBRATION = ("tx_power_db", "rsi_db", "tx_kurtosis")
 _TRACK_DB = 3.0
+_FRACTION_TAPS = 8  # to either side, for an echo that an overflow moves by a part of a sample
 _REMEDY = "Check the antenna and the gain, and calibrate again"
 _UNDERFLOWS = {"underflow", "underflow_in_packet"}
 
@@ -129,8 +130,11 @@ class transceiver(GatedBlock):
         lead = ((delay - 1) * slot - echo_delay) / self._rate
         self._make_gate(self._level_db(), "silent", packets)
         clock = HostClock(self._rate, min(lead / 10, GUARD_SECONDS)) if real_time else None
+        echo = measured.echo
+        if echo and known and known.starts_between_samples:
+            echo = echo.with_taps(_FRACTION_TAPS)
         self.timed_node = TimedNode(
-            Node(self._new_detector(), self.gate, measured.echo),
+            Node(self._new_detector(), self.gate, echo, measured.edges),
             BurstPlanner(known or DeviceProfile(), clock),
             clips=real_time or measured.tx_power <= 1,  # a file may be in any units
         )

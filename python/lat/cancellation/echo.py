@@ -62,6 +62,15 @@ class Echo:
         terms, coefficients = self.terms[keep], self.coefficients[keep]
         return dataclasses.replace(self, terms=terms, coefficients=coefficients)
 
+    def with_taps(self, reach: int) -> "Echo":
+        """With every causal linear tap up to so far from the strongest path. New ones are 0."""
+        lags = np.arange(max(self.delay - reach, 0), self.delay + reach + 1)
+        new = np.setdiff1d(lags, self.terms[self.terms[:, 0] == 0, 1])
+        terms = np.concatenate([self.terms, np.column_stack([0 * new, new])])
+        order = np.argsort(terms[:, 0], kind="stable")
+        coefficients = np.pad(self.coefficients, (0, len(new)))
+        return dataclasses.replace(self, terms=terms[order], coefficients=coefficients[order])
+
     def later(self, samples: int) -> "Echo":
         """The same path, seen from a tx that is given this many samples earlier."""
         terms = self.terms + np.array([0, samples])

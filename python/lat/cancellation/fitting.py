@@ -19,6 +19,9 @@ MIN_TRAINING_SAMPLES = 256
 _BEFORE, _AFTER = 14, 20  # linear taps that are offered around the strongest path
 _FAR_PATHS = 48  # and at most this many more in each round, wherever the residual shows one
 _TAPS = {"x*": 4, "on": 0}  # to either side; 2 for the rest
+# At an envelope this steady, a basis with |x| differs from a simpler one only at a burst's edges.
+# Adapting would share the gain between the two, and leave a spike at each edge.
+_STEADY = 0.01
 _COLLINEAR = 1e-9
 _RIDGE_COST = 0.005  # regularising may raise the residual by this share, which is 0.02 dB
 
@@ -133,8 +136,11 @@ def fit_echo(
     groups = [taps(0, range(-3, 6))]
     groups += [taps(0, range(first, first + 3)) for first in range(6, _AFTER, 3)]
     groups += [taps(0, range(first - 2, first + 1)) for first in range(-4, -_BEFORE, -3)]
-    others = []
+    others, powers = [], np.abs(np.concatenate([each.sent(delay) for each in stretches])) ** 2
+    is_steady = powers[powers > 0].std() < _STEADY * powers[powers > 0].mean()
     for basis, name in enumerate(() if linear else BASES[1:], 1):
+        if is_steady and "|" in name:
+            continue
         near = _TAPS.get(name, 2)
         others.append(taps(basis, range(-near, near + 1)))
         if basis in (1, 3):  # these two may be strong enough to be heard over the later paths

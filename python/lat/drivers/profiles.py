@@ -25,7 +25,7 @@ PROFILES = {
     profile.name: profile
     for profile in (
         dataclasses.replace(
-            _USRP, name="b2xx", buffer_samples=2040, queue_samples=25_000 + 16 * 2040
+            _USRP, name="b2xx", buffer_samples=2040, queue_samples=25_000, queue_packets=16
         ),
         dataclasses.replace(_USRP, name="n2xx", buffer_samples=363, queue_samples=2**16),
         DeviceProfile(

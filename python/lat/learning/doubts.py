@@ -44,7 +44,8 @@ def doubts_of(learner: Any, limit: float) -> dict[str, str]:
             f"the noise wanders by {to_db(1 + deviation):.2f} dB, so a PU near min_snr_db cannot "
             "be told from it. Raise min_snr_db, or steady the receiver's gain"
         )
-    lengths, (airtime, collided) = 1 / learner["traffic"]["departure"], learner["by_kind"]
+    lengths = 1 / learner["traffic"]["departure"].clip(1e-9)  # 0 until the first fit
+    airtime, collided = learner["by_kind"]
     short = lengths.argmin()
     stand_out = (
         _SHORTER * lengths[short] < lengths.max()

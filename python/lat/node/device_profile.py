@@ -19,7 +19,7 @@ class DeviceProfile:
         tail_samples: the zeros that end a burst, and flush the radio's filters.
         whole_buffers: the driver holds samples back until they fill a buffer or the burst ends.
         sends_late: a late burst goes out all the same, unreported.
-        queue_samples: how many the radio and its driver hold. A write beyond them waits.
+        queue_samples, queue_packets: how much the radio holds, and its driver on top of that.
         starts_between_samples: a receiver that is not given a time starts within a sample, which
             moves the echo by that fraction.
         lockstep: the radio's time waits for the node, as on the simulated air. Nothing is then
@@ -36,6 +36,7 @@ class DeviceProfile:
     whole_buffers: bool = True
     sends_late: bool = True
     queue_samples: int = 2**15
+    queue_packets: int = 0
     starts_between_samples: bool = False
     lockstep: bool = False
     stamps_asked_rate: bool = True
@@ -59,6 +60,10 @@ class DeviceProfile:
     def transit_samples(self) -> int:
         """How much of the loop delay the buffers take, on the way in and on the way out."""
         return self.buffer_samples + self.held_samples
+
+    def most_ahead(self, write_samples: int) -> int:
+        """How many samples can be written before their time, in such writes. The next waits."""
+        return self.queue_samples + self.queue_packets * min(write_samples, self.buffer_samples)
 
     def with_buffer(self, samples: int) -> "DeviceProfile":
         """For a driver that reports this buffer length. A padded burst may end a buffer later."""

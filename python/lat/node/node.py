@@ -6,10 +6,11 @@ A radio (timed_node.py) calls ``receive`` and ``transmit`` in turn. A simulation
 
 import numpy as np
 
+from ..cancellation.burst_edges import BurstEdges, carrier_of
 from ..cancellation.canceller import Canceller
 from ..cancellation.echo import Echo
 from ..link.gate import Gate
-from ..support.buffers import SentSamples
+from ..support.buffers import NO_SAMPLES, SentSamples
 from .detector import Detector
 
 
@@ -17,10 +18,20 @@ class Node:
     """Sends what its grants allow, and earns grants from what it hears.
 
     ``echo`` is the canceller's model, if there is one. The detector must have its delay.
+    ``edges`` says how far a radio's carrier reaches beyond each burst.
     """
 
-    def __init__(self, detector: Detector, gate: Gate, echo: Echo | None = None) -> None:
+    def __init__(
+        self,
+        detector: Detector,
+        gate: Gate,
+        echo: Echo | None = None,
+        edges: BurstEdges | None = None,
+    ) -> None:
         self.detector, self.gate = detector, gate
+        self._edges = edges if edges and any(edges) else None
+        if self._edges:  # compiles now, not in the first slot
+            self._edges.subtract(0j, NO_SAMPLES, NO_SAMPLES)
         self.slot_length, self.channels = detector.slot_length, detector.channels
         self.delay_slots = detector.access.settings.scenario.delay_slots
         self.set_echo(echo)
@@ -59,6 +70,14 @@ class Node:
         own = self.sent.read(self._rx_tick + self.lead, len(rx))
         if self.canceller:
             rx, own = self.canceller.process(rx, own)
+            self._subtract_edges(self.canceller, rx)
         self.sent.forget_before(self._rx_tick - (self.canceller.history if self.canceller else 0))
         self._rx_tick += len(rx)
         return rx, *self.detector.process(rx, own)
+
+    def _subtract_edges(self, canceller: Canceller, left: np.ndarray) -> None:
+        if edges := self._edges:
+            first = self._rx_tick - self.detector.echo_delay - edges.after
+            own = self.sent.read(first, len(left) + sum(edges))
+            if 0 < np.count_nonzero(own.real) < len(own):
+                edges.subtract(carrier_of(canceller.echo.terms, canceller.coefficients), own, left)

@@ -83,9 +83,9 @@ def check_delay(scenario: Scenario, echo_delay: int, profile: DeviceProfile) -> 
             f"{profile.name}), so the slots would be late. It must be at least {least}; leave it "
             "out for the calibrated one"
         )
-    if delay * slot > profile.queue_samples:
+    if delay * slot > (most := profile.most_ahead(slot)):
         warn(
             f"delay_slots = {delay} sends {delay * slot:,} samples ahead, but this radio may hold "
-            f"only {profile.queue_samples:,}, so its receiver may overflow. Lower the delay or the "
+            f"only {most:,}, so its receiver may overflow. Lower the delay or the "
             "sample rate"
         )

@@ -26,7 +26,6 @@ from .rehearsal import ALL_HEARD, Check, Pattern, check, judge
 from .running import on_air, run_watched
 
 _SETTLING_SECONDS, _LEAD_SECONDS = 0.1, 0.15
-_FULL = 0.9  # of the radio's queue. Beyond it a write would wait, and the receiver overflow
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2**17, 2**23
 _TRIES = 3
 _TIMING_SECONDS = 0.001  # between the samples whose arrival is timed
@@ -48,11 +47,6 @@ class Attempt:
         return next((each.value for each in self.checks if each.name == "heard_share"), None)
 
 
-def _lead_samples(radio: Radio) -> int:
-    """How far ahead of its time the pattern is written."""
-    return int(min(_LEAD_SECONDS * radio.tuning.samp_rate, _FULL * radio.profile.queue_samples))
-
-
 class _TestTransmission(Block):
     """Records what it hears while it sends a pattern, sample for sample in device time.
 
@@ -63,7 +57,7 @@ class _TestTransmission(Block):
     def __init__(self, radio: Radio, pattern: Pattern, stop: threading.Event) -> None:
         super().__init__([COMPLEX], [COMPLEX])
         self._radio, self._pattern, self._stop = radio, pattern, stop
-        self._rate, self._lead = radio.tuning.samp_rate, _lead_samples(radio)
+        self._rate, self._lead = radio.tuning.samp_rate, pattern.lead
         self._step = max(round(_TIMING_SECONDS * self._rate), 64)
         self._clock = HostClock(self._rate, 0)
         self._timed = TimedInput(self, 0, self._rate, self._clock)
@@ -165,13 +159,14 @@ class _TestTransmission(Block):
         sent = as_recording(pattern.tx.ravel(), "tx") if pattern.bursts else None
         result, spoilt = measure(sent, as_recording(rx, "rx"), None, max_delay)
         attempt.timings |= host_timings(radio, self._ages, self._transport, result, rx, slot)
-        found = judge(pattern, rx, result, radio.profile) if pattern.bursts else []
+        found, edges = judge(pattern, rx, result, radio.profile)
         cause = "a PU spoilt the measurement; use a quiet band, or a cable"
         attempt.checks += [*found, check("pu_share", spoilt, spoilt > _SPOILT, cause)]
         heard = 1.0 if attempt.heard_share is None else attempt.heard_share
         if spoilt > _SPOILT or (heard < _LEAST_HEARD and (result.echo or attempt.events)):
             return None, next(each.cause for each in attempt.checks if each.cause)
         settings = vars(radio.tuning) | attempt.timings
+        settings |= {f"carrier_{side}_samples": count for side, count in edges._asdict().items()}
         result = dataclasses.replace(result, radio=settings, profile=radio.profile.to_dict())
         return result, found[0].cause if result.echo and heard < ALL_HEARD else ""
 
@@ -193,7 +188,7 @@ def calibrate_on_air(
     """
     rate = radio.tuning.samp_rate
     samples = int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES))
-    pattern = Pattern.of(waveform, samples, _lead_samples(radio), slot_samples, radio.profile)
+    pattern = Pattern.of(waveform, samples, int(_LEAD_SECONDS * rate), slot_samples, radio.profile)
     test = _TestTransmission(radio, pattern, stop)
     if not radio.is_direct:
         radio.connect(graph := gr.top_block("gr-lat calibrate"), test)

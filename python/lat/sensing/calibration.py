@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..cancellation.burst_edges import BurstEdges
 from ..cancellation.echo import BASES, MAX_DELAY, Echo
 from ..errors import InputError
 from ..scenario import Scenario
@@ -86,6 +87,12 @@ class Calibration:
     def delay_samples(self) -> int | None:
         """From tx to its echo in rx."""
         return self.echo.delay if self.echo else None
+
+    @property
+    def edges(self) -> BurstEdges:
+        """How far the radio's carrier reaches beyond a burst, where that was measured."""
+        lengths = (self.radio.get(f"carrier_{side}_samples") or 0 for side in BurstEdges._fields)
+        return BurstEdges(*(int(min(max(length, 0), MAX_DELAY)) for length in lengths))
 
     def receiver(self, scenario: Scenario) -> Receiver:
         """The receiver to design for. The PU's SNR is taken over the measured noise.
