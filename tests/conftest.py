@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zmq
 from gnuradio.lat.cli.main import main
 from hypothesis import settings
 
@@ -89,3 +90,14 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real recordings are absent; GR_LAT_TEST_DATA names their folder")
     return folder
+
+
+def ask(folder, *frames):
+    """The reply of the node whose control is in that folder."""
+    with zmq.Context() as context, context.socket(zmq.REQ) as socket:
+        socket.linger, socket.rcvtimeo = 0, 60_000
+        socket.connect(f"ipc://{folder}/control")
+        socket.send_multipart(
+            [f if isinstance(f, bytes) else json.dumps(f).encode() for f in frames]
+        )
+        return socket.recv_json()

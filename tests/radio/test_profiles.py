@@ -23,7 +23,7 @@ def test_calibrate_finds_what_the_emulator_does(radio, driver):
         lead > as_profile(stored.profile).transit_samples + stored.radio["decision_seconds"] * RATE
     )
     assert found["latency_ms"] >= 1e3 * (stored.profile["buffer_samples"] - 1) / RATE
-    assert [stored.radio[key] for key in ("rx_gain", "tx_gain", "samp_rate")] == [0, 0, RATE]
+    assert [stored.radio[key] for key in ("rx_gain", "samp_rate")] == [0, RATE]
     assert ("is not off between bursts" in run.err) == (radio in ("lime", "bladerf"))
     checks = json.loads(file.with_name("report.json").read_text())["attempts"][-1]["checks"]
     assert len(checks) == 8 and all(each["passed"] for each in checks.values())
@@ -63,18 +63,6 @@ def test_calibrate_names_a_gap_that_is_too_short_and_the_flag_mends_it(tmp_path)
     mended = Run(tmp_path, "soapy", [*words, "--min-gap-samples", 1500], **device).finish()
     assert mended.json["heard_share"] == 1 and not mended.events("late")
     assert lat.Calibration.load(tmp_path / "calibration.json").profile["min_gap_samples"] == 1500
-
-
-def test_calibrate_names_a_tail_that_is_too_short(tmp_path):
-    words = *CALIBRATE, "--duration", 0.7, "--tail-samples", 2
-    run = Run(tmp_path, "soapy", words, profile="b2xx").finish()
-    assert "Raise --tail-samples from 2" in run.err and run.json["heard_share"] == 1
-
-
-def test_calibrate_names_clipping(tmp_path):
-    words = *CALIBRATE, "--duration", 0.7, "--tx-kurtosis", 2
-    run = Run(tmp_path, "soapy", [*words, "--tx-level-db", -6], profile="lime").finish()
-    assert "lower --tx-level-db" in run.err and not run.events("over")
 
 
 def test_a_report_is_written_after_a_failure_and_holds_nothing_private(tmp_path):

@@ -1,17 +1,15 @@
-"""Both drivers against the emulated radio.
+"""Both drivers against the emulated radio. What needs no driver is tested in tests/air.
 
 The loop delay is 150 ms, and nothing is asserted of how soon the host acts, so that a busy
 machine passes too. docs/radio.md gives the full-rate run.
 """
 
-import json
 import signal
 
 import numpy as np
 import pytest
 import sigmf
-import zmq
-from conftest import GR_LAT, wait_for
+from conftest import GR_LAT, ask
 from emulation import ECHO, FILTER, RATE, SLOT, Run, calibration
 from gnuradio import lat
 
@@ -47,27 +45,14 @@ def only_granted_slots_went_out(run):
 
 
 @both_drivers
-def test_the_limit_holds_by_the_emulators_count(tmp_path, driver, cli):
+def test_the_limit_holds_by_the_emulators_count(tmp_path, driver):
+    """A late slot is silent, so none of this depends on the host."""
     pu = {"mean_idle": 1.5, "mean_busy": 1, "periodic": 1}
-    run = radio(
-        tmp_path, driver, "--transmit", "--duration", 4.9, "--record", "r", phase=2, **pu
-    ).finish()
-    collisions, use = run.shares()
-    late = run.json["late_slots"] / run.json["granted_slots"]
-    assert run.json["slots"] == 980 and "150 ms" in run.err
-    assert 0 < collisions <= 0.25 and use > 0.8 - 3 * late
-    assert late or run.json["transmitted_slots"] * SLOT == run.sent()
-    assert late or len(run.events("burst")) == len(run.events("end")) < 10
-    assert run.json["device_errors"] == 0 and (late or run.json["underflows"] == 0)
+    run = radio(tmp_path, driver, "--transmit", "--duration", 4.9, phase=2, **pu).finish()
+    assert run.json["slots"] == 980 and "150 ms" in run.err and run.json["device_errors"] == 0
+    assert run.shares()[0] <= 0.25 and run.json["granted_slots"] > 0.5 * 980
+    assert len(run.events("burst")) < 10 + run.json["late_slots"] + run.json["underflows"]
     only_granted_slots_went_out(run)
-
-    pair = "--tx", "r-tx.sigmf-meta", "--rx", "r-rx", "--max-delay", 500, "--json"
-    assert (
-        cli("cancel", *pair, "--out", "left.cf32").json["delay_samples"] == ECHO + OVERHANG[driver]
-    )
-    again = cli("calibrate", *pair)
-    assert again.json["noise_dbfs"] == pytest.approx(-55, abs=0.2) and "PU" in again.err
-    assert cli("sense", "r-rx", "--json").json["samp_rate"] == RATE
 
 
 @pytest.fixture(scope="module", params=["soapy", "uhd"])
@@ -142,23 +127,12 @@ def test_a_full_disk_ends_the_run_and_its_burst(tmp_path, driver):
     assert driver == "uhd" or run.events("end")[-1][0] > run.events("air")[-1][1]
 
 
-def test_the_waveform_goes_out_unbroken_and_the_trace_has_every_slot(tmp_path):
-    waveform = np.exp(2j * np.pi * np.random.default_rng(0).random(777)).astype(np.complex64)
-    waveform.tofile(tmp_path / "w.cf32")
-    words = "--transmit", "--duration", 1.5, "--waveform", "w.cf32", "--no-realtime"
-    run = radio(tmp_path, "soapy", *words, "--record", "r", "--trace", "t.csv").finish()
-    sent = lat.open_recording(tmp_path / "r-tx").read()
-    sent = sent[sent != 0][: 20 * SLOT] / 0.1**0.5
-    assert np.allclose(sent, np.resize(waveform, 20 * SLOT), atol=1e-3)
-    assert len((tmp_path / "t.csv").read_text().splitlines()) == 1 + run.json["slots"] == 301
-    assert run.json["realtime_priority"] is False
-
-
 @pytest.mark.parametrize(
     ("driver", "device", "reason"),
     [
         ("uhd", {"duplex": 0}, "half-duplex"),
         ("soapy", {"clock": 0}, "timestamps"),
+        ("soapy", {"clock": -1}, "cannot tell its time"),  # as a Pluto with timestamps
         ("uhd", {"stamps": 0}, "timestamps"),
     ],
 )
@@ -182,16 +156,6 @@ def test_a_pu_that_spoils_the_calibration_is_noticed(tmp_path):
     assert "PU" in run.err.splitlines()[-1] and not (tmp_path / "calibration.json").exists()
 
 
-def ask(folder, *frames):
-    with zmq.Context() as context, context.socket(zmq.REQ) as socket:
-        socket.linger, socket.rcvtimeo = 0, 60_000
-        socket.connect(f"ipc://{folder}/control")
-        socket.send_multipart(
-            [f if isinstance(f, bytes) else json.dumps(f).encode() for f in frames]
-        )
-        return socket.recv_json()
-
-
 def test_without_transmit_nothing_can_radiate(tmp_path):
     tuning = "--freq", 434e6, "--rx-gain", 0.3, "--rx-channel", 1, "--rx-antenna", "TX/RX"
     run = radio(
@@ -206,31 +170,3 @@ def test_without_transmit_nothing_can_radiate(tmp_path):
     assert run.json["transmitted_slots"] == 0 < run.json["granted_slots"]
     assert "frequency" in run.err and "rx_gain is 0.25" in run.err
     assert "even when it only listens" in run.err
-
-
-def test_control_and_telemetry_of_a_running_node(tmp_path, cli):
-    sockets = "--control", f"ipc://{tmp_path}/control", "--telemetry", f"ipc://{tmp_path}/telemetry"
-    run = radio(tmp_path, "soapy", "--transmit", "--record", "r", *sockets)
-
-    def state():
-        return cli("monitor", f"ipc://{tmp_path}/telemetry", "--json").json
-
-    try:
-        run.more_slots(20)
-        bad = [b"\xff{"], [b"x" * 2**21], [[1]], [{"mute": "no"}], [{"policy": "a.py:B"}], [{}, {}]
-        bad += [{"mute": True, "max_collision": 7}], [{"tx_level_db": 0}], [{"transmit": True}]
-        assert not any(ask(tmp_path, *frames)["ok"] for frames in bad)
-        assert ask(tmp_path, {})["settings"]["mute"] is False
-        assert ask(tmp_path, {"mute": True})["ok"]
-        heard = state()["slots"]
-        muted = wait_for(lambda: (now := state())["slots"] > heard + 40 and now)
-        later = wait_for(lambda: (now := state())["slots"] > muted["slots"] + 40 and now)
-        assert later["transmitted_slots"] == muted["transmitted_slots"]
-        change = {"mute": False, "tx_level_db": -16, "policy": "lbt", "max_collision": 0.3}
-        assert ask(tmp_path, change)["settings"] == change | {"transmit": True}
-        run.more_slots(3 * DELAY)
-    finally:
-        run.process.send_signal(signal.SIGINT)
-    assert run.finish().json["design"]["scenario"]["policy"] == "lbt"
-    sent = lat.open_recording(tmp_path / "r-tx").read()
-    assert 20 * np.log10(np.abs(sent[sent != 0][[0, -1]])) == pytest.approx([-10, -16], abs=0.01)

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from gnuradio import lat
 from gnuradio.lat.drivers import streams
-from gnuradio.lat.drivers.soapy_receiver import Read
-from gnuradio.lat.drivers.timed_input import TimedInput
+from gnuradio.lat.drivers.timed_input import Read, TimedInput
 from gnuradio.lat.radio import running
 from gnuradio.lat.radio.control import CONTROL_THREAD
 

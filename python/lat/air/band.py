@@ -39,7 +39,7 @@ class Band:
         self._fading.leave_only_the_pus()
         self._pus, self._states = Signal(SentSamples(), Clock(), NEAREST), SentSamples()
         self.stations: dict[Station, Sender] = {}
-        self.time, self._counted = 0.0, 0
+        self.time, self._counted, self.channels = 0.0, 0, scenario.channels
         self._truth, self._had_transmitter = Truth(scenario), False
 
     def join(self, settings: Settings) -> Station:
@@ -51,7 +51,7 @@ class Band:
                 warn("the radios are tuned to different frequencies, but the air is one band")
         latest = max((each.clock.time_of(each.heard) for each in self.stations), default=self.time)
         station = Station(self._world, self._leakage, settings, self._max_ppm, latest)
-        self.stations[station] = Sender(station.signal, self._world.actual.channels)
+        self.stations[station] = Sender(station.signal, self.channels)
         if settings.transmits and not self._had_transmitter:
             self._truth, self._had_transmitter = Truth(self._world.actual), True
         return station

@@ -76,9 +76,7 @@ class Server:
         return self
 
     def __exit__(self, *_error: object) -> None:
-        for radio in self._radios.values():
-            self._tell(radio.route, pack("dropped", cause="the air has ended"))
-        self._context.destroy(linger=500)
+        self._context.destroy(linger=0)
 
     def serve(self, samples: float, stop: threading.Event, report: Callable[[], None]) -> None:
         """Run for so many ``samples`` of the air's time or until ``stop``; ``report`` often."""
@@ -153,7 +151,7 @@ class Server:
             settings = Settings.of(fields, self._nodes)
             if kind == "join":
                 self._join(route, name, settings)
-            self._tell(route, pack("welcome", samp_rate=self._rate))
+            self._tell(route, pack("welcome", samp_rate=self._rate, channels=self.band.channels))
         elif kind not in ("send", "read", "leave"):
             raise InputError(f"it sent a message of the kind {kind[:20]!r}")
         elif radio is None:  # it has been dropped, or has left, and this was on its way

@@ -81,7 +81,7 @@ class Station:
         carrier = settings.freq * (self.ppm - settings.ppm) * 1e-6 / scenario.samp_rate
         epoch = int(Stream.CLOCK.generator(seed).uniform(10, 1000) * scenario.samp_rate)
         self.clock = Clock(epoch, 1 + self.ppm * 1e-6, carrier)
-        self.heard = self.clock.tick_at(time) + PEER_DELAY
+        self.heard = self.clock.tick_at(time)
         self.final = self._sent_until = self.heard + (self._frame if settings.lockstep else WINDOW)
         self.signal = Signal(SentSamples(), self.clock, SINC)
         self._medium = new_medium(scenario, seed, -math.inf, leakage, None)

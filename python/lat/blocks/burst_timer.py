@@ -62,8 +62,11 @@ class burst_timer(Block):
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         # After a long gap the source is blocked until the loop has caught up. Waiting for the
-        # source then would stall that loop for good.
-        behind = self._next is not None and self._planner.is_late(self._next)
+        # source then would stall that loop for good. The simulated air always waits for the loop.
+        planner = self._planner
+        behind = self._next is not None and (
+            planner.profile.lockstep or planner.is_late(self._next)
+        )
         return [self.scenario.slot_length - self._absent, 0] if behind else [0, 1]
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:

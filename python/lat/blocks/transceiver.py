@@ -278,6 +278,8 @@ class transceiver(GatedBlock):
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         if self._runs or self._writer.waiting:
             return [0, *self._data_needed()]
+        if not self.timed_input.samples:  # the simulated air gives no more until it is answered
+            return [1, *self._data_needed()]
         # Samples that wait for the next time tag are gathered twice, so they are gathered briefly.
         return [
             self._per_call // 2 + 1 if self.timed_input.confirms else self._per_call,

@@ -91,6 +91,7 @@ def _on_device(
     sent = waveform * from_db(level) ** 0.5 if args.transmit else None
     with reporting(args.report, tuning) as report:
         report.radio = radio = open_radio(tuning, args.transmit)
+        radio.check_channels(scenario.channels)
         with stop_on_signals() as stop:
             slot, attempts = scenario.slot_length, report.attempts
             realtime = not args.no_realtime and tuning.driver != "air" and may_be_realtime()

@@ -92,6 +92,7 @@ def run(args: argparse.Namespace) -> Report:
         stop_on_signals() as stop,
     ):
         radio = open_radio(tuning, args.transmit)
+        radio.check_channels(scenario.channels)
         radio.tuning.warn_of_changes(stored)
         if measured is None:
             with warnings.catch_warnings():

@@ -22,7 +22,7 @@ from ..support.buffers import drain
 from .device_names import device_keys
 from .profiles import PROFILES, as_profile
 from .soapy_transmitter import Report
-from .timed_input import Read
+from .timed_input import Read, check_rate
 from .timed_output import transmitter_exists
 from .tuning import Tuning
 
@@ -51,7 +51,8 @@ class _Connection:
             except zmq.ZMQError as error:
                 raise InputError(f"air = {address!r} cannot be reached: {error}") from error
         self._wait_for_the_air()
-        self.rate = checks.number("the air's rate", self.ask("hello").get("samp_rate"), 1e3, 1e10)
+        welcome = self.ask("hello")
+        self.rate, self.channels = check_rate(welcome.get("samp_rate")), welcome.get("channels")
 
     def _wait_for_the_air(self) -> None:
         if not self.rx.poll(1000, zmq.POLLOUT):
@@ -80,7 +81,7 @@ class _Connection:
             except InputError as error:
                 raise RunError(f"{self.address} is no air of gr-lat's: {error}") from error
         if wait and not self.rx.poll(0, zmq.POLLOUT):
-            raise RunError(f"the air at {self.address} has gone")
+            raise RunError(f"the air at {self.address} has ended")
         if wait and time.monotonic() - heard > PATIENCE_SECONDS and not self.rx.poll(1000):
             raise RunError(f"the air at {self.address} has not answered for {PATIENCE_SECONDS:g} s")
         return None

@@ -44,6 +44,14 @@ class Radio:
         """Whether ``Streams`` can drive it. gr-uhd works only in a flowgraph."""
         return isinstance(self.source, soapy.SoapyChannel | AirSide)
 
+    def check_channels(self, channels: int) -> None:
+        """The simulated air counts a sender on one of its channels, which a node must keep to."""
+        if isinstance(self.source, AirSide) and (theirs := self.source.link.channels) not in (
+            1,
+            channels,
+        ):
+            raise InputError(f"the air has {theirs} channels; give --channels {theirs} here too")
+
     def prepare_start(self) -> None:
         """Call just before a flowgraph with gr-uhd's blocks starts."""
         usrp.start_on_a_sample(self.source)

@@ -32,7 +32,6 @@ FLOOR_MODEL = np.dtype(
         ("noise", "f8"),
         ("residual", "f8"),
         ("least_step", "f8"),  # as a share of the noise; a smaller fall is left to the filter
-        ("trend", "f8"),  # the share by which the noise changes in a block
         ("covariance", _COVARIANCE),  # of the two estimates
         ("spread", "f8", 2),  # variance of slot energy over that of white noise: silent, talking
         ("spread_slots", "f8", 2),  # how many slots each rests on
@@ -128,8 +127,7 @@ def _correct(model: Any, power: float, energy: float, variance: float) -> None:
 @jit()
 def end_block(model: Any) -> None:
     """Update the floors from the slots that were noted since the last call."""
-    sums, before = model.sums, model.noise
-    slots = sums.weight * floor_variance(model, 0.0, 0.0)
+    sums = model.sums
     if sums.p_squared > 0:  # those sums equal one measurement while talking, and one while silent
         power, weight = sums.p_squared / sums.p, sums.p**2 / sums.p_squared
         energy = sums.p_e / sums.p
@@ -138,15 +136,9 @@ def end_block(model: Any) -> None:
     if sums.weight * model.noise**2 > 1e-3 * model.samples / model.spread[0]:
         _correct(model, 0.0, sums.e / sums.weight, 1 / sums.weight)
     _clear(sums)
-    # An alpha-beta filter follows a steady drift without lag. Few slots say little of a trend.
-    step = (model.noise / before - 1) * min(slots / TUNING.recent_slots, 1.0)
-    model.trend += TUNING.trend_gain * min(max(step, -model.least_step), model.least_step)
-    model.trend -= model.trend / TUNING.trend_blocks
     covariance = model.covariance  # a floor that is unheard for long grows no vaguer than is known
     if covariance.noise < TUNING.known_floor * floor_variance(model, 0.0, 0.0):
-        model.noise *= 1 + model.trend
-        drift = TUNING.noise_drift**2 + (TUNING.trend_doubt * model.trend) ** 2
-        covariance.noise += drift * model.noise**2
+        covariance.noise += (TUNING.noise_drift * model.noise) ** 2
     if covariance.residual < TUNING.known_floor * floor_variance(model, 1.0, 1.0):
         covariance.residual += (TUNING.residual_drift * (model.noise + model.residual)) ** 2
     for talking in range(2):
@@ -170,7 +162,7 @@ def jump_to(model: Any, power: float, energy: float, slots: float) -> None:
     for fall in (model.silent_fall, model.talking_fall):
         fall.cusum = fall.slots = fall.energy = fall.power = 0.0
     _clear(model.sums)
-    model.rise = model.trend = model.wander[int(power > 0)].recent_error = 0.0
+    model.rise = model.wander[int(power > 0)].recent_error = 0.0
 
 
 @jit(inline=True)
@@ -209,7 +201,7 @@ def watch_for_steps(
         )
     else:
         fall.slots = fall.energy = fall.power = 0.0
-    if fall.cusum > TUNING.fall_alarm:
+    if fall.cusum > 3 * TUNING.significant:  # three clear slots are not enough
         jump_to(model, fall.power / fall.slots, fall.energy / fall.slots, fall.slots)
         return True
     if starts and power > 0.25:

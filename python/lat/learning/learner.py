@@ -79,7 +79,6 @@ def start_learner(
     lay_out_cells(learner["strengths"], scenario.min_snr_db)
     rates, snr = (scenario.arrival, scenario.departure), receiver.signal / receiver.noise
     first_guess(learner["traffic"], learner["strengths"], snr, rates)
-    learner["traffic"]["least_weight"] = TUNING.unheard_weight * scenario.max_collision
     survey = learner["survey"]
     survey["listening"], survey["assumed"] = listen, receiver.noise
     survey["confirmed"], survey["anchor"] = not listen, receiver.noise
@@ -92,7 +91,6 @@ def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
 
     All three are records of LEARNER. The residual is scaled, since it follows the transmit power.
     """
-    learner["traffic"]["least_weight"] = new_guess["traffic"]["least_weight"]
     learner["min_pu_slots"] = new_guess["min_pu_slots"]
     model, old, new = (each["floors"] for each in (learner, old_guess, new_guess))
     model["least_step"] = new["least_step"]
@@ -241,7 +239,7 @@ def _weigh(
         hidden = floor * hidden_share(model.wander[1]), idle
     else:  # no slot can show more than a silent one, so what it hides is taken for noise
         hidden = _hidden_in_noise(learner), idle / 2
-    likelihoods(*laws, idle, hidden, learner.traffic.fading, *rows)
+    likelihoods(*laws, hidden, learner.traffic.fading, *rows)
     return variance / floor**2, score
 
 
@@ -260,9 +258,9 @@ def _blank_impulse(learner: Any, score: float, was_busy: float) -> None:
         return
     for slot in range(learner.heard - loud, learner.heard):
         at = slot % RING
-        impulse, odds = 0.0, TUNING.impulse_odds if slot == learner.heard - loud else 1.0
+        impulse = 0.0
         for g in range(CELLS):
-            impulse = max(impulse, odds * trellis.full[at, g])
+            impulse = max(impulse, trellis.full[at, g])
         trellis.quiet[at] += impulse
         for g in range(CELLS):
             trellis.faded[at, g] *= trellis.full[at, g] / (trellis.full[at, g] + impulse)

@@ -47,7 +47,6 @@ TRAFFIC_MODEL = np.dtype(
         ("fading", "f8"),  # chance that a slot of a burst has a Rayleigh gain
         ("mean_arrival", "f8"),  # 1 over the mean idle time, in slots
         ("mean_departure", "f8"),
-        ("least_weight", "f8"),  # that the protected strengths keep between them, however rare
         ("experience", "f8"),  # bursts since the start or the last change
         ("changes", "i8"),  # how often the PU's strength was seen to change
         ("new_arrivals", "f8", 2),  # CUSUM tests for a rate that has risen, and one that fell
@@ -143,11 +142,10 @@ def _fit_times(
 @jit(reorder=True)
 def _fit_strengths(model: Any, strengths: Any) -> None:
     counts, centres = model.counts, strengths.centre
-    # The bursts that were really heard of, and those that are allowed for all the same.
+    # The bursts that were really heard of. One more is allowed for, of any strength.
     bursts = _total(counts.bursts)
     learnt = _total(counts.draws) * bursts / (bursts + counts.redraws)
-    allowed = max(model.least_weight * bursts, 1.0)
-    model.unknown = allowed / (allowed + learnt)
+    model.unknown = 1 / (1 + learnt)
     fit_weights(counts.draws, model.guess, model.unknown, model.faintest, strengths, model.weights)
     split_by_kind(counts.draws_by_kind, model.weights, model.weights_by_kind)
     for g in range(CELLS):

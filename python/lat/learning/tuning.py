@@ -13,9 +13,7 @@ class Tuning(NamedTuple):
 
     # Evidence, shared by all tests.
     significant: float = 4.0  # sigmas. Derived: chance reaches them once in 30,000 tests
-    clear: float = (
-        5.0  # sigmas at which a PU is heard clearly. Derived: about 1% of errors each way
-    )
+    clear: float = 5.0  # sigmas of a PU that is heard clearly. Derived: under 1% of errors
     alarm: float = 8.0  # log likelihood ratio that ends a CUSUM test. Derived: significant² / 2
     sure: float = 0.9  # probability at which the PU counts as on, or as off. Chosen
 
@@ -29,31 +27,22 @@ class Tuning(NamedTuple):
     guess_error: float = 0.15  # of a floor that was not measured, as a share. Chosen
     noise_drift: float = 1.5e-3  # the Kalman filter's process noise in a block, as a share. Chosen
     residual_drift: float = 5e-4  # the same for the residual. Chosen
-    trend_gain: float = 0.04  # the beta of the alpha-beta filter on the noise. Chosen
-    trend_blocks: float = 100.0  # after which a trend has faded. Chosen
-    trend_doubt: float = 3.0  # process noise that a trend adds, in multiples of itself. Chosen
     known_floor: float = 0.25  # its estimate's variance, over a slot's, at the most. Chosen
     strong_residual: float = 5.0  # times the noise; over it, talking slots teach no noise. Chosen
-    fall_alarm: float = 12.0  # sigmas, summed, that show a floor has fallen. Chosen
     near: float = 0.7  # a level that differs by this share of the weakest PU is the same. Chosen
     not_white: float = 1.5  # variance of slot energy, over that of white noise. Chosen
     lasting_bursts: float = 20.0  # that a level outlasts. Derived: one burst in 5·10⁸ does
     longest_wait: float = 16_384.0  # slots, for the first floor or before a warning. Chosen
-    roll_off: float = 3.2  # the most that channels' floors differ. Derived: 3 dB, and 2 of ripple
-    passband: float = 0.75  # the share of the band that this holds for. Derived: radios' filters
+    roll_off: float = 3.2  # the most that channels' floors differ. Chosen
+    passband: float = 0.75  # the share of the band that this holds for. Chosen
 
     # The PU's model.
     prior_bursts: float = 4.0  # what the first guess, or the past after a change, is worth. Chosen
     learning_pace: float = 3.0  # stepwise EM remembers this · bursts^0.6. Chosen
-    least_chance: float = (
-        0.01  # from which EM can raise a fade's chance; a tenth, a redraw's. Chosen
-    )
-    unheard_weight: float = 0.1  # times the limit, kept on strengths that were never heard. Chosen
+    least_chance: float = 0.01  # of a fade, and ten times that of a new strength. Chosen
     shortest_idle: float = 3.5  # slots; a shorter pause is part of a burst. Chosen
-    at_an_edge: float = 0.03  # the chance that the PU switches just at a slot's start. Chosen
-    cell_blur: float = 0.4  # sigma of a cell, in widths. Derived: 0.29 if uniform, and some overlap
+    cell_blur: float = 0.4  # sigma of a cell, in widths. Chosen; 0.29 would be uniform
     joint_arrival: float = 0.05  # first guess of how often a neighbour's burst is here too. Chosen
-    impulse_odds: float = 0.1  # an impulse's likelihood, over that of the best PU. Chosen
 
     # The accounts.
     aim: float = 0.96  # of each limit; the rest covers the error of the estimate. Chosen
@@ -65,15 +54,10 @@ class Tuning(NamedTuple):
     valley: float = 0.1  # that parts two classes of strength, as a share of the lower peak. Chosen
     lowest_peak: float = 0.01  # of a class, as a share of the bursts or the airtime. Chosen
     shortest_class: float = 5.0  # slots; a shorter burst's strength is too unsure. Chosen
-    masked_credit: float = 1.4  # the most that a rare PU's airtime is scaled up. Derived: promise
+    masked_credit: float = 1.4  # the most that a rare PU's airtime is scaled up. Chosen
 
     # The pauses.
-    pause_share: float = 0.001  # of the time. Chosen
-    pause_share_if_hidden: float = (
-        0.003  # where the weakest PU could hide in a talking slot. Chosen
-    )
-    hiding_sigmas: float = 0.35  # of a talking slot; a weaker PU could hide. Chosen
-    longest_talk: float = 4096.0  # slots between pauses, on average. Chosen
+    pause_share: float = 0.002  # of the time. Chosen
     pause_ends: float = 1.0  # log likelihood ratio for "idle" that ends a pause. Chosen
     keyed_share: float = 0.15  # of pauses, more than chance makes short: the PU is keyed. Chosen
     pulse_departure: float = 0.4  # per slot; a PU that leaves more often sends pulses. Chosen

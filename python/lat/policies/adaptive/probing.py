@@ -15,7 +15,6 @@ import numpy as np
 from ...learning.forward_backward import RING
 from ...learning.strengths import FAINT
 from ...learning.tuning import TUNING
-from ...learning.wander import hidden_share
 from ...support.jit import jit
 
 _CHECKS = np.dtype([(name, "f8") for name in ("count", "forecast", "found")])
@@ -43,15 +42,8 @@ def _deflection(learner: Any) -> float:
 
 @jit()
 def _plan_next_pause(probing: Any, learner: Any) -> None:
-    floors, deflection = learner.floors, _deflection(learner)
-    hidden = deflection * floors.noise < TUNING.hiding_sigmas * (floors.noise + floors.residual)
-    wanders_by = (floors.noise + floors.residual) * hidden_share(floors.wander[1])
-    hidden = hidden or learner.strengths.centre[FAINT] * floors.noise < wanders_by
-    slots_per_test = 1 + 2 / deflection**2
-    usual = min(
-        slots_per_test / (TUNING.pause_share_if_hidden if hidden else TUNING.pause_share),
-        TUNING.longest_talk,
-    )
+    slots_per_test = 1 + 2 / _deflection(learner) ** 2
+    usual = slots_per_test / TUNING.pause_share
     probing.pauses += 1
     probing.talk_left = int(usual * (0.5 + probing.pauses * _GOLDEN_RATIO % 1))
 
