@@ -26,6 +26,7 @@ OTHER = {
     "tx_kurtosis": 2,
     "min_snr_db": -3,
     "hangover_slots": 5,
+    "min_pu_slots": 4,
     "traffic": "periodic",
     "snr_spread_db": 4,
     "aclr_db": 10,

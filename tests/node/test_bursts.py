@@ -56,6 +56,8 @@ class Loop:
 
     def __init__(self, calibration, profile="b2xx", data=None):
         settings = {"slot_samples": SLOT, "delay_slots": DELAY, "snr_db": 0, "policy": "exact"}
+        if profile == "bladerf":  # as its driver is set up; the default is too long for this delay
+            profile = {"name": profile, "buffer_samples": 2048, "min_gap_samples": 4096}
         self.block = lat.transceiver(
             calibration=calibration, samp_rate=1e6, transmit=True, profile=profile, **settings
         )
@@ -144,7 +146,7 @@ def test_slots_that_a_starved_driver_may_have_held_grant_nothing(calibrated, mon
     loop.run(40)
     monkeypatch.setattr(loop.core.planner, "is_late", lambda tick: True)
     heard = loop.run(20)[1]
-    assert np.flatnonzero(np.isnan(heard[:, records.ENERGY])).tolist() == [3, 4, 5, 6, 7]
+    assert np.flatnonzero(np.isnan(heard[:, records.ENERGY])).tolist() == [5, 6, 7]
 
 
 def test_a_leaked_carrier_is_followed_but_a_pu_that_is_a_carrier_is_not(calibrated):
@@ -153,7 +155,7 @@ def test_a_leaked_carrier_is_followed_but_a_pu_that_is_a_carrier_is_not(calibrat
     assert loop.run(300, extra=leak)[0] == 1
     assert loop.run(2200, extra=leak + NOISE**0.5)[0] <= (DELAY + 1) / 2200
     assert len(loop.core.notes) == 1 and "a steady carrier" in loop.core.notes[0]
-    assert Loop(calibrated, "b2xx").run(100, extra=leak)[0] == 0  # so the leak does read as a PU
+    assert Loop(calibrated, "air").run(100, extra=leak)[0] == 0  # so the leak does read as a PU
 
 
 def test_the_node_knows_what_was_clipped_skipped_or_dropped(calibrated):

@@ -18,7 +18,7 @@ from gnuradio.lat.node.node import Node
 from gnuradio.lat.node.timed_node import Step, TimedNode
 from gnuradio.lat.node.timing import HostClock, delay_for, to_tick, to_time
 from gnuradio.lat.planning.node_settings import node_settings
-from gnuradio.lat.records import BUSY, ENERGY, GRANT, SENT_FRACTION
+from gnuradio.lat.records import ENERGY
 from gnuradio.lat.sensing.calibration import Floor
 from gnuradio.lat.support import registry
 from hypothesis import given
@@ -87,8 +87,9 @@ def test_a_backlog_is_decided_at_once_as_it_would_be_slot_by_slot(channels, mode
             max_collision=0.2,
             **settings,
         ).timed_node
-        core.planner.clock = HostClock(1e6, 0, lambda now=now: now[0])
+        core.planner._clock = HostClock(1e6, 0, lambda now=now: now[0])
         core.planner.clock.heard(10_000)
+        core._carrier.follow = lambda *_: None  # it takes a step in each call
         core.receive(0, heard[:10_000], data, step)
         now[0], tick, before = 0.0505, 10_000, len(step.slots)
         enough = (first - 11) * 1000 - tick
@@ -100,9 +101,7 @@ def test_a_backlog_is_decided_at_once_as_it_would_be_slot_by_slot(channels, mode
         outcomes.append((len(step.slots) - before, core.counters, step.used, sent, step.slots))
     (calls, *at_once, records), (_, *one_by_one, expected) = outcomes
     assert calls == 1 and at_once == one_by_one
-    # The tracker of a LimeSDR's carrier takes a step in each call, so its energies differ a little.
-    exact = [GRANT, BUSY, SENT_FRACTION] if profile == "lime" else slice(None)
-    np.testing.assert_array_equal(*(np.concatenate(x)[:, exact] for x in (records, expected)))
+    np.testing.assert_array_equal(np.concatenate(records), np.concatenate(expected))
     assert [at // 1000 for at, _ in sent if at >= 22_000] == list(range(first, 72))
 
 
@@ -232,7 +231,7 @@ def test_the_default_delay_follows_the_calibration(radio, settings, delay):
 def test_a_read_ends_with_a_slot_and_takes_in_a_backlog():
     block = transceiver({"lead_seconds": 0.001}, delay_slots=3)
     core, now = block.timed_node, 0.0
-    core.planner.clock = clock = HostClock(1e6, 0, lambda: now)
+    core.planner._clock = clock = HostClock(1e6, 0, lambda: now)
     clock.heard(5000)
     block.respond([(4000, noise(1000), "")], DATA)
     assert block.samples_wanted(core.samples_behind) == 37  # the echo's delay

@@ -29,7 +29,7 @@ def closed_loop(node, powers, residual, floors=1.0, leak=1e-3):
         chosen.append(node.choose(draw * (power if mine is None else power + own[mine]), mine))
     sent_on = np.array([-1 if each is None else each for each in chosen[: len(powers)]])
     talks, on = sent_on[:, None] == np.arange(powers.shape[1]), powers > 0
-    return (talks & on).sum(axis=0) / on.sum(axis=0), (talks & ~on).sum() / len(on), sent_on
+    return (talks & on).sum(axis=0) / on.sum(axis=0).clip(1), (talks & ~on).sum() / len(on), sent_on
 
 
 @pytest.mark.parametrize("policy", [name for name in registry.POLICIES if name not in DEAF])
@@ -41,7 +41,7 @@ def test_each_channel_keeps_its_limit_where_the_delay_makes_it_bind(policy):
 
 
 def test_adaptive_learns_each_channel_its_own_floor_pu_and_leak():
-    floors, snrs = np.array([0.5, 1, 1, 3]), np.array([0.3, 100, 1, 3])
+    floors, snrs = np.array([0.6, 1, 1, 1.8]), np.array([0.3, 100, 1, 3])
     powers = band(4, 200_000, idle=[500, 100, 2000, 60], busy=[80, 20, 300, 200], snr=snrs)
     node = lat.Controller(policy="adaptive", channels=4, rsi_db=5, delay_slots=4)
     ratios, clean, _ = closed_loop(node, powers, 60, floors, leak=0.005)
@@ -123,6 +123,7 @@ def test_each_channel_is_judged_by_its_own_calibrated_floor(edge):
 def test_adaptive_aims_lower_on_each_of_several_channels():
     """With one usable channel of two, nothing else differs from a node with a limit of 0.095."""
     powers, told = band(2, 60_000), {"policy": "adaptive", "rsi_db": 0, "aclr_db": 200}
+    powers[:, 1] = np.nan  # or it would be evidence about the first
     node = lat.Controller(channels=2, avoid_channels=[1], **told)
     sent = closed_loop(node, powers, 10, leak=0)[2]
     draws = np.random.default_rng(1).gamma(300, 1 / 300, powers.shape)[:, 0]

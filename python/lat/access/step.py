@@ -141,7 +141,9 @@ def _decide(
         record[records.ENERGY], mine.tracker.quiet_blocks = value, 0
         return math.nan
     after_gap, mine.expected = mine.expected != number, number + 1
-    slot = Slot(number, energy, power, fourth, sent, after_gap, noise, rules.levels)
+    slot = Slot(
+        number, energy, power, fourth, sent, after_gap, noise, rules.levels, mine.leak.level
+    )
     decision = rules.policy.decide(memory.policies[node, channel], slot)
     if rules.max_drift > 1:
         follow_noise(mine.tracker, slot, rules.floor.samples, rules.max_drift)

@@ -38,6 +38,7 @@ LEARNER = np.dtype(
         ("talked", "i8"),  # 1 once the node has been heard to talk
         ("last_silent", "i8"),  # the last slot in which it was silent
         ("survey", SURVEY),
+        ("leak", "f8"),  # of the node into this channel, which the energies and the noise include
         ("min_pu_slots", "f8"),  # a shorter burst is an impulse
         ("loud_slots", "i8"),  # in a row, since the band was idle
         ("is_current", "?"),  # whether the slot that has just ended entered the trellis
@@ -104,6 +105,25 @@ def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
         learner["strengths"], learner["traffic"] = new_guess["strengths"], new_guess["traffic"]
         learner["traffic"]["changes"] = changes
         fit(learner["traffic"], learner["strengths"])
+
+
+@jit()
+def follow_leak(learner: Any, leak: float) -> None:
+    """The energies include this ``leak`` from now on. That moves the floor, and is no PU."""
+    model, survey, step = learner.floors, learner.survey, leak - learner.leak
+    learner.leak = leak
+    if step == 0 or not (learner.heard or survey.slots):
+        return
+    model.noise, sums = max(model.noise + step, 1e-3 * model.noise), model.sums
+    model.residual = max(model.residual - step, 0.0)
+    sums.e += step * (sums.weight - sums.p)
+    sums.p_e += step * (sums.p - sums.p_squared)
+    survey.assumed += step
+    survey.anchor, survey.settled = survey.anchor + step, survey.settled + step
+    for at in range(RING):  # the slots that hindsight has yet to revisit
+        learner.energy[at] += step * (1 - learner.own_power[at])
+    for at in range(SURVEY_SLOTS):
+        survey.energies[at] += step
 
 
 @jit(inline=True)

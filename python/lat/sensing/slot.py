@@ -35,3 +35,4 @@ class Slot(NamedTuple):
     after_gap: bool  # the slot before it was not heard, so what was known of the PU is stale
     noise: float  # the noise floor now, which tracking may have moved from levels.noise
     levels: Levels
+    leak: float  # of the node from another channel; energy includes it, whether it sent or not

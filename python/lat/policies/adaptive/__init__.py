@@ -222,6 +222,8 @@ class Adaptive(NamedTuple):
         state = states[0]
         learner = state.learner
         own = slot.own_power, slot.own_fourth, slot.sent
+        if slot.leak != learner.leak:
+            learning.follow_leak(learner, slot.leak)
         if not learning.observe(learner, slot.energy, *own, slot.after_gap):
             return decision(0.0, math.nan, math.nan, True, True, collision_estimate(learner))
         newest, settled = learner.heard - 1, learning.settled_row(learner)
