@@ -30,6 +30,22 @@ def test_so_it_does_in_the_engine(name):
     assert outcome.worst <= 0.11 and outcome.waste <= MOST_WASTE[name]
 
 
+def test_a_neighbour_that_often_bursts_invents_no_pu_here():
+    """Channel 0 has only the wide PU, which is heard at once: one slot in ten is hit."""
+    world = World(
+        [Pu(120, 10, 28, (0, 1)), Pu(25, 8, 22, (1,))], {"channels": 2, "max_collision": 0.15}
+    )
+    outcome = run(dataclasses.replace(world, slots=300_000), seed=101)
+    assert outcome.estimate.collision_ratio < outcome.worst + 0.02 and not outcome.warnings
+
+
+def test_nor_does_real_wi_fi(real_data):
+    """Its first channel is idle for 91% of the time, and the others add a little."""
+    log = {"pu_trace": real_data / "traffic/waca_4ch.csv", "samp_rate": 120e6, "channels": 4}
+    result = lat.simulate(policy="adaptive", rsi_db=0, slots=600_000, **log)
+    assert result.collision_ratio <= 0.1 and result.clean_airtime > 0.907
+
+
 @pytest.mark.parametrize("take_turns", [False, True])
 def test_a_rare_weak_pu_has_a_limit_of_its_own(take_turns):
     outcome = run(dataclasses.replace(NAMED["rare"], take_turns=take_turns), seed=101)

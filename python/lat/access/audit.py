@@ -9,7 +9,7 @@ import numpy as np
 from .. import records
 from ..learning.audit import Estimate, collision_estimate, collision_ratio_of, estimate_of
 from ..learning.doubts import VOIDING, doubts_of
-from ..learning.learner import LEARNER, carry_over, follow_leak, observe, start_learner
+from ..learning.learner import LEARNER, carry_over, observe, start_learner
 from ..support.jit import jit
 from ..support.units import from_db, to_db
 from .observation import Observation
@@ -19,15 +19,9 @@ from .step import Memory
 
 @jit()
 def _look_on(
-    learners: np.ndarray,
-    gaps: np.ndarray,
-    memory: np.ndarray,
-    values: np.ndarray,
-    owns: np.ndarray,
-    out: np.ndarray,
+    learners: np.ndarray, gaps: np.ndarray, values: np.ndarray, owns: np.ndarray, out: np.ndarray
 ) -> None:
     for channel in range(len(learners)):
-        follow_leak(learners[channel], memory[channel].leak.level)
         for row in range(len(out)):
             energy, own, here = values[row, channel], owns[row], owns[row].channel == channel
             power, fourth, sent = (own.power, own.fourth, own.sent) if here else (0.0, 0.0, 0.0)
@@ -68,9 +62,7 @@ class Audit:
     def observe(self, seen: Observation, out: np.ndarray, node: int = 0) -> None:
         """Take in the rows that the step has left, and write the estimates so far into ``out``."""
         if self._looks_on:
-            _look_on(
-                self._onlookers[node], self.gaps[node], self._memory.channels[node], *seen, out
-            )
+            _look_on(self._onlookers[node], self.gaps[node], *seen, out)
 
     def go_on_from(self, old: "Audit") -> None:
         """Keep what was learnt under an earlier design. The collisions are counted anew."""
@@ -81,12 +73,18 @@ class Audit:
             self._onlookers[:] = old._onlookers
         elif not self._has_learner:
             return
-        for place in np.ndindex(self.gaps.shape):
+        leaks = self._memory.channels["leak"]["level"] - old._memory.channels["leak"]["level"]
+        for place, more_leak in np.ndenumerate(leaks):
             learner = self._learner(*place)
             if onlookers_stay:
                 carry_over(learner, old._guess, self._guess)
             learner["totals"] = learner["totals_when_idle"] = learner["recent"] = 0
             learner["survey"]["mistaken_floor"] = 0
+            if more_leak and learner["heard"]:  # the learner counts the leak as noise
+                floors = learner["floors"]
+                floors["noise"] = max(floors["noise"] + more_leak, 1e-3 * floors["noise"])
+                learner["energy"] += more_leak  # of the slots that hindsight has yet to revisit
+                floors["sums"] = 0
 
     def _doubts(self, node: int, channels: list[int]) -> dict[str, str]:
         """With several channels, each names those that it is about, and tells of the first."""

@@ -33,6 +33,7 @@ TRELLIS = np.dtype(
         ("kinds", "f8", (RING, KINDS)),  # P(busy) for each kind of burst
         ("quiet", "f8", RING),
         ("joint_arrival", "f8", RING),  # the chance that a neighbour's new burst is here too
+        ("joint_share", "f8"),  # of the recent arrivals, those that came with a neighbour's
         ("sent", "f8", RING),  # the share of the slot in which the node sent
         ("excess", "f8", RING),  # the energy over its floor, with the noise at 1
         ("variance", "f8", RING),  # of that, without a PU
@@ -58,9 +59,14 @@ TRELLIS = np.dtype(
 
 @jit(inline=True)
 def _arrivals(trellis: Any, model: Any, at: int) -> tuple[float, float]:
-    """The chance that each kind of idle time ends in row ``at``."""
-    joint, alone = trellis.joint_arrival[at], model.arrival
-    return alone[0] + joint * (1 - alone[0]), alone[1] + joint * (1 - alone[1])
+    """The chance that each kind of idle time ends in row ``at``.
+
+    The model's rates include the joint arrivals, so only the rest may come at any time. An excess
+    would be explained by bursts too weak to refute.
+    """
+    joint = trellis.joint_arrival[at]
+    alone = (1 - trellis.joint_share) * (1 - joint)
+    return joint + alone * model.arrival[0], joint + alone * model.arrival[1]
 
 
 @jit()

@@ -38,7 +38,6 @@ LEARNER = np.dtype(
         ("talked", "i8"),  # 1 once the node has been heard to talk
         ("last_silent", "i8"),  # the last slot in which it was silent
         ("survey", SURVEY),
-        ("leak", "f8"),  # of the node into this channel, which the energies and the noise include
         ("min_pu_slots", "f8"),  # a shorter burst is an impulse
         ("loud_slots", "i8"),  # in a row, since the band was idle
         ("is_current", "?"),  # whether the slot that has just ended entered the trellis
@@ -46,6 +45,7 @@ LEARNER = np.dtype(
         ("taken_for_occupied", "?"),  # for lying far over the other channels
         ("neighbour_arrivals", "f8"),  # recent ones that found this channel idle
         ("joint_arrivals", "f8"),  # those of them that came here too
+        ("recent_joint", "f8"),  # how many of the recent bursts did so
         ("last_burst", "i8"),  # the last slot that surely held the PU; -1 if none has
         ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
         ("totals_when_idle", "f8", 3),  # the same, when the band was last idle
@@ -105,25 +105,6 @@ def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
         learner["strengths"], learner["traffic"] = new_guess["strengths"], new_guess["traffic"]
         learner["traffic"]["changes"] = changes
         fit(learner["traffic"], learner["strengths"])
-
-
-@jit()
-def follow_leak(learner: Any, leak: float) -> None:
-    """The energies include this ``leak`` from now on. That moves the floor, and is no PU."""
-    model, survey, step = learner.floors, learner.survey, leak - learner.leak
-    learner.leak = leak
-    if step == 0 or not (learner.heard or survey.slots):
-        return
-    model.noise, sums = max(model.noise + step, 1e-3 * model.noise), model.sums
-    model.residual = max(model.residual - step, 0.0)
-    sums.e += step * (sums.weight - sums.p)
-    sums.p_e += step * (sums.p - sums.p_squared)
-    survey.assumed += step
-    survey.anchor, survey.settled = survey.anchor + step, survey.settled + step
-    for at in range(RING):  # the slots that hindsight has yet to revisit
-        learner.energy[at] += step * (1 - learner.own_power[at])
-    for at in range(SURVEY_SLOTS):
-        survey.energies[at] += step
 
 
 @jit(inline=True)
@@ -188,6 +169,8 @@ def _end_block(learner: Any) -> None:
             trellis.by_kind[i, kind] = 0.0
     samples = model.samples / model.spread[0] / traffic.mean_departure  # in a mean burst
     traffic.faintest = max(TUNING.clear / math.sqrt(samples), _hidden_in_noise(learner))
+    joint_share = learner.recent_joint / (learner.recent[BURSTS] + TUNING.prior_bursts)
+    trellis.joint_share = min(joint_share, TUNING.sure)
     fit(traffic, learner.strengths)
     floors.end_block(model)
     if follow_floor(learner.survey, model.noise, learner.strengths.centre[FAINT]):
@@ -199,7 +182,9 @@ def _count_joint_arrival(learner: Any, at: int) -> None:
     """The EM step for a settled slot in which a neighbour's burst began."""
     trellis, joint = learner.trellis, learner.trellis.joint_arrival[at]
     was_idle = trellis.arrived[at] + trellis.stayed_idle[at]
-    together = trellis.arrived[at] * joint / (joint + (1 - joint) * learner.traffic.mean_arrival)
+    alone = (1 - trellis.joint_share) * (1 - joint) * learner.traffic.mean_arrival
+    together = trellis.arrived[at] * joint / (joint + alone)
+    learner.recent_joint += together
     forgotten = was_idle / TUNING.memory_events
     learner.neighbour_arrivals += was_idle - forgotten * (learner.neighbour_arrivals - 1)
     learner.joint_arrivals += together - forgotten * (learner.joint_arrivals - TUNING.joint_arrival)
@@ -229,6 +214,7 @@ def _look_back(learner: Any) -> None:
         share, arrived = trellis.share[at], trellis.arrived[at]
         if share + trellis.departed[at] + arrived > TUNING.sure:
             learner.last_burst = heard
+        learner.recent_joint *= 1 - arrived / RECENT_BURSTS
         if trellis.joint_arrival[at]:
             _count_joint_arrival(learner, at)
         for i, value in enumerate((share, share * trellis.sent[at], arrived)):
@@ -305,6 +291,7 @@ def observe(
         return False
     if learner.heard == 0:
         fit(learner.traffic, learner.strengths)
+        learner.survey.first = model.noise - learner.survey.leak
     if after_gap or learner.heard == 0:
         forward_backward.start_afresh(trellis, learner.traffic, before)
     was_busy = busy_now(learner)

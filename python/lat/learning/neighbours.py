@@ -25,9 +25,7 @@ def _quietest_floor(states: np.ndarray) -> float:
     for channel in range(count):
         learner = states[channel, 0].learner
         if abs(2 * channel + 1 - count) <= TUNING.passband * count and not learner.survey.listening:
-            lowest = min(
-                lowest, max(learner.floors.noise - learner.leak, 0.1 * learner.floors.noise)
-            )
+            lowest = min(lowest, learner.floors.noise)
     return lowest
 
 
@@ -48,11 +46,10 @@ def compare_channels(states: np.ndarray) -> None:
         learner = states[channel, 0].learner
         above = channel + 1 < count and _turned_busy(states[channel + 1, 0].learner)
         survey = learner.survey
-        if learner.floors.noise > highest + learner.leak and not (
-            survey.confirmed or survey.listening
-        ):
+        if learner.floors.noise > highest and not (survey.confirmed or survey.listening):
             learner.taken_for_occupied = True
-            floors.jump_to(learner.floors, 0.0, highest + learner.leak, SURVEY_SLOTS)
+            floors.jump_to(learner.floors, 0.0, highest, SURVEY_SLOTS)
+            survey.first = survey.anchor = highest
         if (below or above) and learner.heard and learner.is_current:
             at = (learner.heard - 1) % RING
             learner.trellis.joint_arrival[at] = learner.joint_arrivals / learner.neighbour_arrivals

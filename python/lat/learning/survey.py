@@ -27,6 +27,8 @@ SURVEY = np.dtype(
         ("assumed", "f8"),  # the noise that the user gave
         ("confirmed", "?"),  # whether the noise was found there, or is calibrated
         ("anchor", "f8"),  # the noise as silent slots show it; a confirmed one follows no step
+        ("leak", "f8"),  # of the node from other channels, which every level includes
+        ("first", "f8"),  # the floor as it was first found, without that leak
         ("settled", "f8"),  # the floor at the end of the last block
         ("talked", "i8"),  # slots since the floor last fell by a step
         ("raised_level", "f8"),  # that has lasted, and is taken for a PU; else 0
@@ -50,7 +52,10 @@ def _is_the_noise(survey: Any, model: Any, level: float, relative: float, weakes
     """
     if not survey.confirmed and model.spread[0] > TUNING.not_white:
         weakest = max(weakest, TUNING.significant * relative**0.5)
-    return _is_near(level, model.noise, weakest) or _is_near(level, survey.anchor, weakest)
+    for known in (model.noise, survey.anchor, survey.first + survey.leak):
+        if _is_near(level, known, weakest):
+            return True
+    return False
 
 
 @jit()
@@ -109,5 +114,6 @@ def follow_floor(survey: Any, noise: float, weakest: float) -> bool:
         if survey.talked > BLOCK:
             survey.mistaken_floor = survey.settled
         survey.talked, survey.anchor = 0, noise
+        survey.first = min(survey.first, noise)
     survey.settled = noise
     return fell

@@ -152,9 +152,8 @@ def _fit_strengths(model: Any, strengths: Any) -> None:
         level = (counts.power[g] + 1e-3 * centres[g]) / (counts.heard[g] + 1e-3)
         highest = 2 * centres[g] if g < CELLS - 1 else level  # the top cell has no upper edge
         model.level[g] = max(min(level, highest), 0.4 * centres[g])
-        sure = (
-            TUNING.significant / strengths.width[g] * 2
-        ) ** 2  # its precision, to place it in a cell
+        # A power moves within its cell as far as it is known significantly.
+        sure = (2 * TUNING.significant / strengths.width[g]) ** 2
         reach = strengths.width[g] / 2 * counts.heard[g] / (counts.heard[g] + sure)
         strengths.power[g] = min(max(level, centres[g] - reach), centres[g] + reach)
     strengths.made_for[0, 0] = strengths.made_for[1, 0] = 0.0

@@ -19,6 +19,7 @@ from .order_statistic import nth_smallest
 
 _STEPS, _FEWEST_STEPS = 63, 5
 _SIGNIFICANT = 3.5 * 1.25 * math.sqrt(2)  # standard errors of a median of differences
+_QUARTILES = 1.35 * math.sqrt(2)  # apart, for a difference of two normal variables of deviation 1
 
 LEAK = np.dtype(
     [
@@ -46,8 +47,12 @@ def _note_step(rule: LeakRule, leak: Any, step: float) -> None:
     leak.count += 1
     kept = min(leak.count, _STEPS)
     if kept >= _FEWEST_STEPS:
-        median = max(nth_smallest(leak.steps[:kept], kept // 2), 0.0)
-        differs = abs(median - rule.assumed) > _SIGNIFICANT * rule.deviation / math.sqrt(kept)
+        steps = leak.steps[:kept]
+        median = max(nth_smallest(steps, kept // 2), 0.0)
+        # Steps that fall within a PU's bursts scatter far more than the noise does.
+        quartiles = nth_smallest(steps, kept - 1 - kept // 4) - nth_smallest(steps, kept // 4)
+        deviation = max(rule.deviation, quartiles / _QUARTILES)
+        differs = abs(median - rule.assumed) > _SIGNIFICANT * deviation / math.sqrt(kept)
         most = (rule.assumed + rule.drowning) / 2 if leak.drowns else rule.drowning
         leak.drowns = differs and median > most
         leak.level = median if differs and not leak.drowns else rule.assumed

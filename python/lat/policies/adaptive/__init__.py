@@ -222,8 +222,7 @@ class Adaptive(NamedTuple):
         state = states[0]
         learner = state.learner
         own = slot.own_power, slot.own_fourth, slot.sent
-        if slot.leak != learner.leak:
-            learning.follow_leak(learner, slot.leak)
+        learner.survey.leak = slot.leak
         if not learning.observe(learner, slot.energy, *own, slot.after_gap):
             return decision(0.0, math.nan, math.nan, True, True, collision_estimate(learner))
         newest, settled = learner.heard - 1, learning.settled_row(learner)
@@ -246,8 +245,6 @@ class Adaptive(NamedTuple):
         if safe and state.classes.count > 1 and not _is_empty(state):
             priced = priced_risk(state.classes, learner.trellis, newest % RING, state.horizon)
             safe = priced * risk < forecast  # as the timing table corrects it
-        # A neighbour's new burst may be here too, and only a pause can tell.
-        safe = safe and learner.trellis.joint_arrival[(newest - 1) % RING] <= self.max_collision
         state.since_pu = 0 if busy > 0.5 else state.since_pu + 1
         safe = safe and state.since_pu >= self.hangover_slots
         pauses = state.probing.pauses
