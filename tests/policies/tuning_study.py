@@ -37,6 +37,7 @@ CROWDED |= {f"random {seed}": crowded.random_world(seed) for seed in range(8)}
 CROWDED |= {
     "impulses": crowded.NAMED["impulses"],
     "keyed": World([Pu(500, 83, 10, keyed=0.4)]),
+    "short bursts": World([Pu(120, 10, 28)], {"max_collision": 0.15}),
     "pulses": World([Pu(20, 1.2, -5)]),
     "full band": World([Pu(7, 10, -4), Pu(1.2, 10, -10.5)], {"rsi_db": -10}),
 }

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ class _Radio:
     route: bytes
     band: Band
     station: Station
-    moved: float = field(default_factory=time.monotonic)  # when it last let the time go on
+    waited: float = 0.0  # seconds since it let the time go on. The air's own stalls do not count
 
 
 class Server:
@@ -117,13 +117,12 @@ class Server:
         return gave
 
     def _look_for_the_dead(self) -> None:
-        now = time.monotonic()
         for name, radio in list(self._radios.items()):
-            if radio.station.room(math.inf):  # it is not the one that the others wait for
-                radio.moved = now
+            holds_up = not radio.station.room(math.inf)
+            radio.waited = radio.waited + _LOOK_SECONDS if holds_up else 0.0
             if not self._tell(radio.route, pack("alive")):
                 self._drop(name, "its program has ended without leaving")
-            elif now - radio.moved > PATIENCE_SECONDS:
+            elif radio.waited > PATIENCE_SECONDS:
                 self._drop(name, f"it has held the air up for {PATIENCE_SECONDS:g} s")
 
     def _receive(self, milliseconds: int) -> None:
@@ -164,7 +163,7 @@ class Server:
                 radio.station.note_read(checks.whole("a tick", fields.get("tick"), 0, 2**62))
             else:
                 self._take_pieces(radio, fields.get("pieces"), samples)
-            radio.moved = time.monotonic() if radio.station.final > final else radio.moved
+            radio.waited *= radio.station.final == final
 
     def _join(self, route: bytes, name: str, settings: Settings) -> None:
         self._look_for_the_dead()  # this may be one of them, started again

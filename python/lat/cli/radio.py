@@ -1,6 +1,7 @@
 """Run Listen-and-Talk on a two-antenna SDR. Nothing is radiated without --transmit."""
 
 import argparse
+import contextlib
 import sys
 import warnings
 
@@ -89,9 +90,10 @@ def run(args: argparse.Namespace) -> Report:
     with (
         Control(args.control, args.control_keys) as control,
         Telemetry(args.telemetry, scenario) as telemetry,
-        stop_on_signals() as stop,
+        contextlib.ExitStack() as later,
     ):
-        radio = open_radio(tuning, args.transmit)
+        radio = open_radio(tuning, args.transmit)  # it may wait for the air; Ctrl-C ends that
+        stop = later.enter_context(stop_on_signals())
         radio.check_channels(scenario.channels)
         radio.tuning.warn_of_changes(stored)
         if measured is None:

@@ -27,6 +27,7 @@ from .timed_output import transmitter_exists
 from .tuning import Tuning
 
 _WAIT_MS = 100  # in one read
+_HUNG_SECONDS = 120.0  # for an air that is there and silent; it may be compiling its kernels
 _UNUSED = ("rx_antenna", "tx_antenna", "rx_channel", "tx_channel", "clock_source")
 
 
@@ -82,8 +83,8 @@ class _Connection:
                 raise RunError(f"{self.address} is no air of gr-lat's: {error}") from error
         if wait and not self.rx.poll(0, zmq.POLLOUT):
             raise RunError(f"the air at {self.address} has ended")
-        if wait and time.monotonic() - heard > PATIENCE_SECONDS and not self.rx.poll(1000):
-            raise RunError(f"the air at {self.address} has not answered for {PATIENCE_SECONDS:g} s")
+        if wait and time.monotonic() - heard > _HUNG_SECONDS and not self.rx.poll(1000):
+            raise RunError(f"the air at {self.address} has not answered for {_HUNG_SECONDS:g} s")
         return None
 
     def ask(self, kind: str) -> dict[str, Any]:

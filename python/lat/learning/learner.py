@@ -245,7 +245,7 @@ def _weigh(
         hidden = floor * hidden_share(model.wander[1]), idle
     else:  # no slot can show more than a silent one, so what it hides is taken for noise
         hidden = _hidden_in_noise(learner), idle / 2
-    likelihoods(*laws, hidden, learner.traffic.fading, *rows)
+    likelihoods(*laws, idle, hidden, learner.traffic.fading, *rows)
     return variance / floor**2, score
 
 

@@ -86,6 +86,7 @@ def likelihoods(
     floor: float,
     variance: float,
     samples: float,
+    idle: float,
     hidden: tuple[float, float],
     fading: float,
     full: np.ndarray,
@@ -95,7 +96,7 @@ def likelihoods(
     """The likelihood of ``energy`` with a PU of each strength. All powers are over the noise.
 
     ``full`` gets that for a PU that fills the slot, and ``partial`` for one that switches in it.
-    ``floor`` and ``variance`` are those without a PU. A PU under the power
+    ``floor``, ``variance`` and the likelihood ``idle`` are those without a PU. A PU under the power
     ``hidden[0]`` cannot be heard, and has the likelihood ``hidden[1]``. A slot has a Rayleigh gain
     with the chance ``fading``; ``faded`` gets the share of ``full`` that this adds.
     """
@@ -122,7 +123,9 @@ def likelihoods(
         for step in range(len(_FADE_STEPS)):
             through_fade += strengths.fade_odds[g, step] * partial[strengths.fade_cells[g, step]]
         faded[g] = through_fade
+    edge = _F(TUNING.at_an_edge)
     for g in range(CELLS):
         through_fade = _F(fading) * faded[g]
+        partial[g] += edge * (full[g] + _F(idle) - _F(2) * partial[g])
         full[g] = _F(1 - fading) * full[g] + through_fade
         faded[g] = through_fade / full[g]

@@ -41,6 +41,7 @@ class Tuning(NamedTuple):
     learning_pace: float = 3.0  # stepwise EM remembers this · bursts^0.6. Chosen
     least_chance: float = 0.01  # of a fade, and ten times that of a new strength. Chosen
     shortest_idle: float = 3.5  # slots; a shorter pause is part of a burst. Chosen
+    at_an_edge: float = 0.03  # the chance that the PU switches just at a slot's start. Chosen
     cell_blur: float = 0.4  # sigma of a cell, in widths. Chosen; 0.29 would be uniform
     joint_arrival: float = 0.05  # first guess of how often a neighbour's burst is here too. Chosen
 
