@@ -263,3 +263,14 @@ def test_control_and_telemetry_of_a_running_node(air, tmp_path, cli):
     assert run.finish().json["design"]["scenario"]["policy"] == "lbt"
     sent = lat.open_recording(tmp_path / "r-tx").read()
     assert 20 * np.log10(np.abs(sent[sent != 0][[0, -1]])) == pytest.approx([-10, -16], abs=0.01)
+
+
+def test_one_pu_on_all_channels_under_a_residual_that_the_calibration_spreads(air, tmp_path):
+    """The calibration takes the residual to fill the band, so one channel's is 6 dB over that."""
+    edges = np.random.default_rng(0).geometric([1 / 500, 1 / 83], (60, 2)).ravel().cumsum() * 0.0012
+    rows = [f"{a},{b - a},-5,{c}" for a, b in edges.reshape(-1, 2) for c in range(4)]
+    (tmp_path / "log.csv").write_text("\n".join(["start_s,duration_s,power_db,channel", *rows]))
+    band = air("--pu-trace", "log.csv", "--rsi-db", 10, band=("--channels", 4))
+    band.radio("--policy", "adaptive", "--transmit", "--duration", 30).finish()
+    truth = band.end()
+    assert truth["collision_ci"][0] <= 0.1 and truth["waste_ratio"] <= 0.1

@@ -250,6 +250,20 @@ def _weigh(
 
 
 @jit()
+def _judge_again(learner: Any) -> None:
+    """The residual has risen. Talking slots that it explains held no PU, and must teach none."""
+    model = learner.floors
+    for slot in range(max(learner.heard - LAG, 0), learner.heard):
+        at = slot % RING
+        energy, power = learner.energy[at], learner.own_power[at]
+        deviation = math.sqrt(floors.floor_variance(model, power, power * power))
+        lowest = model.noise + model.residual * power - TUNING.significant * deviation
+        if power > 0 and energy > lowest:
+            _weigh(learner, energy, power, power * power, at)
+        forward_backward.step_forward(learner.trellis, learner.traffic, at)
+
+
+@jit()
 def _blank_impulse(learner: Any, score: float, was_busy: float) -> None:
     """If loud slots end too soon to be a PU, let an impulse explain them, with or without a PU.
 
@@ -298,7 +312,10 @@ def observe(
     starts = learner.own_power[before] == 0 and was_busy < 1 - TUNING.sure
     variance, score = _weigh(learner, energy, power, fourth, at)
     floors.note_wander(model, power, variance, score, 1 - was_busy)
+    residual = model.residual
     if floors.watch_for_steps(model, energy, power, variance, score, starts):
+        if model.residual > residual:
+            _judge_again(learner)
         variance, score = _weigh(learner, energy, power, fourth, at)
     if learner.min_pu_slots > 1:
         _blank_impulse(learner, score, was_busy)

@@ -14,6 +14,7 @@ from ..support.jit import jit
 from . import floors
 from .forward_backward import RING, step_forward
 from .learner import busy_now
+from .strengths import FAINT
 from .survey import SURVEY_SLOTS
 from .tuning import TUNING
 
@@ -31,8 +32,14 @@ def _quietest_floor(states: np.ndarray) -> float:
 
 @jit(inline=True)
 def _turned_busy(learner: Any) -> bool:
-    """Whether the newest slot has shown a burst that was not known before."""
+    """Whether the newest slot has shown a burst that was not known before.
+
+    A faint one does not count: it may be an error of the floor, and would hide the next real one.
+    """
     busy, was_on = busy_now(learner), learner.is_on
+    states = learner.trellis.busy[(learner.heard - 1) % RING]
+    for g in range(FAINT):
+        busy -= states[0, g] + states[1, g]
     learner.is_on = busy > (1 - TUNING.sure if was_on else 0.5)
     return learner.is_on and not was_on
 
