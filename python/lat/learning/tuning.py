@@ -43,7 +43,7 @@ class Tuning(NamedTuple):
     shortest_idle: float = 3.5  # slots; a shorter pause is part of a burst. Chosen
     at_an_edge: float = 0.03  # the chance that the PU switches just at a slot's start. Chosen
     cell_blur: float = 0.4  # sigma of a cell, in widths. Chosen; 0.29 would be uniform
-    joint_arrival: float = 0.5  # that a neighbour's burst is here too, at first. Derived: even odds
+    joint_arrival: float = 0.05  # first guess of how often a neighbour's burst is here too. Chosen
 
     # The accounts.
     aim: float = 0.96  # of each limit; the rest covers the error of the estimate. Chosen
