@@ -265,7 +265,6 @@ def test_control_and_telemetry_of_a_running_node(air, tmp_path, cli):
     assert 20 * np.log10(np.abs(sent[sent != 0][[0, -1]])) == pytest.approx([-10, -16], abs=0.01)
 
 
-@pytest.mark.xfail(reason="a known fault: see 'In a crowded band' in docs/adaptive.md")
 def test_one_pu_on_all_channels_under_a_residual_that_the_calibration_spreads(air, tmp_path):
     """The calibration takes the residual to fill the band, so one channel's is 6 dB over that."""
     edges = np.random.default_rng(0).geometric([1 / 500, 1 / 83], (60, 2)).ravel().cumsum() * 0.0012

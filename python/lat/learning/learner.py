@@ -40,8 +40,9 @@ LEARNER = np.dtype(
         ("survey", SURVEY),
         ("min_pu_slots", "f8"),  # a shorter burst is an impulse
         ("loud_slots", "i8"),  # in a row, since the band was idle
-        ("is_current", "?"),  # whether the slot that has just ended entered the trellis
-        ("is_on", "?"),  # whether the other channels have been told of the present burst
+        ("heard_last_slot", "?"),  # whether the slot that has just ended entered the trellis
+        ("burst_announced", "?"),  # whether the other channels have been told of the present burst
+        ("neighbour_turned_busy", "?"),  # in that slot
         ("taken_for_occupied", "?"),  # for lying far over the other channels
         ("neighbour_arrivals", "f8"),  # recent ones that found this channel idle
         ("joint_arrivals", "f8"),  # those of them that came here too
@@ -321,7 +322,7 @@ def observe(
         _blank_impulse(learner, score, was_busy)
     trellis.joint_arrival[at], trellis.sent[at] = 0.0, sent
     forward_backward.step_forward(trellis, learner.traffic, at)
-    learner.energy[at], learner.is_current = energy, True
+    learner.energy[at], learner.heard_last_slot = energy, True
     learner.survey.talked += power > 0
     learner.own_power[at], learner.score = power, score
     learner.heard, learner.talked = learner.heard + 1, learner.talked | (power > 0)

@@ -36,12 +36,12 @@ def _turned_busy(learner: Any) -> bool:
 
     A faint one does not count: it may be an error of the floor, and would hide the next real one.
     """
-    busy, was_on = busy_now(learner), learner.is_on
+    busy, was_on = busy_now(learner), learner.burst_announced
     states = learner.trellis.busy[(learner.heard - 1) % RING]
     for g in range(FAINT):
         busy -= states[0, g] + states[1, g]
-    learner.is_on = busy > (1 - TUNING.sure if was_on else 0.5)
-    return learner.is_on and not was_on
+    learner.burst_announced = busy > (1 - TUNING.sure if was_on else 0.5)
+    return learner.burst_announced and not was_on
 
 
 @jit()
@@ -57,8 +57,9 @@ def compare_channels(states: np.ndarray) -> None:
             learner.taken_for_occupied = True
             floors.jump_to(learner.floors, 0.0, highest, SURVEY_SLOTS)
             survey.first = survey.anchor = highest
-        if (below or above) and learner.heard and learner.is_current:
+        learner.neighbour_turned_busy = below or above
+        if (below or above) and learner.heard and learner.heard_last_slot:
             at = (learner.heard - 1) % RING
             learner.trellis.joint_arrival[at] = learner.joint_arrivals / learner.neighbour_arrivals
             step_forward(learner.trellis, learner.traffic, at)
-        learner.is_current, below, here = False, here, above
+        learner.heard_last_slot, below, here = False, here, above

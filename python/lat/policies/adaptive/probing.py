@@ -6,6 +6,10 @@ pauses come at uneven times, which a periodic PU cannot hide between.
 
 They are also spot checks on the model. If they find the PU more often than it forecast, the same
 excess lies unheard under the slots in which the node talked.
+
+Between two of them, one more pause may be prompted by a burst that begins in a neighbouring
+channel. That is when a PU which covers both is on. Such a pause is not at random, so it is no spot
+check.
 """
 
 from typing import Any
@@ -24,6 +28,7 @@ PROBING = np.dtype(
     [
         ("talk_left", "i8"),  # slots until the next pause
         ("pauses", "i8"),
+        ("prompted", "i8"),  # 1 once a neighbour has prompted a pause since the last regular one
         ("testing", "i8"),  # 1 from a pause until its test has ended
         ("evidence", "f8"),  # the test's log likelihood ratio
         ("checks", _CHECKS),  # the recent spot checks, and how much of the PU they held
@@ -44,7 +49,7 @@ def _deflection(learner: Any) -> float:
 def _plan_next_pause(probing: Any, learner: Any) -> None:
     slots_per_test = 1 + 2 / _deflection(learner) ** 2
     usual = slots_per_test / TUNING.pause_share
-    probing.pauses += 1
+    probing.pauses, probing.prompted = probing.pauses + 1, 0
     probing.talk_left = int(usual * (0.5 + probing.pauses * _GOLDEN_RATIO % 1))
 
 
@@ -69,6 +74,9 @@ def must_pause(probing: Any, learner: Any) -> bool:
     if probing.talk_left <= 0:
         probing.testing, probing.evidence = 1, 0.0
         _plan_next_pause(probing, learner)
+        return True
+    if learner.neighbour_turned_busy and learner.own_power[at] > 0 and not probing.prompted:
+        probing.testing, probing.evidence, probing.prompted = 1, 0.0, 1
         return True
     if probing.testing and learner.own_power[at] == 0:
         shift = _deflection(learner)
