@@ -19,6 +19,7 @@
 #include "front_end.hpp"
 #include "models.hpp"
 #include "primaries.hpp"
+#include "script.hpp"
 #include "shared_air.hpp"
 #include "spectrum_monitor.hpp"
 #include "transmitters.hpp"
@@ -43,6 +44,7 @@ public:
         }
         if (args.count("log")) log_ = std::fopen(args.at("log").c_str(), "a");
         if (args.count("air")) shared_ = std::make_unique<SharedAir>(args.at("air"));
+        if (args.count("script")) script_ = std::make_unique<Script>(args.at("script"), channels_, number("script_step", 1000));
         if (shared_) born_ = {};  // so that both radios count the same ticks
         note("open");
         std::normal_distribution<float> normal(0, std::sqrt(0.5f));
@@ -422,11 +424,22 @@ private:
         }
         for (int k = 0; signal_ && k < channels_; k++)
             signal_->add(k, traffic(k), pu / std::sqrt(channels_), next_, out, count);
+        if (script_) hearScriptedPus(out, count, noise);
         const float link = noise * amplitude("link_db", 25) * std::sqrt(10.f);
         for (Tick i = 0; shared_ && !txStream_ && i < count; i++) out[i] += link * shared_->get(next_ + i);
         if (!due("unplugged_at")) hearSelf(out, count, noise);
+        for (Tick i = 0; script_ && i < count; i++) out[i] *= scripted(i)[Script::GAIN];
         if (args_.count("rolloff_db")) rollOff(out, count);
         if (model_.dcRate) dc_.run(out, count, model_.dcRate / rate_);
+    }
+    const float *scripted(Tick ahead) const { return script_->amplitudesAt(next_ + ahead - started_); }
+    void hearScriptedPus(Sample *out, Tick count, float noise) {
+        for (Tick i = 0; i < count; i++) {
+            const float *pus = scripted(i) + Script::FIRST_PU;
+            if (!signal_) out[i] += noise * pus[0] * normals_[random_() & 0xffff];
+            for (int k = 0; signal_ && k < channels_; k++)
+                out[i] += noise * pus[k] / std::sqrt(float(channels_)) * signal_->at(k, next_ + i);
+        }
     }
     // Two taps, with a gain of 1 at the band's centre and rolloff_db less at its edges.
     void rollOff(Sample *out, Tick count) {
@@ -462,6 +475,12 @@ private:
             const Sample tap = taps_[k], *from = &sent[past - k];
             for (Tick i = 0; i < count; i++) out[i] += tap * from[i];
         }
+        // A scripted residual is the echo a hundredth of a channel off, which no canceller follows.
+        const float perPower = 1 / amplitude("leakage_db", 30) / std::sqrt(float(channels_));
+        for (Tick i = 0; script_ && i < count; i++) {
+            const Sample turn = std::polar<float>(1, 2 * M_PI * ((next_ + i) % (100 * channels_)) / (100 * channels_));
+            out[i] += perPower * scripted(i)[Script::RESIDUAL] * turn * sent[past - PULSE_DELAY * isUsrp() + i];
+        }
     }
 
     const SoapySDR::Kwargs args_;
@@ -476,6 +495,7 @@ private:
     std::FILE *log_ = nullptr;
     std::unique_ptr<Transmitter> tx_;
     std::unique_ptr<SharedAir> shared_;
+    std::unique_ptr<Script> script_;
     std::unique_ptr<ChannelSignal> signal_;  // these two only with several channels
     std::unique_ptr<SpectrumMonitor> monitor_;
     double gain_[2] = {0, 0};  // over the lowest

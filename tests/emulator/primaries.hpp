@@ -66,20 +66,22 @@ public:
         }
     }
 
+    // This channel's signal at power 1.
+    Sample at(int channel, Tick tick) const {
+        const Tick cycle = turns_.size(), turn = tick % cycle * (2 * channel + 1 + channels_) % cycle;
+        return signal_[(tick + PERIOD / channels_ * channel) & (PERIOD - 1)] * turns_[turn];
+    }
+
     // Adds this channel's PU to the `count` samples from `first`.
     void add(int channel, Traffic &traffic, float amplitude, Tick first, Sample *out, Tick count) const {
-        const Tick half = ramp_.size() / 2, end = first + count, cycle = turns_.size();
-        const Tick step = (2 * channel + 1 + channels_) % cycle, shift = PERIOD / channels_ * channel;
+        const Tick half = ramp_.size() / 2, end = first + count;
         const auto risen = [&](Tick at) { return at >= half ? 1 : at < -half ? 0 : ramp_[at + half]; };
         const size_t last = traffic.edgeAfter(end + half);
         for (size_t edge = traffic.edgeAfter(first - half) / 2 * 2; edge < last; edge += 2) {
             const Tick on = traffic.edges[edge], off = traffic.edges[edge + 1];
             const Tick from = std::max(first, on - half), to = std::min(end, off + half);
-            for (Tick at = from, turn = from % cycle * step % cycle; at < to; at++) {
-                const float level = amplitude * (risen(at - on) - risen(at - off));
-                out[at - first] += level * signal_[(at + shift) & (PERIOD - 1)] * turns_[turn];
-                if ((turn += step) >= cycle) turn -= cycle;
-            }
+            for (Tick tick = from; tick < to; tick++)
+                out[tick - first] += amplitude * (risen(tick - on) - risen(tick - off)) * at(channel, tick);
         }
     }
 

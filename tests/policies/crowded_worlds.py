@@ -8,6 +8,7 @@ The world here drives lat.Controller, and shares no code with gr-lat's simulatio
 whole slots. With an engine's name, the named worlds are replayed in that engine.
 """
 
+import contextlib
 import functools
 import math
 import sys
@@ -15,9 +16,13 @@ import tempfile
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from gnuradio import lat
+from gnuradio.lat.simulation.medium import Powers
+from gnuradio.lat.simulation.sample_engine import ClosedLoop
+from gnuradio.lat.simulation.slot_draws import CHUNK_SLOTS, SlotDraws
 from loky import get_reusable_executor
 from scipy.signal import lfilter
 
@@ -91,28 +96,36 @@ def collision_ratio(on, sent):
     """With its standard error, taking the bursts to be independent."""
     edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
     lengths = np.diff(edges)[::2]
-    hit = np.diff(np.append(0, (on & sent).cumsum())[edges])[::2]
+    hit = np.diff(np.append(0, (on * sent).cumsum(dtype=float))[edges])[::2]
     ratio = hit.sum() / max(lengths.sum(), 1)
     return ratio, math.sqrt(((hit - ratio * lengths) ** 2).sum()) / max(lengths.sum(), 1)
 
 
-def draw(world, seed):
-    """Each PU's ``on``, and the energies [slot, channel]: while the node is silent, while it sends
-    on another channel, and while it sends on that one."""
-    rng, slots, scenario = np.random.default_rng(seed), world.slots, world.scenario
+def draw_powers(world, rng, luck=False):
+    """Each PU's ``on``, and three powers [slot, channel]: of all PUs and impulses together, the
+    receiver's gain, and the residual. With ``luck``, the gain includes a slot energy's scatter."""
+    slots, scenario = world.slots, world.scenario
     on, samples = (
         [pu.draw(rng, slots, scenario.channels) for pu in world.pus],
         scenario.slot_samples,
     )
     if world.take_turns:
         on[1] &= ~on[0]
-    level = 1 + 10.0 * (rng.random((slots, 1)) < world.impulses)
+    signals = 10.0 * (rng.random((slots, 1)) < world.impulses) + np.zeros(scenario.channels)
     for x, pu in zip(on, world.pus, strict=True):
         keyed_on = rng.random((slots, 1)) >= pu.keyed if pu.keyed else True
-        level = level + x * keyed_on * 10 ** (pu.snr_db / 10)
-    luck = rng.gamma(samples, 1 / samples, level.shape) * wander(rng, slots, *world.gain)[:, None]
+        signals = signals + x * keyed_on * 10 ** (pu.snr_db / 10)
+    gain = rng.gamma(samples, 1 / samples, signals.shape) if luck else 1
+    gain = gain * wander(rng, slots, *world.gain)[:, None]
     own = TX_POWER * 10 ** (scenario.rsi_db / 10) * wander(rng, slots, *world.residual)[:, None]
-    return on, [(level + share * own) * luck for share in (0, LEAK, 1)]
+    return on, (signals, gain, own)
+
+
+def draw(world, seed):
+    """Each PU's ``on``, and the energies [slot, channel]: while the node is silent, while it sends
+    on another channel, and while it sends on that one."""
+    on, (signals, gain, own) = draw_powers(world, np.random.default_rng(seed), luck=True)
+    return on, [(1 + signals + share * own) * gain for share in (0, LEAK, 1)]
 
 
 def drive(node, silent, beside, under):
@@ -129,9 +142,14 @@ def drive(node, silent, beside, under):
     return np.array(used[:slots])
 
 
-def measure(world, on, used):
-    """Each PU's collision ratios, and the waste ratio."""
-    sent = (used[:, None] == np.arange(on[0].shape[1]))[world.counted_from :]
+def measure(world, on, sent):
+    """Each PU's collision ratios, and the waste ratio.
+
+    ``sent`` is each slot's channel, or the share [slot, channel] in which the node sent.
+    """
+    if sent.ndim == 1:
+        sent = sent[:, None] == np.arange(on[0].shape[1])
+    sent = sent[world.counted_from :]
     on = [x[world.counted_from :] for x in on]
     ratios = [
         collision_ratio(x[:, channel], sent[:, channel])
@@ -139,7 +157,7 @@ def measure(world, on, used):
         for channel in pu.channels
     ]
     idle = ~np.any(on, axis=0)
-    return ratios, 1 - (idle & sent).sum() / max(idle.any(axis=1).sum(), 1)
+    return ratios, 1 - (idle * sent).sum(dtype=float) / max(idle.any(axis=1).sum(), 1)
 
 
 def run(world, seed=0):
@@ -151,8 +169,38 @@ def run(world, seed=0):
     return Outcome(*measure(world, on, used), estimate, [str(each.message) for each in caught])
 
 
+@contextlib.contextmanager
+def wandering(world, seed):
+    """Make the gain and the residual of both engines wander. They have no setting for that."""
+    rng, done = np.random.default_rng([seed, 2]), [0]
+    slots = world.slots + 2 * CHUNK_SLOTS
+    gain, residual = wander(rng, slots, *world.gain), wander(rng, slots, *world.residual)
+    fill, step, steady = SlotDraws.fill, ClosedLoop._step, Powers.of(world.scenario, None)
+
+    def fill_wandering(self, pu, energies):
+        fill(self, pu, energies)
+        now = slice(done[0], done[0] + energies.shape[1])
+        energies[1] = energies[0] + (energies[1] - energies[0]) * residual[now]
+        energies *= gain[now]
+        done[0] = now.stop
+
+    def step_wandering(self, *streams):
+        k = min(self.medium.now // world.scenario.slot_length, slots - 1)
+        scaled = {name: getattr(steady, name) * gain[k] for name in ("noise", "scattered_pu")}
+        powers = steady._replace(residual=steady.residual * gain[k] * residual[k], **scaled)
+        self.medium.parts, self._chunk = self.medium.parts._replace(powers=powers), chunk
+        return step(self, *streams)
+
+    chunk = world.scenario.slot_length * min(max(world.gain[1], world.residual[1]) // 10, 50)
+    with contextlib.ExitStack() as patches:
+        if world.gain[0] or world.residual[0]:
+            patches.enter_context(mock.patch.object(SlotDraws, "fill", fill_wandering))
+            patches.enter_context(mock.patch.object(ClosedLoop, "_step", step_wandering))
+        yield
+
+
 def run_in_engine(world, engine, seed=0):
-    """The same in gr-lat's own simulation, from a traffic log. That has no wander."""
+    """The same in gr-lat's own simulation, from a traffic log."""
     on, scenario, sent = draw(world, seed)[0], world.scenario, []
     sources = [(x, pu.snr_db) for x, pu in zip(on, world.pus, strict=True)]
     impulses = np.random.default_rng(seed).random((world.slots, 1)) < world.impulses
@@ -168,11 +216,10 @@ def run_in_engine(world, engine, seed=0):
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True):
         Path(folder, "log.csv").write_text("\n".join(rows))
         how = {"slots": world.slots, "seed": seed, "engine": engine, "watch": watch}
-        result = lat.simulate(scenario, samp_rate=1e6, pu_trace=Path(folder, "log.csv"), **how)
-    sent = np.concatenate(sent)[: world.slots]
-    used = np.where(sent.any(axis=1), sent.argmax(axis=1), -1)
+        with wandering(world, seed):
+            result = lat.simulate(scenario, samp_rate=1e6, pu_trace=Path(folder, "log.csv"), **how)
     estimate = lat.Estimate(collision_ratio=result.estimated_collision_ratio, doubts=result.doubts)
-    return Outcome(*measure(world, on, used), estimate, [])
+    return Outcome(*measure(world, on, np.concatenate(sent)[: world.slots]), estimate, [])
 
 
 def usual(snr_db=-5, *channels):
@@ -256,8 +303,6 @@ def main(kind, *words):
     if kind != "random":
         names = [name for name in NAMED if name.startswith(words or "")]
         runner = run if kind == "named" else functools.partial(run_in_engine, engine=kind)
-        if kind != "named":
-            names = [name for name in names if NAMED[name].gain == NAMED[name].residual]
         for name, outcome in zip(names, pool.map(runner, map(NAMED.get, names)), strict=True):
             print(f"{name}: {shown(outcome)}", flush=True)
         return

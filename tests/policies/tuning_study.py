@@ -20,6 +20,7 @@ from crowded_worlds import Pu, World
 from gnuradio import lat
 from gnuradio.lat.learning.tuning import Tuning
 from gnuradio.lat.planning.controller import _step_once
+from gnuradio.lat.planning.designing import _solve
 from gnuradio.lat.support.jit import jit
 from loky import get_reusable_executor
 from numba import extending
@@ -114,6 +115,7 @@ def figures(values):
     """[world, 2]: the highest collision ratio over the limit, but at least 1; and the waste."""
     draws, rows = prepare(), []
     VALUES[:] = values
+    _solve.cache_clear()  # a design holds the first guess, which some of the numbers set
     for name, world in CROWDED.items():
         scenario, (on, energies) = world.scenario, draws[name]
         used = np.full(world.slots + scenario.delay_slots, -1)
