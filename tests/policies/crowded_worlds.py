@@ -185,10 +185,11 @@ def wandering(world, seed):
         done[0] = now.stop
 
     def step_wandering(self, *streams):
-        k = min(self.medium.now // world.scenario.slot_length, slots - 1)
+        k = min(self.now // world.scenario.slot_length, slots - 1)
         scaled = {name: getattr(steady, name) * gain[k] for name in ("noise", "scattered_pu")}
         powers = steady._replace(residual=steady.residual * gain[k] * residual[k], **scaled)
-        self.medium.parts, self._chunk = self.medium.parts._replace(powers=powers), chunk
+        medium = self.stations[0].medium
+        medium.parts, self._chunk = medium.parts._replace(powers=powers), chunk
         return step(self, *streams)
 
     chunk = world.scenario.slot_length * min(max(world.gain[1], world.residual[1]) // 10, 50)
