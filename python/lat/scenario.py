@@ -20,11 +20,12 @@ from .support.toml_file import TOMLDecodeError, parse_toml
 from .support.units import from_db
 
 FADINGS = ("sample", "slot", "burst", "none")
+CONTENTIONS = ("lat", "dcf")
 FORMAT_VERSION = 1
 MAX_SLOT_SAMPLES = 1_000_000
 MAX_DELAY_SLOTS = 4096
 MAX_SLOTS = 10**12  # in a run
-MAX_CHANNELS = 64
+MAX_CHANNELS = MAX_NODES = 64
 
 _Check = Callable[[str, Any], Any]
 
@@ -41,6 +42,7 @@ class Owner(enum.Enum):
     LIMIT = "what the node must keep"
     POLICY = "how it decides"
     CHOICE = "how it chooses a channel"
+    SHARING = "how the nodes share the band, which is fixed while they run"
 
 
 def _parameter(owner: Owner, default: Any, meaning: str, check: _Check, needs: str = "") -> Any:
@@ -49,7 +51,7 @@ def _parameter(owner: Owner, default: Any, meaning: str, check: _Check, needs: s
     return dataclasses.field(default=default, metadata=about)
 
 
-_timing, _transmitter, _medium, _link, _traffic, _emitter, _limit, _policy, _choice = (
+_timing, _transmitter, _medium, _link, _traffic, _emitter, _limit, _policy, _choice, _sharing = (
     partial(_parameter, owner) for owner in Owner
 )
 
@@ -214,6 +216,31 @@ class Scenario:
     avoid_channels: str | None = _choice(
         None, "channels never to send on, counted from 0, such as 0,3", _optional(_channel_list)
     )
+    nodes: int = _sharing(
+        1, "secondary nodes that share the band and the limit, N", _count(MAX_NODES)
+    )
+    node_id: int = _sharing(
+        0, "which of them this one is, from 0", partial(checks.whole, low=0, high=MAX_NODES - 1)
+    )
+    peer_snr_db: float = _medium(
+        20.0,
+        "how strongly simulated nodes hear one another, dB; -inf hides them",
+        _number(-math.inf, 80),
+        needs="nodes",
+    )
+    max_turn_slots: int | None = _sharing(
+        None,
+        "the longest that a node keeps a channel; by default 100 loop delays, and none if alone",
+        _optional(_count(10**9)),
+    )
+    contention: str = _sharing(
+        "lat",
+        "lat stops at a collision with a peer; dcf is the half-duplex baseline",
+        _one_of(CONTENTIONS),
+    )
+    dcf_window: int = _sharing(
+        32, "the first contention window of dcf, in loop delays", _count(10**6), needs="dcf"
+    )
 
     def __post_init__(self) -> None:
         for name in PARAMETERS:
@@ -226,6 +253,11 @@ class Scenario:
             raise InputError(
                 f"avoid_channels = {self.avoid_channels} must name some, but not all, of the "
                 f"channels 0 to {self.channels - 1}; channels is {self.channels}"
+            )
+        if self.node_id >= self.nodes:
+            raise InputError(
+                f"node_id = {self.node_id} is out of range: it counts from 0, and nodes is "
+                f"{self.nodes}"
             )
 
     @classmethod
@@ -277,6 +309,11 @@ class Scenario:
     def usable_channels(self) -> list[int]:
         """The others."""
         return sorted(set(range(self.channels)) - set(self.avoided))
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether the node contends for a channel before it sends."""
+        return self.nodes > 1 or self.max_turn_slots is not None or self.contention == "dcf"
 
     @property
     def snr(self) -> float:

@@ -13,7 +13,9 @@ from ..sensing.slot import Levels
 from ..support.jit import Callback
 from ..support.units import from_db
 from .audit import Audit
+from .carrier_sense import CARRIER
 from .choice import ChoiceRule
+from .contention import TurnRule, start_contenders
 from .grant import NO_CHANNEL, NOT_STARTED, silence
 from .input_level import InputLevel
 from .settings import NodeSettings
@@ -29,10 +31,12 @@ def _new_memory(settings: NodeSettings, nodes: int) -> Memory:
         nodes=np.zeros(nodes, NODE_MEMORY),
         channels=np.zeros(shape, CHANNEL_MEMORY),
         policies=np.broadcast_to(state, (*shape, *state.shape)).copy(),
+        carriers=np.zeros(shape, CARRIER),
         risks=np.zeros(shape),
         grants=silence(nodes, scenario.delay_slots),
     )
     memory.nodes["choice"]["channel"] = NO_CHANNEL
+    memory.carriers["estimate"] = math.nan
     memory.channels["expected"], memory.channels["tracker"]["drift"] = -1, 1
     memory.channels["leak"]["level"] = settings.leak
     memory.grants["channel"][:, : scenario.delay_slots - settings.added_delay] = NOT_STARTED
@@ -45,9 +49,11 @@ class Access:
     A compiled loop calls ``step`` with ``rules`` and ``memory``, and then ``audit.observe``.
     """
 
-    def __init__(self, settings: NodeSettings, nodes: int = 1) -> None:
+    def __init__(self, settings: NodeSettings, nodes: int = 1, first_id: int | None = None) -> None:
         scenario, policy = settings.scenario, settings.policy
         self.settings, self.memory = settings, _new_memory(settings, nodes)
+        first_id = scenario.node_id if first_id is None else first_id
+        start_contenders(self.memory.nodes["contender"], scenario, first_id)
         self._input = InputLevel(settings, self.memory.channels)
         if settings.python_policy:
             states = self.memory.policies.reshape(nodes * scenario.channels, -1)
@@ -55,6 +61,7 @@ class Access:
         levels = Levels.of(settings.receiver) if settings.receiver else Levels()
         deviation = levels.noise / math.sqrt(settings.window_samples) if settings.learns else 0.0
         compares = scenario.channels > 1 and hasattr(policy, "compare_channels")
+        contends = scenario.takes_turns or settings.may_meet_peers
         self.rules = Rules(
             policy=policy,
             compares=policy if compares else None,
@@ -69,6 +76,7 @@ class Access:
             floor=self._input.floor_rule,
             leak=LeakRule(float(settings.leak), settings.leak + levels.noise, deviation),
             choice=ChoiceRule(np.array(scenario.usable_channels), scenario.min_dwell_slots),
+            turns=TurnRule.of(scenario) if contends else None,
             report=Callback(self._input.report),
         )
         self.audit = Audit(settings, self.memory)
@@ -83,6 +91,8 @@ class Access:
         nodes = self.memory.nodes
         nodes["slot"], nodes["place"] = slot, slot % self.memory.grants.shape[1]
         nodes["last_deaf"], self.memory.channels["expected"], self.audit.gaps[:] = slot, -1, True
+        contenders = nodes["contender"]  # a peer may have taken the channel meanwhile
+        contenders["turn"], contenders["channel"], self.memory.carriers["clear"] = 0, NO_CHANNEL, 0
 
     def set_noise(self, noise: float) -> None:
         """Go on from this noise floor in place of the designed one."""
@@ -102,7 +112,8 @@ class Access:
         old, new, rules = self.memory, fresh.memory, fresh.rules
         if old.grants.shape == new.grants.shape:  # else the Energy Detector now waits for an echo
             new.grants[:] = old.grants
-        new.nodes[:] = old.nodes
+        new.nodes[:], new.carriers[:] = old.nodes, old.carriers
+        new.carriers["floors"], new.carriers["estimate"] = 0, math.nan
         new.nodes["place"] = new.nodes["slot"] % new.grants.shape[1]
         kept = ["expected", "tracker"] + ["leak"] * (rules.leak == self.rules.leak)
         if fresh.settings.noise_dbfs == self.settings.noise_dbfs:

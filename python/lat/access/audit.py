@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import records
 from ..learning.audit import Estimate, collision_estimate, collision_ratio_of, estimate_of
-from ..learning.doubts import VOIDING, doubts_of
+from ..learning.doubts import VOIDING, doubts_of, doubts_of_peers
 from ..learning.learner import LEARNER, carry_over, observe, start_learner
 from ..support.jit import jit
 from ..support.units import from_db, to_db
@@ -21,28 +21,46 @@ from .step import Memory
 def _look_on(
     learners: np.ndarray, gaps: np.ndarray, values: np.ndarray, owns: np.ndarray, out: np.ndarray
 ) -> None:
-    for channel in range(len(learners)):
+    for channel in range(learners.shape[1]):
         for row in range(len(out)):
             energy, own, here = values[row, channel], owns[row], owns[row].channel == channel
             power, fourth, sent = (own.power, own.fourth, own.sent) if here else (0.0, 0.0, 0.0)
+            place = row % len(learners), channel
             if math.isfinite(energy):
-                observe(learners[channel], energy, power, fourth, sent, gaps[channel])
-            gaps[channel] = not math.isfinite(energy)
-            estimate = collision_estimate(learners[channel])
+                observe(learners[place], energy, power, fourth, sent, gaps[place])
+            gaps[place] = not math.isfinite(energy)
+            estimate = collision_estimate(learners[place])
             out[row, channel, records.ESTIMATED_COLLISION_RATIO] = estimate
+
+
+def of_all_nodes(each: list[Estimate]) -> Estimate:
+    """The first node's estimate, with every node's doubts, and their collision ratios added up.
+
+    The sum is too high as far as nodes that are hidden from one another hit the PU together.
+    """
+    doubts = {name: text for found in reversed(each) for name, text in found.doubts.items()}
+    sums: dict[str, Any] = {}
+    for name in ("collision_ratio", "recent_collision_ratio"):
+        ratios = [ratio for found in each if (ratio := getattr(found, name)) is not None]
+        sums[name] = min(sum(ratios), 1.0) if ratios else None
+    if VOIDING in doubts:
+        sums["collision_ratio"] = None
+    return dataclasses.replace(each[0], doubts=doubts, **sums)
 
 
 class Audit:
     """The estimates of the nodes that run ``settings`` with this ``memory``.
 
     A policy that learns is always audited. Any other is if ``settings.audit`` asks for it, and if
-    the statistic is the energy, which is all that the learner has a model of.
+    the statistic is the energy, which is all that the learner has a model of. With dcf a node
+    hears none of its collisions, and gives no estimate.
     """
 
     def __init__(self, settings: NodeSettings, memory: Memory) -> None:
         self._settings, self._memory = settings, memory
         self._has_learner = hasattr(settings.policy, "learner")
-        wanted = settings.audit and settings.scenario.statistic == "energy"
+        self._is_deaf = settings.scenario.contention == "dcf"
+        wanted = settings.audit and settings.scenario.statistic == "energy" and not self._is_deaf
         self._looks_on, shape = wanted and not self._has_learner, memory.channels.shape
         self.gaps = np.ones(shape, bool)  # whether the next slot does not follow the last
         if self._looks_on:
@@ -59,10 +77,13 @@ class Audit:
             return policy.learner(self._memory.policies[node, channel])
         return self._onlookers[node, channel]
 
-    def observe(self, seen: Observation, out: np.ndarray, node: int = 0) -> None:
-        """Take in the rows that the step has left, and write the estimates so far into ``out``."""
+    def observe(self, seen: Observation, out: np.ndarray) -> None:
+        """Take in the rows that the step has left, and write the estimates so far into ``out``.
+
+        Each slot has a row for each node.
+        """
         if self._looks_on:
-            _look_on(self._onlookers[node], self.gaps[node], *seen, out)
+            _look_on(self._onlookers, self.gaps, *seen, out)
 
     def go_on_from(self, old: "Audit") -> None:
         """Keep what was learnt under an earlier design. The collisions are counted anew."""
@@ -88,7 +109,7 @@ class Audit:
 
     def _doubts(self, node: int, channels: list[int]) -> dict[str, str]:
         """With several channels, each names those that it is about, and tells of the first."""
-        limit = self._settings.scenario.max_collision
+        limit = self._settings.scenario.max_collision / self._settings.scenario.nodes
         each = {channel: doubts_of(self._learner(node, channel), limit) for channel in channels}
         if self._settings.scenario.channels == 1:
             return each[0]
@@ -99,17 +120,24 @@ class Audit:
             found[name] = f"channel {first}{also}: {each[first][name]}"
         return found
 
-    def estimate(self, channel: int | None = None, node: int = 0) -> Estimate:
+    def estimate(self, channel: int | None = None) -> Estimate:
         """That of one channel; with None, of the one whose collision ratio is the highest."""
+        nodes = range(len(self._memory.nodes))
+        found = of_all_nodes([self._estimate(channel, node) for node in nodes])
+        count = self._memory.nodes["contender"]["count"]
+        counted = ((1 + count["peers"]) * count["too_many"]).max()
+        doubts = found.doubts | doubts_of_peers(counted, self._settings.scenario.nodes)
+        unknown = dict.fromkeys(("collision_ratio", "recent_collision_ratio") * self._is_deaf)
+        return dataclasses.replace(found, doubts=doubts, **unknown)
+
+    def _estimate(self, channel: int | None, node: int) -> Estimate:
         if not (self._has_learner or self._looks_on):
             return Estimate()
         settings, usable = self._settings, self._settings.scenario.usable_channels
         asked = usable if channel is None else [channel]
         channel = max(asked, key=lambda c: collision_ratio_of(self._learner(node, c)) or 0.0)
         found = estimate_of(self._learner(node, channel), settings.scenario, settings.assumed)
-        doubts = self._doubts(node, asked)
-        ratio = None if VOIDING in doubts else found.collision_ratio
-        found = dataclasses.replace(found, collision_ratio=ratio, doubts=doubts)
+        found = dataclasses.replace(found, doubts=self._doubts(node, asked))
         leak = float(self._memory.channels["leak"]["level"][node, channel])
         if found.noise_db is None or not (leak or settings.leak):
             return found

@@ -12,6 +12,7 @@ OWN = np.dtype(
         ("power", "f8"),  # the mean |tx|² in the sensing window, over its nominal value
         ("fourth", "f8"),  # the same for |tx|⁴
         ("sent", "f8"),  # the share of the whole slot in which it sent
+        ("peers", "u8"),  # a bit for each channel on which a peer's frame was recognised
     ]
 )
 

@@ -29,6 +29,7 @@ class NodeSettings:
             under it is deaf. 0 switches that check off.
         noise_dbfs: the input's noise floor, or "auto"; None if it is in the design's units.
         watches_floor: whether to warn of a floor that is not the assumed one.
+        may_meet_peers: whether it is told of peers, even if the scenario has none.
         remedy: what the warning of a wrong floor tells the user to do.
     """
 
@@ -46,6 +47,7 @@ class NodeSettings:
     known_noise: float = 0.0
     noise_dbfs: float | str | None = None
     watches_floor: bool = False
+    may_meet_peers: bool = False
     remedy: str = "Give the node that floor as noise_db"
 
     @property

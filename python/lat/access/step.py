@@ -1,7 +1,8 @@
 """The step from one slot's observation to the grant for slot k+d. Every node runs this kernel.
 
 For each channel it checks the input's level, allows for the node's own leak, and has the policy
-decide. It then chooses a channel. A slot that was not heard, or not heard properly, is busy.
+decide. It then contends, and chooses a channel. A slot that was not heard, or not heard properly,
+is busy. So is one in which a peer sent: the policy never sees it.
 """
 
 import math
@@ -16,10 +17,13 @@ from ..sensing.neighbour_leak import LEAK, LeakRule, with_leak
 from ..sensing.noise_tracking import TRACKER, follow_noise
 from ..sensing.slot import Levels, Slot
 from ..support.jit import Callback, jit
+from .carrier_sense import CARRIER, note_idle_slot, sense_carrier
 from .choice import CHOICE, ChoiceRule, choose, risk_for_ranking
+from .contention import CONTENDER, TurnRule, contend, note_choice
 from .grant import NO_CHANNEL
 from .input_level import IS_DEAF, IS_OFF, SURVEYED
 from .observation import AS_GRANTED, Observation
+from .peer_count import shares
 
 NODE_MEMORY = np.dtype(
     [
@@ -28,6 +32,7 @@ NODE_MEMORY = np.dtype(
         ("deaf_slots", "i8"),
         ("last_deaf", "i8"),  # the slot after the last that was counted there
         ("choice", CHOICE),
+        ("contender", CONTENDER),
     ],
     align=True,
 )
@@ -48,7 +53,7 @@ CHANNEL_MEMORY = np.dtype(
 class Rules(NamedTuple):
     """What the design fixes. Nothing in it changes from slot to slot.
 
-    ``several`` and ``checks_level`` are None in place of False: numba then leaves their code out.
+    What does not apply is None, even in place of False: numba then leaves its code out.
     """
 
     policy: Any
@@ -64,6 +69,7 @@ class Rules(NamedTuple):
     floor: FloorRule
     leak: LeakRule
     choice: ChoiceRule
+    turns: TurnRule | None
     report: Callback  # InputLevel.report
 
 
@@ -73,6 +79,7 @@ class Memory(NamedTuple):
     nodes: np.ndarray  # of NODE_MEMORY
     channels: np.ndarray  # [node, channel], of CHANNEL_MEMORY
     policies: np.ndarray  # [node, channel]: the policy's state
+    carriers: np.ndarray  # [node, channel], of CARRIER
     risks: np.ndarray  # [node, channel]: of the last slot
     grants: np.ndarray  # [node, slot number modulo d]: the delay ring
 
@@ -104,6 +111,11 @@ def _heard(
         if mine.deafness.hold > 0:
             return math.nan
     return value
+
+
+@jit(inline=True)
+def _shares(turns: TurnRule | None, me: Any) -> tuple[float, float]:
+    return (1.0, 1.0) if turns is None else shares(me.count, turns.nodes)
 
 
 @jit(inline=True)
@@ -141,9 +153,9 @@ def _decide(
         record[records.ENERGY], mine.tracker.quiet_blocks = value, 0
         return math.nan
     after_gap, mine.expected = mine.expected != number, number + 1
-    slot = Slot(
-        number, energy, power, fourth, sent, after_gap, noise, rules.levels, mine.leak.level
-    )
+    levels = noise, rules.levels, mine.leak.level
+    sharing = _shares(rules.turns, memory.nodes[node].contender)
+    slot = Slot(number, energy, power, fourth, sent, after_gap, *levels, *sharing)
     decision = rules.policy.decide(memory.policies[node, channel], slot)
     if rules.max_drift > 1:
         follow_noise(mine.tracker, slot, rules.floor.samples, rules.max_drift)
@@ -156,6 +168,58 @@ def _decide(
     record[records.DECIDED] = decision.decided
     record[records.ESTIMATED_COLLISION_RATIO] = decision.estimate
     return energy
+
+
+@jit(inline=True)
+def _decide_among_peers(
+    turns: TurnRule | None,
+    rules: Rules,
+    memory: Memory,
+    node: int,
+    channel: int,
+    value: float,
+    own: Any,
+    record: np.ndarray,
+) -> float:
+    """As ``_decide``, but a slot of a peer's is kept from the policy."""
+    here = channel == own.channel
+    if turns is None:
+        return _decide(rules, memory, node, channel, value, own, here, record)
+    me, carrier = memory.nodes[node].contender, memory.carriers[node, channel]
+    talks, recognised = here and own.sent > 0, bool(own.peers >> np.uint64(channel) & np.uint64(1))
+    sends_packet = talks and turns.dcf_window > 0
+    if sends_packet and recognised:  # which it learns later, from the missing acknowledgement
+        me.window = me.window_after_collision
+    deaf = sends_packet or (rules.half_duplex and own.power > 0)
+    peer = sense_carrier(turns, carrier, math.nan if deaf else value, talks, recognised and not deaf)
+    heard = math.nan if peer or sends_packet else value
+    energy = _decide(rules, memory, node, channel, heard, own, here, record)
+    if math.isfinite(energy):
+        carrier.estimate = record[records.ESTIMATED_COLLISION_RATIO]
+        if record[records.GRANT] > 0:
+            note_idle_slot(carrier, value, talks)
+    elif peer or sends_packet:
+        record[records.ENERGY] = value
+    record[records.ESTIMATED_COLLISION_RATIO] = math.nan if turns.dcf_window else carrier.estimate
+    return energy
+
+
+@jit(inline=True)
+def _choose(
+    turns: TurnRule | None, rules: Rules, memory: Memory, node: int, out: np.ndarray
+) -> int:
+    """Leave at most one grant in the records of a slot; returns its channel, or NO_CHANNEL."""
+    me, risks = memory.nodes[node], memory.risks[node]
+    if turns is not None:
+        carriers, usable = memory.carriers[node], rules.choice.usable
+        contend(turns, me.contender, carriers, usable, me.slot, risks, out)
+    if rules.several is None:
+        channel = 0 if out[0, records.GRANT] > 0 else NO_CHANNEL
+    else:
+        channel = choose(rules.choice, me.choice, risks, out)
+    if turns is not None:
+        note_choice(turns, me.contender, channel)
+    return channel
 
 
 @jit()
@@ -177,17 +241,14 @@ def step(
     place = me.place
     grant = memory.grants[node, place]
     sent_on = grant.channel if own.channel == AS_GRANTED else own.channel
-    own.channel = sent_on = 0 if rules.several is None else sent_on
+    own.channel = 0 if rules.several is None else sent_on
     for channel in range(channels_of(rules)):
-        value, here, record = seen.values[row, channel], channel == sent_on, out[channel]
-        seen.values[row, channel] = _decide(rules, memory, node, channel, value, own, here, record)
-    if rules.several is None:
-        grant.share = out[0, records.GRANT]
-        grant.channel = 0 if grant.share > 0 else NO_CHANNEL
-    else:
+        heard = channel, seen.values[row, channel], own, out[channel]
+        seen.values[row, channel] = _decide_among_peers(rules.turns, rules, memory, node, *heard)
+    if rules.several is not None:
         _compare_channels(rules.compares, memory.policies[node])
-        grant.channel = choose(rules.choice, me.choice, memory.risks[node], out)
-        grant.share = grant.channel != NO_CHANNEL
+    grant.channel = _choose(rules.turns, rules, memory, node, out)
+    grant.share = out[0, records.GRANT] if rules.several is None else grant.channel != NO_CHANNEL
     me.slot, me.place = me.slot + 1, place + 1 if place + 1 < memory.grants.shape[1] else 0
     return place
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..learning.audit import Estimate
+from ..link.gate import Gate
 from ..link.packets import Packets
 from ..node.detector import Detector
 from ..node.node import Node
@@ -13,13 +14,16 @@ from ..planning.node_settings import node_settings
 from ..planning.world import World, differing
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
+from ..records import WIDTH
 from ..scenario import MAX_SLOTS
 from ..sensing.calibration import Calibration, as_calibration
 from ..simulation.leakage import Leakage
 from ..simulation.medium import check_pu_at_receiver
 from ..simulation.meter import Meter
 from ..simulation.metrics import Measurement, Tally
+from ..simulation.noise import node_seed, waveform
 from ..simulation.sample_engine import ClosedLoop
+from ..simulation.station import Station
 from ..support import checks
 from ..support.buffers import NO_SAMPLES
 from ..support.files import PathLike
@@ -38,6 +42,8 @@ class loopback(GatedBlock):
     Outputs: the sensing antenna; SU2's antenna; slot records. Any of them may stay unconnected.
     The data's tags reach both antennas, and the port events tells when the band turns busy or idle.
     With channels, both antennas are wide streams, and each slot has a record for each channel.
+    With nodes, the input, the sensing antenna and the events are node 0's. The others always have
+    data, and SU2 hears them too. Each slot has the records of one node after another.
 
     With one seed it decides as the separate blocks do, only much faster. With physical leakage it
     first calibrates itself, and the first output is what its canceller leaves. The node is designed
@@ -99,7 +105,10 @@ class loopback(GatedBlock):
         )
         self._make_gate(self.scenario.tx_power_db, when_empty, packets)
         self._follow_data(normalise)
-        self._world, self._emitters, self._meter = world, world.emitters(), Meter(world.actual)
+        self._world, self._emitters = world, world.emitters()
+        self._meters = [Meter(world.actual) for _ in range(world.actual.nodes)]
+        sizes = self.scenario.slot_samples, self.scenario.channels, self.scenario.tx_power_db
+        self._gates = [self.gate, *(Gate(*sizes) for _ in self._meters[1:])]
         self._loop = self._new_loop(world)
         samples = checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_length
         self._end = samples + world.echo_delay if samples else math.inf  # the last slot is heard
@@ -117,26 +126,30 @@ class loopback(GatedBlock):
 
     def estimate(self) -> Estimate:
         """The collision ratio and the world, as the node estimates them from what it has heard."""
-        return self._loop.node.detector.access.audit.estimate()
+        return self._loop.estimate()
 
     def _new_loop(self, world: World) -> ClosedLoop:
         scenario, track_db = self.scenario, self._options["track_db"]
-        medium = world.medium(check_pu_at_receiver(self._options["pu_at_receiver_db"]))
+        at_su2, peers = check_pu_at_receiver(self._options["pu_at_receiver_db"]), world.peers()
         self.design = design_node(scenario, self._policy, world.calibration, world.echo_delay)
         settings = node_settings(self.design, track_db, self._audit)
         warn_of_options(scenario, self._measured, track_db=track_db or None)
         # The data are sent at the scenario's power, whatever a calibration's units are.
-        power = from_db(scenario.tx_power_db) if world.measured else None
-        node = Node(Detector(settings, world.echo_delay, tx_power=power), self.gate, world.echo)
-        tally = Tally(self.design.scenario, world.actual.link_rate, running=True)
-        return ClosedLoop(node, self._emitters, medium, self._meter, tally)
+        power, stations = from_db(scenario.tx_power_db) if world.measured else None, []
+        for number, (gate, meter) in enumerate(zip(self._gates, self._meters, strict=True)):
+            detector = Detector(settings, world.echo_delay, tx_power=power, node_id=number)
+            data = waveform(node_seed(world.seed, number), scenario.tx_kurtosis) if number else None
+            node = Node(detector, gate, world.echo)
+            stations.append(Station(node, world.medium(at_su2, number), meter, data))
+        tally = Tally(self.design.scenario, world.actual.link_rate, True, len(stations))
+        return ClosedLoop(stations, self._emitters, peers, tally)
 
     def _prepare(self) -> Change:
         first, actual = self._world, differing(self.scenario, self._options["actual"])
         for name in ("tx_power_db", "rsi_db") if first.leakage else ():
             if getattr(actual, name) != getattr(first.actual, name):
                 raise InputError(f"with physical leakage, {name} is fixed by the calibration")
-        for name in ("pu_trace", "pu_channel"):
+        for name in ("pu_trace", "pu_channel", "nodes"):
             if getattr(actual, name) != getattr(first.actual, name):
                 raise InputError(f"{name} cannot change as the block runs; make a new block")
         rest = first.seed, first.leakage, first.recording, self._measured
@@ -146,8 +159,9 @@ class loopback(GatedBlock):
 
         def change() -> None:
             self._emitters.retune(world.of_pus)
-            self._meter.retune(actual)
-            self.gate.set_power(actual.tx_power_db)
+            for gate, meter in zip(self._gates, self._meters, strict=True):
+                meter.retune(actual)
+                gate.set_power(actual.tx_power_db)
             self._loop.retune(fresh)
 
         return change
@@ -156,9 +170,12 @@ class loopback(GatedBlock):
         return self._data_needed()
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        left = min(self._end - self._loop.medium.now, len(outputs[0]))
+        left = min(self._end - self._loop.now, len(outputs[0]))
         if not left:
             return DONE
+        if len(outputs) > 2:  # the records of all nodes must fit, and a slot may be held back
+            each = len(self._gates) * self.scenario.channels
+            left = min(left, max(len(outputs[2]) // each - 1, 1) * self.scenario.slot_length)
         count, data = self._room(self.gate.offset, int(left)), self._data(inputs)
         tagged = bool(self._tags or (len(data) and tags_on(self, 0, len(data))))
         parts = self.gate.note_parts(tagged)
@@ -170,7 +187,9 @@ class loopback(GatedBlock):
             tags = self._tags_in(parts)
             add_tags(self, 0, tags)
             add_tags(self, 1, for_receiver(tags, self._length_tag) if heard_by_su2 else [])
-        self._events.publish(slots, self._loop.node.detector, len(self._loop.early))
+        first, shape = self._loop.stations[0], (len(self._gates), self.scenario.channels, WIDTH)
+        own = slots.reshape(-1, *shape)[:, 0].reshape(-1, WIDTH)
+        self._events.publish(own, first.node.detector, len(first.early))
         for output in outputs[2:]:
             output[: len(slots)] = slots
         for port, items in enumerate((made, made, len(slots))[: len(outputs)]):

@@ -49,7 +49,8 @@ class Result(Measurement):
         engine, seed: as given.
         seconds: the time of the run alone.
         interrupted: whether it was stopped before all its slots.
-        estimated_collision_ratio: the node's own estimate, from what it heard alone.
+        estimated_collision_ratio: the node's own estimate, from what it heard alone. For several
+            nodes it is the sum of theirs.
         learnt: ``noise_db``, ``rsi_db``, ``snr_db``, ``arrival`` and ``departure``, likewise.
         doubts: where the node's model may not fit at the end of the run, as in ``Estimate``.
     """
@@ -68,14 +69,15 @@ class Result(Measurement):
     @property
     def first_slots(self) -> dict[str, np.ndarray]:
         """The trace of up to 20,000 slots by column, ready for ``pandas.DataFrame``."""
-        return columns(self._records, self.actual.channels)
+        return columns(self._records, self.actual.channels, self.actual.nodes)
 
     def plot(self, path: PathLike) -> None:
         """Draw the timeline of the first bursts."""
         ratios = {"collision": self.collision_ratio, "waste": self.waste_ratio}
         shown = ", ".join(f"{name} ratio {x:.3f}" for name, x in ratios.items() if x is not None)
         title = f"policy {self.design.scenario.policy}; over all {self.slots:,} slots: {shown}"
-        plot_timeline(path, self._records, self.actual.channels, title)
+        shape = -1, self.actual.nodes, self.actual.channels, records.WIDTH
+        plot_timeline(path, self._records.reshape(shape), title)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``gr-lat simulate --json`` prints."""
@@ -86,10 +88,11 @@ class Result(Measurement):
 def default_slots(engine: str, scenario: Scenario, slow: bool) -> int:
     """As many as take a few seconds."""
     if engine == "slots":
-        return (100_000 if slow else 2_000_000) // -(-scenario.channels // 4)
+        return (100_000 if slow else 2_000_000) // -(-scenario.channels * scenario.nodes // 4)
     most, samples = (5_000, 1e7) if slow or engine == "blocks" else (200_000, 6e7)
     if scenario.channels > 1:  # each channel needs its bursts, and the first listen its share
         most, samples = most // 2, 4 * samples
+    samples = samples * min(3 / scenario.nodes, 1)
     return int(np.clip(samples // scenario.slot_length, 100, most))
 
 
@@ -138,7 +141,7 @@ def simulate(
         track_db: how far the node follows the noise floor, in dB.
         audit: whether the node estimates its own collision ratio. None is yes, except on the
             engine slots, which it slows tenfold. The policy adaptive always does.
-        trace: a CSV file to write, with a row for each slot and channel.
+        trace: a CSV file to write, with a row for each slot, node and channel.
         plot: a picture to write, of the first bursts.
         watch: called with (records, slots done, slots in all) as the run goes.
         on_start: called once, with a function that gives the node's estimate at any moment.
@@ -158,6 +161,8 @@ def simulate(
     if engine == "slots" and base.statistic != "energy":
         raise InputError(f"the statistic {base.statistic} needs samples; use the engine flowgraph")
     truth = differing(base, actual)
+    if engine == "blocks" and truth.nodes > 1:
+        raise InputError("the separate blocks make one node; use the engine flowgraph or slots")
     if engine != "slots":
         require_gnuradio(f"the engine {engine}")
     check_plot_path(plot)
@@ -182,20 +187,21 @@ def simulate(
 
     if on_start:
         on_start(estimate)
-    tally, kept = Tally(plan.scenario, world.actual.link_rate), [records.blank(0)]
-    # Each channel's estimate at the last slot that counts; a flowgraph runs on a little past that.
-    so_far = np.full(base.channels, np.nan)
-    with trace_writer(trace, channels=base.channels) as write:
+    nodes, kept = truth.nodes, [records.blank(0)]
+    tally = Tally(plan.scenario, world.actual.link_rate, nodes=nodes)
+    # The estimates at the last slot that counts; a flowgraph runs on a little past that.
+    so_far = np.full((nodes, base.channels), np.nan)
+    with trace_writer(trace, channels=base.channels, nodes=nodes) as write:
 
         def take(fresh: np.ndarray) -> bool:
-            done, rows = tally.slots, base.channels  # in each slot
+            done, rows = tally.slots, so_far.size  # in each slot
             fresh = fresh[: (total - done) * rows]
             if done < KEPT_SLOTS:
                 kept.append(fresh[: (KEPT_SLOTS - done) * rows].copy())
             tally.add(fresh)
             write(fresh)
             if len(fresh):
-                so_far[:] = fresh[-rows:, records.ESTIMATED_COLLISION_RATIO]
+                so_far.flat = fresh[-rows:, records.ESTIMATED_COLLISION_RATIO]
             if watch:
                 watch(fresh, tally.slots, total)
             return tally.slots < total and not stop.is_set()
@@ -213,7 +219,7 @@ def simulate(
         seed=seed,
         seconds=seconds,
         interrupted=tally.slots < total,
-        estimated_collision_ratio=float(np.nanmax(so_far)) if is_known else None,
+        estimated_collision_ratio=min(float(np.nansum(so_far, 0).max()), 1.0) if is_known else None,
         learnt=found.to_dict()["learnt"],
         doubts=found.doubts,
         _records=np.concatenate(kept),

@@ -9,7 +9,8 @@ from ..support.files import PathLike
 from ..support.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, legend_below, plain
 
 KEPT_SLOTS = 20_000  # from the start of a run; the plot shows the first bursts among them
-_BAND_SLOTS = 800  # that are shown of several channels
+_BAND_SLOTS = 800  # that are shown of several channels, and twice as many of several nodes
+_NODE_COLOURS = GREEN, BLUE, ORANGE, PURPLE, "gold", "cyan", "saddlebrown", "hotpink"
 
 
 def _window(slots: np.ndarray) -> slice:
@@ -27,35 +28,50 @@ def _lane(axes: Any, edges: np.ndarray, base: float, heights: np.ndarray, **styl
     axes.stairs(base + 0.8 * heights.clip(0), edges, baseline=base, fill=True, **style)
 
 
-def _plot_channels(path: PathLike, slots: np.ndarray, title: str) -> None:
-    """A lane for each channel, from a little before the node first sends."""
-    sending = np.flatnonzero(slots[..., records.SENT_FRACTION].sum(axis=1) > 0)
+def _plot_lanes(path: PathLike, slots: np.ndarray, title: str) -> None:
+    """A lane for each channel, from a little before a node first sends; each node has a colour.
+
+    With one channel, the lanes are the nodes.
+    """
+    sending = np.flatnonzero(slots[..., records.SENT_FRACTION].sum(axis=(1, 2)) > 0)
     first = max(sending[0] - 50, 0) if len(sending) else 0
-    shown = slots[first : first + _BAND_SLOTS].T
-    edges, channels = first + np.arange(shown.shape[2] + 1), shown.shape[1]
-    with figure(path, size=(9, min(2.4 + 0.3 * channels, 9))) as drawing:
-        axes = drawing.subplots()
-        for field, height, colour, label in (
-            (records.PU_FRACTION, 1.0, GREY, "PU"),
-            (records.SENT_FRACTION, 0.4, GREEN, "transmitter"),
-            (records.COLLIDED_FRACTION, 1.0, RED, "collision"),
-        ):
-            for channel, shares in enumerate(shown[field]):
-                named = {"label": label} if channel == 0 else {}
-                heights = height * (shares > 0)
-                _lane(axes, edges, channel - 0.4 * height, heights, color=colour, **named)
-        axes.set_ylim(-0.6, channels - 0.4)
-        axes.set(xlabel="slot", ylabel="channel", xlim=(edges[0], edges[-1] + (len(edges) == 1)))
-        axes.set_yticks(range(0, channels, -(-channels // 16)))
+    nodes, channels = slots.shape[1:3]
+    shown = slots[first : first + _BAND_SLOTS * min(nodes, 2)].T > 0  # [field, channel, node, slot]
+    edges, lanes = first + np.arange(shown.shape[3] + 1), channels if channels > 1 else nodes
+    sent = shown[records.SENT_FRACTION]
+    with figure(path, size=(9, min(2.4 + 0.3 * lanes, 9))) as drawing:
+        axes, labels = drawing.subplots(), set[str]()
+
+        def draw(lane: int, on: np.ndarray, height: float, colour: Any, label: str) -> None:
+            named = {} if label in labels else {"label": label}
+            _lane(axes, edges, lane - 0.4 * height, height * on, color=colour, **named)
+            labels.add(label)
+
+        for channel, node in np.ndindex(channels, nodes):
+            lane, mine = channel if channels > 1 else node, sent[channel, node]
+            if channels == 1 or node == 0:
+                draw(lane, shown[records.PU_FRACTION, channel, node], 1.0, GREY, "PU")
+            if channels > 1 and 1 < nodes <= len(_NODE_COLOURS):
+                draw(lane, mine, 0.4, _NODE_COLOURS[node], f"node {node}")
+            else:
+                draw(lane, mine, 0.4, GREEN, "transmitter")
+            draw(lane, shown[records.COLLIDED_FRACTION, channel, node], 1.0, RED, "collision")
+            if nodes > 1:
+                draw(lane, mine & (sent[channel].sum(axis=0) > 1), 1.0, "black", "two nodes")
+        axes.set_ylim(-0.6, lanes - 0.4)
+        axes.set(xlabel="slot", xlim=(edges[0], edges[-1] + (len(edges) == 1)))
+        axes.set(ylabel="channel" if channels > 1 else "node")
+        axes.set_yticks(range(0, lanes, -(-lanes // 16)))
         axes.set_title(plain(title), loc="left")
         axes.grid(False)
-        legend_below(drawing, 3)
+        legend_below(drawing, min(len(labels), 7))
 
 
-def plot_timeline(path: PathLike, slots: np.ndarray, channels: int, title: str) -> None:
-    """Draw the first bursts in these records."""
-    if channels > 1:
-        return _plot_channels(path, slots.reshape(-1, channels, records.WIDTH), title)
+def plot_timeline(path: PathLike, slots: np.ndarray, title: str) -> None:
+    """Draw the first bursts in these records, which are [slot, node, channel]."""
+    if slots.shape[1:3] != (1, 1):
+        return _plot_lanes(path, slots, title)
+    slots = slots[:, 0, 0]
     window = _window(slots)
     shown = slots[window].T
     edges = window.start + np.arange(shown.shape[1] + 1)

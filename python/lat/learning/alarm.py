@@ -6,7 +6,7 @@ from ..errors import warn
 from ..scenario import Scenario
 from ..support import registry
 from .audit import Estimate
-from .doubts import STANDING
+from .doubts import CROWDED, STANDING
 from .learner import RECENT_BURSTS
 
 _LONG_TALK = 50  # of the PU's mean cycles, as designed
@@ -27,7 +27,7 @@ class LimitAlarm:
     def warn_of_doubts(self, estimate: Estimate, scenario: Scenario) -> None:
         """Give each doubt that the last estimate did not have, if the policy acts on the model."""
         for name in sorted(estimate.doubts.keys() - self._doubts):
-            if registry.learns(scenario.policy):
+            if registry.learns(scenario.policy) or name == CROWDED:
                 warn(estimate.doubts[name])
         self._doubts = set(estimate.doubts) | self._doubts & {STANDING}
 
@@ -45,7 +45,7 @@ class LimitAlarm:
                 "Either no PU is there, or one is hidden under the node's own signal, where the "
                 "self-audit cannot hear it; --policy adaptive pauses to find out"
             )
-        ratio, limit = estimate.recent_collision_ratio, scenario.max_collision
+        ratio, limit = estimate.recent_collision_ratio, scenario.max_collision / scenario.nodes
         if ratio is None or ratio <= limit or estimate.bursts < self._fewest_bursts:
             self._raised = False
             return
@@ -60,6 +60,6 @@ class LimitAlarm:
             else "The PU is not the one designed for; --policy adaptive learns it as it runs"
         )
         warn(
-            f"by the node's own estimate, the collision ratio is {ratio:.2g}, over the limit "
-            f"{limit:g}. {way_out}"
+            f"by the node's own estimate, the collision ratio is {ratio:.2g}, over "
+            f"{'the' if scenario.nodes == 1 else 'its share of the'} limit {limit:g}. {way_out}"
         )

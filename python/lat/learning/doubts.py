@@ -8,6 +8,7 @@ from .tuning import TUNING
 
 VOIDING = "floor_fell"  # the doubt under which the collision ratio cannot be estimated
 STANDING = "short_bursts"  # the one that comes and goes by chance, and is warned of only once
+CROWDED = "more_nodes"  # the one that is about any policy
 # When short bursts may be a PU of their own: far shorter than the others, many, and hit often.
 _SHORTER, _FEWEST_BURSTS, _OVER = 3.0, 100, 1.1
 _FAR_OVER = 2.0  # times the assumed noise
@@ -59,3 +60,13 @@ def doubts_of(learner: Any, limit: float) -> dict[str, str]:
             "or the loop delay"
         )
     return found
+
+
+def doubts_of_peers(counted: float, allowed: int) -> dict[str, str]:
+    """``counted`` is the number of nodes that were heard, if it is over the ``allowed``; else 0."""
+    text = (
+        f"about {max(round(counted), allowed + 1)} nodes contend for the band, and nodes is "
+        f"{allowed}. This one has lowered its share of the limit, but cannot allow for peers that "
+        "it does not hear; give every node the true number"
+    )
+    return {CROWDED: text} if counted else {}

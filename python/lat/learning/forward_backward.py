@@ -32,6 +32,7 @@ TRELLIS = np.dtype(
         ("idle", "f8", (RING, KINDS)),
         ("kinds", "f8", (RING, KINDS)),  # P(busy) for each kind of burst
         ("quiet", "f8", RING),
+        ("after_gap", "i1", RING),  # the slot before was not heard, so the chain breaks there
         ("joint_arrival", "f8", RING),  # the chance that a neighbour's new burst is here too
         ("joint_share", "f8"),  # of the recent arrivals, those that came with a neighbour's
         ("sent", "f8", RING),  # the share of the slot in which the node sent
@@ -222,6 +223,8 @@ def step_backward(trellis: Any, model: Any, at: int, count: bool) -> None:
     scale = 1 / total
     if count:
         _count_moves(trellis, model, at, scale)
+    if trellis.after_gap[at]:
+        return begin_sweep(trellis)
     for kind in range(KINDS):
         later_idle[kind] = trellis.next_idle[kind] * scale + 1e-20
         later, earlier = trellis.later_busy[kind], trellis.next_busy[kind]

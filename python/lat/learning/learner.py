@@ -307,7 +307,8 @@ def observe(
     if learner.heard == 0:
         fit(learner.traffic, learner.strengths)
         learner.survey.first = model.noise - learner.survey.leak
-    if after_gap or learner.heard == 0:
+    trellis.after_gap[at] = after_gap or learner.heard == 0
+    if trellis.after_gap[at]:
         forward_backward.start_afresh(trellis, learner.traffic, before)
     was_busy = busy_now(learner)
     starts = learner.own_power[before] == 0 and was_busy < 1 - TUNING.sure

@@ -30,6 +30,7 @@ class Detector:
         finds_channel: whether the node's channel is found from its samples, since they may not
             follow this detector's grants.
         tx_power: the nominal power of those samples, if it is not the design's.
+        node_id: in place of the scenario's, for a simulation of several nodes.
     """
 
     def __init__(
@@ -38,10 +39,11 @@ class Detector:
         echo_delay: int = 0,
         finds_channel: bool = False,
         tx_power: float | None = None,
+        node_id: int | None = None,
     ) -> None:
         scenario, receiver = settings.scenario, settings.receiver or Receiver(noise=0, signal=0)
         receiver = dataclasses.replace(receiver, tx_power=tx_power or receiver.tx_power)
-        self.echo_delay, self.access = echo_delay, Access(settings)
+        self.echo_delay, self.access = echo_delay, Access(settings, first_id=node_id)
         self.slot_length, self.channels = scenario.slot_length, scenario.channels
         self.sensor = Sensor.of(scenario, receiver, settings.window_samples, finds_channel)
         self.sensor.position["skip"] = max(echo_delay, 0)

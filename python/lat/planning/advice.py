@@ -12,6 +12,7 @@ from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
 from ..theory.receiver import Receiver
 from ..theory.traffic import MarkovTraffic
+from ..theory.turns import deaf_collision_ratio, longest_deaf_turn, turn_slots
 
 _HARDLY = 0.6  # waste ratio; self-interference alone costs the paper's thresholds up to 0.5
 
@@ -31,6 +32,35 @@ def check_snr_wall(scenario: Scenario, receiver: Receiver) -> None:
             f"{scenario.noise_uncertainty_db:g} sets: the PU over low noise is no louder than high "
             "noise alone, so no slot length tells them apart. Calibrate to lower the uncertainty"
         )
+
+
+def check_band(scenario: Scenario, solution: Solution) -> None:
+    """Refuse a policy or a contention that cannot serve the scenario's channels or turns."""
+    if scenario.channels > 1 and (solution.half_duplex or not solution.whole_slots):
+        raise InputError(
+            f"the policy {scenario.policy} is for a radio that is deaf while it talks, which "
+            "cannot listen to other channels meanwhile; with channels, use adaptive or belief"
+        )
+    if scenario.channels > 1 and scenario.contention == "dcf":
+        raise InputError("contention = dcf is for one channel; with several, use lat")
+    if not solution.whole_slots:
+        raise InputError(
+            f"the policy {scenario.policy} grants parts of slots, and nodes take turns in whole "
+            "ones; use half_duplex"
+        )
+
+
+def notes_on_turns(scenario: Scenario) -> list[str]:
+    """Why the limit may not hold for all the nodes together."""
+    if scenario.contention != "dcf":
+        return []
+    turn, ratio = turn_slots(scenario), deaf_collision_ratio(scenario, turn_slots(scenario))
+    note = (
+        f"with contention = dcf a node is deaf for its turn of {turn:,} slots, so the PU's "
+        f"collision ratio may reach {ratio:.2g}, over the limit {scenario.max_collision:g}. Turns "
+        f"of up to {longest_deaf_turn(scenario):,} slots come nearest to it"
+    )
+    return [note] * (ratio > scenario.max_collision)
 
 
 def delay_cost(scenario: Scenario) -> float:
@@ -110,6 +140,8 @@ def warnings_for(
 ) -> list[str]:
     """What a user must be told about a policy that runs on so many ``channels`` like this one."""
     where = "" if channels == 1 else "on a channel that is used alone, "
+    if scenario.nodes > 1:
+        where += f"with 1/{scenario.nodes} of the limit, "
     notes, found = [where + note for note in solution.warnings], solution.prediction
     if found and found.load(scenario) > 1.03:
         notes.insert(
@@ -127,7 +159,8 @@ def warnings_for(
         whose = "the" if channels == 1 else "each channel's"
         causes = _causes(scenario, receiver, found, solution.half_duplex)
         notes.append(
-            f"the limit can be met only by hardly transmitting: {found.waste_ratio:.1%} of "
-            f"{whose} idle time is wasted, because {'; and '.join(causes)}"
+            f"{'the' if scenario.nodes == 1 else 'each share of the'} limit can be met only by "
+            f"hardly transmitting: {found.waste_ratio:.1%} of {whose}"
+            f" idle time is wasted, because {'; and '.join(causes)}"
         )
     return notes

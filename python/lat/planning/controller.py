@@ -1,7 +1,7 @@
 """The node's decision rule alone, for users with a simulator of their own."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,11 +29,17 @@ _REMEDY = "Divide the energies by your noise power, or give a calibration"
 
 @jit()
 def _step_once(
-    rules: Rules, memory: Memory, seen: Observation, out: np.ndarray, row: int, sent_on: int
+    rules: Rules,
+    memory: Memory,
+    seen: Observation,
+    out: np.ndarray,
+    row: int,
+    sent_on: int,
+    peers: np.uint64,
 ) -> int:
     """The channel that is granted, after a slot that was silent or was sent whole."""
     own = seen.own[row]
-    own.channel, own.power = sent_on, sent_on != NO_CHANNEL
+    own.channel, own.power, own.peers = sent_on, sent_on != NO_CHANNEL, peers
     own.fourth = own.sent = own.power
     return memory.grants[0, step(rules, memory, 0, seen, row, out[row])].channel
 
@@ -69,47 +75,53 @@ class Controller:
                 "idle cannot say; use half_duplex"
             )
         settings = node_settings(self.design, track_db, audit=True)
-        self._access = access = Access(dataclasses.replace(settings, remedy=_REMEDY))
+        settings = dataclasses.replace(settings, may_meet_peers=True, remedy=_REMEDY)
+        self._access = access = Access(settings)
         self._channels, self._row = settings.scenario.channels, 0
         self._alarm, self._next_look = LimitAlarm(), _DOUBT_SLOTS
         self._seen = Observation.blank(_AUDIT_BATCH, self._channels)
         self._out = records.blank(_AUDIT_BATCH, self._channels)
         self._arguments = access.rules, access.memory, self._seen, self._out
-        self._step_once = entry_point(_step_once, *self._arguments, 0, 0)
+        self._step_once = entry_point(_step_once, *self._arguments, 0, 0, np.uint64(0))
 
-    def _step(self, energies: float | np.ndarray, sent_on: int) -> int:
+    def _step(self, energies: float | np.ndarray, sent_on: int, peers: int) -> int:
         self._seen.values[self._row] = energies
-        granted = self._step_once(*self._arguments, self._row, sent_on)
+        granted = self._step_once(*self._arguments, self._row, sent_on, peers)
         self._row += 1
         if self._row == _AUDIT_BATCH:
             self._catch_up()
         return granted
 
-    def decide(self, energy: float, transmitting: bool) -> bool:
-        """Whether the band is busy, given slot k. If so, be silent in slot k+d.
+    def decide(self, energy: float, transmitting: bool, peer: bool = False) -> bool:
+        """Whether to be silent in slot k+d, given slot k: for the PU, or for another node's turn.
 
         Args:
             energy: the slot's mean power, with the nominal noise at 1. NaN, for a slot that was
                 not heard, is busy.
             transmitting: whether the node sent in that slot.
+            peer: whether another node's frame was recognised in it. With dcf, while the node
+                sends, it means that the packet will not be acknowledged.
         """
         if self._channels > 1:
             raise InputError("this Controller has several channels; call choose(energies, channel)")
         try:
-            power, sent_on = float(energy), 0 if transmitting else NO_CHANNEL
+            power, sent_on, peers = float(energy), 0 if transmitting else NO_CHANNEL, bool(peer)
         except (TypeError, ValueError) as error:
             raise InputError(f"decide takes one energy and True or False: {error}") from error
         if power < 0:
             raise InputError(f"energy = {energy} is negative; give a mean power, not decibels")
-        return self._step(power, sent_on) == NO_CHANNEL
+        return self._step(power, sent_on, int(peers)) == NO_CHANNEL
 
-    def choose(self, energies: Sequence[float], channel: int | None) -> int | None:
+    def choose(
+        self, energies: Sequence[float], channel: int | None, peers: Iterable[int] = ()
+    ) -> int | None:
         """The channel to send on in slot k+d, given slot k; None to be silent.
 
         Args:
             energies: each channel's mean power over ``slot_samples`` samples, with the nominal
                 noise at 1. NaN, for a channel that was not heard, is busy.
             channel: the one that the node sent on in that slot, from 0; None if it was silent.
+            peers: the channels on which another node's frame was recognised.
         """
         count = self._channels
         try:
@@ -122,19 +134,24 @@ class Controller:
             channel = checks.whole("channel", channel, 0, count - 1)
         if any(power < 0 for power in powers.tolist()):
             raise InputError("an energy is negative; give mean powers, not decibels")
-        granted = self._step(powers, NO_CHANNEL if channel is None else channel)
+        if not isinstance(peers, Iterable) or isinstance(peers, str):
+            raise InputError(f"peers = {peers!r} is not a list of channels")
+        bits = sum({1 << checks.whole("a peer's channel", each, 0, count - 1) for each in peers})
+        granted = self._step(powers, NO_CHANNEL if channel is None else channel, bits)
         return None if granted == NO_CHANNEL else granted
 
     def _catch_up(self) -> None:
         access = self._access
         access.audit.observe(self._seen, self._out[: self._row])
         self._row = 0
-        if access.settings.learns and access.next_slot >= self._next_look:
+        if access.next_slot >= self._next_look:
             self._next_look = access.next_slot + _DOUBT_SLOTS
             self._alarm.warn_of_doubts(access.audit.estimate(), self.design.scenario)
 
     def estimate(self, channel: int | None = None) -> Estimate:
         """The collision ratio so far and the world, as the node estimates them from its slots.
+
+        Among several nodes the ratio is this one's own part.
 
         Args:
             channel: which one; None for the one whose collision ratio is the highest.

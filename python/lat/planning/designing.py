@@ -20,7 +20,8 @@ from ..support import registry
 from ..support.files import PathLike
 from ..theory import paper
 from ..theory.receiver import Receiver
-from .advice import check_snr_wall, drowned_note, warnings_for
+from ..theory.turns import turn_slots
+from .advice import check_band, check_snr_wall, drowned_note, notes_on_turns, warnings_for
 from .unused import Situation, changed_in, warn_of_unused
 
 FIGURES = {
@@ -49,7 +50,7 @@ class Design:
         settings: what else the policy was set to.
         collision_ratio, waste_ratio, throughput, mean_vacate_slots: as a long run would measure
             them, in bit/s/Hz and in slots; None where they cannot be predicted, as with several
-            channels. ``settings`` then has the collision ratio of one channel that is used alone.
+            channels or nodes. ``settings`` then has the collision ratio of one channel that is used alone.
         warnings: what its user must be told.
     """
 
@@ -64,7 +65,7 @@ class Design:
     warnings: tuple[str, ...] = ()
     _receiver: Receiver = field(repr=False)
     _solution: Solution = field(repr=False, compare=False)
-    _view: ChannelView | None = field(repr=False, default=None)  # with several channels
+    _view: ChannelView | None = field(repr=False, default=None)  # with several channels, or turns
     _added_delay: int = field(repr=False, default=0)
     _policy: type[Policy] | None = field(repr=False, default=None)
 
@@ -103,8 +104,9 @@ def _solve(scenario: Scenario, receiver: Receiver, rough: bool) -> Solution:
 
 def design_for(scenario: Scenario, receiver: Receiver, rough: bool = False) -> Design:
     """The design of a built-in policy. It warns of nothing: the warnings are in the result."""
-    plain_pu = {name: getattr(Scenario, name) for name in owned_by(Owner.EMITTER)}
-    solution = _solve(scenario.replace(**plain_pu), receiver, rough)
+    unseen = *owned_by(Owner.EMITTER, Owner.SHARING), "peer_snr_db"
+    plain = scenario.replace(**{name: getattr(Scenario, name) for name in unseen})
+    solution = _solve(plain, receiver, rough)
     figures: dict[str, Any] = {}
     if solution.prediction:
         figures = {name: float(value) for name, value in vars(solution.prediction).items()}
@@ -157,23 +159,24 @@ def resolve(
 
 
 def _for_band(plan: Design, scenario: Scenario, view: ChannelView) -> Design:
-    """The design of one channel, for each channel of ``scenario``.
+    """The design of one channel that a node has to itself, for the whole of ``scenario``.
 
-    A node that has other channels too sends on this one no more often, so its limit still holds.
+    A node that has other channels too, or takes turns, sends on this one no more often, so its
+    limit still holds.
     """
-    solution = plan._solution
-    if solution.half_duplex or not solution.whole_slots:
-        raise InputError(
-            f"the policy {scenario.policy} is for a radio that is deaf while it talks, which "
-            "cannot listen to other channels meanwhile; with channels, use adaptive or belief"
-        )
-    settings = plan.settings | {"sensed_samples": view.scenario.slot_samples}
+    solution, settings = plan._solution, dict(plan.settings)
+    check_band(scenario, solution)
+    if scenario.channels > 1:
+        settings["sensed_samples"] = view.scenario.slot_samples
+    if scenario.takes_turns:
+        settings |= {"share_of_limit": view.scenario.max_collision, "turn": turn_slots(scenario)}
     if plan.collision_ratio is not None:
         settings["collision_ratio_alone"] = plan.collision_ratio
     figures = dict.fromkeys(FIGURES)
     notes = warnings_for(view.scenario, plan._receiver, solution, len(scenario.usable_channels))
     if view.is_drowned:
         notes.insert(0, drowned_note(view))
+    notes += notes_on_turns(scenario)
     changes: dict[str, Any] = figures | {"warnings": tuple(notes), "settings": settings}
     return dataclasses.replace(plan, scenario=scenario, _view=view, **changes)
 
@@ -208,7 +211,7 @@ def design_node(
     else:
         solution = Solution(policy=InPython(), receiver=receiver)
         plan = Design(scenario=scenario, _receiver=receiver, _solution=solution, _policy=own)
-    if scenario.channels > 1:
+    if scenario.channels > 1 or scenario.takes_turns:
         plan = _for_band(plan, scenario, view)
     for note in plan.warnings:
         warn(note)

@@ -32,6 +32,7 @@ class Situation:
 # Each condition, and why a setting that lacks it does nothing.
 _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
     "channels": (lambda s: s.scenario.channels > 1, "there is only one channel"),
+    "dcf": (lambda s: s.scenario.contention == "dcf", "lat finds its own window"),
     "design": (lambda s: not s.thresholds, "eps0 and eps1 are taken as they are"),
     "drawn traffic": (
         lambda s: not (s.recording or s.scenario.pu_trace),
@@ -47,11 +48,13 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
         lambda s: s.policy_is(lambda name: name != "paper" and not learns(name)),
         "the policy {policy} has no margin for it",
     ),
+    "nodes": (lambda s: s.scenario.nodes > 1, "there is only one node"),
     "onlooker": (lambda s: not learns(s.scenario.policy), "{policy} always keeps its own estimate"),
     "own design": (
         lambda s: s.scenario.policy != "paper",
         "the policy paper has the published thresholds",
     ),
+    "one node": (lambda s: not s.simulated, "a simulation runs every node"),
     "recording": (lambda s: s.recording, "there is no recording; give --pu-recording"),
     "simulation": (lambda s: s.simulated, "it shapes a simulated PU, and none is simulated here"),
     "uncalibrated": (lambda s: not s.calibration, "the calibration gives the waveform"),

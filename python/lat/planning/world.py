@@ -14,6 +14,7 @@ from ..sensing.channel_view import ChannelView, channel_view, measured_channel
 from ..simulation.emitters import Emitters
 from ..simulation.leakage import Leakage, LeakagePath
 from ..simulation.medium import Medium
+from ..simulation.peers import Peers
 from ..simulation.traffic.log import median_power_db
 from ..simulation.traffic.process import Traffic, traffic_of
 from ..support.units import from_db
@@ -23,6 +24,7 @@ from .unused import Situation, changed_in, warn_of_unused
 _MAY_DIFFER = (
     *owned_by(Owner.MEDIUM, Owner.LINK, Owner.EMITTER, Owner.TRAFFIC),
     *("mean_idle", "mean_busy", "samp_rate"),  # for times in seconds
+    "nodes",  # that really have data
 )
 
 
@@ -36,7 +38,7 @@ def differing(scenario: Scenario, actual: Mapping[str, Any] | None) -> Scenario:
                 else suggest(name, _MAY_DIFFER)
             )
             raise InputError(f"{name!r} cannot differ between design and world; {way_out}")
-    return scenario.replace(**(actual or {}))
+    return scenario.replace(**(actual or {}), node_id=0)
 
 
 def new_medium(
@@ -45,6 +47,7 @@ def new_medium(
     pu_at_receiver_db: float,
     leakage: Leakage | None,
     measured: Calibration | None,
+    node: int = 0,
 ) -> Medium:
     """The scenario's medium, with physical leakage or with a ``measured`` receiver's floors."""
     if leakage and measured:
@@ -54,7 +57,7 @@ def new_medium(
         )
     path = LeakagePath.of(leakage, from_db(scenario.tx_power_db), seed) if leakage else None
     floors = measured_channel(scenario, measured) if measured else None
-    return Medium(scenario, seed, pu_at_receiver_db, path, floors)
+    return Medium(scenario, seed, pu_at_receiver_db, path, floors, node)
 
 
 def _behind_its_canceller(measured: Calibration) -> Calibration:
@@ -129,6 +132,12 @@ class World:
             return self.recording.emitters()
         return Emitters.psk(self.of_pus, self.seed)
 
-    def medium(self, pu_at_receiver_db: float = -math.inf) -> Medium:
-        """A new medium."""
-        return new_medium(self.actual, self.seed, pu_at_receiver_db, self.leakage, self.measured)
+    def medium(self, pu_at_receiver_db: float = -math.inf, node: int = 0) -> Medium:
+        """A new medium, as that node hears it."""
+        receiver = pu_at_receiver_db, self.leakage, self.measured, node
+        return new_medium(self.actual, self.seed, *receiver)
+
+    def peers(self) -> Peers | None:
+        """How its nodes hear one another, for the sample engine."""
+        view = self.view
+        return Peers.of(self.actual, view.receiver, view.scenario.slot_samples, self.seed)

@@ -19,7 +19,10 @@ _ALONE = {"channels": 1, "avoid_channels": None}
 
 @dataclass(frozen=True)
 class ChannelView:
-    """With one channel, this is the scenario and the receiver as they are.
+    """With one channel and one node, this is the scenario and the receiver as they are.
+
+    Each of N nodes keeps 1/N of the limit. All together then keep the whole, whether they hear one
+    another or not.
 
     A node with several nearly always talks on one of them, so its leak into the others counts as
     part of their noise. sensing/neighbour_leak.py adds it to the few slots that lack it.
@@ -69,6 +72,7 @@ def channel_view(
     Without ``filter_bank``, the energies are somebody else's, and worth all of a slot's samples.
     """
     measured = calibration and measured_channel(scenario, calibration)
+    scenario = scenario.replace(max_collision=max(scenario.max_collision / scenario.nodes, 1e-6))
     if scenario.channels == 1:
         return ChannelView(scenario, measured or Receiver.ideal(scenario))
     samples, kurtosis = scenario.slot_samples, scenario.tx_kurtosis

@@ -36,3 +36,5 @@ class Slot(NamedTuple):
     noise: float  # the noise floor now, which tracking may have moved from levels.noise
     levels: Levels
     leak: float  # of the node from another channel; energy includes it, whether it sent or not
+    share_kept: float  # of the designed collision limit; under 1 among more nodes than were given
+    contenders: float  # about how many nodes take turns, this one included

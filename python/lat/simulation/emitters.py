@@ -7,7 +7,8 @@ import numpy as np
 
 from ..scenario import Scenario
 from ..support.jit import jit
-from .noise import Stream, channel_seed, random_bits
+from ..support.random_bits import random_bits
+from .noise import Stream, channel_seed
 from .traffic.process import Activity, Traffic, traffic_of
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..scenario import Scenario
 from ..support.jit import jit
-from .noise import Stream, channel_seed, normal_from_bits, random_bits
+from ..support.random_bits import random_bits
+from .noise import Stream, channel_seed, normal_from_bits
 
 _BURST_GAP = 8  # zeros after which the PU's next sample starts a new burst
 

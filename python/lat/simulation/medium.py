@@ -19,12 +19,13 @@ from ..scenario import Scenario
 from ..support import checks
 from ..support.buffers import NO_SAMPLES, DelayLine
 from ..support.jit import entry_point, jit
+from ..support.random_bits import random_bits
 from ..support.units import from_db
 from ..theory.channel_plan import air_taps, node_bank
 from ..theory.receiver import Receiver
 from .fading import Fading, fade
 from .leakage import LeakagePath, add_leakage
-from .noise import Stream, fill_normal, normal_from_bits, random_bits
+from .noise import Stream, fill_normal, node_seed, normal_from_bits
 
 _VECTOR = 16  # samples: a few draws too many cost less than a loop that ends in single ones
 
@@ -183,6 +184,7 @@ class Medium:
         pu_at_receiver_db: the PU's power over the noise at SU2.
         path: physical leakage. The scenario's residual is then what no canceller can remove.
         measured: one channel of a real receiver, in place of the scenario's noise and residual.
+        node: whose antenna this is. Each has its own noise and fading.
     """
 
     def __init__(
@@ -192,7 +194,9 @@ class Medium:
         pu_at_receiver_db: float = -math.inf,
         path: LeakagePath | None = None,
         measured: Receiver | None = None,
+        node: int = 0,
     ) -> None:
+        seed = node_seed(seed, node)
         channels, streams = scenario.channels, (Stream.NOISE, Stream.IN_CHANNEL, Stream.WANDER)
         taps = air_taps(channels, scenario.slot_samples) if channels > 1 else None
         banks = [None if taps is None else Synthesis.of(channels, taps) for _ in range(2)]

@@ -1,7 +1,9 @@
 """Collision ratio, waste ratio, throughput and time to vacate, from slot records.
 
 The collision ratio is the highest channel's. The idle time, of which the waste is a share, is the
-time in which a channel that the node may use has no PU.
+time in which a channel that the node may use has no PU. Several nodes count as one, whose time is
+used only where one of them is alone. They can fill several channels, so their idle time is that of
+up to N free channels.
 """
 
 import math
@@ -16,8 +18,10 @@ from ..node.timing import delay_for_echo
 from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..support.jit import jit
 from . import batch_means as batch
+from .node_shares import NodeShares
 
 _NOT_YET = -1  # the countdown before a busy decision
+_RUNNING = slice(records.COLLISION_RATIO, records.THROUGHPUT + 1)
 
 _CHANNEL = np.dtype(
     [
@@ -35,7 +39,13 @@ _CHANNEL = np.dtype(
 )
 # For the whole band, the PU counts as on while it is in every usable channel.
 _BAND = np.dtype(
-    [("means", batch.BATCH_MEANS), ("bursts", "i8"), ("sent_on", "i8"), ("hops", "i8")]
+    [
+        ("means", batch.BATCH_MEANS),
+        ("bursts", "i8"),
+        ("sent_on", "i8"),
+        ("hops", "i8"),
+        ("fillable", "i8"),  # channels that the nodes can use at once
+    ]
 )
 
 
@@ -90,9 +100,12 @@ def _add_channel(pu: Any, record: np.ndarray, alarm: float, delay: int) -> bool:
 @jit(inline=True)
 def _add_band(band: Any, pus: np.ndarray, usable: np.ndarray, slot: np.ndarray, delay: int) -> None:
     """Count one slot of several channels. The band's batches last for K arrivals."""
-    all_busy, sent, collided = 1.0, 0.0, 0.0
+    all_busy, free, sent, collided = 1.0, 0.0, 0.0, 0.0
     for channel in usable:
         all_busy = min(all_busy, slot[channel, records.PU_FRACTION])
+        free += 1 - slot[channel, records.PU_FRACTION]
+    if band.fillable > 1:
+        all_busy = max(1 - free / band.fillable, 0.0)
     for channel in range(len(slot)):
         record = slot[channel]
         # To a channel's PU, a hop away is as good as a busy decision.
@@ -105,6 +118,7 @@ def _add_band(band: Any, pus: np.ndarray, usable: np.ndarray, slot: np.ndarray, 
             collided += record[records.COLLIDED_FRACTION]
             band.hops += band.sent_on not in (NO_CHANNEL, channel)
             band.sent_on = channel
+    sent, collided = sent / band.fillable, collided / band.fillable
     batch.add_slot(band.means, all_busy, min(collided, all_busy), min(sent - collided, 1.0))
 
 
@@ -155,8 +169,10 @@ class Measurement:
         states: the shares of time ``pu_only``, ``su_only``, ``collision`` and ``unused``.
         channel_collision_ratios: one for each channel's PU. ``collision_ratio`` is the highest.
         clean_airtime, clean_airtime_ci: the share of all time in which the node sends on a channel
-            whose PU is off.
-        hops: how often it changed its channel.
+            whose PU is off. For several nodes it is the sum of theirs, each while it is alone.
+        hops: how often a node changed its channel.
+        node_airtimes, fairness: each node's clean airtime, and Jain's index of them.
+        overlap: the share of all time in which two nodes sent on one channel.
     """
 
     slots: int
@@ -173,31 +189,44 @@ class Measurement:
     clean_airtime: float | None = None
     clean_airtime_ci: tuple[float, float] = (0.0, 1.0)
     hops: int = 0
+    node_airtimes: list[float] = field(default_factory=list)
+    fairness: float | None = None
+    overlap: float = 0.0
 
 
 class Tally:
     """Adds up the records of a node that runs ``scenario``, on a link of this rate.
 
     With ``running``, they are a Meter's: it also writes the ratios so far into them, and takes the
-    link's rate from the power that was really sent.
+    link's rate from the power that was really sent. Each slot has the records of so many ``nodes``.
     """
 
-    def __init__(self, scenario: Scenario, link_rate: float, running: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, link_rate: float, running: bool = False, nodes: int = 1
+    ) -> None:
         self._delay, self._usable = scenario.delay_slots, np.array(scenario.usable_channels)
         self._running, self._rate, self._nominal_rate = running, link_rate, link_rate
         self._band, self._pus = np.zeros(1, _BAND), np.zeros(scenario.channels, _CHANNEL)
-        self._band["sent_on"] = NO_CHANNEL
+        self._band["sent_on"], self._band["fillable"] = NO_CHANNEL, min(nodes, len(self._usable))
         self._means = (self._pus if scenario.channels == 1 else self._band)["means"][0]
-        self.slots = 0  # that have been added
+        self.shares, self.slots = NodeShares(nodes), 0  # that have been added
         self.add(records.blank(0))  # compiles now, not in the first slot
 
     def add(self, rows: np.ndarray) -> None:
         """Take in the records of the next whole slots."""
+        slots = rows.reshape(-1, len(self.shares.nodes), len(self._pus), records.WIDTH)
+        if slots.shape[1] == 1:
+            return self.add_joined(slots.reshape(-1, *slots.shape[2:]))
+        self.add_joined(joined := self.shares.join(slots))
+        if self._running:
+            slots[..., _RUNNING] = joined[:, None, :, _RUNNING]
+
+    def add_joined(self, slots: np.ndarray) -> None:
+        """Take in records [slot, channel], such as ``NodeShares.join`` gives."""
         rate = self._nominal_rate if self._running else 0.0
-        if self._running and len(rows):
-            real_rate = float(rows[-1, records.THROUGHPUT])
+        if self._running and len(slots):
+            real_rate = float(slots[-1, -1, records.THROUGHPUT])
             self._rate = real_rate if real_rate >= 0 else rate
-        slots = rows.reshape(-1, len(self._pus), records.WIDTH)
         self.slots += len(slots)
         _add(self._band, self._pus, self._usable, self._delay, rate, slots)
 
@@ -212,6 +241,12 @@ class Tally:
         times_to_vacate = (timed["vacate_sum"] / timed["vacations"]).tolist()
         slots, busy, busy_and_sent, used = (means["closed"] + means["open"]).tolist()
         collided = float((pus["means"]["closed"] + pus["means"]["open"])[:, batch.COLLIDED].sum())
+        fillable = int(self._band["fillable"][0])
+        collided /= fillable
+        shares = self.shares.figures(self.slots)
+        if len(self.shares.nodes) == 1:
+            shares |= {"node_airtimes": [clean or 0.0], "fairness": 1.0 if clean else None}
+            shares["hops"] = int(self._band["hops"][0])
         states = {"pu_only": busy - busy_and_sent, "su_only": used, "collision": collided}
         states["unused"] = slots - sum(states.values())
         return Measurement(
@@ -226,7 +261,7 @@ class Tally:
             mean_vacate_slots=max(times_to_vacate, default=None),
             states={name: max(time, 0.0) / max(slots, 1) for name, time in states.items()},
             channel_collision_ratios=[ratio for ratio, _ in each],
-            clean_airtime=clean,
-            clean_airtime_ci=clean_ci,
-            hops=int(self._band["hops"][0]),
+            clean_airtime=clean and clean * fillable,
+            clean_airtime_ci=(clean_ci[0] * fillable, clean_ci[1] * fillable),
+            **shares,
         )

@@ -10,6 +10,7 @@ import enum
 import numpy as np
 
 from ..support.jit import jit
+from ..support.random_bits import random_bits
 
 _F, _U = np.float32, np.uint64
 
@@ -29,6 +30,8 @@ class Stream(enum.IntEnum):
     IN_CHANNEL = 9
     WANDER = 10
     CLOCK = 11
+    PEER_ENERGIES = 12
+    RECOGNITION = 13
 
     def key(self, seed: int) -> np.uint64:
         """This process's key for the kernels here."""
@@ -44,13 +47,9 @@ def channel_seed(seed: int, channel: int) -> int:
     return seed + channel * 2**54
 
 
-@jit(inline=True)
-def random_bits(key: np.uint64, index: int) -> np.uint64:
-    """64 random bits."""
-    z = key + _U(index) * _U(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> _U(30))) * _U(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> _U(27))) * _U(0x94D049BB133111EB)
-    return z ^ (z >> _U(31))
+def node_seed(seed: int, node: int) -> int:
+    """The same for one node's receiver."""
+    return seed + node * 2**61
 
 
 @jit(inline=True)

@@ -1,125 +1,207 @@
-"""The node in a simulated world, sample by sample and in one thread."""
+"""The nodes in a simulated world, sample by sample and in one thread."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import records
-from ..access.observation import Observation
-from ..access.step import Memory, Rules, step_through
+from ..access.audit import of_all_nodes
+from ..access.step import step_through
 from ..cancellation.canceller import CancellerParts, cancel
-from ..link.gate import GateParts, fill
-from ..node.node import Node
-from ..sensing.sensor import Sensor, measure
-from ..support.buffers import NO_SAMPLES, DelayLine
-from ..support.jit import entry_point, jit
+from ..learning.audit import Estimate
+from ..link.gate import fill
+from ..sensing.sensor import measure
+from ..support.buffers import NO_SAMPLES
+from ..support.jit import Rack, entry_point, jit
 from .emitters import Emitters
-from .medium import Medium, MediumParts, hear
-from .meter import Meter, add_truth
+from .medium import hear
 from .metrics import Tally
+from .peers import Peers, clear_senders, recognise
+from .station import Station, StationParts
 
 _CHUNK = 2**16  # samples in a call of the loop
 _LEAST_FRAMES = 1024  # so that the work for each channel is worth its call
-_ECHO_SPAN = 1024  # samples by which a canceller may look further back than the leakage reaches
+
+
+class _Others(NamedTuple):
+    """The nodes from 1 up."""
+
+    stations: Any  # a Rack of StationParts
+    data: np.ndarray  # [node − 1, sample], sent over and over
+    peers: Peers
+    everyone: np.ndarray  # room for a block of what all the nodes send together
+
+
+@jit(inline=True)
+def _send(station: StationParts, data: np.ndarray, start: int, end: int) -> tuple[int, int]:
+    """Fill samples from ``start`` towards ``end``: returns the data used and the samples made."""
+    gate, grants, past = station.gate, station.memory.grants, len(station.sent) - len(station.rx)
+    grant = grants[0, gate.state[0].blocks % grants.shape[1]]
+    taken, count = fill(gate, grant, data, station.sent[past + start : past + end])
+    if station.rules.several is not None:
+        station.sent_on[past + start : past + start + count] = max(gate.state[0].channel, 0)
+    return taken, count
+
+
+@jit(inline=True)
+def _on_air(station: StationParts, start: int, end: int) -> np.ndarray:
+    """What a node sent, as it arrives in those samples."""
+    first = len(station.sent) - len(station.rx) - station.medium.delay
+    return station.sent[first + start : first + end]
+
+
+@jit(inline=True)
+def _add_peers(others: _Others | None, own: np.ndarray, raw: np.ndarray) -> None:
+    if others is not None:
+        gain = np.float32(others.peers.amplitude)
+        for i in range(len(raw)):
+            raw[i] += gain * (others.everyone[i] - own[i])
+
+
+@jit(inline=True)
+def _receive(
+    station: StationParts,
+    canceller: CancellerParts | None,
+    others: _Others | None,
+    pu: np.ndarray,
+    span: tuple[int, int],
+    row: int,
+) -> int:
+    """Hear and measure the samples in ``span``, from this row on; returns the next row."""
+    start, end = span
+    upto, heard, delay = len(station.sent) - len(station.rx) + end, station.rx[start:end], 0
+    raw = heard if canceller is None else station.scratch[: end - start]
+    hear(station.medium, pu[start:], station.sent[:upto], station.sent_on[:upto], raw)
+    _add_peers(others, _on_air(station, start, end), raw)
+    if canceller is not None:
+        cancel(canceller, True, station.sent[:upto], raw, heard)
+        delay = canceller.delay
+    own, seen = station.sent[upto - len(heard) - delay : upto - delay], station.seen
+    return row + measure(station.sensor, heard, own, seen.values[row:], seen.own[row:])
+
+
+@jit(inline=True)
+def _decide(station: StationParts, rows: tuple[int, int]) -> None:
+    step_through(station.rules, station.memory, 0, station.seen, rows, station.out, station.grants)
+
+
+@jit(inline=True)
+def _others_send(first: StationParts, others: _Others | None, start: int, end: int) -> None:
+    """Have them send as far as node 0 has, and add up what all have sent."""
+    if others is None:
+        return
+    for i, sample in enumerate(_on_air(first, start, end)):
+        others.everyone[i] = sample
+    for number, data in enumerate(others.data):
+        station, done = others.stations.item(number), start
+        while done < end:
+            done += _send(station, data[station.gate.state[0].used % len(data) :], done, end)[1]
+        on_air = _on_air(station, start, end)
+        for i in range(len(on_air)):
+            others.everyone[i] += on_air[i]
+
+
+@jit(inline=True)
+def _others_receive(
+    first: StationParts,
+    others: _Others | None,
+    pu: np.ndarray,
+    span: tuple[int, int],
+    rows: tuple[int, int],
+) -> None:
+    """Have them hear and decide as far as node 0 has heard, and tell each node of its peers."""
+    if others is None:
+        return
+    peers, row = others.peers, rows[0]
+    clear_senders(peers)
+    for number in range(peers.nodes):
+        station = others.stations.item(number - 1) if number else first
+        if number:
+            _receive(station, station.canceller, others, pu, span, row)
+        if row < rows[1] and station.seen.own[row].sent > 0:
+            own = station.seen.own[row]
+            own.channel = max(station.memory.grants[0, station.memory.nodes[0].place].channel, 0)
+            peers.senders[own.channel] += 1
+    for number in range(peers.nodes if row < rows[1] else 0):
+        station = others.stations.item(number - 1) if number else first
+        index = station.memory.nodes[0].slot * peers.nodes + number
+        recognise(peers, index, station.seen.values[row], station.seen.own[row])
+        if number:
+            _decide(station, rows)
 
 
 @jit()
-def _loop(
-    gate: GateParts,
-    medium: MediumParts,
-    canceller: CancellerParts | None,
-    sensor: Sensor,
-    rules: Rules,
-    memory: Memory,
-    scratch: np.ndarray,
-    pu: np.ndarray,
-    data: np.ndarray,
-    sent: np.ndarray,
-    sent_on: np.ndarray,
-    rx: np.ndarray,
-    seen: Observation,
-    out: np.ndarray,
-    grants: np.ndarray,
-) -> int:
-    """Send, hear and decide, block after block, until ``rx`` is full. Returns the data used.
-
-    ``sent`` and ``sent_on`` are filled too. They have their past in front.
-    """
-    past, done, used, row, count = len(sent) - len(rx), 0, 0, 0, 1
-    while count and done < len(rx):
-        grant = memory.grants[0, gate.state[0].blocks % memory.grants.shape[1]]
-        taken, count = fill(gate, grant, data[used:], sent[past + done :])
-        end, heard = past + done + count, rx[done : done + count]
-        if rules.several is not None:
-            sent_on[past + done : end] = max(gate.state[0].channel, 0)
-        delay, raw = 0, heard if canceller is None else scratch[:count]
-        hear(medium, pu[done:], sent[:end], sent_on[:end], raw)
-        if canceller is not None:
-            cancel(canceller, True, sent[:end], raw, heard)
-            delay = canceller.delay
-        own = sent[end - count - delay : end - delay]
-        rows = row, row + measure(sensor, heard, own, seen.values[row:], seen.own[row:])
-        step_through(rules, memory, 0, seen, rows, out, grants)
-        done, used, row = done + count, used + taken, rows[1]
+def _loop(first: StationParts, others: _Others | None, pu: np.ndarray, data: np.ndarray) -> int:
+    """Send, hear and decide, block after block, until ``rx`` is full. Returns the data used."""
+    done, used, row, count = 0, 0, 0, 1
+    while count and done < len(first.rx):
+        taken, count = _send(first, data[used:], done, len(first.rx))
+        span = done, done + count
+        _others_send(first, others, *span)
+        rows = row, _receive(first, first.canceller, others, pu, span, row)
+        _others_receive(first, others, pu, span, rows)
+        _decide(first, rows)
+        done, used, row = span[1], used + taken, rows[1]
     return used
 
 
 class ClosedLoop:
-    """A ``node`` between the PUs and a medium, with a meter that alone sees the truth."""
+    """Stations between the PUs. The first sends the caller's data, and ``peers`` joins them."""
 
     def __init__(
-        self, node: Node, emitters: Emitters, medium: Medium, meter: Meter, tally: Tally
+        self, stations: list[Station], emitters: Emitters, peers: Peers | None, tally: Tally
     ) -> None:
-        self.node, self.emitters, self.medium = node, emitters, medium
-        self.meter, self.tally = meter, tally
-        self._chunk = max(_CHUNK // node.channels, _LEAST_FRAMES) * node.channels
-        past = medium.history + _ECHO_SPAN if node.canceller else medium.history
-        assert not node.canceller or node.canceller.history <= past
-        self._sent, self._sent_on = DelayLine(past), DelayLine(past, np.int8)
-        self._scratch = np.zeros(node.slot_length, np.complex64)
-        # The truth of slots whose echo has not yet come back; and the records of one that has been
-        # decided on before its end, as with several channels.
-        self._unheard, self.early = records.blank(0), records.blank(0)
-        streams = *[NO_SAMPLES] * 3, np.zeros(0, np.int8), NO_SAMPLES
-        self._loop = entry_point(_loop, *self._parts(), *streams, *node.detector.room_for(0))
+        self.stations, self.emitters, self._peers, self.tally = stations, emitters, peers, tally
+        self._gate, self._channels = stations[0].node.gate, stations[0].node.channels
+        self._chunk = max(_CHUNK // self._channels, _LEAST_FRAMES) * self._channels
+        self._data = np.array([station.own_data for station in stations[1:]])
+        self._everyone = np.zeros(stations[0].node.slot_length, np.complex64)
+        parts = self._prepare(NO_SAMPLES)
+        self._loop = entry_point(_loop, parts[0], self._others(parts), NO_SAMPLES, NO_SAMPLES)
 
-    def _parts(self) -> tuple:
-        node, access = self.node, self.node.detector.access
-        senses = self.medium.parts, node.canceller and node.canceller.parts, node.detector.sensor
-        return node.gate.parts, *senses, access.rules, access.memory, self._scratch
+    @property
+    def now(self) -> int:
+        """How many samples have been made."""
+        return self.stations[0].medium.now
+
+    def estimate(self) -> Estimate:
+        """What the nodes make of what they have heard."""
+        return of_all_nodes([each.node.detector.access.audit.estimate() for each in self.stations])
 
     def retune(self, fresh: "ClosedLoop") -> None:
-        """Go on as ``fresh`` would begin. It shares the gate and the emitters, and has not run."""
-        if fresh.node.echo is not self.node.echo:  # the node has calibrated itself again
-            self.node.set_echo(fresh.node.echo)
-        self.node.detector.retune(fresh.node.detector)
-        self.medium.retune(fresh.medium)
-        self._loop, self.tally = fresh._loop, fresh.tally
+        """Go on as ``fresh`` would begin. It shares the emitters, and has not run."""
+        for station, new in zip(self.stations, fresh.stations, strict=True):
+            station.retune(new)
+        self._loop, self._peers, self._data = fresh._loop, fresh._peers, fresh._data
+        self.tally = fresh.tally
 
     def run(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, int, np.ndarray]:
         """Fill both antennas as far as possible: returns data used, samples made, and records.
 
         ``su2`` may be empty, if nobody listens there.
         """
-        used, made, room = 0, 0, len(rx) - len(rx) % self.node.channels
+        used, made, room = 0, 0, len(rx) - len(rx) % self._channels
         slots = [records.blank(0)]
-        while count := min(room - made, self._chunk, self.node.gate.horizon(len(data) - used)):
+        while count := min(room - made, self._chunk, self._gate.horizon(len(data) - used)):
             taken, out = self._step(data[used:], rx[made : made + count], su2[made : made + count])
             slots.append(out)
             used, made = used + taken, made + count
         return used, made, np.concatenate(slots)
 
+    def _prepare(self, rx: np.ndarray) -> list[StationParts]:
+        first, *others = self.stations
+        return [first.prepare(rx), *(station.prepare(np.empty_like(rx)) for station in others)]
+
+    def _others(self, parts: list[StationParts]) -> _Others | None:
+        return self._peers and _Others(Rack.of(parts[1:]), self._data, self._peers, self._everyone)
+
     def _step(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, np.ndarray]:
-        count, detector = len(rx), self.node.detector
-        pu, states = self.emitters.generate(count)
-        sent, sent_on = self._sent.make_room(count), self._sent_on.make_room(count)
-        seen, out, grants = detector.room_for(count)
-        used = self._loop(*self._parts(), pu, data, sent, sent_on, rx, seen, out, grants)
-        detector.access.audit.observe(seen, out)
-        self.medium.hear_at_su2(pu, sent[-count:], su2)
-        truth = self.meter.count(states, sent[-count:], sent_on[-count:])
-        truth = np.concatenate([self._unheard, truth])
-        out = np.concatenate([self.early, out.reshape(-1, records.WIDTH)])
-        both = min(len(truth), len(out))
-        self._unheard, self.early = truth[both:], out[both:]
-        out = add_truth(truth[:both], out[:both])
+        (pu, states), parts = self.emitters.generate(len(rx)), self._prepare(rx)
+        used = self._loop(parts[0], self._others(parts), pu, data)
+        sent, *others = (each.sent[-len(rx) :] for each in parts)
+        self.stations[0].medium.hear_at_su2(pu, sum(others, sent) if len(su2) else sent, su2)
+        slots = [each.finish(own, states) for each, own in zip(self.stations, parts, strict=True)]
+        out = np.hstack([each.reshape(-1, self._channels, records.WIDTH) for each in slots])
+        out = out.reshape(-1, records.WIDTH)
         self.tally.add(out)
         return used, out

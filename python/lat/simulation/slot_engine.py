@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
 from .metrics import Tally
-from .noise import EvenDraws, channel_seed
+from .noise import EvenDraws, channel_seed, node_seed
+from .peers import Peers, add_energies, clear_senders, nodes_of, recognise
 from .slot_draws import AT_END, CHUNK_SLOTS, IN_WINDOW, SHARE, SlotDraws
 from .traffic.process import OnOffProcess, Traffic, traffic_of
 
@@ -51,43 +53,77 @@ def _pick(rules: Rules, energies: np.ndarray, seen: Observation, row: int, talks
         seen.values[row, channel] = energies[channel, law]
 
 
+@jit(inline=True)
+def _send(
+    rules: Rules, grant: Any, sizes: tuple[int, int], pus: np.ndarray, own: Any, out: np.ndarray
+) -> bool:
+    """Write the truth of one node's slot; returns whether it talks in the sensing window."""
+    slot, window = sizes
+    own.channel, sent = grant.channel, granted_samples(grant.share, slot)
+    own.sent = 1.0 if sent == slot else sent / slot if sent else 0.0
+    for channel in range(channels_of(rules)):
+        pu, record = pus[channel], out[channel]
+        collided = pu[SHARE] if channel == grant.channel else 0.0
+        if sent < slot and collided:
+            collided = _collided_in_head(sent, slot, window, collided, pu[IN_WINDOW])
+        record[records.PU_FRACTION], record[records.PU_AT_END] = pu[SHARE], pu[AT_END]
+        record[records.COLLIDED_FRACTION] = collided
+    return sent > slot - window
+
+
+@jit(inline=True)
+def _count_senders(peers: Peers | None, memory: Memory) -> None:
+    if peers is not None:
+        clear_senders(peers)
+        for grant in memory.grants[:, memory.nodes[0].place]:
+            peers.senders[max(grant.channel, 0)] += grant.share > 0
+
+
+@jit(inline=True)
+def _hear_peers(
+    peers: Peers | None, memory: Memory, node: int, seen: Observation, row: int
+) -> None:
+    if peers is not None:
+        index = memory.nodes[node].slot * peers.nodes + node
+        add_energies(peers, index, seen.values[row], seen.own[row])
+        recognise(peers, index, seen.values[row], seen.own[row])
+
+
 @jit()
 def _loop(
     rules: Rules,
     memory: Memory,
-    slot: int,
-    window: int,
+    peers: Peers | None,
+    sizes: tuple[int, int],
     pus: np.ndarray,
     energies: np.ndarray,
     seen: Observation,
     out: np.ndarray,
 ) -> None:
-    """Run a slot for each row of ``out``. The world's arrays are [channel, row, slot].
+    """Run the slots of ``out``, which has a row for each slot and node.
 
-    ``seen`` has a row for each slot only if the audit needs them: one row stays in the cache.
+    The world's arrays are [node, channel, row, slot]. ``seen`` has all those rows only if the
+    audit needs them: one row stays in the cache.
     """
-    for k in range(len(out)):
-        row = min(k, len(seen.own) - 1)
-        grant, own = memory.grants[0, memory.nodes[0].place], seen.own[row]
-        own.channel, sent = grant.channel, granted_samples(grant.share, slot)
-        own.sent = 1.0 if sent == slot else sent / slot if sent else 0.0
-        for channel in range(channels_of(rules)):
-            pu, record = pus[channel], out[k, channel]
-            collided = pu[SHARE, k] if channel == grant.channel else 0.0
-            if sent < slot and collided:
-                collided = _collided_in_head(sent, slot, window, collided, pu[IN_WINDOW, k])
-            record[records.PU_FRACTION], record[records.PU_AT_END] = pu[SHARE, k], pu[AT_END, k]
-            record[records.COLLIDED_FRACTION] = collided
-        if sent > slot - window:  # a branch lets the processor run ahead of the last decision
-            _pick(rules, energies[:, :, k], seen, row, True)
-            step(rules, memory, 0, seen, row, out[k])
-        else:
-            _pick(rules, energies[:, :, k], seen, row, False)
-            step(rules, memory, 0, seen, row, out[k])
+    nodes = nodes_of(peers)
+    for k in range(len(out) // nodes):
+        _count_senders(peers, memory)
+        for node in range(nodes):
+            slot, row = out[k * nodes + node], min(k * nodes + node, len(seen.own) - 1)
+            grant = memory.grants[node, memory.nodes[node].place]
+            # A branch lets the processor run ahead of the last decision.
+            if _send(rules, grant, sizes, pus[0, :, :, k], seen.own[row], slot):
+                _pick(rules, energies[node, :, :, k], seen, row, True)
+                _hear_peers(peers, memory, node, seen, row)
+                step(rules, memory, node, seen, row, slot)
+            else:
+                _pick(rules, energies[node, :, :, k], seen, row, False)
+                _hear_peers(peers, memory, node, seen, row)
+                step(rules, memory, node, seen, row, slot)
 
 
 class SlotLoop:
-    """Runs a node with these ``settings`` in a band whose channels are each as ``world``.
+    """Runs the nodes of ``world`` with these ``settings`` in a band whose channels are each as it.
 
     Args:
         new_traffic: makes each channel's PU, in the samples of ``world``; by default, its own.
@@ -103,30 +139,31 @@ class SlotLoop:
         gains: EvenDraws | None = None,
     ) -> None:
         new_traffic = new_traffic or functools.partial(traffic_of, world.scenario, seed)
-        # The energies are drawn over each channel's own floor, whatever the calibration's is.
-        self.access = Access(dataclasses.replace(settings, channel_floors=()))
+        nodes, channels = world.scenario.nodes, settings.scenario.channels
         self._sizes = world.scenario.slot_samples, settings.window_samples
-        channels, laws, sensed = settings.scenario.channels, self._laws_of(world), new_traffic()
+        band = world.scenario.replace(channels=channels, slot_samples=1)
+        self._peers = Peers.of(band, world.receiver, settings.window_samples, seed)
+        # The energies are drawn over each channel's own floor, whatever the calibration's is.
+        self.access = Access(dataclasses.replace(settings, channel_floors=()), nodes, 0)
+        laws, echo_slots = self._laws_of(world), world.receiver.echo_slots
         # With an echo delay, the PU is sensed that much later than it is collided with.
-        echo_slots = world.receiver.echo_slots
-        self._met = new_traffic() if echo_slots else []
-        for traffic in sensed:
-            traffic.advance(round(echo_slots * self._sizes[0]))
-        self._draws = [
-            SlotDraws(traffic, laws, self._sizes, channel_seed(seed, channel), gains)
-            for channel, traffic in enumerate(sensed)
-        ]
+        self._met, self._draws = new_traffic() if echo_slots else [], []
+        for node in range(nodes):
+            for channel, traffic in enumerate(new_traffic()):
+                traffic.advance(round(echo_slots * self._sizes[0]))
+                own_seed = node_seed(channel_seed(seed, channel), node)
+                self._draws.append(SlotDraws(traffic, laws, self._sizes, own_seed, gains))
         # Kept between calls: fresh memory of this size costs more than the work in it.
-        self._pus = np.zeros((channels, 4, CHUNK_SLOTS))
-        self._energies = np.zeros((channels, len(laws), CHUNK_SLOTS))
-        self._seen = Observation.blank(CHUNK_SLOTS if settings.audit else 1, channels)
-        self._out = records.blank(CHUNK_SLOTS, channels)
+        self._pus = np.zeros((nodes, channels, 4, CHUNK_SLOTS))
+        self._energies = np.zeros((nodes, channels, len(laws), CHUNK_SLOTS))
+        self._seen = Observation.blank(CHUNK_SLOTS * nodes if settings.audit else 1, channels)
+        self._out = records.blank(CHUNK_SLOTS * nodes, channels)
         self._out[..., records.ECHO_SLOTS] = echo_slots or np.nan
         self._loop = entry_point(_loop, *self._arguments(), self._out)
 
     def _arguments(self) -> tuple:
-        access = self.access
-        return access.rules, access.memory, *self._sizes, self._pus, self._energies, self._seen
+        node = self.access.rules, self.access.memory, self._peers, self._sizes
+        return *node, self._pus, self._energies, self._seen
 
     def _laws_of(self, world: ChannelView) -> list[EnergyLaw]:
         beside = world.receiver  # whose noise includes the leak from another channel
@@ -147,13 +184,15 @@ class SlotLoop:
 
         Only the last call may ask for fewer than CHUNK_SLOTS.
         """
-        for draws, pu, energies in zip(self._draws, self._pus, self._energies, strict=True):
-            draws.fill(pu, energies)
-        for draws, pu, traffic in zip(self._draws, self._pus, self._met, strict=False):
+        nodes, channels = self._pus.shape[:2]
+        for draws, place in zip(self._draws, np.ndindex(nodes, channels), strict=True):
+            draws.fill(self._pus[place], self._energies[place])
+        for draws, pu, traffic in zip(self._draws, self._pus[0], self._met, strict=False):
             draws.lay_out(traffic.advance(CHUNK_SLOTS * self._sizes[0]), pu)
-        self._loop(*self._arguments(), self._out[:count])
-        self.access.audit.observe(self._seen, self._out[:count])
-        return self._out[:count].reshape(-1, records.WIDTH)
+        out = self._out[: count * nodes]
+        self._loop(*self._arguments(), out)
+        self.access.audit.observe(self._seen, out)
+        return out.reshape(-1, records.WIDTH)
 
 
 def try_solution(

@@ -4,13 +4,16 @@ numba is loaded only when a kernel first runs, so a command that runs none start
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from ..errors import RunError
 from . import jit_cache  # noqa: F401  (reads the source now, as the kernels are imported)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+SHELF_BYTES = 4096  # for one item of a Rack
 _homes: dict[str, str] = {}  # the module of each kernel that is a method
 
 
@@ -93,3 +96,27 @@ class Callback:
         from .jit_backend import CALLBACK
 
         return CALLBACK
+
+
+class Rack(NamedTuple):
+    """Any number of NamedTuples of one type, for a kernel, which calls ``rack.item(i)``.
+
+    A plain tuple of them would compile the kernel anew for each length. The rack holds only the
+    addresses of their arrays, so its user must keep the items, and its kernel must not allocate.
+    """
+
+    like: Any
+    shelves: np.ndarray
+
+    @classmethod
+    def of(cls, items: Sequence[Any]) -> "Rack":
+        """With these items, of which there is at least one."""
+        rack = cls(items[0], np.zeros((len(items), SHELF_BYTES), np.uint8))
+        for shelf, item in zip(rack.shelves, items, strict=True):
+            _shelve(rack, shelf, item)
+        return rack
+
+
+@jit()
+def _shelve(rack: Any, shelf: np.ndarray, item: Any) -> None:
+    rack.shelve(shelf, item)

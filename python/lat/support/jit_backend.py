@@ -21,6 +21,7 @@ from numba.core import caching, cgutils, codegen, compiler, cpu, serialize, type
 from numba.extending import NativeValue, intrinsic, models, overload_method, register_model, unbox
 
 from . import jit_cache
+from .jit import SHELF_BYTES
 
 _log = logging.getLogger("gnuradio.lat")  # goes to standard error, unless the program says where
 _REPORT_SECONDS = 4.0
@@ -171,6 +172,40 @@ def _compare_channels(self, states):  # type: ignore[no-untyped-def]  # noqa: AN
 def _measure(self, samples):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
     kernel = self.instance_class.measure
     return lambda self, samples: kernel(self, samples)
+
+
+def _item_on(context: Any, builder: Any, kind: Any, shelf_type: Any, shelf: Any) -> Any:
+    """The bytes of a Rack's shelf, as a pointer to an item."""
+    layout = context.get_value_type(kind)
+    assert context.get_abi_sizeof(layout) <= SHELF_BYTES
+    start = context.make_array(shelf_type)(context, builder, shelf).data
+    return builder.bitcast(start, layout.as_pointer())
+
+
+@intrinsic
+def _store(_typing: Any, like: Any, shelf: Any, item: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _item_on(context, builder, like, shelf, arguments[1]))
+
+    return (types.none(like, shelf, item), generate) if item == like else None
+
+
+@intrinsic
+def _load(_typing: Any, like: Any, shelf: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.load(_item_on(context, builder, like, shelf, arguments[1]))
+
+    return like(like, shelf), generate
+
+
+@overload_method(types.BaseNamedTuple, "shelve", **_INLINE)
+def _shelve(self, shelf, item):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    return lambda self, shelf, item: _store(self.like, shelf, item)
+
+
+@overload_method(types.BaseNamedTuple, "item", **_INLINE)
+def _item(self, index):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    return lambda self, index: _load(self.like, self.shelves[index])
 
 
 class CallbackType(types.Opaque):

@@ -1,4 +1,4 @@
-"""The trace: a CSV file with a row for each slot, or for each slot and channel."""
+"""The trace: a CSV file with a row for each slot, or for each slot, node and channel."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,11 +9,14 @@ from .. import records
 from .files import PathLike, atomic_output
 
 
-def columns(slots: np.ndarray, channels: int = 1, first: int = 0) -> dict[str, np.ndarray]:
+def columns(
+    slots: np.ndarray, channels: int = 1, nodes: int = 1, first: int = 0
+) -> dict[str, np.ndarray]:
     """The trace of these records, by column. ``first`` is the number of the first record."""
-    slot, channel = np.divmod(np.arange(first, first + len(slots)), channels)
+    row, channel = np.divmod(np.arange(first, first + len(slots)), channels)
     return {
-        "slot": slot,
+        "slot": row // nodes,
+        **({"node": row % nodes} if nodes > 1 else {}),
         **({"channel": channel} if channels > 1 else {}),
         "pu_fraction": slots[:, records.PU_FRACTION],
         "transmitting": (slots[:, records.SENT_FRACTION] > 0).astype(int),
@@ -27,7 +30,7 @@ def columns(slots: np.ndarray, channels: int = 1, first: int = 0) -> dict[str, n
 
 @contextmanager
 def trace_writer(
-    path: PathLike | None, with_truth: bool = True, channels: int = 1, with_sent: bool = True
+    path: PathLike | None, with_truth: bool = True, channels: int = 1, with_sent: bool = True, nodes: int = 1,
 ) -> Iterator[Callable[[np.ndarray], None]]:
     """Yields ``write(records)``. The file appears when the block ends, if there is a path."""
     if path is None:
@@ -35,9 +38,8 @@ def trace_writer(
         return
     left_out = [] if with_truth else ["pu_fraction", "collided_fraction"]
     left_out += [] if with_sent else ["transmitting", "sent_fraction"]
-    kept = {
-        name: x for name, x in columns(records.blank(0), channels).items() if name not in left_out
-    }
+    every = columns(records.blank(0), channels, nodes)
+    kept = {name: x for name, x in every.items() if name not in left_out}
     # Nine digits give a float32 back exactly, so energy and threshold compare as they did.
     line = ",".join("%d" if x.dtype.kind == "i" else "%.9g" for x in kept.values()) + "\n"
     done = 0
@@ -46,7 +48,7 @@ def trace_writer(
 
         def write(slots: np.ndarray) -> None:
             nonlocal done
-            values, done = columns(slots, channels, done), done + len(slots)
+            values, done = columns(slots, channels, nodes, done), done + len(slots)
             rows = zip(*(values[name].tolist() for name in kept), strict=True)
             file.write("".join(line % row for row in rows))
 

@@ -97,8 +97,15 @@ def _share_taken_for_noise(learner: Any, guess: Any) -> float:
 
 
 @jit()
-def _plan_block(policy: Any, state: Any) -> None:
-    """Work out what follows from the latest fit of the traffic."""
+def _plan_block(policy: Any, state: Any, slot: Slot) -> None:
+    """Work out what follows from the latest fit of the traffic.
+
+    One of n nodes that take turns has 1/n of the time, so it may run n times the risk in it. It
+    also meets 1/n of the bursts, so its own ratio scatters √n times as much. The account must let
+    that pass: the scatter averages out over the nodes.
+    """
+    limit = policy.max_collision * slot.share_kept
+    in_turn, scatter = limit * slot.contenders, math.sqrt(slot.contenders)
     traffic, ahead = state.learner.traffic, policy.delay_slots - 0.5 - policy.echo_slots
     arrival, departure = traffic.mean_arrival, traffic.mean_departure
     for kind in range(KINDS):
@@ -108,7 +115,7 @@ def _plan_block(policy: Any, state: Any) -> None:
     # Beyond even odds a collision buys little airtime: it is risked only as savings near their cap.
     spare = min(max(-state.collisions.debt / (state.collisions.most_credit + 1e-9), 0.0), 1.0)
     # A node that heard nothing while it talked would about keep the limit at this risk.
-    state.base_log_risk = math.log(min(2 * policy.max_collision * arrival / departure, 0.5))
+    state.base_log_risk = math.log(min(2 * in_turn * arrival / departure, 0.5))
     state.ceiling = math.log((1 + duty * spare) / 2) - state.base_log_risk
     if state.learner.heard - state.learner.last_burst <= BLOCK:
         state.empty_after = max(TUNING.empty_slots, TUNING.lasting_bursts / 2 / arrival)
@@ -117,12 +124,12 @@ def _plan_block(policy: Any, state: Any) -> None:
     # At the start it answers faster, as a few bursts are then all that the ratio is over.
     so_far = 1 + state.learner.totals[BURSTS] / TUNING.prior_bursts
     bursts = max(min(TUNING.gain_bursts, so_far), late_bursts)
-    state.collisions.scale = bursts * policy.max_collision / departure
+    state.collisions.scale = bursts * scatter * limit / departure
     saved_bursts = max(TUNING.saved_bursts, TUNING.saved_slots * duty**2 * departure)
-    state.collisions.most_credit = saved_bursts * policy.max_collision / departure
+    state.collisions.most_credit = saved_bursts * scatter * limit / departure
     state.vacating.most_credit = TUNING.saved_bursts * min(policy.max_vacate_slots, 1e9)
     state.vacating.scale = bursts * min(policy.max_vacate_slots, 1e9)
-    set_prices(state.classes, state.learner, TUNING.aim * policy.max_collision, (1 + duty) / 2)
+    set_prices(state.classes, state.learner, TUNING.aim * limit, slot.contenders, (1 + duty) / 2)
     state.weak_pulses = _weak_pulse_share(state.learner)
     state.taken_for_noise = _share_taken_for_noise(state.learner, policy.guess[0].learner)
     if state.changes != traffic.changes + 1:
@@ -158,7 +165,7 @@ def _is_empty(state: Any) -> bool:
 
 
 @jit(inline=True)
-def _settle(policy: Any, state: Any, at: int) -> None:
+def _settle(policy: Any, state: Any, at: int, limit: float) -> None:
     """Enter the slot that hindsight has just settled in the accounts and the timing table."""
     learner = state.learner
     ledger, settled = state.ledger, learner.heard - 1 - LAG
@@ -179,7 +186,7 @@ def _settle(policy: Any, state: Any, at: int) -> None:
         unheard = sent * max(state.probing.unheard, state.taken_for_noise)
         learner.totals[BUSY] += unheard
         learner.totals[COLLIDED] += unheard
-        allowance = TUNING.aim * policy.max_collision * (ledger.airtime[slot % HISTORY] + unheard)
+        allowance = TUNING.aim * limit * (ledger.airtime[slot % HISTORY] + unheard)
         book(state.collisions, cost + unheard, allowance, state.ceiling)
         if policy.max_vacate_slots < math.inf:
             _book_vacating(policy, state, at)
@@ -227,9 +234,9 @@ class Adaptive(NamedTuple):
             return decision(0.0, math.nan, math.nan, True, True, collision_estimate(learner))
         newest, settled = learner.heard - 1, learning.settled_row(learner)
         if newest % BLOCK == 0:
-            _plan_block(self, state)
+            _plan_block(self, state, slot)
         if settled >= 0:
-            _settle(self, state, settled)
+            _settle(self, state, settled, self.max_collision * slot.share_kept)
         risk, busy = 0.0, learning.busy_now(learner)
         for kind in range(KINDS):
             risk += learner.trellis.idle[newest % RING, kind] * state.horizon[0, kind]

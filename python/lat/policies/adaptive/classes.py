@@ -86,8 +86,8 @@ def _masked_credit(learner: Any, airtime: float, first_stronger: int) -> float:
 
 
 @jit()
-def set_prices(classes: Any, learner: Any, limit: float, highest_risk: float) -> None:
-    """Book the last block against ``limit``, and price each strength."""
+def set_prices(classes: Any, learner: Any, limit: float, nodes: float, highest_risk: float) -> None:
+    """Book the last block against ``limit``, and price each strength for one of ``nodes``."""
     traffic, block, heard = learner.traffic, learner.block_by_strength, learner.by_strength
     _find_classes(classes, learner)
     classes.price_of_arrival = 0.0
@@ -102,12 +102,12 @@ def set_prices(classes: Any, learner: Any, limit: float, highest_risk: float) ->
         length = slots / max(bursts, 1.0)
         airtime *= _masked_credit(learner, slots, cells.stop)
         # A node that heard nothing while it talked would about keep the limit at this risk.
-        blind_risk = min(2 * limit * traffic.mean_arrival * share * length, 0.5)
+        blind_risk = min(2 * limit * nodes * traffic.mean_arrival * share * length, 0.5)
         ceiling = math.log(highest_risk / blind_risk)
         for g in cells:
             account = classes.accounts[g]
-            account.scale = TUNING.gain_bursts * limit * length
-            account.most_credit = TUNING.saved_bursts * limit * length
+            account.scale = TUNING.gain_bursts * math.sqrt(nodes) * limit * length
+            account.most_credit = TUNING.saved_bursts * math.sqrt(nodes) * limit * length
             if classes.count > 1:
                 book(account, collided, limit * airtime, ceiling)
             else:

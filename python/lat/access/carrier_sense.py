@@ -1,0 +1,63 @@
+"""Carrier sense: whether a peer sent in a slot, and for how long no node has.
+
+A peer is known by its frames. But some frames are missed, and two that collide are both. So a
+slot that is as loud as the peers have been is also taken for theirs, for a few slots. If that
+level lasts with no frame in it, it is a PU.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..support.jit import jit
+
+_MISSED_SLOTS = 8  # in a row, beyond a collision's d, that may still be a peer's
+_LEVEL_SLOTS, _FLOOR_SLOTS = 4.0, 32.0  # the memories of the two averages
+
+CARRIER = np.dtype(
+    [
+        ("peer", "?"),  # whether one sent in the last slot
+        ("clear", "i8"),  # slots since any node sent, this one included
+        ("sent", "i8"),  # slots that this node has sent since it took the channel
+        ("unexplained", "i8"),  # loud slots in a row in which no frame was recognised
+        ("floors", "f8", 2),  # the usual energy of an idle slot: silent, and talking; 0 if unknown
+        ("peer_level", "f8"),  # what a peer has lately added to that; 0 until one is heard
+        ("estimate", "f8"),  # the policy's last, of the collision ratio
+    ],
+    align=True,
+)
+
+
+@jit(inline=True)
+def _is_loud(carrier: Any, energy: float, talks: bool) -> bool:
+    floor = carrier.floors[int(talks)]
+    known = carrier.peer_level > 0 and (floor > 0 or not talks)
+    return known and energy - floor > carrier.peer_level / 2
+
+
+@jit(inline=True)
+def sense_carrier(rule: Any, carrier: Any, energy: float, talks: bool, recognised: bool) -> bool:
+    """Take in one channel's slot; returns whether a peer sent in it. ``rule`` is a TurnRule."""
+    longest = rule.delay + _MISSED_SLOTS
+    if recognised and energy > 0:
+        added = max(energy - carrier.floors[int(talks)], energy / 10)
+        level = carrier.peer_level or added
+        carrier.peer_level = level * (added / level) ** (1 / _LEVEL_SLOTS)
+    if recognised or not _is_loud(carrier, energy, talks):
+        carrier.unexplained = 0
+    elif talks and carrier.sent >= rule.opening:
+        carrier.unexplained = longest + 1  # no peer starts in the middle of a turn
+    else:
+        carrier.unexplained += 1
+    carrier.peer = recognised or 0 < carrier.unexplained <= longest
+    carrier.clear = 0 if carrier.peer or talks else carrier.clear + 1
+    taken = not carrier.peer and carrier.clear < rule.gap
+    carrier.sent = carrier.sent + talks if taken else 0
+    return carrier.peer
+
+
+@jit(inline=True)
+def note_idle_slot(carrier: Any, energy: float, talks: bool) -> None:
+    """Take in a slot in which the policy found the channel idle."""
+    floor = carrier.floors[int(talks)] or energy
+    carrier.floors[int(talks)] = floor + (energy - floor) / _FLOOR_SLOTS
