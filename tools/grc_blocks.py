@@ -1,14 +1,14 @@
 """The GRC parameters and ports of the blocks that need no radio."""
 
 from gnuradio.lat import records
-from gnuradio.lat.scenario import FADINGS
+from gnuradio.lat.scenario import CONTENTIONS, FADINGS
 from gnuradio.lat.support.registry import POLICIES, STATISTICS, TRAFFIC_LAWS
 from grc_description import MORE, SHOWN, Block, Parameter, of_scenario, optional
 
 _PACKETS = {"tab": "Packets", "group": "packets"}
 _PACKETS["hide"] = "${ 'part' if mode in ('tagged', 'pdu') else 'all' }"
 _LEAKAGE = {"tab": "Leakage", "group": "leakage", "hide": "${ 'part' if physical else 'all' }"}
-_PU, _BAND = {"tab": "PU"}, {"tab": "Channels"}
+_PU, _BAND, _NODES = {"tab": "PU"}, {"tab": "Channels"}, {"tab": "Nodes"}
 P = Parameter
 
 PARAMETERS = {
@@ -34,6 +34,11 @@ PARAMETERS = {
     "aclr_db": of_scenario("aclr_db", "ACLR (dB)", **_BAND),
     "min_dwell_slots": of_scenario("min_dwell_slots", "Least Dwell (Slots)", **_BAND),
     "avoid_channels": of_scenario("avoid_channels", "Avoid Channels", dtype="raw", listed=True, **_BAND),
+    "nodes": of_scenario("nodes", "Nodes", hide="${ 'part' if nodes == 1 else 'none' }", **_NODES),
+    "peer_snr_db": of_scenario("peer_snr_db", "Peer SNR (dB)", **_NODES),
+    "max_turn_slots": of_scenario("max_turn_slots", "Longest Turn (Slots)", dtype="raw", **_NODES),
+    "contention": of_scenario("contention", "Contention", dtype="string", options=CONTENTIONS, **_NODES),
+    "dcf_window": of_scenario("dcf_window", "DCF Window", **_NODES),
     "audit": P("Self-Audit", "bool", True, "estimate the collision ratio", **MORE),
     "statistic": of_scenario("statistic", "Statistic", dtype="string", options=STATISTICS, **MORE),
     "traffic": of_scenario("traffic", "PU Traffic", dtype="string", options=TRAFFIC_LAWS, **_PU),
@@ -86,6 +91,7 @@ PARAMETERS = {
 
 DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db hangover_slots min_pu_slots channels aclr_db min_dwell_slots avoid_channels"  # fmt: skip
 _NODE = f"slot_samples delay_slots {DESIGN} tx_power_db rsi_db tx_kurtosis statistic"
+_SHARING = "nodes peer_snr_db max_turn_slots contention dcf_window"
 _TRAFFIC = "traffic snr_spread_db pu_trace pu_channel samp_rate"
 _LOG_RATE = {"samp_rate": {"dtype": "raw", "default": None, "check": "", "meaning": "samples per second, for a traffic log", "hide": "part", "shared": True, **_PU}}  # fmt: skip
 QUEUE = "length_tag queue_packets gap_samples min_head_samples min_tail_samples"
@@ -96,12 +102,12 @@ _TAG = {"length_tag": {"tab": "", "group": "", "hide": "part"}}
 BLOCKS = {
     "pu_source": Block("PU Source", f"slot_samples channels arrival departure psk_order seed {_TRAFFIC} snr_db", "", "PU_signal:complex PU_state:float?", {"arrival": SHOWN, "departure": SHOWN, "snr_db": {"hide": "part", "meaning": "with a traffic log, the Channel Model's", **_PU}} | _LOG_RATE),
     "channel_model": Block("Channel Model", f"slot_samples channels aclr_db snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db calibration seed {_PATH}", "PU_signal:complex on_air:complex", "antenna:complex at_SU2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
-    "energy_detector": Block("Energy Detector", f"{_NODE} noise_dbfs check_floor eps0 eps1 calibration track_db audit", "antenna:complex own_tx:complex?", "grants:float records:record? events:message"),
+    "energy_detector": Block("Energy Detector", f"{_NODE} max_turn_slots noise_dbfs check_floor eps0 eps1 calibration track_db audit", "antenna:complex own_tx:complex?", "grants:float records:record? events:message"),
     "mac_controller": Block("MAC Controller", f"slot_samples channels tx_power_db mode when_empty normalise {QUEUE}", "grants:float data:data pdus:pdus", "to_send:complex refused:pdus"),
     "feedback_sink": Block("Feedback Sink", "line", "to_send:complex"),
     "feedback_source": Block("Feedback Source", "line slot_samples channels delay_slots", "", "on_air:complex"),
     "meter": Block("Meter", "slot_samples channels delay_slots tx_power_db link_gain_db", "PU_state:float on_air:complex records:record?", "records:record?", {"tx_power_db": {"hide": "part"}}),
-    "loopback": Block("Loopback", f"{_NODE} link_gain_db mode when_empty normalise slots seed pu_at_receiver_db pu_recording calibration actual track_db audit {_TRAFFIC} {QUEUE} {_PATH}", "data:data pdus:pdus", "antenna:complex? at_SU2:complex? records:record? refused:pdus events:message", _LOG_RATE),
+    "loopback": Block("Loopback", f"{_NODE} {_SHARING} link_gain_db mode when_empty normalise slots seed pu_at_receiver_db pu_recording calibration actual track_db audit {_TRAFFIC} {QUEUE} {_PATH}", "data:data pdus:pdus", "antenna:complex? at_SU2:complex? records:record? refused:pdus events:message", _LOG_RATE),
     "slot_fields": Block("Slot Fields", "fields unknown", "records:record", "field:fields"),
     "slot_scope": Block("Slot Scope", "max_collision channels sweep_slots history_slots gui_hint", "records:record"),
     "si_canceller": Block("Self-Interference Canceller", "calibration adapt train_samples max_delay channels", "antenna:complex on_air:complex", "residual:complex own_tx:complex?", {"channels": {"shared": False, "tab": "", "meaning": "between how many the node hops"}}),
@@ -110,9 +116,9 @@ BLOCKS = {
     "packet_sink": Block("Packet Sink", "file length_tag channels", "packets:byte*", "", _TAG | {"channels": _PORT_COUNT | {"hide": "part"}} | {"file": {"dtype": "file_save", "meaning": "empty to only count"}}),
 }  # fmt: skip
 
-_WORDS = {name: {"check": f"{name} in {PARAMETERS[name].options}"} for name in ("fading", "statistic", "traffic")}  # fmt: skip
+_WORDS = {name: {"check": f"{name} in {PARAMETERS[name].options}"} for name in ("fading", "statistic", "traffic", "contention")}  # fmt: skip
 _WORDS["policy"] = {"check": f"policy in {tuple(POLICIES)} or ':' in policy"}
-SCENARIO = Block("Scenario", f"{_NODE} link_gain_db {_TRAFFIC}", changes=_LOG_RATE | _WORDS)
+SCENARIO = Block("Scenario", f"{_NODE} {_SHARING} link_gain_db {_TRAFFIC}", changes=_LOG_RATE | _WORDS)
 ABOUT_SCENARIO = """The values that several blocks must agree on, in one place.
 
 Enter this block's ID as the Scenario of the other LAT blocks. Each then takes the values that it

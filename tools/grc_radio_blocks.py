@@ -28,7 +28,7 @@ _AIR_GAIN = {"meaning": "from 0 to 60; None for 0"}
 BLOCKS = {
     "transceiver": Block(
         "Transceiver",
-        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} mode mute tx_level_db snr_margin_db track_db extra_lead_seconds profile {QUEUE}",
+        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} nodes node_id max_turn_slots mode mute tx_level_db snr_margin_db track_db extra_lead_seconds profile {QUEUE}",
         "rx:complex data:data async_msgs:message pdus:pdus",
         "bursts:complex slots:record? rx:complex? tx:complex? command:message refused:pdus",
         {
@@ -36,6 +36,7 @@ BLOCKS = {
             "delay_slots": {"dtype": "raw", "default": None, "check": "delay_slots is None or delay_slots >= 2", "meaning": "None for what the calibration recommends"},
             "slot_samples": {"default": 1000},
             "track_db": {"default": 3},
+            "node_id": {"meaning": "which of the nodes this is, from 0", "hide": "part", "tab": "Nodes"},
         },
     ),
     "gap_filler": Block("Gap Filler", "samp_rate", "rx:complex", "rx:complex command:message"),

@@ -1,6 +1,7 @@
 """The slot record: one vector of floats for each slot. A field that nobody knows is NaN.
 
-With K channels each slot has K records, from channel 0 up.
+With K channels each slot has K records, from channel 0 up. With N simulated nodes it has those of
+one node after another.
 """
 
 import numpy as np
@@ -37,17 +38,20 @@ def blank(*shape: int) -> np.ndarray:
     return out
 
 
-def in_use(rows: np.ndarray, channels: int) -> np.ndarray:
+def in_use(rows: np.ndarray, channels: int, nodes: int = 1) -> np.ndarray:
     """One record for each slot: that of the channel sent on, or else granted, or else the first.
 
     Its collision ratios are the highest channel's, and it is busy if no channel is granted.
+    The nodes' estimates are added, since each is of that node's own part.
     """
-    if channels == 1:
+    if channels * nodes == 1:
         return rows
-    slots = rows.reshape(-1, channels, WIDTH)
+    slots = rows.reshape(-1, nodes * channels, WIDTH)
     rank = 2 * (slots[..., SENT_FRACTION] > 0) + (slots[..., GRANT] > 0)
     out = slots[np.arange(len(slots)), rank.argmax(axis=1)]
-    for field in (GRANT, COLLISION_RATIO, ESTIMATED_COLLISION_RATIO):
+    for field in (GRANT, COLLISION_RATIO):
         out[:, field] = np.fmax.reduce(slots[..., field], axis=1)
-    out[:, BUSY] = out[:, GRANT] == 0
+    estimates = slots[..., ESTIMATED_COLLISION_RATIO].reshape(-1, nodes, channels).sum(axis=1)
+    out[:, ESTIMATED_COLLISION_RATIO] = np.fmax.reduce(estimates, axis=1)
+    out[:, BUSY] = out[:, GRANT] == 0 if channels > 1 else slots[..., BUSY].min(axis=1)
     return out

@@ -220,12 +220,15 @@ class Scenario:
         1, "secondary nodes that share the band and the limit, N", _count(MAX_NODES)
     )
     node_id: int = _sharing(
-        0, "which of them this one is, from 0", partial(checks.whole, low=0, high=MAX_NODES - 1)
+        0,
+        "which of them this one is, from 0",
+        partial(checks.whole, low=0, high=MAX_NODES - 1),
+        needs="one node",
     )
     peer_snr_db: float = _medium(
         20.0,
         "how strongly simulated nodes hear one another, dB; -inf hides them",
-        _number(-math.inf, 80),
+        _number(-math.inf, 120),
         needs="nodes",
     )
     max_turn_slots: int | None = _sharing(

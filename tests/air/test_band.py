@@ -22,9 +22,9 @@ JOIN = {"transmits": True, "lockstep": True, "bench": False, "freq": FREQ}
 JOIN |= {"rx_gain": 0, "tx_gain": 0, "ppm": 0}
 
 
-def new_band(bench=False, peer_snr_db=20, **world):
-    scenario = lat.Scenario(**{"samp_rate": RATE, "arrival": 1e-9} | world)
-    return Band(World(scenario, None, 5), lat.Leakage(30), peer_snr_db, 20, bench)
+def new_band(bench=False, **world):
+    scenario = lat.Scenario(**{"samp_rate": RATE, "arrival": 1e-9, "nodes": 3} | world)
+    return Band(World(scenario, None, 5), lat.Leakage(30), 20, bench)
 
 
 def play(band, signals, **settings):

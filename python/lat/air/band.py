@@ -29,11 +29,9 @@ class Band:
         time: in the air's own samples; every radio has heard up to here.
     """
 
-    def __init__(
-        self, world: World, leakage: Leakage | None, peer_snr_db: float, max_ppm: float, bench: bool
-    ) -> None:
+    def __init__(self, world: World, leakage: Leakage | None, max_ppm: float, bench: bool) -> None:
         self._world, self._leakage, self._max_ppm, self._bench = world, leakage, max_ppm, bench
-        self._peer_gain, scenario = from_db(peer_snr_db) ** 0.5, world.actual
+        self._peer_gain, scenario = from_db(world.actual.peer_snr_db) ** 0.5, world.actual
         self._slot, self._chunk = scenario.slot_length, -(-_CHUNK // scenario.slot_length)
         self._emitters, self._fading = world.emitters(), Medium(scenario, world.seed)
         self._fading.leave_only_the_pus()
@@ -51,7 +49,7 @@ class Band:
                 warn("the radios are tuned to different frequencies, but the air is one band")
         latest = max((each.clock.time_of(each.heard) for each in self.stations), default=self.time)
         station = Station(self._world, self._leakage, settings, self._max_ppm, latest)
-        self.stations[station] = Sender(station.signal, self.channels)
+        self.stations[station] = Sender(settings.node_id, station.signal, self.channels)
         if settings.transmits and not self._had_transmitter:
             self._truth, self._had_transmitter = Truth(self._world.actual), True
         return station

@@ -13,6 +13,7 @@ import zmq
 from ..errors import InputError, warn
 from ..support import checks
 from ..support.addresses import bind
+from ..support.buffers import NO_SAMPLES
 from .band import Band
 from .protocol import FORMAT, MOST_BYTES, PATIENCE_SECONDS, VERSION, pack, unpack
 from .station import Settings, Station
@@ -150,7 +151,8 @@ class Server:
             settings = Settings.of(fields, self._nodes)
             if kind == "join":
                 self._join(route, name, settings)
-            self._tell(route, pack("welcome", samp_rate=self._rate, channels=self.band.channels))
+            band = {"samp_rate": self._rate, "channels": self.band.channels, "nodes": self._nodes}
+            self._tell(route, pack("welcome", NO_SAMPLES, **band))
         elif kind not in ("send", "read", "leave"):
             raise InputError(f"it sent a message of the kind {kind[:20]!r}")
         elif radio is None:  # it has been dropped, or has left, and this was on its way

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,41 +18,46 @@ from .clocks import Signal
 class Sender:
     """Tells from a radio's samples which channel it is on, and counts its hops."""
 
-    def __init__(self, signal: Signal, channels: int) -> None:
-        self._signal, self._channels = signal, channels
+    def __init__(self, node_id: int, signal: Signal, channels: int) -> None:
+        self.node_id, self._signal, self._channels = node_id, signal, channels
         self._channel_of, self._last = ChannelFinder(channels), NO_CHANNEL
 
-    def mark(self, time: int, sent: np.ndarray) -> int:
-        """Mark where it sends in ``sent``, which is [slot, frame, channel]; returns its hops."""
-        tx = self._signal.samples.read(self._signal.clock.tick_at(time), sent.size)
-        channel = self._channel_of(tx)[:: self._channels].reshape(*sent.shape[:2], 1)
-        mine = tx.reshape(sent.shape).any(axis=2, keepdims=True) & (
-            channel == np.arange(self._channels)
-        )
-        sent |= mine
+    def sent(self, time: int, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
+        """Where it sends from ``time`` on, as [slot, frame, channel] in that shape; and its hops."""
+        tx = self._signal.samples.read(self._signal.clock.tick_at(time), math.prod(shape))
+        channel = self._channel_of(tx)[:: self._channels].reshape(*shape[:2], 1)
+        mine = tx.reshape(shape).any(axis=2, keepdims=True) & (channel == np.arange(self._channels))
         # Its channel is unsure in a burst's first frames, so a hop needs half a slot.
         path = [self._last, *np.nonzero(mine.mean(axis=1) > 0.5)[1].tolist()]
         self._last = path[-1]
-        return sum(NO_CHANNEL != a != b for a, b in itertools.pairwise(path))
+        return mine, sum(NO_CHANNEL != a != b for a, b in itertools.pairwise(path))
 
 
 class Truth:
-    """Adds up whole slots of the air's time."""
+    """Adds up whole slots of the air's time. The radios share no slot grid, so it counts samples."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._tally, self._hops = Tally(scenario, scenario.link_rate), 0
+        self._tally, self._hops = Tally(scenario, scenario.link_rate, nodes=scenario.nodes), 0
         self._shape = -1, scenario.slot_samples, scenario.channels
 
     def add(self, time: int, states: np.ndarray, senders: Iterable[Sender]) -> None:
         """Count the slots from ``time`` on, whose PUs have these interleaved ``states``."""
-        on = states.reshape(self._shape) > 0
-        sent = np.zeros_like(on)
-        self._hops += sum(sender.mark(time, sent) for sender in senders)
+        on, sent = states.reshape(self._shape) > 0, {}
+        someone, several = np.zeros_like(on), np.zeros_like(on)
+        for sender in senders:
+            sent[sender.node_id], hops = sender.sent(time, on.shape)
+            several |= someone & sent[sender.node_id]
+            someone |= sent[sender.node_id]
+            self._hops += hops
+        clean, hit, shares = someone & ~several & ~on, someone & on, self._tally.shares
+        for node_id, mine in sent.items():
+            shares.nodes["clean"][node_id] += np.count_nonzero(mine & clean) / on.shape[1]
+        shares.overlap += np.count_nonzero(several.any(axis=2)) / on.shape[1]
         out = records.blank(len(on), on.shape[2])
         out[..., records.PU_FRACTION], out[..., records.PU_AT_END] = on.mean(axis=1), on[:, -1]
-        out[..., records.SENT_FRACTION] = sent.mean(axis=1)
-        out[..., records.COLLIDED_FRACTION] = (on & sent).mean(axis=1)
-        self._tally.add(out.reshape(-1, records.WIDTH))
+        out[..., records.SENT_FRACTION] = (clean | hit).mean(axis=1)
+        out[..., records.COLLIDED_FRACTION] = hit.mean(axis=1)
+        self._tally.add_joined(out)
 
     def measurement(self) -> Measurement:
         """The figures so far. The time to vacate is unknown, since no decision is seen."""

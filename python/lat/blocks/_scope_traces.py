@@ -16,9 +16,18 @@ class Traces:
 
     def __init__(self, sweep_slots: int, history_slots: int) -> None:
         self.sweep_slots, self.step = sweep_slots, -(-history_slots // HISTORY_POINTS)
-        self._recent = records.blank(_SWEEPS_KEPT * sweep_slots)  # a ring
-        self._history = records.blank(HISTORY_POINTS)
-        self._count, self._lock = 0, threading.Lock()
+        self._lock = threading.Lock()
+        self.keep_senders(0)
+
+    def keep_senders(self, senders: int) -> None:
+        """Start again. Each record is then followed by the share that each of so many nodes sent."""
+        with self._lock:
+            self.senders, self._count = senders, 0
+            self._recent = self._blank(_SWEEPS_KEPT * self.sweep_slots)  # a ring
+            self._history = self._blank(HISTORY_POINTS)
+
+    def _blank(self, slots: int) -> np.ndarray:
+        return np.full((slots, records.WIDTH + self.senders), np.nan, np.float32)
 
     def add(self, slots: np.ndarray) -> None:
         """Take in the next records."""
@@ -50,7 +59,7 @@ class Traces:
             slots = self._recent[np.arange(first, self._count) % len(self._recent)]
         length, lead = self.sweep_slots, self.sweep_slots // 5
         if known < length:
-            return first, np.concatenate([slots, records.blank(length - known)])
+            return first, np.concatenate([slots, self._blank(length - known)])
         truth = slots[:, records.PU_AT_END]
         on = np.where(np.isnan(truth), slots[:, records.BUSY], truth) > 0
         starts = np.flatnonzero(on[1:] & ~on[:-1]) + 1 - lead

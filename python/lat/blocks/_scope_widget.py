@@ -56,10 +56,12 @@ class ScopeWidget(QWidget):
             painter.fillRect(self.rect(), QColor(PAPER))
             self._figures(painter, QRectF(0, 0.3 * em, self.width(), 3 * em))
             self._name_doubts(painter, QRectF(0, 3.1 * em, self.width(), em))
-            self._timeline(painter, QRectF(left, top, width, 0.34 * rest))
+            lanes = rest * min(0.34 + 0.05 * self._traces.senders, 0.66)
+            energies = (rest - lanes) / 2
+            self._timeline(painter, QRectF(left, top, width, lanes))
             for row, talking in enumerate((True, False)):
-                y = top + 0.34 * rest + 1.5 * em + row * (0.33 * rest + 1.5 * em)
-                self._energy(painter, QRectF(left, y, width, 0.33 * rest), talking)
+                y = top + lanes + 1.5 * em + row * (energies + 1.5 * em)
+                self._energy(painter, QRectF(left, y, width, energies), talking)
             self._ratio(painter, QRectF(split + 5 * em, top, right - split - 5 * em, height))
 
     def _title(self, painter: QPainter, box: QRectF, *parts: tuple[str, str]) -> None:
@@ -101,10 +103,11 @@ class ScopeWidget(QWidget):
         pu, sent, collided = slots.T[
             [records.PU_FRACTION, records.SENT_FRACTION, records.COLLIDED_FRACTION]
         ].clip(0, 1)
+        nodes = [(f"node {i}", each, GREEN) for i, each in enumerate(slots.T[records.WIDTH :])]
         lanes = (
             ("waste", 1 - pu - sent + collided, ORANGE),
             ("collision", collided, RED),
-            ("transmitter", sent, GREEN),
+            *(nodes[::-1] or [("transmitter", sent, GREEN)]),
             ("PU", pu, GREY),
         )
         plot = Plot(painter, box, (0, len(slots)), (0, len(lanes)))

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
 from ..node.detector import Detector
+from ..planning.advice import warn_of_unknown_peers
 from ..planning.designing import REDESIGNED, Design, design_node
 from ..planning.node_settings import node_settings, threshold_settings
 from ..planning.unused import Situation, warn_of_unused
@@ -140,6 +141,7 @@ class energy_detector(Block):
             eps0, eps1 = (checks.number(name, x, 0, math.inf) for name, x in given.items())
             settings = threshold_settings(self.scenario, (eps0, eps1), *receiver, self._audit)
             self.design = None
+        warn_of_unknown_peers(self.scenario)
         warn_of_unused(Situation(self.scenario, not designed), {"track_db": track_db or None})
         return settings
 

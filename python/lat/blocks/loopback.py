@@ -120,6 +120,11 @@ class loopback(GatedBlock):
         self._spare.follow(self, basic_block)
         return basic_block
 
+    @property
+    def nodes(self) -> int:
+        """How many nodes it runs."""
+        return len(self._gates)
+
     def measurement(self) -> Measurement:
         """The figures so far."""
         return self._loop.tally.measurement()
@@ -174,7 +179,7 @@ class loopback(GatedBlock):
         if not left:
             return DONE
         if len(outputs) > 2:  # the records of all nodes must fit, and a slot may be held back
-            each = len(self._gates) * self.scenario.channels
+            each = self.nodes * self.scenario.channels
             left = min(left, max(len(outputs[2]) // each - 1, 1) * self.scenario.slot_length)
         count, data = self._room(self.gate.offset, int(left)), self._data(inputs)
         tagged = bool(self._tags or (len(data) and tags_on(self, 0, len(data))))
@@ -187,7 +192,7 @@ class loopback(GatedBlock):
             tags = self._tags_in(parts)
             add_tags(self, 0, tags)
             add_tags(self, 1, for_receiver(tags, self._length_tag) if heard_by_su2 else [])
-        first, shape = self._loop.stations[0], (len(self._gates), self.scenario.channels, WIDTH)
+        first, shape = self._loop.stations[0], (self.nodes, self.scenario.channels, WIDTH)
         own = slots.reshape(-1, *shape)[:, 0].reshape(-1, WIDTH)
         self._events.publish(own, first.node.detector, len(first.early))
         for output in outputs[2:]:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .. import records
 from ..errors import RunError
 from ..support import checks
@@ -10,6 +12,7 @@ from ._loop_checks import check_scope
 from ._scope_traces import HISTORY_POINTS, Traces
 from ._wiring import Wiring
 
+_MOST_LANES = 8
 _WHOLE_SLOT = 0.95  # next to a hop, a slot that was sent whole still has a few zero samples
 
 
@@ -17,7 +20,8 @@ class slot_scope(Block):
     """Shows slot records in a Qt window: the protocol at a glance.
 
     Input: slot records, from the Loopback or the Meter. Those of a detector lack the truth.
-    Of several channels it shows the one in use, and the highest collision ratio.
+    Of several channels it shows the one in use, and the highest collision ratio. Of a Loopback's
+    nodes it shows the one that sends, and up to 8 have a lane each in the timeline.
 
     The timeline and the energies are a sweep that starts just before an arrival of the PU, and
     is renewed each second. A click holds it. The figures, and the curves of the collision ratio,
@@ -49,6 +53,7 @@ class slot_scope(Block):
         )
         self._widget: Any = None
         self._node: Any = None  # the block whose decisions these are
+        self._nodes = 1  # in the records
 
     def widget(self) -> Any:
         """The QWidget, to show or to put in a layout. Call this from Qt's own thread."""
@@ -77,16 +82,22 @@ class slot_scope(Block):
     def _begin(self, wiring: Wiring) -> None:
         check_scope(self, wiring)
         self._node = wiring.upstream(self, 0, "energy_detector", "transceiver", "loopback")
+        if self._node is wiring.upstream(self, 0, "loopback", "meter") is not None:
+            self._nodes = self._node.nodes
+            self._traces.keep_senders(self._nodes if 1 < self._nodes <= _MOST_LANES else 0)
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
-        return [self.scenario.channels]  # a whole slot; a part of one at the end is left
+        return [self._nodes * self.scenario.channels]  # a whole slot; a part at the end is left
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
-        channels = self.scenario.channels
-        count = self._room(0, len(inputs[0]) // channels * channels)
-        slots = records.in_use(inputs[0][:count], channels)
+        channels, each = self.scenario.channels, self._nodes * self.scenario.channels
+        rows = inputs[0][: self._room(0, len(inputs[0]) // each * each)]
+        slots = records.in_use(rows, channels, self._nodes)
         if channels > 1:
             slots[slots[:, records.SENT_FRACTION] > _WHOLE_SLOT, records.SENT_FRACTION] = 1
+        if self._traces.senders:
+            sent = rows[:, records.SENT_FRACTION].reshape(-1, self._nodes, channels).sum(axis=2)
+            slots = np.hstack([slots, sent])
         self._traces.add(slots)
-        self._consume(0, count)
+        self._consume(0, len(rows))
         return 0

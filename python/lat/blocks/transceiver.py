@@ -18,7 +18,7 @@ from ..node.detector import Detector
 from ..node.node import Node
 from ..node.timed_node import Step, TimedNode
 from ..node.timing import FLOWGRAPH_LEAD_SECONDS, GUARD_SECONDS, HostClock
-from ..planning.advice import delay_note
+from ..planning.advice import delay_note, warn_of_unknown_peers
 from ..planning.designing import REDESIGNED, warn_of_options
 from ..planning.node_settings import node_settings
 from ..planning.on_the_air import check_delay, design_with_margin, loop_delays
@@ -114,6 +114,8 @@ class transceiver(GatedBlock):
                 "the calibration was made at a steady envelope, which the filter of a channel does "
                 "not keep, so the canceller may leave more. Calibrate with --channels too"
             )
+        if self._transmit:
+            warn_of_unknown_peers(self.scenario)
         slot = checks.whole("the length of a slot", self.scenario.slot_length, 1, _MAX_SLOT_SAMPLES)
         echo_delay = measured.delay_samples or 0
         calibrated = as_profile(measured.profile)

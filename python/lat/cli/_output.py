@@ -38,11 +38,25 @@ def measured_rows(measured: Any) -> dict[str, list[Any]]:
     if len(measured.channel_collision_ratios) > 1:
         labels["collision_ratio"] = "collision ratio, highest"
         labels |= {"clean_airtime": "clean airtime", "hops": "hops"}
+    if len(measured.node_airtimes) > 1:
+        labels |= {"clean_airtime": "clean airtime", "fairness": "fairness (Jain)"}
+        labels["overlap"] = "two nodes at once"
     rows = {}
     for name, label in labels.items():
         ends = getattr(measured, f"{name.removesuffix('_ratio')}_ci", None)
         rows[name] = [label, getattr(measured, name), ends and " to ".join(map(cell, ends))]
     return rows
+
+
+def each_channel_and_node(measured: Any) -> str:
+    """Further lines for a Measurement of several channels or nodes."""
+    lists = {
+        "The collision ratios from channel 0 up": measured.channel_collision_ratios,
+        "The clean airtimes from node 0 up": measured.node_airtimes,
+    }
+    return "".join(
+        f"\n{what} are {', '.join(map(cell, each))}." for what, each in lists.items() if len(each) > 1
+    )
 
 
 @dataclass

@@ -13,7 +13,7 @@ from ..simulation.noise import waveform
 from ..support import checks
 from ..support.files import PathLike, check_outputs
 
-MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "noise_db")
+MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "noise_db", "peer_snr_db")
 """Scenario parameters that a radio does not take: it has what it has."""
 
 _MAX_WAVEFORM_SAMPLES = 2**22
@@ -27,7 +27,6 @@ def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     add("--freq", metavar="HZ", help="the centre frequency")
     add("--ppm", metavar="X", help="how fast the radio's reference runs; corrects the frequency")
     add("--clock-source", metavar="NAME", help="its reference, such as external or gpsdo")
-    add("--node-id", metavar="I", help="which radio of the simulated air this is (default: 0)")
     for side, usual in (("rx", "as the driver leaves it"), ("tx", "the lowest")):
         add(f"--{side}-gain", metavar="DB", help=f"(default: {usual})")
         add(f"--{side}-antenna", metavar="NAME", help="(default: as the driver leaves it)")

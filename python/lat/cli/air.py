@@ -7,7 +7,7 @@ import sys
 import time
 
 from ..air.band import Band
-from ..air.protocol import MAX_NODES, PORT
+from ..air.protocol import PORT
 from ..air.server import Server
 from ..air.station import clock_error
 from ..errors import warn
@@ -18,7 +18,7 @@ from ..scenario import Owner, Scenario, owned_by
 from ..simulation.metrics import Measurement
 from ..support import checks
 from ..support.addresses import endpoint, is_local
-from ._output import Report, Table, cell, live_line, measured_rows, stop_on_signals
+from ._output import Report, Table, each_channel_and_node, live_line, measured_rows, stop_on_signals
 from ._scenario import add_scenario_flags, scenario_keys
 from ._world import add_world_flags, leakage_of, recorded_pu
 
@@ -26,6 +26,7 @@ _LEAKAGE_DB = 30.0
 # What each radio sets for itself. A scenario file may hold these, so that one file serves all.
 _OF_THE_NODE = (
     *owned_by(Owner.POLICY, Owner.CHOICE),
+    *(name for name in owned_by(Owner.SHARING) if name != "nodes"),
     *("delay_slots", "statistic", "tx_kurtosis", "max_vacate_slots"),
 )
 
@@ -35,8 +36,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     where = f"a port on 127.0.0.1, tcp://HOST:PORT or ipc://PATH (default: {PORT})"
     add("--listen", metavar="ADDRESS", default=PORT, help=where)
-    add("--nodes", metavar="N", default=1, help="how many radios may join (default: 1)")
-    add("--peer-snr-db", metavar="X", default=20, help="of one radio at another (default: 20)")
     add("--max-ppm", metavar="X", default=2, help="of each radio's clock error (default: 2)")
     add("--duration", metavar="S", help="seconds of the air's time (default: until Ctrl-C)")
     add("--fast", action="store_true", help="run as fast as the radios go, not at the sample rate")
@@ -81,8 +80,6 @@ def run(args: argparse.Namespace) -> Report:
     primary = recorded_pu(args, keys)
     scenario = Scenario().replace(**{"samp_rate": DEFAULT_RATE} | keys)
     rate, seed = checks.number("samp_rate", scenario.samp_rate, 1e3, 1e10), checks.seed(args.seed)
-    nodes = checks.whole("nodes", args.nodes, 1, MAX_NODES)
-    peer_snr_db = checks.number("peer_snr_db", args.peer_snr_db, -math.inf, 120)
     max_ppm = checks.number("max_ppm", args.max_ppm, 0, 100)
     seconds = (
         math.inf if args.duration is None else checks.number("duration", args.duration, 1e-3, 1e9)
@@ -90,12 +87,10 @@ def run(args: argparse.Namespace) -> Report:
     leakage = leakage_of(args, scenario)
     settings = {name: x for name, x in changed_in(scenario).items() if name not in _OF_THE_NODE}
     warn_of_unused(Situation(scenario, recording=bool(primary)), settings)
-    if nodes == 1 and peer_snr_db != 20:
-        warn(f"peer_snr_db = {peer_snr_db:g} has no effect: there is one node; give --nodes")
     if not is_local(address):
         warn(f"anyone who can reach {address} can join the air, and can hold it up")
-    world = World(scenario, None, seed, recording=primary)
-    new_band = functools.partial(Band, world, leakage, peer_snr_db, max_ppm)
+    world, nodes = World(scenario.replace(node_id=0), None, seed, recording=primary), scenario.nodes
+    new_band = functools.partial(Band, world, leakage, max_ppm)
     started = time.monotonic()
     with stop_on_signals() as stop, Server(address, new_band, nodes, rate, args.fast) as server:
         print(
@@ -109,8 +104,6 @@ def run(args: argparse.Namespace) -> Report:
     data["clock_errors_ppm"] = [clock_error(seed, node, max_ppm) for node in range(nodes)]
     summary = f"{found.slots:,} slots and {found.bursts:,} PU bursts, seed {seed}. "
     summary += _verdict(found, scenario.max_collision)
-    if scenario.channels > 1:
-        each = ", ".join(map(cell, found.channel_collision_ratios))
-        summary += f"\nThe collision ratios from channel 0 up are {each}."
+    summary += each_channel_and_node(found)
     rows = [row for name, row in measured_rows(found).items() if name != "mean_vacate_slots"]
     return Report(data, [Table(rows, ["", "measured", "95% interval"]), summary])

@@ -10,7 +10,7 @@ from ..policies.custom import files_behind
 from ..recordings.calibrating.calibrate import calibrate
 from ..recordings.cancelling.training import DEFAULT_MAX_DELAY
 from ..recordings.reader import files_of
-from ..scenario import MAX_DELAY_SLOTS, Owner, Scenario, owned_by
+from ..scenario import MAX_DELAY_SLOTS, MAX_NODES, Owner, Scenario, owned_by
 from ..sensing.calibration import Calibration
 from ..support import checks
 from ..support.files import check_outputs
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     # The file holds for any scenario; this one only sets the stand-in data and the advice shown.
     add_scenario_flags(
         parser,
-        without=(*MEASURED, *owned_by(Owner.EMITTER)),
+        without=(*MEASURED, *owned_by(Owner.EMITTER), "max_turn_slots", "contention", "dcf_window"),
         defaults={"samp_rate": "1e6 on a device"},
     )
 
@@ -80,7 +80,7 @@ def _on_device(
     from ..radio.report import reporting
     from ..radio.running import may_be_realtime
 
-    tuning = Tuning.of(vars(args) | {"samp_rate": rate})
+    tuning = Tuning.of(vars(args) | {"samp_rate": rate, "node_id": scenario.node_id})
     usual = _LEVEL_DB if scenario.channels == 1 else _BAND_LEVEL_DB
     level = checks.number("tx_level_db", args.tx_level_db or usual, -100, 0)
     seconds = checks.number("duration", args.duration, 0.1, 60)
@@ -103,7 +103,8 @@ def _on_device(
 
 def run(args: argparse.Namespace) -> Report:
     keys = scenario_keys(args)
-    scenario = Scenario().replace(**{"samp_rate": DEFAULT_RATE} | keys)
+    # A radio calibrates alone, so it need not be told how many nodes there are.
+    scenario = Scenario().replace(**{"samp_rate": DEFAULT_RATE, "nodes": MAX_NODES} | keys)
     check_outputs([args.out, args.report], [args.scenario, *files_behind(scenario)])
     slot, on_device = scenario.slot_length, args.device is not None or args.driver is not None
     if on_device:

@@ -11,7 +11,7 @@ from ..errors import InputError, require_gnuradio, warn
 from ..policies.custom import files_behind
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
-from ..scenario import Owner, Scenario, owned_by
+from ..scenario import MAX_NODES, Owner, Scenario, owned_by
 from ..sensing.calibration import as_calibration
 from ..support import checks
 from ..support.addresses import CONTROL_PORT, TELEMETRY_PORT
@@ -24,6 +24,7 @@ from ._scenario import add_scenario_flags, scenario_keys
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     defaults = {"delay_slots": "as calibrated", "samp_rate": "as calibrated"}
+    defaults["nodes"] = "1, or the simulated air's"
     add_scenario_flags(
         parser, without=(*MEASURED, "tx_kurtosis", *owned_by(Owner.EMITTER)), defaults=defaults
     )
@@ -68,7 +69,9 @@ def run(args: argparse.Namespace) -> Report:
     if "device" in given:
         stored.pop("driver", None)
     tuning = Tuning.of(stored | given)
-    scenario = Scenario().replace(**keys | {"samp_rate": tuning.samp_rate})
+    keys["node_id"] = tuning.node_id
+    most_nodes = {"nodes": MAX_NODES if tuning.driver == "air" else 1}  # until the air has told
+    scenario = Scenario().replace(**most_nodes | keys | {"samp_rate": tuning.samp_rate})
     seconds = None if args.duration is None else checks.number("duration", args.duration, 1e-3, 1e9)
     if args.transmit and not (measured and measured.talking):
         raise InputError(
@@ -96,6 +99,7 @@ def run(args: argparse.Namespace) -> Report:
         stop = later.enter_context(stop_on_signals())
         radio.check_channels(scenario.channels)
         radio.tuning.warn_of_changes(stored)
+        keys.setdefault("nodes", radio.nodes)
         if measured is None:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "nothing was sent")

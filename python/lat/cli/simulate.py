@@ -9,12 +9,13 @@ from ..experiments.diagnosis import differences
 from ..experiments.simulate import ENGINES, Result, simulate
 from ..learning.audit import Estimate
 from ..planning.designing import resolve, with_known_pu
+from ..planning.world import differing
 from ..radio.telemetry import Telemetry
 from ..scenario import Scenario
 from ..support import checks
 from ..support.files import check_outputs
 from ..support.registry import learns
-from ._output import Report, Table, cell, measured_rows, progress, stop_on_signals
+from ._output import Report, Table, each_channel_and_node, measured_rows, progress, stop_on_signals
 from ._scenario import add_scenario_flags, assignments, scenario_keys
 from ._world import add_world_flags, leakage_of, min_gap_of, recorded_pu
 
@@ -62,9 +63,7 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
         f"{' (interrupted)' if result.interrupted else ''}: policy {scenario.policy}, "
         f"limit {scenario.max_collision:g}, engine {result.engine}, seed {result.seed}"
     )
-    if scenario.channels > 1:
-        each = ", ".join(map(cell, result.channel_collision_ratios))
-        summary += f"\nThe collision ratios from channel 0 up are {each}."
+    summary += each_channel_and_node(result)
     if learnt := [f"{name} {x:.3g}" for name, x in result.learnt.items() if x is not None]:
         summary += f"\nThe node learnt {', '.join(learnt)}."
     if scenario.delay_slots != asked.delay_slots:
@@ -73,7 +72,7 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
             "grants nothing until its echo has been heard."
         )
     heads = ["", "measured", "95% interval", designed, "paper's formulas"]
-    shown = 5 if scenario.channels == 1 else 3  # nothing is predicted for several channels
+    shown = 3 if scenario.channels > 1 or scenario.takes_turns else 5  # those have no prediction
     return [Table([row[:shown] for row in rows], heads[:shown]), summary]
 
 
@@ -86,9 +85,9 @@ def run(args: argparse.Namespace) -> Report:
         if learns(given.policy) and min_gap_of(args):  # pauses that the user calls part of a burst
             keys.setdefault("hangover_slots", min_gap_of(args) / given.slot_length)
     scenario = resolve(None, keys)[0]
-    leakage = leakage_of(args, scenario)
+    leakage, actual = leakage_of(args, scenario), assignments("--actual", args.actual, "snr-db=-8")
     with (
-        Telemetry(args.telemetry, scenario) as telemetry,
+        Telemetry(args.telemetry, scenario, differing(scenario, actual).nodes) as telemetry,
         progress("simulating") as show,
         stop_on_signals() as stop,
     ):
@@ -105,7 +104,7 @@ def run(args: argparse.Namespace) -> Report:
             slots=args.slots,
             seed=args.seed,
             engine=args.engine or ("slots" if args.calibration else "flowgraph"),
-            actual=assignments("--actual", args.actual, "snr-db=-8"),
+            actual=actual,
             calibration=args.calibration,
             leakage=leakage,
             pu_recording=primary,

@@ -43,6 +43,7 @@ def run(args: argparse.Namespace) -> Report:
         raise RunError(f"interrupted; {way_out}") from None
     shown = [*vary, *(name if rows[0]["slots"] else f"predicted_{name}" for name in FIGURES)]
     shown += ["clean_airtime"] * any(row["slots"] and row["channels"] > 1 for row in rows)
+    shown += ["fairness"] * any(row["slots"] and row["nodes"] > 1 for row in rows)
     shown += ["error"] * any(row["error"] for row in rows)
     listed = rows[:_MOST_ROWS] if args.out else rows
     table = Table([[row[name] for name in shown] for row in listed], shown)

@@ -16,6 +16,7 @@ from ..air.protocol import FORMAT, GAINS_DB, PATIENCE_SECONDS, VERSION, pack, un
 from ..errors import InputError, RunError, warn
 from ..node.bursts import Piece
 from ..node.timing import to_time
+from ..scenario import MAX_NODES
 from ..support import checks
 from ..support.addresses import endpoint
 from ..support.buffers import drain
@@ -54,6 +55,7 @@ class _Connection:
         self._wait_for_the_air()
         welcome = self.ask("hello")
         self.rate, self.channels = check_rate(welcome.get("samp_rate")), welcome.get("channels")
+        self.nodes = checks.whole("the air's nodes", welcome.get("nodes", 1), 1, MAX_NODES)
 
     def _wait_for_the_air(self) -> None:
         if not self.rx.poll(1000, zmq.POLLOUT):

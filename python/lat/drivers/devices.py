@@ -44,6 +44,11 @@ class Radio:
         """Whether ``Streams`` can drive it. gr-uhd works only in a flowgraph."""
         return isinstance(self.source, soapy.SoapyChannel | AirSide)
 
+    @property
+    def nodes(self) -> int:
+        """How many the band is known to have. Only the simulated air tells."""
+        return self.source.link.nodes if isinstance(self.source, AirSide) else 1
+
     def check_channels(self, channels: int) -> None:
         """The simulated air counts a sender on one of its channels, which a node must keep to."""
         if isinstance(self.source, AirSide) and (theirs := self.source.link.channels) not in (
@@ -134,7 +139,5 @@ def open_radio(tuning: Tuning, transmit: bool) -> Radio:
     """Open and tune the radio. Without ``transmit``, its transmitter is not touched."""
     if tuning.profile and (tuning.profile == "air") != (tuning.driver == "air"):
         raise InputError("the simulated air has the profile air, and no other device has")
-    if tuning.node_id and tuning.driver != "air":
-        warn(f"node_id = {tuning.node_id} has no effect: it names a radio on the simulated air")
     openers = {"uhd": _open_uhd, "soapy": _open_soapy, "air": _open_air}
     return openers[tuning.driver](tuning, transmit)

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..air.protocol import MAX_NODES
 from ..errors import InputError, RunError, warn
 from ..node.timing import DEFAULT_RATE
+from ..scenario import check_parameter
 from ..support import checks
 from .device_names import DRIVERS, check_name, driver_for
 from .profiles import SIZES, as_profile
@@ -67,7 +67,7 @@ class Tuning:
         for name in given.keys() & {"rx_channel", "tx_channel"}:
             given[name] = checks.whole(name, given[name], 0, 63)
         given["ppm"] = checks.number("ppm", given.get("ppm", 0), -1000, 1000)
-        given["node_id"] = checks.whole("node_id", given.get("node_id", 0), 0, MAX_NODES - 1)
+        given["node_id"] = check_parameter("node_id", given.get("node_id", 0))
         checked = as_profile(cls(**given).overrides())
         given |= {name: getattr(checked, name) for name in given.keys() & SIZES}
         return cls(**given)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..errors import warn
+from ..planning.advice import notes_on_turns
 from ..planning.designing import Design
 from ..scenario import Owner, Scenario, owned_by
 from ..simulation.metrics import Measurement
@@ -11,7 +12,7 @@ from ..simulation.traffic.log import timetables_of
 from ..support.registry import POLICIES, learns
 
 _FEW_BURSTS, _ENOUGH_BURSTS = 30, 1000
-_ASSUMED = owned_by(Owner.MEDIUM, Owner.TRAFFIC)
+_ASSUMED = (*owned_by(Owner.MEDIUM, Owner.TRAFFIC), "nodes")
 
 
 def _shown(value: float | str) -> str:
@@ -104,7 +105,7 @@ def what_was_missed(
     The flags say whether the PU was a recording, the echo physical, and the data packets.
     """
     limit, expected, missed = plan.scenario.max_collision, plan.collision_ratio, []
-    alone = plan.settings.get("collision_ratio_alone", 0)  # one of several channels
+    alone = plan.settings.get("collision_ratio_alone", 0) * plan.scenario.nodes
     if result.collision_ci[0] > 1.03 * max(limit, expected or alone):
         missed.append(
             f"the collision ratio {result.collision_ratio:.3g} is over the limit {limit:g}"
@@ -120,6 +121,10 @@ def what_was_missed(
         )
     if not missed or result.bursts < _FEW_BURSTS:
         return None
+    if actual.nodes > plan.scenario.nodes:
+        return f"{missed[0]}: there are {actual.nodes} nodes, not {plan.scenario.nodes}"
+    if notes := notes_on_turns(plan.scenario.replace(peer_snr_db=actual.peer_snr_db)):
+        return f"{missed[0]}: {notes[0]}"
     if learns(plan.scenario.policy):
         return f"{missed[0]}: {_unprotected(result, plan, actual)}"
     return f"{', and '.join(missed)}: {_cause(plan, actual, recorded, leakage, packets)}"

@@ -66,7 +66,7 @@ class Link:
         self._spans: list[tuple[int, int, int]] = []  # each whole copy's start, end and channel
         self._cuts = 0
         self._queue.on_sent = self._note_sent
-        self._tally = Tally(scenario, scenario.link_rate)
+        self._tally = Tally(scenario, scenario.link_rate, nodes=scenario.nodes)
         self._payload = self._source.segmenter.payload
         self._estimate = self._loop.estimate()
         self._check_frame()
@@ -92,13 +92,14 @@ class Link:
         slot, total = self._scenario.slot_samples, self._source.packets
         patience = min(20 * MarkovTraffic.of(self._scenario).cycle_slots, 1e6) + 1e5 + 1e4 / slot
         seen, stuck, channels = 0, False, self._scenario.channels
+        rows = channels * self._scenario.nodes  # in each slot
 
         def take(slots: np.ndarray) -> bool:
             nonlocal seen, stuck
-            done, seen = len(self._spans), seen + len(slots) // channels
+            done, seen = len(self._spans), seen + len(slots) // rows
             last = -(-self._spans[done - 1][1] // slot) if done else 0
             finished = done == total and self._tally.slots >= last
-            counted = max(last - self._tally.slots, 0) * channels if done == total else None
+            counted = max(last - self._tally.slots, 0) * rows if done == total else None
             self._tally.add(slots[:counted])
             if not finished:  # the trailers that follow do not count
                 self._estimate = self._loop.estimate()

@@ -2,7 +2,7 @@
 
 import math
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..policies.interface import Solution
 from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..sensing.channel_view import ChannelView
@@ -61,6 +61,16 @@ def notes_on_turns(scenario: Scenario) -> list[str]:
         f"of up to {longest_deaf_turn(scenario):,} slots come nearest to it"
     )
     return [note] * (ratio > scenario.max_collision)
+
+
+def warn_of_unknown_peers(scenario: Scenario) -> None:
+    """For a node that has no receiver for the other nodes' frames."""
+    if scenario.nodes > 1:
+        warn(
+            f"this node keeps 1/{scenario.nodes} of the limit, but cannot recognise the others' "
+            "frames. It takes a peer that it hears for the PU, so the limit for all of them "
+            "together holds only while they are hidden from one another"
+        )
 
 
 def delay_cost(scenario: Scenario) -> float:
@@ -157,10 +167,10 @@ def warnings_for(
         )
     if found and found.waste_ratio**channels > _HARDLY:  # the chance that none is granted
         whose = "the" if channels == 1 else "each channel's"
+        limit = "the limit" if scenario.nodes == 1 else "each share of the limit"
         causes = _causes(scenario, receiver, found, solution.half_duplex)
         notes.append(
-            f"{'the' if scenario.nodes == 1 else 'each share of the'} limit can be met only by "
-            f"hardly transmitting: {found.waste_ratio:.1%} of {whose}"
+            f"{limit} can be met only by hardly transmitting: {found.waste_ratio:.1%} of {whose}"
             f" idle time is wasted, because {'; and '.join(causes)}"
         )
     return notes

@@ -50,7 +50,8 @@ class Design:
         settings: what else the policy was set to.
         collision_ratio, waste_ratio, throughput, mean_vacate_slots: as a long run would measure
             them, in bit/s/Hz and in slots; None where they cannot be predicted, as with several
-            channels or nodes. ``settings`` then has the collision ratio of one channel that is used alone.
+            channels or nodes. ``settings`` then has the collision ratio of one channel that one
+            node uses alone.
         warnings: what its user must be told.
     """
 
@@ -241,7 +242,8 @@ def design_alone(
     """The design for a caller that simulates no PU. A scenario may describe one all the same."""
     (base, own), measured = resolve(scenario, parameters), as_calibration(calibration)
     plan = design_node(base, own, measured, filter_bank=filter_bank)
-    shapes = {n: changed_in(base).get(n) for n in ("traffic", "snr_spread_db") if n in parameters}
+    simulated = "traffic", "snr_spread_db", *["peer_snr_db"] * (base.nodes > 1)
+    shapes = {name: changed_in(base).get(name) for name in simulated if name in parameters}
     warn_of_options(base, measured, simulated=False, **shapes, **options)
     return plan
 

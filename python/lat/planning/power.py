@@ -28,7 +28,8 @@ def _simulated_throughput(scenario: Scenario, own: type[Policy] | None) -> float
     """On the engine slots, always with the same seed; 0 if a user's policy breaks the limit."""
     with warnings.catch_warnings():  # the design that wins gives its own
         warnings.simplefilter("ignore", LatWarning)
-        world, tally = World(scenario, None, 0), Tally(scenario, scenario.link_rate)
+        world = World(scenario, None, 0)
+        tally = Tally(scenario, scenario.link_rate, nodes=scenario.nodes)
         settings = node_settings(design_node(scenario, own, None))
         loop = SlotLoop(settings, world.view, world.seed, world.traffic)
         while tally.slots < _SIMULATED_SLOTS:
@@ -54,7 +55,7 @@ def best_power(
     base, own = resolve(scenario, parameters)
     cap = checks.number("max_tx_power_db", max_tx_power_db, -60, 120)
     at_cap = base.replace(tx_power_db=cap)
-    predicts = not (own or base.channels > 1 or learns(base.policy))
+    predicts = not (own or base.channels > 1 or base.takes_turns or learns(base.policy))
     if predicts and design_for(at_cap, Receiver.ideal(at_cap), True)._solution.half_duplex:
         # It never hears itself.
         return design(at_cap)

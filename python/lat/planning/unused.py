@@ -23,6 +23,7 @@ class Situation:
     simulated: bool = True  # there is a simulated PU
     recording: bool = False  # and it is a recording
     leakage: bool = False
+    all_nodes: bool = False  # are run, as in a simulation
 
     def policy_is(self, test: Callable[[str], bool]) -> bool:
         """Whether the policy passes ``test``. A user's own does, as it can read every field."""
@@ -54,8 +55,9 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
         lambda s: s.scenario.policy != "paper",
         "the policy paper has the published thresholds",
     ),
-    "one node": (lambda s: not s.simulated, "a simulation runs every node"),
+    "one node": (lambda s: not s.all_nodes, "a simulation runs every node"),
     "recording": (lambda s: s.recording, "there is no recording; give --pu-recording"),
+    "simulated peers": (lambda s: s.simulated, "no other node is simulated here"),
     "simulation": (lambda s: s.simulated, "it shapes a simulated PU, and none is simulated here"),
     "uncalibrated": (lambda s: not s.calibration, "the calibration gives the waveform"),
     "unmeasured": (
@@ -76,6 +78,7 @@ def _conditions_of(name: str, in_world: bool) -> list[str]:
         return list(_OF_OPTIONS[name])
     conditions = ["design"] * (name in owned_by(Owner.POLICY) or name == "max_vacate_slots")
     conditions += ["simulation"] * (name in owned_by(Owner.EMITTER))
+    conditions += ["simulated peers"] * (name == "peer_snr_db")
     is_rate = name in (*owned_by(Owner.TRAFFIC), "mean_idle", "mean_busy")
     conditions += ["drawn traffic"] * (in_world and is_rate)
     return [*conditions, NEEDS[name]] if NEEDS.get(name) else conditions

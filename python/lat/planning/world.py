@@ -104,6 +104,7 @@ class World:
         self.recording = self._replayed(recording)
         situation = Situation(self.actual, calibration=measured, recording=bool(self.recording))
         warn_of_unused(situation, self.differences, in_world=True)
+        warn_of_unused(Situation(scenario, all_nodes=True), {"node_id": scenario.node_id or None})
 
     def _replayed(self, recording: Samples | RecordedPrimary | None) -> RecordedPrimary | None:
         if recording is None or (isinstance(recording, str) and not recording):

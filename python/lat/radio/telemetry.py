@@ -22,15 +22,15 @@ class Telemetry:
     """A PUB socket with a thread of its own, for use in ``with``; without an address, nothing.
 
     A subscriber that does not keep up loses messages: the node never waits for it. ``status``
-    may be replaced by what gives further keys.
+    may be replaced by what gives further keys. Each slot has the records of so many ``nodes``.
     """
 
-    def __init__(self, address: str | None, scenario: Scenario) -> None:
+    def __init__(self, address: str | None, scenario: Scenario, nodes: int = 1) -> None:
         self.status: Callable[[], dict[str, Any]] = dict
         self._address = address and endpoint("telemetry", address)
         self._scenario, self._lock, self._over = scenario, threading.Lock(), threading.Event()
         self._latest, self._recent = records.blank(1)[0], np.zeros(3)
-        self._tally = Tally(scenario, scenario.link_rate)
+        self._tally, self._nodes = Tally(scenario, scenario.link_rate, nodes=nodes), nodes
         self._sending, self._sent_at, self._rest = threading.Lock(), 0.0, _PERIOD_SECONDS
 
     def __enter__(self) -> "Telemetry":
@@ -54,7 +54,7 @@ class Telemetry:
     def add(self, slots: np.ndarray) -> None:
         """Take the next slot records."""
         if self._address and len(slots):
-            used = records.in_use(slots, self._scenario.channels)
+            used = records.in_use(slots, self._scenario.channels, self._nodes)
             talked, busy = (used[:, [records.SENT_FRACTION, records.BUSY]] > 0).sum(axis=0)
             with self._lock:
                 self._tally.add(slots)

@@ -44,16 +44,15 @@ def _send(station: StationParts, data: np.ndarray, start: int, end: int) -> tupl
 
 
 @jit(inline=True)
-def _on_air(station: StationParts, start: int, end: int) -> np.ndarray:
-    """What a node sent, as it arrives in those samples."""
-    first = len(station.sent) - len(station.rx) - station.medium.delay
-    return station.sent[first + start : first + end]
+def _on_air(station: StationParts, start: int) -> int:
+    """Where in ``sent`` that is which arrives at sample ``start``."""
+    return len(station.sent) - len(station.rx) - station.medium.delay + start
 
 
 @jit(inline=True)
-def _add_peers(others: _Others | None, own: np.ndarray, raw: np.ndarray) -> None:
+def _add_peers(others: _Others | None, station: StationParts, start: int, raw: np.ndarray) -> None:
     if others is not None:
-        gain = np.float32(others.peers.amplitude)
+        gain, own = np.float32(others.peers.amplitude), station.sent[_on_air(station, start) :]
         for i in range(len(raw)):
             raw[i] += gain * (others.everyone[i] - own[i])
 
@@ -72,7 +71,7 @@ def _receive(
     upto, heard, delay = len(station.sent) - len(station.rx) + end, station.rx[start:end], 0
     raw = heard if canceller is None else station.scratch[: end - start]
     hear(station.medium, pu[start:], station.sent[:upto], station.sent_on[:upto], raw)
-    _add_peers(others, _on_air(station, start, end), raw)
+    _add_peers(others, station, start, raw)
     if canceller is not None:
         cancel(canceller, True, station.sent[:upto], raw, heard)
         delay = canceller.delay
@@ -90,14 +89,14 @@ def _others_send(first: StationParts, others: _Others | None, start: int, end: i
     """Have them send as far as node 0 has, and add up what all have sent."""
     if others is None:
         return
-    for i, sample in enumerate(_on_air(first, start, end)):
-        others.everyone[i] = sample
+    for i in range(end - start):
+        others.everyone[i] = first.sent[_on_air(first, start) + i]
     for number, data in enumerate(others.data):
         station, done = others.stations.item(number), start
         while done < end:
             done += _send(station, data[station.gate.state[0].used % len(data) :], done, end)[1]
-        on_air = _on_air(station, start, end)
-        for i in range(len(on_air)):
+        on_air = station.sent[_on_air(station, start) :]
+        for i in range(end - start):
             others.everyone[i] += on_air[i]
 
 

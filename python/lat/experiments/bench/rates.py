@@ -48,9 +48,9 @@ def _noise_through(samples: float, *chain: Any, power: float = 1.0) -> float:
 
 
 def _simulation(slots: float, scale: float, fewest: float = 20, **how: Any) -> float:
-    """The rate of the samples that ``simulate`` runs, or stands for."""
+    """The rate of the samples that ``simulate`` runs, or stands for, at all its nodes."""
     result = simulate(slots=int(max(slots * scale, fewest)), **how)
-    return result.slots * result.actual.slot_length / result.seconds
+    return result.slots * result.actual.nodes * result.actual.slot_length / result.seconds
 
 
 def _empty(scale: float) -> float:
@@ -145,6 +145,10 @@ PAIRS: dict[str, tuple[Rate, Rate]] = {
     "adaptive_vs_belief": (
         partial(_slots, 1e6, policy="adaptive"),
         partial(_slots, 5e6, policy="belief"),
+    ),
+    "nodes_vs_one_node": (
+        partial(_simulation, 2e5, fewest=2e4, policy="adaptive", nodes=10),
+        partial(_slots, 1e6, policy="adaptive"),
     ),
 }
 """Ours, and its baseline."""

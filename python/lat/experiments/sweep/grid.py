@@ -16,7 +16,7 @@ from ...errors import InputError, LatWarning, RunError, warn
 from ...planning.designing import FIGURES, design, resolve
 from ...planning.world import differing
 from ...policies.custom import Policy, policy_file
-from ...scenario import MAX_SLOTS, PARAMETERS, Scenario, overlay
+from ...scenario import MAX_SLOTS, PARAMETERS, Owner, Scenario, overlay, owned_by
 from ...support import checks
 from ...support.files import PathLike, check_outputs, write_csv
 from ...support.plotting import check_plot_path
@@ -30,15 +30,19 @@ FORMAT_VERSION = 1
 MAX_POINTS = 100_000
 DEFAULT_SLOTS = 1_000_000
 _FIRST_PARAMETERS = list(PARAMETERS)[: list(PARAMETERS).index("tx_kurtosis") + 1]
+# A stored resume file may lack these too.
+_NEWEST_PARAMETERS = (*owned_by(Owner.SHARING), "peer_snr_db", "min_pu_slots")
 _ACTUAL = "actual_"
 _INTERVALS = ("collision", "waste", "throughput", "clean_airtime")
 _OF_CHANNELS = ("clean_airtime", "hops")
+_OF_NODES = ("fairness", "overlap")
 _RESULTS = (
     *FIGURES,
     *(f"{name}_{end}" for name in _INTERVALS[:3] for end in ("low", "high")),
     *(f"predicted_{name}" for name in FIGURES),
     *("eps0", "eps1", "warning", "error"),
     *(*_OF_CHANNELS, "clean_airtime_low", "clean_airtime_high"),
+    *_OF_NODES,
 )
 
 
@@ -66,6 +70,8 @@ class Point:
         except (OSError, TypeError):
             source = os.urandom(16).hex()  # it cannot be recognised again
         values = self.scenario.to_dict()
+        if all(values[name] == getattr(Scenario, name) for name in _NEWEST_PARAMETERS):
+            values = {name: x for name, x in values.items() if name not in _NEWEST_PARAMETERS}
         if self.scenario.policy in ("paper", "exact") or policy_file(self.scenario.policy):
             # These give what they gave in the first release, whose resume files lack the rest.
             later = [name for name in values if name not in _FIRST_PARAMETERS]
@@ -101,7 +107,7 @@ def evaluate(point: Point) -> Row:
                 run = simulate(point.scenario, policy=policy, **how)
                 result, notes = vars(run), (what_was_missed(run, plan, run.actual), *plan.warnings)
                 row["warning"] = "; ".join(filter(None, notes)) or None
-                row |= {name: result[name] for name in (*FIGURES, *_OF_CHANNELS)}
+                row |= {name: result[name] for name in (*FIGURES, *_OF_CHANNELS, *_OF_NODES)}
                 for name in _INTERVALS:
                     row[f"{name}_low"], row[f"{name}_high"] = result[f"{name}_ci"]
     except (InputError, RunError) as error:
