@@ -149,6 +149,12 @@ parameters:
   options:
   - energy
   category: More
+- id: max_turn_slots
+  label: Longest Turn (Slots)
+  dtype: ${ 'raw' if scenario is None else 'string' }
+  default: None
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Nodes
 - id: noise_dbfs
   label: Noise Floor (dBFS)
   dtype: raw
@@ -275,6 +281,7 @@ templates:
         rsi_db=${rsi_db},
         tx_kurtosis=${tx_kurtosis},
         statistic=${statistic},
+        max_turn_slots=${max_turn_slots},
     % endif
     % if scenario() is not None:
         ${scenario},
@@ -416,6 +423,7 @@ documentation: |-
   RSI (dB) (rsi_db)*+: residual self-interference over the transmit power, dB; -inf is none
   TX Kurtosis (tx_kurtosis)*+: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
   Statistic (statistic)+: what is measured in each slot: energy
+  Longest Turn (Slots) (max_turn_slots)+: the longest that a node keeps a channel; by default 100 loop delays, and none if alone
   Noise Floor (dBFS) (noise_dbfs)*: of the input: a number, 'auto' to find and follow it, or None for the scenario's
   Check Floor (check_floor): warn of a wrong noise floor, and be silent under one far too low
   Threshold, Silent (eps0)*: None to design it

@@ -149,6 +149,39 @@ parameters:
   options:
   - energy
   category: More
+- id: nodes
+  label: Nodes
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if nodes == 1 else 'none') if scenario is None else 'all' }
+  category: Nodes
+- id: peer_snr_db
+  label: Peer SNR (dB)
+  dtype: ${ 'real' if scenario is None else 'string' }
+  default: '20.0'
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Nodes
+- id: max_turn_slots
+  label: Longest Turn (Slots)
+  dtype: ${ 'raw' if scenario is None else 'string' }
+  default: None
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Nodes
+- id: contention
+  label: Contention
+  dtype: ${ 'string' if scenario is None else 'string' }
+  default: lat
+  hide: ${ ('part') if scenario is None else 'all' }
+  options:
+  - lat
+  - dcf
+  category: Nodes
+- id: dcf_window
+  label: DCF Window
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '32'
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Nodes
 - id: link_gain_db
   label: Link Gain (dB)
   dtype: ${ 'real' if scenario is None else 'string' }
@@ -340,7 +373,7 @@ parameters:
 asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
 - ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
-  'min_snr_db', 'hangover_slots', 'min_pu_slots', 'aclr_db', 'min_dwell_slots', 'avoid_channels', 'tx_power_db', 'rsi_db', 'tx_kurtosis', 'link_gain_db', 'traffic', 'snr_spread_db']) }
+  'min_snr_db', 'hangover_slots', 'min_pu_slots', 'aclr_db', 'min_dwell_slots', 'avoid_channels', 'tx_power_db', 'rsi_db', 'tx_kurtosis', 'peer_snr_db', 'link_gain_db', 'traffic', 'snr_spread_db']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (1 <= delay_slots <= 4096) }
 - ${ scenario is not None or (1e-06 <= max_collision <= 0.999) }
@@ -358,6 +391,9 @@ asserts:
 - ${ scenario is not None or (-60 <= tx_power_db <= 120) }
 - ${ scenario is not None or (rsi_db <= 30) }
 - ${ scenario is not None or (1 <= tx_kurtosis <= 100) }
+- ${ scenario is not None or (1 <= nodes <= 64) }
+- ${ scenario is not None or (peer_snr_db <= 120) }
+- ${ scenario is not None or (1 <= dcf_window <= 1000000) }
 - ${ scenario is not None or (-150 <= link_gain_db <= 100) }
 - ${ slots >= 0 }
 - ${ seed >= 0 }
@@ -437,6 +473,11 @@ templates:
         rsi_db=${rsi_db},
         tx_kurtosis=${tx_kurtosis},
         statistic=${statistic},
+        nodes=${nodes},
+        peer_snr_db=${peer_snr_db},
+        max_turn_slots=${max_turn_slots},
+        contention=${contention},
+        dcf_window=${dcf_window},
         link_gain_db=${link_gain_db},
         traffic=${traffic},
         snr_spread_db=${snr_spread_db},
@@ -537,6 +578,10 @@ templates:
     % endif
   - |
     % if scenario() is None:
+    request(**{'peer_snr_db': ${peer_snr_db}})
+    % endif
+  - |
+    % if scenario() is None:
     request(**{'link_gain_db': ${link_gain_db}})
     % endif
   - 'request(**{''pu_at_receiver_db'': ${pu_at_receiver_db}})'
@@ -561,6 +606,8 @@ documentation: |-
   Outputs: the sensing antenna; SU2's antenna; slot records. Any of them may stay unconnected.
   The data's tags reach both antennas, and the port events tells when the band turns busy or idle.
   With channels, both antennas are wide streams, and each slot has a record for each channel.
+  With nodes, the input, the sensing antenna and the events are node 0's. The others always have
+  data, and SU2 hears them too. Each slot has the records of one node after another.
 
   With one seed it decides as the separate blocks do, only much faster. With physical leakage it
   first calibrates itself, and the first output is what its canceller leaves. The node is designed
@@ -593,6 +640,11 @@ documentation: |-
   RSI (dB) (rsi_db)*+: residual self-interference over the transmit power, dB; -inf is none
   TX Kurtosis (tx_kurtosis)*+: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
   Statistic (statistic)+: what is measured in each slot: energy
+  Nodes (nodes)+: secondary nodes that share the band and the limit, N
+  Peer SNR (dB) (peer_snr_db)*+: how strongly simulated nodes hear one another, dB; -inf hides them
+  Longest Turn (Slots) (max_turn_slots)+: the longest that a node keeps a channel; by default 100 loop delays, and none if alone
+  Contention (contention)+: lat stops at a collision with a peer; dcf is the half-duplex baseline
+  DCF Window (dcf_window)+: the first contention window of dcf, in loop delays
   Link Gain (dB) (link_gain_db)*+: gain of the link from SU1 to SU2, dB
   Mode (mode): how data is taken
   When Empty (when_empty): with no data

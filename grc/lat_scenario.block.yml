@@ -139,6 +139,39 @@ parameters:
   options:
   - energy
   category: More
+- id: nodes
+  label: Nodes
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if nodes == 1 else 'none' }
+  category: Nodes
+- id: peer_snr_db
+  label: Peer SNR (dB)
+  dtype: real
+  default: '20.0'
+  hide: part
+  category: Nodes
+- id: max_turn_slots
+  label: Longest Turn (Slots)
+  dtype: raw
+  default: None
+  hide: part
+  category: Nodes
+- id: contention
+  label: Contention
+  dtype: string
+  default: lat
+  hide: part
+  options:
+  - lat
+  - dcf
+  category: Nodes
+- id: dcf_window
+  label: DCF Window
+  dtype: int
+  default: '32'
+  hide: part
+  category: Nodes
 - id: link_gain_db
   label: Link Gain (dB)
   dtype: real
@@ -199,6 +232,10 @@ asserts:
 - ${ rsi_db <= 30 }
 - ${ 1 <= tx_kurtosis <= 100 }
 - ${ statistic in ('energy',) }
+- ${ 1 <= nodes <= 64 }
+- ${ peer_snr_db <= 120 }
+- ${ contention in ('lat', 'dcf') }
+- ${ 1 <= dcf_window <= 1000000 }
 - ${ -150 <= link_gain_db <= 100 }
 - ${ traffic in ('exponential', 'lognormal', 'periodic') }
 - ${ 0 <= snr_spread_db <= 20 }
@@ -210,8 +247,8 @@ flags:
 value: '${ type(''Scenario'', (), {''slot_samples'': slot_samples, ''delay_slots'': delay_slots, ''policy'': policy, ''max_collision'': max_collision, ''snr_db'': snr_db, ''arrival'': arrival, ''departure'':
   departure, ''fading'': fading, ''max_vacate_slots'': max_vacate_slots, ''noise_db'': noise_db, ''noise_uncertainty_db'': noise_uncertainty_db, ''min_snr_db'': min_snr_db, ''hangover_slots'': hangover_slots,
   ''min_pu_slots'': min_pu_slots, ''channels'': channels, ''aclr_db'': aclr_db, ''min_dwell_slots'': min_dwell_slots, ''avoid_channels'': avoid_channels, ''tx_power_db'': tx_power_db, ''rsi_db'': rsi_db,
-  ''tx_kurtosis'': tx_kurtosis, ''statistic'': statistic, ''link_gain_db'': link_gain_db, ''traffic'': traffic, ''snr_spread_db'': snr_spread_db, ''pu_trace'': pu_trace, ''pu_channel'': pu_channel, ''samp_rate'':
-  samp_rate, ''__str__'': lambda _, name=id: name})() }'
+  ''tx_kurtosis'': tx_kurtosis, ''statistic'': statistic, ''nodes'': nodes, ''peer_snr_db'': peer_snr_db, ''max_turn_slots'': max_turn_slots, ''contention'': contention, ''dcf_window'': dcf_window, ''link_gain_db'':
+  link_gain_db, ''traffic'': traffic, ''snr_spread_db'': snr_spread_db, ''pu_trace'': pu_trace, ''pu_channel'': pu_channel, ''samp_rate'': samp_rate, ''__str__'': lambda _, name=id: name})() }'
 templates:
   imports: |-
     from math import inf
@@ -241,6 +278,11 @@ templates:
         'rsi_db': ${rsi_db},
         'tx_kurtosis': ${tx_kurtosis},
         'statistic': ${statistic},
+        'nodes': ${nodes},
+        'peer_snr_db': ${peer_snr_db},
+        'max_turn_slots': ${max_turn_slots},
+        'contention': ${contention},
+        'dcf_window': ${dcf_window},
         'link_gain_db': ${link_gain_db},
         'traffic': ${traffic},
         'snr_spread_db': ${snr_spread_db},
@@ -271,6 +313,11 @@ templates:
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''rsi_db'', lambda: ${rsi_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''tx_kurtosis'', lambda: ${tx_kurtosis}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''statistic'', lambda: ${statistic}, live=False))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''nodes'', lambda: ${nodes}, live=False))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''peer_snr_db'', lambda: ${peer_snr_db}, live=True))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''max_turn_slots'', lambda: ${max_turn_slots}, live=False))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''contention'', lambda: ${contention}, live=False))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''dcf_window'', lambda: ${dcf_window}, live=False))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''link_gain_db'', lambda: ${link_gain_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''traffic'', lambda: ${traffic}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''snr_spread_db'', lambda: ${snr_spread_db}, live=True))'
@@ -308,6 +355,11 @@ documentation: |-
   RSI (dB) (rsi_db)*: residual self-interference over the transmit power, dB; -inf is none
   TX Kurtosis (tx_kurtosis)*: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
   Statistic (statistic): what is measured in each slot: energy
+  Nodes (nodes): secondary nodes that share the band and the limit, N
+  Peer SNR (dB) (peer_snr_db)*: how strongly simulated nodes hear one another, dB; -inf hides them
+  Longest Turn (Slots) (max_turn_slots): the longest that a node keeps a channel; by default 100 loop delays, and none if alone
+  Contention (contention): lat stops at a collision with a peer; dcf is the half-duplex baseline
+  DCF Window (dcf_window): the first contention window of dcf, in loop delays
   Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2, dB
   PU Traffic (traffic)*: the simulated PU's on and off times: exponential, lognormal, periodic
   SNR Spread (dB) (snr_spread_db)*: standard deviation of the simulated PU's SNR between bursts, dB

@@ -89,7 +89,8 @@ documentation: |-
   Shows slot records in a Qt window: the protocol at a glance.
 
   Input: slot records, from the Loopback or the Meter. Those of a detector lack the truth.
-  Of several channels it shows the one in use, and the highest collision ratio.
+  Of several channels it shows the one in use, and the highest collision ratio. Of a Loopback's
+  nodes it shows the one that sends, and up to 8 have a lane each in the timeline.
 
   The timeline and the energies are a sweep that starts just before an arrival of the PU, and
   is renewed each second. A click holds it. The figures, and the curves of the collision ratio,

@@ -143,6 +143,24 @@ parameters:
   default: None
   hide: ${ ('part') if scenario is None else 'all' }
   category: Channels
+- id: nodes
+  label: Nodes
+  dtype: ${ 'int' if scenario is None else 'string' }
+  default: '1'
+  hide: ${ ('part' if nodes == 1 else 'none') if scenario is None else 'all' }
+  category: Nodes
+- id: node_id
+  label: Node ID
+  dtype: int
+  default: '0'
+  hide: part
+  category: Nodes
+- id: max_turn_slots
+  label: Longest Turn (Slots)
+  dtype: ${ 'raw' if scenario is None else 'string' }
+  default: None
+  hide: ${ ('part') if scenario is None else 'all' }
+  category: Nodes
 - id: mode
   label: Mode
   dtype: enum
@@ -240,6 +258,8 @@ asserts:
 - ${ scenario is not None or (1 <= channels <= 64) }
 - ${ scenario is not None or (3 <= aclr_db <= 200) }
 - ${ scenario is not None or (1 <= min_dwell_slots <= 1000000000) }
+- ${ scenario is not None or (1 <= nodes <= 64) }
+- ${ 0 <= node_id < 64 }
 - ${ tx_level_db is None or tx_level_db <= 0 }
 - ${ snr_margin_db is None or snr_margin_db >= 0 }
 - ${ 0 <= track_db <= 20 }
@@ -317,6 +337,8 @@ templates:
         aclr_db=${aclr_db},
         min_dwell_slots=${min_dwell_slots},
         avoid_channels=(${avoid_channels}),
+        nodes=${nodes},
+        max_turn_slots=${max_turn_slots},
     % endif
     % if scenario() is not None:
         ${scenario},
@@ -325,6 +347,7 @@ templates:
         calibration=${calibration},
         samp_rate=${samp_rate},
         transmit=${transmit},
+        node_id=${node_id},
         mode='${mode}',
         mute=${mute},
         tx_level_db=${tx_level_db},
@@ -442,6 +465,9 @@ documentation: |-
   ACLR (dB) (aclr_db)*+: how far under its own channel the node's residual is in each other one, dB
   Least Dwell (Slots) (min_dwell_slots)*+: the fewest slots between two changes of channel
   Avoid Channels (avoid_channels)*+: channels never to send on, counted from 0, such as 0,3
+  Nodes (nodes)+: secondary nodes that share the band and the limit, N
+  Node ID (node_id): which of the nodes this is, from 0
+  Longest Turn (Slots) (max_turn_slots)+: the longest that a node keeps a channel; by default 100 loop delays, and none if alone
   Mode (mode): how data is taken
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one

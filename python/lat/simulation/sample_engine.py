@@ -24,9 +24,9 @@ _LEAST_FRAMES = 1024  # so that the work for each channel is worth its call
 
 
 class _Others(NamedTuple):
-    """The nodes from 1 up."""
+    """What there is besides node 0."""
 
-    stations: Any  # a Rack of StationParts
+    stations: Any  # a Rack of every node's StationParts
     data: np.ndarray  # [node − 1, sample], sent over and over
     peers: Peers
     everyone: np.ndarray  # room for a block of what all the nodes send together
@@ -92,7 +92,7 @@ def _others_send(first: StationParts, others: _Others | None, start: int, end: i
     for i in range(end - start):
         others.everyone[i] = first.sent[_on_air(first, start) + i]
     for number, data in enumerate(others.data):
-        station, done = others.stations.item(number), start
+        station, done = others.stations.item(number + 1), start
         while done < end:
             done += _send(station, data[station.gate.state[0].used % len(data) :], done, end)[1]
         on_air = station.sent[_on_air(station, start) :]
@@ -101,32 +101,29 @@ def _others_send(first: StationParts, others: _Others | None, start: int, end: i
 
 
 @jit(inline=True)
-def _others_receive(
-    first: StationParts,
-    others: _Others | None,
-    pu: np.ndarray,
-    span: tuple[int, int],
-    rows: tuple[int, int],
-) -> None:
-    """Have them hear and decide as far as node 0 has heard, and tell each node of its peers."""
+def _all_receive(
+    first: StationParts, others: _Others | None, pu: np.ndarray, span: tuple[int, int], row: int
+) -> int:
+    """Have every node hear ``span``, learn of its peers, and decide; returns the next row."""
     if others is None:
-        return
-    peers, row = others.peers, rows[0]
+        end = _receive(first, first.canceller, others, pu, span, row)
+        _decide(first, (row, end))
+        return end
+    peers, end = others.peers, row
     clear_senders(peers)
     for number in range(peers.nodes):
-        station = others.stations.item(number - 1) if number else first
-        if number:
-            _receive(station, station.canceller, others, pu, span, row)
-        if row < rows[1] and station.seen.own[row].sent > 0:
+        station = others.stations.item(number)
+        end = _receive(station, station.canceller, others, pu, span, row)
+        if row < end and station.seen.own[row].sent > 0:
             own = station.seen.own[row]
             own.channel = max(station.memory.grants[0, station.memory.nodes[0].place].channel, 0)
             peers.senders[own.channel] += 1
-    for number in range(peers.nodes if row < rows[1] else 0):
-        station = others.stations.item(number - 1) if number else first
+    for number in range(peers.nodes if row < end else 0):
+        station = others.stations.item(number)
         index = station.memory.nodes[0].slot * peers.nodes + number
         recognise(peers, index, station.seen.values[row], station.seen.own[row])
-        if number:
-            _decide(station, rows)
+        _decide(station, (row, end))
+    return end
 
 
 @jit()
@@ -137,10 +134,7 @@ def _loop(first: StationParts, others: _Others | None, pu: np.ndarray, data: np.
         taken, count = _send(first, data[used:], done, len(first.rx))
         span = done, done + count
         _others_send(first, others, *span)
-        rows = row, _receive(first, first.canceller, others, pu, span, row)
-        _others_receive(first, others, pu, span, rows)
-        _decide(first, rows)
-        done, used, row = span[1], used + taken, rows[1]
+        done, used, row = span[1], used + taken, _all_receive(first, others, pu, span, row)
     return used
 
 
@@ -156,6 +150,7 @@ class ClosedLoop:
         self._data = np.array([station.own_data for station in stations[1:]])
         self._everyone = np.zeros(stations[0].node.slot_length, np.complex64)
         parts = self._prepare(NO_SAMPLES)
+        self._rack_of = peers and Rack.builder(parts[0])
         self._loop = entry_point(_loop, parts[0], self._others(parts), NO_SAMPLES, NO_SAMPLES)
 
     @property
@@ -172,7 +167,7 @@ class ClosedLoop:
         for station, new in zip(self.stations, fresh.stations, strict=True):
             station.retune(new)
         self._loop, self._peers, self._data = fresh._loop, fresh._peers, fresh._data
-        self.tally = fresh.tally
+        self.tally, self._rack_of = fresh.tally, fresh._rack_of
 
     def run(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, int, np.ndarray]:
         """Fill both antennas as far as possible: returns data used, samples made, and records.
@@ -192,7 +187,9 @@ class ClosedLoop:
         return [first.prepare(rx), *(station.prepare(np.empty_like(rx)) for station in others)]
 
     def _others(self, parts: list[StationParts]) -> _Others | None:
-        return self._peers and _Others(Rack.of(parts[1:]), self._data, self._peers, self._everyone)
+        if not (self._peers and self._rack_of):
+            return None
+        return _Others(self._rack_of(parts), self._data, self._peers, self._everyone)
 
     def _step(self, data: np.ndarray, rx: np.ndarray, su2: np.ndarray) -> tuple[int, np.ndarray]:
         (pu, states), parts = self.emitters.generate(len(rx)), self._prepare(rx)

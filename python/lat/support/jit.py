@@ -109,12 +109,18 @@ class Rack(NamedTuple):
     shelves: np.ndarray
 
     @classmethod
-    def of(cls, items: Sequence[Any]) -> "Rack":
-        """With these items, of which there is at least one."""
-        rack = cls(items[0], np.zeros((len(items), SHELF_BYTES), np.uint8))
-        for shelf, item in zip(rack.shelves, items, strict=True):
-            _shelve(rack, shelf, item)
-        return rack
+    def builder(cls, like: Any) -> Callable[[Sequence[Any]], "Rack"]:
+        """What makes a rack of items that are ``like`` this one."""
+        empty = cls(like, np.zeros((1, SHELF_BYTES), np.uint8))
+        shelve = entry_point(_shelve, empty, empty.shelves[0], like)
+
+        def build(items: Sequence[Any]) -> Rack:
+            rack = cls(like, np.zeros((len(items), SHELF_BYTES), np.uint8))
+            for shelf, item in zip(rack.shelves, items, strict=True):
+                shelve(rack, shelf, item)
+            return rack
+
+        return build
 
 
 @jit()

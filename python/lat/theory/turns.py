@@ -54,7 +54,16 @@ def bianchi_throughput(
     return alone * payload / (empty + alone * success + (1 - empty - alone) * collision)
 
 
+def _airtime(nodes: int, window: int, turn: int, delay: int) -> float:
+    busy = (turn + gap_slots(delay) + delay - 1) / delay
+    return bianchi_throughput(nodes, window, turn / delay, busy, busy)
+
+
+def bianchi_airtime(scenario: Scenario) -> float:
+    """The share of the time with one sender that the model gives to a scenario's dcf."""
+    return _airtime(scenario.nodes, scenario.dcf_window, turn_slots(scenario), scenario.delay_slots)
+
+
 def best_dcf_window(nodes: int, turn: int, delay: int) -> int:
     """The first window at which that model gives the most airtime."""
-    busy = (turn + gap_slots(delay) + delay - 1) / delay
-    return max(range(2, 2048), key=lambda w: bianchi_throughput(nodes, w, turn, busy, busy))
+    return max(range(2, 2048), key=lambda window: _airtime(nodes, window, turn, delay))

@@ -9,7 +9,7 @@ from ...support import checks
 from ...support.files import PathLike, check_outputs
 from ..sweep.grid import Point, evaluate
 from ..sweep.workers import check_jobs, run_jobs
-from . import charts, comparisons
+from . import charts, comparisons, sharing
 from .panels import Chart, Run
 from .rendering import Results, write_chart
 from .wording import shared_parameters
@@ -26,13 +26,14 @@ FIGURES: dict[str, Callable[[Run], Chart]] = {
     "recovery": comparisons.recovery,
     "collision_limit": comparisons.collision_limit,
     "channels": comparisons.channels,
+    "nodes": sharing.nodes,
 }
 """A new figure is a function that returns its Chart, and a line here."""
 
 
 def _slots_for(scenario: Scenario, run: Run) -> int:
     """The other policies collide in long runs at the head of a burst, so they need more bursts."""
-    if scenario.channels > 1:  # which have that many more PUs
+    if scenario.channels > 1 or scenario.nodes > 1:  # which cost that many times more
         return max(run.slots // 2, 1000)
     return run.slots * (1 if scenario.policy == "paper" else 4)
 
@@ -71,7 +72,7 @@ def figures(
     Args:
         out: the folder to write to.
         slots: to simulate for each point; four times as many for a policy other than paper,
-            and half as many with several channels.
+            and half as many with several channels or nodes.
         seed: the same at every point.
         jobs: local processes; None for one on each core.
         only: the names of the figures to write, as a list or with commas; None for all.

@@ -29,6 +29,9 @@ def _place(axis: str, value: float | str, result: Row) -> Row:
     """One coordinate of a simulated point, with its interval if it has one."""
     if not isinstance(value, str):
         return {axis: value}
+    if value == "idle_time_used":  # which is all that is not wasted
+        names = {axis: "waste_ratio", f"{axis}_low": "waste_high", f"{axis}_high": "waste_low"}
+        return {key: None if result[name] is None else 1 - result[name] for key, name in names.items()}
     stem = value.removesuffix("_ratio")
     ends = {f"{axis}_{end}": result.get(f"{stem}_{end}") for end in ("low", "high")}
     return {axis: result[value]} | ends
@@ -37,11 +40,13 @@ def _place(axis: str, value: float | str, result: Row) -> Row:
 def _values(series: Series, results: Results) -> tuple[Line, list[Row]]:
     """The line of a series, and its simulated points."""
     runs = [(point, results[point.scenario, point.actual]) for point in series.points]
+    points = [_place("x", point.x, run) | _place("y", point.y, run) for point, run in runs]
     line: Any = series.line
-    if line is None:
-        prefix = "" if series.source is Origin.SIMULATION else "predicted_"
-        line = [(point.x, run[f"{prefix}{point.y}"]) for point, run in runs]
-    return line, [_place("x", point.x, run) | _place("y", point.y, run) for point, run in runs]
+    if line is None and series.source is Origin.SIMULATION:
+        line = [(point["x"], point["y"]) for point in points]
+    elif line is None:
+        line = [(point.x, run[f"predicted_{point.y}"]) for point, run in runs]
+    return line, points
 
 
 def _rows(panel: Panel, series: Series, results: Results) -> list[Row]:
