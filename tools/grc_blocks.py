@@ -118,7 +118,9 @@ BLOCKS = {
 
 _WORDS = {name: {"check": f"{name} in {PARAMETERS[name].options}"} for name in ("fading", "statistic", "traffic", "contention")}  # fmt: skip
 _WORDS["policy"] = {"check": f"policy in {tuple(POLICIES)} or ':' in policy"}
-SCENARIO = Block("Scenario", f"{_NODE} {_SHARING} link_gain_db {_TRAFFIC}", changes=_LOG_RATE | _WORDS)
+SCENARIO = Block(
+    "Scenario", f"{_NODE} {_SHARING} link_gain_db {_TRAFFIC}", changes=_LOG_RATE | _WORDS
+)
 ABOUT_SCENARIO = """The values that several blocks must agree on, in one place.
 
 Enter this block's ID as the Scenario of the other LAT blocks. Each then takes the values that it

@@ -164,6 +164,15 @@ print(run.clean_airtime, run.collision_ratio, run.hops)"""
     assert clean > 0.9 and collisions < 0.1 and hops > 5
 
 
+def test_three_nodes_take_turns_around_the_pu(built, monkeypatch):
+    script = """
+top.set_samp_rate(1e9); until(lambda: top.loop.measurement().slots > 30_000)
+top.grab(); run = top.loop.measurement(); print(run.collision_ratio, *run.node_airtimes)"""
+    said = in_window(built, script, monkeypatch, "three_nodes")
+    collisions, *airtimes = map(float, said[0].split())
+    assert collisions < 0.15 and len(airtimes) == 3 and min(airtimes) > 0.15
+
+
 def test_the_generated_dashboard_follows_its_sliders(generated, monkeypatch):
     script = "print(after(lambda: top.set_rsi_db(10), 700).states['su_only'], top.loop.design.eps1)"
     sent, threshold = map(float, in_window(generated, script, monkeypatch)[0].split())

@@ -12,6 +12,7 @@ from ..learning.doubts import VOIDING, doubts_of, doubts_of_peers
 from ..learning.learner import LEARNER, carry_over, observe, start_learner
 from ..support.jit import jit
 from ..support.units import from_db, to_db
+from .carrier_sense import weakest_peer
 from .observation import Observation
 from .settings import NodeSettings
 from .step import Memory
@@ -126,9 +127,11 @@ class Audit:
         found = of_all_nodes([self._estimate(channel, node) for node in nodes])
         count = self._memory.nodes["contender"]["count"]
         counted = ((1 + count["peers"]) * count["too_many"]).max()
-        doubts = found.doubts | doubts_of_peers(counted, self._settings.scenario.nodes)
-        unknown = dict.fromkeys(("collision_ratio", "recent_collision_ratio") * self._is_deaf)
-        return dataclasses.replace(found, doubts=doubts, **unknown)
+        weakest = weakest_peer(self._memory.carriers)
+        doubts = found.doubts | doubts_of_peers(counted, self._settings.scenario.nodes, weakest)
+        if self._is_deaf:
+            found = dataclasses.replace(found, collision_ratio=None, recent_collision_ratio=None)
+        return dataclasses.replace(found, doubts=doubts)
 
     def _estimate(self, channel: int | None, node: int) -> Estimate:
         if not (self._has_learner or self._looks_on):

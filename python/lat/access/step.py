@@ -17,7 +17,7 @@ from ..sensing.neighbour_leak import LEAK, LeakRule, with_leak
 from ..sensing.noise_tracking import TRACKER, follow_noise
 from ..sensing.slot import Levels, Slot
 from ..support.jit import Callback, jit
-from .carrier_sense import CARRIER, note_idle_slot, sense_carrier
+from .carrier_sense import note_idle_slot, sense_carrier
 from .choice import CHOICE, ChoiceRule, choose, risk_for_ranking
 from .contention import CONTENDER, TurnRule, contend, note_choice
 from .grant import NO_CHANNEL
@@ -191,7 +191,9 @@ def _decide_among_peers(
     if sends_packet and recognised:  # which it learns later, from the missing acknowledgement
         me.window = me.window_after_collision
     deaf = sends_packet or (rules.half_duplex and own.power > 0)
-    peer = sense_carrier(turns, carrier, math.nan if deaf else value, talks, recognised and not deaf)
+    peer = sense_carrier(
+        turns, carrier, math.nan if deaf else value, talks, recognised and not deaf
+    )
     heard = math.nan if peer or sends_packet else value
     energy = _decide(rules, memory, node, channel, heard, own, here, record)
     if math.isfinite(energy):

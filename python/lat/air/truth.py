@@ -23,7 +23,7 @@ class Sender:
         self._channel_of, self._last = ChannelFinder(channels), NO_CHANNEL
 
     def sent(self, time: int, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
-        """Where it sends from ``time`` on, as [slot, frame, channel] in that shape; and its hops."""
+        """Where it sends from ``time`` on, as [slot, frame, channel]; and its hops."""
         tx = self._signal.samples.read(self._signal.clock.tick_at(time), math.prod(shape))
         channel = self._channel_of(tx)[:: self._channels].reshape(*shape[:2], 1)
         mine = tx.reshape(shape).any(axis=2, keepdims=True) & (channel == np.arange(self._channels))
@@ -34,7 +34,7 @@ class Sender:
 
 
 class Truth:
-    """Adds up whole slots of the air's time. The radios share no slot grid, so it counts samples."""
+    """Adds up slots of the air's time. The radios share no slot grid, so it counts samples."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._tally, self._hops = Tally(scenario, scenario.link_rate, nodes=scenario.nodes), 0

@@ -20,7 +20,7 @@ class Traces:
         self.keep_senders(0)
 
     def keep_senders(self, senders: int) -> None:
-        """Start again. Each record is then followed by the share that each of so many nodes sent."""
+        """Start again. Each record is then followed by the shares that so many nodes sent."""
         with self._lock:
             self.senders, self._count = senders, 0
             self._recent = self._blank(_SWEEPS_KEPT * self.sweep_slots)  # a ring

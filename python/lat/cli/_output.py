@@ -55,7 +55,9 @@ def each_channel_and_node(measured: Any) -> str:
         "The clean airtimes from node 0 up": measured.node_airtimes,
     }
     return "".join(
-        f"\n{what} are {', '.join(map(cell, each))}." for what, each in lists.items() if len(each) > 1
+        f"\n{what} are {', '.join(map(cell, each))}."
+        for what, each in lists.items()
+        if len(each) > 1
     )
 
 

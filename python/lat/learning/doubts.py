@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..support.units import to_db
+from ..theory.recognition import WEAK_PEER_DB, weak_peer_note
 from .strengths import FAINT
 from .tuning import TUNING
 
@@ -62,11 +63,21 @@ def doubts_of(learner: Any, limit: float) -> dict[str, str]:
     return found
 
 
-def doubts_of_peers(counted: float, allowed: int) -> dict[str, str]:
-    """``counted`` is the number of nodes that were heard, if it is over the ``allowed``; else 0."""
-    text = (
-        f"about {max(round(counted), allowed + 1)} nodes contend for the band, and nodes is "
-        f"{allowed}. This one has lowered its share of the limit, but cannot allow for peers that "
-        "it does not hear; give every node the true number"
-    )
-    return {CROWDED: text} if counted else {}
+def doubts_of_peers(counted: float, allowed: int, weakest: float) -> dict[str, str]:
+    """What is wrong with the other nodes.
+
+    Args:
+        counted: the number of nodes that were heard, if it is over the ``allowed``; else 0.
+        allowed: the number that the limit was divided among.
+        weakest: the level of the recognised peers over the noise, where it is lowest.
+    """
+    found = {}
+    if counted:
+        found[CROWDED] = (
+            f"about {max(round(counted), allowed + 1)} nodes contend for the band, and nodes is "
+            f"{allowed}. This one has lowered its share of the limit, but cannot allow for peers "
+            "that it does not hear; give every node the true number"
+        )
+    if to_db(weakest) < WEAK_PEER_DB:
+        found["weak_peers"] = weak_peer_note(to_db(weakest))
+    return found

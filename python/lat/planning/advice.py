@@ -11,6 +11,7 @@ from ..support.units import to_db
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
 from ..theory.receiver import Receiver
+from ..theory.recognition import WEAK_PEER_DB, weak_peer_note
 from ..theory.traffic import MarkovTraffic
 from ..theory.turns import deaf_collision_ratio, longest_deaf_turn, turn_slots
 
@@ -52,6 +53,10 @@ def check_band(scenario: Scenario, solution: Solution) -> None:
 
 def notes_on_turns(scenario: Scenario) -> list[str]:
     """Why the limit may not hold for all the nodes together."""
+    over_noise = scenario.peer_snr_db - scenario.noise_db
+    is_weak = scenario.nodes > 1 and scenario.min_snr_db - 3 < over_noise < WEAK_PEER_DB
+    if is_weak and registry.learns(scenario.policy):
+        return [weak_peer_note(over_noise)]
     if scenario.contention != "dcf":
         return []
     turn, ratio = turn_slots(scenario), deaf_collision_ratio(scenario, turn_slots(scenario))

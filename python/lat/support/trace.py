@@ -30,7 +30,11 @@ def columns(
 
 @contextmanager
 def trace_writer(
-    path: PathLike | None, with_truth: bool = True, channels: int = 1, with_sent: bool = True, nodes: int = 1,
+    path: PathLike | None,
+    with_truth: bool = True,
+    channels: int = 1,
+    with_sent: bool = True,
+    nodes: int = 1,
 ) -> Iterator[Callable[[np.ndarray], None]]:
     """Yields ``write(records)``. The file appears when the block ends, if there is a path."""
     if path is None:

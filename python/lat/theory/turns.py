@@ -49,7 +49,9 @@ def bianchi_throughput(
         collides = (low + high) / 2
         stages = sum((2 * collides) ** i for i in range(DCF_DOUBLINGS))
         sends = 2 / (1 + window + collides * window * stages)
-        low, high = (collides, high) if collides < 1 - (1 - sends) ** (nodes - 1) else (low, collides)
+        low, high = (
+            (collides, high) if collides < 1 - (1 - sends) ** (nodes - 1) else (low, collides)
+        )
     empty, alone = (1 - sends) ** nodes, nodes * sends * (1 - sends) ** (nodes - 1)
     return alone * payload / (empty + alone * success + (1 - empty - alone) * collision)
 

@@ -31,7 +31,9 @@ def _place(axis: str, value: float | str, result: Row) -> Row:
         return {axis: value}
     if value == "idle_time_used":  # which is all that is not wasted
         names = {axis: "waste_ratio", f"{axis}_low": "waste_high", f"{axis}_high": "waste_low"}
-        return {key: None if result[name] is None else 1 - result[name] for key, name in names.items()}
+        return {
+            key: None if result[name] is None else 1 - result[name] for key, name in names.items()
+        }
     stem = value.removesuffix("_ratio")
     ends = {f"{axis}_{end}": result.get(f"{stem}_{end}") for end in ("low", "high")}
     return {axis: result[value]} | ends
