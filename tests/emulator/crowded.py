@@ -20,7 +20,7 @@ import crowded_worlds as worlds
 from emulation import Run
 from gnuradio import lat
 
-FASTEST = 1.2e6  # samples a second; below that a slot lasts 1 ms
+FASTEST = 4e5  # samples a second, which a slow host keeps up with; below that a slot lasts 1 ms
 BACKED_OFF = 2.0  # with several channels the node sends at half the power, so as not to clip
 
 

@@ -110,8 +110,8 @@ class Audit:
 
     def _doubts(self, node: int, channels: list[int]) -> dict[str, str]:
         """With several channels, each names those that it is about, and tells of the first."""
-        limit = self._settings.scenario.max_collision / self._settings.scenario.nodes
-        each = {channel: doubts_of(self._learner(node, channel), limit) for channel in channels}
+        sharing = self._settings.scenario.max_collision, self._settings.scenario.nodes
+        each = {channel: doubts_of(self._learner(node, channel), *sharing) for channel in channels}
         if self._settings.scenario.channels == 1:
             return each[0]
         found = {}

@@ -36,13 +36,18 @@ def _is_loud(carrier: Any, energy: float, talks: bool) -> bool:
 
 
 @jit(inline=True)
-def sense_carrier(rule: Any, carrier: Any, energy: float, talks: bool, recognised: bool) -> bool:
-    """Take in one channel's slot; returns whether a peer sent in it. ``rule`` is a TurnRule."""
-    longest = rule.delay + _MISSED_SLOTS
-    if recognised and energy > 0:
+def note_peer_slot(carrier: Any, energy: float, talks: bool) -> None:
+    """Take in a slot that a peer's frames filled."""
+    if energy > 0:
         added = max(energy - carrier.floors[int(talks)], energy / 10)
         level = carrier.peer_level or added
         carrier.peer_level = level * (added / level) ** (1 / _LEVEL_SLOTS)
+
+
+@jit(inline=True)
+def sense_carrier(rule: Any, carrier: Any, energy: float, talks: bool, recognised: bool) -> bool:
+    """Take in one channel's slot; returns whether a peer sent in it. ``rule`` is a TurnRule."""
+    longest = rule.delay + _MISSED_SLOTS
     if recognised or not _is_loud(carrier, energy, talks):
         carrier.unexplained = 0
     elif talks and carrier.sent >= rule.opening:

@@ -36,6 +36,7 @@ CONTENDER = np.dtype(
     [
         ("id", "i8"),
         ("contends", "?"),  # false for a node alone, until it hears a peer
+        ("no_data", "?"),  # it then counts its backoff down, and waits at the end
         ("turn", "i8"),  # slots since its turn began; 0 without one
         ("channel", "i8"),  # that it holds
         ("paused", "i8"),  # slots in a row that it has left empty in this turn
@@ -103,8 +104,8 @@ def _watch_for_start(rule: TurnRule, me: Any, peers: int) -> None:
 @jit(inline=True)
 def _count_down(rule: TurnRule, me: Any, peers: int, next_backoff: float) -> None:
     """One step of the backoff. At its end the turn begins."""
-    me.backoff -= 1 / me.window
-    if me.backoff >= 0:
+    me.backoff = max(me.backoff, 0.0) - 1 / me.window
+    if me.backoff >= 0 or me.no_data:
         me.watching, me.peers_at_step = 0 if rule.dcf_window else rule.delay, peers
         return
     me.turn, me.paused, me.backoff = 1, 0, next_backoff
@@ -165,7 +166,7 @@ def contend(
                 risks[channel] += STAY_MARGIN / 3 * _luck(me, carriers, number * 64 + channel)
     if is_step and not me.turn:
         _count_down(rule, me, peers, _luck(me, carriers, -number))
-    for channel in range(0 if me.turn else len(slot)):
+    for channel in range(0 if me.turn and not me.no_data else len(slot)):
         slot[channel, records.GRANT] = 0
 
 

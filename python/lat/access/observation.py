@@ -13,7 +13,10 @@ OWN = np.dtype(
         ("fourth", "f8"),  # the same for |tx|⁴
         ("sent", "f8"),  # the share of the whole slot in which it sent
         ("peers", "u8"),  # a bit for each channel on which a peer's frame was recognised
-    ]
+        ("peer_edges", "u8"),  # those of them on which the frames filled only a part of the slot
+        ("no_data", "?"),  # whether the node has nothing to send
+    ],
+    align=True,
 )
 
 

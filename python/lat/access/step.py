@@ -17,7 +17,7 @@ from ..sensing.neighbour_leak import LEAK, LeakRule, with_leak
 from ..sensing.noise_tracking import TRACKER, follow_noise
 from ..sensing.slot import Levels, Slot
 from ..support.jit import Callback, jit
-from .carrier_sense import note_idle_slot, sense_carrier
+from .carrier_sense import note_idle_slot, note_peer_slot, sense_carrier
 from .choice import CHOICE, ChoiceRule, choose, risk_for_ranking
 from .contention import CONTENDER, TurnRule, contend, note_choice
 from .grant import NO_CHANNEL
@@ -186,11 +186,14 @@ def _decide_among_peers(
     if turns is None:
         return _decide(rules, memory, node, channel, value, own, here, record)
     me, carrier = memory.nodes[node].contender, memory.carriers[node, channel]
-    talks, recognised = here and own.sent > 0, bool(own.peers >> np.uint64(channel) & np.uint64(1))
+    bit = np.uint64(1) << np.uint64(channel)
+    talks, recognised = here and own.sent > 0, bool(own.peers & bit)
     sends_packet = talks and turns.dcf_window > 0
     if sends_packet and recognised:  # which it learns later, from the missing acknowledgement
         me.window = me.window_after_collision
     deaf = sends_packet or (rules.half_duplex and own.power > 0)
+    if recognised and not deaf and not own.peer_edges & bit:
+        note_peer_slot(carrier, value, talks)
     peer = sense_carrier(
         turns, carrier, math.nan if deaf else value, talks, recognised and not deaf
     )
@@ -208,12 +211,13 @@ def _decide_among_peers(
 
 @jit(inline=True)
 def _choose(
-    turns: TurnRule | None, rules: Rules, memory: Memory, node: int, out: np.ndarray
+    turns: TurnRule | None, rules: Rules, memory: Memory, node: int, own: Any, out: np.ndarray
 ) -> int:
     """Leave at most one grant in the records of a slot; returns its channel, or NO_CHANNEL."""
     me, risks = memory.nodes[node], memory.risks[node]
     if turns is not None:
         carriers, usable = memory.carriers[node], rules.choice.usable
+        me.contender.no_data = own.no_data
         contend(turns, me.contender, carriers, usable, me.slot, risks, out)
     if rules.several is None:
         channel = 0 if out[0, records.GRANT] > 0 else NO_CHANNEL
@@ -249,7 +253,7 @@ def step(
         seen.values[row, channel] = _decide_among_peers(rules.turns, rules, memory, node, *heard)
     if rules.several is not None:
         _compare_channels(rules.compares, memory.policies[node])
-    grant.channel = _choose(rules.turns, rules, memory, node, out)
+    grant.channel = _choose(rules.turns, rules, memory, node, own, out)
     grant.share = out[0, records.GRANT] if rules.several is None else grant.channel != NO_CHANNEL
     me.slot, me.place = me.slot + 1, place + 1 if place + 1 < memory.grants.shape[1] else 0
     return place

@@ -72,7 +72,8 @@ class Band:
             if count := station.room(until):
                 peers = (each.signal for each in self.stations if each is not station)
                 others = [(signal, self._peer_gain, PEER_DELAY) for signal in peers]
-                yield station, station.heard, station.hear(count, [(self._pus, 1.0, 0), *others])
+                others.insert(0, (self._pus, station.pu_gain, 0))
+                yield station, station.heard, station.hear(count, others)
         self.time = min((s.clock.time_of(s.heard) for s in self.stations), default=self.time)
         self._count(self._chunk)
 

@@ -69,6 +69,8 @@ class Station:
         heard: the tick of the next sample that it gets.
         final: the tick before which it will send nothing more.
         signal: what it sends, over the nominal amplitude.
+        pu_gain: the amplitude of the PUs here, over the scenario's.
+        full_scale: the amplitude of its samples, over those of the scenario's medium.
     """
 
     def __init__(
@@ -88,7 +90,8 @@ class Station:
         self._channel_of = ChannelFinder(scenario.channels)
         self._to_nominal = from_db(settings.tx_gain - NOMINAL_DBFS) ** 0.5
         self._to_medium = np.float32(from_db(scenario.tx_power_db) ** 0.5)
-        self._to_full_scale = (from_db(settings.rx_gain + NOISE_DBFS) / scenario.channels) ** 0.5
+        self.pu_gain = 1.0
+        self.full_scale = (from_db(settings.rx_gain + NOISE_DBFS) / scenario.channels) ** 0.5
 
     def send(self, tick: int, samples: np.ndarray) -> range:
         """Take a piece of a burst. Returns the ticks of any samples that came too late."""
@@ -123,4 +126,4 @@ class Station:
         for signal, gain, delay in others:
             signal.add_to(rx, self.clock, self.heard, gain, delay)
         self.heard += count
-        return rx * np.float32(self._to_full_scale)
+        return rx * np.float32(self.full_scale)

@@ -7,7 +7,7 @@ import pmt
 
 from ..errors import InputError, warn
 from ..link.data_power import DataPower, Normaliser
-from ..link.gate import Gate
+from ..link.gate import FrameSource, Gate
 from ..link.packets import MAX_PACKET_SAMPLES, Packets, Part
 from ..support import checks
 from ..support.buffers import NO_SAMPLES
@@ -21,31 +21,39 @@ _PDUS, _REFUSED = pmt.intern("pdus"), pmt.intern("refused")
 
 
 class GatedBlock(Block):
-    """A block with a gate. Its last input is the data, except in the mode pdu."""
+    """A block with a gate. Its last input is the data, unless that comes as messages."""
+
+    _MODES: tuple[str, ...] = MODES
 
     def __init__(
         self, mode: str, inputs: list[np.dtype], outputs: list[np.dtype], **ports: Any
     ) -> None:
-        self._mode = checks.choice("mode", mode, MODES)
-        self._data_port, self._data_ports = len(inputs), int(self._mode != "pdu")
+        self._mode = checks.choice("mode", mode, self._MODES)
+        self._data_port, self._data_ports = len(inputs), int(self._mode not in ("pdu", "link"))
         super().__init__(inputs + [COMPLEX] * self._data_ports, outputs, **ports)
         self.refused = 0
         self._tags: GateTags | None = None
         self._power = DataPower("")
         self._normaliser: Normaliser | None = None
         self._looked, self._scaled = 0, NO_SAMPLES  # the head of a stream's present input
-        if self._mode == "pdu":
+        if not self._data_ports:
             self.message_port_register_in(_PDUS)
             self.message_port_register_out(_REFUSED)
             self.set_msg_handler(_PDUS, self._take_pdu)
 
-    def _make_gate(self, power_db: float, when_empty: str, packets: Packets | None) -> None:
+    def _make_gate(
+        self,
+        power_db: float,
+        when_empty: str,
+        packets: Packets | None,
+        source: FrameSource | None = None,
+    ) -> None:
         wait = checks.choice("when_empty", when_empty, ("wait", "silent")) == "wait"
         scenario, mode, packets = self.scenario, self._mode, packets or Packets()
         self._reader = BurstReader(self, pmt.intern(packets.length_tag), port=self._data_port)
         rules = packets if mode in ("tagged", "pdu") else None
         sizes = scenario.slot_samples, scenario.channels
-        self.gate = Gate(*sizes, power_db, wait and mode != "pdu", mode == "drop", rules)
+        self.gate = Gate(*sizes, power_db, wait and mode != "pdu", mode == "drop", rules, source)
 
     def _follow_data(self, normalise: bool) -> None:
         """Pass the data's tags on, and with ``normalise`` bring it to power 1."""
@@ -74,14 +82,16 @@ class GatedBlock(Block):
                 self._power.look(fresh)
         return self._scaled[: len(data)] if self._normaliser else data
 
+    def _offer_pdu(self, vector: Any) -> bool:
+        if not pmt.is_c32vector(vector):
+            raise InputError("a PDU for the gate must hold complex samples; modulate it first")
+        checks.whole("the length of a PDU", pmt.length(vector), 0, MAX_PACKET_SAMPLES)
+        return self._offer(np.array(pmt.c32vector_elements(vector), np.complex64))
+
     def _take_pdu(self, message: Any) -> None:
         """Queue a PDU. A message cannot be made to wait, so one too many goes back, whole."""
         try:
-            samples = pmt.cdr(message) if pmt.is_pair(message) else message
-            if not pmt.is_c32vector(samples):
-                raise InputError("a PDU for the gate must hold complex samples; modulate it first")
-            checks.whole("the length of a PDU", pmt.length(samples), 0, MAX_PACKET_SAMPLES)
-            if not self._offer(np.array(pmt.c32vector_elements(samples), np.complex64)):
+            if not self._offer_pdu(pmt.cdr(message) if pmt.is_pair(message) else message):
                 self.refused += 1
                 self.message_port_pub(_REFUSED, message)
                 if self.refused == 1:

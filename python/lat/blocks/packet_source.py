@@ -3,8 +3,8 @@
 import numpy as np
 import pmt
 
-from ..link.framing import DEFAULT_PAYLOAD, MAX_BYTES, Segmenter, read_content
-from ..simulation.noise import Stream
+from ..link.framing import DEFAULT_PAYLOAD, Segmenter, read_content
+from ..simulation.stand_in_content import stand_in_content
 from ..support import checks
 from ..support.files import PathLike
 from ._base import BYTE, DONE, Block, Ports
@@ -36,12 +36,7 @@ class packet_source(Block):
         seed: int = 0,
     ) -> None:
         super().__init__([], [BYTE])
-        if file:
-            content = read_content(file)
-        else:
-            size = Segmenter(b"", payload_bytes).payload
-            size *= checks.whole("packets", packets, 1, MAX_BYTES // size)
-            content = Stream.DATA.generator(checks.seed(seed)).bytes(size)
+        content = read_content(file) if file else stand_in_content(packets, payload_bytes, seed)
         self.segmenter, self._tag = Segmenter(content, payload_bytes), pmt.intern(length_tag)
         self.packets, self._next = self.segmenter.count, 0
         self._last = self.packets + checks.whole("trailers", trailers, 0, 10**6)

@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pmt
 
 from ..drivers.profiles import DeviceProfile, ProfileLike, as_profile
 from ..drivers.timed_input import ASYNC_MSGS, Run, TimedInput, check_rate, events_in, unsent_in
 from ..drivers.timed_output import BurstWriter
 from ..errors import InputError, warn
 from ..learning.audit import Estimate
+from ..link.endpoints.datagrams import Datagrams
+from ..link.link import Link, link_settings
 from ..link.packets import Packets
 from ..node.bursts import BurstPlanner
 from ..node.detector import Detector
@@ -27,13 +30,14 @@ from ..support import checks
 from ..support.files import PathLike
 from ..support.units import from_db, to_db
 from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
-from ._gated_block import GatedBlock
+from ._gated_block import MODES, GatedBlock
 
 _MAX_SLOT_SAMPLES = 2**17
 _FROM_CALIBRATION = ("tx_power_db", "rsi_db", "tx_kurtosis")
 _TRACK_DB = 3.0
 _FRACTION_TAPS = 8  # to either side, for an echo that an overflow moves by a part of a sample
 _REMEDY = "Check the antenna and the gain, and calibrate again"
+_RECEIVED = pmt.intern("received")
 _UNDERFLOWS = {"underflow", "underflow_in_packet"}
 
 
@@ -44,6 +48,9 @@ class transceiver(GatedBlock):
     Outputs: timed bursts for the SDR sink, one for each run of granted slots; and, optionally, slot
     records, the received samples and the sent samples.
     Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
+
+    In the mode link the node has a modem of its own, and no data input. PDUs of bytes on the port
+    pdus come out of the peer's port received, in order and once. link_status() tells how it does.
 
     Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what calibrate
     measured plus extra_lead_seconds, as far as the collision limit affords it. After lost samples,
@@ -64,7 +71,8 @@ class transceiver(GatedBlock):
         tx_level_db: mean power of the samples sent, in dBFS; None for the calibrated one.
         snr_margin_db: design for a PU this much weaker; None for up to 3 dB.
         track_db: how far the noise floor is followed from the designed one, in dB.
-        mode, packets: as for the MAC Controller.
+        mode, packets: as for the MAC Controller; or the mode link.
+        peer: the node at the other end of the link; None for the other of two.
         real_time: whether the samples come at the pace of a radio.
         profile: the kind of radio: b2xx, n2xx, lime, bladerf, air or unknown; or a dictionary of
             name, buffer_samples, min_gap_samples and tail_samples. None to go by the calibration,
@@ -72,6 +80,7 @@ class transceiver(GatedBlock):
         parameters: any of Scenario's, on top of that.
     """
 
+    _MODES = (*MODES, "link")
     _LIVE = (
         *(name for name in REDESIGNED if name not in _FROM_CALIBRATION),
         *("tx_level_db", "snr_margin_db", "track_db", "mute"),
@@ -94,6 +103,7 @@ class transceiver(GatedBlock):
         packets: Packets | None = None,
         real_time: bool = True,
         profile: ProfileLike = None,
+        peer: int | None = None,
         **parameters: Any,
     ) -> None:
         super().__init__(mode, [COMPLEX], [COMPLEX, RECORD, COMPLEX, COMPLEX], optional=(0, 3))
@@ -106,16 +116,13 @@ class transceiver(GatedBlock):
             )
         self._calibration = measured
         options = {"tx_level_db": tx_level_db, "snr_margin_db": snr_margin_db, "mute": mute}
+        is_link = self._mode == "link"
+        if is_link and scenario is None and parameters.get("nodes", 1) == 1:
+            parameters["nodes"] = 2
         self._configure(
             scenario, parameters | {"samp_rate": self._rate}, track_db=track_db, **options
         )
-        if self.scenario.channels > 1 and self._transmit and measured.tx_kurtosis < 1.1:
-            warn(
-                "the calibration was made at a steady envelope, which the filter of a channel does "
-                "not keep, so the canceller may leave more. Calibrate with --channels too"
-            )
-        if self._transmit:
-            warn_of_unknown_peers(self.scenario)
+        self._warn_of_waveform_and_peers(peer)
         slot = checks.whole("the length of a slot", self.scenario.slot_length, 1, _MAX_SLOT_SAMPLES)
         echo_delay = measured.delay_samples or 0
         calibrated = as_profile(measured.profile)
@@ -130,13 +137,14 @@ class transceiver(GatedBlock):
         self._configure(base, given | {"delay_slots": delay_slots}, **self._options)
         delay = self.scenario.delay_slots
         lead = ((delay - 1) * slot - echo_delay) / self._rate
-        self._make_gate(self._level_db(), "silent", packets)
+        self.link = self._make_link(peer) if is_link else None
+        self._make_gate(self._level_db(), "silent", packets, self.link)
         clock = HostClock(self._rate, min(lead / 10, GUARD_SECONDS)) if real_time else None
         echo = measured.echo
         if echo and known and known.starts_between_samples:
             echo = echo.with_taps(_FRACTION_TAPS)
         self.timed_node = TimedNode(
-            Node(self._new_detector(), self.gate, echo, measured.edges),
+            Node(self._new_detector(), self.gate, echo, measured.edges, self.link),
             BurstPlanner(known or DeviceProfile(), clock),
             clips=real_time or measured.tx_power <= 1,  # a file may be in any units
         )
@@ -159,6 +167,43 @@ class transceiver(GatedBlock):
         self.message_port_register_in(ASYNC_MSGS)
         self.set_msg_handler(ASYNC_MSGS, self._note_message)
         self._take_batches(max(2 * slot, BATCH // 2))
+
+    def _warn_of_waveform_and_peers(self, peer: int | None) -> None:
+        is_link, is_steady = self._mode == "link", self._calibration.tx_kurtosis < 1.1
+        if self._transmit and is_steady and (is_link or self.scenario.channels > 1):
+            what = "the link's modem" if is_link else "the filter of a channel"
+            flag = "--tx-kurtosis 2" if is_link else "--channels too"
+            warn(
+                f"the calibration was made at a steady envelope, which {what} does not keep, so "
+                f"the canceller may leave more. Calibrate with {flag}"
+            )
+        if self._transmit and not is_link:
+            warn_of_unknown_peers(self.scenario)
+        if peer is not None and not is_link:
+            warn(f"peer = {peer} has no effect: only a link has one")
+
+    def _make_link(self, peer: int | None) -> Link:
+        base, given = self._given
+        self._configure(base, given | link_settings(self.scenario), **self._options)
+        self.message_port_register_out(_RECEIVED)
+
+        def publish(datagram: bytes) -> None:
+            vector = pmt.init_u8vector(len(datagram), list(datagram))
+            self.message_port_pub(_RECEIVED, pmt.cons(pmt.PMT_NIL, vector))
+
+        self._datagrams = Datagrams(publish)
+        return Link(self.scenario, peer, self._datagrams)
+
+    def _offer_pdu(self, vector: Any) -> bool:
+        if not self.link:
+            return super()._offer_pdu(vector)
+        if not pmt.is_u8vector(vector):
+            raise InputError("a PDU for the link must hold bytes, since it has a modem of its own")
+        return self._datagrams.offer(bytes(pmt.u8vector_elements(vector)))
+
+    def link_status(self) -> dict[str, Any]:
+        """The link's goodput, rate and counts: see docs/link.md. Empty in any other mode."""
+        return self.link.status() if self.link else {}
 
     def _check_radio(self, profile: DeviceProfile) -> None:
         """Refuse a calibration or a loop delay that cannot work on this kind of radio."""
@@ -274,6 +319,10 @@ class transceiver(GatedBlock):
         """Do what can wait until the bursts of ``step`` are out."""
         while self.timed_node.notes:
             warn(self.timed_node.notes.popleft())
+        if self.link:
+            self.link.poll()
+            if self.link.endpoint.is_over:
+                self.finish()
         if self.take_step and step.slots:
             self.take_step(step)
 

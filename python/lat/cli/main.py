@@ -34,7 +34,7 @@ COMMANDS = {
     "calibrate": "measure a receiver, from recordings or on a radio",
     "radio": "run on a two-antenna SDR",
     "monitor": "watch a running node in the terminal",
-    "link": "carry OFDM packets or a file from SU1 to SU2",
+    "link": "carry packets or a file from SU1 to SU2",
     "bench": "measure speed against stock baselines",
     "examples": "copy the example flowgraphs and scenarios into a folder",
     "doctor": "check the installation, and say how to fix it",

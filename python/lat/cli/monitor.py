@@ -19,6 +19,7 @@ from ..errors import RunError
 from ..learning.audit import LEARNT
 from ..support import checks
 from ..support.addresses import TELEMETRY_FORMAT, TELEMETRY_PORT, TELEMETRY_VERSION, endpoint
+from ._link import LABELS as LINK_LABELS
 from ._output import Report, Table, cell, render, stop_on_signals
 
 _RATE = "slots_per_second"
@@ -31,9 +32,11 @@ _HEADLINE = {
 _SHOWN = (
     *("collision_ratio", "waste_ratio", "policy", "slots", "energy", "threshold", "noise"),
     *("transmit", "mute", "tx_level_db", "transmitted_slots", "late_slots", "overflows"),
-    *("stalls", "device_errors"),
+    *("stalls", "device_errors", "recent_goodput_bps", "rate_bps", "modulation", "peer_snr_db"),
+    *("retransmissions", "dropped_datagrams"),
 )
 _LABELS = {"collision_ratio": "true collision ratio", "waste_ratio": "true waste ratio"}
+_LABELS |= LINK_LABELS | {"recent_goodput_bps": LINK_LABELS["goodput_bps"]}
 _CHARTED = {"busy_share": "band busy", "transmitting_share": "transmitting"}
 _BARS = "_▁▂▃▄▅▆▇█"
 

@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 
 from ..errors import InputError, require_gnuradio, warn
+from ..link.endpoints.files import Files
 from ..policies.custom import files_behind
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
@@ -17,9 +18,12 @@ from ..support import checks
 from ..support.addresses import CONTROL_PORT, TELEMETRY_PORT
 from ..support.files import check_outputs
 from ..support.trace import trace_writer
+from ._link import ENDPOINTS, add_link_flags, endpoint_of, link_rows
 from ._output import Report, Table, audit_rows, progress, stop_on_signals
 from ._radio import MEASURED, add_radio_flags, waveform_to_send
 from ._scenario import add_scenario_flags, scenario_keys
+
+_MODEM_SECONDS = 0.002  # of lead, in which a frame is decoded and another is made
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, without=(*MEASURED, "tx_kurtosis", *owned_by(Owner.EMITTER)), defaults=defaults
     )
     add_radio_flags(parser)
+    add_link_flags(parser)
     add = parser.add_argument
     add(
         "--calibration",
@@ -70,7 +75,8 @@ def run(args: argparse.Namespace) -> Report:
         stored.pop("driver", None)
     tuning = Tuning.of(stored | given)
     keys["node_id"] = tuning.node_id
-    most_nodes = {"nodes": MAX_NODES if tuning.driver == "air" else 1}  # until the air has told
+    is_link = any(vars(args)[name] is not None for name in ENDPOINTS)
+    most_nodes = {"nodes": MAX_NODES if tuning.driver == "air" else 1 + is_link}  # until it tells
     scenario = Scenario().replace(**most_nodes | keys | {"samp_rate": tuning.samp_rate})
     seconds = None if args.duration is None else checks.number("duration", args.duration, 1e-3, 1e9)
     if args.transmit and not (measured and measured.talking):
@@ -78,8 +84,8 @@ def run(args: argparse.Namespace) -> Report:
             "--transmit needs a --calibration that has measured the node's own signal: first run "
             "'gr-lat calibrate' on this device, with --transmit"
         )
-    outputs = [args.trace, *recording_paths(args.record)]
-    check_outputs(outputs, [args.calibration, args.scenario, *files_behind(scenario)])
+    outputs = [args.trace, args.receive, *recording_paths(args.record)]
+    check_outputs(outputs, [args.calibration, args.scenario, args.send, *files_behind(scenario)])
     kurtosis = round(measured.tx_kurtosis, 1) if measured else 1
     waveform = waveform_to_send(args.waveform, kurtosis, outputs)
 
@@ -91,6 +97,7 @@ def run(args: argparse.Namespace) -> Report:
         )
 
     with (
+        endpoint_of(args, is_link) as endpoint,
         Control(args.control, args.control_keys) as control,
         Telemetry(args.telemetry, scenario) as telemetry,
         contextlib.ExitStack() as later,
@@ -106,18 +113,22 @@ def run(args: argparse.Namespace) -> Report:
                 slot = scenario.slot_length
                 measured = calibrate_on_air(radio, None, 1.0, 0, slot, realtime, stop, [])
         keys |= {name: vars(args)[name] for name in ("tx_level_db", "snr_margin_db", "track_db")}
-        keys |= {"samp_rate": radio.tuning.samp_rate, "extra_lead_seconds": 0}
+        keys |= {"samp_rate": radio.tuning.samp_rate, "extra_lead_seconds": 0, "peer": args.peer}
+        keys |= {"mode": "link", "extra_lead_seconds": _MODEM_SECONDS} if is_link else {}
         node = transceiver(
             calibration=measured, transmit=args.transmit, profile=radio.profile, **keys
         )
+        if node.link:
+            node.link.endpoint = endpoint
         print(node.delay_note(), file=sys.stderr, flush=True)
         app = RadioApp(radio, node, waveform, realtime)
         telemetry.status = app.status
         control.serve(app.change)
+        files = endpoint if isinstance(endpoint, Files) else None
         total = seconds and seconds * radio.tuning.samp_rate / scenario.slot_length
         with (
             trace_writer(args.trace, False, scenario.channels) as write,
-            progress("on the air") as show,
+            progress("carrying the file" if files else "on the air") as show,
         ):
 
             def take(slots: np.ndarray) -> None:
@@ -129,7 +140,7 @@ def run(args: argparse.Namespace) -> Report:
                 seconds,
                 args.record,
                 take if args.trace or args.telemetry else None,
-                lambda counters: show(counters["slots"], total),
+                lambda counters: show(*files.progress if files else (counters["slots"], total)),
                 stop,
             )
 
@@ -137,13 +148,14 @@ def run(args: argparse.Namespace) -> Report:
     margin = round(node.scenario.snr_db - design.scenario.snr_db, 6)
     outcome |= {"delay_slots": node.scenario.delay_slots, "snr_margin_db": margin}
     outcome["realtime_priority"] = realtime
-    apart = "recordings", "estimated_collision_ratio", "learnt", "doubts"
+    apart = "recordings", "estimated_collision_ratio", "learnt", "doubts", *node.link_status()
     rows = [[name.replace("_", " "), x] for name, x in outcome.items() if name not in apart]
-    rows += audit_rows(outcome)
+    rows += link_rows(node.link_status()) + audit_rows(outcome)
     rows += [["recorded", path] for path in outcome["recordings"]]
     share = outcome["granted_slots"] / max(outcome["slots"], 1)
     note = f"Listening only: with --transmit it would have sent in about {share:.1%} of the slots."
     data = (
         outcome | node.settings() | {"profile": radio.profile.to_dict(), "design": design.to_dict()}
     )
+    failure = failure or (files.shortfall if files else None)
     return Report(data, [Table(rows), *[note] * (not args.transmit)], failure)

@@ -1,164 +1,172 @@
-"""Carry packets from SU1 to SU2: GNU Radio's OFDM modem, through the gate and the channel."""
+"""Carry a file from SU1 to SU2 and acknowledge it: two nodes and their link, in simulated time."""
 
 import math
 import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, digital, gr
 
-from ..blocks import RecordProbe, run_flowgraph
-from ..blocks.channel_splitter import channel_splitter
-from ..blocks.loopback import loopback
-from ..blocks.packet_sink import packet_sink
-from ..blocks.packet_source import packet_source
-from ..errors import InputError
+from ..access.audit import of_all_nodes
+from ..air.band import Band
+from ..air.station import NOMINAL_DBFS, Settings
+from ..errors import warn
+from ..link.endpoints.files import Files
 from ..link.framing import as_ranges
+from ..link.gate import Gate
+from ..link.link import Link, link_settings
+from ..link.modem.waveform import KURTOSIS
+from ..node.detector import Detector
+from ..node.node import Node
+from ..node.timing import DEFAULT_RATE
+from ..planning.designing import Design, design_node, resolve
+from ..planning.node_settings import node_settings
+from ..planning.world import World
 from ..scenario import Scenario
-from ..simulation.metrics import Tally
-from ..simulation.traffic.process import traffic_of
+from ..support.buffers import NO_SAMPLES
 from ..support.files import PathLike
-from ..theory.traffic import MarkovTraffic
-from . import ofdm
+from ..support.units import from_db
 from .diagnosis import check_outcome
+from .packet_fates import LinkOutcome, collided_with_pu, slots_until_stuck
 
-_FLUSH = 1500  # trailers that fill every buffer on the way, in case SU2 hears none of them
-
-LinkOutcome = tuple[dict[str, Any], str | None]
-"""The figures of docs/commands.md, and why the transfer failed, if it did."""
-
-
-def _collided(spans: np.ndarray, scenario: Scenario, seed: int) -> np.ndarray:
-    """Which of these ranges of a channel's samples its PU was on in, from a replay of that PU."""
-    met = np.zeros(len(spans), bool)
-    for channel, traffic in enumerate(traffic_of(scenario, seed)):
-        starts, ends, _ = spans[spans[:, 2] == channel].T
-        on, edges, _ = traffic.advance(int(ends.max(initial=0)))
-        before, during = (edges.searchsorted(at, "right") for at in (starts, ends - 1))
-        met[spans[:, 2] == channel] = ((on + before) % 2 == 1) | (during > before)
-    return met
+_HEADROOM_DB = 20.0  # so that no peak is beyond the air's full scale
+_MAX_PPM, _FREQ = 2.0, 433.92e6  # as on the air that radios join
+_TIMEOUT_POLLS = 200
 
 
-class Link:
-    """One transfer, of a file or of test packets."""
+class _End:
+    """A node with its link, at a station of ``band``. It works in the medium's units."""
+
+    def __init__(self, band: Band, plan: Design, node_id: int, files: Files, seed: int) -> None:
+        scenario = plan.scenario.replace(node_id=node_id)
+        self.link = Link(scenario, 1 - node_id, files, seed=2 * seed + node_id)
+        gate = Gate(
+            scenario.slot_samples, scenario.channels, scenario.tx_power_db, source=self.link
+        )
+        detector = Detector(node_settings(plan, audit=True), node_id=node_id)
+        self.node = Node(detector, gate, link=self.link)
+        flags = {"transmits": True, "lockstep": True, "bench": False}
+        tuning = {"rx_gain": 0.0, "tx_gain": _HEADROOM_DB, "freq": _FREQ, "ppm": 0.0}
+        self.station = band.join(Settings.of(flags | tuning | {"node_id": node_id}, 2))
+        level_db = NOMINAL_DBFS - _HEADROOM_DB - scenario.tx_power_db
+        self._to_air = np.float32(from_db(level_db) ** 0.5)
+        self.node.restart(0)
+        self._held, self.first_tick = NO_SAMPLES, self.station.heard
+        self.first_tick += scenario.delay_slots * scenario.slot_length
+        self._tick = self.first_tick  # of the next sample to be sent
+        self.station.send(self._tick - 1, np.zeros(1, np.complex64))
+
+    def respond(self, samples: np.ndarray) -> None:
+        """Hear the next samples, and send what follows from each whole slot."""
+        held = np.concatenate([self._held, samples / np.float32(self.station.full_scale)])
+        while len(held) >= (slot := self.node.slot_length):
+            _, out = self.node.transmit(self.node.receive(held[:slot])[2], NO_SAMPLES)
+            self.station.send(self._tick, out * self._to_air)
+            self.link.poll()
+            held, self._tick = held[slot:], self._tick + slot
+        self._held = held
+
+
+class TwoWayLink:
+    """One transfer of ``content``, in packets of ``payload_bytes``.
+
+    The SNR between the two is that of ``peer_snr_db`` if it is set, and else follows from the
+    transmit power and the link's gain. With None for ``pu_at_receiver_db``, both hear the PU alike.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
-        send: PathLike | None,
+        content: bytes,
         receive: PathLike | None,
-        packets: int,
         payload_bytes: int,
-        pu_at_receiver_db: float,
+        pu_at_receiver_db: float | None,
         seed: int,
     ) -> None:
-        scenario = scenario.replace(tx_kurtosis=ofdm.KURTOSIS)
+        snr_db = scenario.peer_snr_db
+        if snr_db == Scenario.peer_snr_db:
+            snr_db = min(scenario.tx_power_db + scenario.link_gain_db, 120)
+        changes = {"peer_snr_db": snr_db, "samp_rate": scenario.samp_rate or DEFAULT_RATE}
+        scenario = scenario.replace(tx_kurtosis=KURTOSIS, **changes, **link_settings(scenario))
         self._scenario, self._seed, self._receive = scenario, seed, receive
-        what: dict[str, Any] = {"packets": packets, "payload_bytes": payload_bytes, "seed": seed}
-        self._source = packet_source(send, trailers=2 * _FLUSH, **what)
-        world: dict[str, Any] = {"pu_at_receiver_db": pu_at_receiver_db, "seed": seed}
-        self._loop = loopback(scenario, mode="tagged", packets=ofdm.PACKETS, **world)
-        self._sink = packet_sink(receive, quiet=True, channels=scenario.channels)
-        assert self._loop.gate.queue
-        self._queue = self._loop.gate.queue
-        self._spans: list[tuple[int, int, int]] = []  # each whole copy's start, end and channel
-        self._cuts = 0
-        self._queue.on_sent = self._note_sent
-        self._tally = Tally(scenario, scenario.link_rate, nodes=scenario.nodes)
-        self._payload = self._source.segmenter.payload
-        self._estimate = self._loop.estimate()
-        self._check_frame()
+        self._design = design_node(*resolve(scenario, {}), None)
+        self._band = Band(World(scenario, {"nodes": 2}, seed), None, _MAX_PPM, bench=False)
+        self._packets, self._payload = max(-(-len(content) // payload_bytes), 1), payload_bytes
+        self._source = Files(content, receives=False, chunk=payload_bytes)
+        self._sink = Files(None, receives=True, path=receive)
+        self._sender = _End(self._band, self._design, 0, self._source, seed)
+        self._receiver = _End(self._band, self._design, 1, self._sink, seed)
+        self._source.timeout = self._sink.timeout = _TIMEOUT_POLLS * self._sender.link.patience
+        if pu_at_receiver_db is not None:
+            self._receiver.station.pu_gain = from_db(pu_at_receiver_db - scenario.snr_db) ** 0.5
+            if pu_at_receiver_db < scenario.snr_db:
+                warn("SU2 hears the PU less well than SU1, so its acknowledgements may collide")
+        self._spans: list[tuple[int, int, int]] = []  # of each whole frame: start, end and channel
+        self._pieces: list[range] = []  # and the bytes of the stream in it
+        self._sender.link.on_sent = self._note_sent
 
-    def _check_frame(self) -> None:
-        settings = self._loop.design.settings
-        talks = settings.get("frame_samples", math.inf) - settings.get("sense_samples", 0)
-        length = ofdm.packet_samples(self._payload)
-        if length > talks:
-            raise InputError(
-                f"lbt talks for {talks:,} samples between its sensing windows, and a packet takes "
-                f"{length:,}; lower payload_bytes, or raise max_collision"
-            )
-
-    def _note_sent(self, start: int, end: int) -> None:
-        if len(self._spans) < self._source.packets:
-            delay = self._loop.gate.place_of(0) // self._scenario.channels  # of its filter
-            self._spans.append((start + delay, end + delay, self._queue.channel))
-            self._cuts = self._queue.cut
+    def _note_sent(self, start: int, end: int, piece: range) -> None:
+        sender, channels = self._sender, self._scenario.channels
+        tick = sender.first_tick + sender.node.gate.place_of(start)
+        first = int(sender.station.clock.time_of(tick)) // channels
+        self._spans.append((first, first + end - start, max(sender.link.channel, 0)))
+        self._pieces.append(piece)
 
     def run(self, progress: Callable[[int, int], None], stop: threading.Event) -> LinkOutcome:
-        """Run until the last packet has had its chance to arrive."""
-        slot, total = self._scenario.slot_samples, self._source.packets
-        patience = min(20 * MarkovTraffic.of(self._scenario).cycle_slots, 1e6) + 1e5 + 1e4 / slot
-        seen, stuck, channels = 0, False, self._scenario.channels
-        rows = channels * self._scenario.nodes  # in each slot
+        """Run until the sender knows the outcome, or until it is clear that it never will."""
+        ends = {end.station: end for end in (self._sender, self._receiver)}
+        slot, patience = self._scenario.slot_length, slots_until_stuck(self._scenario)
+        arrivals = [0.0]  # the slot in which each packet was delivered
+        while not (self._source.is_over or stop.is_set()):
+            for station, _, samples in self._band.advance(math.inf):
+                ends[station].respond(samples)
+            now, delivered = self._band.time / slot, self._delivered()
+            if delivered >= len(arrivals):
+                arrivals += [now] * (delivered + 1 - len(arrivals))
+                progress(delivered, self._packets)
+            elif now - arrivals[-1] > patience:
+                return self._outcome(arrivals, "the gate never stays open for a whole frame")
+        return self._outcome(arrivals, self._sink.failure or self._source.failure or "interrupted")
 
-        def take(slots: np.ndarray) -> bool:
-            nonlocal seen, stuck
-            done, seen = len(self._spans), seen + len(slots) // rows
-            last = -(-self._spans[done - 1][1] // slot) if done else 0
-            finished = done == total and self._tally.slots >= last
-            counted = max(last - self._tally.slots, 0) * rows if done == total else None
-            self._tally.add(slots[:counted])
-            if not finished:  # the trailers that follow do not count
-                self._estimate = self._loop.estimate()
-            progress(done, total)
-            stuck = seen - last > patience
-            got = self._sink.reassembler
-            flushed = (
-                got.over and (channels == 1 or got.whole)
-            ) or self._queue.sent > total + _FLUSH
-            return not (stuck or (done == total and seen >= last and flushed))
+    def _delivered(self) -> int:
+        return self._packets if self._sink.is_kept else len(self._sink.received) // self._payload
 
-        graph, modem = gr.top_block("gr-lat link"), ofdm.settings()
-        level = blocks.multiply_const_cc(ofdm.unit_gain(self._payload))
-        graph.connect(self._source, digital.ofdm_tx(**modem), level, self._loop)
-        antennas: list[Any] = [(self._loop, 1)]
-        if channels > 1:
-            graph.connect(antennas[0], splitter := channel_splitter(channels))
-            antennas = [(splitter, channel) for channel in range(channels)]
-        for channel, antenna in enumerate(antennas):
-            graph.connect(antenna, digital.ofdm_rx(**modem), (self._sink, channel))
-        graph.connect((self._loop, 2), RecordProbe(take, graph))
-        with warnings.catch_warnings():  # the short trailers are weaker than the packets
-            warnings.filterwarnings("ignore", "the data has a mean power of 0")
-            run_flowgraph(graph, stop)
-        return self._outcome(stuck)
+    def _packets_in(self, pieces: list[range]) -> list[int]:
+        found = {number for piece in pieces for number in self._source.chunks_in(piece)}
+        return sorted(found)
 
-    def _outcome(self, stuck: bool) -> LinkOutcome:
-        slot, total, got = self._scenario.slot_samples, self._source.packets, self._sink.reassembler
-        spans, measured = np.array(self._spans, np.int64).reshape(-1, 3), self._tally.measurement()
-        collided = np.flatnonzero(_collided(spans, self._scenario, self._seed)).tolist()
-        lost = [number for number in range(len(spans)) if number not in got.payloads]
-        delays = np.diff(spans[:, 1], prepend=0) / slot
-        used = 1 - (measured.waste_ratio or 0)
-        share = measured.states["su_only"] / used if used else measured.states["unused"]
-        idle = share * measured.slots * slot
-        check_outcome(measured, self._loop.design, self._scenario, packets=True)
-        counters = self._sink.counters()
-        figures: dict[str, Any] = {
-            "sent": len(spans),
-            **counters,
+    def _outcome(self, arrivals: list[float], cause: str) -> LinkOutcome:
+        scenario, measured, link = self._scenario, self._band.measurement(), self._sender.link
+        met = collided_with_pu(np.array(self._spans, np.int64).reshape(-1, 3), scenario, self._seed)
+        collided = self._packets_in([self._pieces[i] for i in np.flatnonzero(met)])
+        lost, delays = list(range(self._delivered(), self._packets)), np.diff(arrivals)
+        idle = (measured.states["su_only"] + measured.states["unused"]) * measured.slots
+        bits = 8 * len(self._sink.received)
+        check_outcome(measured, self._design, scenario, packets=True)
+        figures: dict[str, Any] = link.status() | {
+            "sent": max(len(self._packets_in(self._pieces)), self._delivered()),
+            "delivered": self._delivered(),
+            "bytes": bits // 8,
+            "duplicates": self._sink.surplus,
+            "out_of_order": 0 if self._sink.is_kept else None,  # as the file's digest shows
             "lost": len(lost),
             "collided": len(collided),
-            "cut": self._cuts,
+            "cut": link.connection.counts.cut_frames,
             "lost_without_collision": len(set(lost) - set(collided)),
-            "mean_delay_slots": float(delays.mean()) if len(spans) else None,
-            "max_delay_slots": float(delays.max()) if len(spans) else None,
-            "goodput": 8 * counters["bytes"] / idle if idle else 0.0,
-            "bound": self._loop.design.throughput,
+            "mean_delay_slots": float(delays.mean()) if len(delays) else None,
+            "max_delay_slots": float(delays.max()) if len(delays) else None,
+            "goodput": bits / (idle * scenario.slot_samples) if idle else 0.0,
+            "goodput_bps": bits / link.seconds if link.seconds else 0.0,
+            "bound": math.log2(1 + from_db(scenario.peer_snr_db)),
             "lost_packets": lost,
             "collided_packets": collided,
         }
         failure = None
-        if len(spans) < total:
-            why = "the gate never stays open for a whole packet; try another policy"
-            failure = f"only {len(spans):,} of {total:,} packets were sent: "
-            failure += why if stuck else "interrupted"
-        elif got.content() is None:
-            failure = f"{len(lost):,} of {total:,} packets were lost: {as_ranges(lost)}"
-        if failure and self._receive:
-            failure += f". {self._receive} was not written"
-        figures |= vars(measured) | self._estimate.to_dict()
-        return figures | {"design": self._loop.design.to_dict()}, failure
+        if not self._sink.is_kept:
+            failure = f"{len(lost):,} of {self._packets:,} packets were lost: {as_ranges(lost)}; "
+            failure += cause + f". {self._receive} was not written" * bool(self._receive)
+        estimates = [
+            end.node.detector.access.audit.estimate() for end in (self._sender, self._receiver)
+        ]
+        figures |= vars(measured) | of_all_nodes(estimates).to_dict()
+        return figures | {"design": self._design.to_dict()}, failure

@@ -15,8 +15,11 @@ _SHORTER, _FEWEST_BURSTS, _OVER = 3.0, 100, 1.1
 _FAR_OVER = 2.0  # times the assumed noise
 
 
-def doubts_of(learner: Any, limit: float) -> dict[str, str]:
-    """Each cause of doubt by its name, from a record of LEARNER. docs/adaptive.md lists them."""
+def doubts_of(learner: Any, limit: float, nodes: int) -> dict[str, str]:
+    """Each cause of doubt by its name, from a record of LEARNER. docs/adaptive.md lists them.
+
+    One of so many ``nodes`` has its share of the ``limit``, and meets its share of the bursts.
+    """
     survey, noise, found = learner["survey"], float(learner["floors"]["noise"]), {}
     if learner["taken_for_occupied"]:
         found["occupied"] = (
@@ -51,9 +54,9 @@ def doubts_of(learner: Any, limit: float) -> dict[str, str]:
     short = lengths.argmin()
     stand_out = (
         _SHORTER * lengths[short] < lengths.max()
-        and airtime[short] > _FEWEST_BURSTS * lengths[short]
+        and airtime[short] > _FEWEST_BURSTS * nodes * lengths[short]
     )
-    if stand_out and collided[short] > _OVER * limit * airtime[short]:
+    if stand_out and collided[short] > _OVER * limit / nodes * airtime[short]:
         found[STANDING] = (
             f"bursts of about {lengths[short]:.0f} slots are collided with at "
             f"{collided[short] / airtime[short]:.2g}, and longer ones make up for it. If the "

@@ -21,11 +21,16 @@ def read_content(path: PathLike) -> bytes:
     return read_bytes(path, "file to send", MAX_BYTES)
 
 
+def check_payload(payload_bytes: int) -> int:
+    """The bytes in a packet."""
+    return checks.whole("payload_bytes", payload_bytes, 1, 1024)
+
+
 class Segmenter:
     """Packets 0 to ``count`` − 1 hold the content. Later ones only tell that it is over."""
 
     def __init__(self, content: bytes, payload_bytes: int) -> None:
-        self.payload = checks.whole("payload_bytes", payload_bytes, 1, 1024)
+        self.payload = check_payload(payload_bytes)
         self._content, self._crc = content, zlib.crc32(content)
         self.count = max(-(-len(content) // self.payload), 1)
 

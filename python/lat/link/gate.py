@@ -8,7 +8,7 @@ on its channel, and only the filter shapes the spectrum. Nothing is retuned.
 """
 
 import sys
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -32,6 +32,17 @@ _STATE = np.dtype(
     ],
     align=True,
 )
+
+
+class FrameSource(Protocol):
+    """What a Gate asks of a source of packets. PacketQueue tells what each call means."""
+
+    channel: int
+
+    def fill(self, offset: int, granted: int, gain: float, span: np.ndarray) -> int: ...
+    def pause(self, span: np.ndarray) -> int: ...
+    def move_to(self, channel: int) -> None: ...
+    def interrupt(self) -> None: ...
 
 
 class GateParts(NamedTuple):
@@ -128,6 +139,7 @@ class Gate:
             fast its source is. Without it, the gate is silent meanwhile.
         drop: a stream's data run on unsent while the gate is silent. Without it, they pause.
         packets: the rules for packets, which then come from ``queue`` in place of a stream.
+        source: what makes frames as the grants come, in place of either.
     """
 
     def __init__(
@@ -138,11 +150,13 @@ class Gate:
         wait: bool = True,
         drop: bool = False,
         packets: Packets | None = None,
+        source: FrameSource | None = None,
     ) -> None:
         self.channels, self.wait, self._edge = channels, wait, edge_frames(channels)
         if channels > 1:
             node_bank(channels, slot_samples)  # refuses a slot that is too short
         self.queue = PacketQueue(slot_samples, wait, packets, self._note_part) if packets else None
+        self._source = source or self.queue
         self._state, self._sent, self._call_start = np.zeros(1, _STATE), list[Part](), 0
         self.parts = GateParts(
             self._state,
@@ -150,7 +164,7 @@ class Gate:
             self._edge,
             wait,
             drop,
-            packets is not None,
+            self._source is not None,
             Callback(self._fill_packets),
             Callback(self._note_part),
             np.zeros(slot_samples, np.complex64),
@@ -178,8 +192,8 @@ class Gate:
 
     def interrupt(self) -> None:
         """The burst has been cut off: its fall is not sent, and its packet must go again."""
-        if self.queue:
-            self.queue.interrupt()
+        if self._source:
+            self._source.interrupt()
         if self.parts.synthesis:
             self.parts.synthesis.frames[:] = 0
         self._state["channel"] = NO_CHANNEL
@@ -211,11 +225,9 @@ class Gate:
             self._sent.append(Part(time - self._call_start, length, data, needed_from))
 
     def _fill_packets(self, count: int, granted: int, channel: int, hopping: bool) -> int:
-        assert self.queue
+        source, frames = self._source, self.parts.frames[:count]
+        assert source
         gain, _, _, offset, *_ = self._state[0].item()
-        if self.channels > 1 and channel != self.queue.channel:
-            self.queue.move_to(channel)
-        frames = self.parts.frames[:count]
-        if hopping:
-            return self.queue.pause(frames)
-        return self.queue.fill(offset, granted, gain, frames)
+        if self.channels > 1 and channel != source.channel:
+            source.move_to(channel)
+        return source.pause(frames) if hopping else source.fill(offset, granted, gain, frames)

@@ -10,6 +10,7 @@ from ..cancellation.burst_edges import BurstEdges, carrier_of
 from ..cancellation.canceller import Canceller
 from ..cancellation.echo import Echo
 from ..link.gate import Gate
+from ..link.link import Link
 from ..support.buffers import NO_SAMPLES, SentSamples
 from .detector import Detector
 
@@ -18,7 +19,8 @@ class Node:
     """Sends what its grants allow, and earns grants from what it hears.
 
     ``echo`` is the canceller's model, if there is one. The detector must have its delay.
-    ``edges`` says how far a radio's carrier reaches beyond each burst.
+    ``edges`` says how far a radio's carrier reaches beyond each burst. A ``link``, which is
+    also the gate's source, hears what the canceller leaves.
     """
 
     def __init__(
@@ -27,8 +29,9 @@ class Node:
         gate: Gate,
         echo: Echo | None = None,
         edges: BurstEdges | None = None,
+        link: Link | None = None,
     ) -> None:
-        self.detector, self.gate = detector, gate
+        self.detector, self.gate, self.link = detector, gate, link
         self._edges = edges if edges and any(edges) else None
         if self._edges:  # compiles now, not in the first slot
             self._edges.subtract(0j, NO_SAMPLES, NO_SAMPLES)
@@ -53,6 +56,8 @@ class Node:
         self._tx_tick = (slot + self.delay_slots) * self.slot_length
         self.detector.restart(slot, whole_blocks=True)
         self.gate.restart(whole_blocks=True)
+        if self.link:
+            self.link.restart()
         if self.canceller:
             history = self.canceller.history
             self.canceller.restart(self.sent.read(self._rx_tick + self.lead - history, history))
@@ -73,7 +78,7 @@ class Node:
             self._subtract_edges(self.canceller, rx)
         self.sent.forget_before(self._rx_tick - (self.canceller.history if self.canceller else 0))
         self._rx_tick += len(rx)
-        return rx, *self.detector.process(rx, own)
+        return rx, *self.detector.process(rx, own, self.link)
 
     def _subtract_edges(self, canceller: Canceller, left: np.ndarray) -> None:
         if edges := self._edges:

@@ -74,7 +74,8 @@ def warn_of_unknown_peers(scenario: Scenario) -> None:
         warn(
             f"this node keeps 1/{scenario.nodes} of the limit, but cannot recognise the others' "
             "frames. It takes a peer that it hears for the PU, so the limit for all of them "
-            "together holds only while they are hidden from one another"
+            "together holds only while they are hidden from one another. The two ends of a link "
+            "do recognise each other"
         )
 
 

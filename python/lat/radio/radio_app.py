@@ -55,7 +55,7 @@ class _Chores:
 
 
 class RadioApp:
-    """``node`` on ``radio``, sending ``waveform`` over and over when it may.
+    """``node`` on ``radio``, sending ``waveform`` over and over when it may, unless it has a link.
 
     With ``realtime`` it asks the system for real-time priority.
     """
@@ -66,8 +66,11 @@ class RadioApp:
         self._radio, self._node, self._waveform, self._realtime = radio, node, waveform, realtime
 
     def status(self) -> dict[str, Any]:
-        """The settings, the counters and the self-audit."""
-        return self._node.settings() | self._node.counters() | self._node.estimate().to_dict()
+        """The settings, the counters, the link's figures and the self-audit."""
+        return self._node.settings() | self._figures()
+
+    def _figures(self) -> dict[str, Any]:
+        return self._node.counters() | self._node.link_status() | self._node.estimate().to_dict()
 
     def change(self, changes: dict[str, Any]) -> dict[str, Any]:
         """Apply a control request; returns the settings."""
@@ -106,7 +109,7 @@ class RadioApp:
             files = recorder.close() if recorder else []
         chores.report()
         _warn_of_trouble(node.counters(), node.scenario.slot_length)
-        return node.counters() | node.estimate().to_dict() | {"recordings": files}, failure
+        return self._figures() | {"recordings": files}, failure
 
     def _drive_streams(self, stop: threading.Event) -> None:
         """Read, decide and write, in this one thread."""
@@ -141,7 +144,8 @@ class RadioApp:
 
         progress()  # a Ctrl-C during the set-up ends it before anything is sent
         graph, scenario = gr.top_block("gr-lat radio"), self._node.scenario
-        graph.connect(blocks.vector_source_c(self._waveform, repeat=True), (self._node, 1))
+        if not self._node.link:
+            graph.connect(blocks.vector_source_c(self._waveform, repeat=True), (self._node, 1))
         self._radio.connect(graph, self._node)
         self._radio.prepare_start()
         run_watched(graph, progress)

@@ -13,6 +13,7 @@ from ...learning.tuning import TUNING
 from ...support.jit import jit
 
 _LOWEST = -30.0  # a log risk that means silence
+_DEEP = 4.0  # a debt, in units of the scale, that alone lowers the tolerated risk 55-fold
 
 ACCOUNT = np.dtype(
     [
@@ -27,9 +28,14 @@ ACCOUNT = np.dtype(
 
 @jit(inline=True)
 def book(account: Any, cost: float, allowance: float, ceiling: float) -> None:
-    """Enter one slot. The base never rises over the log risk ``ceiling``."""
+    """Enter one slot. The base never rises over the log risk ``ceiling``.
+
+    In deep debt the node is silent already, so the base then holds still (anti-windup). Otherwise
+    one long collision would keep it silent long after the debt is paid.
+    """
     scale = account.scale
-    step = max(account.debt / scale, -2.0) * allowance / (TUNING.integral_time * scale)
+    error = max(account.debt / scale, -2.0) if account.debt < _DEEP * scale else 0.0
+    step = error * allowance / (TUNING.integral_time * scale)
     account.base = min(max(account.base - step, _LOWEST), ceiling)
     account.debt = max(account.debt + cost - allowance, -account.most_credit)
 

@@ -1,0 +1,65 @@
+"""What the payload of a frame holds. docs/formats.md has the layout.
+
+It comes from the air, so ``parse`` trusts nothing in it.
+"""
+
+import struct
+from typing import NamedTuple
+
+MAP_FRAMES = 128  # that one acknowledgement tells of
+NUMBERS, OFFSETS = 2**16, 2**32  # frames and bytes are counted modulo these
+_POLLS, _HAS_ACK = 1, 2
+_START = struct.Struct(">BIII")
+_ACK = struct.Struct(f">IH{MAP_FRAMES // 8}sb")
+LONGEST_WITHOUT_DATA = _START.size + _ACK.size
+
+
+class Ack(NamedTuple):
+    """What a receiver has."""
+
+    offset: int  # all bytes before it
+    newest: int  # the number of the last frame
+    heard: int  # bit i stands for the frame i before that
+    snr_db: float  # of the frames
+
+
+class Frame(NamedTuple):
+    """A piece of the sender's stream of bytes, from ``offset`` on, and perhaps an Ack."""
+
+    session: int  # the sender's
+    peer_session: int  # the receiver's, as far as the sender knows it; else 0
+    polls: bool  # whether it asks for an answer, even with no data
+    ack: Ack | None
+    offset: int = 0
+    data: bytes = b""
+
+    def pack(self) -> bytes:
+        """The payload."""
+        flags = _POLLS * self.polls | _HAS_ACK * (self.ack is not None)
+        raw = _START.pack(flags, self.session, self.peer_session, self.offset % OFFSETS)
+        if ack := self.ack:
+            heard = ack.heard.to_bytes(MAP_FRAMES // 8, "big")
+            quarters = min(max(round(4 * (ack.snr_db - 16)), -128), 127)
+            raw += _ACK.pack(ack.offset % OFFSETS, ack.newest % NUMBERS, heard, quarters)
+        return raw + self.data
+
+    @classmethod
+    def parse(cls, raw: bytes) -> "Frame | None":
+        """None if it is not a frame of this version."""
+        try:
+            flags, session, peer_session, offset = _START.unpack_from(raw)
+            ack, end = None, _START.size
+            if flags & _HAS_ACK:
+                received, newest, heard, quarters = _ACK.unpack_from(raw, end)
+                ack = Ack(received, newest, int.from_bytes(heard, "big"), 16 + quarters / 4)
+                end += _ACK.size
+        except struct.error:
+            return None
+        if not session or flags & ~(_POLLS | _HAS_ACK):
+            return None
+        return cls(session, peer_session, bool(flags & _POLLS), ack, offset, raw[end:])
+
+
+def unwrap(value: int, near: int, modulus: int) -> int:
+    """The count nearest to ``near`` that is ``value`` modulo ``modulus``."""
+    return near + (value - near + modulus // 2) % modulus - modulus // 2

@@ -1,0 +1,187 @@
+"""A node's link: a connection, with the modem that puts it on the node's slots.
+
+The gate pulls frames from it as the grants come, and the detector gives it what the canceller
+leaves. It tells the node's Access whether a peer was heard, and whether there is anything to send.
+"""
+
+import dataclasses
+import random
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..access.grant import NO_CHANNEL
+from ..errors import InputError
+from ..scenario import Scenario
+from ..support import checks
+from ..support.buffers import NO_SAMPLES
+from .connection import Connection
+from .endpoints.endpoint import Endpoint
+from .modem.analysis import Analysis
+from .modem.demodulator import Demodulator
+from .modem.waveform import LONGEST, RATES, Modulator
+
+_TURN_DELAYS = 25  # loop delays in a turn: an answer waits for so long, and each turn costs three
+_PATIENCE_DELAYS = 16  # loop delays after which a frame should have its answer
+_RECENT_SECONDS, _RECENT_NOTES = 5.0, 10  # of the goodput that is shown while it runs
+
+
+def link_settings(scenario: Scenario) -> dict[str, int]:
+    """What a link changes in a scenario: there are at least two nodes, which take short turns."""
+    if scenario.contention != "lat":
+        raise InputError("the link needs contention = lat; dcf is a baseline for simulations")
+    shortest = -(-2 * LONGEST // scenario.slot_samples)
+    turn = scenario.max_turn_slots or max(_TURN_DELAYS * scenario.delay_slots, shortest)
+    return {"nodes": max(scenario.nodes, 2), "max_turn_slots": turn}
+
+
+def peer_of(scenario: Scenario, peer: Any) -> int:
+    """The id of the node at the other end: as given, or the other of two."""
+    if peer is None and scenario.nodes > 2:
+        raise InputError(f"there are {scenario.nodes} nodes, so say with peer which one to send to")
+    peer = checks.whole(
+        "peer", 1 - scenario.node_id if peer is None else peer, 0, scenario.nodes - 1
+    )
+    if peer == scenario.node_id:
+        raise InputError(f"peer = {peer} is this node itself; give each radio a node_id of its own")
+    return peer
+
+
+class Link:
+    """The end that ``scenario`` describes, of a link to the node ``peer``.
+
+    Args:
+        scenario: with its ``link_settings``, and a ``samp_rate``.
+        peer: as ``peer_of`` takes it.
+        endpoint: gives and takes the messages.
+        seed: of the sessions. None, as on a radio, gives other ones at every start.
+
+    Attributes:
+        patience: the seconds in which a frame should have its answer.
+        on_sent: is told the start and the end of each whole frame, and its piece of the stream.
+    """
+
+    def __init__(
+        self, scenario: Scenario, peer: Any, endpoint: Endpoint, seed: int | None = None
+    ) -> None:
+        assert scenario.samp_rate
+        self._slot, self._channel_rate = (
+            scenario.slot_length,
+            scenario.samp_rate / scenario.channels,
+        )
+        self._slot_seconds, address = self._slot / scenario.samp_rate, scenario.node_id
+        self.patience = _PATIENCE_DELAYS * scenario.delay_slots * self._slot_seconds
+        self.patience += LONGEST / self._channel_rate
+        ends = address, peer_of(scenario, peer)
+        self.connection = Connection(*ends, endpoint, self.patience, random.Random(seed))
+        self._modulator, self._analysis = Modulator(), Analysis(scenario.channels)
+        self._demodulators = {channel: Demodulator(address) for channel in scenario.usable_channels}
+        self._frame, self._done = NO_SAMPLES, 0  # the one in hand, and its samples that are out
+        self._now = 0  # samples that the gate has taken
+        self.on_sent: Callable[[int, int, range], None] = lambda start, end, piece: None
+        self.channel, self.seconds = NO_CHANNEL, 0.0
+        self._first_contact: float | None = None
+        self._history = deque([(0.0, 0)], _RECENT_NOTES)  # of the time, and the bits by then
+
+    def hear(self, rx: np.ndarray, own: np.ndarray) -> None:
+        """Take the samples of whole slots, and fill in their rows of an Observation's ``own``."""
+        connection, slots = self.connection, rx.reshape(len(own), self._slot)
+        for row, slot in enumerate(slots):
+            own["peers"][row], own["peer_edges"][row] = self._hear_slot(slot, own["sent"][row] > 0)
+            connection.pass_time(self._slot_seconds, is_sending=self._done > 0)
+        self.seconds += len(own) * self._slot_seconds
+        own["no_data"] = not (len(self._frame) or connection.has_frame)
+
+    def _hear_slot(self, slot: np.ndarray, talking: bool) -> tuple[int, int]:
+        if not np.isfinite(slot.sum()):
+            self.restart()
+            return 0, 0
+        each, peers, edges = self._analysis.split(slot), 0, 0
+        for channel, demodulator in self._demodulators.items():
+            for frame in demodulator.hear(each[channel], talking):
+                self.connection.received(*frame)
+                self._first_contact = self._first_contact or self.seconds
+            peers |= demodulator.peer << channel
+            edges |= (not demodulator.filled) << channel
+        return peers, edges
+
+    def restart(self) -> None:
+        """The next samples do not follow the last."""
+        for demodulator in self._demodulators.values():
+            demodulator.reset()
+
+    def fill(self, offset: int, granted: int, gain: float, span: np.ndarray) -> int:
+        """Fill a slot from ``offset`` on, in which so many samples are granted; returns how far."""
+        filled, room = 0, min(max(granted - offset, 0), len(span))
+        while filled < room and (len(self._frame) or self.connection.has_frame):
+            if not len(self._frame):
+                self._frame = self._modulator.frame(*self.connection.next_frame())
+            part = self._frame[self._done : self._done + room - filled]
+            span[filled : filled + len(part)] = part * np.float32(gain)
+            filled, self._done = filled + len(part), self._done + len(part)
+            self._now += len(part)
+            if self._done == len(self._frame):
+                self._end_frame(cut=False)
+        if filled < len(span):
+            self.pause(span[filled:])
+        return len(span)
+
+    def _end_frame(self, cut: bool) -> None:
+        piece = self.connection.transmitted(self._done, cut)
+        if not cut:
+            self.on_sent(self._now - self._done, self._now, piece)
+        self._frame, self._done = NO_SAMPLES, 0
+
+    def interrupt(self) -> None:
+        """Give up the frame on the air, if there is one. Its data goes into a new one."""
+        if len(self._frame):
+            self._end_frame(cut=True)
+
+    def move_to(self, channel: int) -> None:
+        """Go on in another channel. The peer listens on all of them."""
+        self.interrupt()
+        self.channel = channel
+
+    def pause(self, span: np.ndarray) -> int:
+        """Keep ``span`` silent; returns its length."""
+        self.interrupt()
+        span[:], self._now = 0, self._now + len(span)
+        return len(span)
+
+    @property
+    def endpoint(self) -> Endpoint:
+        """What gives and takes the messages. It may be replaced before the start."""
+        return self.connection.endpoint
+
+    @endpoint.setter
+    def endpoint(self, endpoint: Endpoint) -> None:
+        self.connection.endpoint = endpoint
+
+    @property
+    def _bits_carried(self) -> int:
+        counts = self.connection.counts
+        return 8 * (counts.bytes_acknowledged + counts.bytes_received)
+
+    def poll(self) -> None:
+        """Do what can wait until a burst is out."""
+        self.endpoint.poll()
+        if self.seconds >= self._history[-1][0] + _RECENT_SECONDS / _RECENT_NOTES:
+            self._history.append((self.seconds, self._bits_carried))
+
+    def status(self) -> dict[str, Any]:
+        """The figures of docs/link.md."""
+        connection, bits, (since, before) = self.connection, self._bits_carried, self._history[0]
+        rate = RATES[connection.adaptation.rate]
+        return dataclasses.asdict(connection.counts) | {
+            "goodput_bps": self._per_second(bits, self._first_contact),
+            "recent_goodput_bps": self._per_second(bits - before, since),
+            "rate_bps": rate.bits_per_sample * self._channel_rate,
+            "modulation": rate.modulation,
+            "peer_snr_db": connection.peer_snr_db,
+            "dropped_datagrams": connection.endpoint.dropped,
+        }
+
+    def _per_second(self, bits: int, since: float | None) -> float:
+        return bits / (self.seconds - since) if since is not None and self.seconds > since else 0.0

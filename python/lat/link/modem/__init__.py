@@ -1,0 +1,1 @@
+"""The OFDM modem of the link: from a header and its payload to samples, and back."""
