@@ -415,11 +415,11 @@ inputs:
 - label: data
   domain: stream
   dtype: complex
-  hide: ${ mode == 'pdu' }
+  hide: ${ mode in ('pdu', 'link') }
 - id: pdus
   domain: message
   optional: true
-  hide: ${ mode != 'pdu' }
+  hide: ${ mode not in ('pdu', 'link') }
 - id: cmd
   domain: message
   optional: true
@@ -440,7 +440,7 @@ outputs:
 - id: refused
   domain: message
   optional: true
-  hide: ${ mode != 'pdu' }
+  hide: ${ mode not in ('pdu', 'link') }
 - id: events
   domain: message
   optional: true

@@ -104,11 +104,11 @@ inputs:
 - label: data
   domain: stream
   dtype: complex
-  hide: ${ mode == 'pdu' }
+  hide: ${ mode in ('pdu', 'link') }
 - id: pdus
   domain: message
   optional: true
-  hide: ${ mode != 'pdu' }
+  hide: ${ mode not in ('pdu', 'link') }
 - id: cmd
   domain: message
   optional: true
@@ -119,7 +119,7 @@ outputs:
 - id: refused
   domain: message
   optional: true
-  hide: ${ mode != 'pdu' }
+  hide: ${ mode not in ('pdu', 'link') }
 templates:
   imports: |-
     from math import inf

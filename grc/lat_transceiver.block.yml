@@ -171,6 +171,13 @@ parameters:
   - drop
   - tagged
   - pdu
+  - link
+- id: peer
+  label: Peer
+  dtype: raw
+  default: None
+  hide: part
+  category: Nodes
 - id: mute
   label: Mute
   dtype: bool
@@ -260,6 +267,7 @@ asserts:
 - ${ scenario is not None or (1 <= min_dwell_slots <= 1000000000) }
 - ${ scenario is not None or (1 <= nodes <= 64) }
 - ${ 0 <= node_id < 64 }
+- ${ peer is None or 0 <= peer < 64 }
 - ${ tx_level_db is None or tx_level_db <= 0 }
 - ${ snr_margin_db is None or snr_margin_db >= 0 }
 - ${ 0 <= track_db <= 20 }
@@ -277,14 +285,14 @@ inputs:
 - label: data
   domain: stream
   dtype: complex
-  hide: ${ mode == 'pdu' }
+  hide: ${ mode in ('pdu', 'link') }
 - id: async_msgs
   domain: message
   optional: true
 - id: pdus
   domain: message
   optional: true
-  hide: ${ mode != 'pdu' }
+  hide: ${ mode not in ('pdu', 'link') }
 - id: cmd
   domain: message
   optional: true
@@ -311,7 +319,11 @@ outputs:
 - id: refused
   domain: message
   optional: true
-  hide: ${ mode != 'pdu' }
+  hide: ${ mode not in ('pdu', 'link') }
+- id: received
+  domain: message
+  optional: true
+  hide: ${ mode != 'link' }
 templates:
   imports: |-
     from math import inf
@@ -349,6 +361,7 @@ templates:
         transmit=${transmit},
         node_id=${node_id},
         mode='${mode}',
+        peer=${peer},
         mute=${mute},
         tx_level_db=${tx_level_db},
         snr_margin_db=${snr_margin_db},
@@ -434,6 +447,9 @@ documentation: |-
   records, the received samples and the sent samples.
   Messages: connect command to a USRP source, and the sink's async_msgs to the port of that name.
 
+  In the mode link the node has a modem of its own, and no data input. PDUs of bytes on the port
+  pdus come out of the peer's port received, in order and once. link_status() tells how it does.
+
   Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what calibrate
   measured plus extra_lead_seconds, as far as the collision limit affords it. After lost samples,
   a stall or a device error, the node is silent until it has heard a whole slot in time again.
@@ -469,6 +485,7 @@ documentation: |-
   Node ID (node_id): which of the nodes this is, from 0
   Longest Turn (Slots) (max_turn_slots)+: the longest that a node keeps a channel; by default 100 loop delays, and none if alone
   Mode (mode): how data is taken
+  Peer (peer): the node at the other end of the link; None for the other of two
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one
   SNR Margin (dB) (snr_margin_db)*: None for up to 3

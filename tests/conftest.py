@@ -1,6 +1,7 @@
 import json
 import os
 import socket
+import subprocess
 import sys
 import time
 from dataclasses import dataclass
@@ -49,6 +50,20 @@ def qpsk(count, seed=0):
 def agrees(value, interval, expected, slack=0.0):
     """Within four standard errors, as the run's own 95% interval gives them, plus ``slack``."""
     return abs(value - expected) <= interval[1] - interval[0] + slack
+
+
+class Program:
+    def __init__(self, folder, *words, program=GR_LAT):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        self.process = subprocess.Popen([*program, *map(str, words)], cwd=folder, **pipes)
+
+    def finish(self, status=0, stop=None, patience=240):
+        if stop:
+            self.process.send_signal(stop)
+        self.out, self.err = self.process.communicate(timeout=patience)
+        assert self.process.returncode == status and "Traceback" not in self.err, self.err
+        self.json = json.loads(self.out) if self.out.startswith("{") else None
+        return self
 
 
 @dataclass

@@ -72,16 +72,18 @@ class Run:
     """One program with one emulated device. ``device`` holds the emulator's arguments.
 
     So that a busy host loses no samples, it has 5 s of buffer; ``buffer=None`` gives the real one.
+    It runs with no network, or ``within`` the namespace that those words enter.
     """
 
-    def __init__(self, folder, driver, words, program=GR_LAT, **device):
+    def __init__(self, folder, driver, words, program=GR_LAT, within=None, **device):
         self.folder, self._log = Path(folder), Path(folder, "emulator.log")
         self._log.write_text("")
         keys = {"driver": "latemu", "log": self._log, "buffer": 5} | device
         keys = {key: value for key, value in keys.items() if value is not None}
         keys = ({"type": "soapy"} if driver == "uhd" else {}) | keys
         arguments = ",".join(f"{key}={value}" for key, value in keys.items())
-        command = [*_without_network(), *program, *map(str, words), "--device", arguments]
+        within = within or _without_network()
+        command = [*within, *program, *map(str, words), "--device", arguments]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         self.process = subprocess.Popen(command, cwd=folder, env=environment(), **pipes)
 

@@ -22,9 +22,10 @@ BLOCKS = grc_blocks.BLOCKS | grc_radio_blocks.BLOCKS
 _PORTS: dict[str, dict[str, Any]] = {
     "record": {"domain": "stream", "dtype": "float", "vlen": records.WIDTH},
     "fields": {"domain": "stream", "dtype": "float", "multiplicity": "${ len(fields) }"},
-    "data": {"domain": "stream", "dtype": "complex", "hide": "${ mode == 'pdu' }"},
+    "data": {"domain": "stream", "dtype": "complex", "hide": "${ mode in ('pdu', 'link') }"},
     "message": {"domain": "message", "optional": True},
-    "pdus": {"domain": "message", "optional": True, "hide": "${ mode != 'pdu' }"},
+    "pdus": {"domain": "message", "optional": True, "hide": "${ mode not in ('pdu', 'link') }"},
+    "link": {"domain": "message", "optional": True, "hide": "${ mode != 'link' }"},
 }
 _IMPORTS = "from math import inf\nfrom gnuradio import lat"
 _ALONE = "scenario is None"  # no Scenario block is named

@@ -9,25 +9,11 @@ import sys
 import numpy as np
 import pytest
 import yaml
-from conftest import GR_LAT, ROOT, ask, free_port, wait_for
+from conftest import ROOT, Program, ask, free_port, wait_for
 from gnuradio import lat
 from scipy.signal import spectrogram
 
 PERIODIC = "--traffic", "periodic", "--snr-db", 0, "--mean-idle", 0.15, "--mean-busy", 0.1
-
-
-class Program:
-    def __init__(self, folder, *words, program=GR_LAT):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        self.process = subprocess.Popen([*program, *map(str, words)], cwd=folder, **pipes)
-
-    def finish(self, status=0, stop=None):
-        if stop:
-            self.process.send_signal(stop)
-        self.out, self.err = self.process.communicate(timeout=240)
-        assert self.process.returncode == status and "Traceback" not in self.err, self.err
-        self.json = json.loads(self.out) if self.out.startswith("{") else None
-        return self
 
 
 class Air(Program):

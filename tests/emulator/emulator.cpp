@@ -32,6 +32,8 @@ constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
 
 void sleepFor(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
 
+Sample amplified(Sample x) { return x * (1 - 0.2f * std::norm(x)); }
+
 class Emulator : public SoapySDR::Device {
 public:
     explicit Emulator(const SoapySDR::Kwargs &args)
@@ -43,9 +45,9 @@ public:
             monitor_ = std::make_unique<SpectrumMonitor>(channels_);
         }
         if (args.count("log")) log_ = std::fopen(args.at("log").c_str(), "a");
-        if (args.count("air")) shared_ = std::make_unique<SharedAir>(args.at("air"));
+        if (args.count("air")) shared_ = std::make_unique<SharedAir>(args.at("air"), Reference{epoch_, speed_});
         if (args.count("script")) script_ = std::make_unique<Script>(args.at("script"), channels_, number("script_step", 1000));
-        if (shared_) born_ = {};  // so that both radios count the same ticks
+        if (shared_) born_ = {};  // so that each radio can tell the others' ticks
         note("open");
         std::normal_distribution<float> normal(0, std::sqrt(0.5f));
         for (Sample &value : normals_) value = {normal(random_), normal(random_)};
@@ -287,7 +289,7 @@ private:
     Tick toTick(long long ns) const { return SoapySDR::timeNsToTicks(ns, rate_); }
     long long toNs(Tick tick) const { return SoapySDR::ticksToTimeNs(tick, rate_); }
     Tick now() const {
-        return (epoch_ + std::chrono::duration<double>(Clock::now() - born_).count()) * rate_;
+        return (epoch_ + speed_ * std::chrono::duration<double>(Clock::now() - born_).count()) * rate_;
     }
 
     void makeTransmitter() {
@@ -339,7 +341,7 @@ private:
             }
             from = to;
         }
-        for (size_t i = 0; shared_ && i < samples.size(); i++) shared_->put(at + i, samples[i]);
+        for (size_t i = 0; shared_ && i < samples.size(); i++) shared_->put(at + i, amplified(samples[i]));
     }
 
     bool due(const char *fault) const { return next_ - firstStart_ >= number(fault, 1e9) * rate_; }
@@ -367,19 +369,21 @@ private:
         return code;
     }
 
-    // The PU of a channel. Its times count from the start of the stream that first met it.
+    // The PU of a channel. Its times count from the start of the stream that first met it,
+    // or from the host's second `pu_from`, so that several radios can meet the same one.
     Traffic &traffic(int channel) {
         for (int k = traffic_.size(); k <= channel; k++) {
             const bool periodic = number("periodic", 0), absent = number("pu_channel", k) != k;
             const double busy = number("mean_busy", 0.3), idle = absent ? 1e6 : number("mean_idle", 1e6);
             const auto length = [=](bool on, double draw) {
-                return Tick((on ? busy : idle) * (periodic ? 1 : draw) * rate_) + 1;
+                return Tick((on ? busy : idle) * (periodic ? 1 : draw) * rate_ * speed_) + 1;
             };
             const auto log = [=](Tick from, Tick to) {
                 note(channels_ > 1 ? "pu %lld %lld %d" : "pu %lld %lld", from, to, k);
             };
             const Tick stagger = periodic * (busy + idle) * rate_ * k / channels_;
-            traffic_.emplace_back(number("seed", 1) + 1000 + 100003 * k, started_ + stagger, length, log);
+            const Tick first = args_.count("pu_from") ? (epoch_ + speed_ * number("pu_from", 0)) * rate_ : started_;
+            traffic_.emplace_back(number("seed", 1) + 1000 + 100003 * k, first + stagger, length, log);
         }
         return traffic_[channel];
     }
@@ -426,7 +430,7 @@ private:
             signal_->add(k, traffic(k), pu / std::sqrt(channels_), next_, out, count);
         if (script_) hearScriptedPus(out, count, noise);
         const float link = noise * amplitude("link_db", 25) * std::sqrt(10.f);
-        for (Tick i = 0; shared_ && !txStream_ && i < count; i++) out[i] += link * shared_->get(next_ + i);
+        if (shared_) shared_->add(out, next_, count, link, rate_, frequency_[RX]);
         if (!due("unplugged_at")) hearSelf(out, count, noise);
         for (Tick i = 0; script_ && i < count; i++) out[i] *= scripted(i)[Script::GAIN];
         if (args_.count("rolloff_db")) rollOff(out, count);
@@ -465,8 +469,7 @@ private:
             const Sample turned = level * Sample(std::polar(1.0, step * (is("b2xx") ? start : emission.burst)));
             const Tick end = start + emission.samples.size();
             for (Tick at = std::max(start, origin); at < std::min(end, origin + past + count); at++) {
-                const Sample x = emission.samples[at - start];
-                sent[at - origin] += turned * x * (1 - 0.2f * std::norm(x));
+                sent[at - origin] += turned * amplified(emission.samples[at - start]);
             }
             for (Tick at = std::max(start + delay, next_); !steady && at < std::min(end + delay, next_ + count); at++)
                 out[at - next_] += carrier;
@@ -487,7 +490,7 @@ private:
     const std::string profile_;
     const Model model_;
     const int channels_ = number("channels", 1);
-    const double epoch_ = number("epoch", 100.25);
+    const double epoch_ = number("epoch", 100.25), speed_ = 1 + 1e-6 * number("ppm", 0);
     Clock::time_point born_ = Clock::now();
     std::mutex mutex_;
     std::condition_variable status_;

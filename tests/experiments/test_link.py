@@ -1,4 +1,4 @@
-"""Real OFDM packets through the gate."""
+"""The command link: two nodes that acknowledge, and GNU Radio's packets one way."""
 
 import json
 from pathlib import Path
@@ -15,7 +15,7 @@ def test_a_file_arrives_whole_although_the_pu_interrupts(cli, policy):
     content = np.random.default_rng(0).bytes(79_990)
     Path("in.bin").write_bytes(content)
     words = "--send", "in.bin", "--receive", "out.bin", "--arrival", 0.01, "--policy", policy
-    found = cli("link", *words, "--json").json
+    found = cli("link", *words, *["--one-way"] * (policy != "lbt"), "--json").json
     assert Path("out.bin").read_bytes() == content
     assert [found[key] for key in ("sent", "delivered", "duplicates", "out_of_order")] == [
         1000,
@@ -32,7 +32,7 @@ def test_a_file_arrives_whole_although_the_pu_interrupts(cli, policy):
 def test_with_the_pu_at_su2_the_collided_packets_are_lost(cli):
     Path("in.bin").write_bytes(bytes(24_000))
     words = "--send", "in.bin", "--receive", "out.bin", "--policy", "optimal", "--arrival", 0.02
-    run = cli("link", *words, "--pu-at-receiver-db", 35, "--json")
+    run = cli("link", *words, "--pu-at-receiver-db", 35, "--one-way", "--json")
     found = json.loads(run.out)
     assert run.status == 1 and not Path("out.bin").exists()
     assert found["lost"] > 10 and as_ranges(found["lost_packets"]) in run.err
@@ -41,11 +41,23 @@ def test_with_the_pu_at_su2_the_collided_packets_are_lost(cli):
     assert found["lost"] >= 0.9 * found["collided"]
 
 
-def test_an_empty_file_and_a_dead_link(cli):
+def test_with_acknowledgements_they_are_sent_again_and_the_run_repeats_by_seed(cli):
+    Path("in.bin").write_bytes(content := np.random.default_rng(0).bytes(100_000))
+    words = "--policy", "adaptive", "--pu-at-receiver-db", 25, "--arrival", 0.01, "--json"
+    words += "--send", "in.bin", "--receive", "out.bin"
+    found = cli("link", *words).json
+    assert Path("out.bin").read_bytes() == content and found["delivered"] == 1250
+    assert found["collided"] > 5 and found["retransmissions"] > 5 and found["duplicates"] == 0
+    assert found["collision_ci"][0] < 0.1 and 0.5 < found["goodput"] < found["bound"]
+    assert cli("link", *words).json == found != cli("link", *words, "--seed", 1).json
+
+
+@pytest.mark.parametrize("way", [(), ("--one-way",)])
+def test_an_empty_file_and_a_dead_link(cli, way):
     Path("empty").touch()
-    assert cli("link", "--send", "empty", "--receive", "copy").status == 0
+    assert cli("link", *way, "--send", "empty", "--receive", "copy").status == 0
     assert Path("copy").read_bytes() == b""
-    dead = cli("link", "--packets", 3, "--link-gain-db", -40, "--rsi-db", -30)
+    dead = cli("link", *way, "--packets", 3, "--link-gain-db", -40, "--rsi-db", -30)
     assert dead.status == 1 and "lost: 0-2" in dead.err
     assert cli("link", "--policy", "lbt", "--payload-bytes", 1000).refused("lbt talks for")
 

@@ -170,7 +170,17 @@ def test_through_physical_leakage_with_ofdm():
 
 def test_in_the_link(cli):
     found = json.loads(
-        cli("link", "--policy", "adaptive", "--packets", 6000, "--arrival", 0.01, "--json").out
+        cli(
+            "link",
+            "--one-way",
+            "--policy",
+            "adaptive",
+            "--packets",
+            6000,
+            "--arrival",
+            0.01,
+            "--json",
+        ).out
     )
     assert found["delivered"] == 6000 and found["collision_ci"][0] < 0.1
     assert found["estimated_collision_ratio"] == pytest.approx(found["collision_ratio"], abs=0.02)

@@ -169,5 +169,5 @@ def test_a_git_url_and_no_gnuradio(source, tmp_path):
     (machine.packages / "gnuradio/__init__.py").touch()  # hides the system's GNU Radio
     assert "0.1045" in machine.gr_lat("sweep", "--vary", "rsi-db=-10", "--slots", 0)
     assert "engine slots" in machine.gr_lat("simulate", "--engine", "slots", "--slots", 9000)
-    for command in ("simulate", "link"):
-        assert "apt install gnuradio" in machine.gr_lat(command, status=1)
+    for command in (["simulate"], ["link", "--one-way"]):
+        assert "apt install gnuradio" in machine.gr_lat(*command, status=1)

@@ -99,10 +99,11 @@ def test_a_sweep_over_channels(cli):
     assert clean == sorted(clean) and clean[0] < 0.6 and clean[2] > 0.97
 
 
-def test_link_delivers_each_packet_once_and_in_order(cli):
+@pytest.mark.parametrize("way", [(), ("--one-way",)])
+def test_link_delivers_each_packet_once_and_in_order(cli, way):
     Path("in").write_bytes(content := np.random.default_rng(0).bytes(30_000))
     flags = "--channels", 4, "--rsi-db", 0, "--policy", "belief", "--link-gain-db", 15
-    run = cli("link", *flags, "--send", "in", "--receive", "out", "--json").json
+    run = cli("link", *way, *flags, "--send", "in", "--receive", "out", "--json").json
     assert Path("out").read_bytes() == content and run["hops"] > 30 and run["cut"] > 10
     assert run["duplicates"] == run["out_of_order"] == run["lost"] == 0
 

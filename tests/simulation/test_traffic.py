@@ -199,7 +199,7 @@ def test_sense_writes_a_log_that_replays_the_recording(cli):
 def test_the_link_meets_the_log(cli):
     Path("log.csv").write_text("start_s,duration_s\n0,0.1\n0.5,0.1\n")
     replay = "--pu-trace", "log.csv", "--samp-rate", 1e5, "--policy", "optimal", "--snr-db", 10
-    found = cli("link", *replay, "--packets", 400, "--json").json
+    found = cli("link", "--one-way", *replay, "--packets", 400, "--json").json
     assert found["states"]["pu_only"] + found["states"]["collision"] == pytest.approx(0.2, abs=0.02)
     assert found["delivered"] == 400 and 0 < found["collided"] <= 2 * found["bursts"]
 

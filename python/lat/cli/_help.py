@@ -49,6 +49,9 @@ EXAMPLES: dict[str, dict[str, str]] = {
         "listen for 10 s on the calibrated radio, without transmitting": (
             "--calibration bench.json --policy adaptive --duration 10"
         ),
+        "send a file to a radio that runs with --receive": (
+            "--calibration bench.json --policy adaptive --transmit --send in.bin"
+        ),
     },
     "monitor": {"watch a node that was started with --telemetry 5555": "5555"},
     "link": {"move a file from SU1 to SU2": "--policy belief --send in.bin --receive out.bin"},

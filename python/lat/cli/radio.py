@@ -79,11 +79,6 @@ def run(args: argparse.Namespace) -> Report:
     most_nodes = {"nodes": MAX_NODES if tuning.driver == "air" else 1 + is_link}  # until it tells
     scenario = Scenario().replace(**most_nodes | keys | {"samp_rate": tuning.samp_rate})
     seconds = None if args.duration is None else checks.number("duration", args.duration, 1e-3, 1e9)
-    if args.transmit and not (measured and measured.talking):
-        raise InputError(
-            "--transmit needs a --calibration that has measured the node's own signal: first run "
-            "'gr-lat calibrate' on this device, with --transmit"
-        )
     outputs = [args.trace, args.receive, *recording_paths(args.record)]
     check_outputs(outputs, [args.calibration, args.scenario, args.send, *files_behind(scenario)])
     kurtosis = round(measured.tx_kurtosis, 1) if measured else 1
@@ -102,6 +97,11 @@ def run(args: argparse.Namespace) -> Report:
         Telemetry(args.telemetry, scenario) as telemetry,
         contextlib.ExitStack() as later,
     ):
+        if args.transmit and not (measured and measured.talking):
+            raise InputError(
+                "--transmit needs a --calibration that has measured the node's own signal: first "
+                "run 'gr-lat calibrate' on this device, with --transmit"
+            )
         radio = open_radio(tuning, args.transmit)  # it may wait for the air; Ctrl-C ends that
         stop = later.enter_context(stop_on_signals())
         radio.check_channels(scenario.channels)

@@ -1,0 +1,111 @@
+"""The link as users run it. On the simulated air nothing depends on the host's speed."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import two_radios
+from conftest import ROOT, Program, free_port, wait_for
+from two_radios import OnTheAir, OnTheEmulator, band
+
+HERE = [[], []]  # no namespace: only loopback and files are used
+
+
+@pytest.fixture(scope="module")
+def air():
+    with band(OnTheAir, HERE, 20, flags=["--fast"]) as pair:
+        yield pair
+
+
+@pytest.fixture
+def namespaces():
+    try:
+        with two_radios.namespaces():
+            pass
+    except PermissionError as error:
+        pytest.skip(str(error))
+    if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
+        pytest.skip("this user may not open /dev/net/tun")
+
+
+def transfer(pair, folder, size):
+    (folder / "sent").write_bytes(content := np.random.default_rng(0).bytes(size))
+    radios = [pair.radio(1, "--receive", folder / "got"), pair.radio(0, "--send", folder / "sent")]
+    found = [radio.finish().json for radio in radios]
+    assert (folder / "got").read_bytes() == content
+    return found
+
+
+def test_a_file_crosses_the_air(air, tmp_path):
+    receiver, sender = transfer(air, tmp_path, 300_000)
+    assert receiver["peer_snr_db"] == pytest.approx(20, abs=1.5) and sender["modulation"] == "qam16"
+    assert sender["goodput_bps"] > 0 and sender["bytes_acknowledged"] > 300_000
+
+
+def test_a_sender_without_a_peer_gives_up(air):
+    radio = air.radio(0, "--send", ROOT / "README.md", "--timeout", 1)
+    assert "the peer has not answered for 1 s" in radio.finish(1).err
+
+
+def test_udp_reaches_a_flowgraph_and_back_and_monitor_shows_the_link(air, cli, tmp_path):
+    subprocess.run(["grcc", "-o", tmp_path, ROOT / "apps/link_air.grc"], check=True)
+    ports, telemetry = [free_port(), free_port()], f"ipc://{tmp_path}/telemetry"
+    with socket.socket(type=socket.SOCK_DGRAM) as a, socket.socket(type=socket.SOCK_DGRAM) as b:
+        a.bind(("127.0.0.1", 0))
+        radio = air.radio(0, "--udp", f"{ports[0]},{a.getsockname()[1]}", "--telemetry", telemetry)
+        words = "--address", f"ipc://{air.folder}/air", "--node-id", 1, "--port", ports[1]
+        script = [sys.executable, tmp_path / "link_air.py"]
+        air.started.append(graph := Program(air.folder, *words, "-c", "1.json", program=script))
+        a.settimeout(0.5)
+        b.settimeout(120)
+
+        def has_crossed():
+            b.sendto(b"hello", ("127.0.0.1", ports[1]))
+            try:
+                return a.recv(100) == b"hello"
+            except TimeoutError:
+                return False
+
+        wait_for(has_crossed, 200)
+        datagrams = [bytes([number]) * 1400 for number in range(30)]
+        for each in datagrams:
+            a.sendto(each, ("127.0.0.1", ports[0]))
+        assert [b.recv(2000) for _ in datagrams] == datagrams
+    shown = cli("monitor", telemetry, "--duration", 1).out
+    assert all(word in shown for word in ("goodput", "rate of the", "retransmissions", "SNR of"))
+    radio.finish(stop=signal.SIGINT)
+    graph.finish(stop=signal.SIGINT)
+
+
+def test_a_file_crosses_between_emulated_radios_on_clocks_of_their_own(tmp_path):
+    with band(OnTheEmulator, [None, None], 25, rate=100e3) as pair:
+        transfer(pair, tmp_path, 30_000)
+
+
+def test_the_script_pings_across_and_cleans_up(namespaces):
+    gr_lat = str(Path(sys.executable).with_name("gr-lat"))
+    words = ["bash", ROOT / "apps/ping_across.sh", "3"]
+    pipes = {"stdout": subprocess.PIPE, "text": True, "env": os.environ | {"GR_LAT": gr_lat}}
+    with subprocess.Popen(words, **pipes) as script:
+        said = script.communicate(timeout=280)[0]
+    assert script.returncode == 0 and " 3 received" in said and "collision ratio" in said
+    left = subprocess.run(["ip", "netns"], capture_output=True, text=True).stdout
+    assert f"gr-lat-{script.pid}-" not in left
+
+
+def test_without_the_right_to_a_tun_device_it_says_how_to_get_it(cli, monkeypatch):
+    real_open = os.open
+
+    def refusing(path, *others):
+        if path == "/dev/net/tun":
+            raise PermissionError(13, "Permission denied")
+        return real_open(path, *others)
+
+    monkeypatch.setattr(os, "open", refusing)
+    outcome = cli("radio", "--device", "air=1", "--transmit", "--tun", "lat0")
+    assert outcome.refused("ip tuntap add dev lat0", "--udp")

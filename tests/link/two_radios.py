@@ -1,0 +1,215 @@
+"""Two radios with a link, each in a network namespace of its own, and the link's benchmark.
+
+    ./run python tests/link/two_radios.py [--on air|emulator] [--pings N] [--bytes N] [ip] [files]
+
+It needs root, and prints the table of docs/link.md. The status is 1 if a goal is missed.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import re
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+import emulation
+from conftest import GR_LAT, Program, wait_for
+
+PU = "--mean-idle", 0.7, "--mean-busy", 0.3, "--snr-db", 0
+CALIBRATE = "calibrate", "--transmit", "--tx-kurtosis", 2, "--freq", 500e6, "--json"
+ADDRESSES = "10.77.0.1", "10.77.0.2"
+
+
+@contextlib.contextmanager
+def namespaces():
+    """The words that enter each of two new ones. PermissionError if none can be made."""
+    names = [f"gr-lat-test-{os.getpid()}-{node}" for node in range(2)]
+    with contextlib.ExitStack() as later:
+        for name in names:
+            try:
+                subprocess.run(["ip", "netns", "add", name], check=True, capture_output=True)
+            except (OSError, subprocess.CalledProcessError) as error:
+                raise PermissionError(f"no network namespace can be made: {error}") from error
+            later.callback(subprocess.run, ["ip", "netns", "delete", name])
+            subprocess.run(["ip", "-n", name, "link", "set", "lo", "up"], check=True)
+        yield [["ip", "netns", "exec", name] for name in names]
+
+
+class OnTheAir:
+    """The simulated air at ``snr_db``, with clocks up to 20 ppm apart."""
+
+    def __init__(self, folder, within, snr_db, rate=1e6, flags=()):
+        self.folder, self.within, self.started = folder, within, []
+        self.slot = "--slot-samples", 1000
+        address = f"ipc://{folder}/air"
+        words = "air", "--listen", address, "--nodes", 2, "--peer-snr-db", snr_db, *PU, *self.slot
+        words += "--max-ppm", 10, "--samp-rate", rate, "--json", *flags
+        self.air = self._start(0, *words)
+        for node in range(2):
+            device = "--device", f"air={address}", "--node-id", node, "--out", f"{node}.json"
+            self._start(node, *CALIBRATE, *self.slot, *device).finish()
+
+    def _start(self, node, *words):
+        self.started.append(Program(self.folder, *words, program=[*self.within[node], *GR_LAT]))
+        return self.started[-1]
+
+    def radio(self, node, *words):
+        flags = "--calibration", f"{node}.json", "--transmit", "--policy", "adaptive", "--json"
+        return self._start(node, "radio", *flags, *self.slot, *PU, *words)
+
+    def collision_ratio(self, _radios):
+        return self.air.finish(stop=signal.SIGINT).json["collision_ratio"]
+
+
+class OnTheEmulator:
+    """Two N2xx through SoapySDR, whose clocks are 20 ppm and whose carriers 10 kHz apart."""
+
+    def __init__(self, folder, within, snr_db, rate=1e6):
+        self.folders, self.within, self.started = [Path(folder, n) for n in "01"], within, []
+        self.device = {"profile": "n2xx", "air": Path(folder, "air"), "link_db": snr_db}
+        self.device |= {"mean_idle": 0.7, "mean_busy": 0.3, "pu_from": time.monotonic()}
+        for each in self.folders:
+            each.mkdir()
+            words = *CALIBRATE, "--samp-rate", rate, "--slot-samples", 1000
+            emulation.Run(each, "soapy", words, profile="n2xx").finish()
+
+    def radio(self, node, *words):
+        flags = "--calibration", "calibration.json", "--transmit", "--policy", "adaptive", "--json"
+        words = "radio", *flags, "--node-id", node, "--slot-samples", 1000, *PU, *words
+        clock = {"ppm": 20 * node - 10, "epoch": 100.25 + 7.7777 * node, "phase": node}
+        where = self.folders[node], "soapy", words
+        self.started.append(emulation.Run(*where, within=self.within[node], **self.device, **clock))
+        return self.started[-1]
+
+    def collision_ratio(self, radios):
+        """The sum of the two, which counts twice what both have hit."""
+        return sum(radio.shares()[0] for radio in radios)
+
+
+@contextlib.contextmanager
+def band(kind, within, snr_db, **more):
+    """One of the two, whose programs end with the ``with``."""
+    with tempfile.TemporaryDirectory() as folder:
+        made = kind.__new__(kind)
+        try:
+            made.__init__(folder, within, snr_db, **more)
+            yield made
+        finally:
+            for each in getattr(made, "started", []):
+                each.process.kill()
+                each.process.wait()
+
+
+def start_tun(pair, node, *words):
+    """A radio whose interface has its address."""
+    radio, address = pair.radio(node, "--tun", "lat0", *words), f"{ADDRESSES[node]}/24"
+    command = [*pair.within[node], "ip", "address", "add", address, "dev", "lat0"]
+
+    def has_address():
+        assert radio.process.poll() is None, radio.process.communicate()
+        return not subprocess.run(command, capture_output=True).returncode
+
+    wait_for(has_address)
+    return radio
+
+
+def stop(radios):
+    for radio in radios:
+        radio.process.send_signal(signal.SIGINT)
+    return [radio.finish().json for radio in radios]
+
+
+def ping(pair, count, interval=0.2, size=1400, patience=30):
+    """The round trips that came back, in ms. A second answer to one ping is an error."""
+    words = "ping", "-c", count, "-i", interval, "-s", size, "-W", patience, ADDRESSES[1]
+    words = [*pair.within[0], *map(str, words)]
+    said = subprocess.run(words, capture_output=True, text=True, timeout=900).stdout
+    assert "DUP" not in said
+    return [float(each) for each in re.findall(r"time=([\d.]+)", said)]
+
+
+def tcp(pair, seconds):
+    """What iperf3's receiver got in bit/s, and the pings meanwhile."""
+    server = subprocess.Popen([*pair.within[1], "iperf3", "-s", "-1"], stdout=subprocess.DEVNULL)
+    try:
+        time.sleep(1)
+        words = "iperf3", "-c", ADDRESSES[1], "-t", str(seconds), "-J"
+        with subprocess.Popen([*pair.within[0], *words], stdout=subprocess.PIPE) as client:
+            pings = ping(pair, seconds, interval=0.9)
+            found = json.loads(client.communicate(timeout=seconds + 120)[0])
+        return found["end"]["sum_received"]["bits_per_second"], pings
+    finally:
+        server.kill()
+
+
+def _about(found):
+    return (
+        f"d {found['delay_slots']}, {found['modulation']}, {found['rate_bps'] / 1e3:.0f} kbit/s, "
+        f"peer at {found['peer_snr_db']:.1f} dB, {found['retransmissions']} sent again, "
+        f"{found['late_slots']} slots late, estimate {found['estimated_collision_ratio']:.3f} "
+        + " ".join(found["doubts"])
+    )
+
+
+def measure_ip(kind, within, args):
+    with band(kind, within, 25) as pair:
+        radios = [start_tun(pair, node) for node in range(2)]
+        wait_for(lambda: ping(pair, 1, patience=2), 300)
+        started, trips = time.monotonic(), ping(pair, args.pings)
+        print(f"  {len(trips)} of {args.pings} pings, median {statistics.median(trips):.0f} ms")
+        speed, loaded = tcp(pair, args.seconds)
+        seconds, found = time.monotonic() - started, stop(radios)
+        share, ratio = speed / (0.7 * found[0]["rate_bps"]), pair.collision_ratio(radios)
+        print(f"  TCP {speed / 1e3:,.0f} kbit/s, {share:.0%} of the rate times the idle share")
+        print(f"  ping under that load: median {statistics.median(loaded):.0f} ms")
+        print(f"  collision ratio {ratio:.3f}; {found[0]['slots'] / 1e3:.0f} s in {seconds:.0f} s")
+        print(*(f"  {_about(each)}" for each in found), sep="\n", flush=True)
+    pings_pass = len(trips) == args.pings and statistics.median(trips) <= 100
+    return pings_pass and speed >= 700e3 and share >= 0.6 and ratio <= 0.1
+
+
+def measure_file(kind, within, args, snr_db):
+    with band(kind, within, snr_db) as pair, tempfile.TemporaryDirectory() as folder:
+        sent, got = Path(folder, "sent"), Path(folder, "got")
+        sent.write_bytes(os.urandom(args.bytes))
+        radios = [pair.radio(0, "--send", sent), pair.radio(1, "--receive", got)]
+        found = [radio.finish(patience=1800).json for radio in radios][0]  # noqa: RUF015
+        is_whole, ratio = got.read_bytes() == sent.read_bytes(), pair.collision_ratio(radios)
+    print(
+        f"  {snr_db} dB: {'identical' if is_whole else 'DIFFERENT'}, collision ratio {ratio:.3f}, "
+        f"{found['goodput_bps'] / 1e3:,.0f} kbit/s; {_about(found)}",
+        flush=True,
+    )
+    return is_whole and ratio <= 0.1
+
+
+def main():
+    kinds = {"air": OnTheAir, "emulator": OnTheEmulator}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["ip", "files"])
+    parser.add_argument("--on", choices=kinds, action="append")
+    parser.add_argument("--pings", type=int, default=1000)
+    parser.add_argument("--seconds", type=int, default=100, help="of TCP")
+    parser.add_argument("--bytes", type=int, default=5_000_000)
+    parser.add_argument("--snr-db", type=float, nargs="+", default=[10, 15, 20, 25, 30])
+    args, passed = parser.parse_args(), []
+    with namespaces() as within:
+        for name in args.on or kinds:
+            print(f"On the {name}:", flush=True)
+            if "ip" in args.parts:
+                passed.append(measure_ip(kinds[name], within, args))
+            for snr_db in args.snr_db * ("files" in args.parts):
+                passed.append(measure_file(kinds[name], within, args, snr_db))
+    return not all(passed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
