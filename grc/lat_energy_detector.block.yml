@@ -36,6 +36,11 @@ parameters:
   - lbt
   - half_duplex
   - adaptive
+- id: shield
+  label: Shield
+  dtype: ${ 'bool' if scenario is None else 'string' }
+  default: 'False'
+  hide: ${ ('none' if ':' in policy else 'part') if scenario is None else 'all' }
 - id: max_collision
   label: Collision Limit
   dtype: ${ 'real' if scenario is None else 'string' }
@@ -204,7 +209,7 @@ parameters:
   category: More
 asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
-- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
+- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'shield', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
   'min_snr_db', 'hangover_slots', 'min_pu_slots', 'aclr_db', 'min_dwell_slots', 'avoid_channels', 'tx_power_db', 'rsi_db', 'tx_kurtosis']) }
 - ${ scenario is not None or (1 <= slot_samples <= 1000000) }
 - ${ scenario is not None or (1 <= delay_slots <= 4096) }
@@ -262,6 +267,7 @@ templates:
         slot_samples=${slot_samples},
         delay_slots=${delay_slots},
         policy=${policy},
+        shield=${shield},
         max_collision=${max_collision},
         snr_db=${snr_db},
         arrival=${arrival},
@@ -299,6 +305,10 @@ templates:
   - |
     % if scenario() is None:
     request(**{'policy': ${policy}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'shield': ${shield}})
     % endif
   - |
     % if scenario() is None:
@@ -404,6 +414,7 @@ documentation: |-
   Slot Samples (slot_samples)+: samples in a slot, Ns
   Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
   Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
+  Shield (shield)*+: your own policy proposes, and adaptive vetoes what would break the limit
   Collision Limit (max_collision)*+: limit on the share of the PU's airtime that is collided with
   PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*+: chance per slot that an idle PU starts

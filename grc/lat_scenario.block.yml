@@ -26,6 +26,14 @@ parameters:
   - lbt
   - half_duplex
   - adaptive
+- id: shield
+  label: Shield
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if ':' in policy else 'part' }
+  options:
+  - 'False'
+  - 'True'
 - id: max_collision
   label: Collision Limit
   dtype: real
@@ -244,11 +252,12 @@ flags:
 - show_id
 - not_dsp
 - disable_bypass
-value: '${ type(''Scenario'', (), {''slot_samples'': slot_samples, ''delay_slots'': delay_slots, ''policy'': policy, ''max_collision'': max_collision, ''snr_db'': snr_db, ''arrival'': arrival, ''departure'':
-  departure, ''fading'': fading, ''max_vacate_slots'': max_vacate_slots, ''noise_db'': noise_db, ''noise_uncertainty_db'': noise_uncertainty_db, ''min_snr_db'': min_snr_db, ''hangover_slots'': hangover_slots,
-  ''min_pu_slots'': min_pu_slots, ''channels'': channels, ''aclr_db'': aclr_db, ''min_dwell_slots'': min_dwell_slots, ''avoid_channels'': avoid_channels, ''tx_power_db'': tx_power_db, ''rsi_db'': rsi_db,
-  ''tx_kurtosis'': tx_kurtosis, ''statistic'': statistic, ''nodes'': nodes, ''peer_snr_db'': peer_snr_db, ''max_turn_slots'': max_turn_slots, ''contention'': contention, ''dcf_window'': dcf_window, ''link_gain_db'':
-  link_gain_db, ''traffic'': traffic, ''snr_spread_db'': snr_spread_db, ''pu_trace'': pu_trace, ''pu_channel'': pu_channel, ''samp_rate'': samp_rate, ''__str__'': lambda _, name=id: name})() }'
+value: '${ type(''Scenario'', (), {''slot_samples'': slot_samples, ''delay_slots'': delay_slots, ''policy'': policy, ''shield'': shield, ''max_collision'': max_collision, ''snr_db'': snr_db, ''arrival'':
+  arrival, ''departure'': departure, ''fading'': fading, ''max_vacate_slots'': max_vacate_slots, ''noise_db'': noise_db, ''noise_uncertainty_db'': noise_uncertainty_db, ''min_snr_db'': min_snr_db, ''hangover_slots'':
+  hangover_slots, ''min_pu_slots'': min_pu_slots, ''channels'': channels, ''aclr_db'': aclr_db, ''min_dwell_slots'': min_dwell_slots, ''avoid_channels'': avoid_channels, ''tx_power_db'': tx_power_db, ''rsi_db'':
+  rsi_db, ''tx_kurtosis'': tx_kurtosis, ''statistic'': statistic, ''nodes'': nodes, ''peer_snr_db'': peer_snr_db, ''max_turn_slots'': max_turn_slots, ''contention'': contention, ''dcf_window'': dcf_window,
+  ''link_gain_db'': link_gain_db, ''traffic'': traffic, ''snr_spread_db'': snr_spread_db, ''pu_trace'': pu_trace, ''pu_channel'': pu_channel, ''samp_rate'': samp_rate, ''__str__'': lambda _, name=id: name})()
+  }'
 templates:
   imports: |-
     from math import inf
@@ -259,6 +268,7 @@ templates:
         'slot_samples': ${slot_samples},
         'delay_slots': ${delay_slots},
         'policy': ${policy},
+        'shield': ${shield},
         'max_collision': ${max_collision},
         'snr_db': ${snr_db},
         'arrival': ${arrival},
@@ -294,6 +304,7 @@ templates:
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''slot_samples'', lambda: ${slot_samples}, live=False))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''delay_slots'', lambda: ${delay_slots}, live=False))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''policy'', lambda: ${policy}, live=True))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''shield'', lambda: ${shield}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''max_collision'', lambda: ${max_collision}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''snr_db'', lambda: ${snr_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''arrival'', lambda: ${arrival}, live=True))'
@@ -336,6 +347,7 @@ documentation: |-
   Slot Samples (slot_samples): samples in a slot, Ns
   Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
   Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
+  Shield (shield)*: your own policy proposes, and adaptive vetoes what would break the limit
   Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
   PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*: chance per slot that an idle PU starts

@@ -54,6 +54,11 @@ parameters:
   - lbt
   - half_duplex
   - adaptive
+- id: shield
+  label: Shield
+  dtype: ${ 'bool' if scenario is None else 'string' }
+  default: 'False'
+  hide: ${ ('none' if ':' in policy else 'part') if scenario is None else 'all' }
 - id: max_collision
   label: Collision Limit
   dtype: ${ 'real' if scenario is None else 'string' }
@@ -247,7 +252,7 @@ parameters:
   category: Packets
 asserts:
 - ${ scenario is None or isinstance(scenario, str) or hasattr(scenario, 'slot_samples') }
-- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
+- ${ scenario is None or isinstance(overrides, dict) and set(overrides) <= set(['policy', 'shield', 'max_collision', 'snr_db', 'arrival', 'departure', 'fading', 'max_vacate_slots', 'noise_db', 'noise_uncertainty_db',
   'min_snr_db', 'hangover_slots', 'min_pu_slots', 'aclr_db', 'min_dwell_slots', 'avoid_channels']) }
 - ${ len(calibration) > 0 }
 - ${ samp_rate >= 1e3 }
@@ -334,6 +339,7 @@ templates:
         slot_samples=${slot_samples},
         delay_slots=${delay_slots},
         policy=${policy},
+        shield=${shield},
         max_collision=${max_collision},
         snr_db=${snr_db},
         arrival=${arrival},
@@ -374,6 +380,10 @@ templates:
   - |
     % if scenario() is None:
     request(**{'policy': ${policy}})
+    % endif
+  - |
+    % if scenario() is None:
+    request(**{'shield': ${shield}})
     % endif
   - |
     % if scenario() is None:
@@ -466,6 +476,7 @@ documentation: |-
   Slot Samples (slot_samples)+: samples in a slot, Ns
   Delay (Slots) (delay_slots)+: None for what the calibration recommends
   Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
+  Shield (shield)*+: your own policy proposes, and adaptive vetoes what would break the limit
   Collision Limit (max_collision)*+: limit on the share of the PU's airtime that is collided with
   PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*+: chance per slot that an idle PU starts

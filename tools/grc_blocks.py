@@ -39,6 +39,7 @@ PARAMETERS = {
     "max_turn_slots": of_scenario("max_turn_slots", "Longest Turn (Slots)", dtype="raw", **_NODES),
     "contention": of_scenario("contention", "Contention", dtype="string", options=CONTENTIONS, **_NODES),
     "dcf_window": of_scenario("dcf_window", "DCF Window", **_NODES),
+    "shield": of_scenario("shield", "Shield", dtype="bool", hide="${ 'none' if ':' in policy else 'part' }"),
     "audit": P("Self-Audit", "bool", True, "estimate the collision ratio", **MORE),
     "statistic": of_scenario("statistic", "Statistic", dtype="string", options=STATISTICS, **MORE),
     "traffic": of_scenario("traffic", "PU Traffic", dtype="string", options=TRAFFIC_LAWS, **_PU),
@@ -89,7 +90,7 @@ PARAMETERS = {
 }  # fmt: skip
 
 
-DESIGN = "policy max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db hangover_slots min_pu_slots channels aclr_db min_dwell_slots avoid_channels"  # fmt: skip
+DESIGN = "policy shield max_collision snr_db arrival departure fading max_vacate_slots noise_db noise_uncertainty_db min_snr_db hangover_slots min_pu_slots channels aclr_db min_dwell_slots avoid_channels"  # fmt: skip
 _NODE = f"slot_samples delay_slots {DESIGN} tx_power_db rsi_db tx_kurtosis statistic"
 _SHARING = "nodes peer_snr_db max_turn_slots contention dcf_window"
 _TRAFFIC = "traffic snr_spread_db pu_trace pu_channel samp_rate"

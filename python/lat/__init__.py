@@ -28,6 +28,7 @@ _HOMES = {
     "design": "planning.designing",
     "Controller": "planning.controller",
     "best_power": "planning.power",
+    "Environment": "experiments.environment",
     "Result": "experiments.simulate",
     "simulate": "experiments.simulate",
     "sweep": "experiments.sweep.grid",

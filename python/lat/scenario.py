@@ -9,13 +9,14 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 from .errors import InputError, suggest, warn
 from .support import checks
 from .support.files import PathLike, read_text
-from .support.registry import POLICIES, STATISTICS, TRAFFIC_LAWS
+from .support.real_units import REAL_KEYS, to_parameters
+from .support.registry import POLICIES, STATISTICS, TRAFFIC_LAWS, learns
 from .support.toml_file import TOMLDecodeError, parse_toml
 from .support.units import from_db
 
@@ -115,7 +116,8 @@ class Scenario:
     """A primary user (PU), a secondary node and the limit that it must keep.
 
     Powers are relative to a nominal noise power of 1. Values are checked on construction, and
-    text such as ``"1/500"`` is read. Every argument is a keyword.
+    text such as ``"1/500"`` is read. Every argument is a keyword. Those in seconds and dBm are
+    converted, and only the parameters that they replace are kept.
 
     Args:
         {arguments}
@@ -244,6 +246,14 @@ class Scenario:
     dcf_window: int = _sharing(
         32, "the first contention window of dcf, in loop delays", _count(10**6), needs="dcf"
     )
+    noise_dbm: float | None = _timing(
+        None, "the noise in one channel in dBm, for the powers in dBm", _optional(_number(-200, 0))
+    )
+    shield: bool = _policy(
+        False,
+        "your own policy proposes, and adaptive vetoes what would break the limit",
+        checks.flag,
+    )
 
     def __post_init__(self) -> None:
         for name in PARAMETERS:
@@ -274,25 +284,9 @@ class Scenario:
         return cls().replace(**overlay(read_file(path), overrides))
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with ``changes``.
-
-        ``mean_idle`` and ``mean_busy``, in seconds and with ``samp_rate``, may stand for
-        ``arrival`` and ``departure``.
-        """
+        """A copy with ``changes``, which are as the constructor's arguments."""
         _check_names(changes)
-        rate = check_parameter("samp_rate", changes.get("samp_rate", self.samp_rate))
-        slot = check_parameter("slot_samples", changes.get("slot_samples", self.slot_samples))
-        slot *= check_parameter("channels", changes.get("channels", self.channels))
-        for mean, chance in _TRAFFIC_IN_SECONDS.items():
-            if mean not in changes:
-                continue
-            if chance in changes:
-                raise InputError(f"{mean} and {chance} say the same thing; give one of them")
-            if rate is None:
-                raise InputError(f"{mean} is in seconds, so it needs samp_rate too")
-            seconds = checks.number(mean, changes.pop(mean), 0.5 * slot / rate, 9e8 * slot / rate)
-            changes[chance] = -math.expm1(-slot / rate / seconds)
-        return dataclasses.replace(self, **changes)
+        return dataclasses.replace(self, **to_parameters(changes, self, check_parameter))
 
     def to_dict(self) -> dict[str, Any]:
         """The parameters by name, fit for JSON and for ``Scenario(**…)``: -inf is text."""
@@ -319,6 +313,16 @@ class Scenario:
         return self.nodes > 1 or self.max_turn_slots is not None or self.contention == "dcf"
 
     @property
+    def learns(self) -> bool:
+        """Whether a policy that learns has the last word, as its own policy or as the shield."""
+        return self.shield or learns(self.policy)
+
+    def in_seconds(self, **slots: float | None) -> dict[str, float | None]:
+        """Each of these times, by its name; None without a sample rate."""
+        slot = self.samp_rate and self.slot_length / self.samp_rate
+        return {name: slot * x if slot and x is not None else None for name, x in slots.items()}
+
+    @property
     def snr(self) -> float:
         """γs as a power ratio."""
         return from_db(self.snr_db)
@@ -335,12 +339,10 @@ class Scenario:
 
 
 _FIELDS = {field.name: field for field in dataclasses.fields(Scenario)}
-_TRAFFIC_IN_SECONDS = {"mean_idle": "arrival", "mean_busy": "departure"}
 
 PARAMETERS: dict[str, str] = {name: field.metadata["meaning"] for name, field in _FIELDS.items()}
 KEYS: dict[str, str] = PARAMETERS | {
-    "mean_idle": "mean PU idle time in seconds, in place of arrival",
-    "mean_busy": "mean PU burst length in seconds, in place of departure",
+    name: f"{key.meaning}, in place of {key.replaces}" for name, key in REAL_KEYS.items()
 }
 NEEDS: dict[str, str] = {name: field.metadata["needs"] for name, field in _FIELDS.items()}
 
@@ -351,8 +353,18 @@ def owned_by(*owners: Owner) -> tuple[str, ...]:
 
 
 Scenario.__doc__ = inspect.cleandoc(Scenario.__doc__ or "").format(
-    arguments="\n    ".join(f"{name}: {meaning}." for name, meaning in PARAMETERS.items())
+    arguments="\n    ".join(f"{name}: {meaning}." for name, meaning in KEYS.items())
 )
+_set_fields = Scenario.__init__
+
+
+@wraps(_set_fields)
+def _set_fields_from_keys(self: Scenario, **keys: Any) -> None:
+    has_real_keys = not REAL_KEYS.keys().isdisjoint(keys)
+    _set_fields(self, **to_parameters(keys, Scenario, check_parameter) if has_real_keys else keys)
+
+
+Scenario.__init__ = _set_fields_from_keys  # type: ignore[method-assign]
 
 
 def as_scenario(base: Scenario | PathLike | None, changes: Mapping[str, Any]) -> Scenario:
@@ -374,8 +386,9 @@ def _check_names(values: Mapping[str, Any]) -> None:
 
 
 def overlay(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """``base`` under ``overrides``, where traffic given one way replaces the other way too."""
-    twins = _TRAFFIC_IN_SECONDS | {chance: mean for mean, chance in _TRAFFIC_IN_SECONDS.items()}
+    """``base`` under ``overrides``, where a value given one way replaces the other way too."""
+    twins = {name: key.replaces for name, key in REAL_KEYS.items()}
+    twins |= {parameter: name for name, parameter in twins.items()}
     return {k: v for k, v in base.items() if twins.get(k) not in overrides} | dict(overrides)
 
 

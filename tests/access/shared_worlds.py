@@ -61,7 +61,7 @@ def peers(seed):
 
 
 def delays(seed):
-    """The usual PU, but 32 times as slow. Each contention has the turn that suits it."""
+    """The usual PU 32 times as slow, with turns that suit each contention; then no PU at all."""
     slow = {"nodes": 5, "arrival": 0.002 / 32, "departure": 0.012 / 32, "slots": 6_000_000}
     for delay in (8, 16, 32, 64, 128, 256):
         world = slow | {"delay_slots": delay, "seed": seed}
@@ -70,6 +70,12 @@ def delays(seed):
         for turn in (longest // 2 + 1, longest):
             dcf = {"contention": "dcf", "dcf_window": best_dcf_window(5, turn, delay)}
             print(f"       dcf {shown(run(**world, **dcf, max_turn_slots=turn))}, turn {turn}")
+    bold = {"policy": "optimal", "snr_db": 10, "max_collision": 0.9, "departure": 1e-5}
+    for delay in (1, 4, 16, 32, 64, 100):
+        world = bold | {"nodes": 5, "delay_slots": delay, "actual": {"arrival": 1e-9}, "seed": seed}
+        dcf = {"contention": "dcf", "dcf_window": best_dcf_window(5, 100, delay)}
+        ours, theirs = (run(**world, **each).clean_airtime for each in ({}, dcf))
+        print(f"no PU, d {delay:3}: lat {ours:.3f}, dcf {theirs:.3f}", flush=True)
     return False
 
 

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pytest
 from conftest import GR_LAT, free_port, wait_for
 from gnuradio import lat
 
@@ -104,3 +106,18 @@ def test_on_a_dask_cluster_with_a_worker_that_dies(cli, tmp_path):
         for child in children:
             child.kill()
             child.wait()
+
+
+def test_seeds_give_means_with_intervals_over_them():
+    how = {"slots": 20_000, "jobs": 1}
+    (row,) = lat.sweep({"rsi_db": [0]}, seed=7, seeds=4, **how)
+    each = [lat.simulate(rsi_db=0, slots=20_000, seed=seed).waste_ratio for seed in range(7, 11)]
+    reach = 3.1824 * np.std(each, ddof=1) / 2  # Student's t for three degrees of freedom
+    found = row["waste_low"], row["waste_ratio"], row["waste_high"]
+    assert found == pytest.approx(np.mean(each) + np.array([-reach, 0, reach]), rel=1e-5)
+
+
+def test_a_plot_with_nothing_to_show_is_not_written(tmp_path):
+    with pytest.warns(lat.LatWarning, match="no point has a figure"):
+        lat.sweep({"rsi_db": [0]}, policy="adaptive", slots=0, jobs=1, plot=tmp_path / "s.png")
+    assert not list(tmp_path.iterdir())

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..policies.custom import start_policies
+from ..policies._in_python import Agent, is_agent, start_agent, start_policies
 from ..sensing.neighbour_leak import LeakRule
 from ..sensing.slot import Levels
 from ..support.jit import Callback
@@ -47,17 +47,27 @@ class Access:
     """Runs one design for so many ``nodes``, each with a memory of its own.
 
     A compiled loop calls ``step`` with ``rules`` and ``memory``, and then ``audit.observe``.
+    An ``agent`` proposes in place of the user's policy in the settings.
     """
 
-    def __init__(self, settings: NodeSettings, nodes: int = 1, first_id: int | None = None) -> None:
+    def __init__(
+        self,
+        settings: NodeSettings,
+        nodes: int = 1,
+        first_id: int | None = None,
+        agent: Agent | None = None,
+    ) -> None:
         scenario, policy = settings.scenario, settings.policy
         self.settings, self.memory = settings, _new_memory(settings, nodes)
         first_id = scenario.node_id if first_id is None else first_id
         start_contenders(self.memory.nodes["contender"], scenario, first_id)
         self._input = InputLevel(settings, self.memory.channels)
-        if settings.python_policy:
+        own, is_first = settings.python_policy, first_id == scenario.node_id
+        if own is not None and is_agent(own, scenario):
+            agent = agent or start_agent(own, scenario, self.memory.channels["heard"], is_first)
+        elif own is not None:
             states = self.memory.policies.reshape(nodes * scenario.channels, -1)
-            policy = start_policies(settings.python_policy, scenario, states)
+            policy = start_policies(own, scenario, states, is_first)
         levels = Levels.of(settings.receiver) if settings.receiver else Levels()
         deviation = levels.noise / math.sqrt(settings.window_samples) if settings.learns else 0.0
         compares = scenario.channels > 1 and hasattr(policy, "compare_channels")
@@ -77,6 +87,7 @@ class Access:
             leak=LeakRule(float(settings.leak), settings.leak + levels.noise, deviation),
             choice=ChoiceRule(np.array(scenario.usable_channels), scenario.min_dwell_slots),
             turns=TurnRule.of(scenario) if contends else None,
+            agent=agent,
             report=Callback(self._input.report),
         )
         self.audit = Audit(settings, self.memory)

@@ -44,6 +44,8 @@ def of_all_nodes(each: list[Estimate]) -> Estimate:
     for name in ("collision_ratio", "recent_collision_ratio"):
         ratios = [ratio for found in each if (ratio := getattr(found, name)) is not None]
         sums[name] = min(sum(ratios), 1.0) if ratios else None
+    if each[0].vetoes is not None:
+        sums["vetoes"] = sum(found.vetoes or 0 for found in each)
     if VOIDING in doubts:
         sums["collision_ratio"] = None
     return dataclasses.replace(each[0], doubts=doubts, **sums)
@@ -131,7 +133,8 @@ class Audit:
         doubts = found.doubts | doubts_of_peers(counted, self._settings.scenario.nodes, weakest)
         if self._is_deaf:
             found = dataclasses.replace(found, collision_ratio=None, recent_collision_ratio=None)
-        return dataclasses.replace(found, doubts=doubts)
+        vetoes = int(self._memory.nodes["vetoes"].sum()) if self._settings.scenario.shield else None
+        return dataclasses.replace(found, doubts=doubts, vetoes=vetoes)
 
     def _estimate(self, channel: int | None, node: int) -> Estimate:
         if not (self._has_learner or self._looks_on):

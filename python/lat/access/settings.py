@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..policies.custom import Policy
+from ..policies.custom import OwnPolicy
 from ..policies.interface import CompiledPolicy
 from ..scenario import Scenario
-from ..support import registry
 from ..theory.receiver import Receiver
 
 
@@ -23,7 +22,7 @@ class NodeSettings:
         track_db: how far the noise floor is followed from the assumed one, either way.
         audit: whether to estimate the collision ratio, for a policy that does not by itself.
         added_delay: how many of the d slots of loop delay are there only to wait for the echo.
-        python_policy: the user's own policy, which then decides in place of ``policy``.
+        python_policy: the user's own policy, which decides in place of ``policy``, or proposes.
         leak, channel_floors: for several channels, as in sensing/channel_view.py.
         known_noise: the noise in a channel, as far as the node can be sure of it. An input far
             under it is deaf. 0 switches that check off.
@@ -41,7 +40,7 @@ class NodeSettings:
     track_db: float = 0.0
     audit: bool = False
     added_delay: int = 0
-    python_policy: type[Policy] | None = None
+    python_policy: OwnPolicy | None = None
     leak: float = 0.0
     channel_floors: tuple[float, ...] = ()
     known_noise: float = 0.0
@@ -63,4 +62,4 @@ class NodeSettings:
     @property
     def learns(self) -> bool:
         """Whether the policy finds the floor and the PU by itself."""
-        return self.receiver is not None and registry.learns(self.scenario.policy)
+        return self.receiver is not None and self.scenario.learns

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import records
+from ..policies._in_python import Agent
 from ..sensing.deafness import DEAFNESS, DeafRule, is_deaf, needs_look
 from ..sensing.floor_watch import FLOOR_WATCH, FloorRule, floor_error
 from ..sensing.neighbour_leak import LEAK, LeakRule, with_leak
@@ -24,6 +25,7 @@ from .grant import NO_CHANNEL
 from .input_level import IS_DEAF, IS_OFF, SURVEYED
 from .observation import AS_GRANTED, Observation
 from .peer_count import shares
+from .proposal import follow_agent
 
 NODE_MEMORY = np.dtype(
     [
@@ -31,6 +33,7 @@ NODE_MEMORY = np.dtype(
         ("place", "i8"),  # of that slot in the ring of grants
         ("deaf_slots", "i8"),
         ("last_deaf", "i8"),  # the slot after the last that was counted there
+        ("vetoes", "i8"),  # of its agent's proposals
         ("choice", CHOICE),
         ("contender", CONTENDER),
     ],
@@ -41,6 +44,7 @@ CHANNEL_MEMORY = np.dtype(
         ("unit", "f8"),  # the input's power that is 1 to the design
         ("surveying", "i8"),  # while the unit is being found
         ("expected", "i8"),  # the slot after the last that was heard; -1 after a break
+        ("heard", "f8"),  # the last slot's energy, as an agent is shown it
         ("deafness", DEAFNESS),
         ("tracker", TRACKER),
         ("leak", LEAK),
@@ -70,6 +74,7 @@ class Rules(NamedTuple):
     leak: LeakRule
     choice: ChoiceRule
     turns: TurnRule | None
+    agent: Agent | None  # a user's policy that proposes the channel
     report: Callback  # InputLevel.report
 
 
@@ -135,6 +140,8 @@ def _decide(
     if rules.several is not None:
         value /= rules.channel_floors[channel]
     energy = _heard(rules, memory, node, channel, value, own, here)
+    if rules.agent is not None:
+        mine.heard = energy if math.isfinite(energy + fourth) else math.nan
     if rules.several is not None:
         energy = with_leak(rules.leak, mine.leak, energy, own.power, here)
     energy = np.float64(np.float32(energy))  # so that the record shows exactly what was compared
@@ -253,6 +260,8 @@ def step(
         seen.values[row, channel] = _decide_among_peers(rules.turns, rules, memory, node, *heard)
     if rules.several is not None:
         _compare_channels(rules.compares, memory.policies[node])
+    talked_on = own.channel if own.sent > 0 else NO_CHANNEL
+    follow_agent(rules.agent, me, node, talked_on, memory.channels[node], out)
     grant.channel = _choose(rules.turns, rules, memory, node, own, out)
     grant.share = out[0, records.GRANT] if rules.several is None else grant.channel != NO_CHANNEL
     me.slot, me.place = me.slot + 1, place + 1 if place + 1 < memory.grants.shape[1] else 0

@@ -25,6 +25,7 @@ from ..planning.advice import delay_note, warn_of_unknown_peers
 from ..planning.designing import REDESIGNED, warn_of_options
 from ..planning.node_settings import node_settings
 from ..planning.on_the_air import check_delay, design_with_margin, loop_delays
+from ..scenario import overlay
 from ..sensing.calibration import Calibration, as_calibration
 from ..support import checks
 from ..support.files import PathLike
@@ -131,10 +132,12 @@ class transceiver(GatedBlock):
         transit = known.transit_samples if known else 0
         extra = checks.number("extra_lead_seconds", extra_lead_seconds, 0, 10)
         needed, usual = loop_delays(self.scenario, measured, transit, extra)
+        if delay_slots is not None and "delay_seconds" in parameters:
+            raise InputError("delay_seconds and delay_slots say the same thing; give one of them")
         if delay_slots is None:  # a scenario's default of 1 is impossible on a radio
             delay_slots = usual if self.scenario.delay_slots == 1 else self.scenario.delay_slots
         base, given = self._given
-        self._configure(base, given | {"delay_slots": delay_slots}, **self._options)
+        self._configure(base, overlay(given, {"delay_slots": delay_slots}), **self._options)
         delay = self.scenario.delay_slots
         lead = ((delay - 1) * slot - echo_delay) / self._rate
         self.link = self._make_link(peer) if is_link else None

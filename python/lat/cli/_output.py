@@ -27,7 +27,9 @@ def audit_rows(figures: Mapping[str, Any]) -> list[list[Any]]:
     """The rows of a table for the keys of ``Estimate.to_dict``."""
     learnt = [[f"learnt {name}", value] for name, value in figures["learnt"].items()]
     doubts = [["in doubt", name.replace("_", " ")] for name in figures["doubts"]]
-    return [["estimated collision ratio", figures["estimated_collision_ratio"]], *learnt, *doubts]
+    vetoes = [["vetoes of the shield", figures["vetoes"]]] * (figures["vetoes"] is not None)
+    ratio = ["estimated collision ratio", figures["estimated_collision_ratio"]]
+    return [ratio, *vetoes, *learnt, *doubts]
 
 
 def measured_rows(measured: Any) -> dict[str, list[Any]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..scenario import KEYS, Scenario, overlay, read_file
+from ..support.real_units import REAL_KEYS
 
 
 def add_scenario_flags(
@@ -17,8 +18,11 @@ def add_scenario_flags(
     group = parser.add_argument_group("scenario")
     group.add_argument("--scenario", metavar="FILE.toml", help="these keys; flags override it")
     shown = Scenario().to_dict() | dict(defaults or {})
+    left_out = {*without, *(name for name, key in REAL_KEYS.items() if key.replaces in without)}
     for name, meaning in KEYS.items():
-        if name not in without:
+        if name == "shield" and name not in without:
+            group.add_argument("--shield", action="store_true", default=None, help=meaning)
+        elif name not in left_out:
             default = "" if shown.get(name) is None else f" (default: {shown[name]})"
             group.add_argument(f"--{name.replace('_', '-')}", metavar="X", help=meaning + default)
 

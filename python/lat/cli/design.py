@@ -5,7 +5,6 @@ import argparse
 from ..errors import InputError
 from ..planning.designing import FIGURES, Design, design
 from ..planning.power import best_power
-from ..support.registry import learns
 from ._output import Report, Table
 from ._scenario import add_scenario_flags, scenario_keys
 
@@ -28,6 +27,10 @@ def _table(plan: Design) -> Table:
     rows = [[name, ours[name], paper[name]] for name in ("eps0", "eps1")]
     rows += [[name, value, None] for name, value in plan.settings.items()]
     rows += [[label, ours[name], paper.get(name)] for name, label in FIGURES.items()]
+    if plan.scenario.samp_rate:
+        found = plan.to_dict()
+        rows += [["time to vacate, s", found["mean_vacate_seconds"], None]]
+        rows += [["loop delay, s", found["delay_seconds"], None]]
     rows += [["transmit power, dB", plan.scenario.tx_power_db, None]]
     rows += [["local optimal power, dB", None, paper["optimal_tx_power_db"]]]
     if plan.scenario.channels > 1:  # for which nothing is predicted
@@ -39,7 +42,7 @@ def run(args: argparse.Namespace) -> Report:
     keys = scenario_keys(args)
     if args.max_tx_power_db is None:
         plan = design(calibration=args.calibration, **keys)
-        return Report(plan.to_dict(), [_table(plan), *[_LEARNS] * learns(plan.scenario.policy)])
+        return Report(plan.to_dict(), [_table(plan), *[_LEARNS] * plan.scenario.learns])
     if args.calibration:
         raise InputError("a calibration holds for one transmit power; leave out --max-tx-power-db")
     plan = best_power(args.max_tx_power_db, **keys)

@@ -33,7 +33,7 @@ _SHOWN = (
     *("collision_ratio", "waste_ratio", "policy", "slots", "energy", "threshold", "noise"),
     *("transmit", "mute", "tx_level_db", "transmitted_slots", "late_slots", "overflows"),
     *("stalls", "device_errors", "recent_goodput_bps", "rate_bps", "modulation", "peer_snr_db"),
-    *("retransmissions", "dropped_datagrams"),
+    *("retransmissions", "dropped_datagrams", "vetoes"),
 )
 _LABELS = {"collision_ratio": "true collision ratio", "waste_ratio": "true waste ratio"}
 _LABELS |= LINK_LABELS | {"recent_goodput_bps": LINK_LABELS["goodput_bps"]}

@@ -148,7 +148,14 @@ def run(args: argparse.Namespace) -> Report:
     margin = round(node.scenario.snr_db - design.scenario.snr_db, 6)
     outcome |= {"delay_slots": node.scenario.delay_slots, "snr_margin_db": margin}
     outcome["realtime_priority"] = realtime
-    apart = "recordings", "estimated_collision_ratio", "learnt", "doubts", *node.link_status()
+    apart = (
+        "recordings",
+        "estimated_collision_ratio",
+        "learnt",
+        "doubts",
+        "vetoes",
+        *node.link_status(),
+    )
     rows = [[name.replace("_", " "), x] for name, x in outcome.items() if name not in apart]
     rows += link_rows(node.link_status()) + audit_rows(outcome)
     rows += [["recorded", path] for path in outcome["recordings"]]

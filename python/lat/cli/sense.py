@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+from ..errors import warn
+from ..recordings.measurements.sense import MeasuredFile
 from ..recordings.sensing.sense import BandSensing, Sensing, sense
 from ._output import Report, Table, cell
 from ._recording import add_reading_flags, open_with_flags
@@ -23,7 +25,12 @@ _OPTIONS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="SigMF, raw IQ, WAV, CSV, .sdriq, .npy or FILE.mat:VARIABLE")
+    add(
+        "file",
+        metavar="FILE",
+        help="SigMF, raw IQ, WAV, CSV, .sdriq, .npy or FILE.mat:VARIABLE; or a power sweep, a "
+        "Wi-Fi capture or, with --format rssi, readings in dBm",
+    )
     add_reading_flags(parser, "--format", "--channel", "--freq", "--samp-rate")
     add(
         "--channels",
@@ -75,10 +82,39 @@ def _band_tables(found: BandSensing) -> list[Table | str]:
     return [head, Table([list(row.values()) for row in rows], list(rows[0]))]
 
 
+def _measurement_tables(found: Sensing | BandSensing) -> list[Table | str]:
+    rate, unit = found.samp_rate or 1, "dB" if found.measurement == "sweep" else "dBm"
+    head: list[list[Any]] = [["seconds", found.samples / rate]]
+    if found.frames is None:
+        head += [["readings", found.samples]]
+    else:
+        head += [["frames", found.frames], ["of unknown rate", found.frames_of_unknown_rate]]
+    channels: list[Any] = found.channels if isinstance(found, BandSensing) else [found]
+    rows = [
+        {
+            "channel": channel,
+            "centre, MHz": each.frequency and f"{each.frequency / 1e6:.6f}",
+            f"floor, {unit}": _floor(each.noise_dbfs, getattr(each, "own_floor", True)),
+            "occupancy": each.occupancy,
+            "SNR, dB": each.snr_db,
+            "bursts": len(each.bursts),
+            "mean burst, s": each.occupancy * found.samples / rate / len(each.bursts)
+            if each.bursts
+            else None,
+        }
+        for channel, each in enumerate(channels)
+    ]
+    return [Table(head), Table([list(row.values()) for row in rows], list(rows[0]))]
+
+
 def run(args: argparse.Namespace) -> Report:
-    found = sense(
-        open_with_flags(args.file, args), **{name: getattr(args, name) for name in _OPTIONS}
-    )
+    options = {name: getattr(args, name) for name in _OPTIONS}
+    if MeasuredFile.of(args.file, args.format):
+        for name in filter(lambda name: vars(args)[name] is not None, ("channel", "freq")):
+            warn(f"{name} has no effect: {args.file} holds no samples")
+        found = sense(args.file, format=args.format, samp_rate=args.samp_rate, **options)
+        return Report(found.to_dict(), _measurement_tables(found))
+    found = sense(open_with_flags(args.file, args), **options)
     if isinstance(found, BandSensing):
         return Report(found.to_dict(), _band_tables(found))
     rows: list[list[object]] = [

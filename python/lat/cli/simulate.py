@@ -14,7 +14,6 @@ from ..radio.telemetry import Telemetry
 from ..scenario import Scenario
 from ..support import checks
 from ..support.files import check_outputs
-from ..support.registry import learns
 from ._output import Report, Table, each_channel_and_node, measured_rows, progress, stop_on_signals
 from ._scenario import add_scenario_flags, assignments, scenario_keys
 from ._world import add_world_flags, leakage_of, min_gap_of, recorded_pu
@@ -57,6 +56,10 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
             1, ["  as the node estimates it", result.estimated_collision_ratio, *[None] * 3]
         )
     scenario = result.design.scenario
+    if scenario.samp_rate:
+        times = result.mean_vacate_slots, result.design.mean_vacate_slots
+        measured, expected = (scenario.in_seconds(time=x)["time"] for x in times)
+        rows.append(["time to vacate, s", measured, None, expected, None])
     designed = "as designed" if differences(result.design, result.actual, recorded) else "predicted"
     summary = (
         f"{result.slots:,} slots and {result.bursts:,} PU bursts in {result.seconds:.1f} s"
@@ -64,6 +67,14 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
         f"limit {scenario.max_collision:g}, engine {result.engine}, seed {result.seed}"
     )
     summary += each_channel_and_node(result)
+    if scenario.samp_rate:
+        seconds = scenario.in_seconds(run=result.slots, slot=1, delay=scenario.delay_slots)
+        text = (
+            "\nThat is {run:.4g} s, in slots of {slot:.4g} s, with a loop delay of {delay:.4g} s."
+        )
+        summary += text.format(**seconds)
+    if result.vetoes is not None:
+        summary += f"\nThe shield has vetoed {result.vetoes:,} proposals."
     if learnt := [f"{name} {x:.3g}" for name, x in result.learnt.items() if x is not None]:
         summary += f"\nThe node learnt {', '.join(learnt)}."
     if scenario.delay_slots != asked.delay_slots:
@@ -81,8 +92,8 @@ def run(args: argparse.Namespace) -> Report:
     check_outputs([args.trace, args.plot], [args.scenario, args.calibration])
     if primary := recorded_pu(args, keys):
         given = resolve(None, keys)[0]
-        keys = with_known_pu(given.policy, primary.traffic, keys)
-        if learns(given.policy) and min_gap_of(args):  # pauses that the user calls part of a burst
+        keys = with_known_pu(given, primary.traffic, keys)
+        if given.learns and min_gap_of(args):  # pauses that the user calls part of a burst
             keys.setdefault("hangover_slots", min_gap_of(args) / given.slot_length)
     scenario = resolve(None, keys)[0]
     leakage, actual = leakage_of(args, scenario), assignments("--actual", args.actual, "snr-db=-8")

@@ -23,6 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="per point; 0 only designs (default: 1e6)",
     )
     add("--seed", metavar="N", default=0, help="the same for every point (default: 0)")
+    add(
+        "--seeds",
+        metavar="N",
+        default=1,
+        help="runs of each point, for means and intervals over them",
+    )
     add("--jobs", metavar="N", help="local processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     add("--out", metavar="F.csv", help="write the rows; run again to resume an interrupted sweep")
@@ -33,7 +39,8 @@ def run(args: argparse.Namespace) -> Report:
     vary = assignments("--vary", args.vary, "rsi-db=-30:0:5")
     check_outputs([args.out, args.plot], [args.scenario])
     options = {
-        name: getattr(args, name) for name in ("slots", "seed", "jobs", "scheduler", "out", "plot")
+        name: getattr(args, name)
+        for name in ("slots", "seed", "seeds", "jobs", "scheduler", "out", "plot")
     }
     try:
         with progress("sweeping") as show:
@@ -44,6 +51,9 @@ def run(args: argparse.Namespace) -> Report:
     shown = [*vary, *(name if rows[0]["slots"] else f"predicted_{name}" for name in FIGURES)]
     shown += ["clean_airtime"] * any(row["slots"] and row["channels"] > 1 for row in rows)
     shown += ["fairness"] * any(row["slots"] and row["nodes"] > 1 for row in rows)
+    if rows[0]["seeds"] > 1:
+        after = shown.index("collision_ratio") + 1
+        shown[after:after] = "collision_low", "collision_high"
     shown += ["error"] * any(row["error"] for row in rows)
     listed = rows[:_MOST_ROWS] if args.out else rows
     table = Table([[row[name] for name in shown] for row in listed], shown)

@@ -9,7 +9,7 @@ from ..planning.designing import Design
 from ..scenario import Owner, Scenario, owned_by
 from ..simulation.metrics import Measurement
 from ..simulation.traffic.log import timetables_of
-from ..support.registry import POLICIES, learns
+from ..support.registry import POLICIES
 
 _FEW_BURSTS, _ENOUGH_BURSTS = 30, 1000
 _ASSUMED = (*owned_by(Owner.MEDIUM, Owner.TRAFFIC), "nodes")
@@ -125,7 +125,7 @@ def what_was_missed(
         return f"{missed[0]}: there are {actual.nodes} nodes, not {plan.scenario.nodes}"
     if notes := notes_on_turns(plan.scenario.replace(peer_snr_db=actual.peer_snr_db)):
         return f"{missed[0]}: {notes[0]}"
-    if learns(plan.scenario.policy):
+    if plan.scenario.learns:
         return f"{missed[0]}: {_unprotected(result, plan, actual)}"
     return f"{', and '.join(missed)}: {_cause(plan, actual, recorded, leakage, packets)}"
 

@@ -121,8 +121,8 @@ class OneWayLink:
         used = 1 - (measured.waste_ratio or 0)
         share = measured.states["su_only"] / used if used else measured.states["unused"]
         idle = share * measured.slots * slot
-        seconds = measured.slots * self._scenario.slot_length
-        seconds /= self._scenario.samp_rate or DEFAULT_RATE
+        rate = self._scenario.samp_rate or DEFAULT_RATE
+        seconds = measured.slots * self._scenario.slot_length / rate
         check_outcome(measured, self._loop.design, self._scenario, packets=True)
         counters = self._sink.counters()
         figures: dict[str, Any] = {

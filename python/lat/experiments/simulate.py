@@ -53,6 +53,7 @@ class Result(Measurement):
             nodes it is the sum of theirs.
         learnt: ``noise_db``, ``rsi_db``, ``snr_db``, ``arrival`` and ``departure``, likewise.
         doubts: where the node's model may not fit at the end of the run, as in ``Estimate``.
+        vetoes: how many proposals the shield has refused; None without one.
     """
 
     design: Design = field(repr=False)
@@ -64,6 +65,7 @@ class Result(Measurement):
     estimated_collision_ratio: float | None = None
     learnt: dict[str, float | None] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)
+    vetoes: int | None = None
     _records: np.ndarray = field(repr=False, compare=False)
 
     @property
@@ -82,6 +84,9 @@ class Result(Measurement):
     def to_dict(self) -> dict[str, Any]:
         """The object that ``gr-lat simulate --json`` prints."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        public |= self.design.scenario.in_seconds(
+            simulated_seconds=self.slots, mean_vacate_seconds=self.mean_vacate_slots
+        )
         return public | {"design": self.design.to_dict(), "actual": self.actual.to_dict()}
 
 
@@ -146,12 +151,12 @@ def simulate(
         watch: called with (records, slots done, slots in all) as the run goes.
         on_start: called once, with a function that gives the node's estimate at any moment.
         stop: set it from another thread to end the run early.
-        parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy class.
+        parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy.
     """
     base, own = resolve(scenario, parameters)
     engine, seed = checks.choice("engine", engine, ENGINES), checks.seed(seed)
     if slots is None:
-        slots = default_slots(engine, base, bool(own)) // (2 if leakage else 1)
+        slots = default_slots(engine, base, own is not None) // (2 if leakage else 1)
     total, measured = checks.whole("slots", slots, 1, MAX_SLOTS), as_calibration(calibration)
     if engine == "slots" and leakage:
         raise InputError(
@@ -182,7 +187,11 @@ def simulate(
     else:
         from . import flowgraphs
 
-        node = {"scenario": base, "policy": own or base.policy, "track_db": track_db}
+        node = {
+            "scenario": base,
+            "policy": base.policy if own is None else own,
+            "track_db": track_db,
+        }
         run, estimate = flowgraphs.engine(engine, node | {"audit": audit}, world, stop, total)
 
     if on_start:
@@ -222,6 +231,7 @@ def simulate(
         estimated_collision_ratio=min(float(np.nansum(so_far, 0).max()), 1.0) if is_known else None,
         learnt=found.to_dict()["learnt"],
         doubts=found.doubts,
+        vetoes=found.vetoes,
         _records=np.concatenate(kept),
     )
     LimitAlarm().warn_of_doubts(found, base)

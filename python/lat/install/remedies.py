@@ -26,6 +26,7 @@ PACKAGES = {
     "sigmf": ("sigmf", "writing SigMF"),
     "soundfile": ("soundfile", "compressed audio files"),
     "h5py": ("h5py", ".mat files"),
+    "dpkt": ("dpkt", "Wi-Fi captures"),
 }
 if sys.version_info < (3, 11):
     PACKAGES["tomli"] = ("tomli", "everything")

@@ -4,7 +4,6 @@ import math
 
 from ..errors import warn
 from ..scenario import Scenario
-from ..support import registry
 from .audit import Estimate
 from .doubts import CROWDED, STANDING
 from .learner import RECENT_BURSTS
@@ -27,7 +26,7 @@ class LimitAlarm:
     def warn_of_doubts(self, estimate: Estimate, scenario: Scenario) -> None:
         """Give each doubt that the last estimate did not have, if the policy acts on the model."""
         for name in sorted(estimate.doubts.keys() - self._doubts):
-            if registry.learns(scenario.policy) or name == CROWDED:
+            if scenario.learns or name == CROWDED:
                 warn(estimate.doubts[name])
         self._doubts = set(estimate.doubts) | self._doubts & {STANDING}
 
@@ -35,9 +34,7 @@ class LimitAlarm:
         """Look at the latest estimate."""
         self.warn_of_doubts(estimate, scenario)
         long_talk = _LONG_TALK * (1 / scenario.arrival + 1 / scenario.departure)
-        never_pauses = estimate.slots_since_silent > long_talk and not registry.learns(
-            scenario.policy
-        )
+        never_pauses = estimate.slots_since_silent > long_talk and not scenario.learns
         if never_pauses and not self._told_of_long_talk:
             self._told_of_long_talk = True
             warn(
@@ -56,7 +53,7 @@ class LimitAlarm:
         self._raised = True
         way_out = (
             "The node is holding back until it has made up for that"
-            if registry.learns(scenario.policy)
+            if scenario.learns
             else "The PU is not the one designed for; --policy adaptive learns it as it runs"
         )
         warn(

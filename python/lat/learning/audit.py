@@ -28,6 +28,7 @@ class Estimate:
         snr_db: the PU's median SNR between bursts, over the nominal or calibrated noise.
         arrival, departure: the chances per slot that the PU starts and stops.
         doubts: a sentence for each way in which the node's model may not fit, by its name.
+        vetoes: how many proposals of the user's policy the shield has refused; None without one.
     """
 
     collision_ratio: float | None = None
@@ -41,12 +42,16 @@ class Estimate:
     arrival: float | None = None
     departure: float | None = None
     doubts: dict[str, str] = field(default_factory=dict, hash=False)
+    vetoes: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys ``estimated_collision_ratio``, ``learnt`` and ``doubts`` of results."""
-        learnt = {name: getattr(self, name) for name in LEARNT}
-        ratio = self.collision_ratio
-        return {"estimated_collision_ratio": ratio, "learnt": learnt, "doubts": self.doubts}
+        """The keys ``estimated_collision_ratio``, ``learnt``, ``doubts`` and ``vetoes``."""
+        return {
+            "estimated_collision_ratio": self.collision_ratio,
+            "learnt": {name: getattr(self, name) for name in LEARNT},
+            "doubts": self.doubts,
+            "vetoes": self.vetoes,
+        }
 
 
 @jit(inline=True)

@@ -6,7 +6,6 @@ from ..errors import InputError, warn
 from ..policies.interface import Solution
 from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..sensing.channel_view import ChannelView
-from ..support import registry
 from ..support.units import to_db
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
@@ -15,6 +14,7 @@ from ..theory.recognition import WEAK_PEER_DB, weak_peer_note
 from ..theory.traffic import MarkovTraffic
 from ..theory.turns import deaf_collision_ratio, longest_deaf_turn, turn_slots
 
+_NO_RESIDUAL_DB, _NO_RADIO_DB = -55.0, 70.0  # over the noise: a residual, and a link
 _HARDLY = 0.6  # waste ratio; self-interference alone costs the paper's thresholds up to 0.5
 
 
@@ -51,11 +51,28 @@ def check_band(scenario: Scenario, solution: Solution) -> None:
         )
 
 
+def notes_on_powers(scenario: Scenario) -> list[str]:
+    """Of powers that look like dBm, where they are over the noise."""
+    notes, link_snr_db = [], scenario.tx_power_db + scenario.link_gain_db
+    if -math.inf < (residual_db := to_db(scenario.inr)) < _NO_RESIDUAL_DB:
+        notes.append(
+            f"the residual is {-residual_db:.0f} dB under the noise, since tx_power_db counts from "
+            "the noise and is not in dBm. For a real system give tx_power_dbm, noise_dbm and "
+            "cancellation_db; for no residual, rsi_db = -inf"
+        )
+    if link_snr_db > _NO_RADIO_DB:
+        notes.append(
+            f"the SNR at SU2 is {link_snr_db:.0f} dB, so the throughput of up to "
+            f"{scenario.link_rate:.0f} bit/s/Hz is no radio's; give path_loss_db"
+        )
+    return notes
+
+
 def notes_on_turns(scenario: Scenario) -> list[str]:
     """Why the limit may not hold for all the nodes together."""
     over_noise = scenario.peer_snr_db - scenario.noise_db
     is_weak = scenario.nodes > 1 and scenario.min_snr_db - 3 < over_noise < WEAK_PEER_DB
-    if is_weak and registry.learns(scenario.policy):
+    if is_weak and scenario.learns:
         return [weak_peer_note(over_noise)]
     if scenario.contention != "dcf":
         return []
@@ -166,7 +183,7 @@ def warnings_for(
             f"ratio is {found.collision_ratio:.3g} and the time to vacate "
             f"{found.mean_vacate_slots:.3g} slots. The policy exact holds the limits",
         )
-    if registry.learns(scenario.policy) and scenario.snr_db < scenario.min_snr_db:
+    if scenario.learns and scenario.snr_db < scenario.min_snr_db:
         notes.append(
             f"a PU at snr_db = {scenario.snr_db:g} is under min_snr_db, so it is taken for noise "
             "and not protected; lower min_snr_db"

@@ -55,7 +55,7 @@ class Controller:
         scenario: a Scenario, or a TOML file; None for the defaults.
         calibration: a measured receiver, or its file. Energies are then in its units.
         track_db: how far the noise floor is followed, in dB.
-        parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy class.
+        parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy.
     """
 
     def __init__(

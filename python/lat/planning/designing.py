@@ -9,7 +9,8 @@ from typing import Any
 
 from ..errors import InputError, warn
 from ..node.timing import delay_for_echo
-from ..policies.custom import InPython, Policy, check_policy, load_policy
+from ..policies._in_python import InPython, LeftToAgent, is_agent
+from ..policies.custom import OwnPolicy, check_policy, class_of, load_policy
 from ..policies.interface import Problem, Solution
 from ..scenario import MAX_DELAY_SLOTS, Owner, Scenario, as_scenario, overlay, owned_by, read_file
 from ..sensing.calibration import Calibration, as_calibration
@@ -21,7 +22,14 @@ from ..support.files import PathLike
 from ..theory import paper
 from ..theory.receiver import Receiver
 from ..theory.turns import turn_slots
-from .advice import check_band, check_snr_wall, drowned_note, notes_on_turns, warnings_for
+from .advice import (
+    check_band,
+    check_snr_wall,
+    drowned_note,
+    notes_on_powers,
+    notes_on_turns,
+    warnings_for,
+)
 from .unused import Situation, changed_in, warn_of_unused
 
 FIGURES = {
@@ -68,7 +76,7 @@ class Design:
     _solution: Solution = field(repr=False, compare=False)
     _view: ChannelView | None = field(repr=False, default=None)  # with several channels, or turns
     _added_delay: int = field(repr=False, default=0)
-    _policy: type[Policy] | None = field(repr=False, default=None)
+    _policy: OwnPolicy | None = field(repr=False, default=None)
 
     @property
     def closed_form(self) -> dict[str, float | None]:
@@ -88,6 +96,9 @@ class Design:
     def to_dict(self) -> dict[str, Any]:
         """The object that ``gr-lat design --json`` prints."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        public |= self.scenario.in_seconds(
+            delay_seconds=self.scenario.delay_slots, mean_vacate_seconds=self.mean_vacate_slots
+        )
         return public | {"scenario": self.scenario.to_dict(), "closed_form": self.closed_form}
 
 
@@ -98,14 +109,14 @@ def _solve(scenario: Scenario, receiver: Receiver, rough: bool) -> Solution:
             f"the policy {scenario.policy} is designed for slot energy; with statistic = "
             f"{scenario.statistic}, give the Energy Detector eps0 and eps1, or use your own policy"
         )
-    if not registry.learns(scenario.policy):
+    if not scenario.learns:
         check_snr_wall(scenario, receiver)
     return registry.policy(scenario.policy).design(Problem(scenario, receiver, try_solution, rough))
 
 
 def design_for(scenario: Scenario, receiver: Receiver, rough: bool = False) -> Design:
     """The design of a built-in policy. It warns of nothing: the warnings are in the result."""
-    unseen = *owned_by(Owner.EMITTER, Owner.SHARING), "peer_snr_db"
+    unseen = *owned_by(Owner.EMITTER, Owner.SHARING), "peer_snr_db", "noise_dbm"
     plain = scenario.replace(**{name: getattr(Scenario, name) for name in unseen})
     solution = _solve(plain, receiver, rough)
     figures: dict[str, Any] = {}
@@ -125,18 +136,18 @@ def design_for(scenario: Scenario, receiver: Receiver, rough: bool = False) -> D
 
 
 def with_known_pu(
-    policy: str, known: Mapping[str, float], given: Mapping[str, Any]
+    scenario: Scenario, known: Mapping[str, float], given: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The keys ``given``, and for the rest what is ``known`` of a replayed log or recording.
 
     A policy that learns is told nothing of that PU.
     """
-    return dict(given) if registry.learns(policy) else overlay(known, given)
+    return dict(given) if scenario.learns else overlay(known, given)
 
 
 def resolve(
     scenario: Scenario | PathLike | None, parameters: dict[str, Any]
-) -> tuple[Scenario, type[Policy] | None]:
+) -> tuple[Scenario, OwnPolicy | None]:
     """A scenario from an object or a file, with ``parameters`` on top; and a user's own policy.
 
     A traffic log that is named in the file or the parameters gives the PU's rates and median SNR,
@@ -145,7 +156,7 @@ def resolve(
     own = None
     if not isinstance(parameters.get("policy", ""), str):
         own = check_policy(parameters["policy"])
-        parameters = parameters | {"policy": f"{own.__module__}:{own.__name__}"}
+        parameters = parameters | {"policy": f"{class_of(own).__module__}:{class_of(own).__name__}"}
     if isinstance(scenario, str | os.PathLike):
         parameters = overlay(read_file(scenario), parameters)
         scenario = None
@@ -153,7 +164,7 @@ def resolve(
     if scenario.pu_trace and "pu_trace" in parameters:
         known = statistics(list(timetables_of(scenario).values()), scenario.slot_samples)
         unset = {k: v for k, v in known.items() if getattr(base, k) == getattr(Scenario, k)}
-        scenario = base.replace(**with_known_pu(scenario.policy, unset, parameters))
+        scenario = base.replace(**with_known_pu(scenario, unset, parameters))
     if own is None and scenario.policy not in registry.POLICIES:
         own = load_policy(scenario.policy)
     return scenario, own
@@ -184,12 +195,17 @@ def _for_band(plan: Design, scenario: Scenario, view: ChannelView) -> Design:
 
 def design_node(
     scenario: Scenario,
-    own: type[Policy] | None,
+    own: OwnPolicy | None,
     calibration: Calibration | None,
     echo_delay: int = 0,
     filter_bank: bool = True,
 ) -> Design:
     """The design for a node that hears each slot ``echo_delay`` samples after sending it."""
+    if scenario.shield and own is None:
+        raise InputError(
+            f"the shield is for a policy of your own, and {scenario.policy} is built in; leave it "
+            "out, or name yours with --policy FILE.py:Class"
+        )
     asked, echo_slots = scenario.delay_slots, echo_delay / scenario.slot_length
     if echo_slots > 0:
         delay = delay_for_echo(asked, echo_slots)
@@ -200,7 +216,7 @@ def design_node(
             )
         scenario = scenario.replace(delay_slots=delay)
     view = channel_view(scenario, calibration, filter_bank)
-    if view.is_drowned and registry.learns(scenario.policy):
+    if view.is_drowned and scenario.learns:
         # It is designed for silent slots, and then finds that the leak drowns the others.
         view = channel_view(scenario.replace(aclr_db=200), calibration, filter_bank)
     receiver = view.receiver
@@ -209,11 +225,17 @@ def design_node(
         receiver = dataclasses.replace(receiver, echo_slots=echo_slots)
     if own is None:
         plan = design_for(view.scenario, receiver)
+    elif scenario.shield:
+        shield = design_for(view.scenario.replace(policy="adaptive", shield=False), receiver)
+        plan = dataclasses.replace(shield, scenario=scenario, _policy=own)
     else:
-        solution = Solution(policy=InPython(), receiver=receiver)
+        policy = LeftToAgent() if is_agent(own, scenario) else InPython()
+        solution = Solution(policy=policy, receiver=receiver)
         plan = Design(scenario=scenario, _receiver=receiver, _solution=solution, _policy=own)
     if scenario.channels > 1 or scenario.takes_turns:
         plan = _for_band(plan, scenario, view)
+    if not calibration:
+        plan = dataclasses.replace(plan, warnings=(*notes_on_powers(scenario), *plan.warnings))
     for note in plan.warnings:
         warn(note)
     notes = (*plan.warnings, *warn_of_unused(Situation(scenario), changed_in(scenario)))
@@ -259,6 +281,6 @@ def design(
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
         calibration: a measured receiver, or its file, in place of the ideal noise and residual.
-        parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy class.
+        parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy.
     """
     return design_alone(scenario, parameters, calibration)

@@ -7,7 +7,7 @@ from ..scenario import Scenario
 from ..sensing.calibration import Calibration
 from ..sensing.channel_view import ChannelView, channel_view
 from ..sensing.deafness import DEAF
-from ..support import checks, registry
+from ..support import checks
 from .designing import Design
 from .unused import Situation, changed_in, warn_of_unused
 
@@ -19,7 +19,7 @@ def _known_noise(plan: Design, leak: float) -> float:
     noise = plan._receiver.noise - leak
     if plan.scenario.statistic != "energy":
         return 0.0
-    if registry.learns(plan.scenario.policy) and plan._receiver.error == (0, 0):
+    if plan.scenario.learns and plan._receiver.error == (0, 0):
         # It finds any floor by itself, but for none at all, or one that the assumed leak drowns.
         return max(min(noise, leak / DEAF), 1e-30)
     return noise

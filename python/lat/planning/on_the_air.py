@@ -7,7 +7,7 @@ up to 3 dB weaker. That comes on top of any margin that the policy takes by itse
 from ..errors import InputError, warn
 from ..node.device_profile import DeviceProfile
 from ..node.timing import delay_for
-from ..policies.custom import Policy
+from ..policies.custom import OwnPolicy
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
 from ..sensing.channel_view import channel_view
@@ -26,7 +26,7 @@ def _weaker(scenario: Scenario, margin_db: float) -> Scenario:
 
 def _free_margin(scenario: Scenario, calibration: Calibration) -> float:
     policy = scenario.policy
-    if policy == "paper" or policy not in registry.POLICIES or registry.learns(policy):
+    if policy == "paper" or policy not in registry.POLICIES or scenario.learns:
         return 0.0  # as published; unknown; or in no need of one
 
     def waste(margin_db: float) -> float:
@@ -42,7 +42,7 @@ def _free_margin(scenario: Scenario, calibration: Calibration) -> float:
 def design_with_margin(
     scenario: Scenario,
     calibration: Calibration,
-    policy: type[Policy] | None,
+    policy: OwnPolicy | None,
     margin_db: float | None,
 ) -> Design:
     """The design for a PU ``margin_db`` weaker; with None, up to 3 dB at 1% of the airtime."""

@@ -9,13 +9,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..errors import InputError, LatWarning
-from ..policies.custom import Policy
+from ..policies.custom import OwnPolicy
 from ..scenario import Scenario
 from ..simulation.metrics import Tally
 from ..simulation.slot_engine import SlotLoop
 from ..support import checks
 from ..support.files import PathLike
-from ..support.registry import learns
 from ..theory.receiver import Receiver
 from .designing import Design, design, design_for, design_node, resolve
 from .node_settings import node_settings
@@ -24,7 +23,7 @@ from .world import World
 _SIMULATED_SLOTS = 2**17  # at each power, where nothing predicts the throughput
 
 
-def _simulated_throughput(scenario: Scenario, own: type[Policy] | None) -> float:
+def _simulated_throughput(scenario: Scenario, own: OwnPolicy | None) -> float:
     """On the engine slots, always with the same seed; 0 if a user's policy breaks the limit."""
     with warnings.catch_warnings():  # the design that wins gives its own
         warnings.simplefilter("ignore", LatWarning)
@@ -55,7 +54,7 @@ def best_power(
     base, own = resolve(scenario, parameters)
     cap = checks.number("max_tx_power_db", max_tx_power_db, -60, 120)
     at_cap = base.replace(tx_power_db=cap)
-    predicts = not (own or base.channels > 1 or base.takes_turns or learns(base.policy))
+    predicts = not (own or base.channels > 1 or base.takes_turns or base.learns)
     if predicts and design_for(at_cap, Receiver.ideal(at_cap), True)._solution.half_duplex:
         # It never hears itself.
         return design(at_cap)

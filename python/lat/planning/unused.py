@@ -40,7 +40,7 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
         "the PU's times are replayed from a file",
     ),
     "fixed floor": (
-        lambda s: s.scenario.policy in POLICIES and not learns(s.scenario.policy),
+        lambda s: s.scenario.policy in POLICIES and not s.scenario.learns,
         "the policy {policy} does not decide by that floor",
     ),
     "learner": (lambda s: s.policy_is(learns), "adaptive decides by it, and {policy} does not"),
@@ -50,7 +50,7 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
         "the policy {policy} has no margin for it",
     ),
     "nodes": (lambda s: s.scenario.nodes > 1, "there is only one node"),
-    "onlooker": (lambda s: not learns(s.scenario.policy), "{policy} always keeps its own estimate"),
+    "onlooker": (lambda s: not s.scenario.learns, "{policy} always keeps its own estimate"),
     "own design": (
         lambda s: s.scenario.policy != "paper",
         "the policy paper has the published thresholds",

@@ -17,6 +17,7 @@ from ..simulation.medium import Medium
 from ..simulation.peers import Peers
 from ..simulation.traffic.log import median_power_db
 from ..simulation.traffic.process import Traffic, traffic_of
+from ..support import checks
 from ..support.units import from_db
 from .rehearsal import rehearse
 from .unused import Situation, changed_in, warn_of_unused
@@ -24,6 +25,7 @@ from .unused import Situation, changed_in, warn_of_unused
 _MAY_DIFFER = (
     *owned_by(Owner.MEDIUM, Owner.LINK, Owner.EMITTER, Owner.TRAFFIC),
     *("mean_idle", "mean_busy", "samp_rate"),  # for times in seconds
+    *("noise_dbm", "pu_power_dbm", "cancellation_db", "path_loss_db"),
     "nodes",  # that really have data
 )
 
@@ -38,7 +40,13 @@ def differing(scenario: Scenario, actual: Mapping[str, Any] | None) -> Scenario:
                 else suggest(name, _MAY_DIFFER)
             )
             raise InputError(f"{name!r} cannot differ between design and world; {way_out}")
-    return scenario.replace(**(actual or {}), node_id=0)
+    changes = dict(actual or {})
+    if "noise_dbm" in changes:  # the node still counts from the noise that it was designed for
+        if scenario.noise_dbm is None or "noise_db" in changes:
+            raise InputError("an actual noise_dbm needs one in the design, and no noise_db")
+        noise_dbm = checks.number("noise_dbm", changes.pop("noise_dbm"), -200, 0)
+        changes["noise_db"] = noise_dbm - scenario.noise_dbm
+    return scenario.replace(**changes, node_id=0)
 
 
 def new_medium(
@@ -99,7 +107,7 @@ class World:
         self.echo_delay = self.echo.delay if self.echo else 0  # as the node has measured it
         self.differences = dict(actual or {})
         self.of_pus = self.actual
-        if self.actual.pu_trace and "snr_db" in self.differences:
+        if self.actual.pu_trace and self.differences.keys() & {"snr_db", "pu_power_dbm"}:
             self.of_pus = self.actual.replace(snr_db=median_power_db(self.actual))
         self.recording = self._replayed(recording)
         situation = Situation(self.actual, calibration=measured, recording=bool(self.recording))

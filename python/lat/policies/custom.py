@@ -1,66 +1,73 @@
 """Policies that users write themselves."""
 
-import abc
 import functools
 import importlib.util
 import math
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
-from ..errors import InputError, RunError
+from ..errors import InputError
 from ..scenario import Scenario
-from ..sensing.slot import Slot
-from ..support.jit import Callback, jit
-from .interface import Decision, decision
 
 
-class Policy(abc.ABC):
-    """Subclass this, and pass the class as ``policy``. Each run makes an instance of its own.
+class Policy:
+    """Subclass this, and write ``decide`` or ``choose``.
 
-    It sees what a real node sees and no more. gr-lat does not hold the collision limit for it:
-    it measures what the policy achieves.
+    Pass the class as ``policy``, and each run makes an instance of its own. Or pass an instance,
+    such as one that you have trained.
+
+    It sees what a real node sees and no more. gr-lat measures what it achieves, and holds the
+    collision limit for it only with ``shield``.
 
     Args:
-        scenario: the run's parameters, kept as ``self.scenario``.
+        scenario: the run's parameters, kept as ``self.scenario``. An instance that was made
+            without any is given them when it first runs.
     """
 
     threshold: float = math.nan
     """Set this in ``decide`` to have it in traces and plots."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Scenario | None = None) -> None:
+        if scenario is not None:
+            self.scenario = scenario
 
-    @abc.abstractmethod
     def decide(self, energy: float, transmitting: bool) -> bool:
         """Whether the band is busy, given slot k. The answer governs slot k+d.
+
+        With several channels, each has an object of its own.
 
         Args:
             energy: the slot's mean power, over the nominal noise or in the calibration's units.
             transmitting: whether the node sent in that slot.
         """
+        raise NotImplementedError
+
+    def choose(self, energies: Sequence[float], channel: int | None) -> int | None:
+        """The channel to send on in slot k+d, given slot k; None to be silent.
+
+        One object sees every channel. If there is ``decide`` too, that serves for one channel.
+
+        Args:
+            energies: each channel's mean power; NaN if it was not heard, or a peer sent on it.
+            channel: the one that the node sent on in that slot, from 0; None if it was silent.
+        """
+        raise NotImplementedError
 
 
-_NUMBER, _THRESHOLD = range(2)  # the state of one instance, as a kernel sees it
+OwnPolicy = type[Policy] | Policy
 
 
-class InPython(NamedTuple):
-    """A user's policy as the kernels see it. ``start_policies`` makes one that can run."""
+def class_of(policy: OwnPolicy) -> type[Policy]:
+    """Of a class or of an instance."""
+    return policy if isinstance(policy, type) else type(policy)
 
-    ask: Callback = Callback(lambda *_: True)
 
-    def new_state(self) -> np.ndarray:
-        """The user's object keeps the rest."""
-        return np.zeros(2)
-
-    @jit(inline=True)
-    def decide(self, state: np.ndarray, slot: Slot) -> Decision:
-        """Ask the instance that this state belongs to."""
-        busy = self.ask.call(int(state[_NUMBER]), slot.energy, slot.sent > 0)
-        return decision(1.0 - busy, state[_THRESHOLD])
+def has_method(policy: OwnPolicy, name: str) -> bool:
+    """Whether the user has written it."""
+    return getattr(class_of(policy), name) is not getattr(Policy, name)
 
 
 @functools.cache
@@ -83,8 +90,8 @@ def files_behind(scenario: Scenario) -> list[str | None]:
     return [policy_file(scenario.policy), scenario.pu_trace]
 
 
-def load_policy(name: str) -> type[Policy]:
-    """The class that ``FILE.py:Class`` names."""
+def load_policy(name: str) -> OwnPolicy:
+    """The class or the instance that ``FILE.py:Name`` names."""
     file, _, attribute = name.rpartition(":")
     try:
         found = getattr(_run_file(Path(file).resolve(), Path(file).stat().st_mtime), attribute)
@@ -93,34 +100,14 @@ def load_policy(name: str) -> type[Policy]:
     return check_policy(found)
 
 
-def check_policy(policy: object) -> type[Policy]:
-    """``policy``, if it is a complete subclass of Policy."""
-    if not (isinstance(policy, type) and issubclass(policy, Policy)) or policy.__abstractmethods__:
-        raise InputError(f"the policy {policy!r} must be a subclass of lat.Policy with decide()")
-    return policy
-
-
-def start_policies(policy: type[Policy], scenario: Scenario, states: np.ndarray) -> InPython:
-    """Make a new instance of a user's policy for each row of ``states``."""
-    try:
-        instances = [policy(scenario) for _ in states]
-    except Exception as error:
+def check_policy(policy: Any) -> OwnPolicy:
+    """``policy``, if it is a complete subclass of Policy or an instance of one."""
+    is_ours = isinstance(policy, Policy) or (
+        isinstance(policy, type) and issubclass(policy, Policy)
+    )
+    if not (is_ours and (has_method(policy, "decide") or has_method(policy, "choose"))):
         raise InputError(
-            f"cannot start the policy: {policy.__name__}(scenario) gave {error!r}"
-        ) from error
-    states[:, _NUMBER] = np.arange(len(states))
-    return InPython(Callback(functools.partial(_ask, instances, states)))
-
-
-def _ask(
-    instances: list[Policy], states: np.ndarray, number: int, energy: float, transmitting: bool
-) -> bool:
-    policy = instances[number]
-    try:
-        busy = policy.decide(energy, transmitting)
-    except Exception as error:
-        raise RunError(f"the policy {type(policy).__name__} failed: {error!r}") from error
-    if not isinstance(busy, bool | np.bool_):
-        raise RunError(f"{type(policy).__name__}.decide gave {busy!r}; return True or False")
-    states[number, _THRESHOLD] = policy.threshold
-    return busy
+            f"the policy {policy!r} must be a subclass of lat.Policy with decide() or choose(), "
+            "or an instance of one"
+        )
+    return policy

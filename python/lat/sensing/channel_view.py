@@ -4,7 +4,6 @@ import dataclasses
 from dataclasses import dataclass
 
 from ..scenario import Scenario
-from ..support import registry
 from ..support.units import from_db, to_db
 from ..theory.channel_plan import node_bank, sent_kurtosis
 from ..theory.receiver import Receiver
@@ -80,7 +79,7 @@ def channel_view(
         samples, kurtosis = node_bank(scenario.channels, samples).samples, sent_kurtosis(kurtosis)
     rate = scenario.samp_rate and scenario.samp_rate * samples / scenario.slot_length
     channel = scenario.replace(slot_samples=samples, tx_kurtosis=kurtosis, samp_rate=rate, **_ALONE)
-    if registry.learns(scenario.policy):
+    if scenario.learns:
         channel = channel.replace(max_collision=max(_AIM * channel.max_collision, 1e-6))
     alone = measured or Receiver.ideal(channel)
     leak = alone.residual * from_db(-scenario.aclr_db)

@@ -13,6 +13,7 @@ from ..access.grant import granted_samples
 from ..access.observation import Observation
 from ..access.settings import NodeSettings
 from ..access.step import Memory, Rules, channels_of, step
+from ..policies._in_python import Agent
 from ..policies.interface import Solution
 from ..scenario import Scenario
 from ..sensing.channel_view import ChannelView
@@ -72,7 +73,7 @@ def _send(
 
 
 @jit(inline=True)
-def _count_senders(peers: Peers | None, memory: Memory) -> None:
+def count_senders(peers: Peers | None, memory: Memory) -> None:
     if peers is not None:
         clear_senders(peers)
         for grant in memory.grants[:, memory.nodes[0].place]:
@@ -87,6 +88,24 @@ def _hear_peers(
         index = memory.nodes[node].slot * peers.nodes + node
         add_energies(peers, index, seen.values[row], seen.own[row])
         recognise(peers, index, seen.values[row], seen.own[row])
+
+
+@jit(inline=True)
+def observe(
+    rules: Rules,
+    memory: Memory,
+    peers: Peers | None,
+    sizes: tuple[int, int],
+    world: tuple[np.ndarray, np.ndarray],
+    node: int,
+    seen: Observation,
+    row: int,
+    slot: np.ndarray,
+) -> None:
+    """Send a node's slot as granted, and fill in what it hears. ``world`` is PUs and energies."""
+    grant = memory.grants[node, memory.nodes[node].place]
+    _pick(rules, world[1], seen, row, _send(rules, grant, sizes, world[0], seen.own[row], slot))
+    _hear_peers(peers, memory, node, seen, row)
 
 
 @jit()
@@ -107,11 +126,11 @@ def _loop(
     """
     nodes = nodes_of(peers)
     for k in range(len(out) // nodes):
-        _count_senders(peers, memory)
+        count_senders(peers, memory)
         for node in range(nodes):
             slot, row = out[k * nodes + node], min(k * nodes + node, len(seen.own) - 1)
             grant = memory.grants[node, memory.nodes[node].place]
-            # A branch lets the processor run ahead of the last decision.
+            # As observe and then step, but a branch lets the processor run ahead of the decision.
             if _send(rules, grant, sizes, pus[0, :, :, k], seen.own[row], slot):
                 _pick(rules, energies[node, :, :, k], seen, row, True)
                 _hear_peers(peers, memory, node, seen, row)
@@ -128,6 +147,7 @@ class SlotLoop:
     Args:
         new_traffic: makes each channel's PU, in the samples of ``world``; by default, its own.
         gains: replaces the random Rayleigh powers of the bursts.
+        agent: as for Access.
     """
 
     def __init__(
@@ -137,6 +157,7 @@ class SlotLoop:
         seed: int,
         new_traffic: Callable[[], list[Traffic]] | None = None,
         gains: EvenDraws | None = None,
+        agent: Agent | None = None,
     ) -> None:
         new_traffic = new_traffic or functools.partial(traffic_of, world.scenario, seed)
         nodes, channels = world.scenario.nodes, settings.scenario.channels
@@ -144,7 +165,7 @@ class SlotLoop:
         band = world.scenario.replace(channels=channels, slot_samples=1)
         self._peers = Peers.of(band, world.receiver, settings.window_samples, seed)
         # The energies are drawn over each channel's own floor, whatever the calibration's is.
-        self.access = Access(dataclasses.replace(settings, channel_floors=()), nodes, 0)
+        self.access = Access(dataclasses.replace(settings, channel_floors=()), nodes, 0, agent)
         laws, echo_slots = self._laws_of(world), world.receiver.echo_slots
         # With an echo delay, the PU is sensed that much later than it is collided with.
         self._met, self._draws = new_traffic() if echo_slots else [], []
@@ -157,13 +178,14 @@ class SlotLoop:
         self._pus = np.zeros((nodes, channels, 4, CHUNK_SLOTS))
         self._energies = np.zeros((nodes, channels, len(laws), CHUNK_SLOTS))
         self._seen = Observation.blank(CHUNK_SLOTS * nodes if settings.audit else 1, channels)
-        self._out = records.blank(CHUNK_SLOTS * nodes, channels)
-        self._out[..., records.ECHO_SLOTS] = echo_slots or np.nan
-        self._loop = entry_point(_loop, *self._arguments(), self._out)
+        self.out = records.blank(CHUNK_SLOTS * nodes, channels)
+        self.out[..., records.ECHO_SLOTS] = echo_slots or np.nan
+        self._loop = entry_point(_loop, *self.arguments(), self._seen, self.out)
 
-    def _arguments(self) -> tuple:
+    def arguments(self) -> tuple:
+        """What its kernels take first: the nodes, and the world."""
         node = self.access.rules, self.access.memory, self._peers, self._sizes
-        return *node, self._pus, self._energies, self._seen
+        return *node, self._pus, self._energies
 
     def _laws_of(self, world: ChannelView) -> list[EnergyLaw]:
         beside = world.receiver  # whose noise includes the leak from another channel
@@ -179,18 +201,21 @@ class SlotLoop:
         for traffic in [draws.traffic for draws in self._draws] + self._met:
             traffic.retune(world.scenario)
 
+    def draw(self) -> None:
+        """Draw the world's next CHUNK_SLOTS."""
+        for draws, place in zip(self._draws, np.ndindex(self._pus.shape[:2]), strict=True):
+            draws.fill(self._pus[place], self._energies[place])
+        for draws, pu, traffic in zip(self._draws, self._pus[0], self._met, strict=False):
+            draws.lay_out(traffic.advance(CHUNK_SLOTS * self._sizes[0]), pu)
+
     def run(self, count: int = CHUNK_SLOTS) -> np.ndarray:
         """The records of the next slots, which the next call overwrites.
 
         Only the last call may ask for fewer than CHUNK_SLOTS.
         """
-        nodes, channels = self._pus.shape[:2]
-        for draws, place in zip(self._draws, np.ndindex(nodes, channels), strict=True):
-            draws.fill(self._pus[place], self._energies[place])
-        for draws, pu, traffic in zip(self._draws, self._pus[0], self._met, strict=False):
-            draws.lay_out(traffic.advance(CHUNK_SLOTS * self._sizes[0]), pu)
-        out = self._out[: count * nodes]
-        self._loop(*self._arguments(), out)
+        self.draw()
+        out = self.out[: count * len(self._pus)]
+        self._loop(*self.arguments(), self._seen, out)
         self.access.audit.observe(self._seen, out)
         return out.reshape(-1, records.WIDTH)
 

@@ -14,6 +14,7 @@ from .files import PathLike, read_text
 
 SEPARATORS = ",;\t| "
 HEADER_WITHIN = 50  # lines; those before it are a title or comments
+_NAMED = 8  # unknown columns, at the most
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -120,18 +121,29 @@ def _find_header(path: PathLike, lines: list[str], required: Sequence[str]) -> t
 
 
 def read_sheet(
-    path: PathLike, what: str, required: Sequence[str], optional: Sequence[str], max_bytes: int
+    path: PathLike,
+    what: str,
+    required: Sequence[str],
+    optional: Sequence[str],
+    max_bytes: int,
+    max_rows: int,
 ) -> Sheet:
     """The table in a file. Blank rows, rows that start with # and unknown columns are left out."""
-    lines = read_text(path, what, max_bytes).replace("\0", "\ufffd").split("\n")
+    text = read_text(path, what, max_bytes)
+    if text.count("\n") > max_rows + HEADER_WITHIN:
+        raise InputError(f"{path} has over {max_rows:,} rows, too many for a {what}; cut it up")
+    lines, known = text.replace("\0", "\ufffd").split("\n"), (*required, *optional)
     header, separator = _find_header(path, lines, required)
     names = column_names(lines[header], separator)
-    for name in (*required, *optional):
+    for name in known:
         if names.count(name) > 1:
             raise InputError(f"{path}, row {header + 1}: the column {name} is there twice")
-        if name not in names and (near := difflib.get_close_matches(name, names, 1, 0.7)):
-            warn(f"the column {near[0]} of {path} is not read; did you mean {name}?")
-    return sheet_of(path, lines[header + 1 :], header + 1, separator, names, (*required, *optional))
+    absent = [name for name in known if name not in names]
+    for name in [name for name in dict.fromkeys(names) if name and name not in known][:_NAMED]:
+        near = difflib.get_close_matches(name, absent, 1, 0.7)
+        hint = f"did you mean {near[0]}?" if near else f"a {what} has {', '.join(known)}"
+        warn(f"the column {name[:40]} of {path} is not read; {hint}")
+    return sheet_of(path, lines[header + 1 :], header + 1, separator, names, known)
 
 
 def sheet_of(

@@ -1,5 +1,6 @@
 """Design and simulate over a grid of scenarios."""
 
+import copy
 import functools
 import hashlib
 import inspect
@@ -8,14 +9,14 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, LatWarning, RunError, warn
 from ...planning.designing import FIGURES, design, resolve
 from ...planning.world import differing
-from ...policies.custom import Policy, policy_file
+from ...policies.custom import OwnPolicy, policy_file
 from ...scenario import MAX_SLOTS, PARAMETERS, Owner, Scenario, overlay, owned_by
 from ...support import checks
 from ...support.files import PathLike, check_outputs, write_csv
@@ -24,6 +25,7 @@ from ..diagnosis import what_was_missed
 from ..simulate import simulate
 from .journal import Journal
 from .plot import Row, plot_sweep
+from .seeds import mean_over_seeds
 from .workers import check_jobs, run_jobs
 
 FORMAT_VERSION = 1
@@ -31,7 +33,13 @@ MAX_POINTS = 100_000
 DEFAULT_SLOTS = 1_000_000
 _FIRST_PARAMETERS = list(PARAMETERS)[: list(PARAMETERS).index("tx_kurtosis") + 1]
 # A stored resume file may lack these too.
-_NEWEST_PARAMETERS = (*owned_by(Owner.SHARING), "peer_snr_db", "min_pu_slots")
+_NEWEST_PARAMETERS = (
+    *owned_by(Owner.SHARING),
+    "peer_snr_db",
+    "min_pu_slots",
+    "noise_dbm",
+    "shield",
+)
 _ACTUAL = "actual_"
 _INTERVALS = ("collision", "waste", "throughput", "clean_airtime")
 _OF_CHANNELS = ("clean_airtime", "hops")
@@ -43,6 +51,7 @@ _RESULTS = (
     *("eps0", "eps1", "warning", "error"),
     *(*_OF_CHANNELS, "clean_airtime_low", "clean_airtime_high"),
     *_OF_NODES,
+    *("mean_vacate_slots_low", "mean_vacate_slots_high", "mean_vacate_seconds", "vetoes"),
 )
 
 
@@ -59,16 +68,18 @@ class Point:
     slots: int
     seed: int
     actual: tuple[tuple[str, Any], ...] = ()
-    policy: type[Policy] | None = None
+    policy: OwnPolicy | None = None
 
     def describe(self) -> list[Any]:
         """The same in plain values. A user's policy counts with its source."""
         file = Path(policy_file(self.scenario.policy) or "")
         source = file.read_text(errors="replace") if file.is_file() else None
         try:
-            source = inspect.getsource(self.policy) if self.policy else source
+            source = source if self.policy is None else inspect.getsource(self.policy)  # type: ignore[arg-type]
         except (OSError, TypeError):
-            source = os.urandom(16).hex()  # it cannot be recognised again
+            source = os.urandom(
+                16
+            ).hex()  # an instance, or a class without a file: it is never met again
         values = self.scenario.to_dict()
         if all(values[name] == getattr(Scenario, name) for name in _NEWEST_PARAMETERS):
             values = {name: x for name, x in values.items() if name not in _NEWEST_PARAMETERS}
@@ -91,7 +102,7 @@ class Point:
 def evaluate(point: Point) -> Row:
     """Design a point and run it on the slot engine. What goes wrong is told in the row."""
     row: Row = dict.fromkeys(_RESULTS)
-    policy = point.policy or point.scenario.policy
+    policy = point.scenario.policy if point.policy is None else copy.deepcopy(point.policy)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LatWarning)
@@ -108,6 +119,8 @@ def evaluate(point: Point) -> Row:
                 result, notes = vars(run), (what_was_missed(run, plan, run.actual), *plan.warnings)
                 row["warning"] = "; ".join(filter(None, notes)) or None
                 row |= {name: result[name] for name in (*FIGURES, *_OF_CHANNELS, *_OF_NODES)}
+                row |= point.scenario.in_seconds(mean_vacate_seconds=run.mean_vacate_slots)
+                row["vetoes"] = run.vetoes
                 for name in _INTERVALS:
                     row[f"{name}_low"], row[f"{name}_high"] = result[f"{name}_ci"]
     except (InputError, RunError) as error:
@@ -166,12 +179,36 @@ def _grid(
         base, own = resolve(scenario, given)
         met = {_ACTUAL + k: v for k, v in differing(base, actual).to_dict().items()}
         known = base.to_dict() | met
+        known.pop(f"{_ACTUAL}noise_dbm")  # the world has it as noise_db
         named = {
-            k: known[k] if k in known else checks.number(k, v, 0, 1e15) for k, v in varied.items()
+            k: known[k] if k in known else checks.number(k, v, -1e15, math.inf)
+            for k, v in varied.items()
         }
         own = None if isinstance(given.get("policy", ""), str) else own
         grid.append((named | base.to_dict(), Point(base, slots, seed, tuple(actual.items()), own)))
     return grid
+
+
+def _run_all(
+    runs: list[Point],
+    journal: Journal,
+    jobs: int,
+    scheduler: str | None,
+    progress: Callable[[int, int], None] | None,
+) -> list[Row]:
+    """The result of each, from the journal if it is there."""
+    keys = [Journal.key(point.describe()) for point in runs]
+    results = [journal.get(key) or {} for key in keys]
+    left = [index for index, result in enumerate(results) if not result]
+    if len(left) < len(runs):
+        warn(f"resuming: {len(runs) - len(left)} of {len(runs)} points are in {journal.path}")
+    finished = run_jobs(evaluate, [runs[index] for index in left], jobs, scheduler)
+    for done, (place, result) in enumerate(finished, len(runs) - len(left) + 1):
+        results[left[place]] = result
+        journal.add(keys[left[place]], result)
+        if progress:
+            progress(done, len(runs))
+    return results
 
 
 def sweep(
@@ -180,6 +217,7 @@ def sweep(
     *,
     slots: int = DEFAULT_SLOTS,
     seed: int = 0,
+    seeds: int = 1,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: PathLike | None = None,
@@ -195,6 +233,8 @@ def sweep(
         scenario: a Scenario, or a TOML file; None for the defaults.
         slots: to run at each point on the engine slots; with 0 it is only designed.
         seed: the same at every point.
+        seeds: how many runs each point has, with the seeds from ``seed`` up. With several, the
+            results are their means, and the intervals are over the seeds.
         jobs: local processes; None for one on each core.
         scheduler: the address of a Dask cluster to use instead.
         out: a CSV file to write. With it, an interrupted sweep resumes.
@@ -204,6 +244,11 @@ def sweep(
     """
     slots, seed = checks.whole("slots", slots, 0, MAX_SLOTS), checks.seed(seed)
     grid, count = _grid(vary, scenario, parameters, slots, seed), check_jobs(jobs)
+    seeds = checks.whole("seeds", seeds, 1, MAX_POINTS // len(grid))
+    if seeds > 1 and not slots:
+        warn(f"seeds = {seeds} has no effect: with slots = 0 nothing is simulated")
+        seeds = 1
+    runs = [replace(point, seed=checks.seed(seed + i)) for _, point in grid for i in range(seeds)]
     check_outputs([out])
     journal = Journal(out)
     files = {policy_file(point.scenario.policy) for _, point in grid}
@@ -212,25 +257,12 @@ def sweep(
         [out, plot, journal.path], [*files, None if isinstance(scenario, Scenario) else scenario]
     )
     check_plot_path(plot)
-    keys = [Journal.key(point.describe()) for _, point in grid]
-    results = [journal.get(key) for key in keys]
-    left = [index for index, result in enumerate(results) if result is None]
-    if len(left) < len(grid):
-        warn(f"resuming: {len(grid) - len(left)} of {len(grid)} points are in {journal.path}")
-    finished = run_jobs(evaluate, [grid[index][1] for index in left], count, scheduler)
-    for done, (place, result) in enumerate(finished, len(grid) - len(left) + 1):
-        results[left[place]] = result
-        journal.add(keys[left[place]], result)
-        if progress:
-            progress(done, len(grid))
-    last = {"slots": slots, "seed": seed, "format_version": FORMAT_VERSION}
+    results = _run_all(runs, journal, count, scheduler, progress)
+    means = [mean_over_seeds(results[at : at + seeds]) for at in range(0, len(runs), seeds)]
+    last = {"slots": slots, "seed": seed, "seeds": seeds, "format_version": FORMAT_VERSION}
     rows = [
-        {name: named[name] for name in vary}
-        | dict.fromkeys(_RESULTS)
-        | (result or {})
-        | named
-        | last
-        for (named, _), result in zip(grid, results, strict=True)
+        {name: named[name] for name in vary} | dict.fromkeys(_RESULTS) | result | named | last
+        for (named, _), result in zip(grid, means, strict=True)
     ]
     if out is not None:
         write_csv(out, rows)

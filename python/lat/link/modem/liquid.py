@@ -76,8 +76,8 @@ class Coder:
         self._lib = lib = library()
         self._handle, self._length = _create(self, "qpacketmodem"), -1
         codes = lib.liquid_getopt_str2fec(code.encode()), lib.liquid_getopt_str2fec(b"none")
-        self._scheme = lib.liquid_getopt_str2crc(b"crc32"), *codes
-        self._scheme += (lib.liquid_getopt_str2mod(modulation.encode()),)
+        crc, constellation = lib.liquid_getopt_str2crc(b"crc32"), modulation.encode()
+        self._scheme = crc, *codes, lib.liquid_getopt_str2mod(constellation)
 
     def symbols_for(self, length: int) -> int:
         """How many symbols so many bytes take."""

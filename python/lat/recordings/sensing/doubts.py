@@ -49,8 +49,13 @@ def doubt_about_floor(name: str, noise: Noise, slot: int, stepped: bool) -> str 
     )
 
 
-def compare_floors(name: str, found: list[Survey | None]) -> list[Survey]:
-    """The channels' surveys. One that a steady signal fills gets the floor of the others."""
+def compare_floors(
+    name: str, found: list[Survey | None], way_out: str | None = None
+) -> list[Survey]:
+    """The channels' surveys. One that a steady signal fills gets the floor of the others.
+
+    ``way_out`` is the advice for a file in which no quiet range can be named.
+    """
     known = {channel: each for channel, each in enumerate(found) if each}
     levels = sorted(each.noise for each in known.values())
     limit = levels[(len(levels) - 1) // 4] * from_db(_SIGNAL_DB)
@@ -60,7 +65,7 @@ def compare_floors(name: str, found: list[Survey | None]) -> list[Survey]:
         warn(
             f"found no quiet part in {_named(filled)} of {name}: a level that stays over "
             f"{_SIGNAL_DB:.0f} dB above the quietest channels is taken for a signal, and the floor "
-            f"of the others is used. If it is noise, {NAME_QUIET}"
+            f"of the others is used. {way_out or f'If it is noise, {NAME_QUIET}'}"
         )
     if raised := [k for k in own if own[k].noise > usual.noise * from_db(_RAISED_DB)]:
         most = max(own[channel].noise for channel in raised) / usual.noise
@@ -72,7 +77,7 @@ def compare_floors(name: str, found: list[Survey | None]) -> list[Survey]:
     if len(found) == 1 and usual.one_level and not (usual.steady_envelope or len(usual.cuts)):
         warn(
             f"{name} stays at one level, which is taken for noise. If a signal is on throughout, "
-            f"there is no quiet part to find. {WAY_OUT}"
+            f"there is no quiet part to find. {way_out or WAY_OUT}"
         )
     if doubtful := [channel for channel in own if own[channel].doubts]:
         others = f". There are doubts about {_named(doubtful[1:])} too" * (len(doubtful) > 1)

@@ -35,10 +35,17 @@ class BandUse:
 
 @dataclass(frozen=True, kw_only=True)
 class _OfRecording:
+    """``measurement`` is sweep, rssi or pcap for a file that holds no samples. Its readings, or a
+    capture's microseconds, then count as the samples, and the levels are in its own dB or dBm.
+    """
+
     samples: int
     samp_rate: float | None
     frequency: float | None
     slot_samples: int
+    measurement: str | None = None
+    frames: int | None = None
+    frames_of_unknown_rate: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

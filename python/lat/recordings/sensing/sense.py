@@ -1,14 +1,16 @@
 """Describe the PU in each channel of a recording: its bursts, its SNR and its rates."""
 
+import os
 from typing import Any
 
-from ...errors import InputError
-from ...scenario import check_parameter
+from ...errors import InputError, warn
+from ...scenario import Scenario, check_parameter
 from ...simulation.traffic.log import Burst
 from ...support import checks
 from ...support.files import PathLike
 from ..formats import sigmf_out
-from ..reader import Samples, as_recording
+from ..measurements.sense import MeasuredFile, sense_measurement
+from ..reader import Samples, as_recording, open_recording
 from .band import Band, Span, scan
 from .bursts import join
 from .channelizer import Channelizer
@@ -44,11 +46,14 @@ def sense(
     plot: PathLike | None = None,
     bursts_out: PathLike | None = None,
     channels: int = 1,
+    format: str | None = None,
+    samp_rate: float | None = None,
 ) -> Sensing | BandSensing:
     """Find the noise floor and the bursts in a recording.
 
     Args:
-        samples: a recording, an array or a file.
+        samples: a recording, an array or a file. That may also be a power sweep, a list of RSSI
+            readings or a Wi-Fi capture.
         slot_samples: samples in a slot; with ``channels``, those of one channel.
         false_alarm: the chance that a quiet slot is called busy.
         noise: a range of samples known to be quiet, from which the floor is then followed.
@@ -60,13 +65,25 @@ def sense(
         bursts_out: a traffic log to write, which ``pu_trace`` replays. It needs the sample rate.
         channels: adjacent channels that tile the band. With more than one, each has its own floor
             and bursts, in the result's ``channels``, and the floors from ``noise`` are held.
+        format, samp_rate: of a file, as for ``open_recording``; or "rssi", and readings a second.
     """
-    recording = as_recording(samples)
     channels = check_parameter("channels", channels)
     slot = check_parameter("slot_samples", slot_samples)
     chance = checks.number("false_alarm", false_alarm, 1e-12, 0.5)
-    quiet = None if noise is None else _sample_range(noise, len(recording))
     min_gap = checks.whole("min_gap", min_gap, 0, 2**53)
+    if measured := MeasuredFile.of(samples, format, samp_rate):
+        for name, value in {"noise": noise, "trace": trace, "annotate": annotate}.items():
+            if value is not None:
+                raise InputError(f"{name} is for a recording of samples; leave it out")
+        if slot != Scenario.slot_samples:
+            warn(f"slot_samples = {slot} has no effect: {measured.path} holds no samples")
+        return sense_measurement(measured, channels, chance, min_gap, plot, bursts_out)
+    if format is not None or samp_rate is not None:
+        if not isinstance(samples, str | os.PathLike):
+            raise InputError("format and samp_rate say how to read a file, and this is none")
+        samples = open_recording(samples, format=format, samp_rate=samp_rate)
+    recording = as_recording(samples)
+    quiet = None if noise is None else _sample_range(noise, len(recording))
     annotate = annotate and sigmf_out.meta_path(annotate)
     outputs = Outputs(recording, channels, trace, annotate, plot, bursts_out)
 

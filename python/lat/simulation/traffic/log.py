@@ -4,6 +4,7 @@ import functools
 import heapq
 import math
 import os
+import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -12,10 +13,12 @@ import numpy as np
 from ...errors import InputError, warn
 from ...scenario import Scenario
 from ...support.files import PathLike, atomic_output
+from ...support.measurement_kinds import KINDS, kind_of
 from ...support.spreadsheet import Sheet, read_sheet
 
-_REQUIRED, _OPTIONAL = ("start_s", "duration_s"), ("power_db", "channel")
-_MAX_BYTES = 2**27
+_REQUIRED, _OPTIONAL = ("start_s", "duration_s"), ("power_db", "snr_db", "channel")
+_MAX_BYTES, _MAX_ROWS = 2**27, 6_000_000  # the rows are as many as sense writes in those bytes
+_JUMP, _JUMP_SECONDS = 100, 3600  # a gap that is so many times all the rest, and so long
 _MAX_SAMPLES = 2**53
 
 Burst = tuple[int, int, int, float | None]  # start and end in samples, channel, dB over its noise
@@ -132,15 +135,42 @@ def _merged(starts: np.ndarray, ends: np.ndarray, powers: np.ndarray) -> tuple[n
     return starts[new], ends[np.roll(new, -1)], np.where(powers[new] > -np.inf, powers[new], np.nan)
 
 
+def _warn_of_clock_jump(sheet: Sheet, starts: np.ndarray, ends: np.ndarray) -> None:
+    order = starts.argsort()
+    gaps = starts[order][1:] - np.maximum.accumulate(ends[order])[:-1]
+    if len(gaps) < 2 or (gap := gaps.max()) < _JUMP_SECONDS:
+        return
+    if gap > _JUMP * (ends.max() - starts.min() - gap):
+        units = {"years": 31_557_600, "days": 86_400, "hours": 3600}
+        unit = next((name for name, seconds in units.items() if gap >= 2 * seconds), "hours")
+        warn(
+            f"{sheet.path} has a gap of {gap / units[unit]:.2g} {unit} after row "
+            f"{sheet.rows[order[gaps.argmax()]]}, which is replayed as idle time. If the clock "
+            "jumped there, remove the rows on one side of it"
+        )
+
+
 @functools.lru_cache(maxsize=2)
 def _load(
     path: str, _version: tuple[int, ...], channel: str | None, channels: int, rate: float
 ) -> dict[int, Timetable]:
-    sheet = read_sheet(path, "traffic log", _REQUIRED, _OPTIONAL, _MAX_BYTES)
+    if kind := kind_of(path):
+        flags = {"sweep": " --channels K", "rssi": " --format rssi", "pcap": ""}[kind]
+        raise InputError(
+            f"{path} is {KINDS[kind]}, not a traffic log. Make one with 'gr-lat sense "
+            f"{shlex.quote(path)}{flags} --bursts-out log.csv'"
+            + ", and --samp-rate if it has no times"
+            * (kind == "rssi")
+        )
+    sheet = read_sheet(path, "traffic log", _REQUIRED, _OPTIONAL, _MAX_BYTES, _MAX_ROWS)
     if not len(sheet):
         raise InputError(f"{path} has a header but no bursts")
     starts, durations = sheet.numbers("start_s", -1e12, 1e12), sheet.numbers("duration_s", 0, 1e12)
-    powers = sheet.numbers("power_db", -60, 120, may_be_empty=True)
+    if {"power_db", "snr_db"} <= sheet.columns.keys():
+        warn(f"the column snr_db of {path} is not read, since power_db says the same")
+    column = "power_db" if "power_db" in sheet.columns else "snr_db"
+    powers = sheet.numbers(column, -60, 120, may_be_empty=True)
+    _warn_of_clock_jump(sheet, starts, starts + durations)
     places = _channel_of_rows(sheet, channel, channels)
     keep = (places >= 0) & (durations > 0)
     if not keep.any():

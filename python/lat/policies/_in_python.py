@@ -1,0 +1,151 @@
+"""A user's policy as the kernels call it: for each channel, or as an agent that proposes one."""
+
+import copy
+import functools
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, RunError
+from ..scenario import Scenario
+from ..sensing.slot import Slot
+from ..support.jit import Callback, jit
+from .custom import OwnPolicy, Policy, class_of, has_method
+from .interface import Decision, decision
+
+SILENCE, NO_AGENT = -1, -2  # proposals that name no channel; with the second, the policy chooses
+_NUMBER, _THRESHOLD = range(2)  # the state of one instance, as a kernel sees it
+
+
+class InPython(NamedTuple):
+    """A policy that asks a user's ``decide``. ``start_policies`` makes one that can run."""
+
+    ask: Callback = Callback(lambda *_: True)
+
+    def new_state(self) -> np.ndarray:
+        """The user's object keeps the rest."""
+        return np.zeros(2)
+
+    @jit(inline=True)
+    def decide(self, state: np.ndarray, slot: Slot) -> Decision:
+        """Ask the instance that this state belongs to."""
+        busy = self.ask.call(int(state[_NUMBER]), slot.energy, slot.sent > 0)
+        return decision(1.0 - busy, state[_THRESHOLD])
+
+
+class LeftToAgent(NamedTuple):
+    """A policy that grants nothing, under an agent that needs no grant."""
+
+    grant: float = 0.0
+
+    def new_state(self) -> np.ndarray:
+        """It remembers nothing."""
+        return np.zeros(1)
+
+    @jit(inline=True)
+    def decide(self, state: np.ndarray, slot: Slot) -> Decision:
+        """Silence."""
+        return decision(self.grant)
+
+
+class Agent(NamedTuple):
+    """``propose`` takes a node's number and the channel that it sent on, and returns the next.
+
+    If it is ``shielded``, it gets that channel only if the node's policy grants it.
+    """
+
+    propose: Callback
+    shielded: bool
+
+
+def is_agent(policy: OwnPolicy, scenario: Scenario) -> bool:
+    """Whether it proposes a channel, rather than decide on each."""
+    return scenario.shield or _chooses(policy, scenario)
+
+
+def _chooses(policy: OwnPolicy, scenario: Scenario) -> bool:
+    decides = has_method(policy, "decide")
+    return has_method(policy, "choose") and (scenario.channels > 1 or not decides)
+
+
+def _instances(policy: OwnPolicy, scenario: Scenario, count: int, is_first: bool) -> list[Policy]:
+    """A user's instance itself serves the first node's first place. The others get copies."""
+    name = class_of(policy).__name__
+    try:
+        if isinstance(policy, type):
+            return [policy(scenario) for _ in range(count)]
+        vars(policy).setdefault("scenario", scenario)
+        return [policy if is_first and not i else copy.deepcopy(policy) for i in range(count)]
+    except Exception as error:
+        what = f"{name}(scenario)" if isinstance(policy, type) else f"copying the {name}"
+        raise InputError(f"cannot start the policy: {what} gave {error!r}") from error
+
+
+def _called(policy: Policy, method: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return method(*arguments)
+    except Exception as error:
+        raise RunError(f"the policy {type(policy).__name__} failed: {error!r}") from error
+
+
+def _is_busy(policy: Policy, energy: float, transmitting: bool) -> bool:
+    busy = _called(policy, policy.decide, energy, transmitting)
+    if not isinstance(busy, bool | np.bool_):
+        raise RunError(f"{type(policy).__name__}.decide gave {busy!r}; return True or False")
+    return bool(busy)
+
+
+def start_policies(
+    policy: OwnPolicy, scenario: Scenario, states: np.ndarray, is_first: bool
+) -> InPython:
+    """Give each row of ``states`` an instance. ``is_first`` is as for ``_instances``."""
+    instances = _instances(policy, scenario, len(states), is_first)
+    states[:, _NUMBER] = np.arange(len(states))
+
+    def ask(number: int, energy: float, transmitting: bool) -> bool:
+        busy = _is_busy(instances[number], energy, transmitting)
+        states[number, _THRESHOLD] = instances[number].threshold
+        return busy
+
+    return InPython(Callback(ask))
+
+
+def _chosen(policy: Policy, energies: np.ndarray, sent_on: int) -> int:
+    channel = _called(policy, policy.choose, energies.tolist(), None if sent_on < 0 else sent_on)
+    if channel is None:
+        return SILENCE
+    is_number = isinstance(channel, numbers.Integral) and not isinstance(channel, bool)
+    if not (is_number and 0 <= channel < len(energies)):
+        raise RunError(
+            f"{type(policy).__name__}.choose gave {channel!r}; return None or a channel from 0 to "
+            f"{len(energies) - 1}"
+        )
+    return int(channel)
+
+
+def _first_idle(each: list[Policy], usable: list[int], energies: np.ndarray, sent_on: int) -> int:
+    """Of the channels whose instance finds them idle: the one in use, or else the quietest."""
+    heard = energies.tolist()
+    idle = [
+        channel
+        for channel in usable
+        if math.isfinite(heard[channel])
+        and not _is_busy(each[channel], heard[channel], channel == sent_on)
+    ]
+    return sent_on if sent_on in idle else min(idle, key=heard.__getitem__, default=SILENCE)
+
+
+def start_agent(policy: OwnPolicy, scenario: Scenario, heard: np.ndarray, is_first: bool) -> Agent:
+    """``heard`` [node, channel] holds the energies of the slot that is being decided on."""
+    nodes, channels = heard.shape
+    if _chooses(policy, scenario):
+        instances = _instances(policy, scenario, nodes, is_first)
+        asks = [functools.partial(_chosen, each) for each in instances]
+    else:
+        instances = _instances(policy, scenario, heard.size, is_first)
+        of_nodes = (instances[node * channels :][:channels] for node in range(nodes))
+        asks = [functools.partial(_first_idle, x, scenario.usable_channels) for x in of_nodes]
+    return Agent(Callback(lambda node, sent_on: asks[node](heard[node], sent_on)), scenario.shield)

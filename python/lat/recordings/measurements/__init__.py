@@ -1,0 +1,1 @@
+"""Measurements that are not samples: power sweeps, RSSI readings and Wi-Fi captures."""
