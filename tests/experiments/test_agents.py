@@ -77,7 +77,9 @@ def test_a_policy_does_in_simulate_what_it_did_in_the_environment(world):
 
 
 def test_an_instance_chooses_in_a_flowgraph_and_in_a_controller():
-    run = lat.simulate(policy=(mine := Quietest()), engine="flowgraph", channels=3, rsi_db=0, slots=2000)
+    run = lat.simulate(
+        policy=(mine := Quietest()), engine="flowgraph", channels=3, rsi_db=0, slots=2000
+    )
     assert len(mine.seen) >= 2000 and run.hops > 10 and mine.scenario.channels == 3
     assert lat.Controller(policy=mine, channels=3).choose([2, 1, 3], None) == 1
 

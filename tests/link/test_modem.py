@@ -40,7 +40,7 @@ def heard(samples, snr_db, offset=0.0, slot=1000):
     samples = (samples + noise(len(samples), 1, 10 ** (-snr_db / 10))).astype(np.complex64)
     demodulator, frames, peer = Demodulator(1), [], []
     for each in samples.reshape(-1, slot):
-        frames += demodulator.hear(each)
+        frames += demodulator.hear(each, noise=10 ** (-snr_db / 10))
         peer.append(demodulator.peer)
     return frames, np.array(peer[1:])
 

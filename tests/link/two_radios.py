@@ -46,9 +46,9 @@ def namespaces():
 class OnTheAir:
     """The simulated air at ``snr_db``, with clocks up to 20 ppm apart."""
 
-    def __init__(self, folder, within, snr_db, rate=1e6, flags=()):
+    def __init__(self, folder, within, snr_db, rate=1e6, slot=1000, flags=()):
         self.folder, self.within, self.started = folder, within, []
-        self.slot = "--slot-samples", 1000
+        self.slot = "--slot-samples", slot
         address = f"ipc://{folder}/air"
         words = "air", "--listen", address, "--nodes", 2, "--peer-snr-db", snr_db, *PU, *self.slot
         words += "--max-ppm", 10, "--samp-rate", rate, "--json", *flags
@@ -72,18 +72,19 @@ class OnTheAir:
 class OnTheEmulator:
     """Two N2xx through SoapySDR, whose clocks are 20 ppm and whose carriers 10 kHz apart."""
 
-    def __init__(self, folder, within, snr_db, rate=1e6):
+    def __init__(self, folder, within, snr_db, rate=1e6, slot=1000):
+        self.slot = "--slot-samples", slot
         self.folders, self.within, self.started = [Path(folder, n) for n in "01"], within, []
         self.device = {"profile": "n2xx", "air": Path(folder, "air"), "link_db": snr_db}
         self.device |= {"mean_idle": 0.7, "mean_busy": 0.3, "pu_from": time.monotonic()}
         for each in self.folders:
             each.mkdir()
-            words = *CALIBRATE, "--samp-rate", rate, "--slot-samples", 1000
+            words = *CALIBRATE, "--samp-rate", rate, *self.slot
             emulation.Run(each, "soapy", words, profile="n2xx").finish()
 
     def radio(self, node, *words):
         flags = "--calibration", "calibration.json", "--transmit", "--policy", "adaptive", "--json"
-        words = "radio", *flags, "--node-id", node, "--slot-samples", 1000, *PU, *words
+        words = "radio", *flags, "--node-id", node, *self.slot, *PU, *words
         clock = {"ppm": 20 * node - 10, "epoch": 100.25 + 7.7777 * node, "phase": node}
         where = self.folders[node], "soapy", words
         self.started.append(emulation.Run(*where, within=self.within[node], **self.device, **clock))
@@ -101,6 +102,8 @@ def band(kind, within, snr_db, **more):
         made = kind.__new__(kind)
         try:
             made.__init__(folder, within, snr_db, **more)
+            made.slot_seconds = made.slot[1] / more.get("rate", 1e6)
+            made.telemetry = f"ipc://{folder}/telemetry"
             yield made
         finally:
             for each in getattr(made, "started", []):
@@ -141,13 +144,35 @@ def tcp(pair, seconds):
     server = subprocess.Popen([*pair.within[1], "iperf3", "-s", "-1"], stdout=subprocess.DEVNULL)
     try:
         time.sleep(1)
-        words = "iperf3", "-c", ADDRESSES[1], "-t", str(seconds), "-J"
+        words = (
+            "iperf3",
+            "-c",
+            ADDRESSES[1],
+            "-t",
+            str(seconds),
+            "-J",
+            "-C",
+            "cubic",
+        )  # Debian's default
         with subprocess.Popen([*pair.within[0], *words], stdout=subprocess.PIPE) as client:
-            pings = ping(pair, seconds, interval=0.9)
-            found = json.loads(client.communicate(timeout=seconds + 120)[0])
+            try:
+                pings = ping(pair, seconds, interval=0.9, patience=5)
+                found = json.loads(client.communicate(timeout=seconds + 30)[0])
+            finally:
+                client.kill()
         return found["end"]["sum_received"]["bits_per_second"], pings
     finally:
         server.kill()
+
+
+def progress(pair):
+    """The host's time, and the first radio's, in seconds."""
+    message = Program(".", "monitor", pair.telemetry, "--json").finish().json
+    return message["time"], message["slots"] * pair.slot_seconds
+
+
+def pace(before, after):
+    return (after[1] - before[1]) / (after[0] - before[0])
 
 
 def _about(found):
@@ -160,24 +185,28 @@ def _about(found):
 
 
 def measure_ip(kind, within, args):
-    with band(kind, within, 25) as pair:
-        radios = [start_tun(pair, node) for node in range(2)]
+    with band(kind, within, 25, rate=args.samp_rate, slot=args.slot_samples) as pair:
+        radios = [start_tun(pair, 0, "--telemetry", pair.telemetry), start_tun(pair, 1)]
         wait_for(lambda: ping(pair, 1, patience=2), 300)
-        started, trips = time.monotonic(), ping(pair, args.pings)
+        first, trips = progress(pair), ping(pair, args.pings)
         print(f"  {len(trips)} of {args.pings} pings, median {statistics.median(trips):.0f} ms")
-        speed, loaded = tcp(pair, args.seconds)
-        seconds, found = time.monotonic() - started, stop(radios)
+        second, (speed, loaded) = progress(pair), tcp(pair, args.seconds)
+        paces = [pace(first, second), pace(second, progress(pair))]
+        found = stop(radios)
         share, ratio = speed / (0.7 * found[0]["rate_bps"]), pair.collision_ratio(radios)
         print(f"  TCP {speed / 1e3:,.0f} kbit/s, {share:.0%} of the rate times the idle share")
         print(f"  ping under that load: median {statistics.median(loaded):.0f} ms")
-        print(f"  collision ratio {ratio:.3f}; {found[0]['slots'] / 1e3:.0f} s in {seconds:.0f} s")
+        print(f"  collision ratio {ratio:.3f}; {paces[0]:.2f} and {paces[1]:.2f} of real time")
         print(*(f"  {_about(each)}" for each in found), sep="\n", flush=True)
     pings_pass = len(trips) == args.pings and statistics.median(trips) <= 100
-    return pings_pass and speed >= 700e3 and share >= 0.6 and ratio <= 0.1
+    return pings_pass and speed >= 700e3 and share >= 0.6 and ratio <= 0.1 and min(paces) > 0.98
 
 
 def measure_file(kind, within, args, snr_db):
-    with band(kind, within, snr_db) as pair, tempfile.TemporaryDirectory() as folder:
+    with (
+        band(kind, within, snr_db, rate=args.samp_rate, slot=args.slot_samples) as pair,
+        tempfile.TemporaryDirectory() as folder,
+    ):
         sent, got = Path(folder, "sent"), Path(folder, "got")
         sent.write_bytes(os.urandom(args.bytes))
         radios = [pair.radio(0, "--send", sent), pair.radio(1, "--receive", got)]
@@ -196,6 +225,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["ip", "files"])
     parser.add_argument("--on", choices=kinds, action="append")
+    parser.add_argument("--slot-samples", type=int, default=1000, help="more for a slow host")
+    parser.add_argument("--samp-rate", type=float, default=1e6)
     parser.add_argument("--pings", type=int, default=1000)
     parser.add_argument("--seconds", type=int, default=100, help="of TCP")
     parser.add_argument("--bytes", type=int, default=5_000_000)

@@ -63,13 +63,20 @@ class Band:
         """The time up to which every radio has said what it sends."""
         return min((each.clock.time_of(each.final) for each in self.stations), default=self.time)
 
-    def advance(self, until: float) -> Iterator[tuple[Station, int, np.ndarray]]:
-        """Go on towards that time. Yields each radio's next samples, and the tick of the first."""
+    def advance(
+        self, until: float, gathered: float = 0
+    ) -> Iterator[tuple[Station, int, np.ndarray]]:
+        """Go on towards that time. Yields each radio's next samples, and the tick of the first.
+
+        A message costs more than its samples do. So a radio in lockstep gets none until there are
+        ``gathered`` samples for it, or half of those that it has left room for.
+        """
         until = min(until, self.horizon() + PEER_DELAY - REACH - 2, self.time + 4 * _CHUNK)
         while not self._bench and self._fading.now < until + REACH:
             self._emit()
         for station in self.stations:
-            if count := station.room(until):
+            least = min(station.room(math.inf) / 2, gathered, _CHUNK) * station.settings.lockstep
+            if (count := station.room(until)) > least:
                 peers = (each.signal for each in self.stations if each is not station)
                 others = [(signal, self._peer_gain, PEER_DELAY) for signal in peers]
                 others.insert(0, (self._pus, station.pu_gain, 0))

@@ -20,6 +20,7 @@ from .station import Settings, Station
 
 _LOOK_SECONDS = 0.25  # between looks for radios that have died, and reports
 _STEP_SECONDS = 0.001  # of the air's time, in real time
+_GATHER_SECONDS = 0.004  # at the most, for one message
 _CATCH_UP_SECONDS = 0.05  # more than this behind real time is not made up for
 _DRAIN = 256  # messages that are taken at once, so that a flood does not stop the time
 
@@ -110,10 +111,11 @@ class Server:
         routes = {radio.station: radio.route for radio in self._radios.values()}
         gave = False
         for band in {radio.band for radio in self._radios.values()}:
-            until = math.inf
+            until, gathered = math.inf, _GATHER_SECONDS * self._rate
             if band is self.band:
                 until = min(self._pace.allows(band) if self._pace else math.inf, end + _DRAIN)
-            for station, tick, samples in band.advance(until):
+                gathered *= band.time + 2 * gathered < end
+            for station, tick, samples in band.advance(until, gathered):
                 gave |= self._tell(routes[station], pack("samples", samples, tick=tick))
         return gave
 

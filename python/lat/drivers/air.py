@@ -174,11 +174,16 @@ class AirReader:
             if self._heard > until:
                 return
 
+    @property
+    def samples_ready(self) -> int:
+        """That have come, and have not been read."""
+        return sum(map(len, self._chunks))
+
     def read(self, out: np.ndarray) -> Read:
         """Fill the head of ``out`` with what has come, after a short wait if nothing has."""
         if not self._link.name:
             self._join()
-        if sum(map(len, self._chunks)) < len(out):
+        if self.samples_ready < len(out):
             self._take_messages()
         count = drain(self._chunks, out)
         first, self._first, self._next = self._first, None, self._next + count

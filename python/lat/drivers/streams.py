@@ -87,6 +87,11 @@ class Streams:
                 out = np.concatenate([out, np.empty(extra, np.complex64)])
         return runs
 
+    @property
+    def samples_ready(self) -> int:
+        """That are known to be there for the next read. Only the simulated air tells."""
+        return self._reader.samples_ready if isinstance(self._reader, AirReader) else 0
+
     def write(self, pieces: list[Piece]) -> None:
         """Send pieces of bursts, which must be within full scale."""
         if self._transmitter:

@@ -85,22 +85,24 @@ class Link:
         self._first_contact: float | None = None
         self._history = deque([(0.0, 0)], _RECENT_NOTES)  # of the time, and the bits by then
 
-    def hear(self, rx: np.ndarray, own: np.ndarray) -> None:
-        """Take the samples of whole slots, and fill in their rows of an Observation's ``own``."""
+    def hear(self, rx: np.ndarray, own: np.ndarray, noise: float) -> None:
+        """Take the samples of whole slots, and fill in their rows of an Observation's ``own``.
+
+        ``noise`` is the power of that in one channel.
+        """
         connection, slots = self.connection, rx.reshape(len(own), self._slot)
-        for row, slot in enumerate(slots):
-            own["peers"][row], own["peer_edges"][row] = self._hear_slot(slot, own["sent"][row] > 0)
+        found = []
+        for slot, sent in zip(slots, own["sent"].tolist(), strict=True):
+            found.append(self._hear_slot(slot, sent > 0, noise))
             connection.pass_time(self._slot_seconds, is_sending=self._done > 0)
+        own["peers"], own["peer_edges"] = np.array(found, np.uint64).reshape(-1, 2).T
         self.seconds += len(own) * self._slot_seconds
         own["no_data"] = not (len(self._frame) or connection.has_frame)
 
-    def _hear_slot(self, slot: np.ndarray, talking: bool) -> tuple[int, int]:
-        if not np.isfinite(slot.sum()):
-            self.restart()
-            return 0, 0
+    def _hear_slot(self, slot: np.ndarray, talking: bool, noise: float) -> tuple[int, int]:
         each, peers, edges = self._analysis.split(slot), 0, 0
         for channel, demodulator in self._demodulators.items():
-            for frame in demodulator.hear(each[channel], talking):
+            for frame in demodulator.hear(each[channel], talking, noise):
                 self.connection.received(*frame)
                 self._first_contact = self._first_contact or self.seconds
             peers |= demodulator.peer << channel

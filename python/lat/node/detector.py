@@ -91,7 +91,7 @@ class Detector:
         rx, own = np.ascontiguousarray(rx, np.complex64), np.ascontiguousarray(own, np.complex64)
         rows = 0, self._measure(self.sensor, rx, own, *seen)
         if link:
-            link.hear(rx, seen.own)
+            link.hear(rx, seen.own, access.rules.levels.noise - access.settings.leak)
         self._step(access.rules, access.memory, 0, seen, rows, out, grants)
         if len(own):  # a detector that is not told what was sent has no collisions to count
             access.audit.observe(seen, out)

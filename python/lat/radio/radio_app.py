@@ -120,16 +120,16 @@ class RadioApp:
         def report(event: str, unsent: range | None) -> None:
             node.note_events({event}, unsent)
 
-        def one_more_if_late(filled: int) -> int:
-            """After a stall, read on to the first slot that is in time, and then decide once."""
+        def one_more_slot(filled: int) -> int:
+            """Read on while slots are there, or after a stall until one is in time; decide once."""
             slot = node.scenario.slot_length
             fits = filled + slot <= min(node.samples_left(), BATCH)
-            return slot if core.is_late_after(filled) and fits else 0
+            return slot * (fits and (streams.samples_ready >= slot or core.is_late_after(filled)))
 
         with Streams(self._radio, node.timed_input, report) as streams:
             while (left := node.samples_left()) and not stop.is_set():
                 wanted = int(min(node.samples_wanted(core.samples_behind), left))
-                step = node.respond(streams.read(wanted, one_more_if_late), data[place:])
+                step = node.respond(streams.read(wanted, one_more_slot), data[place:])
                 streams.write(core.planner.take())
                 place = (place + step.used) % period
                 node.conclude(step)

@@ -1,10 +1,12 @@
 """Find the frames in one channel's samples, and tell in which slots a peer was sending."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ...support.buffers import NO_SAMPLES
 from ...support.units import to_db
 from .liquid import OfdmSynchroniser
 from .waveform import (
@@ -23,6 +25,7 @@ from .waveform import (
 _OFFSET_PERIODS = (180, -180)  # samples in one turn of each one's oscillator
 _CUT_OFF = 0.4 * np.count_nonzero(USES)  # a symbol's energy, under which its sender has stopped
 _LOOK_SYMBOLS = 4  # between two looks for that
+_SQUELCH = 1.25  # times the noise. A slot under it holds no frame that could be read
 _TAIL = 32  # samples at a slot's end, in which a peer's start is looked for
 _ALIKE = 2.5  # a ratio of powers
 
@@ -94,7 +97,8 @@ class Demodulator:
         self._claimed_before: list[Header] = []
         self._peer_power = self._last_tail = 0.0
         self._header_due = 0  # samples within which a peer that seems to send must show a header
-        self.peer = self.filled = False
+        self._skipped = NO_SAMPLES  # the end of the last slot, if that was squelched
+        self._is_loud = self.peer = self.filled = False
 
     def _claim(self, header: Header) -> bool:
         """Whether to follow a frame: not if it is the node's own echo, or is being followed."""
@@ -110,11 +114,26 @@ class Demodulator:
         """The next samples do not follow the last."""
         for search in self._searches:
             search.reset()
+        self._skipped, self._claimed = NO_SAMPLES, []
         self.peer = self.filled = False
 
-    def hear(self, slot: np.ndarray, talking: bool = False) -> list[Received]:
-        """The frames for this node that end in ``slot``, whose samples must be finite."""
-        was_in_frame = self._is_in_frame()
+    def hear(self, slot: np.ndarray, talking: bool = False, noise: float = 0.0) -> list[Received]:
+        """The frames for this node that end in ``slot``. One that is not finite is a break.
+
+        A slot that is hardly louder than the ``noise`` is not searched, to save the work.
+        """
+        power, was_in_frame = float(np.vdot(slot, slot).real) / len(slot), self._is_in_frame()
+        if not math.isfinite(power):
+            self.reset()
+            return []
+        was_loud, self._is_loud = self._is_loud, power >= _SQUELCH * noise
+        if not (was_loud or self._is_loud or was_in_frame):
+            self._skipped = slot[-OPENING:].copy()
+            self._look_for_peer(slot, False, talking)
+            return []
+        if len(self._skipped):  # a frame may have begun there
+            slot = np.concatenate([self._skipped, slot])
+            self.reset()
         self._claimed_before, self._claimed = self._claimed, []
         first, second = sorted(self._searches, key=lambda search: search.header is None)
         header, ended = first.header, first.run(slot)
