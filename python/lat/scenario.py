@@ -89,6 +89,11 @@ def _label(name: str, value: Any) -> str:
     return str(value)
 
 
+def _switch(name: str, value: Any) -> bool:
+    words = {"true": True, "false": False}
+    return checks.flag(name, words.get(value.lower(), value) if isinstance(value, str) else value)
+
+
 def _channel_list(name: str, value: Any) -> str | None:
     """Channel numbers, as a list or as text; returns them in order, such as "0,3"."""
     words = re.split(r"[,;\s]+", value.strip("[]() ")) if isinstance(value, str) else value
@@ -252,7 +257,7 @@ class Scenario:
     shield: bool = _policy(
         False,
         "your own policy proposes, and adaptive vetoes what would break the limit",
-        checks.flag,
+        _switch,
     )
 
     def __post_init__(self) -> None:

@@ -166,7 +166,7 @@ print(run.clean_airtime, run.collision_ratio, run.hops)"""
 
 def test_three_nodes_take_turns_around_the_pu(built, monkeypatch):
     script = """
-top.set_samp_rate(1e9); until(lambda: top.loop.measurement().slots > 30_000)
+top.pace.set_sample_rate(1e9); until(lambda: top.loop.measurement().slots > 30_000)
 top.grab(); run = top.loop.measurement(); print(run.collision_ratio, *run.node_airtimes)"""
     said = in_window(built, script, monkeypatch, "three_nodes")
     collisions, *airtimes = map(float, said[0].split())

@@ -45,7 +45,9 @@ def built(platform, graph, folder):
 
 def test_it_offers_every_parameter_with_its_default(platform):
     on_canvas = opened(platform).evaluate("scenario")
-    values = {each.name: getattr(on_canvas, each.name) for each in dataclasses.fields(lat.Scenario)}
+    # A node's id is its block's own, and the powers in dBm come from a scenario file.
+    names = {each.name for each in dataclasses.fields(lat.Scenario)} - {"node_id", "noise_dbm"}
+    values = {name: getattr(on_canvas, name) for name in names}
     assert lat.Scenario(**values) == lat.Scenario() and str(on_canvas) == "scenario"
 
 

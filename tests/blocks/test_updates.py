@@ -42,6 +42,8 @@ OTHER = {
     "snr_margin_db": 6,
     "mute": True,
     "adapt": False,
+    "peer_snr_db": 5,
+    "shield": True,
 }
 SLOTS, DATA = 1500, qpsk(4099)
 

@@ -1,6 +1,9 @@
 """The link's modem, over a channel written here."""
 
 import ctypes
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -119,3 +122,11 @@ def test_without_the_library_the_link_names_the_package(cli, monkeypatch):
         outcome = cli(*words)
         assert outcome.status == 1 and "libliquid-dev" in outcome.err
     assert cli("link", "--one-way", "--packets", 3).status == 0
+
+
+def test_gnu_radio_can_still_read_the_fft_plans_that_it_saves(tmp_path):
+    modem = "from gnuradio.lat.link.modem.waveform import Modulator; Modulator()\n"
+    fft = "from gnuradio import fft; fft.fft_vcc(64, True, [])"
+    how = {"env": os.environ | {"HOME": str(tmp_path)}, "capture_output": True, "check": True}
+    _, later = (subprocess.run([sys.executable, "-c", x], **how) for x in (modem + fft, fft))
+    assert b"wisdom" not in later.stdout + later.stderr

@@ -60,11 +60,14 @@ def test_udp_reaches_a_flowgraph_and_back_and_monitor_shows_the_link(air, cli, t
         radio = air.radio(0, "--udp", f"{ports[0]},{a.getsockname()[1]}", "--telemetry", telemetry)
         words = "--address", f"ipc://{air.folder}/air", "--node-id", 1, "--port", ports[1]
         script = [sys.executable, tmp_path / "link_air.py"]
-        air.started.append(graph := Program(air.folder, *words, "-c", "1.json", program=script))
+        air.started.append(
+            graph := Program(air.folder, *words, "--calibration", "1.json", program=script)
+        )
         a.settimeout(0.5)
         b.settimeout(120)
 
         def has_crossed():
+            assert graph.process.poll() is None, graph.process.communicate()
             b.sendto(b"hello", ("127.0.0.1", ports[1]))
             try:
                 return a.recv(100) == b"hello"

@@ -324,8 +324,10 @@ class transceiver(GatedBlock):
             warn(self.timed_node.notes.popleft())
         if self.link:
             self.link.poll()
-            if self.link.endpoint.is_over:
-                self.finish()
+            if self.link.endpoint.is_over:  # its last frames are still d slots from the air
+                counters = self.timed_node.counters
+                last = counters.slots + counters.lost_slots + self.scenario.delay_slots
+                self._slots_left = min(self._slots_left, last)
         if self.take_step and step.slots:
             self.take_step(step)
 

@@ -92,6 +92,7 @@ class TwoWayLink:
         self._design = design_node(*resolve(scenario, {}), None)
         self._band = Band(World(scenario, {"nodes": 2}, seed), None, _MAX_PPM, bench=False)
         self._packets, self._payload = max(-(-len(content) // payload_bytes), 1), payload_bytes
+        self._content = content
         self._source = Files(content, receives=False, chunk=payload_bytes)
         self._sink = Files(None, receives=True, path=receive)
         self._sender = _End(self._band, self._design, 0, self._source, seed)
@@ -148,7 +149,7 @@ class TwoWayLink:
             "delivered": self._delivered(),
             "bytes": bits // 8,
             "duplicates": self._sink.surplus,
-            "out_of_order": 0 if self._sink.is_kept else None,  # as the file's digest shows
+            "out_of_order": int(not self._content.startswith(self._sink.received)),
             "lost": len(lost),
             "collided": len(collided),
             "cut": link.connection.counts.cut_frames,

@@ -38,7 +38,7 @@ def nodes(_run: Run) -> Chart:
         if scenarios[0].contention == "dcf":
             line = [(float(each.nodes), bianchi_airtime(each)) for each in scenarios]
             label = f"Bianchi, turns of {scenarios[0].max_turn_slots} slots"
-            dashes = {"color": COLOURS[look], "ls": "--"}
+            dashes = {"color": COLOURS[look], "ls": ("--", ":")[look - 1]}
             shown["idle_time_used"][0].append(Series(label, Origin.MODEL, line, [], dashes, label))
     along = {"xlabel": "nodes $N$", "xscale": "log", "xticks": _COUNTS}
     along["xticklabels"] = list(map(str, _COUNTS))

@@ -6,6 +6,7 @@ import functools
 import sys
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from ctypes import c_char_p, c_int, c_uint, c_void_p
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,10 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {  # the result, and the arguments
 @functools.cache
 def library() -> Any:
     """The loaded library, or a RunError that names its package."""
+    # GNU Radio sets FFTW up for threads. If liquid makes a plan before that, the file of plans that
+    # GNU Radio then saves for the user is one that no other flowgraph can read.
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libfftw3f_threads.so.3").fftwf_init_threads()
     in_conda = sorted(map(str, Path(sys.prefix, "lib").glob("libliquid.*[!a]")))
     for name in filter(None, [*in_conda, "libliquid.so.1", ctypes.util.find_library("liquid")]):
         try:
