@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from ..policies._in_python import Agent, is_agent, start_agent, start_policies
 from ..sensing.neighbour_leak import LeakRule
 from ..sensing.slot import Levels
 from ..support.jit import Callback
@@ -18,6 +17,7 @@ from .choice import ChoiceRule
 from .contention import TurnRule, start_contenders
 from .grant import NO_CHANNEL, NOT_STARTED, silence
 from .input_level import InputLevel
+from .own_policy import Agent, is_agent, start_agent, start_policies
 from .settings import NodeSettings
 from .step import CHANNEL_MEMORY, NODE_MEMORY, Memory, Rules
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .. import records
-from ..policies._in_python import NO_AGENT, Agent
 from ..support.jit import jit
+from .own_policy import NO_AGENT, Agent
 
 
 @jit(inline=True)

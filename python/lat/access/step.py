@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import records
-from ..policies._in_python import Agent
 from ..sensing.deafness import DEAFNESS, DeafRule, is_deaf, needs_look
 from ..sensing.floor_watch import FLOOR_WATCH, FloorRule, floor_error
 from ..sensing.neighbour_leak import LEAK, LeakRule, with_leak
@@ -24,6 +23,7 @@ from .contention import CONTENDER, TurnRule, contend, note_choice
 from .grant import NO_CHANNEL
 from .input_level import IS_DEAF, IS_OFF, SURVEYED
 from .observation import AS_GRANTED, Observation
+from .own_policy import Agent
 from .peer_count import shares
 from .proposal import follow_agent
 

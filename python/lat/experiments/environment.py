@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..access.own_policy import NO_AGENT, Agent
 from ..errors import InputError, RunError
 from ..install import remedies
 from ..planning.designing import design_node, resolve
 from ..planning.node_settings import node_settings
 from ..planning.world import World
-from ..policies._in_python import NO_AGENT, Agent
 from ..policies.custom import Policy
 from ..recordings.reader import Samples
 from ..scenario import MAX_SLOTS, Scenario, as_scenario

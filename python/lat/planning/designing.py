@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..access.own_policy import InPython, LeftToAgent, is_agent
 from ..errors import InputError, warn
 from ..node.timing import delay_for_echo
-from ..policies._in_python import InPython, LeftToAgent, is_agent
 from ..policies.custom import OwnPolicy, check_policy, class_of, load_policy
 from ..policies.interface import Problem, Solution
 from ..scenario import MAX_DELAY_SLOTS, Owner, Scenario, as_scenario, overlay, owned_by, read_file

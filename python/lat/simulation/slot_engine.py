@@ -11,9 +11,9 @@ from .. import records
 from ..access.access import Access
 from ..access.grant import granted_samples
 from ..access.observation import Observation
+from ..access.own_policy import Agent
 from ..access.settings import NodeSettings
 from ..access.step import Memory, Rules, channels_of, step
-from ..policies._in_python import Agent
 from ..policies.interface import Solution
 from ..scenario import Scenario
 from ..sensing.channel_view import ChannelView

@@ -64,7 +64,7 @@ def _looks(lines: list[tuple], names: list[str]) -> list[dict[str, Any]]:
         colours = markers = list(range(len(lines)))
     else:
         at = names.index("policy")
-        policies = _places([*POLICIES, *(line[at] for line in lines)])
+        policies = _places(["adaptive", *POLICIES, *(line[at] for line in lines)])
         others = _places(line[:at] + line[at + 1 :] for line in lines)
         colours = [policies[line[at]] for line in lines]
         markers = [others[line[:at] + line[at + 1 :]] for line in lines] if names[1:] else colours

@@ -57,6 +57,8 @@ def _thinned(times: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndar
 def _plot(path: PathLike, source: MeasuredFile, found: list[Activity]) -> None:
     busiest = sorted(range(len(found)), key=lambda k: -found[k].use.occupancy)[:_MOST_PANELS]
     end = max(max(each.levels[0][-1], each.spans.max(initial=0)) for each in found)
+    levels = np.concatenate([np.append(each.levels[1], each.use.noise_dbfs) for each in found])
+    lowest, highest = np.nanmin(levels), np.nanmax(levels)
     title = plain(os.path.basename(source.path))
     title += f": the {len(busiest)} busiest channels" * (len(busiest) < len(found))
     with figure(path, size=(9, 2.4 + 0.75 * len(busiest))) as drawing:
@@ -76,7 +78,7 @@ def _plot(path: PathLike, source: MeasuredFile, found: list[Activity]) -> None:
                 f"channel {channel}\n{where}{unit}", rotation=0, ha="right", va="center"
             )
         panels[0].set_title(title)
-        panels[-1].set(xlabel="time, s", xlim=(0, end))
+        panels[-1].set(xlabel="time, s", xlim=(0, end), ylim=(lowest - 3, highest + 3))
         legend_below(drawing, 3)
 
 

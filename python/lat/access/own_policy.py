@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, RunError
+from ..policies.custom import OwnPolicy, Policy, class_of, has_method
+from ..policies.interface import Decision, decision
 from ..scenario import Scenario
 from ..sensing.slot import Slot
 from ..support.jit import Callback, jit
-from .custom import OwnPolicy, Policy, class_of, has_method
-from .interface import Decision, decision
 
 SILENCE, NO_AGENT = -1, -2  # proposals that name no channel; with the second, the policy chooses
 _NUMBER, _THRESHOLD = range(2)  # the state of one instance, as a kernel sees it
