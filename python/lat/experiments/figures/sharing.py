@@ -27,7 +27,7 @@ def nodes(_run: Run) -> Chart:
     }
     limit = Series("the limit", Origin.LIMIT, [(n, base.max_collision) for n in _COUNTS])
     shown: dict[str, tuple[list[Series], dict[str, Any]]] = {
-        "idle_time_used": ([], {"ylabel": "idle time with one sender", "ylim": (0.6, 1)}),
+        "idle_time_used": ([], {"ylabel": "idle time with one sender", "ylim": (0.5, 1)}),
         "collision_ratio": ([limit], {"ylabel": f"the PU's {COLLISION}", "ylim": (0, 0.5)}),
     }
     for look, (name, scenarios) in enumerate(cases.items()):
