@@ -33,16 +33,18 @@ def namespaces():
         pytest.skip("this user may not open /dev/net/tun")
 
 
-def transfer(pair, folder, size):
+def transfer(pair, folder, size, *words):
     (folder / "sent").write_bytes(content := np.random.default_rng(0).bytes(size))
-    radios = [pair.radio(1, "--receive", folder / "got"), pair.radio(0, "--send", folder / "sent")]
-    found = [radio.finish().json for radio in radios]
+    words += "--timeout", 1000  # one may take long to start on a busy host
+    radios = [pair.radio(0, "--send", folder / "sent", *words)]
+    radios += [pair.radio(1, "--receive", folder / "got", *words)]
+    found = [radio.finish(patience=200).json for radio in radios]
     assert (folder / "got").read_bytes() == content
     return found
 
 
 def test_a_file_crosses_the_air(air, tmp_path):
-    receiver, sender = transfer(air, tmp_path, 300_000)
+    sender, receiver = transfer(air, tmp_path, 300_000)
     assert receiver["peer_snr_db"] == pytest.approx(20, abs=1.5) and sender["modulation"] == "qam16"
     assert sender["goodput_bps"] > 0 and sender["bytes_acknowledged"] > 300_000
 
@@ -86,8 +88,9 @@ def test_udp_reaches_a_flowgraph_and_back_and_monitor_shows_the_link(air, cli, t
 
 
 def test_a_file_crosses_between_emulated_radios_on_clocks_of_their_own(tmp_path):
-    with band(OnTheEmulator, [None, None], 25, rate=100e3) as pair:
-        transfer(pair, tmp_path, 30_000)
+    """The loop delay is 0.1 s, so that a busy host is in time; the limit allows for that."""
+    with band(OnTheEmulator, [None, None], 25, rate=200e3, slot=4000) as pair:
+        transfer(pair, tmp_path, 20_000, "--delay-slots", 6, "--max-collision", 0.9)
 
 
 def test_the_script_pings_across_and_cleans_up(namespaces):

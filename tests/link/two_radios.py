@@ -24,7 +24,7 @@ import emulation
 from conftest import GR_LAT, Program, wait_for
 
 PU = "--mean-idle", 0.7, "--mean-busy", 0.3, "--snr-db", 0
-CALIBRATE = "calibrate", "--transmit", "--tx-kurtosis", 2, "--freq", 500e6, "--json"
+CALIBRATE = "calibrate", "--transmit", "--tx-kurtosis", 2, "--json"
 ADDRESSES = "10.77.0.1", "10.77.0.2"
 
 
@@ -55,7 +55,7 @@ class OnTheAir:
         self.air = self._start(0, *words)
         for node in range(2):
             device = "--device", f"air={address}", "--node-id", node, "--out", f"{node}.json"
-            self._start(node, *CALIBRATE, *self.slot, *device).finish()
+            self._start(node, *CALIBRATE, "--freq", 500 * rate, *self.slot, *device).finish()
 
     def _start(self, node, *words):
         self.started.append(Program(self.folder, *words, program=[*self.within[node], *GR_LAT]))
@@ -70,7 +70,7 @@ class OnTheAir:
 
 
 class OnTheEmulator:
-    """Two N2xx through SoapySDR, whose clocks are 20 ppm and whose carriers 10 kHz apart."""
+    """Two N2xx through SoapySDR. Their clocks are 20 ppm apart, their carriers 1% of the rate."""
 
     def __init__(self, folder, within, snr_db, rate=1e6, slot=1000):
         self.slot = "--slot-samples", slot
@@ -79,7 +79,7 @@ class OnTheEmulator:
         self.device |= {"mean_idle": 0.7, "mean_busy": 0.3, "pu_from": time.monotonic()}
         for each in self.folders:
             each.mkdir()
-            words = *CALIBRATE, "--samp-rate", rate, *self.slot
+            words = *CALIBRATE, "--freq", 500 * rate, "--samp-rate", rate, *self.slot
             emulation.Run(each, "soapy", words, profile="n2xx").finish()
 
     def radio(self, node, *words):
@@ -186,7 +186,8 @@ def _about(found):
 
 def measure_ip(kind, within, args):
     with band(kind, within, 25, rate=args.samp_rate, slot=args.slot_samples) as pair:
-        radios = [start_tun(pair, 0, "--telemetry", pair.telemetry), start_tun(pair, 1)]
+        radios = [start_tun(pair, 0, "--telemetry", pair.telemetry, *args.flags)]
+        radios += [start_tun(pair, 1, *args.flags)]
         wait_for(lambda: ping(pair, 1, patience=2), 300)
         first, trips = progress(pair), ping(pair, args.pings)
         print(f"  {len(trips)} of {args.pings} pings, median {statistics.median(trips):.0f} ms")
@@ -209,8 +210,9 @@ def measure_file(kind, within, args, snr_db):
     ):
         sent, got = Path(folder, "sent"), Path(folder, "got")
         sent.write_bytes(os.urandom(args.bytes))
-        radios = [pair.radio(0, "--send", sent), pair.radio(1, "--receive", got)]
-        found = [radio.finish(patience=1800).json for radio in radios][0]  # noqa: RUF015
+        radios = [pair.radio(0, "--send", sent, *args.flags)]
+        radios += [pair.radio(1, "--receive", got, *args.flags)]
+        found, _ = (radio.finish(patience=1800).json for radio in radios)
         is_whole, ratio = got.read_bytes() == sent.read_bytes(), pair.collision_ratio(radios)
     print(
         f"  {snr_db} dB: {'identical' if is_whole else 'DIFFERENT'}, collision ratio {ratio:.3f}, "
@@ -231,7 +233,9 @@ def main():
     parser.add_argument("--seconds", type=int, default=100, help="of TCP")
     parser.add_argument("--bytes", type=int, default=5_000_000)
     parser.add_argument("--snr-db", type=float, nargs="+", default=[10, 15, 20, 25, 30])
+    parser.add_argument("--delay-slots", help="default: as calibrated")
     args, passed = parser.parse_args(), []
+    args.flags = ["--delay-slots", args.delay_slots] * bool(args.delay_slots)
     with namespaces() as within:
         for name in args.on or kinds:
             print(f"On the {name}:", flush=True)
