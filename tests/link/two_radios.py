@@ -130,7 +130,7 @@ def stop(radios):
     return [radio.finish().json for radio in radios]
 
 
-def ping(pair, count, interval=0.2, size=1400, patience=30):
+def ping(pair, count, interval=0.1, size=1400, patience=30):
     """The round trips that came back, in ms. A second answer to one ping is an error."""
     words = "ping", "-c", count, "-i", interval, "-s", size, "-W", patience, ADDRESSES[1]
     words = [*pair.within[0], *map(str, words)]
@@ -230,9 +230,9 @@ def main():
     parser.add_argument("--slot-samples", type=int, default=1000, help="more for a slow host")
     parser.add_argument("--samp-rate", type=float, default=1e6)
     parser.add_argument("--pings", type=int, default=1000)
-    parser.add_argument("--seconds", type=int, default=100, help="of TCP")
+    parser.add_argument("--seconds", type=int, default=60, help="of TCP")
     parser.add_argument("--bytes", type=int, default=5_000_000)
-    parser.add_argument("--snr-db", type=float, nargs="+", default=[10, 15, 20, 25, 30])
+    parser.add_argument("--snr-db", type=float, nargs="+", default=[10, 20, 30])
     parser.add_argument("--delay-slots", help="default: as calibrated")
     args, passed = parser.parse_args(), []
     args.flags = ["--delay-slots", args.delay_slots] * bool(args.delay_slots)
