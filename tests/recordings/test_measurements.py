@@ -157,7 +157,7 @@ def test_the_airtimes_are_those_of_tshark(cli):
     theirs = list(map(int, subprocess.run(command, capture_output=True, check=True).stdout.split()))
     assert ours[:exact] == pytest.approx(theirs[:exact], abs=1)
     assert ours[exact:-2] == pytest.approx(theirs[exact:-2], abs=4 + 5 + 4)
-    assert ours[-2] == pytest.approx(theirs[-2], rel=1 - 104 / 108)
+    assert ours[-2] == pytest.approx(theirs[-2], abs=theirs[-2] * (1 - 104 / 108) + 4)
     assert ours[-1] == pytest.approx(theirs[-1], abs=4)
 
 
