@@ -139,7 +139,7 @@ def test_an_aggregate_has_one_preamble_and_each_frequency_is_a_channel(cli):
 
 @pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 def test_the_airtimes_are_those_of_tshark(cli):
-    """tshark 4.0 is exact but in three cases. At 40 MHz it counts 104 carriers, where there are 108.
+    """tshark 4.0 is exact but in three cases. At 40 MHz it counts 104 of the 108 carriers.
 
     With greenfield it counts the first training symbol twice. With 802.11ac it leaves out 4 µs of
     the preamble and the frame's delimiter, and does not round up to a whole symbol.
