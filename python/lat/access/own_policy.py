@@ -15,8 +15,9 @@ from ..policies.interface import Decision, decision
 from ..scenario import Scenario
 from ..sensing.slot import Slot
 from ..support.jit import Callback, jit
+from .grant import NO_CHANNEL
 
-SILENCE, NO_AGENT = -1, -2  # proposals that name no channel; with the second, the policy chooses
+NO_AGENT = -2  # in place of a proposal: the node's own policy chooses. NO_CHANNEL proposes silence
 _NUMBER, _THRESHOLD = range(2)  # the state of one instance, as a kernel sees it
 
 
@@ -116,7 +117,7 @@ def start_policies(
 def _chosen(policy: Policy, energies: np.ndarray, sent_on: int) -> int:
     channel = _called(policy, policy.choose, energies.tolist(), None if sent_on < 0 else sent_on)
     if channel is None:
-        return SILENCE
+        return NO_CHANNEL
     is_number = isinstance(channel, numbers.Integral) and not isinstance(channel, bool)
     if not (is_number and 0 <= channel < len(energies)):
         raise RunError(
@@ -135,7 +136,7 @@ def _first_idle(each: list[Policy], usable: list[int], energies: np.ndarray, sen
         if math.isfinite(heard[channel])
         and not _is_busy(each[channel], heard[channel], channel == sent_on)
     ]
-    return sent_on if sent_on in idle else min(idle, key=heard.__getitem__, default=SILENCE)
+    return sent_on if sent_on in idle else min(idle, key=heard.__getitem__, default=NO_CHANNEL)
 
 
 def start_agent(policy: OwnPolicy, scenario: Scenario, heard: np.ndarray, is_first: bool) -> Agent:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..air.protocol import USUAL_FREQ
 from ..errors import InputError, RunError, warn
 from ..node.timing import DEFAULT_RATE
 from ..scenario import check_parameter
@@ -16,7 +17,6 @@ from .profiles import SIZES, as_profile
 from .timed_input import check_rate
 
 Range = tuple[float, float]
-_AIR_FREQ = 433.92e6  # on the simulated air it only turns a clock's error into a carrier offset
 _READS_LOW_DB = 6.0  # a radio's lowest gain may read back this far under its range
 _CALIBRATED = ("freq", "samp_rate", "rx_gain", "tx_gain", "rx_channel", "tx_channel", "ppm")
 
@@ -57,7 +57,7 @@ class Tuning:
         given["driver"] = checks.choice("driver", given.get("driver", driver_for(device)), DRIVERS)
         check_name(device, given["driver"])
         if given["driver"] == "air":
-            given.setdefault("freq", _AIR_FREQ)
+            given.setdefault("freq", USUAL_FREQ)
         if "freq" not in given:
             raise InputError("there is no default frequency; give --freq in Hz, such as 433.92e6")
         given["freq"] = checks.number("freq", given["freq"], 1e3, 1e12)

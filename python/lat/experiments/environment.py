@@ -105,7 +105,8 @@ class Environment(gymnasium.Env):
         loop = SlotLoop(self._settings, world.view, world.seed, world.traffic, agent=agent)
         tally = Tally(self.scenario, world.actual.link_rate, nodes=world.actual.nodes)
         self._stepper, self._steps_left = SlotStepper(loop, tally), self._slots
-        return self._advance(self._stepper)[::4]
+        observation, *_, info = self._advance(self._stepper)
+        return observation, info
 
     def step(self, action: int) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """The observation, the reward, False, whether the episode is over, and the ``info``."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..access.audit import of_all_nodes
 from ..air.band import Band
+from ..air.protocol import USUAL_FREQ
 from ..air.station import NOMINAL_DBFS, Settings
 from ..errors import warn
 from ..link.endpoints.files import Files
@@ -30,7 +31,7 @@ from .diagnosis import check_outcome
 from .packet_fates import LinkOutcome, collided_with_pu, slots_until_stuck
 
 _HEADROOM_DB = 20.0  # so that no peak is beyond the air's full scale
-_MAX_PPM, _FREQ = 2.0, 433.92e6  # as on the air that radios join
+_MAX_PPM = 2.0  # as on the air that radios join
 _TIMEOUT_POLLS = 200
 
 
@@ -46,7 +47,7 @@ class _End:
         detector = Detector(node_settings(plan, audit=True), node_id=node_id)
         self.node = Node(detector, gate, link=self.link)
         flags = {"transmits": True, "lockstep": True, "bench": False}
-        tuning = {"rx_gain": 0.0, "tx_gain": _HEADROOM_DB, "freq": _FREQ, "ppm": 0.0}
+        tuning = {"rx_gain": 0.0, "tx_gain": _HEADROOM_DB, "freq": USUAL_FREQ, "ppm": 0.0}
         self.station = band.join(Settings.of(flags | tuning | {"node_id": node_id}, 2))
         level_db = NOMINAL_DBFS - _HEADROOM_DB - scenario.tx_power_db
         self._to_air = np.float32(from_db(level_db) ** 0.5)

@@ -148,7 +148,8 @@ class Connection:
             self.counts.frames_sent += 1
             self._answers_owed -= frame.answers
             self._polls += frame.polls
-            self._since_asked *= not (frame.piece or frame.polls)
+            if frame.piece or frame.polls:  # it asks for an answer
+                self._since_asked = 0.0
         return frame.piece
 
     def received(self, header: Header, payload: bytes | None, snr_db: float) -> None:

@@ -88,7 +88,7 @@ class Link:
     def hear(self, rx: np.ndarray, own: np.ndarray, noise: float) -> None:
         """Take the samples of whole slots, and fill in their rows of an Observation's ``own``.
 
-        ``noise`` is the power of that in one channel.
+        ``noise`` is the noise power in one channel.
         """
         connection, slots = self.connection, rx.reshape(len(own), self._slot)
         found = []

@@ -7,6 +7,7 @@ from ..selective_repeat import LONGEST_MESSAGE
 from .endpoint import Endpoint, Kind
 
 LONGEST_DATAGRAM = LONGEST_MESSAGE - 1
+MOST_IN_A_POLL = 64  # datagrams that are read at once, so that a flood does not make the node late
 _MOST_BYTES, _MOST_DATAGRAMS = 2**17, 1024
 
 

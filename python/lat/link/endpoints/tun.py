@@ -9,9 +9,8 @@ import sys
 from contextlib import suppress
 
 from ...errors import InputError, RunError
-from .datagrams import Datagrams
+from .datagrams import MOST_IN_A_POLL, Datagrams
 
-_AT_ONCE = 64  # packets in one poll, so that a flood does not make the node late
 # From linux/if_tun.h, linux/sockios.h and linux/if.h.
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 0x1
@@ -80,7 +79,7 @@ class Tun(Datagrams):
         os.write(self._file, packet)
 
     def poll(self) -> None:
-        for _ in range(_AT_ONCE):
+        for _ in range(MOST_IN_A_POLL):
             try:
                 packet = os.read(self._file, 2**16)
             except BlockingIOError:

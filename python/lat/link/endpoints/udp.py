@@ -5,9 +5,7 @@ from typing import Any
 
 from ...errors import InputError, warn
 from ...support.addresses import endpoint, is_local
-from .datagrams import Datagrams
-
-_AT_ONCE = 64  # datagrams in one poll, so that a flood does not make the node late
+from .datagrams import MOST_IN_A_POLL, Datagrams
 
 
 def _resolved(address: str) -> tuple[socket.AddressFamily, Any]:
@@ -56,7 +54,7 @@ class Udp(Datagrams):
         self._sender.sendto(datagram, self._there)
 
     def poll(self) -> None:
-        for _ in range(_AT_ONCE):
+        for _ in range(MOST_IN_A_POLL):
             try:
                 self.offer(*self._listener.recvfrom(2**16))
             except OSError:  # as a rule because there is no more

@@ -17,7 +17,7 @@ from .wifi_capture import Capture
 
 _FINEST_DB = 0.1  # that readings are taken to be good to
 _WIFI_NOISE_DBM = -95.0  # in 20 MHz, behind a noise figure of 6 dB
-_MICROSECONDS = 1e6
+MICROSECONDS = 1e6  # in a second
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,9 @@ def _of_frequency(frames: np.ndarray, noise_dbm: float, length: int, min_gap: in
     snr_db = to_db(float(np.median(10 ** (known / 10)))) if len(known) else None
     return Activity(
         use=replace(activity_of(ranges, runs, survey, length), snr_db=snr_db, threshold_dbfs=None),
-        spans=ranges / _MICROSECONDS,
+        spans=ranges / MICROSECONDS,
         powers_db=[x if math.isfinite(x) else None for x in strongest.tolist()],
-        levels=(starts / _MICROSECONDS, powers_dbm),
+        levels=(starts / MICROSECONDS, powers_dbm),
         frequency=float(megahertz[0]) * 1e6 or None,
     )
 
@@ -117,7 +117,7 @@ def in_capture(name: str, capture: Capture, min_gap: int) -> tuple[list[Activity
     if capture.frames_of_unknown_rate:
         warn(f"{unknown} have no known rate and are left out, so the band was busier than this")
     frames = np.array(capture.transmissions)
-    ends = ((frames[:, 0] - frames[:, 0].min()) * _MICROSECONDS).round()
+    ends = ((frames[:, 0] - frames[:, 0].min()) * MICROSECONDS).round()
     frames[:, :2] = np.column_stack([ends - np.ceil(frames[:, 1] - 1e-6), ends])
     frames[:, :2] -= frames[:, 0].min()
     noise_dbm = float(np.median(capture.noises_dbm or _WIFI_NOISE_DBM))

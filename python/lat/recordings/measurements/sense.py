@@ -16,12 +16,11 @@ from ...theory.channel_plan import centres
 from ..sensing.bursts import join
 from ..sensing.results import BandSensing, ChannelSensing, Sensing
 from ..writer import check_table_name
-from .activity import Activity, in_capture, in_readings
+from .activity import MICROSECONDS, Activity, in_capture, in_readings
 from .power_sweep import read_power_sweep
 from .rssi import read_rssi
 from .wifi_capture import read_capture
 
-_TICKS = 1e6  # in a second, in which a log's times are counted
 _MOST_PANELS, _POINTS = 16, 3000
 
 
@@ -65,7 +64,10 @@ def _plot(path: PathLike, source: MeasuredFile, found: list[Activity]) -> None:
         panels = drawing.subplots(len(busiest), sharex=True, sharey=True, squeeze=False)[:, 0]
         for axes, channel in zip(panels, sorted(busiest, reverse=True), strict=True):
             each, hide = found[channel], "_" * (axes is not panels[0])  # from the legend
-            spans = join((each.spans * _TICKS).round(), end * _TICKS / _POINTS) / _TICKS
+            spans = (
+                join((each.spans * MICROSECONDS).round(), end * MICROSECONDS / _POINTS)
+                / MICROSECONDS
+            )
             look = {"transform": axes.get_xaxis_transform(), "color": ORANGE, "alpha": 0.3}
             boxes = [(start, stop - start) for start, stop in spans.tolist()]
             axes.broken_barh(boxes, (0, 1), lw=0.3, label=f"{hide}bursts", **look)
@@ -87,10 +89,12 @@ def _write_log(path: PathLike, found: list[Activity]) -> None:
         (start, max(end, start + 1), channel, power_db)
         for channel, each in enumerate(found)
         for (start, end), power_db in zip(
-            (each.spans * _TICKS).round().astype(np.int64).tolist(), each.powers_db, strict=True
+            (each.spans * MICROSECONDS).round().astype(np.int64).tolist(),
+            each.powers_db,
+            strict=True,
         )
     ]
-    write_log(path, sorted(bursts, key=lambda burst: burst[0]), _TICKS, len(found) > 1)
+    write_log(path, sorted(bursts, key=lambda burst: burst[0]), MICROSECONDS, len(found) > 1)
 
 
 def _result(found: list[Activity], head: dict[str, Any]) -> Sensing | BandSensing:
@@ -129,7 +133,7 @@ def sense_measurement(
     if source.kind == "pcap":
         capture = read_capture(source.path)
         found, head["samples"] = in_capture(source.path, capture, min_gap)
-        head |= {"samp_rate": _TICKS, "frames": capture.frames}
+        head |= {"samp_rate": MICROSECONDS, "frames": capture.frames}
         head["frames_of_unknown_rate"] = capture.frames_of_unknown_rate
     else:
         is_sweep, path = source.kind == "sweep", source.path
