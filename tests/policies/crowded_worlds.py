@@ -284,11 +284,9 @@ def broke_limit(world, outcome):
 
 
 def said_so(world, outcome):
-    """Whether the node's last estimate is over the limit, or says that a PU is not protected."""
+    """Whether the node's last estimate is over the limit, or says that a PU may be unprotected."""
     estimate, limit = outcome.estimate, world.node["max_collision"]
-    admits = {"floor_unconfirmed", "floor_fell", "short_bursts"} & set(
-        getattr(estimate, "doubts", ())
-    )
+    admits = {"floor_unconfirmed", "floor_fell", "short_bursts", "masked_pu"} & set(estimate.doubts)
     return bool(admits) or (estimate.collision_ratio or 0) > 1.1 * limit
 
 
@@ -308,13 +306,16 @@ def main(kind, *words):
             print(f"{name}: {shown(outcome)}", flush=True)
         return
     seeds = range(int(words[0]), int(words[0]) + int(words[1]))
-    worlds, broke, silent, wastes = list(map(random_world, seeds)), 0, 0, []
+    worlds, broke, silent, needless, wastes = list(map(random_world, seeds)), 0, 0, 0, []
     for seed, world, outcome in zip(seeds, worlds, pool.map(run, worlds, seeds), strict=True):
         wastes.append(outcome.waste)
         if broke_limit(world, outcome):
             broke, silent = broke + 1, silent + (not said_so(world, outcome))
             print(f"seed {seed}: {shown(outcome)}\n  {world}", flush=True)
+        else:
+            needless += said_so(world, outcome)
     print(f"{broke} of {len(worlds)} broke the limit, {silent} of them in silence")
+    print(f"{needless} kept it, and said that they might not")
     print(f"waste: median {np.median(wastes):.3f}, mean {np.mean(wastes):.3f}")
 
 

@@ -87,6 +87,20 @@ def test_short_bursts_that_share_a_limit_with_long_ones_are_named(short, delay):
     assert len(outcome.warnings) == 1
 
 
+def test_so_does_a_weak_one_that_the_floor_follows_down_slowly():
+    """With slots of 100 samples, its end is no step that a test could find."""
+    outcome = run(random_world(5072), seed=5072)
+    assert outcome.worst > 0.5 and "fallen by" in outcome.estimate.doubts["floor_fell"]
+
+
+@pytest.mark.parametrize(("rsi_db", "masked"), [(10, True), (-10, False)])
+def test_a_rare_pu_under_the_residual_is_named(rsi_db, masked):
+    world = World([Pu(15_000, 400, -3)], {"rsi_db": rsi_db}, slots=300_000)
+    outcome = run(world, seed=1)
+    assert (outcome.worst > 0.11) == masked == ("masked_pu" in outcome.estimate.doubts)
+    assert sum("hidden under" in text for text in outcome.warnings) == masked
+
+
 def listen(node, gain, slots, seed=0):
     """The share of the slots that a Controller talks in, with a PU that bursts."""
     talks, luck = [False], np.random.default_rng(seed).gamma(300, 1 / 300, slots) * gain

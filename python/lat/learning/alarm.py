@@ -28,7 +28,7 @@ class LimitAlarm:
         for name in sorted(estimate.doubts.keys() - self._doubts):
             if scenario.learns or name == CROWDED:
                 warn(estimate.doubts[name])
-        self._doubts = set(estimate.doubts) | self._doubts & {STANDING}
+        self._doubts = set(estimate.doubts) | self._doubts & STANDING
 
     def check(self, estimate: Estimate, scenario: Scenario) -> None:
         """Look at the latest estimate."""

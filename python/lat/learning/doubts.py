@@ -2,17 +2,60 @@
 
 from typing import Any
 
+from scipy.ndimage import convolve1d
+
 from ..support.units import to_db
 from ..theory.recognition import WEAK_PEER_DB, weak_peer_note
+from .learner import BUSY
 from .strengths import FAINT
 from .tuning import TUNING
 
 VOIDING = "floor_fell"  # the doubt under which the collision ratio cannot be estimated
-STANDING = "short_bursts"  # the one that comes and goes by chance, and is warned of only once
+STANDING = {"short_bursts", "masked_pu"}  # those that come and go, and are warned of only once
 CROWDED = "more_nodes"  # the one that is about any policy
-# When short bursts may be a PU of their own: far shorter than the others, many, and hit often.
 _SHORTER, _FEWEST_BURSTS, _OVER = 3.0, 100, 1.1
+_FEWEST_HEARD = 64  # slots of a masked PU in which the node was silent; the rest are only inferred
 _FAR_OVER = 2.0  # times the assumed noise
+
+
+def _short_bursts(learner: Any, limit: float, nodes: int) -> str | None:
+    """Bursts that may be a PU of their own: far shorter than the others, many, and hit often."""
+    lengths = 1 / learner["traffic"]["departure"].clip(1e-9)  # 0 until the first fit
+    airtime, collided = learner["by_kind"]
+    short = lengths.argmin()
+    stand_out = (
+        _SHORTER * lengths[short] < lengths.max()
+        and airtime[short] > _FEWEST_BURSTS * nodes * lengths[short]
+    )
+    if not (stand_out and collided[short] > _OVER * limit / nodes * airtime[short]):
+        return None
+    return (
+        f"bursts of about {lengths[short]:.0f} slots are collided with at "
+        f"{collided[short] / airtime[short]:.2g}, and longer ones make up for it. If the "
+        "short ones are a PU of their own, it is over the limit. Lower max_collision "
+        "or the loop delay"
+    )
+
+
+def _masked_pu(learner: Any, limit: float) -> str | None:
+    """A PU that shows only in pauses, and is too rare to have been learnt.
+
+    Each of its bursts may have gone unheard since the last pause, which hindsight cannot count.
+    """
+    snr, own = learner["strengths"]["centre"], learner["by_strength"]
+    airtime, collided, bursts = convolve1d(own, [1, 1, 1], mode="constant")  # a PU spans cells
+    is_a_pu = (airtime - collided > _FEWEST_HEARD) & (2 * own[BUSY] >= airtime)
+    is_a_pu &= airtime > TUNING.shortest_class * bursts
+    is_masked = (snr >= snr[FAINT]) & (snr < learner["masked_under"])
+    is_rare = (bursts < _FEWEST_BURSTS) & (learner["heard"] > TUNING.empty_slots)
+    may_be_over = collided + bursts / TUNING.pause_share > limit * airtime
+    if not (cells := is_a_pu & is_masked & is_rare & may_be_over).any():
+        return None
+    return (
+        f"a rare PU at about {to_db(snr[(airtime * cells).argmax()]):.0f} dB is hidden under the "
+        "node's own signal, and shows only in its pauses. Until it has been learnt, it may be over "
+        "the limit, and the estimate misses that. Lower the transmit power, or cancel more"
+    )
 
 
 def doubts_of(learner: Any, limit: float, nodes: int) -> dict[str, str]:
@@ -49,21 +92,9 @@ def doubts_of(learner: Any, limit: float, nodes: int) -> dict[str, str]:
             f"the noise wanders by {to_db(1 + deviation):.2f} dB, so a PU near min_snr_db cannot "
             "be told from it. Raise min_snr_db, or steady the receiver's gain"
         )
-    lengths = 1 / learner["traffic"]["departure"].clip(1e-9)  # 0 until the first fit
-    airtime, collided = learner["by_kind"]
-    short = lengths.argmin()
-    stand_out = (
-        _SHORTER * lengths[short] < lengths.max()
-        and airtime[short] > _FEWEST_BURSTS * nodes * lengths[short]
-    )
-    if stand_out and collided[short] > _OVER * limit / nodes * airtime[short]:
-        found[STANDING] = (
-            f"bursts of about {lengths[short]:.0f} slots are collided with at "
-            f"{collided[short] / airtime[short]:.2g}, and longer ones make up for it. If the "
-            "short ones are a PU of their own, it is over the limit. Lower max_collision "
-            "or the loop delay"
-        )
-    return found
+    per_pu = {"short_bursts": _short_bursts(learner, limit, nodes)}
+    per_pu["masked_pu"] = _masked_pu(learner, limit)
+    return found | {name: text for name, text in per_pu.items() if text}
 
 
 def doubts_of_peers(counted: float, allowed: int, weakest: float) -> dict[str, str]:

@@ -47,6 +47,7 @@ LEARNER = np.dtype(
         ("neighbour_arrivals", "f8"),  # recent ones that found this channel idle
         ("joint_arrivals", "f8"),  # those of them that came here too
         ("recent_joint", "f8"),  # how many of the recent bursts did so
+        ("masked_under", "f8"),  # the SNR of a PU that only the node's pauses show
         ("last_burst", "i8"),  # the last slot that surely held the PU; -1 if none has
         ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
         ("totals_when_idle", "f8", 3),  # the same, when the band was last idle
@@ -133,6 +134,14 @@ def _hidden_in_noise(learner: Any) -> float:
 
 
 @jit()
+def _masked_under(model: Any) -> float:
+    """The SNR that the residual hides: by its wander, or for longer than hindsight reaches."""
+    in_hindsight = TUNING.clear * math.sqrt(floors.floor_variance(model, 1.0, 1.0) / LAG)
+    by_wander = (model.noise + model.residual) * hidden_share(model.wander[1])
+    return max(in_hindsight, by_wander) / model.noise
+
+
+@jit()
 def _forget_strengths(learner: Any) -> None:
     """They were counted from another floor."""
     forget_the_past(learner.traffic)
@@ -174,6 +183,7 @@ def _end_block(learner: Any) -> None:
     trellis.joint_share = min(joint_share, TUNING.sure)
     fit(traffic, learner.strengths)
     floors.end_block(model)
+    learner.masked_under = _masked_under(model)
     if follow_floor(learner.survey, model.noise, learner.strengths.centre[FAINT]):
         _forget_strengths(learner)
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..support.jit import jit
+from ..theory.channel_plan import PASSBAND
 from . import floors
 from .forward_backward import RING, step_forward
 from .learner import busy_now
@@ -25,7 +26,7 @@ def _quietest_floor(states: np.ndarray) -> float:
     lowest, count = math.inf, len(states)
     for channel in range(count):
         learner = states[channel, 0].learner
-        if abs(2 * channel + 1 - count) <= TUNING.passband * count and not learner.survey.listening:
+        if abs(2 * channel + 1 - count) <= PASSBAND * count and not learner.survey.listening:
             lowest = min(lowest, learner.floors.noise)
     return lowest
 

@@ -107,13 +107,16 @@ def note_silence(survey: Any, energy: float, idle: float, noise: float, weakest:
 def follow_floor(survey: Any, noise: float, weakest: float) -> bool:
     """Take the floor as it is now; returns whether it has fallen by as much as a PU.
 
-    Unless it had been confirmed, the earlier floor may have held a PU all along.
+    Unless it had been confirmed, the earlier floor may have held a PU all along. A slow fall counts
+    too, if it ends at the noise that the user gave.
     """
-    fell = noise * (1 + weakest) < survey.settled
+    sank = not survey.confirmed and _is_near(noise, survey.assumed, weakest)
+    before = max(survey.settled, survey.first + survey.leak) if sank else survey.settled
+    fell = noise * (1 + weakest) < before
     if fell and not survey.confirmed:
         if survey.talked > BLOCK:
-            survey.mistaken_floor = survey.settled
+            survey.mistaken_floor = before
         survey.talked, survey.anchor = 0, noise
-        survey.first = min(survey.first, noise)
+        survey.first = min(survey.first, noise - survey.leak)
     survey.settled = noise
     return fell

@@ -34,7 +34,6 @@ class Tuning(NamedTuple):
     lasting_bursts: float = 20.0  # that a level outlasts. Derived: one burst in 5·10⁸ does
     longest_wait: float = 16_384.0  # slots, for the first floor or before a warning. Chosen
     roll_off: float = 3.2  # the most that channels' floors differ. Chosen
-    passband: float = 0.75  # the share of the band that this holds for. Chosen
 
     # The PU's model.
     prior_bursts: float = 4.0  # what the first guess, or the past after a change, is worth. Chosen

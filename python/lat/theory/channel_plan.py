@@ -16,6 +16,9 @@ from ..errors import InputError
 EDGE_FRAMES = 24
 """The length of the transmit filter, and so of the rise and the fall of each burst."""
 
+PASSBAND = 0.75
+"""The middle share of a receiver's band, beyond which its filter may roll off."""
+
 MIN_SLOT_FRAMES = 64
 _TRANSMIT_DB = 48.0  # the stop band's depth
 _AIR_FRAMES, _AIR_DB = 48, 72.0
