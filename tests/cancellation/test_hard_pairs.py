@@ -191,3 +191,44 @@ def test_the_testbed_capture_with_samples_lost(real_data):
     tx, rx = (lat.open_recording(file, role=role).read() for role in ("tx", "rx"))
     with pytest.warns(lat.LatWarning, match=r"-100 near sample 1[12],\d\d\d"):
         lat.cancel(tx, np.delete(rx, slice(12_000, 12_100)))
+
+
+def turned(samples, hertz):
+    return samples * np.exp(2j * np.pi * hertz / 1e6 * np.arange(len(samples)))
+
+
+def said_by(run):
+    assert run.status == 2 or run.json["cancellation_db"] < 20
+    return run.err
+
+
+@pytest.mark.parametrize("hertz", [3, -100, 20_000])
+@pytest.mark.parametrize(
+    "sent", [noise(100_000) / 4, qpsk(25_000).repeat(4) / 4], ids=["ofdm", "psk"]
+)
+def test_an_echo_that_is_off_in_frequency_is_named(cli, sent, hertz):
+    save(sent, turned(echo_of(sent, 25), hertz))
+    said = said_by(cli(*PAIR, "--samp-rate", 1e6, "--json"))
+    found = re.search(r"([+-][\d,.e+]+) Hz off", said)[1]
+    assert float(found.replace(",", "")) == pytest.approx(hertz, abs=1) and "I and Q" not in said
+
+
+@pytest.mark.parametrize("hertz", [0, 500])
+def test_so_is_a_swap_of_i_and_q(cli, hertz):
+    save(tx := noise(100_000) / 4, 1j * turned(echo_of(tx, 25), hertz).conj())
+    said = said_by(cli(*PAIR, "--json"))
+    assert "I and Q are swapped" in said and ("off in frequency" in said) == bool(hertz)
+
+
+def test_files_that_have_nothing_in_common_get_no_such_cause(cli):
+    save(noise(100_000, 1), noise(100_000, 2))
+    assert cli(*PAIR).refused("no trace")
+
+
+@pytest.mark.parametrize(("delay", "silence"), [(25, 0), (0, 20_000), (-25, 20_000)])
+def test_swapped_files_are_named(cli, delay, silence):
+    tx = noise(100_000) / 4 * (np.arange(100_000) >= silence)
+    save(echo_of(tx, delay), tx)
+    assert re.search("tx and rx (are|seem to be) swapped", cli(*PAIR).err)
+    save(tx, echo_of(tx, abs(delay)))
+    assert "swapped" not in cli(*PAIR).err

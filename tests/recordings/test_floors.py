@@ -5,9 +5,10 @@ import warnings
 
 import numpy as np
 import pytest
-from conftest import noise
+from conftest import noise, qpsk
 from gnuradio import lat
 from gnuradio.lat.recordings.reader import Recording
+from gnuradio.lat.recordings.replay import RecordedPrimary
 from scipy import signal
 from test_readers import sigmf_pair
 
@@ -52,9 +53,62 @@ def test_a_brief_warm_up_is_no_gap():
     assert found.noise_dbfs == pytest.approx(-40, abs=0.1) and "under the floor" in said
 
 
-def test_one_short_quiet_stretch_is_mentioned():
-    samples = noise(len(N)) * np.where((N > 70_000) & (N < 76_000), 0.1, 1)
-    assert "up to 20 dB under the floor" in sensed(samples)[1]
+SIGNALS = {
+    "fsk": np.exp(0.3j * np.repeat(qpsk(len(N) // 20).real.round(), 20).cumsum()),
+    "ofdm": noise(len(N), 5),
+}
+
+
+@pytest.mark.parametrize("kind", SIGNALS)
+@pytest.mark.parametrize(("zeros", "quiet"), [(20_000, 6000), (0, 1500), (333, 15_000)])
+@pytest.mark.parametrize("fade_db", [0, 3])
+def test_one_short_stretch_of_noise_gives_the_floor(kind, zeros, quiet, fade_db):
+    """One burst, 26 dB over it, fills the rest."""
+    gain = 0.2 * 10 ** (fade_db * np.sin(N / 40_000) / 20) * (zeros + quiet <= N)
+    found, said = sensed((noise(len(N), 1, 1e-4) + gain * SIGNALS[kind]) * (zeros <= N))
+    assert found.noise_dbfs == pytest.approx(-40, abs=4 * 4.34 / quiet**0.5)
+    assert np.array(found.bursts) == pytest.approx(np.array([[zeros + quiet, len(N)]]), abs=5)
+    assert "nearly full" in said and found.snr_db == pytest.approx(26.2, abs=0.8)
+
+
+def test_that_noise_is_not_replayed_as_a_pu():
+    samples = (noise(len(N), 1, 1e-4) + 0.2 * SIGNALS["fsk"] * (N >= 26_000)) * (N >= 20_000)
+    primary = RecordedPrimary(samples.astype("c8"), 300)
+    assert primary.traffic["arrival"] == pytest.approx(300 / 26_000, rel=0.02)
+
+
+def test_a_signal_that_is_always_on_has_no_floor_however_it_fades(cli):
+    samples = noise(len(N), 1, 1e-4) + SIGNALS["fsk"] * 0.1 * 10 ** (np.sin(N / 40_000) / 10)
+    found, said = sensed(samples)
+    assert found.occupancy > 0.999 and found.noise_dbfs is found.snr_db is None
+    assert "a signal fills it" in said
+    samples.astype("c8").tofile("on.cf32")
+    assert "scenario" not in cli("sense", "on.cf32").out
+    assert (
+        "'gr-lat sense --noise" in cli("simulate", "--pu-recording", "on.cf32", "--slots", 50).err
+    )
+
+
+@pytest.mark.parametrize(
+    "offset",
+    [
+        0.05 * np.exp(-N / 150_000),
+        0.3j * np.exp(-N / 4000) + 0.02,
+        0.02 * np.exp(1j * N / 100_000),
+        0.05 * N / len(N),
+    ],
+    ids=["slow", "fast", "turning", "ramp"],
+)
+def test_a_dc_offset_that_drifts_is_no_burst(offset):
+    found, said = sensed(BAND + offset)
+    assert np.array(found.bursts) == pytest.approx(BURSTS, abs=20) and "DC offset" in said
+    assert (found.noise_dbfs, found.snr_db) == pytest.approx((-40, 10), abs=0.1)
+
+
+@pytest.mark.parametrize("on", [ON, N < 100_000, N % 200_000 > 90_000])
+def test_a_carrier_at_0_hz_is_no_drift(on):
+    found, said = sensed(noise(len(N), 0, 1e-4) + 0.05 * on)
+    assert found.occupancy == pytest.approx(on.mean(), abs=0.002) and "DC offset" not in said
 
 
 @pytest.mark.parametrize(
@@ -88,7 +142,8 @@ def test_a_rise_that_cannot_be_told_from_a_pu_is_mentioned():
 @pytest.mark.parametrize("samples", [100, 1000, 10_000])
 def test_automatic_gain_control_is_named(samples):
     power = signal.lfilter([1 / samples], [1, 1 / samples - 1], abs(BAND) ** 2 - 1e-4) + 1e-4
-    assert "AGC" in sensed(0.1 * BAND / power**0.5)[1]
+    found, said = sensed(0.1 * BAND / power**0.5)
+    assert "AGC" in said and found.snr_db is None
 
 
 @pytest.mark.parametrize("dwell", [299_950, 10_010])
@@ -140,3 +195,65 @@ def test_real_wifi_and_real_short_packets(real_data):
     for name in ("dmr_call_48k", "elektromaten.complex16s", "rtlsdr_868.950M_1M6_samples2.cu8"):
         said = sensed(folder / name)[1]
         assert "floor" not in said and "--slot-samples" not in said
+
+
+def test_a_real_carrier_that_never_stops_and_a_real_receiver_that_is_compressed(real_data):
+    found = sensed(real_data / "off-air/dmr_capacity_plus_48k")[0]
+    assert found.occupancy > 0.999 and found.noise_dbfs is found.snr_db is None
+    file = real_data / "off-air/g002_433.92M_250k.cu8"
+    found = sensed(file, channels=5, slot_samples=64)[0]
+    quiet = (
+        np.fromfile(file, np.uint8, 100_000).astype(float).view(complex) - 127.5 - 127.5j
+    ) / 128
+    at, density = signal.welch(quiet, nperseg=500, return_onesided=False)
+    floor = density[abs(at - 0.4) < 0.076].mean() / 5  # the part of the channel that is sensed
+    assert found.channels[4].noise_dbfs == pytest.approx(10 * np.log10(floor), abs=0.25)
+    assert not found.channels[4].bursts
+
+
+def filtered(samples, response):
+    return np.fft.ifft(np.fft.fft(samples) * response(np.fft.fftfreq(len(samples))))
+
+
+def in_channel(channel, seed, on=ON):
+    """At 34 dB over white noise of power 1, in one of 8 channels."""
+    return 60 * on * filtered(noise(len(N), seed), lambda f: abs(f - (channel - 3.5) / 8) < 0.04)
+
+
+def occupancies(samples):
+    found, said = sensed(samples / 1000, channels=8)
+    return [round(each.occupancy, 1) for each in found.channels], said, found
+
+
+@pytest.mark.parametrize("edge_db", [-6, -11, -40])
+def test_band_edges_that_roll_off_make_no_channel_busy(edge_db):
+    band = noise(len(N)) + in_channel(5, 1)
+    seen, said, _ = occupancies(filtered(band, lambda f: 10 ** (edge_db / 20 * (abs(f) > 0.375))))
+    assert seen == [0, 0, 0, 0, 0, 0.2, 0, 0] and ("filter" in said) == (edge_db < -10)
+
+
+def test_a_dip_under_a_strong_burst_elsewhere_is_no_floor():
+    """A clipping receiver loses gain for as long as the burst lasts."""
+    on = N % 60_000 > 58_000
+    found = occupancies((noise(len(N)) + 3 * in_channel(5, 1, on)) * np.where(on, 0.15, 1))[2]
+    assert found.channels[1].noise_dbfs == pytest.approx(-69.03, abs=0.1)
+    assert not found.channels[1].bursts
+
+
+@pytest.mark.parametrize(("gain", "skew"), [(0.03, 0), (0.1j, 0), (0.01, 0.03)])
+def test_the_image_of_a_burst_is_no_second_pu(gain, skew):
+    """With a ``skew`` between I and Q, in samples, the image's gain depends on the frequency."""
+    band = in_channel(5, 1) + in_channel(0, 2, N % 50_000 < 5000)
+    image = filtered(band.conj(), lambda f: gain + 1j * np.pi * skew * f)
+    seen, said, _ = occupancies(noise(len(N)) + band + image)
+    assert seen == [0.1, 0, 0, 0, 0, 0.2, 0, 0] and "channel 2 mirrors channel 5" in said
+
+
+@pytest.mark.parametrize("gain", [0, 0.03])
+def test_a_weak_pu_in_the_mirror_channel_stays_even_if_it_keeps_time(gain):
+    strong = in_channel(5, 1)
+    seen, said, found = occupancies(
+        noise(len(N)) + strong + gain * strong.conj() + 0.03 * in_channel(2, 2)
+    )
+    assert seen == [0, 0, 0.2, 0, 0, 0.2, 0, 0] and ("mirrors" in said) == bool(gain)
+    assert found.channels[2].snr_db == pytest.approx(found.channels[5].snr_db - 30.46, abs=0.3)

@@ -13,8 +13,6 @@ from gnuradio.lat.simulation.traffic import log
 from hypothesis import given
 from hypothesis import strategies as st
 
-RANDOM = np.random.default_rng(0)
-
 
 def rows_of(path):
     return np.genfromtxt(path, delimiter=",", skip_header=1, ndmin=2)
@@ -22,9 +20,10 @@ def rows_of(path):
 
 def sweep_text(each_second=1, more=""):
     """120 s of two rows of 1 MHz, the upper first. Bins 10 and 11 are on for 6 s in every 30."""
+    random = np.random.default_rng(0)
     return "".join(
         f"2024-03-01, 23:{58 + second // 60}:{second % 60:02}, {low}, {low + 10**6}, 125000, 64, "
-        + ", ".join(f"{x:.2f}" for x in RANDOM.normal(-60, 0.3, 8) + 20 * on * (second % 30 >= 24))
+        + ", ".join(f"{x:.2f}" for x in random.normal(-60, 0.3, 8) + 20 * on * (second % 30 >= 24))
         + f"{more}\n"
         for second in np.repeat(range(120), each_second)
         for low, on in ((434_000_000, np.isin(range(8), (2, 3))), (433_000_000, 0))
@@ -60,7 +59,8 @@ def test_a_sweep_that_is_cut_short_or_has_holes_gives_what_is_whole(cli, lost):
 @pytest.mark.parametrize("head", ["", "time,a,b", "Time (ms);a;b"])
 def test_rssi_readings_in_whole_decibels(cli, head, deviation):
     index = np.arange(6000)
-    levels = RANDOM.normal(-96, deviation, (2, 6000)) + np.outer([25, 0], index % 200 >= 170)
+    levels = np.random.default_rng(len(head)).normal(-96, deviation, (2, 6000))
+    levels += np.outer([25, 0], index % 200 >= 170)
     times = [index if "ms" in head else 1.7e9 + index / 1000] * bool(head)
     table, mark = np.column_stack([*times, *levels.round()]), ";" if ";" in head else ","
     np.savetxt("rssi.txt", table, "%.13g", mark, header=head, comments="")
@@ -71,6 +71,15 @@ def test_rssi_readings_in_whole_decibels(cli, head, deviation):
     assert rows[:, 0] == pytest.approx(0.17 + 0.2 * np.arange(30), abs=0.0021)
     assert np.median(rows[:, 1:], axis=0) == pytest.approx([0.03, 25, 0], rel=0.02)
     assert cli("design", "--pu-trace", "rssi.txt", "--samp-rate", 1e5).refused("--format rssi")
+
+
+@pytest.mark.parametrize("deviation", [0.7, 2])
+def test_noise_that_scatters_evenly_in_decibels_holds_no_burst(tmp_path, deviation):
+    """One file in a thousand may have one, so two of 64 would come once in 500 tries."""
+    levels = np.random.default_rng(0).normal(-96, deviation, (6000, 64)).round()
+    np.savetxt(tmp_path / "rssi.txt", levels, "%d", ",")
+    found = lat.sense(tmp_path / "rssi.txt", format="rssi", samp_rate=1000)
+    assert sum(len(each.bursts) for each in found.channels) <= 1
 
 
 def test_a_list_of_readings_that_is_cut_short_or_has_no_times(cli):

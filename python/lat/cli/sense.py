@@ -127,4 +127,5 @@ def run(args: argparse.Namespace) -> Report:
         ["bursts", len(found.bursts)],
         ["at samples", _listed(found.bursts, _LISTED)],
     ]
-    return Report(found.to_dict(), [Table(rows), *[_as_scenario(found)] * bool(found.bursts)])
+    tells_of_pu = found.snr_db is not None or bool(found.arrival and found.departure)
+    return Report(found.to_dict(), [Table(rows), *[_as_scenario(found)] * tells_of_pu])

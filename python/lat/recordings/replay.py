@@ -11,6 +11,7 @@ from ..simulation.traffic.log import NO_BURSTS, Timetable, statistics
 from ..simulation.traffic.process import Replay, Traffic
 from ..theory.channel_plan import centres
 from .reader import CHUNK_SAMPLES, Recording, Samples, as_recording
+from .sensing.impairments import without_impairments
 from .sensing.sense import Sensing, sense
 
 _MARGIN = 32  # frames on either side that a channel's filter reaches
@@ -98,11 +99,12 @@ class RecordedPrimary:
         self, samples: Samples, slot_samples: int, min_gap: int = 0, channels: int = 1
     ) -> None:
         self.recording, self._slot = as_recording(samples), slot_samples
-        found = sense(self.recording, slot_samples=slot_samples, min_gap=min_gap, channels=channels)
+        corrected = without_impairments(self.recording, channels)
+        found = sense(corrected, slot_samples=slot_samples, min_gap=min_gap, channels=channels)
         dc = complex(*found.dc) if isinstance(found, Sensing) else 0j
         uses: Any = [found] if isinstance(found, Sensing) else found.channels
         self._each = [
-            _RecordedChannel(self.recording, dc, channel, channels, use.bursts)
+            _RecordedChannel(corrected, dc, channel, channels, use.bursts)
             for channel, use in enumerate(uses)
         ]
         if not any(len(each.starts) for each in self._each):

@@ -1,5 +1,6 @@
 """Write samples in the format that a file's name promises, or refuse the name."""
 
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from .formats.opening import CONTAINERS
 from .formats.raw import encoding_named
 
 _OTHER_KINDS = ("sigmf-meta", "sigmf-data", "npz", "h5", "hdf5", "xlsx", "gz", "xz", "zip", "png")
+_IEEE_FLOAT = 3
 _MAX_WAV_SAMPLES = 2**29 - 2**10  # 4 GiB; a longer file is RF64
 
 
@@ -39,6 +41,19 @@ def check_samples_name(path: PathLike | None, samp_rate: float | None) -> None:
         raise InputError(f"samples are not written as .{kind}; name a .cf32, .npy or .wav file")
 
 
+def _wav_header(length: int, rate: int) -> bytes:
+    """For I and Q as two channels of floats. libsndfile would not tell why a write has failed."""
+    size, unknown = 8 * length, 2**32 - 1
+    chunks = struct.pack("<4sIHHIIHHH", b"fmt ", 18, _IEEE_FLOAT, 2, rate, 8 * rate, 8, 32, 0)
+    chunks += struct.pack("<4sII", b"fact", 4, min(length, unknown))
+    if length <= _MAX_WAV_SAMPLES:
+        chunks = b"WAVE" + chunks + struct.pack("<4sI", b"data", size)
+        return struct.pack("<4sI", b"RIFF", len(chunks) + size) + chunks
+    chunks += struct.pack("<4sI", b"data", unknown)
+    sizes = struct.pack("<4sIQQQI", b"ds64", 28, 40 + len(chunks) + size, size, length, 0)
+    return struct.pack("<4sI4s", b"RF64", unknown, b"WAVE") + sizes + chunks
+
+
 @contextmanager
 def sample_writer(
     path: PathLike | None, length: int, samp_rate: float | None
@@ -56,13 +71,8 @@ def sample_writer(
         return
     with atomic_output(path) as scratch, open(scratch, "wb") as file:
         if _kind(path) == "wav":
-            import soundfile
-
-            rate, kind = round(samp_rate or 0), "WAV" if length <= _MAX_WAV_SAMPLES else "RF64"
-            with soundfile.SoundFile(scratch, "w", rate, 2, "FLOAT", format=kind) as sound:
-                yield lambda samples: sound.write(samples.view(np.float32).reshape(-1, 2))
-            return
-        if _kind(path) == "npy":
+            file.write(_wav_header(length, round(samp_rate or 0)))
+        elif _kind(path) == "npy":
             header = {"descr": "<c8", "fortran_order": False, "shape": (length,)}
             np.lib.format.write_array_header_1_0(file, header)
         yield lambda samples: file.write(samples.astype("<c8").tobytes())

@@ -6,6 +6,8 @@ import json
 import math
 import os
 import secrets
+import socket
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +17,7 @@ from ..errors import InputError, RunError
 
 PathLike = str | os.PathLike[str]
 
+_SCRATCH = f".part-{zlib.crc32(socket.gethostname().encode()):08x}"  # a folder may be shared
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,6 +53,13 @@ def read_text(path: PathLike, what: str, max_bytes: int = 2**20) -> str:
     return raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def why_not_a_file(path: Path) -> str:
+    """What is there instead of an ordinary file."""
+    kinds = {"a folder": path.is_dir, "a pipe": path.is_fifo, "a socket": path.is_socket}
+    kind = next((name for name, test in kinds.items() if test()), "a device")
+    return f"it is {kind}" if path.exists() else "there is no such file"
+
+
 def _real(path: Path) -> Path:
     """``resolve``, but a loop of symbolic links is an OSError in every version of Python."""
     with suppress(FileNotFoundError):
@@ -65,8 +75,8 @@ def check_outputs(
     for path in (Path(name) for name in outputs if name is not None):
         try:
             real = _real(path)
-            if real.exists() and not real.is_file():
-                raise InputError(f"cannot write {path}: it is a folder or a device; name a file")
+            if path.exists() and not path.is_file():
+                raise InputError(f"cannot write {path}: {why_not_a_file(path)}; name a file")
             if not real.parent.is_dir():
                 raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
             if not os.access(real.parent, os.W_OK):
@@ -81,12 +91,24 @@ def check_outputs(
         taken.append((path, "another output"))
 
 
+def _remove_abandoned(folder: Path) -> None:
+    """Remove the scratch files there of this host's processes that were killed as they wrote."""
+    for scratch in folder.glob(f"{_SCRATCH}-*-*"):
+        owner = scratch.name.removeprefix(_SCRATCH).split("-")[1]
+        import psutil  # only now, so that commands start quickly
+
+        if owner.isdecimal() and len(owner) < 10 and not psutil.pid_exists(int(owner)):
+            with suppress(OSError):
+                scratch.unlink()
+
+
 @contextmanager
 def atomic_output(path: PathLike) -> Iterator[Path]:
     """A scratch file with the same suffix, which becomes ``path`` only if the block succeeds."""
     check_outputs([path])
     real = Path(path).resolve()
-    scratch = real.with_name(f".part-{secrets.token_hex(6)}{Path(path).suffix}")
+    _remove_abandoned(real.parent)
+    scratch = real.with_name(f"{_SCRATCH}-{os.getpid()}-{secrets.token_hex(4)}{Path(path).suffix}")
     try:
         yield scratch
         os.replace(scratch, real)

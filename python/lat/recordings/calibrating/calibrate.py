@@ -12,6 +12,7 @@ from ...errors import InputError, warn
 from ...sensing.calibration import Calibration, Floor
 from ...support import checks
 from ..cancelling import training
+from ..cancelling.mismatch import cause_of_mismatch
 from ..reader import CHUNK_SAMPLES, Recording, Samples, as_recording
 from ..sensing.floor import find_quiet, has_steady_envelope, spread_of
 from ..sensing.welch import noise_spectrum
@@ -166,7 +167,8 @@ def measure(
     if found is not None:
         stretches = training.training_stretches(tx, rx, len(rx), delay, max_delay, spread_out=False)
     if not stretches:
-        warn(f"found no echo of {tx.name} in {rx.name}; calibrating without a canceller")
+        said = f"found no echo of {tx.name} in {rx.name}; calibrating without a canceller"
+        warn(". ".join(filter(None, [said, cause_of_mismatch(tx, rx, max_delay)])))
     quiet, spoilt = _silence(None, noise, 0) if noise else _silence(tx, rx, delay)
     echo = training.fit_robustly(stretches, delay, max_delay, dc=quiet.dc)
     result, also = _talk(tx, rx, replace(quiet, echo=echo))

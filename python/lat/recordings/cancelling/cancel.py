@@ -14,6 +14,7 @@ from ...support.units import to_db
 from ..reader import CHUNK_SAMPLES, Recording, Samples, as_recording, files_of
 from ..writer import check_samples_name, sample_writer
 from . import training
+from .mismatch import cause_of_mismatch
 from .shortfall import BLOCK, Profile, explain
 from .training import Looped, find_phase
 
@@ -96,6 +97,8 @@ def _run(
 
 
 def _no_trace(tx: Recording, rx: Recording, max_delay: int | None) -> InputError:
+    if cause := cause_of_mismatch(tx, rx, max_delay or min(len(tx) // 2, MAX_DELAY)):
+        return InputError(f"the echo of {tx.name} in {rx.name} cannot be cancelled. {cause}")
     within, way_out = "", ""
     if max_delay is not None:
         within, way_out = f" within {max_delay:,} samples", ", or raise max_delay"

@@ -12,6 +12,7 @@ from ...cancellation.stretch import Stretch
 from ...errors import warn
 from ...support.units import to_db
 from ..reader import Recording
+from .mismatch import cause_of_mismatch
 from .training import MAX_PERIOD, Looped, first_sent, stretch_at
 
 BLOCK = 1024
@@ -125,7 +126,10 @@ def explain(
     after = profile.after[talking]
     usual = max(float(np.quantile(after, 0.1)), 1e-15 * float(profile.before.max()), 1e-300)
     uneven, weak = after.mean() > 2 * usual, profile.before[talking].sum() < _POOR * after.sum()
-    if (uneven or weak) and (slip := _find_slip(tx, rx, echo.delay, max_delay)):
+    if (uneven or weak) and (cause := cause_of_mismatch(tx, rx, max_delay)):
+        follows = ". If the path changes slowly instead, --adapt follows it" * (not adapt)
+        warn(f"the echo of {tx.name} in {rx.name} is cancelled poorly. {cause}{follows}")
+    elif (uneven or weak) and (slip := _find_slip(tx, rx, echo.delay, max_delay)):
         warn(_slip_message(tx, rx, *slip))
     elif after.mean() > 4 * usual and not one_period:
         loud = talking[after > 4 * usual]

@@ -52,6 +52,21 @@ def warn_if_ambiguous(tx: Recording, delay: Delay) -> None:
         )
 
 
+def _warn_if_swapped(tx: Recording, rx: Recording, opening: Stretch, delay: Delay) -> None:
+    """A receiver always has noise, and no echo comes before its source."""
+    silent = opening.rx == 0
+    if silent.mean() > 0.01 and np.mean(opening.sent(delay.lag)[silent] != 0) > 0.9:
+        warn(
+            f"{rx.name} is exactly zero in parts, where {tx.name} is not. A receiver always has "
+            "noise, so tx and rx seem to be swapped"
+        )
+    elif delay.lag < 0 and delay.rival is None:
+        warn(
+            f"the echo in {rx.name} comes {-delay.lag:,} samples before {tx.name} sends it. Unless "
+            "that recording began later, tx and rx are swapped"
+        )
+
+
 def locate_echo(tx: Recording, rx: Recording, end: int, max_delay: int) -> int | None:
     """The delay of tx in rx, in samples; None if it is not there. Training stops at ``end``."""
     first = first_sent(tx, 0, end + max_delay)
@@ -59,7 +74,7 @@ def locate_echo(tx: Recording, rx: Recording, end: int, max_delay: int) -> int |
         raise InputError(
             f"there is too little to train on: {tx.name} must send at least "
             f"{MIN_TRAINING_SAMPLES + 2 * EDGE} samples in the training part, unless it is one "
-            "period of a loop (cancel --repeat-tx)"
+            "period of a loop ('gr-lat cancel --repeat-tx')"
         )
     start, margin = max(first - max_delay, 0), margin_for(max_delay)
     opening = stretch_at(tx, rx, start, min(2 * CHUNK_SAMPLES, len(rx) - start), margin)
@@ -69,6 +84,7 @@ def locate_echo(tx: Recording, rx: Recording, end: int, max_delay: int) -> int |
     warn_if_ambiguous(tx, delay)
     if abs(delay.lag) == max_delay > 0:
         warn(f"the echo is at the edge of the search, {delay.lag} samples; raise max_delay")
+    _warn_if_swapped(tx, rx, opening, delay)
     return delay.lag
 
 

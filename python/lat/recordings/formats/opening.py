@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...errors import InputError, warn
+from ...support.files import why_not_a_file
 from . import arrays, gnuradio_meta, matlab, raw, sdriq, sigmf_in, text, wav
 from .layout import Encoding, Source, packed
 
@@ -81,8 +82,8 @@ def open_source(path: Path, format: str | None, variable: str | None, role: str 
     """The samples in a file. The arguments are those of ``open_recording``."""
     path = _full_name(path)
     if not path.is_file():
-        cause = "it is a folder or a device" if path.exists() else "there is no such file"
-        raise InputError(f"cannot read {path}: {cause}")
+        advice = ". A recording is read more than once, so save it to a file" * path.is_fifo()
+        raise InputError(f"cannot read {path}: {why_not_a_file(path)}{advice}")
     if not path.stat().st_size:
         raise InputError(f"{path} is empty")
     container, encoding = _settle(path, format)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -67,14 +68,29 @@ def _survey(powers: np.ndarray, chance: float) -> tuple[Survey, float]:
     return replace(survey, times=times, floors=noise.floors, one_level=noise.is_one_level()), most
 
 
+def _bursts_in(relative: np.ndarray, survey: Survey, samples: float) -> Runs:
+    """Readings scatter evenly in dB, which is a longer upper tail than a slot energy's Gamma law.
+
+    So they are judged after the inverse of Wilson and Hilferty's transform.
+    """
+
+    def as_gamma(ratio: Any) -> Any:
+        return np.maximum(1 + np.log(ratio) / 3, 0) ** 3
+
+    runs = find_bursts(as_gamma(relative), as_gamma(survey.threshold), samples / survey.spread)
+    sums = np.append(0, relative.cumsum())
+    return replace(runs, totals=sums[runs.ends] - sums[runs.starts])
+
+
 def in_readings(name: str, readings: Readings, chance: float, min_gap: int) -> list[Activity]:
     """Each channel's floor and bursts, found as in the slots of a recording."""
     powers, spans, found = _filled(name, readings.powers), readings.spans(), []
     own, samples = zip(*(_survey(each, chance) for each in powers), strict=True)
-    surveys = compare_floors(name, list(own), way_out="Measure for longer, or over a wider band")
+    way_out = "Measure for longer, or over a wider band"
+    surveys = compare_floors(name, list(own), way_out, filtered=False)
     for channel, survey in enumerate(surveys):
         relative = powers[channel] / survey.floor_at(np.arange(len(spans)))
-        runs = find_bursts(relative, survey.threshold, samples[channel] / survey.spread)
+        runs = _bursts_in(relative, survey, samples[channel])
         ranges = join(np.column_stack([runs.starts, runs.ends]), min_gap)
         found.append(
             Activity(

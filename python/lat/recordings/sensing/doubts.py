@@ -9,12 +9,14 @@ from scipy.ndimage import minimum_filter1d
 
 from ...errors import warn
 from ...support.units import from_db, to_db
+from ...theory.channel_plan import PASSBAND, centres
 from .bursts import Runs, join
 from .channelizer import Channelizer
 from .floor import FEWEST_SLOTS, Noise, Survey, lowest_cluster
 
-NAME_QUIET = "name quiet samples with --noise START:END"
-WAY_OUT = "Record a quiet stretch too, and name it with --noise START:END"
+# Other commands replay recordings, and give these warnings too.
+NAME_QUIET = "name quiet samples with 'gr-lat sense --noise START:END'"
+WAY_OUT = f"Record a quiet stretch too, and {NAME_QUIET}"
 _STEADY_DB = 0.5
 _SIGNAL_DB = 10.0  # over the quietest quarter of the channels; more than a roll-off explains
 _RAISED_DB = 3.0  # over the usual channel
@@ -27,10 +29,18 @@ def _named(channels: Iterable[int]) -> str:
     return f"channel{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
 
 
-def doubt_about_floor(name: str, noise: Noise, slot: int, stepped: bool) -> str | None:
-    """The warning of a floor that moves faster than it can be followed, or far."""
-    share, depth = noise.dips()
-    wander, drift = to_db(1 + noise.wander()), to_db(noise.floors.max() / noise.floors.min())
+def doubt_about_drift(name: str, noise: Noise) -> str | None:
+    """The warning of a floor that moves far, but slowly enough to be followed."""
+    drift = to_db(noise.floors.max() / noise.floors.min())
+    by_chance = to_db(1 + noise.width / 4)  # six standard errors of a local floor
+    if drift > _STEADY_DB + by_chance:
+        return f"the noise floor of {name} is not steady: it drifts by {drift:.1f} dB"
+    return None
+
+
+def doubt_about_floor(name: str, noise: Noise, slot: int) -> str | None:
+    """The warning of a floor that moves faster than it can be followed."""
+    (share, depth), wander = noise.dips(), to_db(1 + noise.wander())
     if share:
         seen = f"{share:.1%} of it lies up to {-to_db(depth):.0f} dB under the floor"
     elif wander > _STEADY_DB / 2:
@@ -38,29 +48,40 @@ def doubt_about_floor(name: str, noise: Noise, slot: int, stepped: bool) -> str 
     elif noise.is_too_even(slot):
         seen = "its quiet slots are held closer to one level than noise could be"
     else:
-        by_chance = to_db(1 + noise.width / 4)  # six standard errors of a local floor
-        if drift > _STEADY_DB + by_chance and not stepped:
-            return f"the noise floor of {name} is not steady: it drifts by {drift:.1f} dB"
         return None
     return (
         f"the noise floor of {name} is not steady: {seen}, as with automatic gain control (AGC), "
-        "dropouts or a band that is hardly ever free. The bursts and the SNR may be wrong; record "
-        f"with a fixed gain, or {NAME_QUIET}"
+        "dropouts or a band that is hardly ever free. The bursts may be wrong, and no SNR is "
+        f"given; record with a fixed gain, or {NAME_QUIET}"
     )
 
 
 def compare_floors(
-    name: str, found: list[Survey | None], way_out: str | None = None
+    name: str, found: list[Survey | None], way_out: str | None = None, filtered: bool = True
 ) -> list[Survey]:
     """The channels' surveys. One that a steady signal fills gets the floor of the others.
 
-    ``way_out`` is the advice for a file in which no quiet range can be named.
+    ``way_out`` is the advice for a file in which no quiet range can be named. If the band has been
+    ``filtered``, a channel outside the passband may be any amount quieter, and is no reference.
     """
     known = {channel: each for channel, each in enumerate(found) if each}
-    levels = sorted(each.noise for each in known.values())
-    limit = levels[(len(levels) - 1) // 4] * from_db(_SIGNAL_DB)
-    own = {k: each for k, each in known.items() if each.noise < limit or not each.one_level}
-    usual = sorted(own.values(), key=lambda each: each.noise)[(len(own) - 1) // 2]
+    rolls_off = filtered & (np.abs(centres(len(found))) > PASSBAND / 2)
+    inner = [k for k in known if not rolls_off[k]] or list(known)
+    levels = sorted(known[k].noise for k in inner)
+    quietest = levels[(len(levels) - 1) // 4]
+    own = {
+        k: each
+        for k, each in known.items()
+        if each.noise < quietest * from_db(_SIGNAL_DB) or (each.steady and not each.one_level)
+    }
+    references = [own[k] for k in inner if k in own]
+    usual = sorted(references, key=lambda each: each.noise)[(len(references) - 1) // 2]
+    if low := [k for k in known if known[k].noise * from_db(_SIGNAL_DB) < quietest]:
+        warn(
+            f"the floor in {_named(low)} of {name} is over {_SIGNAL_DB:.0f} dB under the others'. "
+            "That is taken for the receiver's filter. If a signal fills the other channels "
+            f"instead, it is taken for noise. {way_out or WAY_OUT}"
+        )
     if filled := [channel for channel in range(len(found)) if channel not in own]:
         warn(
             f"found no quiet part in {_named(filled)} of {name}: a level that stays over "
@@ -74,7 +95,7 @@ def compare_floors(
             "channel's. That may be a spur or the receiver's filter, or a signal that is on "
             "throughout and is taken for noise"
         )
-    if len(found) == 1 and usual.one_level and not (usual.steady_envelope or len(usual.cuts)):
+    if len(found) == 1 and usual.one_level and not len(usual.cuts):
         warn(
             f"{name} stays at one level, which is taken for noise. If a signal is on throughout, "
             f"there is no quiet part to find. {way_out or WAY_OUT}"

@@ -186,6 +186,7 @@ class Survey:
     finer: "Survey | None" = None  # for shorter slots, where only those show the gaps
     measured: bool = True  # False if there is no noise, and the floor is made up
     own_floor: bool = True  # False if it is made up, or is another channel's
+    steady: bool = True  # False if it moves too fast to follow, so that no SNR can be told
     one_level: bool = False  # next to nothing lies over the floor
     steady_envelope: bool = False  # what was taken for noise looks like a signal
     doubts: tuple[str, ...] = ()  # the warnings that go with this floor

@@ -20,7 +20,8 @@ class BandUse:
 
     ``arrival`` and ``departure`` are chances per slot, and None where no such switch was seen.
     ``spread`` is the variance of a quiet slot's energy, over that of white Gaussian noise. Where
-    the recording has no noise to measure, the floor, the threshold and the SNR are None.
+    the recording has no noise to measure, the floor, the threshold and the SNR are None. So is the
+    SNR where the floor is not steady.
     """
 
     noise_dbfs: float | None
@@ -101,7 +102,7 @@ def activity_of(ranges: np.ndarray, runs: Runs, survey: Survey, length: int) -> 
         threshold_dbfs=to_db(survey.noise * survey.threshold) if survey.measured else None,
         spread=survey.spread,
         occupancy=busy / length,
-        snr_db=to_db(excess / busy) if busy and survey.measured else None,
+        snr_db=to_db(excess / busy) if busy and survey.measured and survey.steady else None,
         arrival=_chance(sum(start >= slot for start, _ in bursts), length - busy, slot),
         departure=_chance(sum(end <= length - slot for _, end in bursts), busy, slot),
         bursts=bursts,
@@ -110,7 +111,7 @@ def activity_of(ranges: np.ndarray, runs: Runs, survey: Survey, length: int) -> 
 
 def burst_powers(ranges: np.ndarray, runs: Runs, survey: Survey) -> list[float | None]:
     """The power of each burst over the noise, in dB, from the runs of slots that it holds."""
-    if not (survey.measured and runs):
+    if not (survey.measured and survey.steady and runs):
         return [None] * len(ranges)
     slot = (survey.finer or survey).hop
     holder = ranges[:, 1].searchsorted(runs.starts * slot, "right")

@@ -16,6 +16,7 @@ from .bursts import join
 from .channelizer import Channelizer
 from .doubts import warn_of_long_burst, warn_of_missed_signals
 from .edges import find_edges
+from .impairments import without_impairments
 from .outputs import Outputs
 from .results import BandSensing, Sensing, activity_of, burst_powers, result_of
 from .short_events import warn_of_missed_packets
@@ -87,6 +88,7 @@ def sense(
     annotate = annotate and sigmf_out.meta_path(annotate)
     outputs = Outputs(recording, channels, trace, annotate, plot, bursts_out)
 
+    recording = without_impairments(recording, channels)
     band = Band(recording, slot) if channels == 1 else Channelizer(recording, slot, channels)
     surveys = survey_range(band, quiet, chance) if quiet else survey_blind(band, chance)
     with outputs.listening(band.slots) as listen:

@@ -14,9 +14,10 @@ UNIT = 16  # samples in the shortest slots
 _FEWEST_GAPS, _FEWEST_PACKETS = 3, 5
 
 
-def find_gaps(fine: Moments, dc: complex, floors: np.ndarray) -> Noise | None:
+def find_gaps(fine: Moments, dc: complex, floors: np.ndarray, one_will_do: bool) -> Noise | None:
     """The noise in short slots, if some form a crowd of their own far under the ``floors``.
 
+    It takes several gaps, since one may be a warm-up or a dropout, unless ``one_will_do``.
     The slots between the impulses of impulsive noise are such a crowd too, but they are most.
     """
     low = (fine.energies(dc) < floors / 2) & (fine.variances > 0)
@@ -32,7 +33,7 @@ def find_gaps(fine: Moments, dc: complex, floors: np.ndarray) -> Noise | None:
     # Two quiet slots are in different gaps if the level returns to the floors between them.
     gaps = len(np.unique(np.cumsum(energies > 0.9 * floors)[quiet]))
     apart = inner >= 3 * above + _FEWEST_GAPS and width <= 3 * fine.length**-0.5
-    if not (apart and gaps >= _FEWEST_GAPS and quiet.mean() < 0.4):
+    if not (apart and (one_will_do or gaps >= _FEWEST_GAPS) and quiet.mean() < 0.4):
         return None
     return Noise(dc, energies, quiet, np.full(len(fine), energies[quiet].mean()))
 

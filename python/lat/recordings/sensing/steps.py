@@ -20,7 +20,7 @@ _SIDE = 128  # quiet slots that are compared to either side of a small step
 _LEAST_STEP = 0.07  # a natural logarithm of power: 0.3 dB
 
 
-def _is_a_floor(moments: Moments, returns: int) -> bool:
+def is_a_floor(moments: Moments, returns: int = _FEWEST_RETURNS) -> bool:
     """Whether these slots have a steady lowest level, with this many bursts on top of it."""
     noise = find_noise(moments)
     if noise.quiet.mean() < 0.1 or noise.is_too_even(moments.length):
@@ -40,7 +40,7 @@ def _large_steps(moments: Moments, noise: Noise) -> list[int]:
     alone = np.count_nonzero(lengths > (end - start) / 4) <= 2
     # Less proof will do for a level that is never seen to start, or never to end.
     returns = _FEWEST_RETURNS if 0 < start < end < len(moments) else 1
-    if not (long and alone and _is_a_floor(moments[start:end], returns)):
+    if not (long and alone and is_a_floor(moments[start:end], returns)):
         return []
     return [int(at) for at in (start, end) if 0 < at < len(moments)]
 

@@ -1,6 +1,7 @@
 """Survey each channel of a band: from a range that is named as quiet, or from its quiet slots."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,25 @@ from ...support.units import to_db
 from ..reader import Recording
 from . import floor as noise_floor
 from .band import Band, Span
-from .doubts import NAME_QUIET, WAY_OUT, compare_floors, doubt_about_floor
+from .doubts import NAME_QUIET, WAY_OUT, compare_floors, doubt_about_drift, doubt_about_floor
 from .floor import FEWEST_SLOTS, Noise, Survey
 from .moments import Moments
 from .short_events import find_gaps
-from .steps import find_steps, in_parts
+from .steps import find_steps, in_parts, is_a_floor
 
+_COMPRESSING = 4.0  # times the usual power of the other channels
 _Parts = tuple[np.ndarray, np.ndarray]  # the cuts and kinds of ``in_parts``
+
+
+class _Channel(NamedTuple):
+    """One channel's slots, and those of them in which a dip may be a gap.
+
+    A strong burst elsewhere in the band compresses the receiver, and the dip that it makes is none.
+    """
+
+    name: str
+    moments: Moments
+    uncompressed: Moments
 
 
 def _listed(samples: np.ndarray) -> str:
@@ -76,17 +89,24 @@ def survey_range(band: Band, span: Span, chance: float) -> list[Survey]:
 
 
 def _from_gaps(
-    band: Band, name: str, moments: Moments, noise: Noise, chance: float
+    band: Band, channel: _Channel, noise: Noise, chance: float, is_signal: bool
 ) -> Survey | None:
-    """If the floor shows only in gaps, which are too short or too rare to form the lowest crowd."""
-    fine, floors = band.shortest(moments), noise.floors
+    """If the floor shows only in gaps, which are too short or too rare to form the lowest crowd.
+
+    One gap will do if that crowd ``is_signal``, or if no bursts on top of it show it to be a floor.
+    """
+    name, moments, floors = channel.name, channel.moments, noise.floors
     if noise.quiet.sum() < FEWEST_SLOTS:
         floors = np.full(len(moments), np.quantile(noise.energies, 0.1))
-    gaps = find_gaps(fine, noise.dc, np.interp(fine.slots * fine.hop, moments.centres, floors))
+    fine = band.shortest(channel.uncompressed)
+    under = np.interp(fine.slots * fine.hop, moments.centres, floors)
+    gaps = find_gaps(fine, noise.dc, under, one_will_do=False)
+    if gaps is None and (gaps := find_gaps(fine, noise.dc, under, one_will_do=True)):
+        gaps = gaps if is_signal or not is_a_floor(moments) else None
     if gaps is None:
         return None
     survey, advice = _fitted(fine, gaps, chance), f"If those gaps are dropouts, {NAME_QUIET}"
-    if fine is not moments:
+    if fine.hop != moments.hop:
         threshold = noise_floor.gamma_threshold(moments.length, survey.spread, chance)
         survey = replace(survey, hop=moments.hop, threshold=threshold, finer=survey)
         advice = f"The bursts were found as with --slot-samples {fine.length}. {advice}"
@@ -108,14 +128,18 @@ def _doubt_about_steps(name: str, noise: Noise, steps: list[int], cuts: np.ndarr
 
 
 def _survey_channel(
-    band: Band, name: str, moments: Moments, retunes: _Parts | None, chance: float
+    band: Band, channel: _Channel, retunes: _Parts | None, chance: float
 ) -> Survey | None:
     """From the quietest crowd of slots, wherever they are; None if there is none."""
+    name, moments = channel.name, channel.moments
     noise, doubts = noise_floor.find_noise(moments), []
     samples = band.quiet_samples(noise, moments)
     # The power of a last bit that toggles depends on the DC offset, so its dips mean nothing.
     toggling = samples is not None and noise_floor.is_last_bit(samples)
-    if not (toggling or retunes) and (survey := _from_gaps(band, name, moments, noise, chance)):
+    is_signal = samples is not None and noise_floor.has_steady_envelope(samples)
+    if not (toggling or retunes) and (
+        survey := _from_gaps(band, channel, noise, chance, is_signal)
+    ):
         return survey
     steps = [] if retunes else find_steps(moments, noise)
     cuts, kinds = retunes or (moments.slots[steps] * band.hop, np.arange(len(steps) + 1))
@@ -127,21 +151,22 @@ def _survey_channel(
         noise = band.around_cuts(noise, moments, cuts)
     if noise.quiet.sum() < FEWEST_SLOTS:
         return None
-    steady = not stepped and samples is not None and noise_floor.has_steady_envelope(samples)
-    if steady:
-        doubts.append(f"found no quiet part in {name}: the lowest level is a signal. {WAY_OUT}")
-    elif not toggling and (doubt := doubt_about_floor(name, noise, moments.length, stepped)):
-        doubts.append(doubt)
+    unsteady = None if toggling else doubt_about_floor(name, noise, moments.length)
+    drifts = None if toggling or stepped else doubt_about_drift(name, noise)
+    doubts += filter(None, [unsteady or drifts])
     dc = complex(offsets[np.diff(cuts, prepend=0, append=len(band.recording)).argmax()])
+    calm = noise.quiet & np.isin(moments.slots, channel.uncompressed.slots)
     return replace(
         _fitted(moments, noise, chance),
+        noise=float(noise.energies[calm if calm.sum() >= FEWEST_SLOTS else noise.quiet].mean()),
         dc=dc,
         times=moments.centres,
         floors=noise.floors,
         cuts=cuts,
         dc_steps=(offsets - dc).astype(np.complex64),
         one_level=noise.is_one_level(),
-        steady_envelope=steady,
+        steady=not unsteady,
+        steady_envelope=is_signal and not stepped,
         doubts=tuple(doubts),
     )
 
@@ -150,16 +175,17 @@ def survey_blind(band: Band, chance: float) -> list[Survey]:
     """From each channel's quiet slots. If there is no noise, a floor is made up far under all."""
     name, channels = band.recording.name, band.moments()
     retunes = _retunes(band.recording, "Each frequency gets a noise floor of its own")
-    found = [
-        _survey_channel(band, _name(band, channel), moments, retunes, chance)
-        for channel, moments in enumerate(channels)
-    ]
-    total = np.sum([moments.energies(0j) for moments in channels], axis=0)
+    total, found = np.sum([moments.energies(0j) for moments in channels], axis=0), []
+    for number, moments in enumerate(channels):
+        others = total - moments.energies(0j)
+        uncompressed = moments[others <= _COMPRESSING * np.median(others)]
+        channel = _Channel(_name(band, number), moments, uncompressed)
+        found.append(_survey_channel(band, channel, retunes, chance))
     squelched = np.count_nonzero(np.diff(total == 0)) > 2
     loudest = max(filter(None, found), key=lambda each: each.noise, default=None)
     if loudest is None:
         signal, reason = float(total.mean()), ""
-    elif loudest.one_level and not len(loudest.cuts) and (squelched or loudest.steady_envelope):
+    elif loudest.steady_envelope or (squelched and loudest.one_level and not len(loudest.cuts)):
         signal = loudest.noise
         reason = ": exact zeros lie between its bursts" if squelched else ": a signal fills it"
     else:
