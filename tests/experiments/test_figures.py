@@ -10,6 +10,7 @@ from gnuradio.lat.experiments.figures.drawing import FIGURES, caption
 from gnuradio.lat.experiments.figures.panels import Run
 from gnuradio.lat.experiments.figures.wording import shared_parameters
 from gnuradio.lat.support import registry
+from matplotlib.figure import Figure
 
 RELEASED_COLUMNS = "series x_name y_name kind x y x_low x_high y_low y_high"
 
@@ -112,3 +113,30 @@ def test_only_some_figures(cli):
     assert not list(Path().iterdir())
     files = cli("figures", "--only", "optimum_existence", "--json").json["files"]
     assert sorted(map(Path, files)) == sorted(Path("figures").iterdir()) and len(files) == 3
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The matplotlib Figures that are saved."""
+    figures, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda *given: figures.append(given[0]) or save(*given))
+    return figures
+
+
+def test_a_short_run_stays_within_its_axes_and_tells_of_the_silent_start(cli, drawn):
+    cli("figures", "--only", "channels,recovery", "--slots", 4000, "--jobs", 1)
+    channels, recovery = drawn[::2]
+    for axes, name in zip(channels.axes, ("clean_airtime", "collision_ratio"), strict=True):
+        points = rows(Path("figures"), "channels", y_name=name, kind="simulation")
+        low, high = axes.get_ylim()
+        assert low <= min(column(points, "y_low")) and max(column(points, "y_high")) <= high
+        assert axes.get_tightbbox().y0 > channels.legends[0].get_window_extent().y1
+    said = [" ".join(text.get_text() for text in each.texts[::-1]) for each in (channels, recovery)]
+    assert "51.2% of a run" in said[0] and "from one run" in said[1]
+
+
+def test_a_bare_figure_has_no_title_and_no_caption(cli, drawn):
+    for flags in ([], ["--bare"]):
+        cli("figures", "--only", "optimum_existence", *flags)
+    full, bare = ([text for text in each.texts if text.get_text().strip()] for each in drawn[::2])
+    assert len(full) > 3 and not bare and drawn[2].legends

@@ -11,6 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", default="figures", help="the folder to write (default: figures)")
     add("--only", metavar="NAME,…", help=f"some of {', '.join(FIGURES)} (default: all)")
     add("--slots", metavar="N", default=DEFAULT_SLOTS, help="per simulated point (default: 1e6)")
+    add("--bare", action="store_true", help="leave out the titles and captions, for LaTeX")
     add("--seed", metavar="N", default=0, help="(default: 0)")
     add("--jobs", metavar="N", help="processes (default: one for each core)")
 
@@ -24,5 +25,6 @@ def run(args: argparse.Namespace) -> Report:
             jobs=args.jobs,
             only=args.only,
             progress=show,
+            bare=args.bare,
         )
     return Report({"files": files}, ["\n".join(f"{path}, .pdf, .csv" for path in files[::3])])

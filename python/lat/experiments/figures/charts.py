@@ -1,5 +1,6 @@
 """The paper's five figures, with its parameters: its formulas, the exact model and simulation."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -169,6 +170,23 @@ def power_throughput(_run: Run) -> Chart:
     return Chart("Throughput against transmit power", panels, remark)
 
 
+def _with_and_without_optimum() -> Panel:
+    """The paper's throughput with a clear local optimum, with a shallow one, and with none."""
+    series = []
+    for chi2, colour, dashes in (
+        (0.5, GREEN, "--"),
+        (_SHALLOW_CHI2, PURPLE, ":"),
+        (1.5, GREY, (0, (6, 1))),
+    ):
+        scenario, name = _at_chi2(chi2), f"χ² = {chi2:g}"
+        line = _curve(np.linspace(-1, 10, 89), functools.partial(_paper_throughput, scenario))
+        look = {"color": colour, "ls": dashes}
+        series.append(Series(name, Origin.FORMULA, line, [], look, rf"$\chi^2 = {chi2:g}$"))
+        series += _optimum(chi2)
+    options = {"title": "the throughput", "xlabel": POWER, "ylabel": "$C$ (bit/s/Hz)"}
+    return Panel("tx_power_db", "throughput", series, options)
+
+
 def optimum_existence(_run: Run) -> Chart:
     """The paper's test for a local optimum, and how it misses one."""
     grid, powers = np.linspace(0.5, 1, 26).tolist(), np.linspace(2, 6, 201)
@@ -176,7 +194,7 @@ def optimum_existence(_run: Run) -> Chart:
 
     def terms(names: tuple[str, str], xs: list[float], values: Any) -> list[Series]:
         looks = ({"color": RED, "ls": "-"}, {"color": BLUE, "ls": "-."})
-        legends = ("$L$: throughput lost to more false alarms", "$G$: gained from a higher rate")
+        legends = ("loss from false alarms", "gain from the rate")
         return [
             Series(name, Origin.FORMULA, list(zip(xs, ys.tolist(), strict=True)), [], look, legend)
             for name, ys, look, legend in zip(names, values, looks, legends, strict=True)
@@ -191,50 +209,36 @@ def optimum_existence(_run: Run) -> Chart:
 
     loss, gain = paper.optimum_condition(shallow, powers, simplified=True)
     falling, peak = powers[loss > gain], int(np.argmax(loss))
+    balance, missed = {"ylabel": "loss and gain"}, ((critical + last) / 2, 0.7 * tested.max())
     panels = [
-        Panel(
-            "chi2",
-            "side",
-            test,
-            {
-                "title": "the paper's test: at the power where $L$ peaks",
-                "xlabel": r"self-interference factor $\chi^2$",
-                "ylabel": "$L$ and $G$",
-            },
-            [
-                Note(rf"test fails from $\chi^2 = {critical:.3f}$", (0.05, 0.12), crossing),
-                Note(f"an optimum lasts to ${last:.3f}$", (0.3, 0.9), (last, 0.85 * tested.max())),
-            ],
-            (critical, last),
-        ),
+        _with_and_without_optimum(),
         Panel(
             "tx_power_db",
             "term",
             terms(("loss", "gain"), powers.tolist(), (loss, gain)),
-            {"title": rf"all powers, at $\chi^2 = {_SHALLOW_CHI2:g}$", "xlabel": POWER}
-            | {"ylabel": "$L$ and $G$"},
-            [
-                Note("tested here:\n$L < G$", (0.6, 0.2), (powers[peak], loss[peak])),
-                Note(
-                    "$L > G$ in the shaded range:\nthe throughput falls",
-                    (0.02, 0.85),
-                    (falling.mean(), loss[loss > gain].mean()),
-                ),
-            ],
+            {"title": rf"why, at $\chi^2 = {_SHALLOW_CHI2:g}$", "xlabel": POWER} | balance,
+            [Note("the paper\ntests here", (0.62, 0.12), (powers[peak], loss[peak]))],
             (falling[0], falling[-1]),
+        ),
+        Panel(
+            "chi2",
+            "side",
+            test,
+            {"title": "the paper's test", "xlabel": r"self-interference factor $\chi^2$"} | balance,
+            [Note("optima that\nit misses", (0.3, 0.8), missed)],
+            (critical, last),
         ),
     ]
     remark = (
-        r"All curves are the paper's formulas. For small $\mu$, the slope $dC/d\sigma_s^2$ of the "
-        "throughput has the sign of $G - L$, with "
-        r"$L = e^{-\rho^2/2}(1 + \gamma_t)\ln(1 + \gamma_t)/(1 + \gamma_i)^2$ and "
-        r"$G = \sqrt{2\pi}\,\sigma_t^2(1 - P_f^0 + P_f^1)/\Xi$ in the paper's notation. A local "
-        "optimum exists if $L > G$ at any power. The paper compares the two only where $L$ peaks, "
-        "and so misses the optima in the shaded range of (a). One of them is the open star in "
-        "`power_throughput`."
+        "More power gains a higher rate, and loses airtime to false alarms. (a) Where the loss "
+        "outweighs the gain, the throughput falls, and so has a local optimum (star). (b) For "
+        rf"$\chi^2 = {_SHALLOW_CHI2:g}$ that is so only in the shaded range. The paper compares "
+        "the two only at the power where the loss peaks, which lies outside it. (c) Its test "
+        rf"therefore finds no optimum above $\chi^2 = {critical:.3f}$, though there is one up to "
+        f"${last:.3f}$. All curves are the paper's formulas."
     )
     varied = [_PAPER, shallow.replace(tx_power_db=0)]
-    return Chart("When the throughput has a local optimum", panels, remark, scenarios=varied)
+    return Chart("When less power gives more throughput", panels, remark, 3, varied)
 
 
 def roc(_run: Run) -> Chart:

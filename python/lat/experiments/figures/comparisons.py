@@ -107,32 +107,55 @@ def policies(_run: Run) -> Chart:
     return Chart("The policies, each designed for the true PU", panels, remark, columns=3)
 
 
-def unknown_world(_run: Run) -> Chart:
-    """Each policy, designed for the defaults and χ² = 0 dB, as the world departs from them."""
-    worlds = {
-        "snr_db": ((-10, -8, -6.5, -5, -2), r"true PU SNR $\gamma_s$ (dB)"),
-        "noise_db": ((-1, -0.5, 0, 0.5, 1), "true noise over the assumed (dB)"),
-        "departure": ((0.003, 0.006, 0.012, 0.024, 0.048), r"true departure $\nu$ per slot"),
-    }
+_WORLDS = {
+    "snr_db": ((-10, -8, -6.5, -5, -2), r"true PU SNR $\gamma_s$ (dB)"),
+    "noise_db": ((-1, -0.5, 0, 0.5, 1), "true noise over the assumed (dB)"),
+    "departure": ((0.003, 0.006, 0.012, 0.024, 0.048), r"true departure $\nu$ per slot"),
+}
+
+
+def _in_other_worlds(keys: Sequence[str], legends: dict[str, str]) -> list[Panel]:
+    """Policies designed for the defaults and χ² = 0 dB, as each of ``keys`` departs from them."""
     rows: dict[str, dict[str, Any]] = {
         "collision_ratio": {"ylabel": COLLISION, "ylim": (0, 1.02)},
         "waste_ratio": {"ylabel": WASTE, "yscale": "log", "ylim": (2e-3, 1.3)},
     }
     panels = []
     for name, options in rows.items():
-        for key, (values, along) in worlds.items():
+        for key in keys:
+            values, along = _WORLDS[key]
             series = [_limit(values)] if name == "collision_ratio" else []
-            for policy in registry.POLICIES:
+            for policy, legend in legends.items():
                 scenario = Scenario(policy=policy, rsi_db=0)
                 points = [Sample(scenario, x, name, ((key, x),)) for x in values]
                 series.append(
-                    Series(policy, Origin.SIMULATION, None, points, _style(policy), policy)
+                    Series(policy, Origin.SIMULATION, None, points, _style(policy), legend)
                 )
             designed, half = getattr(Scenario, key), (values[-1] - values[0]) / 60
             band = (designed - half, designed + half)
             panels.append(
                 Panel(f"actual_{key}", name, series, {"xlabel": along} | options, [], band)
             )
+    return panels
+
+
+def unknown_pu(_run: Run) -> Chart:
+    """The part of ``unknown_world`` that matters most: three policies, and the PU's strength."""
+    legends = {
+        "exact": "exact: two thresholds",
+        "belief": "belief: the best fixed design",
+        "adaptive": "adaptive: learns the PU",
+    }
+    panels = _in_other_worlds(["snr_db"], legends)
+    for panel, title in zip(panels, ("harm to the PU", "idle time left unused"), strict=True):
+        panel.options["title"] = title
+    remark = "Each policy is designed for the shaded SNR. All is simulated."
+    return Chart("Only a node that learns keeps its limit when the PU is weaker", panels, remark)
+
+
+def unknown_world(_run: Run) -> Chart:
+    """Every policy, as the PU's strength, the noise or the traffic departs from the design's."""
+    panels = _in_other_worlds(list(_WORLDS), {policy: policy for policy in registry.POLICIES})
     remark = (
         "All is simulated; lines only join the markers. Each policy is designed for the scenario "
         f"below (shaded), and one true value differs from it. {_WHO_IS_WHO}"
@@ -184,13 +207,14 @@ def recovery(run: Run) -> Chart:
         Panel("kiloslots", "collision_ratio", collisions, along | {"ylabel": COLLISION}),
         Panel("kiloslots", "waste_ratio", wastes, along | {"ylabel": WASTE}),
     ]
+    pooled = "one run, with seed" if runs == 1 else f"each of {runs} runs, with seeds from"
     remark = (
         rf"At time 0 the PU falls from $\gamma_s$ = {number(before.snr_db)} dB to "
         f"{number(weak_db)} dB. `belief` "
         "keeps its design, and `adaptive` learns the new PU. Lines are the true ratios; "
         "markers are what the node estimates from its own slot energies. The first value of (b) "
         "includes the time for which `adaptive` only listens. All is simulated: each value pools "
-        f"{CHUNK_SLOTS:,} slots from each of {runs} runs, with seeds from {run.seed}."
+        f"{CHUNK_SLOTS:,} slots from {pooled} {run.seed}."
     )
     return Chart("Recovery after the PU suddenly weakens", panels, remark, scenarios=[before])
 

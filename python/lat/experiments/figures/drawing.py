@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ...errors import InputError
+from ...learning.survey import SURVEY_SLOTS
 from ...scenario import MAX_SLOTS, Scenario
 from ...support import checks
 from ...support.files import PathLike, check_outputs
@@ -22,6 +23,7 @@ FIGURES: dict[str, Callable[[Run], Chart]] = {
     "roc": charts.roc,
     "waste_rsi": charts.waste_rsi,
     "policies": comparisons.policies,
+    "unknown_pu": comparisons.unknown_pu,
     "unknown_world": comparisons.unknown_world,
     "recovery": comparisons.recovery,
     "collision_limit": comparisons.collision_limit,
@@ -48,6 +50,11 @@ def caption(chart: Chart, run: Run) -> str:
             f" Simulation: {slots} slots per point, all with seed {run.seed}; error bars are 95% "
             "intervals, often smaller than the marker."
         )
+    if learning := [_slots_for(scenario, run) for scenario in simulated if scenario.learns]:
+        text += (
+            f" `adaptive` starts cold, and is silent for its first {SURVEY_SLOTS:,} slots. That is "
+            f"up to {min(100 * SURVEY_SLOTS / min(learning), 100):.3g}% of a run."
+        )
     return text
 
 
@@ -66,6 +73,7 @@ def figures(
     jobs: int | None = None,
     only: str | Iterable[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    bare: bool = False,
 ) -> list[Path]:
     """Write the paper's five figures and those that compare the policies, as PNG, PDF and CSV.
 
@@ -77,8 +85,10 @@ def figures(
         jobs: local processes; None for one on each core.
         only: the names of the figures to write, as a list or with commas; None for all.
         progress: called with (points done, points in all).
+        bare: leave out each figure's title and caption, for a document that has its own.
     """
     run = Run(checks.whole("slots", slots, 1000, MAX_SLOTS), checks.seed(seed))
+    bare = checks.flag("bare", bare)
     count, folder, names = check_jobs(jobs), Path(out), _chosen(only)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -96,5 +106,5 @@ def figures(
         if progress:
             progress(len(results), len(cases))
     for name, chart in described.items():
-        write_chart(chart, caption(chart, run), results, *files[name])
+        write_chart(chart, None if bare else caption(chart, run), results, *files[name])
     return [path for paths in files.values() for path in paths]

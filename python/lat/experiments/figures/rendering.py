@@ -102,14 +102,30 @@ def _draw(axes: Any, series: Series, results: Results) -> Any:
             if at.get(f"{a}_low") is not None
         }
         x = at["x"] + style.get("shift", 0)
-        axes.errorbar(x, at["y"], lw=0.8, capsize=1.5, zorder=3, clip_on=False, **marker, **bars)
+        drawn = axes.errorbar(x, at["y"], lw=0.8, capsize=1.5, zorder=3, **marker, **bars)
+        drawn.lines[0].set(clip_on=axes.get_yscale() == "log", in_layout=False)  # one on an axis
     return handle
+
+
+def _wide_enough(panel: Panel, results: Results) -> dict[str, Any]:
+    """The panel's options, with ranges that hold every simulated point and its error bars."""
+    options = dict(panel.options)
+    points = [point for series in panel.series for point in _values(series, results)[1]]
+    for axis in (axis for axis in "xy" if f"{axis}lim" in options):
+        low, high = options[f"{axis}lim"]
+        values = [at.get(axis + end) for at in points for end in ("", "_low", "_high")]
+        values = [value for value in values if value]  # a log scale has no place for 0
+        low = min([low, *(0.9 * value for value in values if value < low)])
+        high = max([high, *(1.04 * value for value in values if value > high)])
+        options[f"{axis}lim"] = low, high
+    return options
 
 
 def _draw_panel(axes: Any, panel: Panel, letter: str, results: Results) -> dict[str, Any]:
     """Draw a panel, and return the legend's handles by their text."""
+    options = _wide_enough(panel, results)
+    axes.set_yscale(options.pop("yscale", "linear"))
     handles = {series.legend: _draw(axes, series, results) for series in panel.series}
-    options = dict(panel.options)
     axes.set_title(f"({letter}) {options.pop('title', '')}", loc="left")
     for name, value in options.items():  # one by one, since ticks must come before their labels
         axes.set(**{name: value})
@@ -139,18 +155,19 @@ def _key_to_sources(chart: Chart) -> dict[str, Any]:
 
 
 def write_chart(
-    chart: Chart, caption: str, results: Results, png: Path, pdf: Path, csv: Path
+    chart: Chart, caption: str | None, results: Results, png: Path, pdf: Path, csv: Path
 ) -> None:
-    """Write a figure's three files."""
+    """Write a figure's three files. Without a caption it has no title either."""
     rows = math.ceil(len(chart.panels) / chart.columns)
     with figure(
         png, pdf, size=(_WIDTH, 0.5 + (2.5 if rows == 1 else 2.1) * rows), journal=True
     ) as drawing:
-        drawing.suptitle(chart.title, weight="bold", size="large")
+        if caption:
+            drawing.suptitle(chart.title, weight="bold", size="large")
         handles, grid = _key_to_sources(chart), drawing.add_gridspec(rows, chart.columns)
         for index, panel in enumerate(chart.panels):
             axes = drawing.add_subplot(grid[index])
             handles |= _draw_panel(axes, panel, string.ascii_lowercase[index], results)
-        add_footer(drawing, handles, caption)
+        add_footer(drawing, handles, caption or "")
     table = [_rows(panel, series, results) for panel in chart.panels for series in panel.series]
     write_csv(csv, [row for rows_of_series in table for row in rows_of_series])

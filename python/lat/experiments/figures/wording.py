@@ -7,7 +7,7 @@ from ...scenario import PARAMETERS, Scenario
 COLLISION = "collision ratio $P_c$"
 WASTE = "waste ratio $P_w$"
 RSI = r"self-interference factor $\chi^2$ (dB)"
-POWER = r"transmit power $\sigma_s^2$ (dB over the noise)"
+POWER = r"transmit power $\sigma_s^2$ (dB)"
 _FADINGS = {
     "sample": "Rayleigh gain drawn per sample",
     "slot": "Rayleigh gain drawn per slot",
