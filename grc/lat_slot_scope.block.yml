@@ -94,7 +94,9 @@ documentation: |-
 
   The timeline and the energies are a sweep that starts just before an arrival of the PU, and
   is renewed each second. A click holds it. The figures, and the curves of the collision ratio,
-  count from the last change of a setting. A line under them names what the node is in doubt of.
+  count from the last change of a setting, and each change is marked. Two lines tell the policy
+  that runs, any change that is still being prepared, what the node has learnt, and its doubts.
+  The lane belief is the node's own probability that the PU is on, if its policy has one.
   In Python, widget() gives the QWidget.
 
   Scenario (scenario): the ID of a Scenario block, which then gives the values marked +

@@ -137,7 +137,13 @@ bars = top.top_scroll.horizontalScrollBar(), top.top_scroll.verticalScrollBar()
 app.processEvents(); print(top.width(), top.height(), sum(bar.maximum() for bar in bars))
 top.set_samp_rate(1e9)
 print(after(lambda: top.set_true_snr_db(-8), 30_000).collision_ratio)
+from gnuradio.lat.blocks._scope_status import status_of
+with top.loop._updating:  # as if the redesign took long
+    top.set_policy("belief"); until(lambda: status_of(top.loop).preparing)
+    print(*status_of(top.loop)[:2], sep="; ")
+until(lambda: status_of(top.loop).running == "Running: belief")
 print(after(lambda: top.set_policy("adaptive"), 100_000).collision_ratio)
+print(*status_of(top.loop)[:3], *(text for _, text in top.scope._traces.marks()), sep="; ")
 top.set_max_collision(7); top.set_burst_slots(0)  # neither is allowed
 after(lambda: top.set_tx_power_db(30), 1000); top.grab()
 print(top.loop.scenario.tx_power_db, top.loop.scenario.max_collision)
@@ -145,7 +151,10 @@ print(top.loop.scenario.tx_power_db, top.loop.scenario.max_collision)
 
 
 def test_the_dashboard_fits_and_shows_exact_break_and_adaptive_recover(built, monkeypatch):
-    size, exact, adaptive, settings = in_window(built, STORY, monkeypatch)
+    size, exact, waiting, adaptive, status, settings = in_window(built, STORY, monkeypatch)
+    assert waiting == "Running: exact; Preparing: policy belief"
+    assert re.match(r"Running: adaptive; ; Learnt: .* PU -(8.[0-3]|7.[7-9]) dB", status)
+    assert status.endswith("; true snr_db -8; policy belief; policy adaptive")
     width, height, hidden = map(int, size.split())
     assert width <= 1366 and height <= 700 and hidden == 0
     assert float(adaptive) < 0.15 and float(exact) > 0.4
@@ -189,6 +198,35 @@ def test_the_released_dashboard_follows_its_sliders(released, monkeypatch):
 def test_each_example_has_a_note(path):
     blocks = yaml.safe_load(path.read_text("utf-8"))["blocks"]
     assert any(each["id"] == "note" and each["parameters"]["comment"] for each in blocks)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "apps").glob("*.grc")), ids=lambda path: path.stem)
+def test_a_node_on_a_radio_learns_and_asks_for_real_time_priority(path):
+    graph = yaml.safe_load(path.read_text("utf-8"))
+    blocks = {each["id"]: each["parameters"] for each in graph["blocks"]}
+    node = blocks.get("lat_transceiver") or blocks.get("lat_energy_detector")
+    on_a_radio = bool(node and {"uhd_usrp_sink", "lat_soapy_sink"} & set(blocks))
+    assert (graph["options"]["parameters"]["realtime_scheduling"] == "1") == on_a_radio
+    assert not on_a_radio or node["policy"] == "adaptive"
+
+
+SPLASH = """
+from gnuradio import lat
+from gnuradio.lat.support.jit import jit
+from PyQt5 import Qt
+app, _ = Qt.QApplication(["", "-platform", "offscreen"]), lat.loopback
+def shown(): return [each.text() for each in app.topLevelWidgets() if each.isVisible()]
+print(shown())
+jit()(lambda x: x + 1)(1)
+print(shown())
+Qt.QTimer.singleShot(50, app.quit); app.exec_()
+print(shown())
+"""
+
+
+def test_a_window_tells_of_compiling_until_the_flowgraph_runs():
+    before, during, after = output_of(sys.executable, "-c", SPLASH).splitlines()
+    assert before == after == "[]" and "compiling" in during
 
 
 @pytest.mark.parametrize("version", ["built", "released", "generated"])

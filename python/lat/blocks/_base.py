@@ -13,7 +13,8 @@ import pmt
 from gnuradio import gr
 
 from .. import records
-from . import _failures
+from ..support import jit
+from . import _failures, _splash
 from ._failures import run_flowgraph
 from ._live_settings import Change, LiveSettings, ScenarioLike
 from ._wiring import Wiring
@@ -33,6 +34,7 @@ _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
 )
 _ENDED, _SYSTEM = pmt.intern("lat_ended"), pmt.intern("system")
 _kept: set["Block"] = set()  # GNU Radio crashes if Python frees a block that it may yet run
+jit.progress_listeners.append(_splash.show_progress)
 
 
 class Block(LiveSettings):

@@ -33,6 +33,22 @@ def _settings_in(message: Any) -> dict[str, Any]:
     return settings
 
 
+def _flat(settings: dict[str, Any]) -> dict[str, Any]:
+    """With what is different in the true world as settings of their own."""
+    actual = settings.get("actual") or {}
+    own = {name: value for name, value in settings.items() if name != "actual"}
+    return own | {f"true {name}": value for name, value in actual.items()}
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> str:
+    """The new values in words, as far as they differ."""
+    changed = {name: value for name, value in new.items() if old.get(name) != value}
+    return ", ".join(
+        f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}"
+        for name, value in changed.items()
+    )
+
+
 class LiveSettings(gr.basic_block):
     """A block with a scenario. ``_LIVE`` names what can change, and ``_prepare`` takes it up."""
 
@@ -41,7 +57,9 @@ class LiveSettings(gr.basic_block):
     def _start_settings(self) -> None:
         self._options: dict[str, Any] = {}
         self._has_worked = False
-        self._changes, self._updating = deque[Change](), threading.Lock()
+        self._changes, self._updating = deque[tuple[Change, dict[str, Any]]](), threading.Lock()
+        self._in_force: dict[str, Any] = {}  # self.scenario runs ahead of these during a redesign
+        self._last_change = 0, ""  # how many have taken effect, and the last one in words
         self._requested: dict[str, Any] = {}
         self._in_hand: dict[str, Any] = {}  # those that the background thread is taking up
         self._requesting, self._serving = threading.Lock(), False
@@ -64,6 +82,15 @@ class LiveSettings(gr.basic_block):
             self.scenario, self._policy = as_scenario(scenario, parameters), None
         own = {"policy": self._policy} if self._policy else {}  # which is not loaded again
         self._given, self._options = (scenario, parameters | own), options
+        self._in_force = self._in_force or self._all_settings()
+
+    def _all_settings(self) -> dict[str, Any]:
+        return _flat(vars(self.scenario) | self._options)
+
+    def _being_prepared(self) -> str:
+        """The changes that were asked for and are not yet in force, in words."""
+        asked = _flat(self._in_hand | self._requested)
+        return _differences(self._in_force, self._all_settings() | asked)
 
     def _live_part(self, scenario: ScenarioLike) -> dict[str, Any]:
         if scenario is None:
@@ -99,7 +126,7 @@ class LiveSettings(gr.basic_block):
             try:
                 self._configure(base, overlay(parameters, changes), **options)
                 if before != (self.scenario, self._policy, self._options):
-                    self._changes.append(self._prepare())
+                    self._changes.append((self._prepare(), self._all_settings()))
             except BaseException:
                 self.scenario, self._policy, self._options = before
                 self._given = base, parameters
@@ -176,5 +203,8 @@ class LiveSettings(gr.basic_block):
         if self._changes and offset:
             return min(count, self.scenario.slot_length - offset)
         while self._changes and not offset:
-            self._changes.popleft()()
+            change, settings = self._changes.popleft()
+            change()
+            self._last_change = self._last_change[0] + 1, _differences(self._in_force, settings)
+            self._in_force = settings
         return count

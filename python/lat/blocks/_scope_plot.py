@@ -53,7 +53,7 @@ class Plot:
     def _points(self, x: np.ndarray, y: np.ndarray) -> QPolygonF:
         return QPolygonF(list(map(QPointF, self._x(x), self._y(y))))
 
-    def x_scale(self, unit: str = "") -> None:
+    def x_scale(self, unit: str) -> None:
         """Numbers under the frame, and their ``unit`` in the margin."""
         em, box = self._em, self.box
         ticks = _ticks(*self.xs, box.width() / (6 * em))
@@ -80,6 +80,25 @@ class Plot:
             if top < bottom - 0.5:
                 bar = QRectF(x[k], top, max(x[k + 1] - x[k], 1), bottom - top)
                 self.painter.fillRect(bar, QColor(colour))
+
+    def marks(self, marks: list[tuple[int, str]], colour: str) -> None:
+        """An upright line at each x within the frame. Its text stands beside it, if there is room.
+
+        The later of two that crowd each other has the text.
+        """
+        em, box, font, taken = self._em, self.box, self.painter.fontMetrics(), math.inf
+        for at, text in reversed([each for each in marks if self.xs[0] <= each[0] <= self.xs[1]]):
+            (x,) = self._x(np.array([at]))
+            self.painter.setPen(QPen(QColor(colour), 1, Qt.PenStyle.DotLine))
+            self.painter.drawLine(QLineF(x, box.top(), x, box.bottom()))
+            if x < taken - em and x > box.left() + em:
+                self.painter.save()
+                self.painter.translate(x - em, box.top() + 4)
+                self.painter.rotate(-90)
+                fitted = font.elidedText(text, Qt.TextElideMode.ElideRight, int(box.height()) - 8)
+                write(self.painter, QRectF(0, 0, 0, em), RIGHT, fitted, colour)
+                self.painter.restore()
+                taken = x
 
     def dots(self, x: np.ndarray, y: np.ndarray, colour: str, size: float) -> None:
         """A square for each value that is known."""

@@ -1,6 +1,7 @@
 """What the Slot Scope keeps of the records that pass, and what it picks from them to draw."""
 
 import threading
+from collections import deque
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .. import records
 
 HISTORY_POINTS = 600
 _SWEEPS_KEPT = 8  # so that a sweep with an arrival in it can usually be found
+_MARKS_KEPT = 12
 _LEAST_SPAN_DB = 1.0
 
 
@@ -25,6 +27,7 @@ class Traces:
             self.senders, self._count = senders, 0
             self._recent = self._blank(_SWEEPS_KEPT * self.sweep_slots)  # a ring
             self._history = self._blank(HISTORY_POINTS)
+            self._marks: deque[tuple[int, str]] = deque(maxlen=_MARKS_KEPT)
 
     def _blank(self, slots: int) -> np.ndarray:
         return np.full((slots, records.WIDTH + self.senders), np.nan, np.float32)
@@ -37,6 +40,17 @@ class Traces:
             self._count += len(slots)
             kept = slots[-len(self._recent) :]
             self._recent[np.arange(self._count - len(kept), self._count) % len(self._recent)] = kept
+
+    def mark(self, text: str) -> None:
+        """Note a change of settings at the next slot."""
+        with self._lock:
+            self._marks.append((self._count, text))
+
+    def marks(self, origin: int | None = None) -> list[tuple[int, str]]:
+        """The latest changes, with their slots counted from ``origin``, or else from now."""
+        with self._lock:
+            origin = self._count if origin is None else origin
+            return [(slot - origin, text) for slot, text in self._marks]
 
     def latest(self) -> np.ndarray:
         """The last record; all NaN before the first."""

@@ -12,20 +12,21 @@ from PyQt5.QtWidgets import QSizePolicy, QWidget
 from .. import records
 from ..support.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 from ._scope_plot import CENTRE, INK, LEFT, PAPER, RIGHT, Plot, write
+from ._scope_status import Status
 from ._scope_traces import HISTORY_POINTS, Traces, energies_db, span_db
 
 _FRAME_MS, _FRAMES_IN_SWEEP = 200, 5  # a sweep stays for long enough to be read
 
 
 class ScopeWidget(QWidget):
-    """Draws ``traces`` against the collision limit that ``limit()`` gives, and names the node's
-    ``doubts()``. Lengths are in lines of text, so it follows the desktop's font."""
+    """Draws ``traces`` against the collision limit that ``limit()`` gives, and tells the node's
+    ``status()``. Lengths are in lines of text, so it follows the desktop's font."""
 
     def __init__(
-        self, traces: Traces, limit: Callable[[], float], doubts: Callable[[], dict[str, str]]
+        self, traces: Traces, limit: Callable[[], float], status: Callable[[], Status]
     ) -> None:
         super().__init__()
-        self._traces, self._limit, self._doubts = traces, limit, doubts
+        self._traces, self._limit, self._status = traces, limit, status
         self._sweep, self._frames, self._held = traces.sweep(), 0, False
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         self._timer = QTimer(self)
@@ -34,7 +35,7 @@ class ScopeWidget(QWidget):
 
     def minimumSizeHint(self) -> QSize:
         em = self.fontMetrics().height()
-        return QSize(52 * em, 22 * em)
+        return QSize(52 * em, 24 * em)
 
     def mousePressEvent(self, _event: Any) -> None:
         self._held = not self._held
@@ -49,14 +50,14 @@ class ScopeWidget(QWidget):
 
     def paintEvent(self, _event: Any) -> None:
         em = self.fontMetrics().height()
-        top, height = 5.2 * em, self.height() - 6.6 * em
+        top, height = 6.6 * em, self.height() - 8 * em
         left, split, right = 5.8 * em, 0.62 * self.width(), self.width() - 1.2 * em
         rest, width = height - 3 * em, split - left
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(PAPER))
             self._figures(painter, QRectF(0, 0.3 * em, self.width(), 3 * em))
-            self._name_doubts(painter, QRectF(0, 3.1 * em, self.width(), em))
-            lanes = rest * min(0.34 + 0.05 * self._traces.senders, 0.66)
+            self._tell_status(painter, QRectF(em, 3.2 * em, self.width() - 2 * em, em))
+            lanes = rest * min(0.38 + 0.05 * self._traces.senders, 0.66)
             energies = (rest - lanes) / 2
             self._timeline(painter, QRectF(left, top, width, lanes))
             for row, talking in enumerate((True, False)):
@@ -91,12 +92,15 @@ class ScopeWidget(QWidget):
             )
             painter.setFont(self.font())
 
-    def _name_doubts(self, painter: QPainter, box: QRectF) -> None:
-        doubts = self._doubts()
-        self.setToolTip("<br>".join(doubts.values()))
-        if doubts:
-            names = ", ".join(doubts).replace("_", " ")
-            write(painter, box, CENTRE, f"In doubt: {names} (point here for the cause)", RED)
+    def _tell_status(self, painter: QPainter, box: QRectF) -> None:
+        status, below = self._status(), box.translated(0, box.height())
+        write(painter, box, LEFT, status.running)
+        write(painter, below, LEFT, status.preparing, RED)
+        write(painter, box, RIGHT, status.learnt)
+        self.setToolTip("<br>".join(cause for _, cause in status.doubts))
+        if status.doubts:
+            names = ", ".join(name for name, _ in status.doubts).replace("_", " ")
+            write(painter, below, RIGHT, f"In doubt: {names} (point here for the cause)", RED)
 
     def _timeline(self, painter: QPainter, box: QRectF) -> None:
         first, slots = self._sweep
@@ -104,10 +108,12 @@ class ScopeWidget(QWidget):
             [records.PU_FRACTION, records.SENT_FRACTION, records.COLLIDED_FRACTION]
         ].clip(0, 1)
         nodes = [(f"node {i}", each, GREEN) for i, each in enumerate(slots.T[records.WIDTH :])]
+        belief = slots[:, records.BELIEF]
         lanes = (
             ("waste", 1 - pu - sent + collided, ORANGE),
             ("collision", collided, RED),
             *(nodes[::-1] or [("transmitter", sent, GREEN)]),
+            *[("belief", belief.clip(0, 1), PURPLE)] * bool(np.isfinite(belief).any()),
             ("PU", pu, GREY),
         )
         plot = Plot(painter, box, (0, len(slots)), (0, len(lanes)))
@@ -115,6 +121,7 @@ class ScopeWidget(QWidget):
             plot.lane(base, shares, colour)
             y = box.bottom() - (base + 0.5) * box.height() / len(lanes)
             write(painter, QRectF(box.left() - 4, y, 0, 0), RIGHT, name)
+        plot.marks(self._traces.marks(first), INK)
         hint = "held: click to go on" if self._held else "click to hold"
         self._title(painter, box, (f"Timeline from slot {first:,}", INK), (hint, GREY))
 
@@ -150,9 +157,10 @@ class ScopeWidget(QWidget):
         now = float(np.nan_to_num(ratios[:, -1]).max())
         plot = Plot(painter, box, (x[0], 0), (0, min(max(2 * limit, 1.2 * usual, 1.2 * now), 1.02)))
         plot.y_scale()
-        plot.x_scale()
+        plot.x_scale("slot")
         plot.curve(x[[0, -1]], np.array([limit, limit]), INK, dashed=True)
         plot.curve(x, ratios[1], BLUE)
         plot.curve(x, ratios[0], RED)
+        plot.marks(self._traces.marks(), INK)
         legend = ("— true", RED), ("— estimate", BLUE), ("- - limit", INK)
-        self._title(painter, box, ("Pc over slots", INK), *legend)
+        self._title(painter, box, ("Pc", INK), *legend)

@@ -9,6 +9,7 @@ from ..errors import RunError
 from ..support import checks
 from ._base import RECORD, Block, Change, Ports, ScenarioLike
 from ._loop_checks import check_scope
+from ._scope_status import status_of
 from ._scope_traces import HISTORY_POINTS, Traces
 from ._wiring import Wiring
 
@@ -25,7 +26,9 @@ class slot_scope(Block):
 
     The timeline and the energies are a sweep that starts just before an arrival of the PU, and
     is renewed each second. A click holds it. The figures, and the curves of the collision ratio,
-    count from the last change of a setting. A line under them names what the node is in doubt of.
+    count from the last change of a setting, and each change is marked. Two lines tell the policy
+    that runs, any change that is still being prepared, what the node has learnt, and its doubts.
+    The lane belief is the node's own probability that the PU is on, if its policy has one.
     In Python, widget() gives the QWidget.
 
     Args:
@@ -54,6 +57,7 @@ class slot_scope(Block):
         self._widget: Any = None
         self._node: Any = None  # the block whose decisions these are
         self._nodes = 1  # in the records
+        self._changes_marked = 0
 
     def widget(self) -> Any:
         """The QWidget, to show or to put in a layout. Call this from Qt's own thread."""
@@ -69,12 +73,9 @@ class slot_scope(Block):
             raise RunError("the Slot Scope needs a QApplication; make one before calling widget()")
         if self._widget is None:
             self._widget = ScopeWidget(
-                self._traces, lambda: self.scenario.max_collision, self._doubts
+                self._traces, lambda: self.scenario.max_collision, lambda: status_of(self._node)
             )
         return self._widget
-
-    def _doubts(self) -> dict[str, str]:
-        return self._node.estimate().doubts if self._node else {}
 
     def _prepare(self) -> Change:
         return lambda: None  # the widget reads the limit as it draws
@@ -98,6 +99,9 @@ class slot_scope(Block):
         if self._traces.senders:
             sent = rows[:, records.SENT_FRACTION].reshape(-1, self._nodes, channels).sum(axis=2)
             slots = np.hstack([slots, sent])
+        if self._node and (last := self._node._last_change)[0] != self._changes_marked:
+            self._changes_marked = last[0]
+            self._traces.mark(last[1])
         self._traces.add(slots)
         self._consume(0, len(rows))
         return 0

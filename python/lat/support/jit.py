@@ -14,6 +14,7 @@ from . import jit_cache  # noqa: F401  (reads the source now, as the kernels are
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 SHELF_BYTES = 4096  # for one item of a Rack
+progress_listeners: list[Callable[[str], None]] = []  # are told of each kernel that is compiled
 _homes: dict[str, str] = {}  # the module of each kernel that is a method
 
 

@@ -21,7 +21,7 @@ from numba.core import caching, cgutils, codegen, compiler, cpu, serialize, type
 from numba.extending import NativeValue, intrinsic, models, overload_method, register_model, unbox
 
 from . import jit_cache
-from .jit import SHELF_BYTES
+from .jit import SHELF_BYTES, progress_listeners
 
 _log = logging.getLogger("gnuradio.lat")  # goes to standard error, unless the program says where
 _REPORT_SECONDS = 4.0
@@ -71,9 +71,11 @@ class _Progress:
         self._kernels += 1
         self._seconds += time.monotonic() - self._since
         self.resume()
+        done = f"{self._kernels} in {self._seconds:.0f} s"
+        for listen in progress_listeners:
+            listen(done)
         if self._seconds >= self._due:
             self._due = self._seconds + _REPORT_SECONDS
-            done = f"{self._kernels} in {self._seconds:.0f} s"
             _log.warning("gr-lat: compiling kernels, which later runs will reuse: %s", done)
 
 
