@@ -1,5 +1,7 @@
 """A policy of one's own. Try: gr-lat simulate --policy apps/two_in_a_row.py:TwoInARow"""
 
+import warnings
+
 from gnuradio import lat
 
 
@@ -8,7 +10,9 @@ class TwoInARow(lat.Policy):
 
     def __init__(self, scenario: lat.Scenario) -> None:
         super().__init__(scenario)
-        published = lat.design(scenario, policy="paper")
+        with warnings.catch_warnings():  # they would be about the paper's rule, and not this one
+            warnings.simplefilter("ignore", lat.LatWarning)
+            published = lat.design(scenario, policy="paper")
         self.thresholds = published.eps0, published.eps1
         self.busy = self.was_loud = True
 

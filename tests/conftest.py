@@ -1,5 +1,7 @@
+import functools
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -10,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zmq
-from gnuradio.lat.cli.main import main
+from gnuradio.lat.cli.main import COMMANDS, main, parser_for
 from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -52,16 +54,41 @@ def agrees(value, interval, expected, slack=0.0):
     return abs(value - expected) <= interval[1] - interval[0] + slack
 
 
+@functools.cache
+def flags_of(command):
+    return set(parser_for(command)._option_string_actions)
+
+
+def foreign_flags(message, command):
+    """Those in a message that its command lacks. A flag in 'gr-lat OTHER …' is that one's."""
+    own = re.sub(r"'(?:gr-lat )?([a-z-]+) (?:[^']* )?--[^']*'", "", message)
+    quoted = re.findall(r"'(?:gr-lat )?([a-z-]+) ((?:[^']* )?--[^']*)'", message)
+    return [
+        flag
+        for name, text in [(command, own), *quoted]
+        for flag in re.findall(r"(?<![\w-])--[a-z][a-z0-9-]*", text)
+        if name in COMMANDS and flag not in flags_of(name)
+    ]
+
+
+def check_flags(said, words):
+    """Whatever a test makes a command say, it advises only flags that exist."""
+    given = {str(word).partition("=")[0] for word in words}
+    assert not words or set(foreign_flags(said, str(words[0]))) <= given, said
+
+
 class Program:
     def __init__(self, folder, *words, program=GR_LAT):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         self.process = subprocess.Popen([*program, *map(str, words)], cwd=folder, **pipes)
+        self._words = words
 
     def finish(self, status=0, stop=None, patience=240):
         if stop:
             self.process.send_signal(stop)
         self.out, self.err = self.process.communicate(timeout=patience)
         assert self.process.returncode == status and "Traceback" not in self.err, self.err
+        check_flags(self.err, self._words)
         self.json = json.loads(self.out) if self.out.startswith("{") else None
         return self
 
@@ -93,7 +120,9 @@ def cli(capfd, tmp_path, monkeypatch):
     def run(*words):
         capfd.readouterr()
         status = main([str(word) for word in words])
-        return Outcome(status, *capfd.readouterr())
+        outcome = Outcome(status, *capfd.readouterr())
+        check_flags(outcome.err, words)
+        return outcome
 
     return run
 

@@ -3,7 +3,9 @@
 import difflib
 import importlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -18,9 +20,22 @@ class LatWarning(UserWarning):
     """The work goes on, but its result needs a second look."""
 
 
+_occasion = ContextVar("occasion", default="")
+
+
 def warn(message: str) -> None:
     """Issue a LatWarning; the command prints it on standard error."""
-    warnings.warn(message, LatWarning, stacklevel=3)
+    warnings.warn(_occasion.get() + message, LatWarning, stacklevel=3)
+
+
+@contextmanager
+def warnings_begin_with(words: str) -> Iterator[None]:
+    """For a part of the work whose warnings would otherwise seem to be about the whole."""
+    before = _occasion.set(words)
+    try:
+        yield
+    finally:
+        _occasion.reset(before)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

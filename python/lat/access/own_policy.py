@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, RunError
+from ..errors import InputError, RunError, warnings_begin_with
 from ..policies.custom import OwnPolicy, Policy, class_of, has_method
 from ..policies.interface import Decision, decision
 from ..scenario import Scenario
@@ -77,7 +77,8 @@ def _instances(policy: OwnPolicy, scenario: Scenario, count: int, is_first: bool
     name = class_of(policy).__name__
     try:
         if isinstance(policy, type):
-            return [policy(scenario) for _ in range(count)]
+            with warnings_begin_with(f"in a call that your policy {name} makes: "):
+                return [policy(scenario) for _ in range(count)]
         vars(policy).setdefault("scenario", scenario)
         return [policy if is_first and not i else copy.deepcopy(policy) for i in range(count)]
     except Exception as error:

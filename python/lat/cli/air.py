@@ -1,4 +1,4 @@
-"""Serve a simulated band to radios, which join with --device air=ADDRESS. Ctrl-C ends it."""
+"""Serve a simulated band, for 'gr-lat radio --device air=ADDRESS' to join. Ctrl-C ends it."""
 
 import argparse
 import functools
@@ -94,7 +94,8 @@ def run(args: argparse.Namespace) -> Report:
     started = time.monotonic()
     with stop_on_signals() as stop, Server(address, new_band, nodes, rate, args.fast) as server:
         print(
-            f"The air is at {address}. Radios join with --device air={args.listen}", file=sys.stderr
+            f"The air is at {address}. Join it with 'gr-lat radio --device air={args.listen}'",
+            file=sys.stderr,
         )
         with live_line(_Status(server.band, rate)) as show:
             server.serve(seconds * rate, stop, show)

@@ -59,7 +59,10 @@ def _messages(
         last, end = time.monotonic(), math.inf
         while not stop.is_set() and time.monotonic() < end:
             if time.monotonic() - last > timeout:
-                raise RunError(f"no telemetry from {address} for {timeout:g} s; is --telemetry on?")
+                raise RunError(
+                    f"no telemetry from {address} for {timeout:g} s; start the node with "
+                    "'gr-lat radio --telemetry' or 'gr-lat simulate --telemetry'"
+                )
             try:
                 message = json.loads(socket.recv()) if socket.poll(100) else None
             except (ValueError, RecursionError):
