@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import two_radios
+import yaml
 from conftest import ROOT, Program, free_port, wait_for
 from two_radios import OnTheAir, OnTheEmulator, band
 
@@ -91,6 +92,35 @@ def test_a_file_crosses_between_emulated_radios_on_clocks_of_their_own(tmp_path)
     """The loop delay is 0.1 s, so that a busy host is in time; the limit allows for that."""
     with band(OnTheEmulator, [None, None], 25, rate=200e3, slot=4000) as pair:
         transfer(pair, tmp_path, 20_000, "--delay-slots", 6, "--max-collision", 0.9)
+
+
+def test_the_ends_follow_each_others_hops(tmp_path):
+    with band(OnTheAir, HERE, 20, slot=500, channels=3, flags=["--fast"]) as pair:
+        sender, receiver = transfer(pair, tmp_path, 300_000)
+        assert sender["hops"] > 3 and pair.collision_ratio([]) <= 0.1
+        assert receiver["bytes_received"] > 300_000
+
+
+@pytest.mark.parametrize(("app", "driver"), [("link_usrp", "uhd"), ("link_soapy", "soapy")])
+def test_a_flowgraph_answers_pings_through_the_stock_tun_block(namespaces, tmp_path, app, driver):
+    """The loop delay is 0.1 s, so that a busy host is in time; the limit allows for that."""
+    graph = yaml.safe_load((ROOT / f"apps/{app}.grc").read_text("utf-8"))
+    named = {block["name"]: block for block in graph["blocks"]}
+    named["tun"]["states"]["state"], named["socket"]["states"]["state"] = "enabled", "disabled"
+    slow = {"slot_samples": "4000", "delay_slots": "6", "max_collision": "0.9"}
+    named["node"]["parameters"] |= slow
+    (tmp_path / "app.grc").write_text(yaml.safe_dump(graph))
+    subprocess.run(["grcc", "-o", tmp_path, tmp_path / "app.grc"], check=True, capture_output=True)
+    with (
+        two_radios.namespaces() as within,
+        band(OnTheEmulator, within, 25, rate=200e3, slot=4000) as pair,
+    ):
+        two_radios.start_tun(pair, 0, "--delay-slots", 6, "--max-collision", 0.9)
+        words = "--samp-rate", 200e3, "--freq", 1e8, "--node-id", 1, "--transmit", 1
+        end = pair.start(1, driver, words, [sys.executable, tmp_path / f"{app}.py"])
+        two_radios.give_address(pair, 1, end)
+        wait_for(lambda: two_radios.ping(pair, 1, patience=5), 120)
+        assert len(two_radios.ping(pair, 5, interval=0.5)) == 5
 
 
 def test_the_script_pings_across_and_cleans_up(namespaces):

@@ -21,6 +21,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import emulation
+import zmq
 from conftest import GR_LAT, Program, wait_for
 
 PU = "--mean-idle", 0.7, "--mean-busy", 0.3, "--snr-db", 0
@@ -46,9 +47,9 @@ def namespaces():
 class OnTheAir:
     """The simulated air at ``snr_db``, with clocks up to 20 ppm apart."""
 
-    def __init__(self, folder, within, snr_db, rate=1e6, slot=1000, flags=()):
+    def __init__(self, folder, within, snr_db, rate=1e6, slot=1000, channels=1, flags=()):
         self.folder, self.within, self.started = folder, within, []
-        self.slot = "--slot-samples", slot
+        self.slot = "--slot-samples", slot, "--channels", channels
         address = f"ipc://{folder}/air"
         words = "air", "--listen", address, "--nodes", 2, "--peer-snr-db", snr_db, *PU, *self.slot
         words += "--max-ppm", 10, "--samp-rate", rate, "--json", *flags
@@ -84,10 +85,14 @@ class OnTheEmulator:
 
     def radio(self, node, *words):
         flags = "--calibration", "calibration.json", "--transmit", "--policy", "adaptive", "--json"
-        words = "radio", *flags, "--node-id", node, *self.slot, *PU, *words
+        return self.start(
+            node, "soapy", ("radio", *flags, "--node-id", node, *self.slot, *PU, *words)
+        )
+
+    def start(self, node, driver, words, program=GR_LAT):
         clock = {"ppm": 20 * node - 10, "epoch": 100.25 + 7.7777 * node, "phase": node}
-        where = self.folders[node], "soapy", words
-        self.started.append(emulation.Run(*where, within=self.within[node], **self.device, **clock))
+        where = self.folders[node], driver, words, program, self.within[node]
+        self.started.append(emulation.Run(*where, **self.device, **clock))
         return self.started[-1]
 
     def collision_ratio(self, radios):
@@ -111,17 +116,23 @@ def band(kind, within, snr_db, **more):
                 each.process.wait()
 
 
-def start_tun(pair, node, *words):
-    """A radio whose interface has its address."""
-    radio, address = pair.radio(node, "--tun", "lat0", *words), f"{ADDRESSES[node]}/24"
-    command = [*pair.within[node], "ip", "address", "add", address, "dev", "lat0"]
+def give_address(pair, node, radio):
+    """Wait for its interface, and bring that up."""
+    ip, address = [*pair.within[node], "ip"], f"{ADDRESSES[node]}/24"
 
     def has_address():
         assert radio.process.poll() is None, radio.process.communicate()
-        return not subprocess.run(command, capture_output=True).returncode
+        words = *ip, "address", "add", address, "dev", "lat0"
+        return not subprocess.run(words, capture_output=True).returncode
 
     wait_for(has_address)
+    subprocess.run([*ip, "link", "set", "lat0", "up"], check=True)
     return radio
+
+
+def start_tun(pair, node, *words):
+    """A radio whose interface has its address."""
+    return give_address(pair, node, pair.radio(node, "--tun", "lat0", *words))
 
 
 def stop(radios):
@@ -144,16 +155,7 @@ def tcp(pair, seconds):
     server = subprocess.Popen([*pair.within[1], "iperf3", "-s", "-1"], stdout=subprocess.DEVNULL)
     try:
         time.sleep(1)
-        words = (
-            "iperf3",
-            "-c",
-            ADDRESSES[1],
-            "-t",
-            str(seconds),
-            "-J",
-            "-C",
-            "cubic",
-        )  # Debian's default
+        words = f"iperf3 -c {ADDRESSES[1]} -t {seconds} -J -C cubic".split()  # Debian's default
         with subprocess.Popen([*pair.within[0], *words], stdout=subprocess.PIPE) as client:
             try:
                 pings = ping(pair, seconds, interval=0.9, patience=5)
@@ -165,14 +167,22 @@ def tcp(pair, seconds):
         server.kill()
 
 
-def progress(pair):
-    """The host's time, and the first radio's, in seconds."""
-    message = Program(".", "monitor", pair.telemetry, "--json").finish().json
-    return message["time"], message["slots"] * pair.slot_seconds
+@contextlib.contextmanager
+def telemetry(pair):
+    """A list that holds, once the ``with`` has ended, all that the first radio has published."""
+    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        socket.linger, socket.rcvhwm, messages = 0, 0, []
+        socket.subscribe(b"")
+        socket.connect(pair.telemetry)
+        yield messages
+        while socket.poll(0):
+            messages.append(socket.recv_json())
 
 
-def pace(before, after):
-    return (after[1] - before[1]) / (after[0] - before[0])
+def pace(pair, messages):
+    """The radio's time over the host's."""
+    first, last = messages[0], messages[-1]
+    return (last["slots"] - first["slots"]) * pair.slot_seconds / (last["time"] - first["time"])
 
 
 def _about(found):
@@ -189,12 +199,14 @@ def measure_ip(kind, within, args):
         radios = [start_tun(pair, 0, "--telemetry", pair.telemetry, *args.flags)]
         radios += [start_tun(pair, 1, *args.flags)]
         wait_for(lambda: ping(pair, 1, patience=2), 300)
-        first, trips = progress(pair), ping(pair, args.pings)
+        with telemetry(pair) as calm:
+            trips = ping(pair, args.pings)
         print(f"  {len(trips)} of {args.pings} pings, median {statistics.median(trips):.0f} ms")
-        second, (speed, loaded) = progress(pair), tcp(pair, args.seconds)
-        paces = [pace(first, second), pace(second, progress(pair))]
-        found = stop(radios)
-        share, ratio = speed / (0.7 * found[0]["rate_bps"]), pair.collision_ratio(radios)
+        with telemetry(pair) as busy:
+            speed, loaded = tcp(pair, args.seconds)
+        found, paces = stop(radios), [pace(pair, calm), pace(pair, busy)]
+        rate = statistics.mean(each["rate_bps"] for each in busy)
+        share, ratio = speed / (0.7 * rate), pair.collision_ratio(radios)
         print(f"  TCP {speed / 1e3:,.0f} kbit/s, {share:.0%} of the rate times the idle share")
         print(f"  ping under that load: median {statistics.median(loaded):.0f} ms")
         print(f"  collision ratio {ratio:.3f}; {paces[0]:.2f} and {paces[1]:.2f} of real time")

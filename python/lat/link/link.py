@@ -23,7 +23,7 @@ from .modem.analysis import Analysis
 from .modem.demodulator import Demodulator
 from .modem.waveform import LONGEST, RATES, Modulator
 
-_TURN_DELAYS = 25  # loop delays in a turn: an answer waits for so long, and each turn costs three
+_TURN_DELAYS = 40  # loop delays in a turn: an answer waits for so long, and each turn costs three
 _PATIENCE_DELAYS = 16  # loop delays after which a frame should have its answer
 _RECENT_SECONDS, _RECENT_NOTES = 5.0, 10  # of the goodput that is shown while it runs
 
