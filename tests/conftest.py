@@ -24,6 +24,24 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def long_tests():
+    """The file and the pattern of each line of long_tests.txt."""
+    lines = (ROOT / "tests/long_tests.txt").read_text("utf-8").splitlines()
+    return [line.split(maxsplit=1) for line in lines if line and not line.startswith("#")]
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m is applied
+def pytest_collection_modifyitems(config, items):
+    is_whole_suite = config.args == ["tests"]
+    for file, pattern in long_tests():
+        start = re.escape(f"tests/{file}::test_{pattern}").replace(r"\*", ".*")
+        named = [item for item in items if re.match(start, item.nodeid)]
+        if is_whole_suite and not named:
+            raise pytest.UsageError(f"tests/long_tests.txt names no test with {file} {pattern}")
+        for item in named:
+            item.add_marker("long")
+
+
 def wait_for(condition, seconds=90):
     """Poll until ``condition()`` is true, and return its value. The limit only stops a hang."""
     deadline = time.monotonic() + seconds

@@ -66,6 +66,8 @@ def test_no_package_reads_the_private_attributes_of_another():
                 (defined if on_self else used).add((parts[0], node.attr))
             elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
                 defined.add((parts[0], node.target.id))
+            elif isinstance(node, ast.FunctionDef):
+                defined.add((parts[0], node.name))
     pythons_own = (
         "_replace",
         "_asdict",
