@@ -60,7 +60,9 @@ SIGNALS = {
 
 
 @pytest.mark.parametrize("kind", SIGNALS)
-@pytest.mark.parametrize(("zeros", "quiet"), [(20_000, 6000), (0, 1500), (333, 15_000)])
+@pytest.mark.parametrize(
+    ("zeros", "quiet"), [(20_000, 6000), (0, 1500), (333, 15_000), (550_000, 900)]
+)
 @pytest.mark.parametrize("fade_db", [0, 3])
 def test_one_short_stretch_of_noise_gives_the_floor(kind, zeros, quiet, fade_db):
     """One burst, 26 dB over it, fills the rest."""
@@ -68,7 +70,24 @@ def test_one_short_stretch_of_noise_gives_the_floor(kind, zeros, quiet, fade_db)
     found, said = sensed((noise(len(N), 1, 1e-4) + gain * SIGNALS[kind]) * (zeros <= N))
     assert found.noise_dbfs == pytest.approx(-40, abs=4 * 4.34 / quiet**0.5)
     assert np.array(found.bursts) == pytest.approx(np.array([[zeros + quiet, len(N)]]), abs=5)
-    assert "nearly full" in said and found.snr_db == pytest.approx(26.2, abs=0.8)
+    snr_db = 10 * np.log10(np.mean(gain[zeros + quiet :] ** 2) / 1e-4)
+    assert "nearly full" in said and found.snr_db == pytest.approx(snr_db, abs=0.8)
+
+
+@pytest.mark.parametrize("quiet", [1000, 3000])
+def test_so_does_one_of_impulsive_noise(quiet):
+    hiss = noise(len(N), 1, 1e-4) * np.where(N // 40 % 3, 0.4, 1.64)
+    found, _ = sensed((hiss + 0.2 * SIGNALS["fsk"] * (5000 + quiet <= N)) * (N >= 5000))
+    assert found.noise_dbfs == pytest.approx(-40, abs=1.5) and len(found.bursts) == 1
+    assert found.bursts[0][0] == pytest.approx(5000 + quiet, abs=70)
+
+
+@pytest.mark.parametrize(("quiet", "bursts"), [(1000, 3), (1000, 12), (3000, 12)])
+def test_and_one_of_a_real_receiver(real_data, quiet, bursts):
+    samples = lat.open_recording(real_data / "off-air/rtlsdr_868.950M_1M6_samples2.cu8").read()
+    parts = np.zeros(5000), samples[382_880 - quiet : 382_880], *[samples[383_100:393_300]] * bursts
+    found, _ = sensed(np.concatenate(parts))
+    assert found.noise_dbfs == pytest.approx(-20.1, abs=1.5) and len(found.bursts) == 1
 
 
 def test_that_noise_is_not_replayed_as_a_pu():

@@ -6,18 +6,34 @@ import numpy as np
 
 from ...errors import warn
 from .bursts import find_bursts
-from .floor import Noise, find_noise, lowest_cluster, threshold_for
+from .floor import FEWEST_SLOTS, Noise, find_noise, lowest_cluster, threshold_for
 from .moments import Moments
 
 GAP_SLOT = 64  # samples; the gaps in Wi-Fi at 20 MS/s are 200 and more
 UNIT = 16  # samples in the shortest slots
 _FEWEST_GAPS, _FEWEST_PACKETS = 3, 5
+_FAR_UNDER = 8.0  # a power ratio
 
 
-def find_gaps(fine: Moments, dc: complex, floors: np.ndarray, one_will_do: bool) -> Noise | None:
+def find_lone_gap(fine: Moments, dc: complex, floors: np.ndarray) -> Noise | None:
+    """The noise in the longest stretch that lies far under the ``floors``, if there is one.
+
+    All of it counts, however it scatters, but for the slots at its ends.
+    """
+    low = (fine.variances > 0) & (fine.energies(dc) < floors / _FAR_UNDER)
+    runs = np.flatnonzero(np.diff(low, prepend=False, append=False)).reshape(-1, 2)
+    start, end = runs[np.diff(runs).argmax()] + [1, -1] if len(runs) else (0, 0)
+    if end - start < max(FEWEST_SLOTS, low.sum() / 3):  # many dips are those of an AGC
+        return None
+    dc = complex(fine.means[start:end].mean())
+    energies, places = fine.energies(dc), np.arange(len(fine))
+    quiet = (start <= places) & (places < end)
+    return Noise(dc, energies, quiet, np.full(len(fine), energies[quiet].mean()))
+
+
+def find_gaps(fine: Moments, dc: complex, floors: np.ndarray) -> Noise | None:
     """The noise in short slots, if some form a crowd of their own far under the ``floors``.
 
-    It takes several gaps, since one may be a warm-up or a dropout, unless ``one_will_do``.
     The slots between the impulses of impulsive noise are such a crowd too, but they are most.
     """
     low = (fine.energies(dc) < floors / 2) & (fine.variances > 0)
@@ -33,7 +49,7 @@ def find_gaps(fine: Moments, dc: complex, floors: np.ndarray, one_will_do: bool)
     # Two quiet slots are in different gaps if the level returns to the floors between them.
     gaps = len(np.unique(np.cumsum(energies > 0.9 * floors)[quiet]))
     apart = inner >= 3 * above + _FEWEST_GAPS and width <= 3 * fine.length**-0.5
-    if not (apart and (one_will_do or gaps >= _FEWEST_GAPS) and quiet.mean() < 0.4):
+    if not (apart and gaps >= _FEWEST_GAPS and quiet.mean() < 0.4):
         return None
     return Noise(dc, energies, quiet, np.full(len(fine), energies[quiet].mean()))
 

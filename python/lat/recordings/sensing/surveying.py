@@ -13,7 +13,7 @@ from .band import Band, Span
 from .doubts import NAME_QUIET, WAY_OUT, compare_floors, doubt_about_drift, doubt_about_floor
 from .floor import FEWEST_SLOTS, Noise, Survey
 from .moments import Moments
-from .short_events import find_gaps
+from .short_events import find_gaps, find_lone_gap
 from .steps import find_steps, in_parts, is_a_floor
 
 _COMPRESSING = 4.0  # times the usual power of the other channels
@@ -93,16 +93,17 @@ def _from_gaps(
 ) -> Survey | None:
     """If the floor shows only in gaps, which are too short or too rare to form the lowest crowd.
 
-    One gap will do if that crowd ``is_signal``, or if no bursts on top of it show it to be a floor.
+    A single gap may be a warm-up or a dropout. It counts if that crowd ``is_signal``, or if no
+    bursts on top of it show it to be a floor.
     """
     name, moments, floors = channel.name, channel.moments, noise.floors
-    if noise.quiet.sum() < FEWEST_SLOTS:
-        floors = np.full(len(moments), np.quantile(noise.energies, 0.1))
+    if noise.quiet.sum() < FEWEST_SLOTS and noise.energies.any():
+        floors = np.full(len(moments), np.quantile(noise.energies[noise.energies > 0], 0.1))
     fine = band.shortest(channel.uncompressed)
     under = np.interp(fine.slots * fine.hop, moments.centres, floors)
-    gaps = find_gaps(fine, noise.dc, under, one_will_do=False)
-    if gaps is None and (gaps := find_gaps(fine, noise.dc, under, one_will_do=True)):
-        gaps = gaps if is_signal or not is_a_floor(moments) else None
+    gaps = find_gaps(fine, noise.dc, under)
+    if gaps is None and (lone := find_lone_gap(fine, noise.dc, under)):
+        gaps = lone if is_signal or not is_a_floor(moments) else None
     if gaps is None:
         return None
     survey, advice = _fitted(fine, gaps, chance), f"If those gaps are dropouts, {NAME_QUIET}"
