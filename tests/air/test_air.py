@@ -90,7 +90,8 @@ def test_the_count_is_that_of_the_loop_delay_and_the_recordings_are_whole(air, c
     waveform.tofile("w.cf32")
     words = "--snr-db", 20, "--mean-busy", 0.1, "--slot-samples", 1000, "--delay-slots", 6
     words += "--policy", "optimal", "--waveform", "w.cf32", "--record", "r", "--trace", "t.csv"
-    node = band.radio(*words, "--transmit", "--duration", 5).finish().json
+    radio = band.radio(*words, "--transmit", "--duration", 5).finish()
+    node = radio.json
     assert band.end()["collision_ratio"] == pytest.approx(
         5.5 / 100, abs=4 * (12 * 20) ** -0.5 / 100
     )
@@ -98,6 +99,7 @@ def test_the_count_is_that_of_the_loop_delay_and_the_recordings_are_whole(air, c
     assert np.allclose(
         sent[sent != 0][:200_000] / 0.1**0.5, np.resize(waveform, 200_000), atol=1e-3
     )
+    assert re.search(r"rests on only (19|20|21) burst", radio.err)
     assert len(np.loadtxt("t.csv", str, delimiter=",")) == 1 + node["slots"] == 5001
     pair = "--tx", "r-tx.sigmf-meta", "--rx", "r-rx", "--max-delay", 500, "--json"
     assert cli("cancel", *pair, "--out", "left.cf32").json["delay_samples"] == 20

@@ -19,8 +19,7 @@ SOURCE = ROOT / "python/lat"
 WITH_A_SCENARIO = "design simulate sweep calibrate radio link"
 # The commands that can give the messages of a file or a folder. The longest match counts.
 SHOWN_BY = {
-    "air/": "calibrate radio",  # the server answers them
-    "air/station.py": "air",
+    "air/": "air calibrate radio",
     "blocks/": "radio",
     "cli/_link.py": "radio",
     "cli/_radio.py": "calibrate radio",

@@ -44,7 +44,9 @@ class Band:
         """Add a radio, at the present time."""
         for other in (station.settings for station in self.stations):
             if other.node_id == settings.node_id:
-                raise InputError(f"node {other.node_id} is on the air already; give a --node-id")
+                raise InputError(
+                    f"node {other.node_id} is on the air already; give another node ID"
+                )
             if other.freq != settings.freq:
                 warn("the radios are tuned to different frequencies, but the air is one band")
         latest = max((each.clock.time_of(each.heard) for each in self.stations), default=self.time)

@@ -173,7 +173,9 @@ class Server:
         self._look_for_the_dead()  # this may be one of them, started again
         benches = [r.station.settings for r in self._radios.values() if r.band is not self.band]
         if settings.bench and settings.node_id in [each.node_id for each in benches]:
-            raise InputError(f"node {settings.node_id} is calibrating already; give a --node-id")
+            raise InputError(
+                f"node {settings.node_id} is calibrating already; give another node ID"
+            )
         band = self._new_band(True) if settings.bench else self.band
         self._radios[name] = _Radio(route, band, band.join(settings))
 

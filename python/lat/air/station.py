@@ -48,7 +48,9 @@ class Settings:
         """From a message, checked."""
         node_id = checks.whole("node_id", fields.get("node_id"), 0, 2**31)
         if node_id >= nodes:
-            raise InputError(f"node_id = {node_id} needs an air with --nodes {node_id + 1} or more")
+            raise InputError(
+                f"node_id = {node_id} needs 'gr-lat air --nodes {node_id + 1}' or more"
+            )
         ranges = {"rx_gain": GAINS_DB, "tx_gain": GAINS_DB, "freq": (1e3, 1e12), "ppm": (-1e3, 1e3)}
         values: dict[str, Any] = {n: checks.number(n, fields.get(n), *r) for n, r in ranges.items()}
         values |= {n: checks.flag(n, fields.get(n)) for n in ("transmits", "lockstep", "bench")}

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..errors import warn
+from ..learning.audit import FEW_BURSTS
 from ..planning.advice import notes_on_turns
 from ..planning.designing import Design
 from ..scenario import Owner, Scenario, owned_by
@@ -11,7 +12,7 @@ from ..simulation.metrics import Measurement
 from ..simulation.traffic.log import timetables_of
 from ..support.registry import POLICIES
 
-_FEW_BURSTS, _ENOUGH_BURSTS = 30, 1000
+_ENOUGH_BURSTS = 1000
 _ASSUMED = (*owned_by(Owner.MEDIUM, Owner.TRAFFIC), "nodes")
 
 
@@ -119,7 +120,7 @@ def what_was_missed(
         missed.append(
             f"the waste ratio is {result.waste_ratio:.3g}, not {plan.waste_ratio:.3g} as predicted"
         )
-    if not missed or result.bursts < _FEW_BURSTS:
+    if not missed or result.bursts < FEW_BURSTS:
         return None
     if actual.nodes > plan.scenario.nodes:
         return f"{missed[0]}: there are {actual.nodes} nodes, not {plan.scenario.nodes}"
@@ -132,13 +133,13 @@ def what_was_missed(
 
 def check_outcome(result: Measurement, plan: Design, actual: Scenario, **flags: bool) -> None:
     """Warn of a run that is too short to tell, and of ``what_was_missed``, with these flags."""
-    if result.bursts < _FEW_BURSTS:
+    if result.bursts < FEW_BURSTS:
         warn(
             f"the run held only {result.bursts} PU bursts, so its ratios are rough; make it longer"
         )
         return
     with_pu = sum(ratio is not None for ratio in result.channel_collision_ratios)
-    if result.bursts < _FEW_BURSTS * with_pu:
+    if result.bursts < FEW_BURSTS * with_pu:
         warn(
             f"the run held only {result.bursts} PU bursts in {with_pu} channels, so each channel's "
             "collision ratio is rough; make it longer"

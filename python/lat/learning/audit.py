@@ -11,6 +11,7 @@ from ..theory.receiver import Receiver
 from .learner import BURSTS, BUSY, COLLIDED
 
 LEARNT = ("noise_db", "rsi_db", "snr_db", "arrival", "departure")
+FEW_BURSTS = 30  # a ratio that rests on fewer is rough
 
 
 @dataclass(frozen=True, kw_only=True)

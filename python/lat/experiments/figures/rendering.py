@@ -113,8 +113,10 @@ def _wide_enough(panel: Panel, results: Results) -> dict[str, Any]:
     points = [point for series in panel.series for point in _values(series, results)[1]]
     for axis in (axis for axis in "xy" if f"{axis}lim" in options):
         low, high = options[f"{axis}lim"]
-        values = [at.get(axis + end) for at in points for end in ("", "_low", "_high")]
-        values = [value for value in values if value]  # a log scale has no place for 0
+        names = axis, f"{axis}_low", f"{axis}_high"
+        values = [at[name] for at in points for name in names if at.get(name) is not None]
+        if options.get(f"{axis}scale") == "log":
+            values = [value for value in values if value > 0]
         low = min([low, *(0.9 * value for value in values if value < low)])
         high = max([high, *(1.04 * value for value in values if value > high)])
         options[f"{axis}lim"] = low, high
