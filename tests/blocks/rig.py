@@ -1,4 +1,4 @@
-"""The loop of docs/first-flowgraph.md, with a knob for each block."""
+"""The loop of docs/guides/flowgraph.md, with a knob for each block."""
 
 import threading
 import warnings

@@ -89,13 +89,23 @@ def test_block_files_are_up_to_date():
     )
 
 
-@pytest.mark.parametrize("version", ["built", "released", "generated"])
+@pytest.mark.parametrize("version", ["released", "generated"])
 def test_separate_blocks_measure_what_simulate_does(request, version):
     folder = request.getfixturevalue(version)
     said = output_of(sys.executable, folder / "separate_blocks.py", "--slots", 1200)
     expected = lat.simulate(engine="flowgraph", slots=1200)
     assert said.startswith("1200 slots")
     assert float(said.split()[-1]) == pytest.approx(expected.waste_ratio)
+
+
+def test_the_guides_flowgraph_ends_on_a_success(built):
+    said = output_of(sys.executable, built / "separate_blocks.py", "--slots", 2500)
+    assert (
+        said == lat.simulate(engine="flowgraph", policy="adaptive", slots=2500).summary(0.1) + "\n"
+    )
+    whole = lat.simulate(engine="flowgraph", policy="adaptive", slots=20_000)
+    shown = (ROOT / "docs/guides/flowgraph.md").read_text("utf-8")
+    assert whole.collision_ci[1] < 0.1 and whole.summary(0.1)[:48] in shown
 
 
 def test_the_mode_pdu_in_grc(built):

@@ -24,7 +24,9 @@ def platform():
 
 def opened(platform, variables=None, **parameters):
     """The separate blocks, with more variables and with some blocks' parameters changed."""
-    data = yaml.safe_load((ROOT / "apps/separate_blocks.grc").read_text())
+    data = yaml.safe_load(
+        (ROOT / "apps/separate_blocks.grc").read_text().replace("policy: adaptive, ", "")
+    )
     for block in data["blocks"]:
         block["parameters"] |= parameters.get(block["name"], {})
     for name, value in (variables or {}).items():

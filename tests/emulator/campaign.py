@@ -3,6 +3,12 @@
 ./run python tests/emulator/campaign.py airtime|channels|leakage [--seconds 60] [RADIO:DRIVER ...]
 ./run python tests/emulator/campaign.py rates [RADIO:DRIVER ...]
 ./run python tests/emulator/campaign.py faults [--count 1000] [--delay-slots D] [RADIO:DRIVER ...]
+
+`faults` injects the six kinds of the emulator's fault_every, and stops the process at seeded
+moments. By the emulator's log alone, a slot was not granted if its samples missed their timestamp,
+or if the slot d earlier lost samples or lay inside a PU burst. A B2xx's filters may carry a burst's
+last 17 samples into the next slot. Two faults are not injected: a write that is held up inside a
+bladeRF's driver, and a failed write through UHD's bridge, which throws inside gr-uhd.
 """
 
 import argparse

@@ -1,5 +1,39 @@
-// An emulated two-antenna radio, as the SoapySDR driver "latemu". docs/emulator.md lists its
-// arguments. It is paced by the clock, and counts collisions itself, from what it really radiated.
+// An emulated two-antenna radio, as the SoapySDR driver "latemu". It is paced by the clock, and
+// counts collisions itself, from what it really radiated.
+//
+// The device arguments, with their defaults:
+//   profile: plain, b2xx, n2xx, x3xx, lime or bladerf
+//   log: a file for its events, all that went on the air, and its own count of collisions
+//   noise_dbfs, leakage_db, delay, phase (-55, 30, 37, 0): the receiver, and the echo of samples at
+//       -10 dBFS
+//   leak_db (-40 in a USRP's bursts, -30 on the others): the carrier, over such samples
+//   snr_db, mean_idle, mean_busy, periodic, seed (0, 1e6, 0.3, 0, 1): the PU, in seconds
+//   channels, pu_channel (1, all): a PU in the middle 80% of each channel, or of that one alone;
+//       the count is then by channel, from the spectrum of what was sent
+//   rolloff_db (0): the receiver's loss at the band's edges
+//   overflow_at, gap_at, error_at, lost_samples: a loss of samples at that second: reported,
+//       silent, or as an error
+//   late_at, slow_at, write_error_at: one write that arrives late, returns late, or fails
+//   fault_every: seconds between seeded faults of those six kinds
+//   dead_at, tx_error_at: no more samples; no more bursts
+//   move_at, move_samples, unplugged_at: the echo moves, by 8 samples, or is gone
+//   rearm, filter (2, 17): samples until a USRP is idle again, and in a B2xx's filters
+//   message, reports (512, 0): a bladeRF's message length; whether a LimeSDR reports late packets
+//   name, serial, lowest_rate (the profile's): what the driver reports
+//   air, link_db (none, 25): a file through which up to four emulators hear one another, also while
+//       they send; and the SNR there
+//   ppm, pu_from (0, the stream's start): the error of its clock and its carrier; the host's second
+//       from which the PU's times count, so that several meet one PU
+//   script, script_step (none, 1000): a file with a row of floats for each so many samples: the
+//       receiver's gain, the residual's power, and each channel's PU's
+//   tx_fifo, num_send_frames, num_recv_frames (the profile's): samples in the radio, and packets in
+//       the driver
+//   buffer, epoch (the profile's, 100.25): seconds until it overflows; its clock's start
+//   path_frac, frac, frac_after (0.2, 0.4, a new one): a USRP's fractions of a sample: of the echo,
+//       of an untimed start, and after an overflow
+//   locks (1): whether it locks to another clock source
+//   duplex, clock, stamps (1): 0 makes it half-duplex, or takes its clock or its timestamps away.
+//       With clock=-1, reading the clock fails
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>

@@ -5,6 +5,7 @@
 The two run at the same time and at the same priority, each on an emulated radio of its own with no
 PU. A slot is late if it was to be sent, and the emulator's log does not show all of it on the air.
 The reaction is from a slot's last sample at the antenna to the write that it grants.
+A radio with longer packets than an N2xx needs a longer --delay-slots and --bare-delay-slots.
 """
 
 import argparse

@@ -1,4 +1,17 @@
-// The figures of each emulated radio. docs/emulator.md names their sources.
+// The figures of each emulated radio. Its habits are these:
+// - A write waits while the radio's FIFO and the driver's packets are full; the receiver overflows
+//   beyond its own. From b200_impl.cpp, b200.v, usrp2_impl.hpp. A network socket is taken to hold 1
+//   MB.
+// - DC is removed by an integrator until that is switched off, and is then held. From
+//   rx_dcoffset.v, rx_frontend_core_3000.cpp. For a B2xx and a LimeSDR the memory of 10 ms is a
+//   guess.
+// - A USRP's untimed start, and its restart after an overflow, fall within a sample. From
+//   cic_strober.v, rx_vita_core_3000.cpp. Its filters are taken to be a raised cosine.
+// - The lowest gain reads back under its range. From SoapyBladeRF's bladeRF_Settings.cpp. A
+//   LimeSDR's 2 dB are a guess.
+// - A LimeSDR's packets are gathered, by the rate and latency. From Streamer.cpp.
+// - An X310's synthesizer misses by 6 kHz, as a UBX's can. From max287x.hpp.
+// Automatic gain, IQ balance and the bandwidth are logged, and change no sample.
 #pragma once
 #include <map>
 #include <string>

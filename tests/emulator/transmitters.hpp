@@ -1,4 +1,15 @@
-// How each radio gets from a write to the antenna. docs/emulator.md names the source of each rule.
+// How each radio gets from a write to the antenna.
+//   plain: no real radio: it takes any burst that is not late.
+//   b2xx, n2xx, x3xx: a timestamp counts only while the radio is idle; a late packet is dropped and
+//       reported; a B2xx's filters keep their last samples; an N2xx's DSP oscillator restarts with
+//       each burst. From UHD's new_tx_control.v, vita_tx_control.v and
+//       super_send_packet_handler.hpp.
+//   lime: a packet leaves when it is full or ends a burst, with the timestamp of the last write
+//       into it; starting the transmitter makes a tone. From LimeSuite's fifo.h, Streamer.cpp and
+//       SoapyLMS7/Streaming.cpp.
+//   bladerf: only whole buffers leave; a burst is padded, and an earlier start refused; a late
+//       buffer goes out at once. From libbladeRF's sync.c, fifo_reader.vhd, and SoapyBladeRF's
+//       bladeRF_Streaming.cpp.
 #pragma once
 #include <SoapySDR/Constants.h>
 #include <SoapySDR/Errors.h>

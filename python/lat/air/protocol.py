@@ -1,6 +1,20 @@
-"""The messages between the simulated air and its radios. docs/formats.md lists them.
+"""The messages between the simulated air, a ZeroMQ ROUTER, and its radios.
 
-Each is two ZeroMQ frames: a JSON object with a ``kind``, and samples, which may be none.
+Each is two frames: a JSON object with a ``kind``, and samples, which may be none. A tick is a
+sample's number on that radio's clock.
+
+hello, join (from the radio): format ("gr-lat air"), version (1), a name of its choice, node_id,
+    freq, ppm, rx_gain, tx_gain, and the flags transmits, lockstep and bench. Only join starts the
+    samples.
+welcome (from the air): samp_rate, channels, nodes.
+samples (from the air): the tick of the first.
+send (from the radio): pieces, as pairs of a tick and a length, in order. With lockstep, the air
+    runs to the end of the last piece, and a single zero tells it of silence.
+read (from the radio): the tick up to which it has read. Without lockstep, the air runs 8,192
+    samples beyond that.
+late (from the air): the tick and the count of samples that it dropped.
+refused, dropped (from the air): the cause.
+alive (from the air), leave (from the radio): nothing.
 """
 
 import json

@@ -15,7 +15,6 @@ from ..node.timing import DEFAULT_RATE
 from ..planning.unused import Situation, changed_in, warn_of_unused
 from ..planning.world import World
 from ..scenario import Owner, Scenario, owned_by
-from ..simulation.metrics import Measurement
 from ..support import checks
 from ..support.addresses import endpoint, is_local
 from ._output import Report, Table, each_channel_and_node, live_line, measured_rows, stop_on_signals
@@ -64,17 +63,6 @@ class _Status:
         return f"{seconds:.0f} s: {figures}; {who if nodes else 'no radio'}"
 
 
-def _verdict(found: Measurement, limit: float) -> str:
-    if found.collision_ratio is None or found.waste_ratio is None:
-        return "Nothing can be said of the limit: no radio has met both a PU and an idle band."
-    used = f"and {1 - found.waste_ratio:.1%} of the idle time was used"
-    if found.collision_ratio <= limit:
-        return f"The limit of {limit:g} held, {used}."
-    if found.collision_ci[0] <= limit:
-        return f"The collision ratio is over the limit of {limit:g}, though within chance, {used}."
-    return f"The limit of {limit:g} was broken, {used}."
-
-
 def run(args: argparse.Namespace) -> Report:
     keys, address = scenario_keys(args), endpoint("listen", args.listen)
     primary = recorded_pu(args, keys)
@@ -104,7 +92,7 @@ def run(args: argparse.Namespace) -> Report:
     data |= {"air_seconds": air_seconds, "actual": scenario.to_dict()}
     data["clock_errors_ppm"] = [clock_error(seed, node, max_ppm) for node in range(nodes)]
     summary = f"{found.slots:,} slots and {found.bursts:,} PU bursts, seed {seed}. "
-    summary += _verdict(found, scenario.max_collision)
+    summary += found.verdict(scenario.max_collision)
     summary += each_channel_and_node(found)
     rows = [row for name, row in measured_rows(found).items() if name != "mean_vacate_slots"]
     return Report(data, [Table(rows, ["", "measured", "95% interval"]), summary])

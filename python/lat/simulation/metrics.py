@@ -193,6 +193,28 @@ class Measurement:
     fairness: float | None = None
     overlap: float = 0.0
 
+    def verdict(self, limit: float) -> str:
+        """Whether this limit on the collision ratio held, in a sentence."""
+        if self.collision_ratio is None or self.waste_ratio is None:
+            return "Nothing can be said of the limit: no radio has met both a PU and an idle band."
+        used = f"and {1 - self.waste_ratio:.1%} of the idle time was used"
+        if self.collision_ratio <= limit:
+            return f"The limit of {limit:g} held, {used}."
+        if self.collision_ci[0] <= limit:
+            return (
+                f"The collision ratio is over the limit of {limit:g}, though within chance, {used}."
+            )
+        return f"The limit of {limit:g} was broken, {used}."
+
+    def summary(self, limit: float) -> str:
+        """The collision ratio with its interval, and the ``verdict``."""
+        low, high = self.collision_ci
+        ratio = "unknown" if self.collision_ratio is None else f"{self.collision_ratio:.3f}"
+        return (
+            f"{self.slots:,} slots and {self.bursts:,} PU bursts: collision ratio {ratio} "
+            f"(95% interval: {low:.3f} to {high:.3f}).\n{self.verdict(limit)}"
+        )
+
 
 class Tally:
     """Adds up the records of a node that runs ``scenario``, on a link of this rate.
