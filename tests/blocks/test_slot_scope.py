@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import lat
 from gnuradio.lat import records
+from gnuradio.lat.blocks._change_notes import differences, flat
 from gnuradio.lat.blocks._scope_traces import Traces, energies_db, span_db
 
 
@@ -45,6 +46,13 @@ def test_each_floor_has_its_own_scale_however_far_apart():
     for talking, floor in ((False, 0), (True, 60)):
         low, high = span_db(*energies_db(slots, talking))
         assert floor - 1 < low < floor and floor + 3 < high < floor + 10
+
+
+def test_a_change_is_put_in_words_even_before_it_is_checked():
+    old = flat({"rsi_db": -10.0, "avoid_channels": (1, 2), "actual": {"snr_db": -5}})
+    new = flat({"rsi_db": -10, "avoid_channels": np.arange(2), "actual": {"snr_db": -8.5}})
+    assert differences(old, new) == "avoid_channels [0 1], true snr_db -8.5"
+    assert flat({"actual": 5}) == {}
 
 
 def test_a_widget_without_an_application_is_refused():

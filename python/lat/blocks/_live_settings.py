@@ -14,6 +14,7 @@ from ..planning.designing import resolve
 from ..scenario import KEYS, Scenario, as_scenario, overlay, read_file
 from ..support import registry
 from ..support.files import PathLike
+from ._change_notes import differences, flat
 
 ScenarioLike = Scenario | PathLike | None
 Change = Callable[[], None]
@@ -31,22 +32,6 @@ def _settings_in(message: Any) -> dict[str, Any]:
     if not isinstance(settings, dict) or not all(isinstance(name, str) for name in settings):
         raise InputError("it must be a dictionary of settings, or a pair of name and value")
     return settings
-
-
-def _flat(settings: dict[str, Any]) -> dict[str, Any]:
-    """With what is different in the true world as settings of their own."""
-    actual = settings.get("actual") or {}
-    own = {name: value for name, value in settings.items() if name != "actual"}
-    return own | {f"true {name}": value for name, value in actual.items()}
-
-
-def _differences(old: dict[str, Any], new: dict[str, Any]) -> str:
-    """The new values in words, as far as they differ."""
-    changed = {name: value for name, value in new.items() if old.get(name) != value}
-    return ", ".join(
-        f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}"
-        for name, value in changed.items()
-    )
 
 
 class LiveSettings(gr.basic_block):
@@ -85,12 +70,12 @@ class LiveSettings(gr.basic_block):
         self._in_force = self._in_force or self._all_settings()
 
     def _all_settings(self) -> dict[str, Any]:
-        return _flat(vars(self.scenario) | self._options)
+        return flat(vars(self.scenario) | self._options)
 
     def _being_prepared(self) -> str:
         """The changes that were asked for and are not yet in force, in words."""
-        asked = _flat(self._in_hand | self._requested)
-        return _differences(self._in_force, self._all_settings() | asked)
+        asked = flat(self._in_hand | self._requested)
+        return differences(self._in_force, self._all_settings() | asked)
 
     def _live_part(self, scenario: ScenarioLike) -> dict[str, Any]:
         if scenario is None:
@@ -205,6 +190,6 @@ class LiveSettings(gr.basic_block):
         while self._changes and not offset:
             change, settings = self._changes.popleft()
             change()
-            self._last_change = self._last_change[0] + 1, _differences(self._in_force, settings)
+            self._last_change = self._last_change[0] + 1, differences(self._in_force, settings)
             self._in_force = settings
         return count

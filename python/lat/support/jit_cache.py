@@ -15,7 +15,8 @@ from .files import atomic_output
 
 _OTHERS_KEPT = 7  # folders of other versions: those that were used last
 _PACKAGE = Path(__file__).parents[1]
-_SOURCES = sorted(filter(Path.is_file, _PACKAGE.rglob("*.py")))
+_EXAMPLES = set(_PACKAGE.glob("apps/**/*.py"))  # which only an installed copy has here
+_SOURCES = sorted(filter(Path.is_file, set(_PACKAGE.rglob("*.py")) - _EXAMPLES))
 
 
 def _digest(content: bytes) -> bytes:
