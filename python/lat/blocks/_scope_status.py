@@ -16,6 +16,7 @@ class Status(NamedTuple):
 
 def _learnt(found: Estimate) -> str:
     levels = {"noise": found.noise_db, "RSI": found.rsi_db, "PU": found.snr_db}
+    # Adding 0 turns -0.0 into 0.0.
     parts = [f"{name} {round(db, 1) + 0:.1f} dB" for name, db in levels.items() if db is not None]
     if found.arrival and found.departure:
         busy, idle = 1 / found.departure, 1 / found.arrival

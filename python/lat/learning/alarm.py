@@ -5,7 +5,7 @@ import math
 from ..errors import warn
 from ..scenario import Scenario
 from .audit import Estimate
-from .doubts import CROWDED, STANDING
+from .doubts import CROWDED, WARNED_ONCE
 from .learner import RECENT_BURSTS
 
 _LONG_TALK = 50  # of the PU's mean cycles, as designed
@@ -28,7 +28,7 @@ class LimitAlarm:
         for name in sorted(estimate.doubts.keys() - self._doubts):
             if scenario.learns or name == CROWDED:
                 warn(estimate.doubts[name])
-        self._doubts = set(estimate.doubts) | self._doubts & STANDING
+        self._doubts = set(estimate.doubts) | self._doubts & WARNED_ONCE
 
     def check(self, estimate: Estimate, scenario: Scenario) -> None:
         """Look at the latest estimate."""

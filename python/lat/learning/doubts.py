@@ -11,7 +11,7 @@ from .strengths import FAINT
 from .tuning import TUNING
 
 VOIDING = "floor_fell"  # the doubt under which the collision ratio cannot be estimated
-STANDING = {"short_bursts", "masked_pu"}  # those that come and go, and are warned of only once
+WARNED_ONCE = {"short_bursts", "masked_pu"}  # since they come and go by chance
 CROWDED = "more_nodes"  # the one that is about any policy
 _SHORTER, _FEWEST_BURSTS, _OVER = 3.0, 100, 1.1
 _FEWEST_HEARD = 64  # slots of a masked PU in which the node was silent; the rest are only inferred

@@ -103,7 +103,8 @@ def _draw(axes: Any, series: Series, results: Results) -> Any:
         }
         x = at["x"] + style.get("shift", 0)
         drawn = axes.errorbar(x, at["y"], lw=0.8, capsize=1.5, zorder=3, **marker, **bars)
-        drawn.lines[0].set(clip_on=axes.get_yscale() == "log", in_layout=False)  # one on an axis
+        # A marker on the frame is drawn whole, but a log scale must cut off one at 0.
+        drawn.lines[0].set(clip_on=axes.get_yscale() == "log", in_layout=False)
     return handle
 
 

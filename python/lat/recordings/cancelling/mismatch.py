@@ -12,10 +12,10 @@ from .training import first_sent, stretch_at
 _SAMPLES = 2**16
 _SPACINGS = 1, 37  # samples, of the products that find the delay whatever the frequency
 _LEAST_SHARE = 0.2  # of rx, that a cause must explain
-_FEWEST_TURNS = 0.05  # of the echo's phase in those samples
+_FEWEST_TURNS = 0.05  # of the echo's phase in _SAMPLES; a smaller offset is not named
 
 
-def _turned(samples: np.ndarray, spacing: int) -> np.ndarray:
+def _differential(samples: np.ndarray, spacing: int) -> np.ndarray:
     """x[n]·conj(x[n − spacing]), in which a frequency offset is a constant phase."""
     products = samples * np.roll(samples, spacing).conj()
     return products - products.mean()
@@ -25,8 +25,10 @@ def _best_offset(opening: Stretch, lags: np.ndarray) -> tuple[float, float]:
     """The echo's frequency offset in cycles per sample, and the share of rx that it explains."""
     heard, found = opening.centred(), [(0.0, 0.0)]
     for spacing in _SPACINGS:
-        turned = Stretch(_turned(opening.tx.astype(complex), spacing), _turned(heard, spacing))
-        sent = opening.sent(int(lags[coherence([turned], [turned.rx], lags)[0].argmax()]))
+        products = Stretch(
+            _differential(opening.tx.astype(complex), spacing), _differential(heard, spacing)
+        )
+        sent = opening.sent(int(lags[coherence([products], [products.rx], lags)[0].argmax()]))
         spectrum = np.abs(fft.fft(heard * sent.conj(), 16 * len(heard))) ** 2
         energies = np.vdot(heard, heard).real * np.vdot(sent, sent).real + 1e-300
         found.append((fft.fftfreq(len(spectrum))[spectrum.argmax()], spectrum.max() / energies))
@@ -43,7 +45,8 @@ def cause_of_mismatch(tx: Recording, rx: Recording, max_delay: int) -> str | Non
     enough = max(1.02 * match([plain], lags)[0].max(), _LEAST_SHARE)
     swapped = Stretch(plain.tx.conj(), plain.rx)
     swap = "I and Q are swapped in one of the files, so that its spectrum is mirrored"
-    if match([swapped], lags)[0].max() > 2 * enough / (1 + enough) and find_delay([swapped], lags):
+    clearly_more = 2 * enough / (1 + enough)  # twice the ratio of explained to unexplained power
+    if match([swapped], lags)[0].max() > clearly_more and find_delay([swapped], lags):
         return f"{swap}. Take the complex conjugate of that file"
     for opening, also in ((plain, ""), (swapped, f". Also, {swap}")):
         offset, share = _best_offset(opening, lags)

@@ -18,7 +18,7 @@ from .floor import FEWEST_SLOTS, Noise, Survey, lowest_cluster
 NAME_QUIET = "name quiet samples with 'gr-lat sense --noise START:END'"
 WAY_OUT = f"Record a quiet stretch too, and {NAME_QUIET}"
 _STEADY_DB = 0.5
-_SIGNAL_DB = 10.0  # over the quietest quarter of the channels; more than a roll-off explains
+_SIGNAL_DB = 10.0  # over the quietest quarter of the channels in the passband
 _RAISED_DB = 3.0  # over the usual channel
 _MOST_SAMPLES = 2**23
 _LASTING = 3  # slots; anything shorter may be splatter

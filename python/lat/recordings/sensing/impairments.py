@@ -27,15 +27,17 @@ class _Corrected(Recording):
         super().__init__(raw.name, raw._source, raw._channel)
         self._raw, self._error = raw, error
 
-    def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
-        samples = self._raw.read(start, count)
+    def _correct(self, samples: np.ndarray, start: int) -> np.ndarray:
         if not len(samples):
             return samples
         return (samples - self._error(start, len(samples)) * (samples != 0)).astype(np.complex64)
 
+    def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
+        return self._correct(self._raw.read(start, count), start)
+
     def chunks(self, size: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
         for index, samples in enumerate(self._raw.chunks(size)):  # only those show the clipping
-            yield self.read(index * size, len(samples))
+            yield self._correct(samples, index * size)
 
 
 def _largest_jump(times: np.ndarray, values: np.ndarray) -> float:
