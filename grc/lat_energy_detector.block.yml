@@ -26,9 +26,10 @@ parameters:
 - id: policy
   label: Policy
   dtype: ${ 'string' if scenario is None else 'string' }
-  default: exact
+  default: default
   hide: ${ ('none') if scenario is None else 'all' }
   options:
+  - default
   - paper
   - exact
   - optimal
@@ -399,10 +400,11 @@ documentation: |-
   record for each channel, and events name their channel. The noise has power 1 in each channel;
   noise_dbfs is that of the whole input, and "auto" finds each channel's own.
 
-  The noise is assumed to have power 1. For a file or an SDR, give its floor as noise_dbfs, or
-  "auto" to find and follow it. With designed thresholds, an input that lies under the assumed
-  floor gets a warning. With any policy or thresholds, a dead input means silence: one that is
-  5 dB under that floor, or, if eps0 is too, 30 dB under eps0.
+  The noise is assumed to have power 1. For a file or an SDR, give a calibration, its floor as
+  noise_dbfs, or "auto" to find that; the default policy is then adaptive. A built-in policy
+  follows a floor that falls. A level over the floor is a PU for as long as it stays. With any
+  policy or thresholds, a dead input means silence: one that is 5 dB under a stated floor, or, if
+  eps0 is too, 30 dB under eps0.
 
   The thresholds are designed from the scenario, unless eps0 and eps1 give them directly as
   mean powers. A slot with NaN in it is busy. The sensing windows follow the echo's delay, which
@@ -413,8 +415,8 @@ documentation: |-
   Overrides (overrides): what differs from the Scenario on purpose, as {'policy': ...}; any marked *+
   Slot Samples (slot_samples)+: samples in a slot, Ns
   Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
-  Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
-  Shield (shield)*+: your own policy proposes, and adaptive vetoes what would break the limit
+  Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class; the default is adaptive on real samples, and else exact
+  Shield (shield)*+: the policy only proposes, and adaptive vetoes it once it breaks the limit
   Collision Limit (max_collision)*+: limit on the share of the PU's airtime that is collided with
   PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*+: chance per slot that an idle PU starts
@@ -435,12 +437,12 @@ documentation: |-
   TX Kurtosis (tx_kurtosis)*+: the secondary waveform's E|x|^4 at unit power: 1 for PSK, 2 for OFDM
   Statistic (statistic)+: what is measured in each slot: energy
   Longest Turn (Slots) (max_turn_slots)+: the longest that a node keeps a channel; by default 100 loop delays, and none if alone
-  Noise Floor (dBFS) (noise_dbfs)*: of the input: a number, 'auto' to find and follow it, or None for the scenario's
-  Check Floor (check_floor): warn of a wrong noise floor, and be silent under one far too low
+  Noise Floor (dBFS) (noise_dbfs)*: of the input: a number, 'auto' to find it, or None for the scenario's
+  Check Floor (check_floor): follow a noise floor that falls, and be silent under one far too low
   Threshold, Silent (eps0)*: None to design it
   Threshold, Talking (eps1)*: None to design it
   Calibration (calibration): a file from gr-lat calibrate
-  Track Floor (dB) (track_db)*: follow the noise this far
+  Track Floor (dB) (track_db)*: how far a fixed policy follows a rise of the noise
   Self-Audit (audit): estimate the collision ratio
   * can change while running, from the next slot boundary on.
 file_format: 1

@@ -26,9 +26,10 @@ parameters:
 - id: policy
   label: Policy
   dtype: ${ 'string' if scenario is None else 'string' }
-  default: exact
+  default: default
   hide: ${ ('none') if scenario is None else 'all' }
   options:
+  - default
   - paper
   - exact
   - optimal
@@ -630,8 +631,8 @@ documentation: |-
   Overrides (overrides): what differs from the Scenario on purpose, as {'policy': ...}; any marked *+
   Slot Samples (slot_samples)+: samples in a slot, Ns
   Delay (Slots) (delay_slots)+: loop delay d: the decision on slot k governs slot k+d
-  Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
-  Shield (shield)*+: your own policy proposes, and adaptive vetoes what would break the limit
+  Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class; the default is adaptive on real samples, and else exact
+  Shield (shield)*+: the policy only proposes, and adaptive vetoes it once it breaks the limit
   Collision Limit (max_collision)*+: limit on the share of the PU's airtime that is collided with
   PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*+: chance per slot that an idle PU starts
@@ -666,7 +667,7 @@ documentation: |-
   PU Recording (pu_recording): an IQ file to be the PU
   Calibration (calibration): a file from gr-lat calibrate
   Actual World (actual)*: what differs, such as {'snr_db': -8}
-  Track Floor (dB) (track_db)*: follow the noise this far
+  Track Floor (dB) (track_db)*: how far a fixed policy follows a rise of the noise
   Self-Audit (audit): estimate the collision ratio
   PU Traffic (traffic)*+: the simulated PU's on and off times: exponential, lognormal, periodic
   SNR Spread (dB) (snr_spread_db)*+: standard deviation of the simulated PU's SNR between bursts, dB

@@ -16,9 +16,10 @@ parameters:
 - id: policy
   label: Policy
   dtype: string
-  default: exact
+  default: default
   hide: none
   options:
+  - default
   - paper
   - exact
   - optimal
@@ -222,7 +223,7 @@ parameters:
 asserts:
 - ${ 1 <= slot_samples <= 1000000 }
 - ${ 1 <= delay_slots <= 4096 }
-- ${ policy in ('paper', 'exact', 'optimal', 'belief', 'lbt', 'half_duplex', 'adaptive') or ':' in policy }
+- ${ policy in ('default', 'paper', 'exact', 'optimal', 'belief', 'lbt', 'half_duplex', 'adaptive') or ':' in policy }
 - ${ 1e-06 <= max_collision <= 0.999 }
 - ${ -60 <= snr_db <= 80 }
 - ${ 1e-09 <= arrival <= 0.9 }
@@ -346,8 +347,8 @@ documentation: |-
 
   Slot Samples (slot_samples): samples in a slot, Ns
   Delay (Slots) (delay_slots): loop delay d: the decision on slot k governs slot k+d
-  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
-  Shield (shield)*: your own policy proposes, and adaptive vetoes what would break the limit
+  Policy (policy)*: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class; the default is adaptive on real samples, and else exact
+  Shield (shield)*: the policy only proposes, and adaptive vetoes it once it breaks the limit
   Collision Limit (max_collision)*: limit on the share of the PU's airtime that is collided with
   PU SNR (dB) (snr_db)*: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*: chance per slot that an idle PU starts

@@ -44,9 +44,10 @@ parameters:
 - id: policy
   label: Policy
   dtype: ${ 'string' if scenario is None else 'string' }
-  default: exact
+  default: default
   hide: ${ ('none') if scenario is None else 'all' }
   options:
+  - default
   - paper
   - exact
   - optimal
@@ -58,7 +59,7 @@ parameters:
   label: Shield
   dtype: ${ 'bool' if scenario is None else 'string' }
   default: 'False'
-  hide: ${ ('none' if ':' in policy else 'part') if scenario is None else 'all' }
+  hide: ${ ('all') if scenario is None else 'all' }
 - id: max_collision
   label: Collision Limit
   dtype: ${ 'real' if scenario is None else 'string' }
@@ -183,6 +184,14 @@ parameters:
   default: None
   hide: part
   category: Nodes
+- id: no_shield
+  label: No Shield
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if no_shield else 'part' }
+  options:
+  - 'False'
+  - 'True'
 - id: mute
   label: Mute
   dtype: bool
@@ -368,6 +377,7 @@ templates:
         node_id=${node_id},
         mode='${mode}',
         peer=${peer},
+        no_shield=${no_shield},
         mute=${mute},
         tx_level_db=${tx_level_db},
         snr_margin_db=${snr_margin_db},
@@ -460,6 +470,9 @@ documentation: |-
   In the mode link the node has a modem of its own, and no data input. PDUs of bytes on the port
   pdus come out of the peer's port received, in order and once. link_status() tells how it does.
 
+  The default policy is adaptive. Any other runs behind the shield: adaptive vetoes it from when
+  it breaks the limit.
+
   Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what calibrate
   measured plus extra_lead_seconds, as far as the collision limit affords it. After lost samples,
   a stall or a device error, the node is silent until it has heard a whole slot in time again.
@@ -475,8 +488,8 @@ documentation: |-
   Transmit (transmit): radiate
   Slot Samples (slot_samples)+: samples in a slot, Ns
   Delay (Slots) (delay_slots)+: None for what the calibration recommends
-  Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class
-  Shield (shield)*+: your own policy proposes, and adaptive vetoes what would break the limit
+  Policy (policy)*+: paper, exact, optimal, belief, lbt, half_duplex, adaptive, or your own FILE.py:Class; the default is adaptive on real samples, and else exact
+  Shield (shield)*+: on a radio it is on, unless No Shield is set
   Collision Limit (max_collision)*+: limit on the share of the PU's airtime that is collided with
   PU SNR (dB) (snr_db)*+: the PU's mean SNR at the antenna, dB
   PU Arrival (arrival)*+: chance per slot that an idle PU starts
@@ -497,10 +510,11 @@ documentation: |-
   Longest Turn (Slots) (max_turn_slots)+: the longest that a node keeps a channel; by default 100 loop delays, and none if alone
   Mode (mode): how data is taken
   Peer (peer): the node at the other end of the link; None for the other of two
+  No Shield (no_shield): let no adaptive veto another policy, as on a cable
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one
   SNR Margin (dB) (snr_margin_db)*: None for up to 3
-  Track Floor (dB) (track_db)*: follow the noise this far
+  Track Floor (dB) (track_db)*: how far a fixed policy follows a rise of the noise
   Extra Lead (s) (extra_lead_seconds): on top of the calibrated lead, for the rest of the flowgraph
   Device Profile (profile): None to detect it; or 'b2xx', 'n2xx', 'lime', 'bladerf', 'air' or 'unknown'
   Length Tag (length_tag): marks each packet

@@ -1,7 +1,7 @@
 """The GRC parameters and ports of the blocks that need no radio."""
 
 from gnuradio.lat import records
-from gnuradio.lat.scenario import CONTENTIONS, FADINGS
+from gnuradio.lat.scenario import CONTENTIONS, FADINGS, UNNAMED_POLICY
 from gnuradio.lat.support.registry import POLICIES, STATISTICS, TRAFFIC_LAWS
 from grc_description import MORE, SHOWN, Block, Parameter, of_scenario, optional
 
@@ -9,6 +9,8 @@ _PACKETS = {"tab": "Packets", "group": "packets"}
 _PACKETS["hide"] = "${ 'part' if mode in ('tagged', 'pdu') else 'all' }"
 _LEAKAGE = {"tab": "Leakage", "group": "leakage", "hide": "${ 'part' if physical else 'all' }"}
 _PU, _BAND, _NODES = {"tab": "PU"}, {"tab": "Channels"}, {"tab": "Nodes"}
+_POLICIES = UNNAMED_POLICY, *POLICIES
+_POLICY = f"{', '.join(POLICIES)}, or your own FILE.py:Class; the default is adaptive on real samples, and else exact"
 P = Parameter
 
 PARAMETERS = {
@@ -22,7 +24,7 @@ PARAMETERS = {
     "max_collision": of_scenario("max_collision", "Collision Limit", **SHOWN),
     "delay_slots": of_scenario("delay_slots", "Delay (Slots)", **SHOWN),
     "fading": of_scenario("fading", "Fading", dtype="string", options=FADINGS),
-    "policy": of_scenario("policy", "Policy", dtype="string", options=tuple(POLICIES), **SHOWN),
+    "policy": of_scenario("policy", "Policy", dtype="string", default=UNNAMED_POLICY, options=_POLICIES, meaning=_POLICY, **SHOWN),
     "max_vacate_slots": of_scenario("max_vacate_slots", "Vacate Limit", dtype="raw", **MORE),
     "noise_db": of_scenario("noise_db", "Noise (dB)", **MORE),
     "noise_uncertainty_db": of_scenario("noise_uncertainty_db", "Noise Margin (dB)", **MORE),
@@ -55,9 +57,9 @@ PARAMETERS = {
     "eps0": optional("eps0", "Threshold, Silent", "None to design it", "eps0 >= 0"),
     "eps1": optional("eps1", "Threshold, Talking", "None to design it", "eps1 >= 0"),
     "calibration": P("Calibration", "file_open", "", "a file from gr-lat calibrate"),
-    "noise_dbfs": P("Noise Floor (dBFS)", "raw", None, "of the input: a number, 'auto' to find and follow it, or None for the scenario's", "noise_dbfs in (None, 'auto') or -inf < noise_dbfs < inf", ("None", "'auto'"), hide="${ 'part' if noise_dbfs is None else 'none' }"),
-    "check_floor": P("Check Floor", "bool", True, "warn of a wrong noise floor, and be silent under one far too low", **MORE),
-    "track_db": P("Track Floor (dB)", "real", 0, "follow the noise this far", "0 <= track_db <= 20", **MORE),
+    "noise_dbfs": P("Noise Floor (dBFS)", "raw", None, "of the input: a number, 'auto' to find it, or None for the scenario's", "noise_dbfs in (None, 'auto') or -inf < noise_dbfs < inf", ("None", "'auto'"), hide="${ 'part' if noise_dbfs is None else 'none' }"),
+    "check_floor": P("Check Floor", "bool", True, "follow a noise floor that falls, and be silent under one far too low", **MORE),
+    "track_db": P("Track Floor (dB)", "real", 0, "how far a fixed policy follows a rise of the noise", "0 <= track_db <= 20", **MORE),
     "mode": P("Mode", "enum", "pause", "how data is taken", options=("pause", "drop", "tagged", "pdu"), **SHOWN),
     "when_empty": P("When Empty", "enum", "wait", "with no data", options=("wait", "silent")),
     "normalise": P("Normalise Data", "bool", False, "scale the data to a power of 1", hide="${ 'none' if normalise else 'part' }"),
@@ -118,7 +120,7 @@ BLOCKS = {
 }  # fmt: skip
 
 _WORDS = {name: {"check": f"{name} in {PARAMETERS[name].options}"} for name in ("fading", "statistic", "traffic", "contention")}  # fmt: skip
-_WORDS["policy"] = {"check": f"policy in {tuple(POLICIES)} or ':' in policy"}
+_WORDS["policy"] = {"check": f"policy in {_POLICIES} or ':' in policy"}
 SCENARIO = Block(
     "Scenario", f"{_NODE} {_SHARING} link_gain_db {_TRAFFIC}", changes=_LOG_RATE | _WORDS
 )

@@ -39,11 +39,11 @@ def of_scenario(name: str, label: str, **more: Any) -> Parameter:
     known = next(each for each in dataclasses.fields(Scenario) if each.name == name)
     ends = getattr(known.metadata["check"], "keywords", {})
     shape = {"dtype": "int" if known.type is int else "real", "default": known.default}
-    shape["shared"] = True
+    shape |= {"shared": True, "meaning": known.metadata["meaning"]}
     if "high" in ends:
         low = "" if ends["low"] == -math.inf else f"{ends['low']:.10g} <= "
         shape["check"] = f"{low}{name} <= {ends['high']:.10g}"
-    return Parameter(label=label, meaning=known.metadata["meaning"], **shape | more)
+    return Parameter(label=label, **shape | more)
 
 
 def optional(name: str, label: str, meaning: str, check: str, **more: Any) -> Parameter:

@@ -18,6 +18,7 @@ PARAMETERS = {
     "clock_source": P("Clock Source", "string", "", "such as external; empty leaves the driver's", **MORE),
     "address": P("Address", "string", "5550", "the air's: a port on 127.0.0.1, tcp://HOST:PORT or ipc://PATH", "len(address) > 0", **SHOWN),
     "node_id": P("Node ID", "int", 0, "which of the air's radios this is", "0 <= node_id < 64", **SHOWN),
+    "no_shield": P("No Shield", "bool", False, "let no adaptive veto another policy, as on a cable", hide="${ 'none' if no_shield else 'part' }"),
     "peer": P("Peer", "raw", None, "the node at the other end of the link; None for the other of two", "peer is None or 0 <= peer < 64", tab="Nodes"),
     "antenna": P("Antenna", "string", "", "empty leaves the driver's"),
     "channel": P("Channel", "int", 0, "of the device", "channel >= 0"),
@@ -29,7 +30,7 @@ _AIR_GAIN = {"meaning": "from 0 to 60; None for 0"}
 BLOCKS = {
     "transceiver": Block(
         "Transceiver",
-        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} nodes node_id max_turn_slots mode peer mute tx_level_db snr_margin_db track_db extra_lead_seconds profile {QUEUE}",
+        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} nodes node_id max_turn_slots mode peer no_shield mute tx_level_db snr_margin_db track_db extra_lead_seconds profile {QUEUE}",
         "rx:complex data:data async_msgs:message pdus:pdus",
         "bursts:complex slots:record? rx:complex? tx:complex? command:message refused:pdus received:link",
         {
@@ -37,6 +38,7 @@ BLOCKS = {
             "delay_slots": {"dtype": "raw", "default": None, "check": "delay_slots is None or delay_slots >= 2", "meaning": "None for what the calibration recommends"},
             "slot_samples": {"default": 1000},
             "track_db": {"default": 3},
+            "shield": {"hide": "all", "meaning": "on a radio it is on, unless No Shield is set"},
             "mode": {"options": ("pause", "drop", "tagged", "pdu", "link")},
             "node_id": {"meaning": "which of the nodes this is, from 0", "hide": "part", "tab": "Nodes"},
         },

@@ -22,6 +22,7 @@ from .support.units import from_db
 
 FADINGS = ("sample", "slot", "burst", "none")
 CONTENTIONS = ("lat", "dcf")
+UNNAMED_POLICY = "default"  # in place of a name, as in GRC
 FORMAT_VERSION = 1
 MAX_SLOT_SAMPLES = 1_000_000
 MAX_DELAY_SLOTS = 4096
@@ -108,7 +109,13 @@ def _channel_list(name: str, value: Any) -> str | None:
     return ",".join(map(str, sorted(listed))) or None
 
 
+class _Unnamed(str):
+    """The policy of a scenario that names none. See ``Scenario.for_real_samples``."""
+
+
 def _policy_name(name: str, value: Any) -> str:
+    if isinstance(value, _Unnamed) or str(value).lower() == UNNAMED_POLICY:
+        return _Unnamed("exact")
     if isinstance(value, str) and re.fullmatch(r".+:\w+", value):
         return value
     if str(value).endswith(".py"):
@@ -152,7 +159,7 @@ class Scenario:
         _one_of(FADINGS),
     )
     policy: str = _policy(
-        "exact", f"{', '.join(POLICIES)}, or your own FILE.py:Class", _policy_name
+        _Unnamed("exact"), f"{', '.join(POLICIES)}, or your own FILE.py:Class", _policy_name
     )
     max_vacate_slots: float | None = _limit(
         None,
@@ -256,8 +263,9 @@ class Scenario:
     )
     shield: bool = _policy(
         False,
-        "your own policy proposes, and adaptive vetoes what would break the limit",
+        "the policy only proposes, and adaptive vetoes it once it breaks the limit",
         _switch,
+        needs="other policy",
     )
 
     def __post_init__(self) -> None:
@@ -297,6 +305,10 @@ class Scenario:
         """The parameters by name, fit for JSON and for ``Scenario(**…)``: -inf is text."""
         return {k: "-inf" if v == -math.inf else v for k, v in dataclasses.asdict(self).items()}
 
+    def for_real_samples(self) -> "Scenario":
+        """With the policy adaptive, unless one was named: no real PU is as a design assumes."""
+        return self.replace(policy="adaptive") if isinstance(self.policy, _Unnamed) else self
+
     @property
     def slot_length(self) -> int:
         """The samples of the whole stream in a slot: Ns for each channel."""
@@ -319,8 +331,18 @@ class Scenario:
 
     @property
     def learns(self) -> bool:
-        """Whether a policy that learns has the last word, as its own policy or as the shield."""
-        return self.shield or learns(self.policy)
+        """Whether the policy learns its world."""
+        return learns(self.policy)
+
+    @property
+    def is_shielded(self) -> bool:
+        """Whether adaptive may veto another policy."""
+        return self.shield and not self.learns
+
+    @property
+    def is_guarded(self) -> bool:
+        """Whether adaptive has the last word, as the policy or as its shield."""
+        return self.shield or self.learns
 
     def in_seconds(self, **slots: float | None) -> dict[str, float | None]:
         """Each of these times, by its name; None without a sample rate."""

@@ -5,7 +5,7 @@ import pytest
 from conftest import qpsk, wait_for
 from gnuradio import blocks, gr, lat
 from gnuradio.lat import records
-from gnuradio.lat.learning.alarm import LimitAlarm
+from gnuradio.lat.access.alarm import LimitAlarm
 from gnuradio.lat.learning.lowest_level import lowest_level
 from gnuradio.lat.support import registry
 

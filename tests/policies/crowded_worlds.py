@@ -14,6 +14,7 @@ import math
 import sys
 import tempfile
 import warnings
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from unittest import mock
@@ -27,6 +28,7 @@ from loky import get_reusable_executor
 from scipy.signal import lfilter
 
 TX_POWER, LEAK = 10.0, 1e-3  # the scenario's defaults
+READABLE, READ = 1.5, 0.97  # the SINR from which a peer's frames are recognised, and how often
 
 
 @dataclass
@@ -65,6 +67,8 @@ class World:
     slots: int = 600_000
     counted_from: int = 0
     take_turns: bool = False  # whether the second PU is off while the first is on
+    peer_db: float = 20.0  # how strongly several nodes hear one another
+    modem: bool = True  # whether they can recognise one another at all
 
     @property
     def scenario(self):
@@ -142,6 +146,38 @@ def drive(node, silent, beside, under):
     return np.array(used[:slots])
 
 
+def drive_together(nodes, world, powers, rng):
+    """[slot, channel]: how many of the Controllers send. Each has a receiver's luck of its own."""
+    (signals, gain, own), scenario = powers, world.scenario
+    samples, channels, peer = (
+        scenario.slot_samples,
+        range(signals.shape[1]),
+        10 ** (world.peer_db / 10),
+    )
+    luck = (
+        rng.gamma(samples, 1 / samples, (world.slots, len(nodes), len(channels))) * gain[..., None]
+    )
+    reads = world.modem & (rng.random((world.slots, len(nodes))) < READ)
+    used, senders = [[None] * len(nodes)] * scenario.delay_slots, np.zeros(signals.shape, int)
+    for k, (pus, residual) in enumerate(zip(signals.tolist(), own[:, 0].tolist(), strict=True)):
+        senders[k] = counts = [used[k].count(channel) for channel in channels]
+        used.append(chosen := [])
+        for node, here, scatter, can_read in zip(
+            nodes, used[k], luck[k].tolist(), reads[k], strict=True
+        ):
+            energies, peers = [], []
+            for c in channels:
+                others = counts[c] - (c == here)
+                power = (
+                    1 + pus[c] + residual * (c == here or LEAK * (here is not None)) + peer * others
+                )
+                energies.append(power * scatter[c])
+                if others and can_read and peer > READABLE * (power - peer):
+                    peers.append(c)
+            chosen.append(node.choose(energies, here, peers))
+    return senders
+
+
 def measure(world, on, sent):
     """Each PU's collision ratios, and the waste ratio.
 
@@ -157,15 +193,22 @@ def measure(world, on, sent):
         for channel in pu.channels
     ]
     idle = ~np.any(on, axis=0)
-    return ratios, 1 - (idle * sent).sum(dtype=float) / max(idle.any(axis=1).sum(), 1)
+    used = (idle * sent).sum(axis=1, dtype=float).clip(max=1)
+    return ratios, 1 - used.sum() / max(idle.any(axis=1).sum(), 1)
 
 
 def run(world, seed=0):
-    on, energies = draw(world, seed)
+    """The estimate is the first node's. Time in which several send does not count as wasted."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        node = lat.Controller(world.scenario)
-        used, estimate = drive(node, *energies), node.estimate()
+        nodes = [lat.Controller(world.scenario, node_id=i) for i in range(world.scenario.nodes)]
+        if len(nodes) == 1:
+            on, energies = draw(world, seed)
+            used = drive(nodes[0], *energies)
+        else:
+            on, powers = draw_powers(world, rng := np.random.default_rng(seed))
+            used = drive_together(nodes, world, powers, rng) > 0
+        estimate = nodes[0].estimate()
     return Outcome(*measure(world, on, used), estimate, [str(each.message) for each in caught])
 
 
@@ -250,7 +293,11 @@ NAMED = {
 
 
 def random_world(seed, slots=400_000):
-    """One to three PUs for each channel. A burst lasts from 10 to 100,000 slots on average."""
+    """One to three PUs for each channel, and one to five nodes with peers at any level.
+
+    A burst lasts from 10 to 100,000 slots on average. One PU in five is rare: it is on for 0.02%
+    to 1% of the time. One in four is on at the start.
+    """
     rng = np.random.default_rng([seed, 1])
 
     def between(low, high):
@@ -261,8 +308,8 @@ def random_world(seed, slots=400_000):
         covered = sum(channel in pu.channels for pu in pus)
         for _ in range(rng.integers(1, 4) - covered):
             channels = tuple(range(channel, rng.choice([channel + 1, count], p=[0.7, 0.3])))
-            busy, duty, hops = between(10, 100_000), between(0.01, 0.4), rng.random() < 0.5
-            on = rng.random() < duty
+            duty = between(2e-4, 0.01) if rng.random() < 0.2 else between(0.01, 0.4)
+            busy, hops, on = between(10, 100_000), rng.random() < 0.5, rng.random() < 0.25
             pus.append(Pu(busy * (1 / duty - 1), busy, rng.uniform(-8, 30), channels, hops, on))
     node = {
         "channels": count,
@@ -270,24 +317,19 @@ def random_world(seed, slots=400_000):
         "delay_slots": int(rng.choice([1, 1, 2, 4, 8])),
         "slot_samples": int(rng.choice([100, 300, 1000, 10_000])),
         "max_collision": float(rng.choice([0.02, 0.05, 0.1, 0.2])),
+        "nodes": int(rng.choice([1, 1, 1, 1, 2, 3, 4, 5])),
     }
     gain, residual = (
         (rng.choice(db), between(30, 20_000)) for db in ([0, 0.02, 0.05], [0, 0.5, 2])
     )
-    return World(pus, node, gain, residual, slots=slots)
+    peers = {"peer_db": rng.uniform(-30, 40), "modem": rng.random() < 0.75}
+    return World(pus, node, gain, residual, slots=slots, **peers)
 
 
 def broke_limit(world, outcome):
     """Whether a PU is over 1.1 times the limit, by more than two standard errors."""
     limit = world.node.get("max_collision", 0.1)
     return any(ratio - 2 * error > 1.1 * limit for ratio, error in outcome.ratios)
-
-
-def said_so(world, outcome):
-    """Whether the node's last estimate is over the limit, or says that a PU may be unprotected."""
-    estimate, limit = outcome.estimate, world.node["max_collision"]
-    admits = {"floor_unconfirmed", "floor_fell", "short_bursts", "masked_pu"} & set(estimate.doubts)
-    return bool(admits) or (estimate.collision_ratio or 0) > 1.1 * limit
 
 
 def shown(outcome):
@@ -306,16 +348,15 @@ def main(kind, *words):
             print(f"{name}: {shown(outcome)}", flush=True)
         return
     seeds = range(int(words[0]), int(words[0]) + int(words[1]))
-    worlds, broke, silent, needless, wastes = list(map(random_world, seeds)), 0, 0, 0, []
+    worlds, broke, doubts, wastes = list(map(random_world, seeds)), 0, [], []
     for seed, world, outcome in zip(seeds, worlds, pool.map(run, worlds, seeds), strict=True):
         wastes.append(outcome.waste)
         if broke_limit(world, outcome):
-            broke, silent = broke + 1, silent + (not said_so(world, outcome))
+            broke += 1
             print(f"seed {seed}: {shown(outcome)}\n  {world}", flush=True)
         else:
-            needless += said_so(world, outcome)
-    print(f"{broke} of {len(worlds)} broke the limit, {silent} of them in silence")
-    print(f"{needless} kept it, and said that they might not")
+            doubts += [" and ".join(outcome.estimate.doubts) or "none"]
+    print(f"{broke} of {len(worlds)} broke the limit. The others' doubts: {Counter(doubts)}")
     print(f"waste: median {np.median(wastes):.3f}, mean {np.mean(wastes):.3f}")
 
 

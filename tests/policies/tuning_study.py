@@ -108,7 +108,7 @@ def drive(rules, memory, seen, out, silent, beside, under, used):
         for channel in range(silent.shape[1]):
             heard = silent if used[k] < 0 else under if used[k] == channel else beside
             seen.values[0, channel] = heard[k, channel]
-        used[k + delay] = _step_once(rules, memory, seen, out, 0, used[k], np.uint64(0))
+        used[k + delay] = _step_once(rules, memory, seen, out, used[k], np.uint64(0))
 
 
 def figures(values):

@@ -69,7 +69,7 @@ def on_a_radio(policy, channels):
         calibration=lat.Calibration(silent=floor, talking=floor, tx_power=4, tx_kurtosis=2),
         **{k: v for k, v in settings(policy, channels, {}).items() if k != "rsi_db"},
         **{"samp_rate": 1e6, "profile": "n2xx", "delay_slots": 3},
-        **{"transmit": True, "real_time": False},
+        **{"transmit": True, "real_time": False, "no_shield": True},
     )
     spectra = random.normal(0, 0.5**0.5, (1500, channels, 600)).view(complex)
     spectra *= np.sqrt(powers(1500, channels) * channels)[..., None]

@@ -7,37 +7,42 @@ import math
 
 import numpy as np
 
+from ..policies.interface import CompiledPolicy
 from ..sensing.neighbour_leak import LeakRule
 from ..sensing.slot import Levels
 from ..support.jit import Callback
-from ..support.units import from_db
 from .audit import Audit
 from .carrier_sense import CARRIER
 from .choice import ChoiceRule
 from .contention import TurnRule, start_contenders
 from .grant import NO_CHANNEL, NOT_STARTED, silence
 from .input_level import InputLevel
-from .own_policy import Agent, is_agent, start_agent, start_policies
+from .own_policy import is_agent, start_agent, start_policies
 from .settings import NodeSettings
 from .step import CHANNEL_MEMORY, NODE_MEMORY, Memory, Rules
+from .supervision import Supervisor
 
-_OF_THE_INPUT = ["unit", "surveying", "deafness", "floor"]
+
+def _states(policy: CompiledPolicy | None, shape: tuple[int, int]) -> np.ndarray:
+    state = np.zeros(0) if policy is None else policy.new_state()
+    return np.broadcast_to(state, (*shape, *state.shape)).copy()
 
 
 def _new_memory(settings: NodeSettings, nodes: int) -> Memory:
-    scenario, state = settings.scenario, settings.policy.new_state()
+    scenario = settings.scenario
     shape = nodes, scenario.channels
     memory = Memory(
         nodes=np.zeros(nodes, NODE_MEMORY),
         channels=np.zeros(shape, CHANNEL_MEMORY),
-        policies=np.broadcast_to(state, (*shape, *state.shape)).copy(),
+        policies=_states(settings.policy, shape),
+        supervisors=_states(settings.supervisor, shape),
         carriers=np.zeros(shape, CARRIER),
         risks=np.zeros(shape),
         grants=silence(nodes, scenario.delay_slots),
     )
     memory.nodes["choice"]["channel"] = NO_CHANNEL
     memory.carriers["estimate"] = math.nan
-    memory.channels["expected"], memory.channels["tracker"]["drift"] = -1, 1
+    memory.channels["expected"] = -1
     memory.channels["leak"]["level"] = settings.leak
     memory.grants["channel"][:, : scenario.delay_slots - settings.added_delay] = NOT_STARTED
     return memory
@@ -46,7 +51,7 @@ def _new_memory(settings: NodeSettings, nodes: int) -> Memory:
 class Access:
     """Runs one design for so many ``nodes``, each with a memory of its own.
 
-    A compiled loop calls ``step`` with ``rules`` and ``memory``, and then ``audit.observe``.
+    A compiled loop calls ``step`` with ``rules`` and ``memory``.
     An ``agent`` proposes in place of the user's policy in the settings.
     """
 
@@ -55,7 +60,7 @@ class Access:
         settings: NodeSettings,
         nodes: int = 1,
         first_id: int | None = None,
-        agent: Agent | None = None,
+        agent: Callback | None = None,
     ) -> None:
         scenario, policy = settings.scenario, settings.policy
         self.settings, self.memory = settings, _new_memory(settings, nodes)
@@ -70,20 +75,16 @@ class Access:
             policy = start_policies(own, scenario, states, is_first)
         levels = Levels.of(settings.receiver) if settings.receiver else Levels()
         deviation = levels.noise / math.sqrt(settings.window_samples) if settings.learns else 0.0
-        compares = scenario.channels > 1 and hasattr(policy, "compare_channels")
         contends = scenario.takes_turns or settings.may_meet_peers
         self.rules = Rules(
             policy=policy,
-            compares=policy if compares else None,
+            supervisor=Supervisor.of(settings),
             levels=levels,
             several=scenario.channels > 1 or None,
-            checks_level=settings.watches_floor or settings.noise_dbfs is not None or None,
+            has_unit=None if settings.noise_dbfs is None else True,
             channel_floors=np.array(settings.channel_floors or [1.0] * scenario.channels),
-            max_drift=from_db(settings.track_db),
-            watches_floor=settings.watches_floor,
             half_duplex=settings.half_duplex,
             deafness=self._input.deaf_rule,
-            floor=self._input.floor_rule,
             leak=LeakRule(float(settings.leak), settings.leak + levels.noise, deviation),
             choice=ChoiceRule(np.array(scenario.usable_channels), scenario.min_dwell_slots),
             turns=TurnRule.of(scenario) if contends else None,
@@ -101,13 +102,9 @@ class Access:
         """Go on at slot number ``slot``, after a break in the samples."""
         nodes = self.memory.nodes
         nodes["slot"], nodes["place"] = slot, slot % self.memory.grants.shape[1]
-        nodes["last_deaf"], self.memory.channels["expected"], self.audit.gaps[:] = slot, -1, True
+        nodes["last_deaf"], self.memory.channels["expected"] = slot, -1
         contenders = nodes["contender"]  # a peer may have taken the channel meanwhile
         contenders["turn"], contenders["channel"], self.memory.carriers["clear"] = 0, NO_CHANNEL, 0
-
-    def set_noise(self, noise: float) -> None:
-        """Go on from this noise floor in place of the designed one."""
-        self.memory.channels["tracker"]["drift"] = noise / self.rules.levels.noise
 
     def retune(self, fresh: "Access") -> None:
         """Go on with the design of ``fresh``, which has the same slots and has heard nothing.
@@ -126,18 +123,17 @@ class Access:
         new.nodes[:], new.carriers[:] = old.nodes, old.carriers
         new.carriers["floors"], new.carriers["estimate"] = 0, math.nan
         new.nodes["place"] = new.nodes["slot"] % new.grants.shape[1]
-        kept = ["expected", "tracker"] + ["leak"] * (rules.leak == self.rules.leak)
-        if fresh.settings.noise_dbfs == self.settings.noise_dbfs:
-            kept += _OF_THE_INPUT
-            for name in ("told", "surveys", "found"):
-                setattr(fresh._input, name, getattr(self._input, name))
+        kept = ["expected"] + ["leak"] * (rules.leak == self.rules.leak)
+        same_input = fresh.settings.noise_dbfs == self.settings.noise_dbfs
+        if same_input:
+            kept += ["unit", "deafness"]
+            fresh._input.has_warned, fresh._input.heard = self._input.has_warned, self._input.heard
         new.channels[kept] = old.channels[kept]
-        drift = new.channels["tracker"]["drift"]
-        drift[:] = drift.clip(1 / rules.max_drift, rules.max_drift)
-        same_policy = type(rules.policy) is type(self.rules.policy)
         # A user who gives a new noise says that the receiver has changed, so nothing learnt holds.
         same_noise = fresh.settings.scenario.noise_db == self.settings.scenario.noise_db
-        if hasattr(rules.policy, "resume") and same_policy and same_noise:
+        same_window = fresh.settings.window_samples == self.settings.window_samples
+        before, now = self.settings.supervisor, fresh.settings.supervisor
+        if before and now and same_input and same_noise and same_window:
+            more_leak = new.channels["leak"]["level"] - old.channels["leak"]["level"]
             for place in np.ndindex(new.channels.shape):
-                rules.policy.resume(new.policies[place], self.rules.policy, old.policies[place])
-        fresh.audit.go_on_from(self.audit)
+                now.resume(new.supervisors[place], before, old.supervisors[place], more_leak[place])

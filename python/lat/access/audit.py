@@ -1,37 +1,13 @@
-"""The self-audit of each channel: from its policy's own learner, or from one that looks on."""
+"""The self-audit: what the supervisors' learners make of each channel."""
 
 import dataclasses
-import math
 from typing import Any
 
-import numpy as np
-
-from .. import records
-from ..learning.audit import Estimate, collision_estimate, collision_ratio_of, estimate_of
-from ..learning.doubts import VOIDING, doubts_of, doubts_of_peers
-from ..learning.learner import LEARNER, carry_over, observe, start_learner
-from ..support.jit import jit
+from ..learning.audit import Estimate, collision_ratio_of, estimate_of
 from ..support.units import from_db, to_db
-from .carrier_sense import weakest_peer
-from .observation import Observation
+from .doubts import VOIDING, doubt_of_count, doubts_of
 from .settings import NodeSettings
 from .step import Memory
-
-
-@jit()
-def _look_on(
-    learners: np.ndarray, gaps: np.ndarray, values: np.ndarray, owns: np.ndarray, out: np.ndarray
-) -> None:
-    for channel in range(learners.shape[1]):
-        for row in range(len(out)):
-            energy, own, here = values[row, channel], owns[row], owns[row].channel == channel
-            power, fourth, sent = (own.power, own.fourth, own.sent) if here else (0.0, 0.0, 0.0)
-            place = row % len(learners), channel
-            if math.isfinite(energy):
-                observe(learners[place], energy, power, fourth, sent, gaps[place])
-            gaps[place] = not math.isfinite(energy)
-            estimate = collision_estimate(learners[place])
-            out[row, channel, records.ESTIMATED_COLLISION_RATIO] = estimate
 
 
 def of_all_nodes(each: list[Estimate]) -> Estimate:
@@ -46,82 +22,23 @@ def of_all_nodes(each: list[Estimate]) -> Estimate:
         sums[name] = min(sum(ratios), 1.0) if ratios else None
     if each[0].vetoes is not None:
         sums["vetoes"] = sum(found.vetoes or 0 for found in each)
-    if VOIDING in doubts:
-        sums["collision_ratio"] = None
+    if VOIDING & doubts.keys():
+        sums["collision_ratio"] = sums["recent_collision_ratio"] = None
     return dataclasses.replace(each[0], doubts=doubts, **sums)
 
 
 class Audit:
     """The estimates of the nodes that run ``settings`` with this ``memory``.
 
-    A policy that learns is always audited. Any other is if ``settings.audit`` asks for it, and if
-    the statistic is the energy, which is all that the learner has a model of. With dcf a node
-    hears none of its collisions, and gives no estimate.
+    With dcf a node hears none of its collisions, and gives no estimate of them.
     """
 
     def __init__(self, settings: NodeSettings, memory: Memory) -> None:
         self._settings, self._memory = settings, memory
-        self._has_learner = hasattr(settings.policy, "learner")
         self._is_deaf = settings.scenario.contention == "dcf"
-        wanted = settings.audit and settings.scenario.statistic == "energy" and not self._is_deaf
-        self._looks_on, shape = wanted and not self._has_learner, memory.channels.shape
-        self.gaps = np.ones(shape, bool)  # whether the next slot does not follow the last
-        if self._looks_on:
-            self._guess = np.zeros(1, LEARNER)[0]
-            unknown_units = settings.receiver is None
-            window = settings.window_samples
-            start_learner(self._guess, settings.scenario, settings.assumed, window, unknown_units)
-            self._onlookers = np.full(shape, self._guess)
-            self.observe(Observation.blank(0, shape[1]), records.blank(0, shape[1]))  # compiles now
 
     def _learner(self, node: int, channel: int) -> Any:
-        policy: Any = self._settings.policy
-        if self._has_learner:
-            return policy.learner(self._memory.policies[node, channel])
-        return self._onlookers[node, channel]
-
-    def observe(self, seen: Observation, out: np.ndarray) -> None:
-        """Take in the rows that the step has left, and write the estimates so far into ``out``.
-
-        Each slot has a row for each node.
-        """
-        if self._looks_on:
-            _look_on(self._onlookers, self.gaps, *seen, out)
-
-    def go_on_from(self, old: "Audit") -> None:
-        """Keep what was learnt under an earlier design. The collisions are counted anew."""
-        same_window = self._settings.window_samples == old._settings.window_samples
-        same_noise = self._settings.scenario.noise_db == old._settings.scenario.noise_db
-        onlookers_stay = self._looks_on and old._looks_on and same_window and same_noise
-        if onlookers_stay:
-            self._onlookers[:] = old._onlookers
-        elif not self._has_learner:
-            return
-        leaks = self._memory.channels["leak"]["level"] - old._memory.channels["leak"]["level"]
-        for place, more_leak in np.ndenumerate(leaks):
-            learner = self._learner(*place)
-            if onlookers_stay:
-                carry_over(learner, old._guess, self._guess)
-            learner["totals"] = learner["totals_when_idle"] = learner["recent"] = 0
-            learner["survey"]["mistaken_floor"] = 0
-            if more_leak and learner["heard"]:  # the learner counts the leak as noise
-                floors = learner["floors"]
-                floors["noise"] = max(floors["noise"] + more_leak, 1e-3 * floors["noise"])
-                learner["energy"] += more_leak  # of the slots that hindsight has yet to revisit
-                floors["sums"] = 0
-
-    def _doubts(self, node: int, channels: list[int]) -> dict[str, str]:
-        """With several channels, each names those that it is about, and tells of the first."""
-        sharing = self._settings.scenario.max_collision, self._settings.scenario.nodes
-        each = {channel: doubts_of(self._learner(node, channel), *sharing) for channel in channels}
-        if self._settings.scenario.channels == 1:
-            return each[0]
-        found = {}
-        for name in sorted(set().union(*each.values())):
-            first, *others = (channel for channel in channels if name in each[channel])
-            also = f" (also {', '.join(map(str, others))})" if others else ""
-            found[name] = f"channel {first}{also}: {each[first][name]}"
-        return found
+        return self._memory.supervisors[node, channel, 0]["learner"]
 
     def estimate(self, channel: int | None = None) -> Estimate:
         """That of one channel; with None, of the one whose collision ratio is the highest."""
@@ -129,21 +46,22 @@ class Audit:
         found = of_all_nodes([self._estimate(channel, node) for node in nodes])
         count = self._memory.nodes["contender"]["count"]
         counted = ((1 + count["peers"]) * count["too_many"]).max()
-        weakest = weakest_peer(self._memory.carriers)
-        doubts = found.doubts | doubts_of_peers(counted, self._settings.scenario.nodes, weakest)
+        doubts = found.doubts | doubt_of_count(counted, self._settings.scenario.nodes)
         if self._is_deaf:
             found = dataclasses.replace(found, collision_ratio=None, recent_collision_ratio=None)
-        vetoes = int(self._memory.nodes["vetoes"].sum()) if self._settings.scenario.shield else None
+        is_shielded = self._settings.scenario.is_shielded
+        vetoes = int(self._memory.nodes["vetoes"].sum()) if is_shielded else None
         return dataclasses.replace(found, doubts=doubts, vetoes=vetoes)
 
     def _estimate(self, channel: int | None, node: int) -> Estimate:
-        if not (self._has_learner or self._looks_on):
+        if not self._settings.audit:
             return Estimate()
         settings, usable = self._settings, self._settings.scenario.usable_channels
         asked = usable if channel is None else [channel]
         channel = max(asked, key=lambda c: collision_ratio_of(self._learner(node, c)) or 0.0)
         found = estimate_of(self._learner(node, channel), settings.scenario, settings.assumed)
-        found = dataclasses.replace(found, doubts=self._doubts(node, asked))
+        states = self._memory.supervisors[node, :, 0]
+        found = dataclasses.replace(found, doubts=doubts_of(states, asked))
         leak = float(self._memory.channels["leak"]["level"][node, channel])
         if found.noise_db is None or not (leak or settings.leak):
             return found

@@ -66,10 +66,3 @@ def note_idle_slot(carrier: Any, energy: float, talks: bool) -> None:
     """Take in a slot in which the policy found the channel idle."""
     floor = carrier.floors[int(talks)] or energy
     carrier.floors[int(talks)] = floor + (energy - floor) / _FLOOR_SLOTS
-
-
-def weakest_peer(carriers: np.ndarray) -> float:
-    """The lowest level over the noise at which any of these has heard peers; inf if at none."""
-    levels, floors = carriers["peer_level"], carriers["floors"][..., 0]
-    heard = (levels > 0) & (floors > 0)
-    return float((levels[heard] / floors[heard]).min(initial=np.inf))

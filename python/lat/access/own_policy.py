@@ -1,8 +1,6 @@
 """A user's policy as the kernels call it: for each channel, or as an agent that proposes one."""
 
 import copy
-import functools
-import math
 import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -38,9 +36,9 @@ class InPython(NamedTuple):
 
 
 class LeftToAgent(NamedTuple):
-    """A policy that grants nothing, under an agent that needs no grant."""
+    """A policy that grants everything, under an agent that chooses."""
 
-    grant: float = 0.0
+    grant: float = 1.0
 
     def new_state(self) -> np.ndarray:
         """It remembers nothing."""
@@ -48,26 +46,12 @@ class LeftToAgent(NamedTuple):
 
     @jit(inline=True)
     def decide(self, state: np.ndarray, slot: Slot) -> Decision:
-        """Silence."""
+        """The agent may have this channel."""
         return decision(self.grant)
-
-
-class Agent(NamedTuple):
-    """``propose`` takes a node's number and the channel that it sent on, and returns the next.
-
-    If it is ``shielded``, it gets that channel only if the node's policy grants it.
-    """
-
-    propose: Callback
-    shielded: bool
 
 
 def is_agent(policy: OwnPolicy, scenario: Scenario) -> bool:
     """Whether it proposes a channel, rather than decide on each."""
-    return scenario.shield or _chooses(policy, scenario)
-
-
-def _chooses(policy: OwnPolicy, scenario: Scenario) -> bool:
     decides = has_method(policy, "decide")
     return has_method(policy, "choose") and (scenario.channels > 1 or not decides)
 
@@ -128,26 +112,12 @@ def _chosen(policy: Policy, energies: np.ndarray, sent_on: int) -> int:
     return int(channel)
 
 
-def _first_idle(each: list[Policy], usable: list[int], energies: np.ndarray, sent_on: int) -> int:
-    """Of the channels whose instance finds them idle: the one in use, or else the quietest."""
-    heard = energies.tolist()
-    idle = [
-        channel
-        for channel in usable
-        if math.isfinite(heard[channel])
-        and not _is_busy(each[channel], heard[channel], channel == sent_on)
-    ]
-    return sent_on if sent_on in idle else min(idle, key=heard.__getitem__, default=NO_CHANNEL)
+def start_agent(
+    policy: OwnPolicy, scenario: Scenario, heard: np.ndarray, is_first: bool
+) -> Callback:
+    """What takes a node's number and the channel that it sent on, and proposes the next.
 
-
-def start_agent(policy: OwnPolicy, scenario: Scenario, heard: np.ndarray, is_first: bool) -> Agent:
-    """``heard`` [node, channel] holds the energies of the slot that is being decided on."""
-    nodes, channels = heard.shape
-    if _chooses(policy, scenario):
-        instances = _instances(policy, scenario, nodes, is_first)
-        asks = [functools.partial(_chosen, each) for each in instances]
-    else:
-        instances = _instances(policy, scenario, heard.size, is_first)
-        of_nodes = (instances[node * channels :][:channels] for node in range(nodes))
-        asks = [functools.partial(_first_idle, x, scenario.usable_channels) for x in of_nodes]
-    return Agent(Callback(lambda node, sent_on: asks[node](heard[node], sent_on)), scenario.shield)
+    ``heard`` [node, channel] holds the energies of the slot that is being decided on.
+    """
+    instances = _instances(policy, scenario, len(heard), is_first)
+    return Callback(lambda node, sent_on: _chosen(instances[node], heard[node], sent_on))

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+from ..policies.adaptive import Adaptive
 from ..policies.custom import OwnPolicy
 from ..policies.interface import CompiledPolicy
 from ..scenario import Scenario
 from ..theory.receiver import Receiver
+
+AUTO = "auto"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,29 +17,32 @@ class NodeSettings:
 
     Attributes:
         scenario: gives the slot, the channels, the loop delay and the statistic.
-        policy: the compiled policy.
+        policy: the compiled policy; None if the supervisor's decision is all.
+        supervisor: the policy adaptive in one of its roles; see supervision.py.
         receiver: what the policy assumes of a channel; None if its thresholds stand as they are.
         window: the samples that are sensed at the end of each slot; None for all. With several
             channels, the samples that each one's energy is worth.
         half_duplex: whether the radio cannot receive while it sends, so that silence is no fault.
-        track_db: how far the noise floor is followed from the assumed one, either way.
-        audit: whether to estimate the collision ratio, for a policy that does not by itself.
+        follows_floor: whether a fixed policy follows the floor that the supervisor learns.
+        track_db: how far it follows a rise of the noise. It follows any fall.
+        audit: whether to give the supervisor's estimates.
         added_delay: how many of the d slots of loop delay are there only to wait for the echo.
         python_policy: the user's own policy, which decides in place of ``policy``, or proposes.
         leak, channel_floors: for several channels, as in sensing/channel_view.py.
         known_noise: the noise in a channel, as far as the node can be sure of it. An input far
             under it is deaf. 0 switches that check off.
         noise_dbfs: the input's noise floor, or "auto"; None if it is in the design's units.
-        watches_floor: whether to warn of a floor that is not the assumed one.
         may_meet_peers: whether it is told of peers, even if the scenario has none.
-        remedy: what the warning of a wrong floor tells the user to do.
+        remedy: what the warning of a deaf input tells the user to do.
     """
 
     scenario: Scenario
-    policy: CompiledPolicy
+    policy: CompiledPolicy | None
+    supervisor: Adaptive | None = None
     receiver: Receiver | None = None
     window: int | None = None
     half_duplex: bool = False
+    follows_floor: bool = False
     track_db: float = 0.0
     audit: bool = False
     added_delay: int = 0
@@ -45,7 +51,6 @@ class NodeSettings:
     channel_floors: tuple[float, ...] = ()
     known_noise: float = 0.0
     noise_dbfs: float | str | None = None
-    watches_floor: bool = False
     may_meet_peers: bool = False
     remedy: str = "Give the node that floor as noise_db"
 
@@ -58,6 +63,11 @@ class NodeSettings:
     def assumed(self) -> Receiver:
         """The policy's receiver; or the scenario's, for thresholds that came without one."""
         return self.receiver or Receiver.ideal(self.scenario)
+
+    @property
+    def finds_floor(self) -> bool:
+        """Whether nobody has told it the floor."""
+        return self.noise_dbfs == AUTO
 
     @property
     def learns(self) -> bool:

@@ -1,8 +1,8 @@
 """The step from one slot's observation to the grant for slot k+d. Every node runs this kernel.
 
-For each channel it checks the input's level, allows for the node's own leak, and has the policy
-decide. It then contends, and chooses a channel. A slot that was not heard, or not heard properly,
-is busy. So is one in which a peer sent: the policy never sees it.
+For each channel it normalises the energy, has the policy and its supervisor decide, and records
+that. It then contends, and chooses a channel. A slot that was not heard, or not heard properly, is
+busy. So is one in which a peer sent: the policy never sees it.
 """
 
 import math
@@ -12,20 +12,18 @@ import numpy as np
 
 from .. import records
 from ..sensing.deafness import DEAFNESS, DeafRule, is_deaf, needs_look
-from ..sensing.floor_watch import FLOOR_WATCH, FloorRule, floor_error
 from ..sensing.neighbour_leak import LEAK, LeakRule, with_leak
-from ..sensing.noise_tracking import TRACKER, follow_noise
 from ..sensing.slot import Levels, Slot
 from ..support.jit import Callback, jit
 from .carrier_sense import note_idle_slot, note_peer_slot, sense_carrier
 from .choice import CHOICE, ChoiceRule, choose, risk_for_ranking
 from .contention import CONTENDER, TurnRule, contend, note_choice
 from .grant import NO_CHANNEL
-from .input_level import IS_DEAF, IS_OFF, SURVEYED
+from .input_level import IS_DEAF, UNKNOWN_UNIT
 from .observation import AS_GRANTED, Observation
-from .own_policy import Agent
 from .peer_count import shares
 from .proposal import follow_agent
+from .supervision import Outcome, Supervisor, compare_all, supervise
 
 NODE_MEMORY = np.dtype(
     [
@@ -33,7 +31,7 @@ NODE_MEMORY = np.dtype(
         ("place", "i8"),  # of that slot in the ring of grants
         ("deaf_slots", "i8"),
         ("last_deaf", "i8"),  # the slot after the last that was counted there
-        ("vetoes", "i8"),  # of its agent's proposals
+        ("vetoes", "i8"),  # of the shield
         ("choice", CHOICE),
         ("contender", CONTENDER),
     ],
@@ -41,14 +39,11 @@ NODE_MEMORY = np.dtype(
 )
 CHANNEL_MEMORY = np.dtype(
     [
-        ("unit", "f8"),  # the input's power that is 1 to the design
-        ("surveying", "i8"),  # while the unit is being found
+        ("unit", "f8"),  # the input's power that is 1 to the design; NaN until it is found
         ("expected", "i8"),  # the slot after the last that was heard; -1 after a break
         ("heard", "f8"),  # the last slot's energy, as an agent is shown it
         ("deafness", DEAFNESS),
-        ("tracker", TRACKER),
         ("leak", LEAK),
-        ("floor", FLOOR_WATCH),
     ],
     align=True,
 )
@@ -61,20 +56,17 @@ class Rules(NamedTuple):
     """
 
     policy: Any
-    compares: Any  # the policy again, if it compares several channels; else None
+    supervisor: Supervisor | None
     levels: Levels
     several: bool | None  # channels
-    checks_level: bool | None  # whether the input has a unit of its own, or its floor is watched
+    has_unit: bool | None  # whether the input is in other units than the design
     channel_floors: np.ndarray  # each channel's noise over the designed one
-    max_drift: float  # how far the noise tracker follows
-    watches_floor: bool
     half_duplex: bool
     deafness: DeafRule
-    floor: FloorRule
     leak: LeakRule
     choice: ChoiceRule
     turns: TurnRule | None
-    agent: Agent | None  # a user's policy that proposes the channel
+    agent: Callback | None  # a user's policy that proposes the channel
     report: Callback  # InputLevel.report
 
 
@@ -84,6 +76,7 @@ class Memory(NamedTuple):
     nodes: np.ndarray  # of NODE_MEMORY
     channels: np.ndarray  # [node, channel], of CHANNEL_MEMORY
     policies: np.ndarray  # [node, channel]: the policy's state
+    supervisors: np.ndarray  # [node, channel]: the supervisor's
     carriers: np.ndarray  # [node, channel], of CARRIER
     risks: np.ndarray  # [node, channel]: of the last slot
     grants: np.ndarray  # [node, slot number modulo d]: the delay ring
@@ -96,23 +89,24 @@ def channels_of(rules: Rules) -> int:
 
 
 @jit(inline=True)
-def _heard(
-    rules: Rules, memory: Memory, node: int, channel: int, value: float, own: Any, here: bool
+def _normalised(
+    rules: Rules, memory: Memory, node: int, channel: int, value: float, own: Any
 ) -> float:
-    """The value in the design's units; NaN while the floor is unknown, or the receiver deaf."""
+    """The value in the design's units; NaN while its own are unknown, or the receiver is deaf."""
     me, mine = memory.nodes[node], memory.channels[node, channel]
-    if rules.checks_level is not None:
-        if mine.surveying:
-            if 0 < value < math.inf and (own.power == 0 or not here):
-                rules.report.call(node, channel, SURVEYED, value, own.power)
-            return math.nan
+    if rules.several is not None:
+        value /= rules.channel_floors[channel]
+    if rules.has_unit is not None:
+        is_silent_here = own.power == 0 or own.channel != channel
+        if math.isnan(mine.unit) and is_silent_here and 0 < value < math.inf:
+            rules.report.call(node, channel, UNKNOWN_UNIT, value)
         value /= mine.unit
     if needs_look(rules.deafness, mine.deafness, value) and not (rules.half_duplex and own.power):
         held = mine.deafness.hold > 0
         if is_deaf(rules.deafness, mine.deafness, value):
             me.deaf_slots, me.last_deaf = me.deaf_slots + (me.last_deaf <= me.slot), me.slot + 1
             if not held:
-                rules.report.call(node, channel, IS_DEAF, mine.deafness.mean, own.power)
+                rules.report.call(node, channel, IS_DEAF, mine.deafness.mean)
         if mine.deafness.hold > 0:
             return math.nan
     return value
@@ -124,57 +118,67 @@ def _shares(turns: TurnRule | None, me: Any) -> tuple[float, float]:
 
 
 @jit(inline=True)
+def _record(record: np.ndarray, energy: float, outcome: Outcome, unit: float) -> None:
+    """Powers are recorded in the input's units."""
+    wish, grant = outcome.wish, 0.0 if outcome.is_vetoed else outcome.wish.grant
+    record[records.ENERGY] = energy * unit
+    record[records.THRESHOLD] = wish.threshold * outcome.gain * unit
+    record[records.NOISE] = outcome.noise * outcome.gain * unit if outcome.noise else math.nan
+    record[records.GRANT], record[records.BELIEF] = grant, wish.belief
+    record[records.BUSY], record[records.DECIDED] = wish.busy and not grant > 0, wish.decided
+    record[records.ESTIMATED_COLLISION_RATIO] = outcome.estimate
+
+
+@jit(inline=True)
+def _record_unheard(record: np.ndarray, value: float) -> None:
+    record[records.BUSY], record[records.GRANT], record[records.DECIDED] = 1, 0, 1
+    record[records.THRESHOLD] = record[records.BELIEF] = record[records.NOISE] = math.nan
+    record[records.ENERGY] = value
+
+
+@jit(inline=True)
 def _decide(
-    rules: Rules,
-    memory: Memory,
-    node: int,
-    channel: int,
-    value: float,
-    own: Any,
-    here: bool,
-    record: np.ndarray,
-) -> float:
-    """One channel of one slot: fills in its record, and returns the energy that the policy saw."""
-    number, mine = memory.nodes[node].slot, memory.channels[node, channel]
+    rules: Rules, memory: Memory, node: int, channel: int, value: float, own: Any, record: Any
+) -> bool:
+    """One channel of one slot: normalise, decide, record. Returns whether it was heard."""
+    me, mine, here = memory.nodes[node], memory.channels[node, channel], channel == own.channel
     power, fourth, sent = (own.power, own.fourth, own.sent) if here else (0.0, 0.0, 0.0)
-    if rules.several is not None:
-        value /= rules.channel_floors[channel]
-    energy = _heard(rules, memory, node, channel, value, own, here)
+    record[records.SENT_FRACTION] = sent
+
+    energy = _normalised(rules, memory, node, channel, value, own)
     if rules.agent is not None:
         mine.heard = energy if math.isfinite(energy + fourth) else math.nan
     if rules.several is not None:
         energy = with_leak(rules.leak, mine.leak, energy, own.power, here)
     energy = np.float64(np.float32(energy))  # so that the record shows exactly what was compared
-    noise, unit = rules.levels.noise * mine.tracker.drift, 1.0
-    if rules.checks_level is not None:
-        if rules.watches_floor and math.isfinite(energy + fourth):
-            error = floor_error(rules.floor, mine.floor, energy, power, fourth, mine.tracker.drift)
-            if error != 1:
-                rules.report.call(node, channel, IS_OFF, error, own.power)
-        energy, unit = (math.nan, math.nan) if mine.surveying else (energy, mine.unit)
-    record[records.SENT_FRACTION] = sent
-    record[records.NOISE] = noise * unit if noise > 0 else math.nan
     if not math.isfinite(energy + fourth):
-        record[records.BUSY], record[records.GRANT], record[records.DECIDED] = 1, 0, 1
-        record[records.THRESHOLD] = record[records.BELIEF] = math.nan
-        record[records.ENERGY], mine.tracker.quiet_blocks = value, 0
-        return math.nan
-    after_gap, mine.expected = mine.expected != number, number + 1
-    levels = noise, rules.levels, mine.leak.level
-    sharing = _shares(rules.turns, memory.nodes[node].contender)
-    slot = Slot(number, energy, power, fourth, sent, after_gap, *levels, *sharing)
-    decision = rules.policy.decide(memory.policies[node, channel], slot)
-    if rules.max_drift > 1:
-        follow_noise(mine.tracker, slot, rules.floor.samples, rules.max_drift)
+        _record_unheard(record, value)
+        return False
+
+    share_kept, contenders = _shares(rules.turns, me.contender)
+    slot = Slot(
+        number=me.slot,
+        energy=energy,
+        own_power=power,
+        own_fourth=fourth,
+        sent=sent,
+        after_gap=mine.expected != me.slot,
+        noise=rules.levels.noise,
+        levels=rules.levels,
+        leak=mine.leak.level,
+        share_kept=share_kept,
+        contenders=contenders,
+    )
+    states = memory.supervisors[node, channel], memory.policies[node, channel]
+    outcome = supervise(rules.supervisor, states[0], rules.policy, states[1], slot)
+    mine.expected = me.slot + 1
+    if outcome.is_vetoed and (rules.several is None or channel == me.choice.channel):
+        me.vetoes += 1
     if rules.several is not None:
-        designed = rules.floor.levels.noise
-        memory.risks[node, channel] = risk_for_ranking(decision.risk, energy, designed)
-    record[records.ENERGY], record[records.THRESHOLD] = energy * unit, decision.threshold * unit
-    record[records.GRANT], record[records.BELIEF] = decision.grant, decision.belief
-    record[records.BUSY] = decision.busy and not decision.grant > 0
-    record[records.DECIDED] = decision.decided
-    record[records.ESTIMATED_COLLISION_RATIO] = decision.estimate
-    return energy
+        memory.risks[node, channel] = risk_for_ranking(outcome.wish.risk, energy, slot.noise)
+
+    _record(record, energy, outcome, 1.0 if rules.has_unit is None else mine.unit)
+    return True
 
 
 @jit(inline=True)
@@ -187,14 +191,14 @@ def _decide_among_peers(
     value: float,
     own: Any,
     record: np.ndarray,
-) -> float:
+) -> None:
     """As ``_decide``, but a slot of a peer's is kept from the policy."""
-    here = channel == own.channel
     if turns is None:
-        return _decide(rules, memory, node, channel, value, own, here, record)
+        _decide(rules, memory, node, channel, value, own, record)
+        return
     me, carrier = memory.nodes[node].contender, memory.carriers[node, channel]
     bit = np.uint64(1) << np.uint64(channel)
-    talks, recognised = here and own.sent > 0, bool(own.peers & bit)
+    talks, recognised = channel == own.channel and own.sent > 0, bool(own.peers & bit)
     sends_packet = talks and turns.dcf_window > 0
     if sends_packet and recognised:  # which it learns later, from the missing acknowledgement
         me.window = me.window_after_collision
@@ -205,15 +209,13 @@ def _decide_among_peers(
         turns, carrier, math.nan if deaf else value, talks, recognised and not deaf
     )
     heard = math.nan if peer or sends_packet else value
-    energy = _decide(rules, memory, node, channel, heard, own, here, record)
-    if math.isfinite(energy):
+    if _decide(rules, memory, node, channel, heard, own, record):
         carrier.estimate = record[records.ESTIMATED_COLLISION_RATIO]
         if record[records.GRANT] > 0:
             note_idle_slot(carrier, value, talks)
     elif peer or sends_packet:
         record[records.ENERGY] = value
     record[records.ESTIMATED_COLLISION_RATIO] = math.nan if turns.dcf_window else carrier.estimate
-    return energy
 
 
 @jit(inline=True)
@@ -235,20 +237,13 @@ def _choose(
     return channel
 
 
-@jit()
-def _compare_channels(policy: Any, states: np.ndarray) -> None:
-    if policy is not None:
-        policy.compare_channels(states)
-
-
 @jit(inline=True)
 def step(
     rules: Rules, memory: Memory, node: int, seen: Observation, row: int, out: np.ndarray
 ) -> int:
     """Decide on a node's next slot, which is that row of ``seen``, and fill in its records.
 
-    The new grant replaces the slot's own in the ring; returns its place there. The row is left as
-    the policy saw it, for the audit.
+    The new grant replaces the slot's own in the ring; returns its place there.
     """
     me, own = memory.nodes[node], seen.own[row]
     place = me.place
@@ -257,9 +252,8 @@ def step(
     own.channel = 0 if rules.several is None else sent_on
     for channel in range(channels_of(rules)):
         heard = channel, seen.values[row, channel], own, out[channel]
-        seen.values[row, channel] = _decide_among_peers(rules.turns, rules, memory, node, *heard)
-    if rules.several is not None:
-        _compare_channels(rules.compares, memory.policies[node])
+        _decide_among_peers(rules.turns, rules, memory, node, *heard)
+    compare_all(rules.supervisor, memory.supervisors[node])
     talked_on = own.channel if own.sent > 0 else NO_CHANNEL
     follow_agent(rules.agent, me, node, talked_on, memory.channels[node], out)
     grant.channel = _choose(rules.turns, rules, memory, node, own, out)

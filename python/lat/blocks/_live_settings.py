@@ -11,7 +11,7 @@ from gnuradio import gr
 
 from ..errors import InputError, suggest, warn
 from ..planning.designing import resolve
-from ..scenario import KEYS, Scenario, as_scenario, overlay, read_file
+from ..scenario import KEYS, UNNAMED_POLICY, Scenario, as_scenario, overlay, read_file
 from ..support import registry
 from ..support.files import PathLike
 from ._change_notes import differences, flat
@@ -65,9 +65,14 @@ class LiveSettings(gr.basic_block):
             self.scenario, self._policy = resolve(scenario, parameters)
         else:
             self.scenario, self._policy = as_scenario(scenario, parameters), None
+        self.scenario = self._adjusted(self.scenario, options)
         own = {"policy": self._policy} if self._policy else {}  # which is not loaded again
         self._given, self._options = (scenario, parameters | own), options
         self._in_force = self._in_force or self._all_settings()
+
+    def _adjusted(self, scenario: Scenario, options: dict[str, Any]) -> Scenario:
+        """The scenario that this kind of block runs, given the user's."""
+        return scenario
 
     def _all_settings(self) -> dict[str, Any]:
         return flat(vars(self.scenario) | self._options)
@@ -165,7 +170,7 @@ class LiveSettings(gr.basic_block):
             settings = _settings_in(message)
             # A message may come from the network, so it names no file to run or read.
             policy = str(settings.get("policy", "exact")).strip().lower()
-            if "scenario" in settings or policy not in registry.POLICIES:
+            if "scenario" in settings or policy not in (*registry.POLICIES, UNNAMED_POLICY):
                 if settings.get("mute") is True:
                     self.request(mute=True)
                 raise InputError("it can name only a built-in policy, and no file")

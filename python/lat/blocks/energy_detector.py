@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from .. import records
+from ..access.alarm import LimitAlarm
 from ..access.grant import to_port
-from ..access.input_level import AUTO, AUTO_TRACK_DB, check_noise_dbfs
+from ..access.input_level import check_noise_dbfs
 from ..access.settings import NodeSettings
 from ..errors import InputError
-from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
 from ..node.detector import Detector
-from ..planning.advice import warn_of_unknown_peers
 from ..planning.designing import REDESIGNED, Design, design_node
-from ..planning.node_settings import node_settings, threshold_settings
+from ..planning.node_settings import among_strangers, node_settings, threshold_settings
 from ..planning.unused import Situation, warn_of_unused
+from ..scenario import Scenario
 from ..sensing.calibration import Calibration, as_calibration
 from ..support import checks
 from ..support.buffers import NO_SAMPLES, DelayLine
@@ -45,10 +45,11 @@ class energy_detector(Block):
     record for each channel, and events name their channel. The noise has power 1 in each channel;
     noise_dbfs is that of the whole input, and "auto" finds each channel's own.
 
-    The noise is assumed to have power 1. For a file or an SDR, give its floor as noise_dbfs, or
-    "auto" to find and follow it. With designed thresholds, an input that lies under the assumed
-    floor gets a warning. With any policy or thresholds, a dead input means silence: one that is
-    5 dB under that floor, or, if eps0 is too, 30 dB under eps0.
+    The noise is assumed to have power 1. For a file or an SDR, give a calibration, its floor as
+    noise_dbfs, or "auto" to find that; the default policy is then adaptive. A built-in policy
+    follows a floor that falls. A level over the floor is a PU for as long as it stays. With any
+    policy or thresholds, a dead input means silence: one that is 5 dB under a stated floor, or, if
+    eps0 is too, 30 dB under eps0.
 
     The thresholds are designed from the scenario, unless eps0 and eps1 give them directly as
     mean powers. A slot with NaN in it is busy. The sensing windows follow the echo's delay, which
@@ -59,16 +60,16 @@ class energy_detector(Block):
         scenario: a Scenario, or a TOML file; None for the defaults.
         eps0, eps1: thresholds after silence and after talking, as mean powers; None designs them.
         calibration: a measured receiver, or its file.
-        track_db: how far the noise floor is followed from the designed one, in dB.
+        track_db: how far a fixed policy follows a slow rise of the noise, in dB.
         audit: whether to estimate the collision ratio, and warn if it is over the limit. That
             needs the second input.
         noise_dbfs: the input's noise floor in dBFS, or "auto"; None for a power of 1.
-        check_floor: whether to warn of a wrong floor, and to be silent under one far too low.
+        check_floor: whether to follow a floor that falls, and to be silent under one far too low.
         parameters: any of Scenario's, on top of that. They are what the node assumes.
     """
 
     _LIVE = (*REDESIGNED, "eps0", "eps1", "track_db", "noise_dbfs")
-    _WATCHES_FLOOR = True
+    _FOLLOWS_FLOOR = True
 
     def __init__(
         self,
@@ -85,9 +86,9 @@ class energy_detector(Block):
     ) -> None:
         super().__init__([COMPLEX, COMPLEX], [FLOAT, RECORD], optional=(1, 1))
         options = {"eps0": eps0, "eps1": eps1, "track_db": track_db, "noise_dbfs": noise_dbfs}
+        self._calibration, self._audit = as_calibration(calibration), audit
         self._configure(scenario, parameters, **options)
         self._check_floor, self._events = checks.flag("check_floor", check_floor), BusyEvents(self)
-        self._calibration, self._audit = as_calibration(calibration), audit
         self.design: Design | None = None
         self._echo_delay = max((self._calibration and self._calibration.delay_samples) or 0, 0)
         self._own_delay: DelayLine | None = None  # for an input that is not lined up with its echo
@@ -103,6 +104,11 @@ class energy_detector(Block):
         self._take_batches()
         # Each channel costs a call of its own, so the buffer upstream is to hold as many slots.
         self.set_relative_rate(1, max(self.scenario.channels // 2, 2))
+
+    def _adjusted(self, scenario: Scenario, options: dict[str, Any]) -> Scenario:
+        is_real = self._calibration or check_noise_dbfs(options["noise_dbfs"]) is not None
+        is_designed = options["eps0"] is None and options["eps1"] is None
+        return scenario.for_real_samples() if is_real and is_designed else scenario
 
     def _begin(self, wiring: Wiring) -> None:
         check_detector(self, wiring)
@@ -126,22 +132,23 @@ class energy_detector(Block):
         """The collision ratio and the world, as the node estimates them from what it has heard."""
         return self._detector.access.audit.estimate()
 
-    def _settings(self, auto: bool) -> NodeSettings:
+    def _settings(self, noise_dbfs: float | str | None) -> NodeSettings:
         given = {name: self._options[name] for name in ("eps0", "eps1")}
         designed, track_db = all(x is None for x in given.values()), self._options["track_db"]
         receiver = self._calibration, self._echo_delay
         if designed:
             self.design = design_node(self.scenario, self._policy, *receiver)
-            settings = node_settings(self.design, AUTO_TRACK_DB if auto else track_db, self._audit)
+            follows = self._check_floor and self._FOLLOWS_FLOOR
+            settings = node_settings(self.design, track_db, self._audit, noise_dbfs, follows)
         elif None in given.values():
             raise InputError("give both eps0 and eps1, or neither to have them designed")
         elif self._policy:
             raise InputError("give either a policy of your own or eps0 and eps1, not both")
         else:
             eps0, eps1 = (checks.number(name, x, 0, math.inf) for name, x in given.items())
-            settings = threshold_settings(self.scenario, (eps0, eps1), *receiver, self._audit)
+            how = *receiver, self._audit, noise_dbfs
+            settings = threshold_settings(self.scenario, (eps0, eps1), *how)
             self.design = None
-        warn_of_unknown_peers(self.scenario)
         warn_of_unused(Situation(self.scenario, not designed), {"track_db": track_db or None})
         return settings
 
@@ -153,16 +160,10 @@ class energy_detector(Block):
             raise InputError(
                 f"noise_dbfs scales energies, not the statistic {self.scenario.statistic}"
             )
-        settings = self._settings(auto := noise_dbfs == AUTO)
-        trusts_floor = self._WATCHES_FLOOR and self.design is not None and self._policy is None
-        settings = dataclasses.replace(
-            settings,
-            noise_dbfs=noise_dbfs,
-            known_noise=settings.known_noise if auto or self._check_floor else 0.0,
-            watches_floor=not settings.learns and (auto or (self._check_floor and trusts_floor)),
-            remedy=_REMEDY,
-        )
-        return Detector(settings, self._echo_delay, finds_channel=True)
+        settings = self._settings(noise_dbfs)
+        known_noise = settings.known_noise if settings.finds_floor or self._check_floor else 0.0
+        settings = dataclasses.replace(settings, known_noise=known_noise, remedy=_REMEDY)
+        return Detector(among_strangers(settings), self._echo_delay, finds_channel=True)
 
     def _prepare(self) -> Change:
         fresh = self._new_detector()

@@ -21,11 +21,11 @@ from ..node.detector import Detector
 from ..node.node import Node
 from ..node.timed_node import Step, TimedNode
 from ..node.timing import FLOWGRAPH_LEAD_SECONDS, GUARD_SECONDS, HostClock
-from ..planning.advice import delay_note, warn_of_unknown_peers
+from ..planning.advice import delay_note
 from ..planning.designing import REDESIGNED, warn_of_options
-from ..planning.node_settings import node_settings
+from ..planning.node_settings import among_strangers, node_settings
 from ..planning.on_the_air import check_delay, design_with_margin, loop_delays
-from ..scenario import overlay
+from ..scenario import Scenario, overlay
 from ..sensing.calibration import Calibration, as_calibration
 from ..support import checks
 from ..support.files import PathLike
@@ -53,6 +53,9 @@ class transceiver(GatedBlock):
     In the mode link the node has a modem of its own, and no data input. PDUs of bytes on the port
     pdus come out of the peer's port received, in order and once. link_status() tells how it does.
 
+    The default policy is adaptive. Any other runs behind the shield: adaptive vetoes it from when
+    it breaks the limit.
+
     Nothing is sent unless transmit is set. Without delay_slots, the loop delay is what calibrate
     measured plus extra_lead_seconds, as far as the collision limit affords it. After lost samples,
     a stall or a device error, the node is silent until it has heard a whole slot in time again.
@@ -71,7 +74,8 @@ class transceiver(GatedBlock):
         extra_lead_seconds: added to that, for the flowgraph, which calibrate did not measure.
         tx_level_db: mean power of the samples sent, in dBFS; None for the calibrated one.
         snr_margin_db: design for a PU this much weaker; None for up to 3 dB.
-        track_db: how far the noise floor is followed from the designed one, in dB.
+        track_db: how far a fixed policy follows a slow rise of the noise, in dB.
+        no_shield: run that policy, or your own, with no veto, as on a cable.
         mode, packets: as for the MAC Controller; or the mode link.
         peer: the node at the other end of the link; None for the other of two.
         real_time: whether the samples come at the pace of a radio.
@@ -105,6 +109,7 @@ class transceiver(GatedBlock):
         real_time: bool = True,
         profile: ProfileLike = None,
         peer: int | None = None,
+        no_shield: bool = False,
         **parameters: Any,
     ) -> None:
         super().__init__(mode, [COMPLEX], [COMPLEX, RECORD, COMPLEX, COMPLEX], optional=(0, 3))
@@ -115,7 +120,7 @@ class transceiver(GatedBlock):
                 "the node needs a calibration, and to transmit, one that has measured its own "
                 "signal: run 'gr-lat calibrate' on the device, with --transmit"
             )
-        self._calibration = measured
+        self._calibration, self._no_shield = measured, checks.flag("no_shield", no_shield)
         options = {"tx_level_db": tx_level_db, "snr_margin_db": snr_margin_db, "mute": mute}
         is_link = self._mode == "link"
         if is_link and scenario is None and parameters.get("nodes", 1) == 1:
@@ -171,6 +176,12 @@ class transceiver(GatedBlock):
         self.set_msg_handler(ASYNC_MSGS, self._note_message)
         self._take_batches(max(2 * slot, BATCH // 2))
 
+    def _adjusted(self, scenario: Scenario, options: dict[str, Any]) -> Scenario:
+        scenario = scenario.for_real_samples()
+        if self._no_shield and scenario.shield:
+            raise InputError("shield and no_shield say the opposite; give one of them")
+        return scenario.replace(shield=not (self._no_shield or scenario.learns))
+
     def _warn_of_waveform_and_peers(self, peer: int | None) -> None:
         is_link, is_steady = self._mode == "link", self._calibration.tx_kurtosis < 1.1
         if self._transmit and is_steady and (is_link or self.scenario.channels > 1):
@@ -180,8 +191,6 @@ class transceiver(GatedBlock):
                 f"the calibration was made at a steady envelope, which {what} does not keep, so "
                 f"the canceller may leave more. Calibrate with {flag}"
             )
-        if self._transmit and not is_link:
-            warn_of_unknown_peers(self.scenario)
         if peer is not None and not is_link:
             warn(f"peer = {peer} has no effect: only a link has one")
 
@@ -257,9 +266,12 @@ class transceiver(GatedBlock):
         measured = self._calibration.at_power(from_db(self._level_db()))
         margin = self._options["snr_margin_db"]
         self.design = design_with_margin(self.scenario, measured, self._policy, margin)
-        settings = node_settings(self.design, self._options["track_db"], audit=True)
+        settings = node_settings(self.design, self._options["track_db"], True, follows_floor=True)
+        settings = settings if self._mode == "link" else among_strangers(settings)
         track_db = None if settings.track_db in (0, _TRACK_DB) else settings.track_db
-        warn_of_options(self.scenario, measured, track_db=track_db)
+        warn_of_options(
+            self.scenario, measured, track_db=track_db, no_shield=self._no_shield or None
+        )
         detector = Detector(
             dataclasses.replace(settings, remedy=_REMEDY), measured.delay_samples or 0
         )

@@ -23,11 +23,13 @@ from ._output import Report, Table, audit_rows, progress, stop_on_signals
 from ._radio import MEASURED, add_radio_flags, waveform_to_send
 from ._scenario import add_scenario_flags, scenario_keys
 
+_OPTIONS = "tx_level_db", "snr_margin_db", "track_db", "no_shield"  # of the Transceiver
 _MODEM_SECONDS = 0.002  # of lead, in which a frame is decoded and another is made
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     defaults = {"delay_slots": "as calibrated", "samp_rate": "as calibrated"}
+    defaults["policy"] = "adaptive"
     defaults["nodes"] = "1, or the simulated air's"
     add_scenario_flags(
         parser, without=(*MEASURED, "tx_kurtosis", *owned_by(Owner.EMITTER)), defaults=defaults
@@ -44,7 +46,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--record", metavar="BASE", help="write BASE-rx and BASE-tx as SigMF")
     add("--trace", metavar="F.csv", help="write a row for each slot")
     add("--snr-margin-db", metavar="X", help="design for a PU this much weaker (default: up to 3)")
-    add("--track-db", metavar="X", default=3.0, help="follow the noise floor this far (default: 3)")
+    add(
+        "--track-db",
+        metavar="X",
+        default=3.0,
+        help="follow a slow rise of the noise this far (default: 3)",
+    )
+    add(
+        "--no-shield",
+        action="store_true",
+        help="let no adaptive veto another policy, as on a cable",
+    )
     for name, port in (("telemetry", TELEMETRY_PORT), ("control", CONTROL_PORT)):
         where = f"a port on 127.0.0.1 ({port} if left out), or tcp://HOST:PORT"
         add(
@@ -112,7 +124,7 @@ def run(args: argparse.Namespace) -> Report:
                 warnings.filterwarnings("ignore", "nothing was sent")
                 slot = scenario.slot_length
                 measured = calibrate_on_air(radio, None, 1.0, 0, slot, realtime, stop, [])
-        keys |= {name: vars(args)[name] for name in ("tx_level_db", "snr_margin_db", "track_db")}
+        keys |= {name: vars(args)[name] for name in _OPTIONS}
         keys |= {"samp_rate": radio.tuning.samp_rate, "extra_lead_seconds": 0, "peer": args.peer}
         keys |= {"mode": "link", "extra_lead_seconds": _MODEM_SECONDS} if is_link else {}
         node = transceiver(

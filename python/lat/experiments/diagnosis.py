@@ -124,9 +124,9 @@ def what_was_missed(
         return None
     if actual.nodes > plan.scenario.nodes:
         return f"{missed[0]}: there are {actual.nodes} nodes, not {plan.scenario.nodes}"
-    if notes := notes_on_turns(plan.scenario.replace(peer_snr_db=actual.peer_snr_db)):
+    if notes := notes_on_turns(plan.scenario):
         return f"{missed[0]}: {notes[0]}"
-    if plan.scenario.learns:
+    if plan.scenario.is_guarded:
         return f"{missed[0]}: {_unprotected(result, plan, actual)}"
     return f"{', and '.join(missed)}: {_cause(plan, actual, recorded, leakage, packets)}"
 

@@ -5,12 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..access.own_policy import NO_AGENT, Agent
+from ..access.own_policy import NO_AGENT
 from ..errors import InputError, RunError
 from ..install import remedies
 from ..planning.designing import design_node, resolve
 from ..planning.node_settings import node_settings
 from ..planning.world import World
+from ..policies.adaptive import DECIDES, LOOKS_ON, SHIELDS
 from ..policies.custom import Policy
 from ..recordings.reader import Samples
 from ..scenario import MAX_SLOTS, Scenario, as_scenario
@@ -100,9 +101,12 @@ class Environment(gymnasium.Env):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode. Without a ``seed``, its world follows from the last one given."""
         super().reset(seed=seed)
-        world, agent = self._world, Agent(Callback(self._propose), self._shielded)
+        world, agent = self._world, Callback(self._propose)
         world.seed = int(self.np_random.integers(2**53)) if seed is None else checks.seed(seed)
         loop = SlotLoop(self._settings, world.view, world.seed, world.traffic, agent=agent)
+        if world.actual.nodes > 1:
+            roles = loop.access.memory.supervisors["role"]
+            roles[0], roles[1:] = SHIELDS if self._shielded else LOOKS_ON, DECIDES
         tally = Tally(self.scenario, world.actual.link_rate, nodes=world.actual.nodes)
         self._stepper, self._steps_left = SlotStepper(loop, tally), self._slots
         observation, *_, info = self._advance(self._stepper)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .. import records
+from ..access.alarm import LimitAlarm
+from ..access.doubts import VOIDING
 from ..access.settings import NodeSettings
 from ..errors import InputError, require_gnuradio
-from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
-from ..learning.doubts import VOIDING
 from ..planning.designing import Design, design_node, resolve, warn_of_options
 from ..planning.node_settings import node_settings
 from ..planning.world import World, differing
@@ -143,7 +143,7 @@ def simulate(
         calibration: a measured receiver, or its file, whose noise and residual the world has.
         leakage: a physical echo, which the node calibrates on and cancels; needs samples.
         pu_recording: a recording whose bursts are the PU; or, cut into channels, the PUs.
-        track_db: how far the node follows the noise floor, in dB.
+        track_db: how far a fixed policy follows a rise of the noise, in dB; 0 keeps its floor.
         audit: whether the node estimates its own collision ratio. None is yes, except on the
             engine slots, which it slows tenfold. The policy adaptive always does.
         trace: a CSV file to write, with a row for each slot, node and channel.
@@ -189,7 +189,7 @@ def simulate(
 
         node = {
             "scenario": base,
-            "policy": base.policy if own is None else own,
+            "policy": str(base.policy) if own is None else own,
             "track_db": track_db,
         }
         run, estimate = flowgraphs.engine(engine, node | {"audit": audit}, world, stop, total)
@@ -219,7 +219,7 @@ def simulate(
         run(take)
         seconds = time.perf_counter() - started
     found = estimate()
-    is_known = VOIDING not in found.doubts and not np.isnan(so_far).all()
+    is_known = not (VOIDING & found.doubts.keys() or np.isnan(so_far).all())
     result = Result(
         **vars(tally.measurement()),
         design=plan,
@@ -234,7 +234,7 @@ def simulate(
         vetoes=found.vetoes,
         _records=np.concatenate(kept),
     )
-    LimitAlarm().warn_of_doubts(found, base)
+    LimitAlarm().warn_of_doubts(found, base.is_guarded)
     recorded = world.recording is not None
     check_outcome(result, plan, world.actual, recorded=recorded, leakage=leakage is not None)
     if plot is not None:

@@ -8,7 +8,7 @@ from ..scenario import Scenario
 from ..support.jit import jit
 from ..support.units import to_db
 from ..theory.receiver import Receiver
-from .learner import BURSTS, BUSY, COLLIDED
+from .forward_backward import BURSTS, BUSY, COLLIDED
 
 LEARNT = ("noise_db", "rsi_db", "snr_db", "arrival", "departure")
 FEW_BURSTS = 30  # a ratio that rests on fewer is rough

@@ -31,7 +31,7 @@ FLOOR_MODEL = np.dtype(
         ("samples", "f8"),  # in a sensing window
         ("noise", "f8"),
         ("residual", "f8"),
-        ("least_step", "f8"),  # as a share of the noise; a smaller fall is left to the filter
+        ("weakest", "f8"),  # the SNR of the weakest protected PU
         ("covariance", _COVARIANCE),  # of the two estimates
         ("spread", "f8", 2),  # variance of slot energy over that of white noise: silent, talking
         ("spread_slots", "f8", 2),  # how many slots each rests on
@@ -59,6 +59,15 @@ def floor_uncertainty(model: Any, power: float) -> float:
     """The variance of the estimate of that slot's floor."""
     covariance = model.covariance
     return max(covariance.noise + power * (2 * covariance.both + power * covariance.residual), 0.0)
+
+
+@jit(inline=True)
+def floor_over(model: Any, designed: Levels, power: float) -> float:
+    """The floor at this own power, over the ``designed`` one; 1 unless it differs significantly."""
+    assumed = designed.noise + designed.residual * power
+    floor = model.noise + model.residual * power
+    differs = (floor - assumed) ** 2 > TUNING.significant**2 * floor_uncertainty(model, power)
+    return floor / assumed if differs else 1.0
 
 
 @jit(inline=True)
@@ -138,7 +147,7 @@ def end_block(model: Any) -> None:
     _clear(sums)
     covariance = model.covariance  # a floor that is unheard for long grows no vaguer than is known
     if covariance.noise < TUNING.known_floor * floor_variance(model, 0.0, 0.0):
-        covariance.noise += (TUNING.noise_drift * model.noise) ** 2
+        covariance.noise += (TUNING.noise_drift * model.weakest * model.noise) ** 2
     if covariance.residual < TUNING.known_floor * floor_variance(model, 1.0, 1.0):
         covariance.residual += (TUNING.residual_drift * (model.noise + model.residual)) ** 2
     for talking in range(2):
@@ -190,7 +199,8 @@ def watch_for_steps(
     fall = model.talking_fall if power > 0 else model.silent_fall
     wander = model.wander[int(power > 0)].deviation
     slack = (TUNING.significant - 1) * min(wander / math.sqrt(variance), 1.0) if wander else 0.0
-    least = model.least_step * model.noise / (model.noise + model.residual * power)
+    # A fall by less than a third of the weakest PU is left to the Kalman filter.
+    least = model.weakest / 3 * model.noise / (model.noise + model.residual * power)
     slack = max(slack, least / math.sqrt(variance) - 1)
     fall.cusum = max(fall.cusum + min(-score - slack, TUNING.significant) - 1, 0.0)
     if fall.cusum > 0:

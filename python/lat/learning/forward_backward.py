@@ -18,6 +18,7 @@ from .traffic_model import KINDS
 BLOCK = 128
 LAG = 3 * BLOCK  # slots after which the smoothed figures of a slot are ready
 RING = 4 * BLOCK
+BUSY, COLLIDED, BURSTS = range(3)  # slots of PU, those in which the node sent too, and arrivals
 _F = np.float32
 _TINY = _F(1e-15)  # keeps products clear of denormal numbers, which are slow
 
@@ -49,10 +50,8 @@ TRELLIS = np.dtype(
         ("arrived", "f8", RING),
         ("stayed_busy", "f8", RING),
         ("departed", "f8", RING),
-        # For each strength, in this block: the slots that it held, and those that were sent too.
-        ("airtime", "f4", CELLS),
-        ("collided", "f4", CELLS),
-        ("by_kind", "f8", (2, KINDS)),  # the same two, for each kind of burst
+        # For each kind and strength, in this block: BUSY, COLLIDED and BURSTS.
+        ("by_strength", "f4", (3, KINDS, CELLS)),
     ],
     align=True,
 )
@@ -163,8 +162,9 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
             part = _F(0.5) + level * (excess - _F(0.5) * level) / (level * level + blur)
             held = goes_on + (arrives + leaves) * min(max(part, _F(0)), _F(1))
             filled += held
-            trellis.airtime[g] += held
-            trellis.collided[g] += held * sent
+            trellis.by_strength[BUSY, kind, g] += held
+            trellis.by_strength[COLLIDED, kind, g] += held * sent
+            trellis.by_strength[BURSTS, kind, g] += arrives
             arrivals, departures = arrivals + arrives, departures + leaves
             stays, redraws = stays + goes_on, redraws + redraws_to
             fades += goes_on * trellis.faded[at, g]
@@ -179,8 +179,6 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
         block.fades += fades
         arrived, departed, stayed = arrived + arrivals, departed + departures, stayed + stays
         share += filled
-        trellis.by_kind[0, kind] += filled
-        trellis.by_kind[1, kind] += filled * sent
     stayed_idle = 0.0
     for kind in range(KINDS):
         rests = idle[kind] * (1 - arrival[kind]) * trellis.quiet[at] * later_idle[kind] * scale

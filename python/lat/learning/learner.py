@@ -14,10 +14,10 @@ from ..support.jit import jit
 from ..support.units import from_db
 from ..theory.receiver import Receiver
 from . import floors, forward_backward
+from .floor_rule import SURVEY, SURVEY_SLOTS, follow_floor, look_for_noise, note_idle, note_silence
 from .floors import FLOOR_MODEL
-from .forward_backward import BLOCK, LAG, RING, TRELLIS
+from .forward_backward import BLOCK, BURSTS, LAG, RING, TRELLIS
 from .strengths import CELLS, FAINT, STRENGTHS, lay_out_cells, likelihoods
-from .survey import SURVEY, SURVEY_SLOTS, follow_floor, look_for_noise, note_idle, note_silence
 from .traffic_model import KINDS, TRAFFIC_MODEL, first_guess, fit, forget_the_past
 from .tuning import TUNING
 from .wander import hidden_share
@@ -51,27 +51,24 @@ LEARNER = np.dtype(
         ("last_burst", "i8"),  # the last slot that surely held the PU; -1 if none has
         ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
         ("totals_when_idle", "f8", 3),  # the same, when the band was last idle
-        ("block_by_strength", "f8", (3, CELLS)),  # the same for each cell, in the last block
-        ("by_strength", "f8", (3, CELLS)),  # and over the last several hundred bursts
-        ("by_kind", "f8", (2, KINDS)),  # slots of PU and of collision, over those bursts
+        ("block_by_strength", "f8", (3, KINDS, CELLS)),  # the same in the last block
+        ("by_strength", "f8", (3, KINDS, CELLS)),  # and over the last several hundred bursts
         ("recent", "f8", 3),  # the same, over the last RECENT_BURSTS or so
     ],
     align=True,
 )
-BUSY, COLLIDED, BURSTS = range(3)
 
 
-def start_learner(
-    learner: Any, scenario: Scenario, receiver: Receiver, window: int, listen: bool
-) -> None:
+def start_learner(learner: Any, scenario: Scenario, receiver: Receiver, listen: bool) -> None:
     """Fill a record of LEARNER with the first guess that the scenario and the receiver give.
 
-    A measured receiver is believed as far as its errors say. With ``listen``, nothing is believed
-    of the noise until silent slots have shown it.
+    A measured receiver is believed as far as its errors say. With ``listen``, the node is silent
+    until it has heard the noise.
     """
-    model, measured = learner["floors"], receiver.error != (0, 0)
-    model["least_step"] = from_db(scenario.min_snr_db) / 3
-    model["samples"], model["noise"], model["residual"] = window, receiver.noise, receiver.residual
+    model, measured = learner["floors"], receiver.is_measured
+    model["weakest"] = from_db(scenario.min_snr_db)
+    model["samples"] = scenario.slot_samples
+    model["noise"], model["residual"] = receiver.noise, receiver.residual
     model["spread"], model["spread_slots"] = (
         receiver.spread,
         TUNING.memory_slots / 2 if measured else BLOCK,
@@ -84,19 +81,28 @@ def start_learner(
     first_guess(learner["traffic"], learner["strengths"], snr, rates)
     survey = learner["survey"]
     survey["listening"], survey["assumed"] = listen, receiver.noise
+    survey["highest"] = receiver.noise * from_db(scenario.noise_uncertainty_db)
+    survey["highest"] *= 1 + TUNING.stated_error
     survey["confirmed"], survey["anchor"] = not listen, receiver.noise
     learner["last_burst"], learner["min_pu_slots"] = -1, scenario.min_pu_slots
     learner["neighbour_arrivals"], learner["joint_arrivals"] = 1, TUNING.joint_arrival
 
 
-def carry_over(learner: Any, old_guess: Any, new_guess: Any) -> None:
+def carry_over(learner: Any, old_guess: Any, new_guess: Any, more_leak: float) -> None:
     """Take into a running learner what differs between its first guess and a new one.
 
     All three are records of LEARNER. The residual is scaled, since it follows the transmit power.
+    The collisions are counted anew. ``more_leak`` is what the new design adds to every energy.
     """
+    learner["totals"] = learner["totals_when_idle"] = learner["recent"] = 0
+    learner["survey"]["mistaken_floor"] = 0
+    learner["survey"]["highest"] = new_guess["survey"]["highest"]
     learner["min_pu_slots"] = new_guess["min_pu_slots"]
     model, old, new = (each["floors"] for each in (learner, old_guess, new_guess))
-    model["least_step"] = new["least_step"]
+    model["weakest"] = new["weakest"]
+    if more_leak and learner["heard"]:
+        model["noise"], model["sums"] = max(model["noise"] + more_leak, 1e-3 * model["noise"]), 0
+        learner["energy"] += more_leak  # of the slots that hindsight has yet to revisit
     if old["residual"] != new["residual"]:
         scaled = model["residual"] * new["residual"] / old["residual"] if old["residual"] else 0
         model["residual"] = scaled or new["residual"]
@@ -145,8 +151,7 @@ def _masked_under(model: Any) -> float:
 def _forget_strengths(learner: Any) -> None:
     """They were counted from another floor."""
     forget_the_past(learner.traffic)
-    for i in range(3):
-        learner.by_strength[i][:] = 0
+    learner.by_strength[:] = 0
 
 
 @jit()
@@ -168,15 +173,9 @@ def _end_block(learner: Any) -> None:
     model, traffic = learner.floors, learner.traffic
     trellis, block = learner.trellis, learner.block_by_strength
     keep = math.exp(-(traffic.block.bursts[0] + traffic.block.bursts[1]) / TUNING.memory_events)
-    for g in range(CELLS):
-        block[BUSY, g], block[COLLIDED, g] = trellis.airtime[g], trellis.collided[g]
-        block[BURSTS, g], trellis.airtime[g], trellis.collided[g] = traffic.block.draws[g], 0, 0
-        for i in range(3):
-            learner.by_strength[i, g] = learner.by_strength[i, g] * keep + block[i, g]
-    for kind in range(KINDS):
-        for i in (BUSY, COLLIDED):
-            learner.by_kind[i, kind] = learner.by_kind[i, kind] * keep + trellis.by_kind[i, kind]
-            trellis.by_kind[i, kind] = 0.0
+    for place in np.ndindex(block.shape):
+        block[place], trellis.by_strength[place] = trellis.by_strength[place], 0
+        learner.by_strength[place] = learner.by_strength[place] * keep + block[place]
     samples = model.samples / model.spread[0] / traffic.mean_departure  # in a mean burst
     traffic.faintest = max(TUNING.clear / math.sqrt(samples), _hidden_in_noise(learner))
     joint_share = learner.recent_joint / (learner.recent[BURSTS] + TUNING.prior_bursts)

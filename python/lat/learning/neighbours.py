@@ -11,22 +11,24 @@ from typing import Any
 import numpy as np
 
 from ..support.jit import jit
-from ..theory.channel_plan import PASSBAND
+from ..theory.channel_plan import in_passband
 from . import floors
+from .floor_rule import SURVEY_SLOTS
 from .forward_backward import RING, step_forward
 from .learner import busy_now
 from .strengths import FAINT
-from .survey import SURVEY_SLOTS
 from .tuning import TUNING
+
+_in_passband = jit(inline=True)(in_passband)
 
 
 @jit(inline=True)
 def _quietest_floor(states: np.ndarray) -> float:
-    """Of the channels in the passband: one outside it may be any amount quieter."""
+    """Of the channels in the passband."""
     lowest, count = math.inf, len(states)
     for channel in range(count):
         learner = states[channel, 0].learner
-        if abs(2 * channel + 1 - count) <= PASSBAND * count and not learner.survey.listening:
+        if _in_passband(channel, count) and not learner.survey.listening:
             lowest = min(lowest, learner.floors.noise)
     return lowest
 

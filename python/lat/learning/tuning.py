@@ -30,8 +30,9 @@ class Tuning(NamedTuple):
 
     # The floors: the noise, and the residual self-interference.
     guess_error: float = 0.15  # of a floor that was not measured, as a share. Chosen
-    noise_drift: float = 1.5e-3  # the Kalman filter's process noise in a block, as a share. Chosen
-    residual_drift: float = 5e-4  # the same for the residual. Chosen
+    stated_error: float = 0.14  # how far the noise may be over a stated one. Chosen: 0.5 dB passes
+    noise_drift: float = 0.015  # Kalman's process noise in a block, over the weakest PU. Chosen
+    residual_drift: float = 5e-4  # the same for the residual, as a share of it. Chosen
     known_floor: float = 0.25  # its estimate's variance, over a slot's, at the most. Chosen
     strong_residual: float = 5.0  # times the noise; over it, talking slots teach no noise. Chosen
     near: float = 0.7  # a level that differs by this share of the weakest PU is the same. Chosen
@@ -51,21 +52,32 @@ class Tuning(NamedTuple):
 
     # The accounts.
     aim: float = 0.96  # of each limit; the rest covers the error of the estimate. Chosen
+    shield_aim: float = 1.02  # that another policy may reach; the estimate runs that high. Chosen
     gain_bursts: float = 15.0  # a debt of their allowance lowers the tolerated risk by e. Chosen
     integral_time: float = 5.0  # of the PI control, in those allowances. Chosen
     saved_bursts: float = 60.0  # whose allowance is kept as credit. Chosen
     saved_slots: float = 120_000.0  # the same in a crowded band, where credit must wait. Chosen
     empty_slots: float = 65_536.0  # without a PU, after which the band is empty. Chosen
     valley: float = 0.1  # that parts two classes of strength, as a share of the lower peak. Chosen
-    lowest_peak: float = 0.01  # of a class, as a share of the bursts or the airtime. Chosen
+    lowest_peak: float = 0.005  # of a class, as a share of the bursts or the airtime. Chosen
     shortest_class: float = 5.0  # slots; a shorter burst's strength is too unsure. Chosen
+    fewest_bursts: float = 1.5  # of a class. Chosen
+    outlasting: float = 0.5  # slots that each of them goes on in the node's silence. Chosen
+    lengths_apart: float = 16.0  # of two classes of one strength; a heavy tail has less. Chosen
     masked_credit: float = 1.4  # the most that a rare PU's airtime is scaled up. Chosen
 
     # The pauses.
     pause_share: float = 0.002  # of the time. Chosen
+    masked_pause_share: float = 0.007  # the same, if only pauses can show a weak PU. Chosen
     pause_ends: float = 1.0  # log likelihood ratio for "idle" that ends a pause. Chosen
     keyed_share: float = 0.15  # of pauses, more than chance makes short: the PU is keyed. Chosen
     pulse_departure: float = 0.4  # per slot; a PU that leaves more often sends pulses. Chosen
+
+    # Peers that cannot be recognised.
+    yield_share: float = 0.003  # of the time, in which the node lets them show themselves. Chosen
+    waiting_excess: float = 3.0  # of arrivals in that time, by which they do. Chosen
+    yields_in_turn: float = 5.0  # the length of a turn among them. Chosen
+    blind_share: float = 0.7  # of the limit, that is sent with no credit. Chosen
 
 
 TUNING = Tuning()

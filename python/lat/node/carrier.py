@@ -1,8 +1,8 @@
-"""Follow the carrier that a radio leaks into its own receiver.
+"""Take out the carrier that a radio leaks into its own receiver.
 
 It looks like a DC offset, but its phase is new each time that the radio is tuned, so a calibration
-cannot store it. A scalar Kalman filter follows it. Once that has settled it refuses sudden changes,
-so that a PU's own carrier is never mistaken for it.
+gives only its strength. It keeps the rule of the noise floor: a carrier that is stronger than the
+calibrated one, or that replaces an earlier one, is a PU for as long as it stays.
 """
 
 import cmath
@@ -10,46 +10,58 @@ from collections.abc import Callable
 
 import numpy as np
 
-_SETTLING_SAMPLES = 2**18
-_FAST_SAMPLES, _SLOW_SAMPLES = 2**13, 2**16  # the time constants while it settles, and afterwards
-_GATE, _HARMLESS = 16.0, 0.03  # a change is taken within so many variances, or this share of noise
-_TELL_SAMPLES = 2**21  # of a refused change, until the user is told
+from ..learning.tuning import TUNING
+
+_STEADY_SAMPLES = 2**14  # for which a carrier must hold its phase; one that turns is a PU's
+_MEMORY_SAMPLES = 2**16  # of its mean, which so follows a slow drift
+_HARMLESS = 0.03  # of the noise power: a carrier that differs by less is the same one
+_TOLERANCE = 1.25  # of the calibrated amplitude
+_TELL_SAMPLES = 2**21  # of a steady carrier that is taken for a PU, until the user is told
 
 
 class CarrierTracker:
-    """``offset`` is to be subtracted from the samples, on top of the calibrated DC offset.
+    """``offset`` is to be subtracted from the samples, on top of the ``calibrated`` DC offset.
 
     ``tell`` takes what the user should know.
     """
 
-    def __init__(self, tell: Callable[[str], None]) -> None:
-        self.offset, self._tell, self._refused = 0j, tell, 0
-        self._variance, self._samples = 0.0, 0
+    def __init__(self, calibrated: complex, tell: Callable[[str], None]) -> None:
+        self.offset, self._calibrated, self._tell = 0j, calibrated, tell
+        self._is_found = False
+        self._level, self._samples = 0j, 0.0  # the latest steady offset, and what it rests on
 
     def follow(self, left: np.ndarray, noise: float, dc: complex, turn: complex) -> None:
         """Take what is left once ``offset`` and the echo are gone, whose mean should be ``dc``.
 
         It has been turned by the phasor ``turn``, and ``noise`` is the noise power.
         """
-        self._variance = self._variance or 1e12 * noise  # at first nothing is known
         mean = complex(left.sum()) / len(left)
         if not cmath.isfinite(mean):
             return
         power = float(np.vdot(left, left).real) / len(left) - abs(mean) ** 2
-        error, scatter = (mean - dc) / turn, max(power, noise) / len(left)
-        settling = self._samples < _SETTLING_SAMPLES
-        self._samples += len(left)
-        gate = _GATE * (self._variance + scatter) + _HARMLESS * noise
-        if not settling and abs(error) ** 2 > gate:
-            self._refused += len(left)
-            if self._refused - len(left) < _TELL_SAMPLES <= self._refused:
-                self._tell(
-                    "a steady carrier has appeared at the centre frequency, and reads as a PU. If "
-                    "it is the radio's own leak, as after moving an antenna, start the node again"
-                )
-        else:
-            self._refused = 0
-            memory = _FAST_SAMPLES if settling else _SLOW_SAMPLES
-            self._variance += noise * len(left) / memory**2
-            self.offset += error * self._variance / (self._variance + scatter)
-            self._variance *= scatter / (self._variance + scatter)
+        worth = len(left) * noise / max(power, noise)  # in samples of noise alone
+        change = self.offset + (mean - dc) / turn - self._level
+        variance = noise * (1 / worth + 1 / max(self._samples, worth))
+        if abs(change) ** 2 > TUNING.significant**2 * variance + _HARMLESS * noise:
+            self._samples = 0.0
+        self._level += change * worth / (min(self._samples, _MEMORY_SAMPLES) + worth)
+        self._samples += worth
+        if self._samples < _STEADY_SAMPLES:
+            return
+        if self._is_own(self._level, _HARMLESS * noise):
+            self.offset, self._is_found = self._level, True
+        elif self._samples - worth < _TELL_SAMPLES <= self._samples:
+            self._tell(
+                "a steady carrier lies at the centre frequency, and is taken for a PU. If it is "
+                "the radio's own leak, as after moving an antenna, calibrate again"
+            )
+
+    def _is_own(self, offset: complex, harmless: float) -> bool:
+        """A PU's carrier may add to the leak or cancel it, so the calibrated strength decides."""
+        if abs(offset - self.offset) ** 2 < harmless:
+            return True
+        expected, amplitude = abs(self._calibrated), abs(self._calibrated + offset)
+        if not self._is_found:
+            return amplitude < _TOLERANCE * expected + harmless**0.5
+        present = abs(self._calibrated + self.offset)
+        return abs(amplitude - expected) < abs(present - expected) / 2

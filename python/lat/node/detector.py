@@ -93,6 +93,4 @@ class Detector:
         if link:
             link.hear(rx, seen.own, access.rules.levels.noise - access.settings.leak)
         self._step(access.rules, access.memory, 0, seen, rows, out, grants)
-        if len(own):  # a detector that is not told what was sent has no collisions to count
-            access.audit.observe(seen, out)
         return out.reshape(-1, records.WIDTH), grants

@@ -88,7 +88,8 @@ class TimedNode:
             )
         self.notes: deque[str] = deque(maxlen=16)  # warnings that the user has yet to see
         self.watch = node.echo and EchoWatch(node, self.notes.append)
-        self._carrier = CarrierTracker(self.notes.append)
+        dc = node.echo.dc if node.echo else node.detector.access.settings.assumed.dc
+        self._carrier = CarrierTracker(dc, self.notes.append)
         self._last_channel = NO_CHANNEL  # that was sent on
         self._expected: int | None = None  # the tick of the next sample
         self._next, self._held, self._behind = 0, NO_SAMPLES, False
@@ -231,9 +232,8 @@ class TimedNode:
             step.tx.append(node.sent.read(self._next * self._slot + self._shift, len(rx)))
         left, slots, grants = node.receive(self._screen(rx))
         access = node.detector.access
-        if self.planner.clock:  # a real radio
-            receiver, turn = access.settings.assumed, self.watch.turn if self.watch else 1
-            self._carrier.follow(left, node.channels * receiver.noise, receiver.dc, turn)
+        receiver, turn = access.settings.assumed, self.watch.turn if self.watch else 1
+        self._carrier.follow(left, node.channels * receiver.noise, receiver.dc, turn)
         step.slots.append(slots)
         first, self._next = self._next + node.delay_slots, self._next + len(grants)
         self.counters.deaf_slots = int(access.memory.nodes["deaf_slots"][0])

@@ -2,7 +2,7 @@
 
 import math
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..policies.interface import Solution
 from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..sensing.channel_view import ChannelView
@@ -10,7 +10,6 @@ from ..support.units import to_db
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction, boldest
 from ..theory.receiver import Receiver
-from ..theory.recognition import WEAK_PEER_DB, weak_peer_note
 from ..theory.traffic import MarkovTraffic
 from ..theory.turns import deaf_collision_ratio, longest_deaf_turn, turn_slots
 
@@ -70,10 +69,6 @@ def notes_on_powers(scenario: Scenario) -> list[str]:
 
 def notes_on_turns(scenario: Scenario) -> list[str]:
     """Why the limit may not hold for all the nodes together."""
-    over_noise = scenario.peer_snr_db - scenario.noise_db
-    is_weak = scenario.nodes > 1 and scenario.min_snr_db - 3 < over_noise < WEAK_PEER_DB
-    if is_weak and scenario.learns:
-        return [weak_peer_note(over_noise)]
     if scenario.contention != "dcf":
         return []
     turn, ratio = turn_slots(scenario), deaf_collision_ratio(scenario, turn_slots(scenario))
@@ -83,17 +78,6 @@ def notes_on_turns(scenario: Scenario) -> list[str]:
         f"of up to {longest_deaf_turn(scenario):,} slots come nearest to it"
     )
     return [note] * (ratio > scenario.max_collision)
-
-
-def warn_of_unknown_peers(scenario: Scenario) -> None:
-    """For a node that has no receiver for the other nodes' frames."""
-    if scenario.nodes > 1:
-        warn(
-            f"this node keeps 1/{scenario.nodes} of the limit, but cannot recognise the others' "
-            "frames. It takes a peer that it hears for the PU, so the limit for all of them "
-            "together holds only while they are hidden from one another. The two ends of a link "
-            "do recognise each other"
-        )
 
 
 def delay_cost(scenario: Scenario) -> float:

@@ -8,11 +8,11 @@ import numpy as np
 
 from .. import records
 from ..access.access import Access
+from ..access.alarm import LimitAlarm
 from ..access.grant import NO_CHANNEL
 from ..access.observation import Observation
 from ..access.step import Memory, Rules, step
 from ..errors import InputError
-from ..learning.alarm import LimitAlarm
 from ..learning.audit import Estimate
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration
@@ -22,7 +22,6 @@ from ..support.jit import entry_point, jit
 from .designing import design_alone
 from .node_settings import node_settings
 
-_AUDIT_BATCH = 256  # slots
 _DOUBT_SLOTS = 2048  # between two looks for something to warn of
 _REMEDY = "Divide the energies by your noise power, or give a calibration"
 
@@ -33,15 +32,14 @@ def _step_once(
     memory: Memory,
     seen: Observation,
     out: np.ndarray,
-    row: int,
     sent_on: int,
     peers: np.uint64,
 ) -> int:
     """The channel that is granted, after a slot that was silent or was sent whole."""
-    own = seen.own[row]
+    own = seen.own[0]
     own.channel, own.power, own.peers = sent_on, sent_on != NO_CHANNEL, peers
     own.fourth = own.sent = own.power
-    return memory.grants[0, step(rules, memory, 0, seen, row, out[row])].channel
+    return memory.grants[0, step(rules, memory, 0, seen, 0, out)].channel
 
 
 class Controller:
@@ -54,7 +52,7 @@ class Controller:
     Args:
         scenario: a Scenario, or a TOML file; None for the defaults.
         calibration: a measured receiver, or its file. Energies are then in its units.
-        track_db: how far the noise floor is followed, in dB.
+        track_db: how far a fixed policy follows a rise of the noise, in dB; 0 keeps its floor.
         parameters: any of Scenario's, on top of ``scenario``. ``policy`` may be a Policy.
     """
 
@@ -77,19 +75,19 @@ class Controller:
         settings = node_settings(self.design, track_db, audit=True)
         settings = dataclasses.replace(settings, may_meet_peers=True, remedy=_REMEDY)
         self._access = access = Access(settings)
-        self._channels, self._row = settings.scenario.channels, 0
-        self._alarm, self._next_look = LimitAlarm(), _DOUBT_SLOTS
-        self._seen = Observation.blank(_AUDIT_BATCH, self._channels)
-        self._out = records.blank(_AUDIT_BATCH, self._channels)
-        self._arguments = access.rules, access.memory, self._seen, self._out
-        self._step_once = entry_point(_step_once, *self._arguments, 0, 0, np.uint64(0))
+        self._channels, self._until_look = settings.scenario.channels, _DOUBT_SLOTS
+        self._alarm = LimitAlarm()
+        self._seen = Observation.blank(1, self._channels)
+        self._arguments = access.rules, access.memory, self._seen, records.blank(self._channels)
+        self._step_once = entry_point(_step_once, *self._arguments, 0, np.uint64(0))
 
     def _step(self, energies: float | np.ndarray, sent_on: int, peers: int) -> int:
-        self._seen.values[self._row] = energies
-        granted = self._step_once(*self._arguments, self._row, sent_on, peers)
-        self._row += 1
-        if self._row == _AUDIT_BATCH:
-            self._catch_up()
+        self._seen.values[0] = energies
+        granted = self._step_once(*self._arguments, sent_on, peers)
+        self._until_look -= 1
+        if not self._until_look:
+            self._until_look = _DOUBT_SLOTS
+            self._alarm.warn_of_doubts(self.estimate(), self.design.scenario.is_guarded)
         return granted
 
     def decide(self, energy: float, transmitting: bool, peer: bool = False) -> bool:
@@ -140,14 +138,6 @@ class Controller:
         granted = self._step(powers, NO_CHANNEL if channel is None else channel, bits)
         return None if granted == NO_CHANNEL else granted
 
-    def _catch_up(self) -> None:
-        access = self._access
-        access.audit.observe(self._seen, self._out[: self._row])
-        self._row = 0
-        if access.next_slot >= self._next_look:
-            self._next_look = access.next_slot + _DOUBT_SLOTS
-            self._alarm.warn_of_doubts(access.audit.estimate(), self.design.scenario)
-
     def estimate(self, channel: int | None = None) -> Estimate:
         """The collision ratio so far and the world, as the node estimates them from its slots.
 
@@ -158,5 +148,4 @@ class Controller:
         """
         if channel is not None:
             channel = checks.whole("channel", channel, 0, self._channels - 1)
-        self._catch_up()
         return self._access.audit.estimate(channel)

@@ -116,7 +116,7 @@ def _solve(scenario: Scenario, receiver: Receiver, rough: bool) -> Solution:
 
 def design_for(scenario: Scenario, receiver: Receiver, rough: bool = False) -> Design:
     """The design of a built-in policy. It warns of nothing: the warnings are in the result."""
-    unseen = *owned_by(Owner.EMITTER, Owner.SHARING), "peer_snr_db", "noise_dbm"
+    unseen = *owned_by(Owner.EMITTER, Owner.SHARING), "peer_snr_db", "noise_dbm", "shield"
     plain = scenario.replace(**{name: getattr(Scenario, name) for name in unseen})
     solution = _solve(plain, receiver, rough)
     figures: dict[str, Any] = {}
@@ -201,11 +201,6 @@ def design_node(
     filter_bank: bool = True,
 ) -> Design:
     """The design for a node that hears each slot ``echo_delay`` samples after sending it."""
-    if scenario.shield and own is None:
-        raise InputError(
-            f"the shield is for a policy of your own, and {scenario.policy} is built in; leave it "
-            "out, or name yours with --policy FILE.py:Class"
-        )
     asked, echo_slots = scenario.delay_slots, echo_delay / scenario.slot_length
     if echo_slots > 0:
         delay = delay_for_echo(asked, echo_slots)
@@ -223,11 +218,13 @@ def design_node(
     # In a radio the echo's delay lies mostly in the converters' filters, which delay the PU too.
     if echo_slots > 0 and not (calibration and calibration.radio):
         receiver = dataclasses.replace(receiver, echo_slots=echo_slots)
+    if scenario.shield and scenario.statistic != "energy":
+        raise InputError(
+            f"the shield judges slot energy, and not the statistic {scenario.statistic}; leave it "
+            "out, on a radio with no_shield"
+        )
     if own is None:
         plan = design_for(view.scenario, receiver)
-    elif scenario.shield:
-        shield = design_for(view.scenario.replace(policy="adaptive", shield=False), receiver)
-        plan = dataclasses.replace(shield, scenario=scenario, _policy=own)
     else:
         policy = LeftToAgent() if is_agent(own, scenario) else InPython()
         solution = Solution(policy=policy, receiver=receiver)

@@ -43,14 +43,18 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
         lambda s: s.scenario.policy in POLICIES and not s.scenario.learns,
         "the policy {policy} does not decide by that floor",
     ),
-    "learner": (lambda s: s.policy_is(learns), "adaptive decides by it, and {policy} does not"),
+    "learner": (
+        lambda s: s.scenario.shield or s.policy_is(learns),
+        "adaptive decides by it, and {policy} does not",
+    ),
     "leakage": (lambda s: s.leakage, "there is no physical leakage; give --leakage-db"),
     "margin": (
-        lambda s: s.policy_is(lambda name: name != "paper" and not learns(name)),
+        lambda s: s.policy_is(lambda name: name != "paper"),
         "the policy {policy} has no margin for it",
     ),
     "nodes": (lambda s: s.scenario.nodes > 1, "there is only one node"),
-    "onlooker": (lambda s: not s.scenario.learns, "{policy} always keeps its own estimate"),
+    "onlooker": (lambda s: not s.scenario.is_guarded, "adaptive always keeps its own estimate"),
+    "other policy": (lambda s: not s.scenario.learns, "adaptive is the policy already"),
     "own design": (
         lambda s: s.scenario.policy != "paper",
         "the policy paper has the published thresholds",
@@ -68,6 +72,7 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
 _OF_OPTIONS = {
     "track_db": ("design", "fixed floor"),
     "audit": ("onlooker",),
+    "no_shield": ("other policy",),
     **dict.fromkeys(["leakage_delay", "leakage_drift"], ("leakage",)),
     **dict.fromkeys(["min_gap", "format", "channel", "freq"], ("recording",)),
 }

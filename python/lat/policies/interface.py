@@ -48,7 +48,7 @@ def decision(
         belief: P(PU busy).
         decided: False where an earlier decision is only held.
         busy: False where nothing is granted although the band is idle, so as to sense.
-        estimate: the collision ratio so far, from a policy that estimates it.
+        estimate: the collision ratio so far; only adaptive gives one.
         risk: P(PU busy in slot k+d), by which the node ranks channels; by default ``belief``.
     """
     risk = belief if math.isnan(risk) else risk
@@ -63,11 +63,6 @@ class CompiledPolicy(Protocol):
 
     def decide(self, state: Any, slot: Slot) -> Decision:
         """The kernel. It is not called for a slot that was lost or not finite: that is busy."""
-
-    # A policy that runs a learner (learning/learner.py) also has ``learner(state)``, which returns
-    # it. The self-audit then reads that one. With ``resume(state, old_policy, old_state)``, a
-    # policy keeps what it has learnt when a running node gets a new design. With several
-    # channels, a kernel ``compare_channels(states)`` is called after each slot.
 
 
 @dataclass(frozen=True, kw_only=True)

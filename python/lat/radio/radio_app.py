@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
+from ..access.alarm import LimitAlarm
 from ..blocks import BATCH
 from ..blocks.transceiver import transceiver
 from ..drivers.devices import Radio
 from ..drivers.streams import Streams
 from ..errors import InputError, RunError, warn
-from ..learning.alarm import LimitAlarm
 from ..learning.audit import FEW_BURSTS, Estimate
 from ..node.timed_node import Step
 from ..support.files import PathLike

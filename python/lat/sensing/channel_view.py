@@ -10,9 +10,6 @@ from ..theory.receiver import Receiver
 from .calibration import Calibration
 
 _MOST_LEAK = 4.0  # over the noise; near this, two channels give the default PU's airtime of one
-# A policy that learns holds its own estimate to the limit. The highest of several channels' true
-# ratios is more likely to lie over its estimate than one is, so each aims this much lower.
-_AIM = 0.95
 _ALONE = {"channels": 1, "avoid_channels": None}
 
 
@@ -79,8 +76,6 @@ def channel_view(
         samples, kurtosis = node_bank(scenario.channels, samples).samples, sent_kurtosis(kurtosis)
     rate = scenario.samp_rate and scenario.samp_rate * samples / scenario.slot_length
     channel = scenario.replace(slot_samples=samples, tx_kurtosis=kurtosis, samp_rate=rate, **_ALONE)
-    if scenario.learns:
-        channel = channel.replace(max_collision=max(_AIM * channel.max_collision, 1e-6))
     alone = measured or Receiver.ideal(channel)
     leak = alone.residual * from_db(-scenario.aclr_db)
     beside = dataclasses.replace(alone, noise=alone.noise + leak, residual=alone.residual - leak)

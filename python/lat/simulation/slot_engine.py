@@ -11,13 +11,12 @@ from .. import records
 from ..access.access import Access
 from ..access.grant import granted_samples
 from ..access.observation import Observation
-from ..access.own_policy import Agent
 from ..access.settings import NodeSettings
 from ..access.step import Memory, Rules, channels_of, step
 from ..policies.interface import Solution
 from ..scenario import Scenario
 from ..sensing.channel_view import ChannelView
-from ..support.jit import entry_point, jit
+from ..support.jit import Callback, entry_point, jit
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
@@ -121,14 +120,13 @@ def _loop(
 ) -> None:
     """Run the slots of ``out``, which has a row for each slot and node.
 
-    The world's arrays are [node, channel, row, slot]. ``seen`` has all those rows only if the
-    audit needs them: one row stays in the cache.
+    The world's arrays are [node, channel, row, slot]. ``seen`` has one row.
     """
-    nodes = nodes_of(peers)
+    nodes, row = nodes_of(peers), 0
     for k in range(len(out) // nodes):
         count_senders(peers, memory)
         for node in range(nodes):
-            slot, row = out[k * nodes + node], min(k * nodes + node, len(seen.own) - 1)
+            slot = out[k * nodes + node]
             grant = memory.grants[node, memory.nodes[node].place]
             # As observe and then step, but a branch lets the processor run ahead of the decision.
             if _send(rules, grant, sizes, pus[0, :, :, k], seen.own[row], slot):
@@ -157,7 +155,7 @@ class SlotLoop:
         seed: int,
         new_traffic: Callable[[], list[Traffic]] | None = None,
         gains: EvenDraws | None = None,
-        agent: Agent | None = None,
+        agent: Callback | None = None,
     ) -> None:
         new_traffic = new_traffic or functools.partial(traffic_of, world.scenario, seed)
         nodes, channels = world.scenario.nodes, settings.scenario.channels
@@ -177,7 +175,7 @@ class SlotLoop:
         # Kept between calls: fresh memory of this size costs more than the work in it.
         self._pus = np.zeros((nodes, channels, 4, CHUNK_SLOTS))
         self._energies = np.zeros((nodes, channels, len(laws), CHUNK_SLOTS))
-        self._seen = Observation.blank(CHUNK_SLOTS * nodes if settings.audit else 1, channels)
+        self._seen = Observation.blank(1, channels)
         self.out = records.blank(CHUNK_SLOTS * nodes, channels)
         self.out[..., records.ECHO_SLOTS] = echo_slots or np.nan
         self._loop = entry_point(_loop, *self.arguments(), self._seen, self.out)
@@ -216,7 +214,6 @@ class SlotLoop:
         self.draw()
         out = self.out[: count * len(self._pus)]
         self._loop(*self.arguments(), self._seen, out)
-        self.access.audit.observe(self._seen, out)
         return out.reshape(-1, records.WIDTH)
 
 

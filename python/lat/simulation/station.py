@@ -81,7 +81,6 @@ class Station:
     def finish(self, parts: StationParts, states: np.ndarray) -> np.ndarray:
         """The records of the slots that are now complete. ``states`` are the PUs'."""
         count = len(parts.rx)
-        self.node.detector.access.audit.observe(parts.seen, parts.out)
         truth = self.meter.count(states, parts.sent[-count:], parts.sent_on[-count:])
         truth = np.concatenate([self._unheard, truth])
         out = np.concatenate([self.early, parts.out.reshape(-1, records.WIDTH)])

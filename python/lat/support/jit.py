@@ -99,6 +99,20 @@ class Callback:
         return CALLBACK
 
 
+class Linked:
+    """A large kernel that other kernels call by its address, as ``linked.call(…)``.
+
+    Its machine code is then made once, and not again inside each of its callers. It takes
+    arguments of the types of ``like``.
+    """
+
+    def __init__(self, kernel: Any, *like: Any) -> None:
+        from .jit_backend import link
+
+        self.address, self._numba_type_ = link(kernel.dispatcher, like)
+        self.call = kernel  # what a kernel's call amounts to
+
+
 class Rack(NamedTuple):
     """Any number of NamedTuples of one type, for a kernel, which calls ``rack.item(i)``.
 

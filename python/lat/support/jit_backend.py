@@ -164,12 +164,6 @@ def _decide(self, state, slot):  # type: ignore[no-untyped-def]  # noqa: ANN001,
     return lambda self, state, slot: kernel(self, state, slot)
 
 
-@overload_method(types.BaseNamedTuple, "compare_channels", **_INLINE)
-def _compare_channels(self, states):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    kernel = self.instance_class.compare_channels
-    return lambda self, states: kernel(self, states)
-
-
 @overload_method(types.BaseNamedTuple, "measure", **_INLINE)
 def _measure(self, samples):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
     kernel = self.instance_class.measure
@@ -243,3 +237,51 @@ def _call(_typing: Any, callback: Any, numbers: Any) -> Any:
 @overload_method(CallbackType, "call")
 def _overload(self, *numbers):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN002, ANN202
     return lambda self, *numbers: _call(self, numbers)
+
+
+class LinkedType(types.Opaque):
+    """To a kernel, a Linked is the address of machine code with this ``signature``."""
+
+    def __init__(self, signature: Any) -> None:
+        self.signature = signature
+        super().__init__(f"lat_linked{signature}")
+
+
+register_model(LinkedType)(models.OpaqueModel)
+
+
+@unbox(LinkedType)
+def _unbox_linked(_type: Any, linked: Any, context: Any) -> NativeValue:
+    address = context.pyapi.object_getattr_string(linked, "address")
+    pointer = context.pyapi.long_as_voidptr(address)
+    context.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+def link(dispatcher: Any, like: tuple) -> tuple[int, LinkedType]:
+    """Compile a kernel for such arguments; returns the address of its code, and that one's type."""
+    dispatcher.compile(argument_types := tuple(map(dispatcher.typeof_pyval, like)))
+    result = dispatcher.overloads[argument_types]
+    address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    return address, LinkedType(result.signature)
+
+
+@intrinsic
+def _call_address(_typing: Any, linked: Any, arguments: Any) -> Any:
+    answer, expected = linked.signature.return_type, linked.signature.args
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        kind = context.call_conv.get_function_type(answer, expected)
+        code, each = builder.bitcast(values[0], kind.as_pointer()), values[1]
+        each = cgutils.unpack_tuple(builder, each, len(expected))
+        status, result = context.call_conv.call_function(builder, code, answer, expected, each)
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
+
+    return (answer(linked, arguments), generate) if tuple(arguments) == expected else None
+
+
+@overload_method(LinkedType, "call", **_INLINE)
+def _call_linked(self, *arguments):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN002, ANN202
+    return lambda self, *arguments: _call_address(self, arguments)

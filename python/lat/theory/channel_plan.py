@@ -32,6 +32,11 @@ def centres(channels: int) -> np.ndarray:
     return (np.arange(channels) + 0.5) / channels - 0.5
 
 
+def in_passband(channel: int, channels: int) -> bool:
+    """Whether the channel's centre is. One that is not may be any amount quieter."""
+    return abs(2 * channel + 1 - channels) <= PASSBAND * channels
+
+
 def edge_frames(channels: int) -> int:
     """How long before a slot's end a node must know whether its burst goes on.
 

@@ -45,6 +45,11 @@ class Receiver:
             tx_kurtosis=scenario.tx_kurtosis,
         )
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether it comes from a calibration."""
+        return self.error != (0, 0)
+
     def floor(self, talking: int) -> float:
         """The mean slot energy without the PU, silent (0) or talking (1)."""
         return self.noise + self.residual * talking
@@ -70,7 +75,7 @@ class Receiver:
             talking = (noise + self.residual) * (1 + self.error[1]) ** sign
             return dataclasses.replace(self, noise=silent, residual=talking - silent)
 
-        exact = uncertainty_db == 0 and self.error == (0, 0)
+        exact = uncertainty_db == 0 and not self.is_measured
         return (self, self) if exact else (moved(-1), moved(1))
 
     def as_in_paper(self, scenario: Scenario) -> Scenario:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ...errors import InputError
-from ...learning.survey import SURVEY_SLOTS
+from ...learning.floor_rule import SURVEY_SLOTS
 from ...scenario import MAX_SLOTS, Scenario
 from ...support import checks
 from ...support.files import PathLike, check_outputs

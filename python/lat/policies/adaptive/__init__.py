@@ -13,29 +13,45 @@ import numpy as np
 from ...learning import learner as learning
 from ...learning.audit import collision_estimate
 from ...learning.floors import floor_variance
-from ...learning.forward_backward import BLOCK, LAG, RING
-from ...learning.learner import BURSTS, BUSY, COLLIDED, LEARNER
+from ...learning.forward_backward import BLOCK, BURSTS, BUSY, COLLIDED, LAG, RING
+from ...learning.learner import LEARNER
 from ...learning.neighbours import compare_channels
 from ...learning.strengths import CELLS, FAINT
 from ...learning.traffic_model import KINDS
 from ...learning.tuning import TUNING
+from ...scenario import Scenario
 from ...sensing.slot import Slot
 from ...support.jit import jit
 from ...theory.limits import cannot_vacate
+from ...theory.receiver import Receiver
 from ..interface import Decision, Problem, Solution, decision
-from .account import ACCOUNT, book, log_level, start_over
+from .account import ACCOUNT, book, is_overdrawn, log_level, start_over
 from .classes import CLASSES, priced_risk, set_prices
 from .ledger import HISTORY, LEDGER, enter
 from .probing import PROBING, must_pause, note_spot_check
+from .strangers import (
+    STRANGERS,
+    audible_gap,
+    earns_credit,
+    may_send_blind,
+    must_yield,
+    note_arrival,
+    share_findings,
+)
 from .timing_table import TIMING_TABLE, corrected, next_place, note_outcome
 
 LEARNS = True
+DECIDES, SHIELDS, LOOKS_ON = range(3)
+"""Its roles: as the node's policy, as the shield of another, or only to learn and estimate."""
 
 _STATE = np.dtype(
     [
         ("learner", LEARNER),
+        ("role", "i8"),
+        ("steps_in", "?"),  # as a shield: whether it vetoes now
         ("table", TIMING_TABLE),
         ("probing", PROBING),
+        ("strangers", STRANGERS),
         ("collisions", ACCOUNT),
         ("vacating", ACCOUNT),
         ("classes", CLASSES),
@@ -96,6 +112,13 @@ def _share_taken_for_noise(learner: Any, guess: Any) -> float:
     return mean**2 / (mean**2 + varied * guess.floors.spread[0] / floors.samples)
 
 
+@jit(inline=True)
+def _aim(state: Any) -> float:
+    """The share of each limit that the accounts allow. A shield that stands by allows all."""
+    stands_by = state.role == SHIELDS and not state.steps_in
+    return TUNING.shield_aim if stands_by else TUNING.aim
+
+
 @jit()
 def _plan_block(policy: Any, state: Any, slot: Slot) -> None:
     """Work out what follows from the latest fit of the traffic.
@@ -129,14 +152,16 @@ def _plan_block(policy: Any, state: Any, slot: Slot) -> None:
     state.collisions.most_credit = saved_bursts * scatter * limit / departure
     state.vacating.most_credit = TUNING.saved_bursts * min(policy.max_vacate_slots, 1e9)
     state.vacating.scale = bursts * min(policy.max_vacate_slots, 1e9)
-    set_prices(state.classes, state.learner, TUNING.aim * limit, slot.contenders, (1 + duty) / 2)
+    state.classes.among_peers = policy.has_peers
+    set_prices(state.classes, state.learner, _aim(state) * limit, slot.contenders, (1 + duty) / 2)
     state.weak_pulses = _weak_pulse_share(state.learner)
     state.taken_for_noise = _share_taken_for_noise(state.learner, policy.guess[0].learner)
     if state.changes != traffic.changes + 1:
         start_over(state.collisions)
         start_over(state.vacating)
-        for g in range(CELLS):
-            start_over(state.classes.accounts[g])
+        for kind in range(KINDS):
+            for g in range(CELLS):
+                start_over(state.classes.accounts[kind, g])
         state.changes = traffic.changes + 1
 
 
@@ -154,7 +179,7 @@ def _book_vacating(policy: Any, state: Any, at: int) -> None:
         )
         cost, state.unnoticed = cost + state.unnoticed * pipeline, 0.0
     # A little is allowed for every burst, or a node that has fallen silent could never return.
-    bursts = TUNING.aim * found_talking + TUNING.least_chance * trellis.arrived[at]
+    bursts = _aim(state) * found_talking + TUNING.least_chance * trellis.arrived[at]
     book(state.vacating, cost, policy.max_vacate_slots * bursts, state.ceiling)
 
 
@@ -162,6 +187,18 @@ def _book_vacating(policy: Any, state: Any, at: int) -> None:
 def _is_empty(state: Any) -> bool:
     """Whether no PU has been heard for so long that there is no ratio left to hold."""
     return state.learner.heard - state.learner.last_burst > state.empty_after
+
+
+@jit(inline=True)
+def _look_for_strangers(state: Any, at: int) -> None:
+    """When they come, the credit so far may be theirs; when they go, so may the debt."""
+    account, strangers = state.collisions, state.strangers
+    note_arrival(strangers, state.learner, at)
+    suspected = strangers.certain or strangers.found or strangers.found_anywhere
+    if suspected != strangers.suspected:
+        strangers.suspected = suspected
+        start_over(account)
+        account.debt = min(account.debt, account.scale)
 
 
 @jit(inline=True)
@@ -178,6 +215,10 @@ def _settle(policy: Any, state: Any, at: int, limit: float) -> None:
         )
         if ledger.spot_check[then] and sent == 0:
             note_spot_check(state.probing, ledger.forecast[then], ledger.airtime[slot % HISTORY])
+    airtime = ledger.airtime[slot % HISTORY]
+    if policy.has_peers:
+        _look_for_strangers(state, at)
+        airtime *= earns_credit(state.strangers, learner, airtime, policy.delay_slots)
     if not _is_empty(state):
         traffic, unsure = learner.traffic, state.weak_pulses
         duty = traffic.mean_arrival / (traffic.mean_arrival + traffic.mean_departure)
@@ -186,10 +227,72 @@ def _settle(policy: Any, state: Any, at: int, limit: float) -> None:
         unheard = sent * max(state.probing.unheard, state.taken_for_noise)
         learner.totals[BUSY] += unheard
         learner.totals[COLLIDED] += unheard
-        allowance = TUNING.aim * limit * (ledger.airtime[slot % HISTORY] + unheard)
+        allowance = _aim(state) * limit * (airtime + unheard)
         book(state.collisions, cost + unheard, allowance, state.ceiling)
         if policy.max_vacate_slots < math.inf:
             _book_vacating(policy, state, at)
+
+
+@jit(inline=True)
+def _steps_in(state: Any) -> bool:
+    """Whether a shield vetoes: from when a limit is broken, until the policy has earned credit.
+
+    That credit is given up, since a policy that broke the limit once would spend it at once.
+    """
+    half_a_burst = 0.5 / state.learner.traffic.mean_departure  # the first few may cost so much
+    is_broken = is_overdrawn(state.collisions) and state.collisions.debt > half_a_burst
+    is_broken |= is_overdrawn(state.vacating) or state.classes.overdrawn
+    has_earned = state.collisions.debt <= -TUNING.sure * state.collisions.most_credit
+    if is_broken and not _is_empty(state):
+        state.steps_in = True
+    elif state.steps_in and (has_earned or _is_empty(state)):
+        state.steps_in = False
+        start_over(state.collisions)
+    return state.steps_in
+
+
+@jit(inline=True)
+def _risks(state: Any, busy: float) -> tuple[float, float]:
+    """The chance that the PU is on in slot k+d: by the model, and as its timing corrects that."""
+    trellis, newest, forecast = state.learner.trellis, state.learner.heard - 1, 0.0
+    for kind in range(KINDS):
+        forecast += trellis.idle[newest % RING, kind] * state.horizon[0, kind]
+        forecast += trellis.kinds[newest % RING, kind] * state.horizon[1, kind]
+    place = next_place(state.table, busy)
+    state.ledger.place[newest % HISTORY], state.ledger.forecast[newest % HISTORY] = place, forecast
+    return forecast, corrected(state.table, place, forecast)
+
+
+@jit(inline=True)
+def _is_safe(
+    policy: Any, state: Any, slot: Slot, busy: float, forecast: float, risk: float
+) -> bool:
+    """Whether the accounts can afford that risk, and the last burst is long enough ago."""
+    learner, level = state.learner, min(log_level(state.collisions), state.ceiling)
+    if policy.max_vacate_slots < math.inf:
+        level = min(level, log_level(state.vacating))
+    safe = risk < math.exp(state.base_log_risk + (state.ceiling if _is_empty(state) else level))
+    if safe and state.classes.several and not _is_empty(state):
+        at = (learner.heard - 1) % RING
+        safe = priced_risk(state.classes, learner.trellis, at, state.horizon) * risk < forecast
+    state.since_pu = 0 if busy > 0.5 else state.since_pu + 1
+    if state.strangers.suspected:
+        limit = policy.max_collision * slot.share_kept
+        safe |= may_send_blind(state.strangers, learner, 1 - busy, limit, policy.delay_slots)
+        safe &= state.since_pu >= audible_gap(learner)
+    return safe and state.since_pu >= policy.hangover_slots
+
+
+@jit(inline=True)
+def _talks(policy: Any, state: Any, slot: Slot, safe: bool) -> bool:
+    """Whether to send in slot k+d: if that is ``safe``, and no pause is due."""
+    learner, pauses = state.learner, state.probing.pauses
+    stands_by = state.role == SHIELDS and not _steps_in(state)
+    is_pause = must_pause(state.probing, learner, stands_by, policy.has_peers)
+    state.ledger.spot_check[(learner.heard - 1) % HISTORY] = safe and state.probing.pauses > pauses
+    if policy.has_peers:
+        is_pause |= must_yield(state.strangers, learner, slot.number, safe, policy.delay_slots)
+    return (safe or stands_by) and not is_pause
 
 
 class Adaptive(NamedTuple):
@@ -200,28 +303,23 @@ class Adaptive(NamedTuple):
     delay_slots: int
     echo_slots: float
     hangover_slots: float
+    has_peers: bool
     guess: np.ndarray
 
     def new_state(self) -> np.ndarray:
         """Nothing but the first guess is known."""
         return self.guess.copy()
 
-    def resume(self, state: np.ndarray, old: "Adaptive", old_state: np.ndarray) -> None:
-        """Keep all that was learnt, but take the new limits and any new transmit power."""
-        state[:] = old_state
-        learning.carry_over(*map(self.learner, (state, old.guess, self.guess)))
-        if self[:2] != old[:2]:
+    def resume(
+        self, state: np.ndarray, old: "Adaptive", old_state: np.ndarray, more_leak: float
+    ) -> None:
+        """Keep all that was learnt, but take the new role and limits, and any new power."""
+        state[:], state["role"] = old_state, self.guess["role"]
+        state["strangers"]["certain"] = self.guess["strangers"]["certain"]
+        learner, old_guess, new_guess = (x[0]["learner"] for x in (state, old.guess, self.guess))
+        learning.carry_over(learner, old_guess, new_guess, more_leak)
+        if self[:2] != old[:2] or old.guess["role"] == LOOKS_ON:
             state["changes"] = 0  # the accounts start over
-
-    @staticmethod
-    def learner(state: np.ndarray) -> Any:
-        """The record of LEARNER in a state, which serves the self-audit too."""
-        return state[0]["learner"]
-
-    @jit()
-    def compare_channels(self, states: np.ndarray) -> None:
-        """Let each channel learn from what the others have shown in this slot."""
-        compare_channels(states)
 
     @jit()
     def decide(self, states: np.ndarray, slot: Slot) -> Decision:
@@ -232,51 +330,51 @@ class Adaptive(NamedTuple):
         learner.survey.leak = slot.leak
         if not learning.observe(learner, slot.energy, *own, slot.after_gap):
             return decision(0.0, math.nan, math.nan, True, True, collision_estimate(learner))
+        if state.role == LOOKS_ON:
+            return decision(1.0, estimate=collision_estimate(learner))
         newest, settled = learner.heard - 1, learning.settled_row(learner)
-        if newest % BLOCK == 0:
+        if newest % BLOCK == 0 or not state.changes:
             _plan_block(self, state, slot)
         if settled >= 0:
             _settle(self, state, settled, self.max_collision * slot.share_kept)
-        risk, busy = 0.0, learning.busy_now(learner)
-        for kind in range(KINDS):
-            risk += learner.trellis.idle[newest % RING, kind] * state.horizon[0, kind]
-            risk += learner.trellis.kinds[newest % RING, kind] * state.horizon[1, kind]
-        place = next_place(state.table, busy)
-        state.ledger.place[newest % HISTORY], state.ledger.forecast[newest % HISTORY] = place, risk
-        level = min(log_level(state.collisions), state.ceiling)
-        if self.max_vacate_slots < math.inf:
-            level = min(level, log_level(state.vacating))
-        level = state.ceiling if _is_empty(state) else level
-        forecast, risk = risk, corrected(state.table, place, risk)
-        safe = risk < math.exp(state.base_log_risk + level)
-        if safe and state.classes.count > 1 and not _is_empty(state):
-            priced = priced_risk(state.classes, learner.trellis, newest % RING, state.horizon)
-            safe = priced * risk < forecast  # as the timing table corrects it
-        state.since_pu = 0 if busy > 0.5 else state.since_pu + 1
-        safe = safe and state.since_pu >= self.hangover_slots
-        pauses = state.probing.pauses
-        talks = not must_pause(state.probing, learner) and safe
-        state.ledger.spot_check[newest % HISTORY] = safe and state.probing.pauses > pauses
+        busy = learning.busy_now(learner)
+        forecast, risk = _risks(state, busy)
+        safe = _is_safe(self, state, slot, busy, forecast, risk)
+        talks = _talks(self, state, slot, safe)
         state.alarm[newest % RING] = not talks
-        return decision(
-            1.0 if talks else 0.0, math.nan, busy, True, True, collision_estimate(learner), risk
-        )
+        return decision(1.0 * talks, belief=busy, estimate=collision_estimate(learner), risk=risk)
+
+
+@jit()
+def compare_states(states: np.ndarray) -> None:
+    """Let each channel learn from what the others have shown in this slot."""
+    compare_channels(states)
+    share_findings(states)
+
+
+def in_role(role: int, scenario: Scenario, receiver: Receiver, listens: bool) -> Adaptive:
+    """For one channel's scenario. If it ``listens``, it is silent until it has heard the noise."""
+    guess = np.zeros(1, _STATE)
+    guess["role"] = role
+    learning.start_learner(guess[0]["learner"], scenario, receiver, listens)
+    return Adaptive(
+        max_collision=scenario.max_collision,
+        max_vacate_slots=scenario.max_vacate_slots or math.inf,
+        delay_slots=scenario.delay_slots,
+        echo_slots=float(receiver.echo_slots),
+        hangover_slots=scenario.hangover_slots,
+        has_peers=scenario.nodes > 1,
+        guess=guess,
+    )
 
 
 def design(problem: Problem) -> Solution:
     """There is nothing to solve: the scenario is the first guess, and nothing is predicted."""
     scenario, receiver = problem.scenario, problem.receiver
-    vacate = scenario.max_vacate_slots or math.inf
-    if vacate < scenario.delay_slots - 0.5 - receiver.echo_slots:
+    if (scenario.max_vacate_slots or math.inf) < scenario.delay_slots - 0.5 - receiver.echo_slots:
         raise cannot_vacate(scenario)
-    guess = np.zeros(1, _STATE)
-    uncalibrated = receiver.error == (0, 0)
-    learning.start_learner(
-        guess[0]["learner"], scenario, receiver, scenario.slot_samples, uncalibrated
-    )
-    timing = scenario.delay_slots, float(receiver.echo_slots), scenario.hangover_slots
     return Solution(
-        policy=Adaptive(scenario.max_collision, vacate, *timing, guess),
+        policy=in_role(DECIDES, scenario, receiver, listens=not receiver.is_measured),
         receiver=receiver,
         settings={"min_snr_db": scenario.min_snr_db},
     )

@@ -47,6 +47,12 @@ def log_level(account: Any) -> float:
 
 
 @jit(inline=True)
+def is_overdrawn(account: Any) -> bool:
+    """Whether the ratio is over its limit by more than a few bursts explain."""
+    return account.debt > account.scale > 0
+
+
+@jit(inline=True)
 def start_over(account: Any) -> None:
     """The world has changed: give up any credit, and any rise of the base."""
     account.base, account.debt = min(account.base, 0.0), max(account.debt, 0.0)

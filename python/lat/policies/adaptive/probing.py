@@ -2,7 +2,8 @@
 
 Only silent slots show the noise, or a weak PU under a strong residual. Each pause is Wald's
 sequential probability ratio test for the weakest PU: it goes on while that PU looks likely. The
-pauses come at uneven times, which a periodic PU cannot hide between.
+pauses come at uneven times, which a periodic PU cannot hide between. They come more often where
+nothing else can show that PU.
 
 They are also spot checks on the model. If they find the PU more often than it forecast, the same
 excess lies unheard under the slots in which the node talked.
@@ -27,6 +28,7 @@ _GOLDEN_RATIO = 0.6180339887
 PROBING = np.dtype(
     [
         ("talk_left", "i8"),  # slots until the next pause
+        ("run", "i8"),  # slots in a row in which the node has talked
         ("pauses", "i8"),
         ("prompted", "i8"),  # 1 once a neighbour has prompted a pause since the last regular one
         ("testing", "i8"),  # 1 from a pause until its test has ended
@@ -39,17 +41,21 @@ PROBING = np.dtype(
 
 
 @jit(inline=True)
-def _deflection(learner: Any) -> float:
+def deflection(learner: Any) -> float:
     """The weakest protected PU, in standard deviations of a silent slot."""
     floors = learner.floors
     return learner.strengths.centre[FAINT] * np.sqrt(floors.samples / floors.spread[0])
 
 
+@jit(inline=True)
+def _slots_per_test(learner: Any) -> float:
+    return 1 + 2 / deflection(learner) ** 2
+
+
 @jit()
 def _plan_next_pause(probing: Any, learner: Any) -> None:
-    slots_per_test = 1 + 2 / _deflection(learner) ** 2
-    usual = slots_per_test / TUNING.pause_share
-    probing.pauses, probing.prompted = probing.pauses + 1, 0
+    probing.pauses, probing.prompted, probing.run = probing.pauses + 1, 0, 0
+    usual = _slots_per_test(learner) / TUNING.pause_share
     probing.talk_left = int(usual * (0.5 + probing.pauses * _GOLDEN_RATIO % 1))
 
 
@@ -67,19 +73,32 @@ def note_spot_check(probing: Any, forecast: float, found: float) -> None:
 
 
 @jit(inline=True)
-def must_pause(probing: Any, learner: Any) -> bool:
-    """Whether slot k+d is to be silent, given the newest slot k."""
+def _has_talked_too_long(probing: Any, learner: Any) -> bool:
+    """For a node whose own signal masks a protected PU."""
+    is_masked = learner.masked_under > learner.strengths.centre[FAINT]
+    return is_masked and probing.run * TUNING.masked_pause_share > _slots_per_test(learner)
+
+
+@jit(inline=True)
+def must_pause(probing: Any, learner: Any, stands_by: bool, takes_turns: bool) -> bool:
+    """Whether slot k+d is to be silent, given the newest slot k.
+
+    A shield that ``stands_by`` makes only those pauses without which it would be deaf. A node that
+    ``takes_turns`` has the gaps between them in their place.
+    """
     at = (learner.heard - 1) % RING
     probing.talk_left -= 1
-    if probing.talk_left <= 0:
+    probing.run = probing.run + 1 if learner.own_power[at] > 0 and not takes_turns else 0
+    if (probing.talk_left <= 0 and not stands_by) or _has_talked_too_long(probing, learner):
         probing.testing, probing.evidence = 1, 0.0
         _plan_next_pause(probing, learner)
         return True
-    if learner.neighbour_turned_busy and learner.own_power[at] > 0 and not probing.prompted:
+    is_prompted = learner.neighbour_turned_busy and learner.own_power[at] > 0
+    if is_prompted and not (probing.prompted or stands_by):
         probing.testing, probing.evidence, probing.prompted = 1, 0.0, 1
         return True
     if probing.testing and learner.own_power[at] == 0:
-        shift = _deflection(learner)
+        shift = deflection(learner)
         probing.evidence += shift * (learner.score - shift / 2)
         probing.testing = -TUNING.pause_ends < probing.evidence < 2 * TUNING.alarm
         return bool(probing.testing)

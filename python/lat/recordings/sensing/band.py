@@ -13,7 +13,9 @@ from ...access.settings import NodeSettings
 from ...errors import InputError
 from ...node.detector import Detector
 from ...policies import ThresholdPair
+from ...policies.adaptive import LOOKS_ON, in_role
 from ...scenario import Scenario
+from ...support.units import to_db
 from ...theory.receiver import Receiver
 from ..reader import CHUNK_SAMPLES, Recording
 from .bursts import BurstFinder, Runs
@@ -27,25 +29,23 @@ _TRACK_DB = 6.0
 _MOST_UNITS = 2**17
 
 
-def _detector(survey: Survey, tracking: bool) -> Callable[[np.ndarray, float], np.ndarray]:
-    """The node's detector, as ``detect(samples, floor)``, which returns the slots' records.
-
-    With ``tracking`` it follows the floor itself, and ignores the one that it is given.
-    """
-    settings = NodeSettings(
-        scenario=Scenario(slot_samples=survey.hop),
-        policy=ThresholdPair(survey.threshold * survey.noise, math.nan),
-        receiver=Receiver(noise=survey.noise, signal=0, spread=(survey.spread,) * 2, dc=survey.dc),
-        track_db=_TRACK_DB if tracking else 0,
+def _detector(survey: Survey, tracking: bool) -> Detector:
+    """The node's. With ``tracking`` it follows the floor, under any PU that one slot can show."""
+    weakest = survey.threshold - 1
+    weakest_db = float(np.clip(to_db(max(weakest, 0)), -40, 40))
+    scenario = Scenario(slot_samples=survey.hop, min_snr_db=weakest_db)
+    receiver = Receiver(
+        noise=survey.noise, signal=weakest * survey.noise, spread=(survey.spread,) * 2, dc=survey.dc
     )
-    detector = Detector(settings)
-
-    def detect(samples: np.ndarray, floor: float) -> np.ndarray:
-        if not tracking:
-            detector.access.set_noise(floor)
-        return detector.process(samples)[0]
-
-    return detect
+    settings = NodeSettings(
+        scenario=scenario,
+        policy=ThresholdPair(math.inf, math.inf),  # only the energies and floors are used
+        supervisor=in_role(LOOKS_ON, scenario, receiver, listens=False) if tracking else None,
+        receiver=receiver,
+        follows_floor=tracking,
+        track_db=_TRACK_DB,
+    )
+    return Detector(settings)
 
 
 class Band:
@@ -82,17 +82,12 @@ class Band:
     def levels(self, surveys: Sequence[Survey], tracking: bool) -> Iterator[Levels]:
         """Of all the slots in turn. With ``tracking`` the floor is followed from the survey's."""
         survey, slot = surveys[0], self.hop
-        detect = _detector(survey, tracking)
-        # The floor is held for many slots, but not across a step.
-        held, size = max(64 * slot, 2**14), min(self.batch, 2**14) * slot
-        steps = np.union1d(survey.cuts // slot, -(-survey.cuts // slot)) * slot
+        detector, size = _detector(survey, tracking), min(self.batch, 2**14) * slot
         for first, samples in zip(itertools.count(0, size), self.recording.chunks(size)):
-            inside = steps[(first < steps) & (steps < first + len(samples))] - first
-            bounds = np.union1d(np.append(np.arange(0, len(samples), held), len(samples)), inside)
-            floors = survey.floor_at(first + (bounds[:-1] + bounds[1:]) / 2)
-            parts = np.split(survey.level_dc(samples, first), bounds[1:-1])
-            fields = np.concatenate(list(map(detect, parts, floors))).T[:, :, None]
-            yield fields[records.ENERGY], fields[records.NOISE], fields[records.THRESHOLD]
+            slots = detector.process(survey.level_dc(samples, first))[0]
+            floors = survey.floor_at(first + (np.arange(len(slots)) + 0.5) * slot)[:, None]
+            floors = slots[:, [records.NOISE]] if tracking else floors
+            yield slots[:, [records.ENERGY]], floors, floors * survey.threshold
 
     def powers(
         self, starts: np.ndarray, channels: np.ndarray, surveys: Sequence[Survey]

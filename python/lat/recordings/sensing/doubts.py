@@ -9,7 +9,7 @@ from scipy.ndimage import minimum_filter1d
 
 from ...errors import warn
 from ...support.units import from_db, to_db
-from ...theory.channel_plan import PASSBAND, centres
+from ...theory.channel_plan import in_passband
 from .bursts import Runs, join
 from .channelizer import Channelizer
 from .floor import FEWEST_SLOTS, Noise, Survey, lowest_cluster
@@ -65,7 +65,7 @@ def compare_floors(
     ``filtered``, a channel outside the passband may be any amount quieter, and is no reference.
     """
     known = {channel: each for channel, each in enumerate(found) if each}
-    rolls_off = filtered & (np.abs(centres(len(found))) > PASSBAND / 2)
+    rolls_off = [filtered and not in_passband(k, len(found)) for k in range(len(found))]
     inner = [k for k in known if not rolls_off[k]] or list(known)
     levels = sorted(known[k].noise for k in inner)
     quietest = levels[(len(levels) - 1) // 4]

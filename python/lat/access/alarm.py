@@ -1,12 +1,12 @@
-"""Tell the user of a running node when its own estimate is over the limit, or in doubt."""
+"""Tell the user of a running node's doubts, and of a policy that nothing holds to the limit."""
 
 import math
 
 from ..errors import warn
+from ..learning.audit import Estimate
+from ..learning.learner import RECENT_BURSTS
 from ..scenario import Scenario
-from .audit import Estimate
-from .doubts import CROWDED, WARNED_ONCE
-from .learner import RECENT_BURSTS
+from .doubts import CROWDED
 
 _LONG_TALK = 50  # of the PU's mean cycles, as designed
 
@@ -14,8 +14,8 @@ _LONG_TALK = 50  # of the PU's mean cycles, as designed
 class LimitAlarm:
     """Warns when the recent estimate goes over the limit by more than chance explains.
 
-    It waits for ``fewest_bursts``, and warns again only after the estimate has been back under the
-    limit.
+    Where adaptive has the last word it mends that itself, so only its doubts are told. The alarm
+    waits for ``fewest_bursts``, and warns again only after the estimate has been under the limit.
     """
 
     def __init__(self, fewest_bursts: int = 5) -> None:
@@ -23,19 +23,20 @@ class LimitAlarm:
         self._raised = self._told_of_long_talk = False
         self._doubts = set[str]()
 
-    def warn_of_doubts(self, estimate: Estimate, scenario: Scenario) -> None:
-        """Give each doubt that the last estimate did not have, if the policy acts on the model."""
+    def warn_of_doubts(self, estimate: Estimate, acts_on_them: bool) -> None:
+        """Give each doubt once, if the node acts on it. Every node acts on too many peers."""
         for name in sorted(estimate.doubts.keys() - self._doubts):
-            if scenario.learns or name == CROWDED:
+            if acts_on_them or name == CROWDED:
                 warn(estimate.doubts[name])
-        self._doubts = set(estimate.doubts) | self._doubts & WARNED_ONCE
+                self._doubts.add(name)
 
     def check(self, estimate: Estimate, scenario: Scenario) -> None:
-        """Look at the latest estimate."""
-        self.warn_of_doubts(estimate, scenario)
+        """Look at the latest estimate of a node that follows its floor."""
+        self.warn_of_doubts(estimate, acts_on_them=True)
+        if scenario.is_guarded:
+            return
         long_talk = _LONG_TALK * (1 / scenario.arrival + 1 / scenario.departure)
-        never_pauses = estimate.slots_since_silent > long_talk and not scenario.learns
-        if never_pauses and not self._told_of_long_talk:
+        if estimate.slots_since_silent > long_talk and not self._told_of_long_talk:
             self._told_of_long_talk = True
             warn(
                 f"the node has talked for {estimate.slots_since_silent:,} slots without a pause. "
@@ -51,12 +52,8 @@ class LimitAlarm:
         if self._raised or ratio < limit * (1 + 2 * error):
             return
         self._raised = True
-        way_out = (
-            "The node is holding back until it has made up for that"
-            if scenario.learns
-            else "The PU is not the one designed for; --policy adaptive learns it as it runs"
-        )
         warn(
             f"by the node's own estimate, the collision ratio is {ratio:.2g}, over "
-            f"{'the' if scenario.nodes == 1 else 'its share of the'} limit {limit:g}. {way_out}"
+            f"{'the' if scenario.nodes == 1 else 'its share of the'} limit {limit:g}. The PU "
+            "is not the one designed for; use the policy adaptive, or the shield"
         )

@@ -1,8 +1,10 @@
-"""When the band has not been idle for a while, decide whether its lowest level is the noise.
+"""The rule for the noise floor, which every policy keeps.
 
-The floor falls freely, and rises only slowly. A PU that stays on looks just like noise that has
-risen, so a sudden rise is taken for a PU, however long it lasts. If it was a change of gain, that
-costs the node its airtime until it is told. The other mistake would break the limit.
+The floor falls freely. A level over a stated, a calibrated or an earlier floor is a PU for as long
+as it stays, since a PU that stays on looks just like noise that has risen. If it was a change of
+gain, that costs the node its airtime until it is told. The other mistake would break the limit.
+
+Only a drift that is too slow for a PU is followed upwards, by the Kalman filter in floors.py.
 """
 
 from typing import Any
@@ -22,9 +24,10 @@ SURVEY = np.dtype(
         ("energies", "f8", SURVEY_SLOTS),  # of silent slots
         ("slots", "i8"),  # how many there have been since the band was last idle
         ("bursts_on_top", "i8"),  # that came and went meanwhile
-        ("usual_burst", "f8"),  # the mean burst, in slots, as it was known before
+        ("usual_burst", "f8"),  # the mean burst, in slots, as it was known before; 0 if never idle
         ("listening", "i8"),  # 1 until the noise has first been found
         ("assumed", "f8"),  # the noise that the user gave
+        ("highest", "f8"),  # that the noise can be, by the user's word; inf if none was given
         ("confirmed", "?"),  # whether the noise was found there, or is calibrated
         ("anchor", "f8"),  # the noise as silent slots show it; a confirmed one follows no step
         ("leak", "f8"),  # of the node from other channels, which every level includes
@@ -62,20 +65,24 @@ def _is_the_noise(survey: Any, model: Any, level: float, relative: float, weakes
 def look_for_noise(survey: Any, model: Any, weakest: float) -> bool:
     """Look at the latest SURVEY_SLOTS energies; returns whether the floor was set from them.
 
-    At the start no floor is known. A level over the assumed one is then taken for the noise if
+    At the start a level over the assumed one, but within its error, is taken for the noise if
     bursts come and go on top of it, or after a long wait.
     """
     level, relative, slots, bursts = lowest_level(survey.energies, 1 / model.samples)
     survey.bursts_on_top += bursts
     if survey.listening:
         as_assumed = level < survey.assumed * (1 + TUNING.near * weakest)
+        if level > survey.highest and not as_assumed:
+            survey.raised_level = level * (survey.slots >= 2 * SURVEY_SLOTS)
+            return False
         if not (as_assumed or survey.bursts_on_top >= 2 or survey.slots >= TUNING.longest_wait):
             return False
         survey.confirmed = _is_near(level, survey.assumed, weakest)
     elif survey.slots < 2 * SURVEY_SLOTS:
         return False
     elif level > model.noise and not _is_the_noise(survey, model, level, relative, weakest):
-        if survey.slots >= min(TUNING.lasting_bursts * survey.usual_burst, TUNING.longest_wait):
+        lasting = max(TUNING.lasting_bursts * survey.usual_burst, TUNING.longest_wait)
+        if survey.slots >= lasting or not survey.usual_burst:
             survey.raised_level = level
         return False
     spread = relative * model.samples
