@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 from ..errors import RunError
-from ..support.files import atomic_output
+from ..support.files import atomic_output, check_outputs
 
 
 def data_folder(name: str) -> Path:
@@ -53,6 +53,10 @@ def user_folders() -> list[Path]:
 def install_blocks(folders: list[Path], remove: bool = False) -> list[Path]:
     """Copy the block descriptions into these folders, or ``remove`` them: returns the copies."""
     copies = [(source, folder / source.name) for folder in folders for source in block_files()]
+    if not remove:
+        check_outputs(
+            copy for source, copy in copies if os.path.isfile(copy) and not copy.samefile(source)
+        )
     for source, copy in copies:
         try:
             if copy.resolve() == source:

@@ -7,6 +7,8 @@ import math
 import os
 import secrets
 import socket
+import stat
+import sys
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -42,11 +44,15 @@ def read_bytes(path: PathLike, what: str, max_bytes: int) -> bytes:
 
 
 def read_text(path: PathLike, what: str, max_bytes: int = 2**20) -> str:
-    """The text of a small file in UTF-8, UTF-16 or UTF-32, with plain newlines.
+    """The text of a small file, however it was saved."""
+    return as_text(read_bytes(path, what, max_bytes))
+
+
+def as_text(raw: bytes) -> str:
+    """What these bytes say in UTF-8, UTF-16 or UTF-32, with plain newlines.
 
     Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a name.
     """
-    raw = read_bytes(path, what, max_bytes)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
@@ -65,6 +71,11 @@ def _real(path: Path) -> Path:
     with suppress(FileNotFoundError):
         path.stat()
     return path.resolve()
+
+
+def _is_read_only(path: Path) -> bool:
+    """Root may write to any file, so the mode is asked too."""
+    return path.exists() and not (path.stat().st_mode & stat.S_IWUSR and os.access(path, os.W_OK))
 
 
 def check_outputs(
@@ -86,6 +97,8 @@ def check_outputs(
                     real.exists() and other.exists() and real.samefile(other)
                 ):
                     raise InputError(f"cannot write {path}: it is also {role}; use another name")
+            if _is_read_only(real):
+                raise InputError(f"cannot write {path}: it is read-only; use another name")
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from error
         taken.append((path, "another output"))
@@ -102,15 +115,34 @@ def _remove_abandoned(folder: Path) -> None:
                 scratch.unlink()
 
 
+def _copy_rights(old: os.stat_result, scratch: Path) -> None:
+    """Give it the mode of the file that it replaces, and the owner as far as this user may."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.chown(scratch, -1, old.st_gid)
+            os.chown(scratch, old.st_uid, -1)
+    with suppress(PermissionError):  # as on FAT, where all files have one mode
+        scratch.chmod(old.st_mode & 0o777)
+
+
 @contextmanager
 def atomic_output(path: PathLike) -> Iterator[Path]:
-    """A scratch file with the same suffix, which becomes ``path`` only if the block succeeds."""
+    """A scratch file with the same suffix, which becomes ``path`` only if the block succeeds.
+
+    A file that is replaced keeps its mode. Until then, only the owner can read the scratch file.
+    """
     check_outputs([path])
     real = Path(path).resolve()
     _remove_abandoned(real.parent)
     scratch = real.with_name(f"{_SCRATCH}-{os.getpid()}-{secrets.token_hex(4)}{Path(path).suffix}")
     try:
+        if real.exists():
+            scratch.touch(real.stat().st_mode & 0o600, exist_ok=False)
         yield scratch
+        if _is_read_only(real):
+            raise RunError(f"cannot write {path}: it has been made read-only")
+        if real.exists():
+            _copy_rights(real.stat(), scratch)
         os.replace(scratch, real)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from error
