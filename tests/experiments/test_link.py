@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blocks, digital, gr, lat
+from gnuradio.lat.cli.main import parser_for
 from gnuradio.lat.experiments import ofdm
 from gnuradio.lat.link.framing import Reassembler, Segmenter, as_ranges
 
@@ -50,6 +51,19 @@ def test_with_acknowledgements_they_are_sent_again_and_the_run_repeats_by_seed(c
     assert found["collided"] > 5 and found["retransmissions"] > 5 and found["duplicates"] == 0
     assert found["collision_ci"][0] < 0.1 and 0.5 < found["goodput"] < found["bound"]
     assert cli("link", *words).json == found != cli("link", *words, "--seed", 1).json
+
+
+def test_the_policy_is_adaptive_unless_it_is_named_and_no_key_file_is_made(cli, monkeypatch):
+    def policy(*words):
+        return cli("link", "--packets", 3, *words, "--json").json["design"]["scenario"]["policy"]
+
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(Path("config").absolute()))
+    Path("named.toml").write_text('policy = "exact"')
+    Path("unnamed.toml").write_text("snr_db = 0")
+    assert policy() == policy("--scenario", "unnamed.toml") == "adaptive"
+    assert policy("--policy", "exact") == policy("--scenario", "named.toml") == "exact"
+    assert "(default: adaptive)" in " ".join(parser_for("link").format_help().split())
+    assert not Path("config").exists()
 
 
 @pytest.mark.parametrize("way", [(), ("--one-way",)])

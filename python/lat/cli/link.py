@@ -15,6 +15,7 @@ from ..support.files import check_outputs
 from ._output import Report, Table, audit_rows, cell, progress, stop_on_signals
 from ._scenario import add_scenario_flags, scenario_keys
 
+_DEFAULTS = {"policy": "adaptive"}
 _LABELS = {
     "sent": "packets sent",
     "delivered": "delivered",
@@ -34,7 +35,7 @@ _LABELS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_scenario_flags(parser, without=["tx_kurtosis"])
+    add_scenario_flags(parser, without=["tx_kurtosis"], defaults=_DEFAULTS)
     add = parser.add_argument
     add("--packets", metavar="N", help="how many test packets to send (default: 1000)")
     add("--send", metavar="F", help="send this file instead")
@@ -87,7 +88,7 @@ def run(args: argparse.Namespace) -> Report:
     if args.send == "" or (args.receive is not None and args.send is None):
         raise InputError("there is no file to carry; name it with --send")
     check_outputs([args.receive], [args.send, args.scenario])
-    scenario = resolve(None, scenario_keys(args))[0]
+    scenario = resolve(None, _DEFAULTS | scenario_keys(args))[0]
     check_outputs([args.receive], files_behind(scenario))
     # lbt grants parts of slots, so it cannot take turns with a node that acknowledges.
     is_one_way = args.one_way or scenario.policy == "lbt"
