@@ -5,6 +5,7 @@ import re
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,11 @@ from hypothesis import settings
 ROOT = Path(__file__).resolve().parent.parent
 os.environ["GRC_BLOCKS_PATH"] = str(ROOT / "grc")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# The link's key is made in the configuration folder. Of the user's own, only pip's is needed.
+_CONFIG = tempfile.TemporaryDirectory(prefix="gr-lat-config-")
+_USERS_CONFIG = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config")
+Path(_CONFIG.name, "pip").symlink_to(_USERS_CONFIG / "pip")
+os.environ["XDG_CONFIG_HOME"] = _CONFIG.name
 GR_LAT = [sys.executable, "-m", "gnuradio.lat"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

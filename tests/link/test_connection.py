@@ -2,56 +2,18 @@
 
 import pickle
 import random
-import socket
 
 import pytest
-from conftest import free_port, wait_for
-from gnuradio import lat
-from gnuradio.lat.link.connection import Connection
 from gnuradio.lat.link.endpoints.datagrams import Datagrams
 from gnuradio.lat.link.endpoints.files import Files
 from gnuradio.lat.link.endpoints.tun import flow_of
-from gnuradio.lat.link.endpoints.udp import Udp
 from gnuradio.lat.link.frames import Ack, Frame
-from gnuradio.lat.link.modem.waveform import RATES, Header, most_bytes
+from gnuradio.lat.link.modem.waveform import Header, most_bytes
 from gnuradio.lat.link.selective_repeat import WINDOW, Incoming, Outgoing
+from gnuradio.lat.link.session import SEAL_BYTES
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-
-class Pair:
-    """Two ends that take turns. Each frame takes 5 ms."""
-
-    def __init__(self, first, second, seed=0, loss=0.0, cuts=0.0):
-        self.dice, self.loss, self.cuts, self.snr_db = random.Random(seed), loss, cuts, 20.0
-        self.ends = [None, None]
-        for node, endpoint in enumerate((first, second)):
-            self.start(node, endpoint)
-
-    def start(self, node, endpoint):
-        self.ends[node] = Connection(node, 1 - node, endpoint, 0.05, self.dice)
-
-    def run(self, frames):
-        dice, node = self.dice, 0
-        for _ in range(frames):
-            node ^= dice.random() < 0.1 or not self.ends[node].has_frame
-            if sends := self.ends[node].has_frame:
-                header, payload = self.ends[node].next_frame()
-                assert Header.parse(header.pack()) == header
-                self.ends[node].transmitted(5000, cut := dice.random() < self.cuts)
-                if dice.random() >= (0.9 if cut else self.loss):  # a cut one may yet be decoded
-                    is_whole = self.snr_db >= RATES[header.rate].least_snr_db
-                    self.ends[1 - node].received(header, payload if is_whole else None, self.snr_db)
-            for other, end in enumerate(self.ends):
-                end.pass_time(0.005, is_sending=sends and other == node)
-                end.endpoint.poll()
-
-
-def mailbox():
-    got = []
-    endpoint = Datagrams(got.append)
-    endpoint.got = got
-    return endpoint
+from pair import Pair, mailbox
 
 
 @pytest.mark.parametrize("loss", [0, 0.1, 0.6])
@@ -93,12 +55,12 @@ def test_the_counts_wrap_round():
     out.acknowledged = out._fresh = into._offset = 2**32 - 300
     for number in range(20):
         out.add(bytes([number]) * 50)
-    while not out.is_idle:
+    while out.unacknowledged:
         number, offset, data = out.take(40)
-        frame = Frame.parse(Frame(1, 1, False, None, offset, data).pack())
+        frame = Frame.parse(Frame(False, None, offset, data).pack())
         if number % 3:
-            got += into.take(number % 2**16, frame.offset, frame.data)
-            out.take_ack(Frame.parse(Frame(1, 1, False, into.ack(0)).pack()).ack)
+            got += into.take(number, frame.offset, frame.data)
+            out.take_ack(Frame.parse(Frame(False, into.ack(0)).pack()).ack)
     assert got == [bytes([number]) * 50 for number in range(20)]
 
 
@@ -140,11 +102,51 @@ def test_a_peer_that_vanishes_ends_a_transfer_and_leaves_datagrams_waiting(tmp_p
     assert second.got == [b"late"] and not first.is_over
 
 
-@pytest.mark.parametrize("unwritable", [False, True])
-def test_the_sender_learns_that_its_file_was_not_kept(tmp_path, unwritable):
-    other = Files(None, True, tmp_path / "gone/file") if unwritable else mailbox()
-    Pair(sender := Files(bytes(50_000), False), other).run(1000)
-    assert sender.is_over and "refused the file" in sender.shortfall
+def test_the_sender_learns_that_its_file_was_not_kept(tmp_path):
+    sender, receiver = Files(bytes(50_000), False), Files(None, True, tmp_path / "got")
+    pair = Pair(sender, receiver)
+    pair.run(10)
+    (tmp_path / "got").touch(0o400)
+    pair.run(1000)
+    assert sender.is_over and "could not write it" in sender.shortfall
+    assert "read-only" in receiver.shortfall and not (tmp_path / "got").read_bytes()
+
+
+@pytest.mark.parametrize("restarts", [0, 1])
+@pytest.mark.parametrize("frames", [1, 2, 3, 4, 6, 10, 30, 100])
+def test_with_a_file_each_way_either_end_may_restart(tmp_path, restarts, frames):
+    """The small file has arrived long before the large one."""
+    contents = random.Random(0).randbytes(300_000), b"small"
+
+    def files(node):
+        return Files(contents[node], True, tmp_path / str(node))
+
+    pair = Pair(files(0), files(1), seed=frames, loss=0.1)
+    pair.run(frames)
+    assert not (tmp_path / "1").exists() and (frames < 100 or (tmp_path / "0").exists())
+    (tmp_path / str(restarts)).unlink(missing_ok=True)
+    pair.start(restarts, files(restarts))
+    pair.run(1500)
+    assert [(tmp_path / name).read_bytes() for name in "10"] == list(contents)
+    assert all(end.endpoint.is_over and not end.endpoint.shortfall for end in pair.ends)
+
+
+@pytest.mark.parametrize("comes_back", [False, True])
+def test_another_file_cannot_complete_a_transfer_that_has_begun(tmp_path, comes_back):
+    awaited, receiver = bytes(300_000), Files(None, True, tmp_path / "got", timeout=5)
+    pair = Pair(Files(awaited, False), receiver)
+    pair.run(50)
+    pair.start(0, other := Files(b"somebody else's" * 30_000, False))
+    pair.run(500)
+    assert other.is_over and "has begun to take another" in other.shortfall
+    assert not receiver.is_over and not list(tmp_path.iterdir())
+    pair.loss = not comes_back
+    pair.start(0, Files(awaited, False))
+    pair.run(1500)
+    if comes_back:
+        assert (tmp_path / "got").read_bytes() == awaited and not receiver.shortfall
+    else:
+        assert "of 300,000 bytes" in receiver.shortfall and not list(tmp_path.iterdir())
 
 
 WORDS = st.integers(0, 2**32 - 1) | st.integers(0, 5000) | st.integers(WINDOW - 3000, WINDOW)
@@ -156,15 +158,19 @@ FORGED = st.tuples(st.booleans(), st.none() | ACKS, WORDS, DATA) | st.binary(max
 @settings(max_examples=200)
 @given(st.lists(st.tuples(st.integers(0, 2**16 - 1), FORGED), max_size=30), st.booleans())
 def test_no_frame_crashes_an_end_or_makes_it_grow(frames, takes_a_file):
-    """The forger knows both sessions, so its frames pass every check but those of their content."""
+    """The peer itself seals them, so they pass every check but those of their content."""
     victim = Files(bytes(9000), True) if takes_a_file else mailbox()
-    pair = Pair(Files(bytes(9000), True), victim)
-    pair.run(8)
-    end = pair.ends[1]
+    pair = Pair(Files(bytes(9000), True) if takes_a_file else mailbox(), victim)
+    if not takes_a_file:
+        victim.offer(bytes(9000))
+    while not all(end.counts.frames_received for end in pair.ends):
+        pair.run(1)
+    session, end = pair.ends[0]._handshake.session, pair.ends[1]
     for number, forged in frames:
         if isinstance(forged, tuple):
-            forged = Frame(end._peer_session, end._session, *forged).pack()
-        end.received(Header(0, 0, 1, len(forged), number), forged, 20.0)
+            forged = Frame(*forged).pack()
+        header = Header(0, 0, 1, SEAL_BYTES + len(forged), number)
+        end.received(header, session.seal(header, number, forged), 20.0)
         pair.run(1)
         assert len(pickle.dumps((end._incoming, end._outgoing))) < 3 * WINDOW
     if end.has_frame:
@@ -179,22 +185,7 @@ def test_a_full_queue_drops_from_the_download_and_lets_a_ping_pass():
         box.offer(packet, flow_of(packet))
     ping = header.replace(b"\x06", b"\x01") + bytes(1408)
     box.offer(ping, flow_of(ping))
-    assert ping in [box.next_message()[1:] for _ in range(2)] and box.dropped == 500 - 86
-
-
-def test_udp_stays_on_the_loopback_and_answers_from_its_own_port():
-    listen = free_port()
-    with socket.socket(type=socket.SOCK_DGRAM) as user:
-        user.bind(("127.0.0.1", 0))
-        user.settimeout(30)
-        with Udp(f"{listen},{user.getsockname()[1]}") as udp:
-            assert udp._listener.getsockname() == ("127.0.0.1", listen)
-            user.sendto(b"hello", ("127.0.0.1", listen))
-            wait_for(lambda: udp.poll() or udp.has_message)
-            udp.deliver(udp.next_message())
-            assert user.recvfrom(100) == (b"hello", ("127.0.0.1", listen))
-            with pytest.raises(lat.InputError, match="already in use"):
-                Udp(f"{listen},1")
+    assert ping in [box.next_message() for _ in range(2)] and box.dropped == 500 - 86
 
 
 @pytest.mark.parametrize(
@@ -205,6 +196,8 @@ def test_udp_stays_on_the_loopback_and_answers_from_its_own_port():
         (["--udp", "7000,70000"], "65,535"),
         (["--tun", "a/b"], "no name for an interface"),
         (["--tun", "lat0", "--udp", "1,2"], "one thing"),
+        (["--udp", "1,2", "--key", "no/folder"], "cannot make the key file"),
+        (["--receive", "got", "--key", "got"], "also an input"),
         (["--send", "absent"], "cannot read"),
         (["--receive", "no/folder"], "does not exist"),
         (["--receive", "got", "--timeout", 0], "timeout"),

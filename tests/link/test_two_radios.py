@@ -25,13 +25,8 @@ def air():
 
 @pytest.fixture
 def namespaces():
-    try:
-        with two_radios.namespaces():
-            pass
-    except PermissionError as error:
-        pytest.skip(str(error))
-    if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
-        pytest.skip("this user may not open /dev/net/tun")
+    with two_radios.namespaces_or_skip() as within:
+        yield within
 
 
 def transfer(pair, folder, size, *words):
@@ -53,6 +48,23 @@ def test_a_file_crosses_the_air(air, tmp_path):
 def test_a_sender_without_a_peer_gives_up(air):
     radio = air.radio(0, "--send", ROOT / "README.md", "--timeout", 1)
     assert "the peer has not answered for 1 s" in radio.finish(1).err
+
+
+def test_radios_tell_of_another_key_another_encryption_and_another_endpoint(air, tmp_path):
+    shared = "--key", tmp_path / "shared.key"
+    receiver = air.radio(1, "--receive", tmp_path / "got", *shared, "--no-encryption")
+    send = "--send", ROOT / "README.md", "--timeout"
+    assert "only the peer has --no-encryption" in air.radio(0, *send, 1000, *shared).finish(1).err
+    assert "has another key" in air.radio(0, *send, 5).finish(1).err.splitlines()[-1]
+    port = free_port()
+    udp = air.radio(0, "--udp", f"{port},{free_port()}", *shared, "--no-encryption")
+    with socket.socket(type=socket.SOCK_DGRAM) as user:
+        wait_for(lambda: user.sendto(b"x", ("127.0.0.1", port)) and udp.process.poll() is not None)
+    assert "the peer runs --receive" in udp.finish(1).err and udp.json["bytes_acknowledged"] == 0
+    air.radio(0, *send, 1000, *shared, "--no-encryption").finish()
+    said = receiver.finish().err
+    assert "only this end has --no-encryption" in said and f"copy {shared[1]}" in said
+    assert (tmp_path / "got").read_bytes() == (ROOT / "README.md").read_bytes()
 
 
 def test_udp_reaches_a_flowgraph_and_back_and_monitor_shows_the_link(air, cli, tmp_path):
@@ -111,10 +123,7 @@ def test_a_flowgraph_answers_pings_through_the_stock_tun_block(namespaces, tmp_p
     named["node"]["parameters"] |= slow
     (tmp_path / "app.grc").write_text(yaml.safe_dump(graph))
     subprocess.run(["grcc", "-o", tmp_path, tmp_path / "app.grc"], check=True, capture_output=True)
-    with (
-        two_radios.namespaces() as within,
-        band(OnTheEmulator, within, 25, rate=200e3, slot=4000) as pair,
-    ):
+    with band(OnTheEmulator, namespaces, 25, rate=200e3, slot=4000) as pair:
         two_radios.start_tun(pair, 0, "--delay-slots", 6, "--max-collision", 0.9)
         words = "--samp-rate", 200e3, "--freq", 1e8, "--node-id", 1, "--transmit", 1
         end = pair.start(1, driver, words, [sys.executable, tmp_path / f"{app}.py"])

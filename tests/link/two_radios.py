@@ -21,6 +21,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import emulation
+import pytest
 import zmq
 from conftest import GR_LAT, Program, wait_for
 
@@ -42,6 +43,19 @@ def namespaces():
             later.callback(subprocess.run, ["ip", "netns", "delete", name])
             subprocess.run(["ip", "-n", name, "link", "set", "lo", "up"], check=True)
         yield [["ip", "netns", "exec", name] for name in names]
+
+
+@contextlib.contextmanager
+def namespaces_or_skip():
+    """The same for a test with TUN devices, which is skipped if it may not make both."""
+    if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
+        pytest.skip("this user may not open /dev/net/tun")
+    with contextlib.ExitStack() as later:
+        try:
+            within = later.enter_context(namespaces())
+        except PermissionError as error:
+            pytest.skip(str(error))
+        yield within
 
 
 class OnTheAir:

@@ -10,6 +10,7 @@ from ..link.endpoints.files import TIMEOUT_SECONDS, Files
 from ..link.endpoints.tun import Tun
 from ..link.endpoints.udp import Udp
 from ..link.framing import read_content
+from ..link.key import read_key
 from ..link.modem.liquid import library
 from ..support import checks
 
@@ -20,6 +21,8 @@ LABELS = {
     "peer_snr_db": "SNR of the peer, dB",
     "retransmissions": "retransmissions",
     "dropped_datagrams": "dropped datagrams",
+    "waiting_datagrams": "datagrams still waiting",
+    "rejected_frames": "rejected frames",
     "peer_restarts": "restarts of the peer",
 }
 
@@ -41,6 +44,17 @@ def add_link_flags(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help=f"give a file up if the peer is silent for so long (default: {TIMEOUT_SECONDS:g})",
     )
+    add(
+        "--key",
+        metavar="FILE",
+        help="the secret that both ends need, made if absent (default: gr-lat/link.key in the "
+        "user's configuration folder)",
+    )
+    add(
+        "--no-encryption",
+        action="store_true",
+        help="for bands that forbid it; at both ends. Frames are still authenticated",
+    )
 
 
 def endpoint_of(args: argparse.Namespace, is_link: bool) -> Endpoint:
@@ -49,6 +63,8 @@ def endpoint_of(args: argparse.Namespace, is_link: bool) -> Endpoint:
     if args.timeout is not None and not has_file:
         warn("timeout has no effect: only --send and --receive give up on a peer")
     if not is_link:
+        if args.key is not None or args.no_encryption:
+            warn("--key and --no-encryption have no effect: only a link has a key")
         return Endpoint()
     if has_file + (args.udp is not None) + (args.tun is not None) > 1:
         raise InputError("a link carries one thing: files, --udp or --tun")
@@ -57,6 +73,7 @@ def endpoint_of(args: argparse.Namespace, is_link: bool) -> Endpoint:
     if args.waveform is not None:
         raise InputError("a link sends the frames of its own modem; leave out --waveform")
     library()
+    read_key(args.key)  # so that a bad one is refused before the radio is opened
     if not has_file:
         return Udp(args.udp) if args.tun is None else Tun(args.tun)
     timeout = TIMEOUT_SECONDS if args.timeout is None else args.timeout

@@ -27,6 +27,7 @@ PACKAGES = {
     "soundfile": ("soundfile", "compressed audio files"),
     "h5py": ("h5py", ".mat files"),
     "dpkt": ("dpkt", "Wi-Fi captures"),
+    "cryptography": ("cryptography", "the Transceiver and the link"),
 }
 if sys.version_info < (3, 11):
     PACKAGES["tomli"] = ("tomli", "everything")

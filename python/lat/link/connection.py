@@ -1,19 +1,23 @@
 """One end of a link to one peer: sessions, acknowledgements and timers. It knows no samples.
 
-Each end names itself by a random session, and every frame carries both ends' sessions. Data flows
-once a frame has named this end's own: a three-way handshake. A new session at the peer means that
-it has restarted. Both streams then begin anew, so no message is delivered twice.
+Data flows once the handshake has given a session, and the peer has sealed a frame in it. A later
+session means that the peer has restarted. Both streams then begin anew, so no message is delivered
+twice.
 """
 
+import math
 import random
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from .adaptation import Adaptation
 from .endpoints.endpoint import Endpoint
-from .frames import LONGEST_WITHOUT_DATA, NUMBERS, Frame
+from .frames import LONGEST_WITHOUT_DATA, NUMBERS, SEALED, Frame
+from .handshake import HELLO_BYTES, Handshake, Heard
+from .key import Key
 from .modem.waveform import RATES, Header
 from .selective_repeat import Incoming, Outgoing
+from .session import SEAL_BYTES
 
 _ANSWERS = 2  # frames that carry each acknowledgement, in case one is lost
 _LEAST_DATA = 16  # bytes that even the shortest frame has room for
@@ -29,6 +33,7 @@ class Counts:
     frames_sent: int = 0
     frames_received: int = 0
     damaged_frames: int = 0
+    rejected_frames: int = 0
     cut_frames: int = 0
     retransmissions: int = 0
     peer_restarts: int = 0
@@ -40,7 +45,7 @@ class _OnAir(NamedTuple):
     """The frame that is being sent."""
 
     stream: Outgoing
-    number: int
+    number: int | None  # None for a hello
     piece: range  # of that stream
     polls: bool
     answers: bool
@@ -53,7 +58,8 @@ class Connection:
         address, peer: node ids.
         endpoint: gives and takes the messages.
         patience: the seconds after which a frame that has no answer is followed by a poll.
-        chance: draws the sessions.
+        key: the one that the peer has too.
+        chance: draws the handshake's challenges.
 
     Attributes:
         peer_snr_db: of the peer's frames here; None until one has come.
@@ -62,25 +68,38 @@ class Connection:
     """
 
     def __init__(
-        self, address: int, peer: int, endpoint: Endpoint, patience: float, chance: random.Random
+        self,
+        address: int,
+        peer: int,
+        endpoint: Endpoint,
+        patience: float,
+        key: Key,
+        chance: random.Random,
     ) -> None:
         self.address, self.peer, self.endpoint = address, peer, endpoint
-        self._patience, self._chance = patience, chance
+        self._patience, self._handshake = patience, Handshake(key, chance)
         self.counts, self.adaptation = Counts(), Adaptation()
         self.peer_snr_db: float | None = None
         self.unanswered, self._since_asked, self._polls = 0.0, patience, 0
-        self._peer_session = self._answers_owed = 0
+        self._answers_owed = 0
+        # A hello is owed once more than this gap has passed since the last one.
+        self._hello_gap = self._since_hello = math.inf
         self._on_air: _OnAir | None = None
-        self._begin_session()
+        self._outgoing, self._incoming, self._is_open = Outgoing(), Incoming(), False
 
-    def _begin_session(self) -> None:
-        self._session, self._is_open = self._chance.randrange(1, 2**32), False
-        self._outgoing, self._incoming = Outgoing(), Incoming()
+    @property
+    def datagram_counts(self) -> tuple[int, int]:
+        """Those that were dropped, and those that the peer has yet to acknowledge."""
+        return self.endpoint.datagram_counts(self._outgoing.unacknowledged)
+
+    @property
+    def _has_data(self) -> bool:
+        return self._outgoing.unacknowledged > 0 or self.endpoint.has_message
 
     @property
     def is_settled(self) -> bool:
         """Whether all that was sent is acknowledged, and no acknowledgement is owed."""
-        return self._outgoing.is_idle and not (self._answers_owed or self.endpoint.has_message)
+        return not (self._has_data or self._answers_owed)
 
     @property
     def _can_send_data(self) -> bool:
@@ -90,7 +109,7 @@ class Connection:
 
     @property
     def _needs_answer(self) -> bool:
-        return not self._outgoing.is_idle or self.endpoint.has_message or self.endpoint.is_waiting
+        return self._has_data or self.endpoint.is_waiting
 
     @property
     def _must_poll(self) -> bool:
@@ -98,40 +117,57 @@ class Connection:
         return self._since_asked >= wait and self._needs_answer
 
     @property
+    def _must_greet(self) -> bool:
+        return self._since_hello > self._hello_gap
+
+    @property
     def has_frame(self) -> bool:
         """Whether there is anything to send now."""
-        return self._answers_owed > 0 or self._can_send_data or self._must_poll
+        return self._answers_owed > 0 or self._can_send_data or self._must_poll or self._must_greet
 
     def pass_time(self, seconds: float, is_sending: bool) -> None:
         """Let the timers run. ``is_sending`` is whether a frame is on its way out."""
         self._since_asked += seconds
+        self._since_hello += seconds
         if self._needs_answer and (is_sending or not self.has_frame):
             self.unanswered += seconds
         self.endpoint.pass_time(seconds, self.unanswered, self.is_settled)
 
     def next_frame(self) -> tuple[Header, bytes]:
         """The header and the payload of the frame to send."""
-        out, rate = self._outgoing, self.adaptation.rate
+        out, rate, session = self._outgoing, self.adaptation.rate, self._handshake.session
         polls = self._must_poll and not self._can_send_data
-        has_ack = self.peer_snr_db is not None and (self._answers_owed > 0 or polls)
+        # A silent peer may have left the session, so every other poll is then a hello.
+        doubts = polls and self._polls >= _POLLS_BEFORE_SLOWEST and self._polls % 2
+        if not session or self._must_greet or doubts:
+            return self._next_hello(polls)
+        has_ack = self._answers_owed > 0 or polls
         ack = self._incoming.ack(self.peer_snr_db or 0.0) if has_ack else None
-        frame = Frame(self._session, self._peer_session, polls or not self._is_open, ack)
+        frame = Frame(polls or not self._is_open, ack)
         if self._polls >= _POLLS_BEFORE_SLOWEST:  # the link may have become worse
             rate, self.adaptation.snr_db = 0, None
         room = 0
         if self._can_send_data:
             room = RATES[rate].bytes_in(self.adaptation.frame_samples) - len(frame.pack())
-            room = max(room, _LEAST_DATA)
+            room = max(room - SEAL_BYTES, _LEAST_DATA)
             while not out.has_lost and out.unsent < room and self.endpoint.has_message:
                 out.add(self.endpoint.next_message())
             self.counts.retransmissions += out.has_lost
         else:
             rate = max(rate - 1, 0)  # a short frame costs little more, and much depends on it
         number, offset, data = out.take(room)
-        payload = frame._replace(offset=offset, data=data).pack()
+        content = frame._replace(offset=offset, data=data).pack()
         piece = range(offset, offset + len(data))
         self._on_air = _OnAir(out, number, piece, polls, self._answers_owed > 0)
-        return Header(rate, self.address, self.peer, len(payload), number % NUMBERS), payload
+        header = Header(rate, self.address, self.peer, SEAL_BYTES + len(content), number % NUMBERS)
+        return header, session.seal(header, number, content)
+
+    def _next_hello(self, polls: bool) -> tuple[Header, bytes]:
+        self._on_air = _OnAir(self._outgoing, None, range(0), polls, answers=False)
+        # A modem skips a header that it has just read, so each has another number.
+        number = (self.counts.frames_sent + self.counts.cut_frames) % NUMBERS
+        header = Header(0, self.address, self.peer, HELLO_BYTES, number)
+        return header, self._handshake.hello(header, self.endpoint.service)
 
     def transmitted(self, samples: int, cut: bool) -> range:
         """So many samples of the last frame went out. It was then whole, or was ``cut`` off.
@@ -143,42 +179,85 @@ class Connection:
         assert frame
         if cut:
             self.counts.cut_frames += 1
-            frame.stream.give_up(frame.number)
+            if frame.number is not None:
+                frame.stream.give_up(frame.number)
         else:
             self.counts.frames_sent += 1
             self._answers_owed -= frame.answers
             self._polls += frame.polls
             if frame.piece or frame.polls:  # it asks for an answer
                 self._since_asked = 0.0
+            if frame.number is None:
+                self._hello_gap, self._since_hello = math.inf, 0.0
         return frame.piece
 
     def received(self, header: Header, payload: bytes | None, snr_db: float) -> None:
         """Take in a frame that is addressed to this node. ``payload`` is None if it is damaged."""
         if header.source != self.peer:
             return
-        last = snr_db if self.peer_snr_db is None else self.peer_snr_db
-        self.peer_snr_db = last + (snr_db - last) / _SNR_FRAMES
-        if not (frame := Frame.parse(payload or b"")):
-            self.counts.damaged_frames += 1
-            if header.length > LONGEST_WITHOUT_DATA:  # the answer tells the SNR
+        if payload is None:
+            self._take_damaged(header, snr_db)
+        elif payload.startswith(SEALED):
+            self._take_sealed(header, payload, snr_db)
+        else:
+            self._take_hello(header, payload, snr_db)
+
+    def _take_damaged(self, header: Header, snr_db: float) -> None:
+        """Anybody may have sent it, so it can slow the peer down but never speed it up."""
+        self.counts.damaged_frames += 1
+        if self.peer_snr_db is not None:
+            self._note_snr(min(snr_db, self.peer_snr_db))
+            if header.length > SEAL_BYTES + LONGEST_WITHOUT_DATA:  # the answer tells the SNR
                 self._answers_owed = _ANSWERS
+
+    def _take_hello(self, header: Header, payload: bytes, snr_db: float) -> None:
+        heard, mismatch = self._handshake.take_hello(header, payload, self.endpoint.service)
+        self.endpoint.mismatch = mismatch
+        self.counts.rejected_frames += bool(mismatch)
+        if heard is Heard.RESPONSE:
+            self._begin_session()
+            self._note_snr(snr_db)
+        if heard in (Heard.RESPONSE, Heard.POLL):
+            self._answers_owed = _ANSWERS
+        else:
+            self._owe_hello(is_urgent=heard is Heard.CALL)
+        if heard is Heard.REFUSAL and self._has_data:
+            self.endpoint.give_up(mismatch)
+
+    def _take_sealed(self, header: Header, payload: bytes, snr_db: float) -> None:
+        before, opened = self._handshake.session, self._handshake.open(header, payload)
+        if not opened:  # the peer may be in a session that this end has forgotten
+            self.counts.rejected_frames += 1
+            return self._owe_hello(is_urgent=not self._is_open)
+        if self._handshake.session is not before:
+            self._begin_session()
+        number, frame = opened[0], Frame.parse(opened[1])
+        if not (frame and self._incoming.is_new(number)):
+            self.counts.rejected_frames += 1
             return
         self.counts.frames_received += 1
-        if frame.session != self._peer_session:
-            self._meet(frame.session)
-        is_for_this_session = frame.peer_session == self._session
-        if frame.polls or frame.data or not (is_for_this_session and self._is_open):
+        self._note_snr(snr_db)
+        self._is_open, self.unanswered, self._polls = True, 0.0, 0
+        self.endpoint.mismatch = ""
+        if frame.polls or frame.data:
             self._answers_owed = _ANSWERS
-        if is_for_this_session:
-            self._is_open, self.unanswered, self._polls = True, 0.0, 0
-            self._take_in(header.number, frame)
+        self._take_in(number, frame)
 
-    def _meet(self, session: int) -> None:
+    def _note_snr(self, snr_db: float) -> None:
+        last = snr_db if self.peer_snr_db is None else self.peer_snr_db
+        self.peer_snr_db = last + (snr_db - last) / _SNR_FRAMES
+
+    def _owe_hello(self, is_urgent: bool) -> None:
+        """Hellos are spaced, so that no flood of frames can crowd out the data."""
+        gap = self._patience * (1 if is_urgent else 2**_MOST_DOUBLINGS)
+        self._hello_gap = min(self._hello_gap, gap)
+
+    def _begin_session(self) -> None:
         if self._is_open:
             self.counts.peer_restarts += 1
-            self._begin_session()
-            self.endpoint.restart()
-        self._peer_session = session
+            self.endpoint.restart(self._outgoing.unacknowledged)
+        self._outgoing, self._incoming, self._is_open = Outgoing(), Incoming(), False
+        self._hello_gap, self._polls, self._since_asked = math.inf, 0, 0.0
 
     def _take_in(self, number: int, frame: Frame) -> None:
         if frame.ack:

@@ -1,15 +1,13 @@
-"""What the payload of a frame holds. docs/formats.md has the layout.
-
-It comes from the air, so ``parse`` trusts nothing in it.
-"""
+"""What a sealed frame holds. docs/formats.md has the layout."""
 
 import struct
 from typing import NamedTuple
 
+HELLO, SEALED = b"\x20", b"\x21"  # a payload's first byte: the link's version, 2, and the kind
 MAP_FRAMES = 128  # that one acknowledgement tells of
 NUMBERS, OFFSETS = 2**16, 2**32  # frames and bytes are counted modulo these
 _POLLS, _HAS_ACK = 1, 2
-_START = struct.Struct(">BIII")
+_START = struct.Struct(">BI")
 _ACK = struct.Struct(f">IH{MAP_FRAMES // 8}sb")
 LONGEST_WITHOUT_DATA = _START.size + _ACK.size
 
@@ -26,17 +24,15 @@ class Ack(NamedTuple):
 class Frame(NamedTuple):
     """A piece of the sender's stream of bytes, from ``offset`` on, and perhaps an Ack."""
 
-    session: int  # the sender's
-    peer_session: int  # the receiver's, as far as the sender knows it; else 0
     polls: bool  # whether it asks for an answer, even with no data
     ack: Ack | None
     offset: int = 0
     data: bytes = b""
 
     def pack(self) -> bytes:
-        """The payload."""
+        """Its bytes, to be sealed."""
         flags = _POLLS * self.polls | _HAS_ACK * (self.ack is not None)
-        raw = _START.pack(flags, self.session, self.peer_session, self.offset % OFFSETS)
+        raw = _START.pack(flags, self.offset % OFFSETS)
         if ack := self.ack:
             heard = ack.heard.to_bytes(MAP_FRAMES // 8, "big")
             quarters = min(max(round(4 * (ack.snr_db - 16)), -128), 127)
@@ -45,9 +41,9 @@ class Frame(NamedTuple):
 
     @classmethod
     def parse(cls, raw: bytes) -> "Frame | None":
-        """None if it is not a frame of this version."""
+        """None if it is not a frame."""
         try:
-            flags, session, peer_session, offset = _START.unpack_from(raw)
+            flags, offset = _START.unpack_from(raw)
             ack, end = None, _START.size
             if flags & _HAS_ACK:
                 received, newest, heard, quarters = _ACK.unpack_from(raw, end)
@@ -55,9 +51,9 @@ class Frame(NamedTuple):
                 end += _ACK.size
         except struct.error:
             return None
-        if not session or flags & ~(_POLLS | _HAS_ACK):
+        if flags & ~(_POLLS | _HAS_ACK):
             return None
-        return cls(session, peer_session, bool(flags & _POLLS), ack, offset, raw[end:])
+        return cls(bool(flags & _POLLS), ack, offset, raw[end:])
 
 
 def unwrap(value: int, near: int, modulus: int) -> int:

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from ..access.grant import NO_CHANNEL
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..scenario import Scenario
 from ..support import checks
 from ..support.buffers import NO_SAMPLES
+from ..support.files import PathLike
 from .connection import Connection
 from .endpoints.endpoint import Endpoint
+from .key import Key, read_key
 from .modem.analysis import Analysis
 from .modem.demodulator import Demodulator
 from .modem.waveform import LONGEST, RATES, Modulator
@@ -56,7 +58,9 @@ class Link:
         scenario: with its ``link_settings``, and a ``samp_rate``.
         peer: as ``peer_of`` takes it.
         endpoint: gives and takes the messages.
-        seed: of the sessions. None, as on a radio, gives other ones at every start.
+        seed: only for a simulation, which then repeats itself and needs no key file.
+        key: the file with the secret that the peer has too; None for the user's own.
+        no_encryption: send the data in clear. Frames are still authenticated.
 
     Attributes:
         patience: the seconds in which a frame should have its answer.
@@ -64,7 +68,13 @@ class Link:
     """
 
     def __init__(
-        self, scenario: Scenario, peer: Any, endpoint: Endpoint, seed: int | None = None
+        self,
+        scenario: Scenario,
+        peer: Any,
+        endpoint: Endpoint,
+        seed: int | None = None,
+        key: PathLike | None = None,
+        no_encryption: bool = False,
     ) -> None:
         assert scenario.samp_rate
         self._slot, self._channel_rate = (
@@ -75,7 +85,12 @@ class Link:
         self.patience = _PATIENCE_DELAYS * scenario.delay_slots * self._slot_seconds
         self.patience += LONGEST / self._channel_rate
         ends = address, peer_of(scenario, peer)
-        self.connection = Connection(*ends, endpoint, self.patience, random.Random(seed))
+        encrypts = not checks.flag("no_encryption", no_encryption)
+        needs_file = seed is None or key is not None
+        shared = read_key(key, encrypts) if needs_file else Key(b"simulated", None, encrypts)
+        chance = random.SystemRandom() if seed is None else random.Random(seed)
+        self.connection = Connection(*ends, endpoint, self.patience, shared, chance)
+        self._mismatches_told = {""}
         self._modulator, self._analysis = Modulator(), Analysis(scenario.channels)
         self._demodulators = {channel: Demodulator(address) for channel in scenario.usable_channels}
         self._frame, self._done = NO_SAMPLES, 0  # the one in hand, and its samples that are out
@@ -104,7 +119,8 @@ class Link:
         for channel, demodulator in self._demodulators.items():
             for frame in demodulator.hear(each[channel], talking, noise):
                 self.connection.received(*frame)
-                self._first_contact = self._first_contact or self.seconds
+                if self.connection.counts.frames_received:
+                    self._first_contact = self._first_contact or self.seconds
             peers |= demodulator.peer << channel
             edges |= (not demodulator.filled) << channel
         return peers, edges
@@ -169,20 +185,24 @@ class Link:
     def poll(self) -> None:
         """Do what can wait until a burst is out."""
         self.endpoint.poll()
+        if (mismatch := self.endpoint.mismatch) not in self._mismatches_told:
+            self._mismatches_told.add(mismatch)
+            warn(mismatch)
         if self.seconds >= self._history[-1][0] + _RECENT_SECONDS / _RECENT_NOTES:
             self._history.append((self.seconds, self._bits_carried))
 
     def status(self) -> dict[str, Any]:
         """The figures of docs/link.md."""
         connection, bits, (since, before) = self.connection, self._bits_carried, self._history[0]
-        rate = RATES[connection.adaptation.rate]
+        rate, (dropped, waiting) = RATES[connection.adaptation.rate], connection.datagram_counts
         return dataclasses.asdict(connection.counts) | {
             "goodput_bps": self._per_second(bits, self._first_contact),
             "recent_goodput_bps": self._per_second(bits - before, since),
             "rate_bps": rate.bits_per_sample * self._channel_rate,
             "modulation": rate.modulation,
             "peer_snr_db": connection.peer_snr_db,
-            "dropped_datagrams": connection.endpoint.dropped,
+            "dropped_datagrams": dropped,
+            "waiting_datagrams": waiting,
         }
 
     def _per_second(self, bits: int, since: float | None) -> float:

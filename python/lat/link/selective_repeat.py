@@ -26,6 +26,7 @@ class Outgoing:
     def __init__(self) -> None:
         self.acknowledged = self.number = 0
         self._bytes = bytearray()  # from ``acknowledged`` on
+        self._ends: deque[int] = deque()  # the offset after each message in those
         self._fresh = 0  # the offset of the first byte that has never been sent
         self._lost: deque[range] = deque()
         self._in_flight: dict[int, range] = {}  # by the frame's number, oldest first
@@ -36,9 +37,9 @@ class Outgoing:
         return self.acknowledged + len(self._bytes) - self._fresh
 
     @property
-    def is_idle(self) -> bool:
-        """Whether all that was added has been acknowledged."""
-        return not self._bytes
+    def unacknowledged(self) -> int:
+        """Messages that have been added, and are not known to have arrived."""
+        return len(self._ends)
 
     @property
     def has_lost(self) -> bool:
@@ -55,6 +56,7 @@ class Outgoing:
     def add(self, message: bytes) -> None:
         """Put a message at the end of the stream."""
         self._bytes += len(message).to_bytes(LENGTH_BYTES, "big") + message
+        self._ends.append(self.acknowledged + len(self._bytes))
 
     def take(self, most: int) -> tuple[int, int, bytes]:
         """Begin a frame: its number, its offset and up to ``most`` bytes, the lost ones first."""
@@ -101,6 +103,8 @@ class Outgoing:
                 self._in_flight[number] = range(max(piece.start, offset), piece.stop)
         del self._bytes[: offset - self.acknowledged]
         self.acknowledged = offset
+        while self._ends and self._ends[0] <= offset:
+            self._ends.popleft()
         rests = (range(max(piece.start, offset), piece.stop) for piece in self._lost)
         self._lost = deque(filter(None, rests))
         if self._fresh > offset and not (self._lost or self._in_flight):
@@ -121,13 +125,17 @@ class Incoming:
         """What has arrived so far."""
         return Ack(self._offset, self._newest, self._heard, snr_db)
 
+    def is_new(self, number: int) -> bool:
+        """Whether that frame has surely not come before: the anti-replay window of IPsec."""
+        age = self._newest - number
+        return age < 0 or (age < MAP_FRAMES and not self._heard >> age & 1)
+
     def take(self, number: int, offset: int, data: bytes) -> Iterator[bytes]:
-        """Take in a frame, and yield the messages that it completes."""
+        """Take in a new frame, and yield the messages that it completes."""
         start = unwrap(offset, self._offset, OFFSETS) - self._offset
         if start + len(data) > WINDOW:
             return
-        # A frame may come long after the last that was heard, but never long before it.
-        self._note_frame(unwrap(number, self._newest + NUMBERS // 2 - MAP_FRAMES, NUMBERS))
+        self._note_frame(number)
         if data := data[max(-start, 0) :]:
             self._store(max(start, 0), data)
         while len(self._in_order) >= (end := self._end_of_message()):
@@ -142,7 +150,7 @@ class Incoming:
         newer, self._newest = number - self._newest, max(number, self._newest)
         if newer > 0:
             self._heard = (self._heard << min(newer, MAP_FRAMES) | 1) % 2**MAP_FRAMES
-        elif -newer < MAP_FRAMES:
+        else:
             self._heard |= 1 << -newer
 
     def _store(self, start: int, data: bytes) -> None:

@@ -4,11 +4,10 @@ from collections import deque
 from collections.abc import Callable, Hashable
 
 from ..selective_repeat import LONGEST_MESSAGE
-from .endpoint import Endpoint, Kind
+from .endpoint import Endpoint, Service
 
-LONGEST_DATAGRAM = LONGEST_MESSAGE - 1
 MOST_IN_A_POLL = 64  # datagrams that are read at once, so that a flood does not make the node late
-_MOST_BYTES, _MOST_DATAGRAMS = 2**17, 1024
+_MOST_BYTES, MOST_DATAGRAMS = 2**17, 1024
 
 
 class Datagrams(Endpoint):
@@ -16,23 +15,29 @@ class Datagrams(Endpoint):
 
     The flows are served in turn, so a ping does not wait behind a download (Nagle's fair queueing).
     Each flow keeps its order. When the queue is full, the longest flow loses its newest datagram.
+
+    Attributes:
+        dropped: those that it could not queue or hand on, or that a restart of the peer cut off.
+        overflowed: those that the kernel dropped before they could be read.
     """
+
+    service = Service.PDUS
 
     def __init__(self, hand_on: Callable[[bytes], None]) -> None:
         super().__init__()
         self._hand_on = hand_on
         self._flows: dict[Hashable, deque[bytes]] = {}  # in the order of their turns
-        self._bytes = self._count = 0
+        self._bytes = self._count = self.dropped = self.overflowed = 0
 
     def offer(self, datagram: bytes, flow: Hashable = None) -> bool:
         """Queue a datagram; returns whether none had to be dropped."""
         before = self.dropped
-        if len(datagram) > LONGEST_DATAGRAM:
+        if len(datagram) > LONGEST_MESSAGE:
             self.dropped += 1
             return False
         self._flows.setdefault(flow, deque()).append(datagram)
         self._bytes, self._count = self._bytes + len(datagram), self._count + 1
-        while self._bytes > _MOST_BYTES or self._count > _MOST_DATAGRAMS:
+        while self._bytes > _MOST_BYTES or self._count > MOST_DATAGRAMS:
             longest = max(self._flows, key=lambda each: len(self._flows[each]))
             self._remove(longest, deque.pop)
             self.dropped += 1
@@ -49,17 +54,20 @@ class Datagrams(Endpoint):
 
     @property
     def has_message(self) -> bool:
-        return self._count > 0 or super().has_message
+        return self._count > 0
 
     def next_message(self) -> bytes:
-        if super().has_message:
-            return super().next_message()
-        return Kind.DATAGRAM + self._remove(next(iter(self._flows)), deque.popleft)
+        return self._remove(next(iter(self._flows)), deque.popleft)
 
     def deliver(self, message: bytes) -> None:
-        if message[:1] != Kind.DATAGRAM:
-            return super().deliver(message)
         try:
-            self._hand_on(message[1:])
+            self._hand_on(message)
         except OSError:  # such as for a packet that is not IP, or an interface that is down
             self.dropped += 1
+
+    def restart(self, unacknowledged: int) -> None:
+        self.dropped += unacknowledged
+
+    def datagram_counts(self, unacknowledged: int) -> tuple[int, int]:
+        dropped, waiting = self.dropped + self.overflowed, self._count + unacknowledged
+        return (dropped + waiting, 0) if self.is_over else (dropped, waiting)

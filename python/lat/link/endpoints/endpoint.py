@@ -1,32 +1,45 @@
 """What a connection asks of the thing that it carries messages for."""
 
 import enum
-from collections import deque
 
 
-class Kind(bytes, enum.Enum):
-    """The first byte of a message."""
+class Service(enum.IntFlag):
+    """What an end runs, by the flags of ``radio``. Each end tells the other before any data."""
 
-    DATAGRAM = b"\0"
-    FILE_START = b"\1"  # then its size, and its SHA-256
-    FILE_DATA = b"\2"
-    FILE_KEPT = b"\3"
-    FILE_REFUSED = b"\4"
+    UDP, TUN, SEND, RECEIVE = 1, 2, 4, 8
+    PDUS = UDP | TUN  # of a flowgraph, which may connect them to either
+
+    def _words(self) -> str:
+        flags = (f"--{name.lower()}" for name, x in Service.__members__.items() if x in self)
+        return "a flowgraph's PDUs" if Service.PDUS in self else " and ".join(flags)
+
+    def mismatch(self, peers: "Service") -> str:
+        """Why this cannot be linked to the peer's; empty if it can."""
+        files = Service.SEND in self, Service.RECEIVE in self
+        mirrored = Service.RECEIVE in peers, Service.SEND in peers
+        if self & peers & Service.PDUS or (any(files) and files == mirrored):
+            return ""
+        return (
+            f"the peer runs {peers._words()}, and this end {self._words()}; --udp and --tun each "
+            "need the same at the other end, and --send and --receive need each other"
+        )
 
 
 class Endpoint:
-    """Carries nothing, and refuses files. For use in ``with``.
+    """Carries nothing. For use in ``with``.
 
     Attributes:
+        service: what it runs.
         is_over: whether its work is done, or has failed.
         failure: why it has.
-        dropped: datagrams that it could not queue or hand on.
+        mismatch: why the radio that was heard last cannot be linked to, if it cannot.
     """
 
+    service = Service(0)
+
     def __init__(self) -> None:
-        self.is_over, self.dropped = False, 0
+        self.is_over, self.mismatch = False, ""
         self.failure: str | None = None
-        self._replies: deque[bytes] = deque(maxlen=4)
 
     def __enter__(self) -> "Endpoint":
         return self
@@ -35,13 +48,18 @@ class Endpoint:
         pass
 
     @property
+    def shortfall(self) -> str | None:
+        """Why a run that ends now has failed; None if it has not."""
+        return self.failure or (self.mismatch if self.mismatch and self.has_message else None)
+
+    @property
     def has_message(self) -> bool:
         """Whether ``next_message`` has one."""
-        return bool(self._replies)
+        return False
 
     def next_message(self) -> bytes:
         """The next to send."""
-        return self._replies.popleft()
+        raise NotImplementedError
 
     @property
     def is_waiting(self) -> bool:
@@ -50,12 +68,17 @@ class Endpoint:
 
     def deliver(self, message: bytes) -> None:
         """Take the peer's next message, which may hold anything."""
-        if message[:1] == Kind.FILE_START:
-            self._replies.append(Kind.FILE_REFUSED)
 
-    def restart(self) -> None:
-        """The peer has restarted, and any message that was on its way is gone."""
-        self._replies.clear()
+    def restart(self, unacknowledged: int) -> None:
+        """The peer has restarted, and so many messages that were on their way are gone."""
+
+    def give_up(self, cause: str) -> None:
+        """The peer will not take its messages."""
+        self.is_over, self.failure = True, self.failure or cause
+
+    def datagram_counts(self, unacknowledged: int) -> tuple[int, int]:
+        """Those that were dropped, and those that wait, with so many messages on their way."""
+        return 0, 0
 
     def pass_time(self, seconds: float, unanswered: float, is_settled: bool) -> None:
         """A slot has passed. The other two are those of the Connection."""

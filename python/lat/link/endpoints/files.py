@@ -1,18 +1,36 @@
 """A file each way. The receiver alone names it, and writes it whole or not at all."""
 
+import enum
 import hashlib
 import struct
+from collections import deque
 
 from ...errors import InputError, RunError
 from ...support.files import PathLike, atomic_output
 from ..framing import MAX_BYTES
 from ..selective_repeat import LENGTH_BYTES
-from .endpoint import Endpoint, Kind
+from .endpoint import Endpoint, Service
 
 TIMEOUT_SECONDS = 20.0
 _START = struct.Struct(">cQ32s")
 _CHUNK = 4096  # bytes in a message
 _LINGER_SECONDS = 3.0  # in which a peer that has gone may still miss an acknowledgement
+
+
+class _Kind(bytes, enum.Enum):
+    """The first byte of a message."""
+
+    START = b"\1"  # then the file's size, and its SHA-256
+    DATA = b"\2"
+    KEPT = b"\3"
+    NOT_WRITTEN = b"\4"
+    UNWANTED = b"\5"
+
+
+_REFUSALS: dict[bytes, str] = {
+    _Kind.NOT_WRITTEN: "it could not write it, and says why",
+    _Kind.UNWANTED: "it has begun to take another; send that one, or start its --receive again",
+}
 
 
 class Files(Endpoint):
@@ -37,8 +55,11 @@ class Files(Endpoint):
         super().__init__()
         self._content, self._path, self.timeout, self._chunk = content, path, timeout, chunk
         self._is_sending, self._is_receiving = content is not None, receives
+        self.service = Service(Service.SEND * self._is_sending | Service.RECEIVE * receives)
+        self._replies: deque[bytes] = deque(maxlen=4)
         self._next: int | None = None  # the next byte to send; None before the start
         self._expected: tuple[int, bytes] | None = None  # the size and the digest
+        self._is_arriving = False  # whether that is the file which the peer is sending now
         self.received, self.is_kept = bytearray(), False
         self.surplus = 0  # messages that went beyond the file's end
 
@@ -50,55 +71,66 @@ class Files(Endpoint):
 
     @property
     def shortfall(self) -> str | None:
-        """Why a run that ends now has failed; None if it has not."""
         what = "sent" if self._is_sending else "received" if self._is_receiving else ""
-        return self.failure or (f"the run ended before the file was {what}" if what else None)
+        cause = f"the run ended before the file was {what}"
+        cause += f"; {self.mismatch}" if self.mismatch else ""
+        return self.failure or (cause if what else None)
 
     @property
     def has_message(self) -> bool:
         is_left = self._is_sending and (
             self._next is None or self._next < len(self._content or b"")
         )
-        return is_left or super().has_message
+        return is_left or bool(self._replies)
 
     def next_message(self) -> bytes:
-        if super().has_message:
-            return super().next_message()
+        if self._replies:
+            return self._replies.popleft()
         content, first = self._content or b"", self._next
         if first is None:
             self._next = 0
-            return _START.pack(Kind.FILE_START, len(content), hashlib.sha256(content).digest())
+            return _START.pack(_Kind.START, len(content), hashlib.sha256(content).digest())
         self._next = min(first + self._chunk, len(content))
-        return Kind.FILE_DATA + content[first : self._next]
+        return _Kind.DATA + content[first : self._next]
 
     def chunks_in(self, piece: range) -> range:
         """The numbers of the file's messages that lie in this piece of a session's stream."""
-        first, size = LENGTH_BYTES + _START.size, LENGTH_BYTES + len(Kind.FILE_DATA) + self._chunk
+        first, size = LENGTH_BYTES + _START.size, LENGTH_BYTES + len(_Kind.DATA) + self._chunk
         end = -((first - piece.stop) // size) if piece else 0
         return range(max((piece.start - first) // size, 0), end)
 
     @property
     def is_waiting(self) -> bool:
-        return self._is_sending or (self._is_receiving and self._expected is not None)
+        has_begun = self._expected is not None or self._content is not None
+        return self._is_sending or (self._is_receiving and has_begun)
 
     def deliver(self, message: bytes) -> None:
         kind = message[:1]
-        if kind == Kind.FILE_KEPT and self._next == len(self._content or b""):
-            self._is_sending = False
-        elif kind == Kind.FILE_REFUSED and self._is_sending:
-            self._fail("the peer has refused the file: it has no --receive, or cannot write it")
-        elif not self._is_receiving:
-            self.surplus += kind == Kind.FILE_DATA
-            super().deliver(message)
-        elif kind == Kind.FILE_START and len(message) == _START.size:
-            self._expected, self.received = _START.unpack(message)[1:], bytearray()
-            if self._expected[0] > MAX_BYTES:
-                self._refuse(f"the peer's file is over {MAX_BYTES:,} bytes")
-        elif kind == Kind.FILE_DATA and self._expected:
+        if kind == _Kind.START and len(message) == _START.size:
+            self._take_start(_START.unpack(message)[1:])
+        elif kind == _Kind.DATA and self._expected and self._is_arriving:
             self.received += message[1 : 1 + self._expected[0] - len(self.received)]
+        elif kind == _Kind.DATA:
+            self.surplus += 1
+        elif kind == _Kind.KEPT:
+            self._is_sending = False
+        elif kind in _REFUSALS and self._is_sending:
+            self._fail(f"the peer has refused the file: {_REFUSALS[kind]}")
+
+    def _take_start(self, offered: tuple[int, bytes]) -> None:
+        """The first file that is offered is the only one that is taken, however often it begins."""
+        self._expected = self._expected or offered
+        if offered != self._expected:
+            self._replies.append(_Kind.UNWANTED)
+        elif not self._is_receiving:
+            self._replies.append(_Kind.KEPT if self.is_kept else _Kind.NOT_WRITTEN)
+        elif offered[0] > MAX_BYTES:
+            self._refuse(f"the peer's file is over {MAX_BYTES:,} bytes")
+        else:
+            self.received, self._is_arriving = bytearray(), True
 
     def poll(self) -> None:
-        if not (self._is_receiving and self._expected and len(self.received) == self._expected[0]):
+        if not (self._is_arriving and self._expected and len(self.received) == self._expected[0]):
             return
         if hashlib.sha256(self.received).digest() != self._expected[1]:
             return self._refuse("the file has arrived damaged, and was not written")
@@ -108,21 +140,23 @@ class Files(Endpoint):
                     scratch.write_bytes(self.received)
         except (InputError, RunError) as error:
             return self._refuse(str(error))
-        self._is_receiving, self.is_kept = False, True
-        self._replies.append(Kind.FILE_KEPT)
+        self._is_receiving, self._is_arriving, self.is_kept = False, False, True
+        self._replies.append(_Kind.KEPT)
 
     def _refuse(self, cause: str) -> None:
-        self._replies.append(Kind.FILE_REFUSED)
+        self._replies.append(_Kind.NOT_WRITTEN)
         self._fail(cause)
 
     def _fail(self, cause: str) -> None:
-        self.failure, self._is_sending, self._is_receiving = cause, False, False
+        self.failure = cause
+        self._is_sending = self._is_receiving = self._is_arriving = False
 
-    def restart(self) -> None:
-        super().restart()
-        self._next = None if self._is_sending else self._next
-        if self._is_receiving:
-            self._expected, self.received = None, bytearray()
+    def restart(self, unacknowledged: int) -> None:
+        """A peer that has restarted waits for the file again, even if it had kept it."""
+        self._replies.clear()
+        self._is_arriving = False
+        if self._content is not None and not (self.is_over or self.failure):
+            self._is_sending, self._next = True, None
 
     def pass_time(self, seconds: float, unanswered: float, is_settled: bool) -> None:
         if not (self._is_sending or self._is_receiving):
@@ -130,7 +164,6 @@ class Files(Endpoint):
         elif unanswered > self.timeout:
             done, total = self.progress
             cause = f"the peer has not answered for {self.timeout:g} s of free band"
-            if done:
-                self._fail(f"{cause}, after about {done:,} of {total:,} bytes")
-            else:
-                self._fail(f"{cause}; it is not running, is out of range, or has this node's id")
+            cause += f", after about {done:,} of {total:,} bytes" if done else ""
+            guess = "" if done else "it is not running, is out of range, or has this node's id"
+            self._fail("; ".join(filter(None, [cause, self.mismatch or guess])))

@@ -8,13 +8,16 @@ import struct
 import sys
 from contextlib import suppress
 
+import psutil
+
 from ...errors import InputError, RunError
-from .datagrams import MOST_IN_A_POLL, Datagrams
+from .datagrams import MOST_DATAGRAMS, MOST_IN_A_POLL, Datagrams
+from .endpoint import Service
 
 # From linux/if_tun.h, linux/sockios.h and linux/if.h.
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
-_SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 0x1
-_REQUEST = struct.Struct("16sH22x")
+_SIOCGIFFLAGS, _SIOCSIFFLAGS, _SIOCSIFTXQLEN, _IFF_UP = 0x8913, 0x8914, 0x8943, 0x1
+_REQUEST, _LENGTH_REQUEST = struct.Struct("16sH22x"), struct.Struct("16si20x")
 _TCP, _UDP = b"\x06", b"\x11"
 
 
@@ -32,7 +35,7 @@ def _refusal(name: str, error: OSError) -> str:
     if error.errno in (errno.EPERM, errno.EACCES):
         cause = (
             f"this user may not open it. Run 'sudo ip tuntap add dev {name} mode tun user $USER' "
-            f"and 'sudo ip link set {name} up' once"
+            f"and 'sudo ip link set {name} up txqueuelen {MOST_DATAGRAMS}' once"
         )
     elif error.errno in (errno.ENOENT, errno.ENODEV):
         cause = "there is no /dev/net/tun. Run 'sudo modprobe tun', or give it to the container"
@@ -42,7 +45,7 @@ def _refusal(name: str, error: OSError) -> str:
 
 
 def _open(name: str) -> int:
-    """The device's file, which does not block. A device that it makes is brought up."""
+    """The device's file, which does not block. Root brings it up, with room for a burst."""
     if sys.platform != "linux":
         raise InputError("tun works on Linux alone; use --udp")
     import fcntl
@@ -57,11 +60,14 @@ def _open(name: str) -> int:
         found = fcntl.ioctl(any_socket, _SIOCGIFFLAGS, _REQUEST.pack(name.encode(), 0))
         flags = _REQUEST.unpack(found)[1] | _IFF_UP
         fcntl.ioctl(any_socket, _SIOCSIFFLAGS, _REQUEST.pack(name.encode(), flags))
+        fcntl.ioctl(any_socket, _SIOCSIFTXQLEN, _LENGTH_REQUEST.pack(name.encode(), MOST_DATAGRAMS))
     return file
 
 
 class Tun(Datagrams):
     """The device ``name``. If it is absent it is made, with an MTU of 1,500, and ends with this."""
+
+    service = Service.TUN
 
     def __init__(self, name: str) -> None:
         super().__init__(self._write)
@@ -71,6 +77,11 @@ class Tun(Datagrams):
             self._name, self._file = name, _open(name)
         except OSError as error:
             raise InputError(_refusal(name, error)) from error
+        self._earlier_drops = self._kernels_drops()
+
+    def _kernels_drops(self) -> int:
+        counters = psutil.net_io_counters(pernic=True, nowrap=False).get(self._name)
+        return counters.dropout if counters else 0
 
     def __exit__(self, *_error: object) -> None:
         os.close(self._file)
@@ -87,3 +98,4 @@ class Tun(Datagrams):
             except OSError as error:
                 raise RunError(f"the TUN device {self._name} has been removed") from error
             self.offer(packet, flow_of(packet))
+        self.overflowed = self._kernels_drops() - self._earlier_drops  # its queue may have filled
