@@ -139,7 +139,7 @@ def test_another_file_cannot_complete_a_transfer_that_has_begun(tmp_path, comes_
     pair.start(0, other := Files(b"somebody else's" * 30_000, False))
     pair.run(500)
     assert other.is_over and "has begun to take another" in other.shortfall
-    assert not receiver.is_over and not list(tmp_path.iterdir())
+    assert not any(receiver.received) and not receiver.is_over and not list(tmp_path.iterdir())
     pair.loss = not comes_back
     pair.start(0, Files(awaited, False))
     pair.run(1500)

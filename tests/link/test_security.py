@@ -196,6 +196,19 @@ def test_both_ends_learn_that_their_keys_differ_and_the_receiver_waits_on(key, c
     assert receiver.received == b"the awaited" and not receiver.mismatch
 
 
+@pytest.mark.parametrize("key", [Key(b"the secret of a stranger"), CLEAR, KEY])
+def test_a_recording_of_a_radio_that_did_not_fit_ends_no_transfer(key):
+    pair = Pair(Files(b"earlier", False), None)
+    pair.start(1, mailbox(), key)
+    pair.run(20)
+    recorded = [frame for frame in pair.frames if frame[0].source == 1]
+    pair.start(0, sender := Files(bytes(100_000), False))
+    pair.start(1, receiver := Files(None, True))
+    pair.listener = lambda *_frame: pair.hear(*recorded[0])
+    pair.run(300)
+    assert receiver.is_kept and not sender.shortfall
+
+
 @pytest.mark.parametrize(("first_byte", "cause"), [(b"\1", "an older"), (b"\x30", "a newer")])
 def test_a_node_warns_once_of_a_peer_with_another_version(first_byte, cause):
     link = Link(lat.Scenario(nodes=2, samp_rate=1e6), None, mailbox())

@@ -137,10 +137,8 @@ class Connection:
         """The header and the payload of the frame to send."""
         out, rate, session = self._outgoing, self.adaptation.rate, self._handshake.session
         polls = self._must_poll and not self._can_send_data
-        # A silent peer may have left the session, so every other poll is then a hello.
-        doubts = polls and self._polls >= _POLLS_BEFORE_SLOWEST and self._polls % 2
-        if not session or self._must_greet or doubts:
-            return self._next_hello(polls)
+        if not session or self._must_greet:
+            return self._next_hello(polls and not session)
         has_ack = self._answers_owed > 0 or polls
         ack = self._incoming.ack(self.peer_snr_db or 0.0) if has_ack else None
         frame = Frame(polls or not self._is_open, ack)
@@ -217,9 +215,8 @@ class Connection:
         if heard is Heard.RESPONSE:
             self._begin_session()
             self._note_snr(snr_db)
-        if heard in (Heard.RESPONSE, Heard.POLL):
             self._answers_owed = _ANSWERS
-        else:
+        elif heard is not Heard.IN_SESSION:
             self._owe_hello(is_urgent=heard is Heard.CALL)
         if heard is Heard.REFUSAL and self._has_data:
             self.endpoint.give_up(mismatch)

@@ -32,7 +32,7 @@ class Heard(enum.Enum):
 
     CALL = enum.auto()  # from a peer that is not in this end's session, or a recording
     RESPONSE = enum.auto()  # to this end's challenge: a new session has begun
-    POLL = enum.auto()  # from a peer that is in this end's session
+    IN_SESSION = enum.auto()  # from a peer that is in this end's session, and has heard a recording
     MISFIT = enum.auto()  # from a radio that cannot be linked to, or a forgery
     REFUSAL = enum.auto()  # a response that proves that the peer cannot be linked to
 
@@ -73,7 +73,7 @@ class Handshake:
             return Heard.MISFIT, self._why_unreadable(header, payload)
         _, encrypts, its_service, challenge, response, session_name = _HELLO.unpack(content)
         if self.session and session_name == self.session.name:
-            return Heard.POLL, ""
+            return Heard.IN_SESSION, ""
         mismatch = self._why_not_alike(encrypts) or service.mismatch(Service(its_service))
         is_fresh = response == self._challenge
         if is_fresh and not mismatch:
