@@ -180,7 +180,13 @@ def test_a_peer_that_has_lost_its_session_to_a_twin_gets_another():
     ("key", "causes"),
     [
         (Key(b"the secret of a stranger", "its.key"), ["key; copy its.key", "key; copy link.key"]),
-        (CLEAR, ["only this end has --no-encryption", "only the peer has --no-encryption"]),
+        (
+            CLEAR,
+            [
+                "only this end runs 'gr-lat radio --no-enc",
+                "only the peer runs 'gr-lat radio --no-enc",
+            ],
+        ),
     ],
 )
 def test_both_ends_learn_that_their_keys_differ_and_the_receiver_waits_on(key, causes):

@@ -54,7 +54,10 @@ def test_radios_tell_of_another_key_another_encryption_and_another_endpoint(air,
     shared = "--key", tmp_path / "shared.key"
     receiver = air.radio(1, "--receive", tmp_path / "got", *shared, "--no-encryption")
     send = "--send", ROOT / "README.md", "--timeout"
-    assert "only the peer has --no-encryption" in air.radio(0, *send, 1000, *shared).finish(1).err
+    assert (
+        "only the peer runs 'gr-lat radio --no-enc"
+        in air.radio(0, *send, 1000, *shared).finish(1).err
+    )
     assert "has another key" in air.radio(0, *send, 5).finish(1).err.splitlines()[-1]
     port = free_port()
     udp = air.radio(0, "--udp", f"{port},{free_port()}", *shared, "--no-encryption")
@@ -63,7 +66,7 @@ def test_radios_tell_of_another_key_another_encryption_and_another_endpoint(air,
     assert "the peer runs --receive" in udp.finish(1).err and udp.json["bytes_acknowledged"] == 0
     air.radio(0, *send, 1000, *shared, "--no-encryption").finish()
     said = receiver.finish().err
-    assert "only this end has --no-encryption" in said and f"copy {shared[1]}" in said
+    assert "only this end runs 'gr-lat radio --no-enc" in said and f"copy {shared[1]}" in said
     assert (tmp_path / "got").read_bytes() == (ROOT / "README.md").read_bytes()
 
 

@@ -87,7 +87,7 @@ class Handshake:
 
     def _why_unreadable(self, header: Header, payload: bytes) -> str:
         if payload.startswith(HELLO):
-            cause = f"has another key; copy {self._key.file} to it, or name its key with --key"
+            cause = f"has another key; copy {self._key.file} over its key file"
         else:
             which = "an older" if payload < HELLO else "a newer"
             cause = f"runs {which} version of the link; install the same gr-lat at both ends"
@@ -97,7 +97,7 @@ class Handshake:
         if peer_encrypts == self._key.encrypts:
             return ""
         which = "this end" if peer_encrypts else "the peer"
-        return f"only {which} has --no-encryption; give it to both ends or to neither"
+        return f"only {which} runs 'gr-lat radio --no-encryption'; both ends must, or neither"
 
     def open(self, header: Header, payload: bytes) -> tuple[int, bytes] | None:
         """As Session.open, in the present session or in the one that the last hello offered."""

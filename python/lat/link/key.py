@@ -57,7 +57,8 @@ def read_key(given: PathLike | None, encrypts: bool = True) -> Key:
             _make(file)
     except OSError as error:
         raise InputError(
-            f"cannot make the key file {file}: {error.strerror}; name another with --key"
+            f"cannot make the key file {file}: {error.strerror}; name another with "
+            "'gr-lat radio --key'"
         ) from error
     if not file.is_file():
         raise InputError(f"cannot read the key file {file}: {why_not_a_file(file)}")
