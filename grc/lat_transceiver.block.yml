@@ -184,6 +184,21 @@ parameters:
   default: None
   hide: part
   category: Nodes
+- id: key
+  label: Key File
+  dtype: file_open
+  default: ''
+  hide: part
+  category: Nodes
+- id: no_encryption
+  label: No Encryption
+  dtype: bool
+  default: 'False'
+  hide: part
+  options:
+  - 'False'
+  - 'True'
+  category: Nodes
 - id: no_shield
   label: No Shield
   dtype: bool
@@ -377,6 +392,8 @@ templates:
         node_id=${node_id},
         mode='${mode}',
         peer=${peer},
+        key=${key},
+        no_encryption=${no_encryption},
         no_shield=${no_shield},
         mute=${mute},
         tx_level_db=${tx_level_db},
@@ -510,6 +527,8 @@ documentation: |-
   Longest Turn (Slots) (max_turn_slots)+: the longest that a node keeps a channel; by default 100 loop delays, and none if alone
   Mode (mode): how data is taken
   Peer (peer): the node at the other end of the link; None for the other of two
+  Key File (key): the link's secret; empty for the user's own
+  No Encryption (no_encryption): for bands that forbid it; frames are still authenticated
   No Shield (no_shield): let no adaptive veto another policy, as on a cable
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one

@@ -19,6 +19,8 @@ PARAMETERS = {
     "address": P("Address", "string", "5550", "the air's: a port on 127.0.0.1, tcp://HOST:PORT or ipc://PATH", "len(address) > 0", **SHOWN),
     "node_id": P("Node ID", "int", 0, "which of the air's radios this is", "0 <= node_id < 64", **SHOWN),
     "no_shield": P("No Shield", "bool", False, "let no adaptive veto another policy, as on a cable", hide="${ 'none' if no_shield else 'part' }"),
+    "key": P("Key File", "file_open", "", "the link's secret; empty for the user's own", tab="Nodes"),
+    "no_encryption": P("No Encryption", "bool", False, "for bands that forbid it; frames are still authenticated", tab="Nodes"),
     "peer": P("Peer", "raw", None, "the node at the other end of the link; None for the other of two", "peer is None or 0 <= peer < 64", tab="Nodes"),
     "antenna": P("Antenna", "string", "", "empty leaves the driver's"),
     "channel": P("Channel", "int", 0, "of the device", "channel >= 0"),
@@ -30,7 +32,7 @@ _AIR_GAIN = {"meaning": "from 0 to 60; None for 0"}
 BLOCKS = {
     "transceiver": Block(
         "Transceiver",
-        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} nodes node_id max_turn_slots mode peer no_shield mute tx_level_db snr_margin_db track_db extra_lead_seconds profile {QUEUE}",
+        f"calibration samp_rate transmit slot_samples delay_slots {DESIGN} nodes node_id max_turn_slots mode peer key no_encryption no_shield mute tx_level_db snr_margin_db track_db extra_lead_seconds profile {QUEUE}",
         "rx:complex data:data async_msgs:message pdus:pdus",
         "bursts:complex slots:record? rx:complex? tx:complex? command:message refused:pdus received:link",
         {

@@ -31,7 +31,8 @@ CARRIER = np.dtype(
 @jit(inline=True)
 def _is_loud(carrier: Any, energy: float, talks: bool) -> bool:
     floor = carrier.floors[int(talks)]
-    known = carrier.peer_level > 0 and (floor > 0 or not talks)
+    # A peer under the noise is recognised only by luck, so its level says nothing of other slots.
+    known = carrier.peer_level > carrier.floors[0] and (floor > 0 or not talks)
     return known and energy - floor > carrier.peer_level / 2
 
 

@@ -78,6 +78,8 @@ class transceiver(GatedBlock):
         no_shield: run that policy, or your own, with no veto, as on a cable.
         mode, packets: as for the MAC Controller; or the mode link.
         peer: the node at the other end of the link; None for the other of two.
+        key: the file with the link's secret, made if absent; None for the user's own.
+        no_encryption: for bands that forbid it. The link's frames are still authenticated.
         real_time: whether the samples come at the pace of a radio.
         profile: the kind of radio: b2xx, n2xx, lime, bladerf, air or unknown; or a dictionary of
             name, buffer_samples, min_gap_samples and tail_samples. None to go by the calibration,
@@ -110,6 +112,8 @@ class transceiver(GatedBlock):
         profile: ProfileLike = None,
         peer: int | None = None,
         no_shield: bool = False,
+        key: PathLike | None = None,
+        no_encryption: bool = False,
         **parameters: Any,
     ) -> None:
         super().__init__(mode, [COMPLEX], [COMPLEX, RECORD, COMPLEX, COMPLEX], optional=(0, 3))
@@ -145,7 +149,9 @@ class transceiver(GatedBlock):
         self._configure(base, overlay(given, {"delay_slots": delay_slots}), **self._options)
         delay = self.scenario.delay_slots
         lead = ((delay - 1) * slot - echo_delay) / self._rate
-        self.link = self._make_link(peer) if is_link else None
+        self.link = self._make_link(peer, key or None, no_encryption) if is_link else None
+        if not is_link and (key or no_encryption):
+            warn("key and no_encryption have no effect: only a link has a key")
         self._make_gate(self._level_db(), "silent", packets, self.link)
         clock = HostClock(self._rate, min(lead / 10, GUARD_SECONDS)) if real_time else None
         echo = measured.echo
@@ -194,7 +200,7 @@ class transceiver(GatedBlock):
         if peer is not None and not is_link:
             warn(f"peer = {peer} has no effect: only a link has one")
 
-    def _make_link(self, peer: int | None) -> Link:
+    def _make_link(self, peer: int | None, key: PathLike | None, no_encryption: bool) -> Link:
         base, given = self._given
         self._configure(base, given | link_settings(self.scenario), **self._options)
         self.message_port_register_out(_RECEIVED)
@@ -204,7 +210,7 @@ class transceiver(GatedBlock):
             self.message_port_pub(_RECEIVED, pmt.cons(pmt.PMT_NIL, vector))
 
         self._datagrams = Datagrams(publish)
-        return Link(self.scenario, peer, self._datagrams)
+        return Link(self.scenario, peer, self._datagrams, key=key, no_encryption=no_encryption)
 
     def _offer_pdu(self, vector: Any) -> bool:
         if not self.link:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError, require_gnuradio, warn
 from ..link.endpoints.files import Files
+from ..link.key import key_file
 from ..policies.custom import files_behind
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
@@ -92,7 +93,8 @@ def run(args: argparse.Namespace) -> Report:
     scenario = Scenario().replace(**most_nodes | keys | {"samp_rate": tuning.samp_rate})
     seconds = None if args.duration is None else checks.number("duration", args.duration, 1e-3, 1e9)
     outputs = [args.trace, args.receive, *recording_paths(args.record)]
-    check_outputs(outputs, [args.calibration, args.scenario, args.send, *files_behind(scenario)])
+    inputs = [args.calibration, args.scenario, args.send, key_file(args.key)]
+    check_outputs(outputs, [*inputs, *files_behind(scenario)])
     kurtosis = round(measured.tx_kurtosis, 1) if measured else 1
     waveform = waveform_to_send(args.waveform, kurtosis, outputs)
 
@@ -126,6 +128,7 @@ def run(args: argparse.Namespace) -> Report:
                 measured = calibrate_on_air(radio, None, 1.0, 0, slot, realtime, stop, [])
         keys |= {name: vars(args)[name] for name in _OPTIONS}
         keys |= {"samp_rate": radio.tuning.samp_rate, "extra_lead_seconds": 0, "peer": args.peer}
+        keys |= {"key": args.key, "no_encryption": args.no_encryption} if is_link else {}
         keys |= {"mode": "link", "extra_lead_seconds": _MODEM_SECONDS} if is_link else {}
         node = transceiver(
             calibration=measured, transmit=args.transmit, profile=radio.profile, **keys
@@ -176,5 +179,5 @@ def run(args: argparse.Namespace) -> Report:
     data = (
         outcome | node.settings() | {"profile": radio.profile.to_dict(), "design": design.to_dict()}
     )
-    failure = failure or (files.shortfall if files else None)
+    failure = failure or endpoint.shortfall
     return Report(data, [Table(rows), *[note] * (not args.transmit)], failure)

@@ -46,7 +46,8 @@ def measured_channel(scenario: Scenario, calibration: Calibration) -> Receiver:
     wide = calibration.receiver(scenario.replace(slot_samples=scenario.slot_length, **_ALONE))
     if scenario.channels == 1:
         return wide
-    error = calibration.channel_error(node_bank(scenario.channels, scenario.slot_samples))
+    bank, spectrum = node_bank(scenario.channels, scenario.slot_samples), calibration.spectrum
+    error = calibration.channel_error(bank)
     # The calibration does not say how much of the residual stays in the node's own channel. The
     # least is assumed, since a floor that is taken too high hides the PU.
     share = 1 / scenario.channels
@@ -57,6 +58,7 @@ def measured_channel(scenario: Scenario, calibration: Calibration) -> Receiver:
         residual=wide.residual * share,
         error=(max(wide.error[0], error), max(wide.error[1], error)),
         tx_kurtosis=sent_kurtosis(wide.tx_kurtosis),
+        guard_floors=tuple(spectrum.guard_floors(bank).ravel().tolist()) if spectrum else (),
     )
 
 

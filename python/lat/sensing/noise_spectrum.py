@@ -45,6 +45,11 @@ class NoiseSpectrum:
         smeared = whole > middle * (1 + 2 * self.error(bank))
         return np.where(smeared, middle, whole) * _left_by_dc_removal(bank)
 
+    def guard_floors(self, bank: SensingBank) -> np.ndarray:
+        """[channel, edge]: the density in each guard band, over the floor of its channel."""
+        densities = self._at(np.fft.fftfreq(len(bank.window))[bank.guards])
+        return densities.mean(2) / self.floors(bank)[:, None]
+
 
 def _left_by_dc_removal(bank: SensingBank) -> np.ndarray:
     """The share of white noise that stays in each channel when a window's mean is taken out."""

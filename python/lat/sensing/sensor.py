@@ -13,7 +13,7 @@ from ..support import registry
 from ..support.jit import Callback, jit
 from ..theory.channel_plan import edge_frames, node_bank
 from ..theory.receiver import Receiver
-from .channel_energies import ChannelEnergies
+from .channel_energies import WholeChannels
 from .channel_finder import channel_of, pulse_pair
 
 _BATCH_SAMPLES = 2**16  # that go through the filter bank together
@@ -35,7 +35,7 @@ class FilterBank(NamedTuple):
     finds_channel: bool  # whether the node's channel must be found from its samples
 
     @classmethod
-    def of(cls, scenario: Scenario, finds_channel: bool) -> "FilterBank":
+    def of(cls, scenario: Scenario, receiver: Receiver, finds_channel: bool) -> "FilterBank":
         """For a scenario with several channels."""
         if scenario.statistic != "energy":
             raise InputError(
@@ -43,7 +43,7 @@ class FilterBank(NamedTuple):
                 "bank of several channels gives only their energies"
             )
         bank = node_bank(scenario.channels, scenario.slot_samples)
-        rows, analyse = -(-_BATCH_SAMPLES // len(bank.window)), ChannelEnergies(bank)
+        rows, analyse = -(-_BATCH_SAMPLES // len(bank.window)), WholeChannels(bank, receiver)
         windows = np.zeros((rows, len(bank.window)), np.complex64)
         energies = np.zeros((rows, scenario.channels))
         weights = bank.window[:: scenario.channels] ** 2
@@ -71,7 +71,8 @@ class Sensor(NamedTuple):
         cls, scenario: Scenario, receiver: Receiver, window: int, finds_channel: bool
     ) -> "Sensor":
         """One at the start of a stream. ``window`` counts with one channel only."""
-        bank = FilterBank.of(scenario, finds_channel) if scenario.channels > 1 else None
+        several = scenario.channels > 1
+        bank = FilterBank.of(scenario, receiver, finds_channel) if several else None
         position = np.array([(0, edge_frames(scenario.channels) * scenario.channels)], _POSITION)
         return cls(
             registry.statistic(scenario.statistic)(complex(receiver.dc)),

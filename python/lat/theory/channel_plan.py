@@ -90,6 +90,13 @@ class SensingBank:
         """Of those bins."""
         return np.fft.fftfreq(len(self.window))[self.bins]
 
+    @property
+    def guards(self) -> np.ndarray:
+        """[channel, lower or upper edge, bin]: those left out, but for the one on the very edge."""
+        steps = np.arange(1, (len(self.window) // len(self.bins) - self.bins.shape[1] + 1) // 2)
+        lower, upper = self.bins[:, :1] - steps, self.bins[:, -1:] + steps
+        return np.stack([lower, upper], axis=1) % len(self.window)
+
 
 @functools.lru_cache(maxsize=8)
 def sensing_bank(channels: int, frames: int) -> SensingBank:

@@ -17,6 +17,9 @@ class Receiver:
     energy over mean²/Ns; white Gaussian noise gives 1. ``error`` holds how far the
     two floors may be off because they were measured, as a share of each.
 
+    With several channels, ``guard_floors`` has the noise density in each one's two guard bands,
+    over that between them; empty if it is flat.
+
     ``echo_slots`` is how much later than it was sent a slot is heard. The sensing window moves
     with it, so each decision rests on a look at the PU that is this much fresher.
     """
@@ -29,6 +32,7 @@ class Receiver:
     tx_power: float = 1.0
     tx_kurtosis: float = 1.0
     dc: complex = 0j
+    guard_floors: tuple[float, ...] = ()
     echo_slots: float = 0.0
 
     @classmethod
