@@ -137,7 +137,13 @@ def test_a_transceiver_that_is_told_of_more_noise_as_it_runs_turns_deaf():
     floor = Floor(1e-3, ((16, 1.0),), 10**9)
     node = lat.transceiver(
         calibration=lat.Calibration(silent=floor, talking=floor, tx_power=0.01, tx_kurtosis=2),
-        **{"samp_rate": 1e6, "slot_samples": 1000, "delay_slots": 4, "snr_db": 15},
+        **{
+            "samp_rate": 1e6,
+            "slot_samples": 1000,
+            "delay_slots": 4,
+            "snr_db": 15,
+            "policy": "exact",
+        },
         **{"transmit": True, "real_time": False, "profile": "n2xx"},
     )
 

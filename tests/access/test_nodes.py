@@ -41,10 +41,28 @@ def test_dcf_gives_bianchis_table(nodes):
     assert result.clean_airtime * PAYLOAD / turn == pytest.approx(BIANCHI[nodes], rel=0.02)
 
 
-def test_a_peer_that_is_sensed_but_not_recognised_is_named():
-    with pytest.warns(lat.LatWarning, match="seldom recognised"):
-        result = run(nodes=2, peer_snr_db=-3, slots=100_000)
-    assert "weak_peers" in result.doubts
+@pytest.mark.parametrize("peer_db", [-30, -12, -9, -4, 0, 40])
+@pytest.mark.parametrize("nodes", [2, 5])
+def test_the_limit_holds_whatever_the_peers_level(nodes, peer_db):
+    """Peers that are taken for the PU would make its bursts seem five times as long."""
+    short = {"arrival": 0.002, "departure": 0.05}
+    result = run(nodes=nodes, peer_snr_db=peer_db, actual=short, slots=300_000, seed=200)
+    assert result.collision_ratio <= MOST_COLLISIONS
+    assert result.states["su_only"] > 0.05 and set(result.doubts) <= {"strangers"}
+    assert ("strangers" in result.doubts) == (peer_db in (-4, 0)) or peer_db in (-12, -9)
+
+
+def test_strangers_use_most_of_the_band_if_the_pus_bursts_outlast_their_turns():
+    slow = {"arrival": 1 / 700, "departure": 1 / 300, "snr_db": 0}
+    with pytest.warns(lat.LatWarning, match=r"cannot tell its peers from the PU.* uses \d+%"):
+        result = run(nodes=2, peer_snr_db=-4, actual=slow, slots=200_000, seed=200)
+    assert result.collision_ratio <= 0.1 and result.waste_ratio < 0.3
+    assert result.estimated_collision_ratio is None
+
+
+def test_a_node_that_is_alone_suspects_no_strangers():
+    result = run(nodes=5, actual={"nodes": 1}, slots=300_000, seed=200)
+    assert not result.doubts and result.waste_ratio < 0.26
 
 
 def band_of_controllers(nodes, present, slots, peer_power=100.0):

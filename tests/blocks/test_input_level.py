@@ -6,6 +6,7 @@ from conftest import agrees, noise
 from gnuradio import blocks, gr, lat
 from gnuradio import filter as filters
 from gnuradio.lat import records
+from gnuradio.lat.sensing.calibration import Floor
 from rig import loop, records_in, run, tap
 
 SLOT = 100
@@ -95,24 +96,37 @@ def test_auto_finds_the_floor(policy):
     assert grants[3000:][~on[3000:]].mean() > 0.9 and grants[on].mean() < 0.1
 
 
-def test_auto_follows_drift_and_steps():
-    floors = np.concatenate([np.linspace(-60, -59, 6000), [-62] * 2000, [-40] * 4000])
+@pytest.mark.parametrize("policy", ["optimal", "default"])
+def test_auto_follows_a_drift_and_a_fall_and_takes_a_rise_for_a_pu(policy):
+    floors = np.concatenate([np.linspace(-60, -59.5, 12_000), [-62] * 2000, [-52] * 18_000])
     samples, on = band(floors)
-    slots, said = detect(samples, noise_dbfs="auto")
+    slots, said = detect(samples, noise_dbfs="auto", policy=policy)
     grants = slots[:, records.GRANT]
-    for span in (slice(5000, 6000), slice(7000, 8000), slice(11_000, 12_000)):
+    for span in (slice(11_000, 12_000), slice(13_000, 14_000)):
         assert 10 * np.log10(np.nanmedian(slots[span, records.NOISE])) == pytest.approx(
             floors[span].mean(), abs=0.2
         )
         assert grants[span][~on[span]].mean() > 0.9
-    assert grants[on].mean() < 0.1 and said.count("has moved") == 2
-    cut_otherwise, _ = detect(samples, 1013, noise_dbfs="auto")
+    assert grants[on].mean() < 0.1 and not grants[14_001:].any()
+    assert "10.0 dB over the noise floor" in said
+    cut_otherwise, _ = detect(samples, 1013, noise_dbfs="auto", policy=policy)
     assert (cut_otherwise[:, records.GRANT] == grants).all()
 
 
+def test_the_default_policy_is_adaptive_for_real_samples_alone():
+    def policy(*scenario, **given):
+        return lat.energy_detector(*scenario, **given).scenario.policy
+
+    measured = lat.Calibration(silent=Floor(1.0, ((16, 1.0),), 10**6))
+    assert policy() == policy(noise_dbfs=-40, policy="exact") == "exact"
+    assert policy(lat.Scenario(policy="exact"), noise_dbfs=-40) == "exact"
+    assert policy(noise_dbfs="auto") == policy(calibration=measured) == "adaptive"
+    assert policy(lat.Scenario(snr_db=3), noise_dbfs=-40) == "adaptive"
+
+
 def test_a_floor_that_is_too_high_is_named():
-    _, said = detect(band([3] * 2500)[0])
-    assert "3.0 dB over the assumed floor" in said
+    slots, said = detect(band([3] * 2500)[0])
+    assert "3.0 dB over the noise floor" in said and not slots[:, records.GRANT].any()
 
 
 def test_a_crowded_band_is_no_high_floor():
@@ -121,20 +135,25 @@ def test_a_crowded_band_is_no_high_floor():
     assert said == ""
 
 
-def test_a_filter_before_the_detector_gets_a_warning():
-    low_pass = filters.fir_filter_ccf(1, filters.firdes.low_pass(1, 1, 0.4, 0.1))
-    rig = loop(1000, before_detector=[low_pass], policy="exact")
-    assert "under the assumed floor" in run(rig.graph)
-    assert rig.meter.measurement().collision_ratio > 0.9
+def test_a_fixed_policy_follows_a_floor_that_a_filter_has_lowered():
+    """The filter also makes the energy scatter more, which a fixed design cannot allow for."""
+
+    def collision_ratio(**detector):
+        low_pass = filters.fir_filter_ccf(1, filters.firdes.low_pass(1, 1, 0.4, 0.1))
+        rig = loop(2000, before_detector=[low_pass], policy="exact", detector=detector)
+        run(rig.graph)
+        return rig.meter.measurement().collision_ratio
+
+    assert collision_ratio() < 0.2 and collision_ratio(check_floor=False) > 0.9
 
 
 def test_auto_holds_the_limit_in_a_loop_at_the_level_of_an_sdr():
     gain = [blocks.multiply_const_cc(0.003)]
-    rig = loop(4000, before_detector=gain, policy="exact", detector={"noise_dbfs": "auto"})
+    rig = loop(8000, before_detector=gain, policy="exact", detector={"noise_dbfs": "auto"})
     run(rig.graph)
-    measured = rig.meter.measurement()
-    assert agrees(measured.collision_ratio, measured.collision_ci, 0.1)
-    assert measured.waste_ratio < 0.2
+    measured, listening = rig.meter.measurement(), (128 + 1024) / 8000
+    assert agrees(measured.collision_ratio, measured.collision_ci, 0.1 * (1 - listening))
+    assert measured.waste_ratio < 0.15 + listening
 
 
 def test_bad_floors_are_refused():

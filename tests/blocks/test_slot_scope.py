@@ -98,7 +98,7 @@ print(scope.widget().toolTip())
 """
 
 
-@pytest.mark.parametrize(("noise_db", "said"), [(0, ""), (10, "the lowest level so far is 10.0")])
+@pytest.mark.parametrize(("noise_db", "said"), [(0, ""), (10, "the input has been 10.0 dB over")])
 def test_it_shows_the_doubts_of_the_node(tmp_path, noise_db, said):
     words = [sys.executable, "-c", DOUBT, str(noise_db)]
     done = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path, check=True)

@@ -103,7 +103,7 @@ def test_on_the_command_line(cli):
     words = "simulate", "--engine", "slots", "--slots", 5000, "--policy"
     assert "has vetoed" in cli(*words, "agent.py:trained", "--shield").out
     assert "choose gave 5; return None or a channel" in cli(*words, "agent.py:lost").err
-    assert cli(*words, "exact", "--shield").refused("a policy of your own")
+    assert "has vetoed" in cli(*words, "exact", "--shield").out
 
 
 @pytest.mark.parametrize("action", [2, -1, 0.5, "1", None])

@@ -149,13 +149,39 @@ def test_slots_that_a_starved_driver_may_have_held_grant_nothing(calibrated, mon
     assert np.flatnonzero(np.isnan(heard[:, records.ENERGY])).tolist() == [5, 6, 7]
 
 
-def test_a_leaked_carrier_is_followed_but_a_pu_that_is_a_carrier_is_not(calibrated):
-    loop, leak = Loop(calibrated, "lime"), 3 * NOISE**0.5 * 1j
-    loop.run(30, extra=leak)
-    assert loop.run(300, extra=leak)[0] == 1
-    assert loop.run(2200, extra=leak + NOISE**0.5)[0] <= (DELAY + 1) / 2200
+def with_leak(calibration, leak):
+    """As if the radio had leaked this carrier while it was calibrated."""
+    echo = dataclasses.replace(calibration.echo, dc=leak)
+    return dataclasses.replace(calibration, dc=leak, echo=echo)
+
+
+@pytest.mark.parametrize("profile", ["lime", "air"])
+def test_a_leaked_carrier_is_followed_but_a_pu_that_is_a_carrier_is_not(calibrated, profile):
+    """The leak has its calibrated strength, and a new phase."""
+    leak = 3 * NOISE**0.5
+    loop = Loop(with_leak(calibrated, leak), profile)
+    loop.run(40, extra=1j * leak)
+    assert loop.run(300, extra=1j * leak)[0] == 1
+    assert loop.run(2200, extra=1j * (leak - NOISE**0.5))[0] <= (DELAY + 1) / 2200
     assert len(loop.core.notes) == 1 and "a steady carrier" in loop.core.notes[0]
-    assert Loop(calibrated, "air").run(100, extra=leak)[0] == 0  # so the leak does read as a PU
+    assert loop.run(100, extra=1j * leak)[0] > 0.8
+
+
+@pytest.mark.parametrize(("leak_db", "hertz"), [(-np.inf, 0), (-np.inf, 100), (0, 0), (25, 100)])
+def test_a_carrier_that_is_on_at_the_start_is_a_pu(calibrated, leak_db, hertz):
+    leak, pu = (NOISE * 10 ** (leak_db / 10)) ** 0.5, (10 * NOISE) ** 0.5
+    loop, times = Loop(with_leak(calibrated, leak)), np.arange(400 * SLOT).reshape(400, SLOT) / 1e6
+    for turning in np.exp(2j * np.pi * hertz * times):
+        assert loop.run(1, extra=1j * leak + pu * turning)[0] == 0
+    assert loop.run(400, extra=1j * leak)[0] > 0.9
+
+
+def test_a_pu_that_passed_for_a_strong_leak_does_so_only_once(calibrated):
+    """It cancels a third of the leak's amplitude, so at first it looks like a weaker leak."""
+    leak, pu = 10 * NOISE**0.5, -3 * NOISE**0.5
+    loop = Loop(with_leak(calibrated, leak))
+    loop.run(100, extra=leak + pu)
+    assert loop.run(300, extra=leak)[0] > 0.85 and loop.run(300, extra=leak + pu)[0] < 0.04
 
 
 def test_the_node_knows_what_was_clipped_skipped_or_dropped(calibrated):

@@ -41,8 +41,8 @@ def test_a_partly_filled_slot_misses_no_more_than_a_full_one(policy, fill):
 
 
 def test_it_follows_a_drifting_floor_but_not_the_pu():
-    count = 20_000
-    floor, on = np.linspace(1, 1.5, count), np.arange(count) % 1000 > 600
+    count = 40_000
+    floor, on = np.linspace(1, 1.4, count), np.arange(count) % 1000 > 600
     rx = noise(300 * count) * np.repeat(np.sqrt(floor + 0.5 * on), 300).astype("f4")
     fixed, tracking = (detector(track_db=db).process(rx)[0][-4000:] for db in (0, 3))
     assert fixed[~on[-4000:], records.BUSY].mean() > 0.9

@@ -122,6 +122,7 @@ def calibrated(residual=0.0, **settings):
     measured = lat.Calibration(silent=silent, talking=talking, tx_power=0.01, tx_kurtosis=2)
     radio = {"samp_rate": 1e6, "profile": "n2xx", "delay_slots": 4, "real_time": False}
     slot = 1000 // settings.get("channels", 1)
+    radio |= {"policy": settings.pop("policy", "exact")}
     return lat.transceiver(
         calibration=measured, transmit=True, slot_samples=slot, **radio, **settings
     )

@@ -43,7 +43,9 @@ def test_each_channel_keeps_its_limit_where_the_delay_makes_it_bind(policy):
 def test_adaptive_learns_each_channel_its_own_floor_pu_and_leak():
     floors, snrs = np.array([0.6, 1, 1, 1.8]), np.array([0.3, 100, 1, 3])
     powers = band(4, 200_000, idle=[500, 100, 2000, 60], busy=[80, 20, 300, 200], snr=snrs)
-    node = lat.Controller(policy="adaptive", channels=4, rsi_db=5, delay_slots=4)
+    node = lat.Controller(
+        policy="adaptive", channels=4, rsi_db=5, delay_slots=4, noise_uncertainty_db=3
+    )
     ratios, clean, _ = closed_loop(node, powers, 60, floors, leak=0.005)
     assert ratios.max() < 0.105 and clean > 0.9
     learnt = [node.estimate(channel) for channel in range(4)]

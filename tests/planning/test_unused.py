@@ -20,7 +20,7 @@ DYNAMIC = "--policy adaptive"
         ("--actual mean-idle=0.1", LOG, "--samp-rate 1e6"),
         ("--hangover-slots 3", "", DYNAMIC),
         ("--min-snr-db -7", "", DYNAMIC),
-        ("--noise-uncertainty-db 0.1", DYNAMIC, ""),
+        ("--shield", DYNAMIC, ""),
         ("--noise-uncertainty-db 0.1", "--policy paper", "--policy optimal"),
         ("--max-vacate-slots 9", "--policy paper", ""),
         ("--track-db 3", DYNAMIC, ""),

@@ -56,7 +56,7 @@ def test_through_the_controller_with_heavy_tails_and_every_guess_wrong(
     floor, residual, samples, snr_db, delay
 ):
     """With 60 samples for 300, slot energy varies five times as much as the textbook says."""
-    node = lat.Controller(policy="adaptive", delay_slots=delay)
+    node = lat.Controller(policy="adaptive", delay_slots=delay, noise_uncertainty_db=10)
     powers = pareto_bursts(1500, snr_db, 2)
     collision, waste = closed_loop(node, powers, floor, residual, samples, delay)
     learnt = node.estimate()

@@ -20,7 +20,6 @@ def test_each_pu_keeps_its_limit(name):
     outcome = run(NAMED[name], seed=101)
     assert outcome.worst <= 0.11 and outcome.waste <= MOST_WASTE[name]
     assert outcome.estimate.collision_ratio <= 0.1
-    assert "short_bursts" not in outcome.estimate.doubts
 
 
 @pytest.mark.parametrize("name", ["long 0 dB", "carrier", "wide"])
@@ -67,38 +66,50 @@ def test_a_pu_may_be_far_over_the_strongest_cell():
 
 def test_an_occupied_channel_is_named():
     outcome = run(dataclasses.replace(NAMED["carrier"], slots=20_000))
-    assert outcome.estimate.doubts["occupied"].startswith("channel 0:")
+    assert outcome.estimate.doubts["occupied"].startswith("channel 0 ")
     assert any("taken for occupied" in text for text in outcome.warnings)
 
 
-def test_a_pu_that_was_taken_for_noise_voids_the_estimate():
-    """It is on from the start, with another PU on top, and ends within the run."""
-    world = World([Pu(1e12, 30_000, 10, starts_on=True), usual(30)], slots=200_000)
+@pytest.mark.parametrize("snr_db", [-7, 10])
+def test_a_pu_that_is_on_at_the_start_is_no_noise(snr_db):
+    """Another PU comes and goes on top of it, as if it were the floor. It ends within the run."""
+    world = World([Pu(1e12, 30_000, snr_db, starts_on=True), usual(30)], slots=200_000)
     outcome = run(world, seed=1)
-    assert broke_limit(world, outcome) and outcome.estimate.collision_ratio is None
-    assert "fallen by 10." in outcome.estimate.doubts["floor_fell"]
-    assert any("lowest level so far is 10." in text for text in outcome.warnings)
+    assert outcome.ratios[0][0] == 0 and outcome.waste < 0.05 and not outcome.estimate.doubts
+    assert sum("over the noise floor" in text for text in outcome.warnings) == 1
 
 
-@pytest.mark.parametrize(("short", "delay"), [(Pu(500, 2, 10), 1), (Pu(300, 12, 30), 4)])
-def test_short_bursts_that_share_a_limit_with_long_ones_are_named(short, delay):
-    outcome = run(World([usual(30), short], {"delay_slots": delay}, slots=200_000))
-    assert outcome.ratios[1][0] > 0.15 and list(outcome.estimate.doubts) == ["short_bursts"]
-    assert len(outcome.warnings) == 1
+def test_a_pu_within_the_stated_error_of_the_noise_voids_the_estimate():
+    pus, unsure = [Pu(1e12, 30_000, 3, starts_on=True), usual(30)], {"noise_uncertainty_db": 6}
+    outcome = run(World(pus, unsure, slots=200_000), seed=1)
+    assert outcome.worst > 0.5 and outcome.estimate.collision_ratio is None
+    assert "fallen by 4.8 dB" in outcome.estimate.doubts["floor_fell"]
 
 
-def test_so_does_a_weak_one_that_the_floor_follows_down_slowly():
-    """With slots of 100 samples, its end is no step that a test could find."""
-    outcome = run(random_world(5072), seed=5072)
-    assert outcome.worst > 0.5 and "fallen by" in outcome.estimate.doubts["floor_fell"]
+def test_short_bursts_do_not_live_on_the_credit_of_long_ones_of_their_strength():
+    pus = [Pu(6000, 3000, 20), Pu(300, 12, 20)]
+    outcome = run(World(pus, {"delay_slots": 4}, slots=300_000), seed=101)
+    assert outcome.worst <= 0.11 and outcome.waste < 0.8 and not outcome.warnings
 
 
-@pytest.mark.parametrize(("rsi_db", "masked"), [(10, True), (-10, False)])
-def test_a_rare_pu_under_the_residual_is_named(rsi_db, masked):
-    world = World([Pu(15_000, 400, -3)], {"rsi_db": rsi_db}, slots=300_000)
-    outcome = run(world, seed=1)
-    assert (outcome.worst > 0.11) == masked == ("masked_pu" in outcome.estimate.doubts)
-    assert sum("hidden under" in text for text in outcome.warnings) == masked
+def test_a_new_class_does_not_live_on_the_credit_of_the_one_that_it_was_part_of():
+    """About 30 bursts of the strong PU, of which the loop delay alone would hit 45%."""
+    pus = [Pu(2500, 1200, -5), Pu(12_000, 13, 28)]
+    world = World(pus, {"delay_slots": 8}, slots=400_000)
+    assert not broke_limit(world, run(world, seed=101))
+
+
+def test_a_rare_pu_under_the_residual_keeps_the_limit_from_its_first_hundreds_of_bursts():
+    rare = {"arrival": 2e-5, "departure": 0.1}
+    result = lat.simulate(policy="adaptive", rsi_db=10, actual=rare, slots=15e6)
+    assert result.collision_ratio <= 0.15 and result.bursts > 300 and result.waste_ratio < 0.5
+
+
+def test_weak_bursts_of_a_few_slots_keep_the_limit():
+    """Hindsight misses many of them."""
+    weak = {"snr_db": -9, "departure": 0.3}
+    result = lat.simulate(policy="adaptive", rsi_db=10, actual=weak, slots=1.5e6, seed=101)
+    assert result.collision_ratio <= 0.105 and result.clean_airtime > 0.2
 
 
 def listen(node, gain, slots, seed=0):
@@ -112,7 +123,7 @@ def listen(node, gain, slots, seed=0):
 def test_a_level_that_rises_is_a_pu_however_long_it_lasts():
     node = lat.Controller(policy="adaptive")
     assert listen(node, 1, 10_000) > 0.7 and not node.estimate().doubts
-    with pytest.warns(lat.LatWarning, match=r"rose by 3\.0 dB .* noise_db"):
+    with pytest.warns(lat.LatWarning, match=r"been 3\.0 dB over .* noise_db"):
         assert listen(node, 2, 60_000) < 0.001
     status = json.loads(json.dumps(node.estimate().to_dict()))
     assert ["in doubt", "level rose"] in _rows(status)
@@ -141,9 +152,9 @@ def test_a_node_that_is_told_of_the_new_noise_talks_again():
 
 
 def test_a_result_has_its_doubts():
-    with pytest.warns(lat.LatWarning, match="over the assumed noise"):
+    with pytest.warns(lat.LatWarning, match="over the noise floor"):
         result = lat.simulate(policy="adaptive", snr_db=15, actual={"noise_db": 10}, slots=50_000)
-    assert list(result.to_dict()["doubts"]) == ["floor_unconfirmed"]
+    assert list(result.to_dict()["doubts"]) == ["level_rose"] and result.clean_airtime == 0
 
 
 @pytest.mark.parametrize(("power_db", "blamed"), [(20, False), (-15, True)])

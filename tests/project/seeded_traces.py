@@ -1,7 +1,8 @@
 """Seeded runs of every policy and engine, on one channel and on four.
 
 tests/stored/traces-COMMIT.npz holds them as that release gave them. To add one, run
-``./run python tests/project/seeded_traces.py FILE.npz`` on that release.
+``./run python tests/project/seeded_traces.py FILE.npz`` on that release. The radio follows no rise
+of its floor there, and has no shield.
 """
 
 import functools
@@ -69,7 +70,7 @@ def on_a_radio(policy, channels):
         calibration=lat.Calibration(silent=floor, talking=floor, tx_power=4, tx_kurtosis=2),
         **{k: v for k, v in settings(policy, channels, {}).items() if k != "rsi_db"},
         **{"samp_rate": 1e6, "profile": "n2xx", "delay_slots": 3},
-        **{"transmit": True, "real_time": False, "no_shield": True},
+        **{"transmit": True, "real_time": False, "no_shield": True, "track_db": 0},
     )
     spectra = random.normal(0, 0.5**0.5, (1500, channels, 600)).view(complex)
     spectra *= np.sqrt(powers(1500, channels) * channels)[..., None]
@@ -98,7 +99,7 @@ def runs():
     variations = {
         "slot_fading": {"fading": "slot", "delay_slots": 3, "snr_db": 5},
         "burst_fading": {"fading": "burst", "tx_kurtosis": 2, "snr_db": 10, "snr_spread_db": 3},
-        "tracking": {"track_db": 3, "actual": {"noise_db": -0.5}, "audit": True},
+        "audited": {"actual": {"noise_db": -0.5}, "audit": True},
     }
     for (name, changes), channels in itertools.product(variations.items(), (1, 4)):
         for engine in ("slots", "flowgraph"):

@@ -42,9 +42,9 @@ def test_a_seed_gives_what_it_gave_in_the_first_release(policy, engine, changes,
 
 
 @pytest.mark.parametrize("name", [name for name in runs() if "adaptive" not in name])
-def test_a_seed_gives_the_trace_of_the_second_release(name):
-    """But for what the learner does, whose model of the floor was wrong there."""
-    stored = np.load(STORED / "traces-d7a5c92.npz")
+def test_a_seed_gives_the_trace_of_the_last_release(name):
+    """But for what the learner does."""
+    stored = np.load(STORED / "traces-9dd9a0f.npz")
     for key, found in runs()[name]().items():
         closeness = 0 if key == "decisions" else 1e-4
         kept = slice(-1 if key == "figures" and "radio" not in name else None)  # the estimate

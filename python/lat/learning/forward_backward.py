@@ -141,6 +141,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
     excess, blur = _F(trellis.excess[at]), _F(12 * trellis.variance[at])
     precision = _F(1 / trellis.variance[at])
+    found_on = _F(trellis.after_gap[at])  # a burst that began unheard counts too
     arrived = departed = stayed = share = 0.0
     for kind in range(KINDS):
         old, later = trellis.busy[before, kind], trellis.later_busy[kind]
@@ -164,7 +165,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
             filled += held
             trellis.by_strength[BUSY, kind, g] += held
             trellis.by_strength[COLLIDED, kind, g] += held * sent
-            trellis.by_strength[BURSTS, kind, g] += arrives
+            trellis.by_strength[BURSTS, kind, g] += arrives + found_on * goes_on
             arrivals, departures = arrivals + arrives, departures + leaves
             stays, redraws = stays + goes_on, redraws + redraws_to
             fades += goes_on * trellis.faded[at, g]

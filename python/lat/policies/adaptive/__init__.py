@@ -83,14 +83,14 @@ def _weak_pulse_share(learner: Any) -> float:
     """The share of the PU that comes in weak pulses of about one slot.
 
     Hindsight misses most such pulses, so it cannot show that the node avoided them. They
-    are booked as if they came at random.
+    are booked as if they came at random, and so is a share of slightly longer bursts.
     """
     floors, weak = learner.floors, 0.0
     talking = math.sqrt(floor_variance(floors, 1.0, 1.0)) / floors.noise
     clear = TUNING.clear * max(2 * math.sqrt(floors.spread[0] / floors.samples), talking)
     for g in range(CELLS):
         weak += learner.traffic.weights[g] * (learner.strengths.centre[g] < clear)
-    return weak * min(max(learner.traffic.mean_departure / TUNING.pulse_departure - 1, 0.0), 1.0)
+    return weak * min(learner.traffic.mean_departure / TUNING.pulse_departure, 1.0) ** 2
 
 
 @jit()
@@ -289,7 +289,10 @@ def _talks(policy: Any, state: Any, slot: Slot, safe: bool) -> bool:
     learner, pauses = state.learner, state.probing.pauses
     stands_by = state.role == SHIELDS and not _steps_in(state)
     is_pause = must_pause(state.probing, learner, stands_by, policy.has_peers)
-    state.ledger.spot_check[(learner.heard - 1) % HISTORY] = safe and state.probing.pauses > pauses
+    newest = learner.heard - 1
+    for past in range(newest - policy.delay_slots, newest) if slot.after_gap else range(0):
+        state.ledger.spot_check[past % HISTORY] = False  # the slot that it was for is lost
+    state.ledger.spot_check[newest % HISTORY] = safe and state.probing.pauses > pauses
     if policy.has_peers:
         is_pause |= must_yield(state.strangers, learner, slot.number, safe, policy.delay_slots)
     return (safe or stands_by) and not is_pause
