@@ -125,14 +125,31 @@ public:
     double getGain(int way, size_t k, const std::string &) const override { return getGain(way, k); }
     bool hasGainMode(int way, size_t) const override { return way == RX && (is("b2xx") || is("bladerf")); }
     void setGainMode(int, size_t, bool automatic) override { note("agc %d", int(automatic)); }
-    bool hasDCOffsetMode(int way, size_t) const override { return way == RX && model_.dcRate; }
-    void setDCOffsetMode(int, size_t, bool automatic) override { note("dc %d", int(dc_.automatic = automatic)); }
+    bool hasDCOffsetMode(int way, size_t) const override { return way == RX && model_.dcRate && !is("bladerf"); }
+    void setDCOffsetMode(int way, size_t k, bool automatic) override {
+        Lock lock(mutex_);
+        if (hasDCOffsetMode(way, k)) removeDc(automatic);
+    }
     bool getDCOffsetMode(int, size_t) const override { return dc_.automatic; }
     // SoapyUHD denies that a B2xx has this mode, and sets it all the same. UHD's bridge asks first.
     bool hasIQBalanceMode(int way, size_t) const override { return way == RX && is("b2xx") && args_.count("type"); }
     void setIQBalanceMode(int, size_t, bool automatic) override { note("iq %d", int(automatic)); }
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e5, 56e6}}; }
-    void setBandwidth(int way, size_t, double hz) override { note("bandwidth %d %.0f", way, hz); }
+    void setBandwidth(int way, size_t, double hz) override {
+        note("bandwidth %d %.0f", way, hz);
+        if (is("bladerf")) for (auto [address, value] : RFIC_TRACKING) writeRegister("RFIC", address, value);
+    }
+    std::vector<std::string> listRegisterInterfaces() const override {
+        if (is("bladerf")) return {"RFIC"};
+        return {};
+    }
+    unsigned readRegister(const std::string &, unsigned address) const override { return rfic_.at(address); }
+    void writeRegister(const std::string &, unsigned address, unsigned value) override {
+        Lock lock(mutex_);
+        note("rfic %u %u", address, rfic_.at(address) = value);
+        if (address == RFIC_DC) removeDc(value & 0x20);
+        else note("iq %d", int(bool(value & 0x03)));
+    }
     std::vector<std::string> listClockSources() const override { return {"internal", "external"}; }
     void setClockSource(const std::string &name) override { note("reference %s", (reference_ = name).c_str()); }
     std::string getClockSource() const override { return reference_; }
@@ -184,7 +201,7 @@ public:
         while (is("lime") && 2 * batch < (rate_ / 1e6 + 5) * latency) batch *= 2;
         (way == RX ? rxPacket_ : tx_->packet) = sized ? asked : batch * model_.packet;
         if (is("bladerf") && args.count("buffers")) frames_[way] = std::stoll(args.at("buffers"));
-        if (way == TX) txStream_ = true, uncalibrated_ = is("lime");
+        txStream_ |= way == TX, uncalibrated_[way] = is("lime");
         return reinterpret_cast<SoapySDR::Stream *>(&gain_[way]);
     }
     void closeStream(SoapySDR::Stream *stream) override {
@@ -197,7 +214,8 @@ public:
 
     int activateStream(SoapySDR::Stream *stream, int flags, long long timeNs, size_t) override {
         Lock lock(mutex_);
-        if (uncalibrated_) calibrateChip(lock);
+        if (std::exchange(uncalibrated_[TX], false)) calibrateTransmitter(lock);
+        if (std::exchange(uncalibrated_[RX], false)) removeDc(true);
         if (!isRx(stream)) return 0;
         next_ = started_ = flags & SOAPY_SDR_HAS_TIME ? toTick(timeNs) : now();
         setFraction(flags & SOAPY_SDR_HAS_TIME ? timeNs * 1e-9 * rate_ - next_ : number("frac", 0.4));
@@ -336,9 +354,12 @@ private:
         tx_->note = [this](const char *what, Tick a, Tick b) { note("%s %lld %lld", what, a, b); };
         tx_->radiate = [this](Tick at, Tick stamp, const Samples &x) { radiate(at, stamp, x); };
     }
+    void removeDc(bool automatic) {
+        note("dc %d", int(dc_.automatic = automatic));
+        if (is("lime")) dc_.mean = 0;  // it is bypassed, not held
+    }
     // A Lime tests its transmitter with a tone, which a running receiver hears.
-    void calibrateChip(Lock &lock) {
-        uncalibrated_ = false;
+    void calibrateTransmitter(Lock &lock) {
         tone_ = {now(), now() + Tick(0.3 * rate_)};
         note("tone %d", int(receiving_));
         lock.unlock(), sleepFor(0.3), lock.lock();
@@ -539,7 +560,8 @@ private:
     double rate_ = 1e6, frequency_[2] = {0, 0}, shift_[2] = {0, 0};
     size_t channel_[2] = {0, 0};
     std::string antenna_[2] = {"TX/RX", "RX2"}, drawn_, reference_ = "internal";
-    bool receiving_ = false, txStream_ = false, uncalibrated_ = false;
+    bool receiving_ = false, txStream_ = false, uncalibrated_[2] = {false, false};
+    std::map<unsigned, unsigned> rfic_ = RFIC_TRACKING;
     std::set<std::string> struck_;
     Tick rxPacket_ = model_.packet, firstStart_ = 0, started_ = 0, next_ = 0, nextFault_ = 0, size_ = 0;
     std::pair<Tick, Tick> tone_;

@@ -27,10 +27,22 @@ def test_a_usrp_is_set_on_purpose(driver):
 
 def test_a_lime_and_a_bladerf_are_too():
     (file, lime), (_, blade) = calibration("lime", "soapy"), calibration("bladerf", "soapy")
-    assert (
-        lime.events("dc") == [[0]] and lat.Calibration.load(file).profile["buffer_samples"] == 1020
-    )
+    assert lat.Calibration.load(file).profile["buffer_samples"] == 1020
     assert blade.events("bandwidth") == [[1, 1.5 * RATE], [0, 1.5 * RATE]]
+
+
+@pytest.mark.parametrize("radio", ["lime", "bladerf"])
+def test_dc_removal_is_off_although_the_driver_switches_it_back_on(radio):
+    run = calibration(radio, "soapy")[1]
+    assert [1] in run.events("dc") and run.events("dc")[-1] == [0]
+    if radio == "bladerf":  # only the bits that track have changed
+        assert dict(run.events("rfic")) == {0x18B: 0x8D, 0x169: 0xCC}
+
+
+def test_and_on_a_lime_that_only_listens(tmp_path):
+    """No transmitter starts first, so the receiver's own start calibrates it."""
+    words = "calibrate", "--freq", 1e9, "--duration", 0.1
+    assert Run(tmp_path, "soapy", words, profile="lime").finish().events("dc")[-2:] == [[1], [0]]
 
 
 def test_calibrate_writes_no_further_ahead_than_a_b2xx_holds(tmp_path):

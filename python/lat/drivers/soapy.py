@@ -25,6 +25,9 @@ from .tuning import (
 
 _BLADERF_BUFFER = 2048  # samples: half the driver's default, and the least that all firmware takes
 _BLADERF_BANDWIDTH = 1.5  # times the sample rate. Its driver would leave the filters at 18 MHz
+# The bits by which a bladeRF 2's AD9361 tracks its baseband DC offset and its IQ balance, by
+# register: see ad9361_tracking_control in Analog Devices' driver.
+_AD9361_TRACKING = {0x18B: 0x20, 0x169: 0x03}
 _START_SECONDS = 0.05  # until a timed start
 
 
@@ -99,7 +102,6 @@ class SoapyChannel:
             self.freq, self.gain_db = radio.getFrequency(*at) or freq, radio.getGain(*at)
             self.antenna, self.reported_rate = radio.getAntenna(*at), radio.getSampleRate(*at)
             if side == "rx":
-                self._hold_corrections()
                 self._set_up()  # a transmit stream may leak as soon as it exists, so it waits
         except RuntimeError as error:
             raise RunError(f"cannot set up {side} on {tuning.device}: {error}") from error
@@ -124,10 +126,16 @@ class SoapyChannel:
     def _hold_corrections(self) -> None:
         """A correction that adapts has a long memory of the echo, which no canceller fits."""
         radio, at = self.device, self._at
+        if at[0] != self.soapy.SOAPY_SDR_RX:
+            return
         if radio.hasDCOffsetMode(*at):
             radio.setDCOffsetMode(*at, False)
         if self.profile.name == "b2xx" or radio.hasIQBalanceMode(*at):  # SoapyUHD denies a B2xx's
             radio.setIQBalanceMode(*at, False)
+        # SoapyBladeRF has neither mode, but it reaches the chip. A bladeRF 1 has no such chip.
+        if radio.getDriverKey() == "bladeRF" and "RFIC" in radio.listRegisterInterfaces():
+            for address, bits in _AD9361_TRACKING.items():
+                radio.writeRegister("RFIC", address, radio.readRegister("RFIC", address) & ~bits)
 
     def _set_rate(self, rate: float) -> float:
         """Returns the rate at which the timestamps count."""
@@ -189,6 +197,7 @@ class SoapyChannel:
         """Start streaming. Unless ``at_once``, a USRP's receiver starts on a whole sample."""
         try:
             self._set_up()
+            self._hold_corrections()  # no sooner: setting a bladeRF's transmitter would undo it
             when: tuple[int, ...] = ()
             if (
                 self.profile.starts_between_samples
@@ -199,6 +208,8 @@ class SoapyChannel:
                 when = self.soapy.SOAPY_SDR_HAS_TIME, seconds * 10**9 + round(fraction * 1e9)
             if status := self.device.activateStream(self.stream, *when):
                 raise RuntimeError(self.soapy.errToStr(status))
+            if self.profile.name == "lime":  # its calibration in that call switches DC removal on
+                self._hold_corrections()
         except RuntimeError as error:
             raise RunError(f"the device will not stream: {error}") from error
         self.active = True
