@@ -22,6 +22,7 @@ PAIRS += [("lime", "soapy"), ("bladerf", "soapy")]  # each radio, and each drive
 FILTER = {"b2xx": 17}  # samples by which a radio's filters delay what it sends
 CALIBRATE = "calibrate", "--freq", 433e6, "--samp-rate", RATE, "--slot-samples", SLOT
 CALIBRATE += "--max-delay", 500, "--transmit", "--json"
+CALIBRATE += "--max-collision", 0.5  # as on a cable: at this low rate the usual limit takes 5 s
 _scratch = tempfile.TemporaryDirectory()
 
 
@@ -180,6 +181,7 @@ def calibration(radio, driver):
     folder = Path(_scratch.name, f"{radio}-{driver}")
     folder.mkdir()
     words = *CALIBRATE, "--rx-gain", 0.1, "--duration", 1.5, "--report", "report.json"
+    words += "--mean-busy", 3  # which affords whatever delay this host needs
     run = Run(folder, driver, words, profile=radio, lowest_rate=RATE).finish()
     return folder / "calibration.json", run
 

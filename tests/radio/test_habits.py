@@ -26,7 +26,7 @@ def test_a_usrp_is_set_on_purpose(driver):
 
 
 def test_a_lime_and_a_bladerf_are_too():
-    (file, lime), (_, blade) = calibration("lime", "soapy"), calibration("bladerf", "soapy")
+    file, blade = calibration("lime", "soapy")[0], calibration("bladerf", "soapy")[1]
     assert lat.Calibration.load(file).profile["buffer_samples"] == 1020
     assert blade.events("bandwidth") == [[1, 1.5 * RATE], [0, 1.5 * RATE]]
 
@@ -45,12 +45,6 @@ def test_and_on_a_lime_that_only_listens(tmp_path):
     assert Run(tmp_path, "soapy", words, profile="lime").finish().events("dc")[-2:] == [[1], [0]]
 
 
-def test_calibrate_writes_no_further_ahead_than_a_b2xx_holds(tmp_path):
-    """At this rate 150 ms are 60,000 samples, and the radio holds 41,000."""
-    run = Run(tmp_path, "soapy", [*SHORT, "--samp-rate", 4e5], profile="b2xx").finish()
-    assert run.json["heard_share"] == 1 and not run.events("blocked")
-
-
 @pytest.mark.parametrize(("radio", "stored"), [("bladerf", -24), ("lime", -14)])
 def test_a_gain_that_reads_back_under_its_range_serves(tmp_path, radio, stored):
     file = calibration(radio, "soapy")[0]
@@ -61,8 +55,8 @@ def test_a_gain_that_reads_back_under_its_range_serves(tmp_path, radio, stored):
 
 def test_the_node_cancels_50_db_at_its_edges_and_after_an_overflow(tmp_path):
     device = {"profile": "b2xx", "leakage_db": 50, "path_frac": 0}
-    Run(tmp_path, "soapy", SHORT, **device).finish()
-    # Each is a median over 25 bursts, whose noise is worth 2.5 samples: a standard error of 0.6.
+    Run(tmp_path, "soapy", [*SHORT, "--tx-kurtosis", 1], **device).finish()
+    # Each is a median over 23 gaps, whose noise is worth 2.5 samples: a standard error of 0.6.
     edges = lat.Calibration.load(tmp_path / "calibration.json").edges
     assert edges == pytest.approx((17, 64 - 17), abs=2.5)
     # This policy pauses often, for two slots, so that there are many edges.

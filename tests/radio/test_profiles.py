@@ -7,6 +7,7 @@ import sys
 import pytest
 from emulation import CALIBRATE, ECHO, FILTER, PAIRS, RATE, SLOT, Run, calibration, storm
 from gnuradio import lat
+from gnuradio.lat.cancellation.echo import BASES
 from gnuradio.lat.drivers.profiles import PROFILES, as_profile, recognise
 
 
@@ -19,6 +20,9 @@ def test_calibrate_finds_what_the_emulator_does(radio, driver):
     assert found["delay_samples"] == ECHO + FILTER.get(radio, 0) and found["rsi_dbfs"] < -65
     lead = stored.radio["lead_seconds"] * RATE + found["delay_samples"]
     assert found["delay_slots"] == 1 + math.ceil(lead / SLOT)
+    # The default serves OFDM: the canceller has seen the amplifier's curve.
+    assert stored.tx_kurtosis == pytest.approx(2, abs=0.05)
+    assert BASES.index("x|x|^2") in stored.echo.terms[:, 0]
     assert (
         lead > as_profile(stored.profile).transit_samples + stored.radio["decision_seconds"] * RATE
     )
@@ -46,7 +50,7 @@ def test_a_node_says_that_its_echo_has_moved_and_goes_on(tmp_path):
 
 @pytest.mark.parametrize("driver", ["uhd", "soapy"])
 def test_calibrate_survives_its_retries(tmp_path, driver):
-    faults = {"late_at": 0.3, "overflow_at": 0.5, "profile": "b2xx"}
+    faults = {"late_at": 0.3, "overflow_at": 0.9, "profile": "b2xx"}
     words = *CALIBRATE, "--duration", 0.7, "--report", "r.json"
     run = Run(tmp_path, driver, words, **faults).finish()
     attempts = json.loads((tmp_path / "r.json").read_text())["attempts"]
@@ -56,10 +60,12 @@ def test_calibrate_survives_its_retries(tmp_path, driver):
 
 def test_calibrate_names_a_gap_that_is_too_short_and_the_flag_mends_it(tmp_path):
     words, device = (*CALIBRATE, "--duration", 0.7), {"profile": "n2xx", "rearm": 1500}
-    short = Run(tmp_path, "soapy", words, **device).finish()
+    short = Run(tmp_path, "soapy", [*words, "--report", "r.json"], **device).finish(1)
+    checks = json.loads((tmp_path / "r.json").read_text())["attempts"][-1]["checks"]
     dropped = 363 * len(short.events("late"))  # at most: the last packet of a write is shorter
-    assert 0.7 < (1 - short.json["heard_share"]) * (short.sent() + dropped) / dropped < 1.15
+    assert 0.7 < (1 - checks["heard_share"]["value"]) * (short.sent() + dropped) / dropped < 1.15
     assert "Raise --min-gap-samples from 64" in short.err
+    assert not (tmp_path / "calibration.json").exists()
     mended = Run(tmp_path, "soapy", [*words, "--min-gap-samples", 1500], **device).finish()
     assert mended.json["heard_share"] == 1 and not mended.events("late")
     assert lat.Calibration.load(tmp_path / "calibration.json").profile["min_gap_samples"] == 1500

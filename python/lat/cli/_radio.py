@@ -9,6 +9,7 @@ import numpy as np
 from ..drivers.profiles import PROFILES
 from ..errors import InputError
 from ..recordings.reader import files_of, open_recording
+from ..sensing.calibration import Calibration
 from ..simulation.noise import waveform
 from ..support import checks
 from ..support.files import PathLike, check_outputs
@@ -17,6 +18,7 @@ MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "noise_db", "peer_snr_db")
 """Scenario parameters that a radio does not take: it has what it has."""
 
 _MAX_WAVEFORM_SAMPLES = 2**22
+_NOTABLE_RESIDUAL = 0.05  # of the floor: half a PU at -10 dB, the weakest protected by default
 
 
 def add_radio_flags(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +38,7 @@ def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     add("--min-gap-samples", metavar="N", help="its least gap between bursts (default: likewise)")
     add("--tail-samples", metavar="N", help="the zeros that end a burst (default: likewise)")
     add("--tx-level-db", metavar="X", help="mean power of the samples sent, in dBFS")
-    add("--waveform", metavar="F", help="an IQ file to send over and over (default: white QPSK)")
+    add("--waveform", metavar="F", help="an IQ file to send over and over (default: white data)")
     add("--no-realtime", action="store_true", help="do not ask the system for real-time priority")
     add("--transmit", action="store_true", help="radiate; without it the node only listens")
 
@@ -57,3 +59,21 @@ def waveform_to_send(
     if not samples.any():
         raise InputError(f"{file} holds only zeros")
     return samples / np.float32(np.mean(np.abs(samples[samples != 0]) ** 2) ** 0.5)
+
+
+def check_envelope(samples: np.ndarray, measured: Calibration) -> None:
+    """Refuse to send ``samples``, at power 1, if they lack the peaks that made the residual.
+
+    The talking floor would then be too high, and hide a PU. Such a residual shows in the spread of
+    the energy: it is well over that of one in proportion to the power sent (``Receiver.ideal``).
+    """
+    silent, talking, kurtosis = measured.silent, measured.talking, measured.tx_kurtosis
+    if talking is None or np.mean(np.abs(samples[samples != 0]) ** 4) > kurtosis - 0.5:
+        return
+    share = 1 - silent.power / talking.power
+    proportional = silent.spread(1) * (1 + (kurtosis - 1) * share**2)
+    if share > _NOTABLE_RESIDUAL and talking.spread(1) > 1.5 * proportional:
+        raise InputError(
+            "the calibrated residual comes from the amplifier's peaks, which this waveform lacks, "
+            "so it could hide a PU. Run 'gr-lat calibrate' with this --waveform"
+        )

@@ -3,9 +3,11 @@
 import argparse
 
 from ..cancellation.echo import MAX_DELAY
+from ..drivers.profiles import as_profile
 from ..errors import InputError, require_gnuradio
-from ..node.timing import DEFAULT_RATE, delay_for
+from ..node.timing import DEFAULT_RATE
 from ..planning.advice import delay_note
+from ..planning.on_the_air import loop_delays
 from ..policies.custom import files_behind
 from ..recordings.calibrating.calibrate import calibrate
 from ..recordings.cancelling.training import DEFAULT_MAX_DELAY
@@ -21,6 +23,7 @@ from ._recording import add_pair_flags, open_with_flags
 from ._scenario import add_scenario_flags, scenario_keys
 
 _LEVEL_DB = -10  # leaves room for the peaks of OFDM
+_KURTOSIS = 2  # as OFDM has. At a steady envelope the amplifier's curve would stay unseen
 _BAND_LEVEL_DB = -13  # with several channels, where even a rare clipped peak splatters into others
 _LABELS = {
     "noise_dbfs": "noise, dBFS",
@@ -44,13 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--noise", metavar="F", help="a recording of the noise alone, if tx is never silent")
     add("--out", metavar="F.json", default="calibration.json", help="(default: calibration.json)")
     add_radio_flags(parser)
-    add("--duration", metavar="S", default=3, help="seconds to measure a device for (default: 3)")
+    add("--duration", metavar="S", default=3, help="seconds to take, on a quiet band (default: 3)")
     add("--report", metavar="F.json", help="with a device: write what a bug report needs")
-    # The file holds for any scenario; this one only sets the stand-in data and the advice shown.
+    # The file holds for any scenario; this one sets what is sent, and the advice shown.
     add_scenario_flags(
         parser,
         without=(*MEASURED, *owned_by(Owner.EMITTER), "max_turn_slots", "contention", "dcf_window"),
-        defaults={"samp_rate": "1e6 on a device"},
+        defaults={"samp_rate": "1e6 on a device", "tx_kurtosis": _KURTOSIS},
     )
 
 
@@ -91,12 +94,19 @@ def _on_device(
     sent = waveform * from_db(level) ** 0.5 if args.transmit else None
     with reporting(args.report, tuning) as report:
         report.radio = radio = open_radio(tuning, args.transmit)
-        radio.check_channels(scenario.channels)
         with stop_on_signals() as stop:
             slot, attempts = scenario.slot_length, report.attempts
             realtime = not args.no_realtime and tuning.driver != "air" and may_be_realtime()
             report.result = calibrate_on_air(
-                radio, sent, seconds, max_delay, slot, realtime, stop, attempts
+                radio,
+                sent,
+                seconds,
+                max_delay,
+                slot,
+                realtime,
+                stop,
+                attempts,
+                scenario.max_collision,
             )
     return report.result, attempts[-1].heard_share
 
@@ -104,7 +114,8 @@ def _on_device(
 def run(args: argparse.Namespace) -> Report:
     keys = scenario_keys(args)
     # A radio calibrates alone, so it need not be told how many nodes there are.
-    scenario = Scenario().replace(**{"samp_rate": DEFAULT_RATE, "nodes": MAX_NODES} | keys)
+    usual = {"samp_rate": DEFAULT_RATE, "nodes": MAX_NODES, "tx_kurtosis": _KURTOSIS}
+    scenario = Scenario().replace(**usual | keys)
     check_outputs([args.out, args.report], [args.scenario, *files_behind(scenario)])
     slot, on_device = scenario.slot_length, args.device is not None or args.driver is not None
     if on_device:
@@ -119,12 +130,16 @@ def run(args: argparse.Namespace) -> Report:
     }
     notes = [f"Slots are of {slot:,} samples."]
     if on_device:
-        lead, rate = result.radio["lead_seconds"], result.radio["samp_rate"]
-        delay = delay_for(lead, rate, slot, result.delay_samples or 0)
+        rate, profile = result.radio["samp_rate"], as_profile(result.profile)
+        assert profile
+        at_rate = scenario.replace(samp_rate=rate)
+        needed, delay = loop_delays(at_rate, result, profile.transit_samples, 0)  # as radio does
         data |= {"profile": result.profile["name"], "heard_share": heard}
         data |= {"latency_ms": 1e3 * result.radio["latency_seconds"]}
         data |= {"realtime_priority": bool(result.radio["realtime_priority"]), "delay_slots": delay}
         notes.append(delay_note(scenario.replace(delay_slots=min(delay, MAX_DELAY_SLOTS)), rate))
+        if delay < needed:
+            notes.append(f"This host needs {needed} slots, which that limit cannot afford.")
     data["file"] = args.out
     table = Table([[_LABELS[name], value] for name, value in data.items()])
     return Report(data | {"slot_samples": slot}, [table, " ".join(notes)])

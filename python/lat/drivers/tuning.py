@@ -18,7 +18,8 @@ from .timed_input import check_rate
 
 Range = tuple[float, float]
 _READS_LOW_DB = 6.0  # a radio's lowest gain may read back this far under its range
-_CALIBRATED = ("freq", "samp_rate", "rx_gain", "tx_gain", "rx_channel", "tx_channel", "ppm")
+# What the floors depend on. The reference moves the frequency by too little for that.
+_CALIBRATED = ("freq", "samp_rate", "rx_gain", "tx_gain", "rx_channel", "tx_channel")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,18 +91,21 @@ class Tuning:
         """The gain, the antenna and the channel of rx or tx."""
         return tuple(getattr(self, f"{side}_{name}") for name in ("gain", "antenna", "channel"))
 
-    def warn_of_changes(self, calibrated: Mapping[str, Any]) -> None:
-        """Warn of each setting that differs from those of a calibration."""
-        for name in (*_CALIBRATED, "rx_antenna", "tx_antenna", "clock_source"):
+    def warn_of_changes(self, calibrated: Mapping[str, Any], refuse: bool = False) -> None:
+        """Warn of each setting that differs from a calibration's. A transmitter must ``refuse``."""
+        for name in (*_CALIBRATED, "rx_antenna", "tx_antenna"):
             now, then = getattr(self, name), calibrated.get(name)
             if now in (None, "", then) or then in (None, ""):
                 continue
             if name not in _CALIBRATED or not math.isclose(now, then, rel_tol=1e-8, abs_tol=1e-6):
                 what = {"freq": "frequency (freq)", "samp_rate": "sample rate"}.get(name, name)
-                warn(
+                message = (
                     f"the {what} is {now}, but the calibration was made at {then}; its thresholds "
                     "may not hold the limit. Calibrate again"
                 )
+                if refuse:
+                    raise InputError(message)
+                warn(message)
 
 
 def check_in_range(name: str, value: Any, ranges: Sequence[Range]) -> float:

@@ -1,4 +1,4 @@
-"""Calibrate a radio: listen, then send as a node would, and time the host meanwhile."""
+"""Calibrate a radio: probe its echo in the band's gaps, and time the host meanwhile."""
 
 import dataclasses
 import threading
@@ -17,20 +17,22 @@ from ..drivers.timed_input import ASYNC_MSGS, Run, TimedInput, events_in
 from ..drivers.timed_output import BurstWriter
 from ..errors import RunError, warn
 from ..node.bursts import BurstPlanner, Piece
-from ..node.timing import HostClock
+from ..node.timing import FLOWGRAPH_LEAD_SECONDS, HostClock
 from ..recordings.calibrating.calibrate import measure
 from ..recordings.reader import as_recording
+from ..scenario import Scenario
 from ..sensing.calibration import Calibration
+from .drift import without_drift
 from .lead import host_timings
-from .rehearsal import ALL_HEARD, Check, Pattern, check, judge
+from .rehearsal import Check, Record, check, check_carrier, judge
 from .running import on_air, run_watched
+from .sounding import Request, Sounding
 
-_SETTLING_SECONDS, _LEAD_SECONDS = 0.1, 0.15
-_FEWEST_SAMPLES, _MOST_SAMPLES = 2**17, 2**23
-_TRIES = 3
+_SETTLING_SECONDS = 0.1
+# That each try leaves the host between listening and sending. The first suits any flowgraph.
+_HOST_SECONDS = tuple(FLOWGRAPH_LEAD_SECONDS * 4**tries for tries in range(3))
 _TIMING_SECONDS = 0.001  # between the samples whose arrival is timed
-_SPOILT = 0.6  # the share of PU beyond which too little is left to trust
-_LEAST_HEARD = 0.5  # of the pattern, likewise
+_QUIET_BAND = "Calibrate at a quieter time, or on a cable"
 
 
 @dataclass
@@ -48,16 +50,16 @@ class Attempt:
 
 
 class _TestTransmission(Block):
-    """Records what it hears while it sends a pattern, sample for sample in device time.
+    """Runs a Sounding on a radio's clock.
 
     It is driven as the node will be: directly, or as a block beside gr-uhd's. One block serves
     every try, since gr-uhd's sink goes on publishing to it.
     """
 
-    def __init__(self, radio: Radio, pattern: Pattern, stop: threading.Event) -> None:
+    def __init__(self, radio: Radio, request: Request, stop: threading.Event) -> None:
         super().__init__([COMPLEX], [COMPLEX])
-        self._radio, self._pattern, self._stop = radio, pattern, stop
-        self._rate, self._lead = radio.tuning.samp_rate, pattern.lead
+        self._radio, self._request, self._stop = radio, request, stop
+        self._rate = request.rate
         self._step = max(round(_TIMING_SECONDS * self._rate), 64)
         self._clock = HostClock(self._rate, 0)
         self._timed = TimedInput(self, 0, self._rate, self._clock)
@@ -65,16 +67,14 @@ class _TestTransmission(Block):
         self.set_msg_handler(ASYNC_MSGS, self._note_message)
         self._take_batches()
 
-    def prepare(self, attempt: Attempt) -> None:
+    def prepare(self, attempt: Attempt, host_seconds: float) -> None:
         """Get ready for a try."""
-        # Filled now, so that no first touch of its memory is timed as the host's latency.
-        self._rx, self._attempt = np.full(self._pattern.tx.size, 0, np.complex64), attempt
-        self._fell_behind = self._done = False
+        self._attempt, self._lost_samples, self._done = attempt, False, False
         self._ages: list[float] = []  # of each timed sample as it came, over the most prompt
         self._transport = np.inf  # from the antenna to here, at best
-        self._origin: int | None = None
-        self._expected = self._slots = self._sent_until = 0
-        self._planner = BurstPlanner(self._radio.profile, self._clock)
+        self._expected: int | None = None  # the tick of the next sample
+        self._planner, self._sent_until = BurstPlanner(self._radio.profile, self._clock), 0
+        self._sounding = Sounding(self._request, host_seconds, self._planner)
         self._writer = BurstWriter(self, self._radio.sink is not None)
         self._timed.restart()
         self._clock.jumped(backwards=True)
@@ -86,7 +86,8 @@ class _TestTransmission(Block):
         """Make one try on a radio that needs no flowgraph."""
         with Streams(self._radio, self._timed, lambda name, _: self._note({name})) as streams:
             while not self._done:
-                streams.write(self._respond(streams.read(self._step - self._expected % self._step)))
+                count = self._step - (self._expected or 0) % self._step
+                streams.write(self._respond(streams.read(count)))
 
     def _note_message(self, message: Any) -> None:
         self._note(events_in(message))
@@ -96,50 +97,40 @@ class _TestTransmission(Block):
             self._attempt.events.update(events)
 
     def _hear(self, tick: int, samples: np.ndarray) -> None:
-        if self._origin is None or (tick != self._expected and not self._slots):
-            self._origin = tick + int(_SETTLING_SECONDS * self._rate)
+        sounding = self._sounding
+        if self._expected is None or (tick != self._expected and self._expected <= sounding.origin):
+            sounding.origin = tick + int(_SETTLING_SECONDS * self._rate)
         else:
-            self._fell_behind |= tick != self._expected
-        self._expected, start = tick + len(samples), tick - self._origin
-        part = samples[max(-start, 0) : max(len(self._rx) - start, 0)]
-        self._rx[max(start, 0) :][: len(part)] = part
+            self._lost_samples |= tick != self._expected
+        self._expected = tick + len(samples)
+        if not self._is_over():
+            sounding.hear(samples[max(sounding.origin - tick, 0) :])
 
-    def _time_arrival(self, oldest: int) -> None:
+    def _is_over(self) -> bool:
+        return self._lost_samples or self._stop.is_set() or self._sounding.is_over
+
+    def _time_arrival(self, oldest: int, newest: int) -> None:
         step, before = self._step, len(self._ages)
-        ends = range((oldest // step + 1) * step, self._expected + 1, step)
+        ends = range((oldest // step + 1) * step, newest + 1, step)
         self._ages += (-self._clock.seconds_until(end) for end in ends)
         if not before or before // 32 != len(self._ages) // 32:  # each question crosses the bus
-            reached = self._expected / self._rate - self._clock.seconds_until(self._expected)
+            reached = newest / self._rate - self._clock.seconds_until(newest)
             self._transport = min(self._transport, self._radio.now() - reached)
-
-    def _send_until(self, origin: int, due: float) -> None:
-        rows, slot = self._pattern.tx.shape
-        while self._slots < rows and self._slots * slot < due:
-            tick, samples = origin + self._slots * slot, self._pattern.tx[self._slots]
-            if samples.any() and self._planner.is_late(tick):
-                self._fell_behind = True
-                return
-            if self._planner.add(tick, samples):
-                self._sent_until = tick + slot + self._radio.profile.transit_samples
-            self._slots += 1
 
     def _respond(self, runs: list[Run]) -> list[Piece]:
         """Hear ``runs``; returns the pieces that are now to be sent."""
+        if runs and not self._is_over() and self._sounding.listener.count:
+            self._time_arrival(runs[0][0], runs[-1][0] + len(runs[-1][1]))
         for tick, samples, _ in runs:
             self._hear(tick, samples)
-        if self._origin is None:
+        if self._expected is None:
             return []
-        now = self._expected - self._origin
-        over = self._fell_behind or self._stop.is_set() or now >= len(self._rx)
-        if over:
-            self._planner.end()
-        elif runs and now >= 0:
-            self._time_arrival(runs[0][0])
-            self._send_until(self._origin, now + self._lead)
-        self._planner.pass_until(self._expected + self._lead)
+        if pieces := self._planner.take():
+            self._sent_until = pieces[-1].tick + self._radio.profile.transit_samples
+        self._planner.pass_until(self._expected + self._sounding.lead)
         # The next try must not find the radio still sending this one.
-        self._done = over and not 0 < self._sent_until - self._expected < self._rate
-        return self._planner.take()
+        self._done = self._is_over() and not 0 < self._sent_until - self._expected < self._rate
+        return pieces + self._planner.take()
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         pieces = self._respond(self._timed.take(inputs[0]))
@@ -149,26 +140,50 @@ class _TestTransmission(Block):
     def _close(self) -> None:
         self._writer.close()
 
-    def evaluate(self, max_delay: int, slot: int) -> tuple[Calibration | None, str]:
-        """Fill in the attempt. Returns the calibration if it is usable, and any reason to retry."""
-        radio, pattern, attempt, rx = self._radio, self._pattern, self._attempt, self._rx
+    def evaluate(self) -> Calibration | None:
+        """Fill in the attempt; returns the calibration, unless too little was heard to make one."""
+        radio, request, attempt, sounding = (
+            self._radio,
+            self._request,
+            self._attempt,
+            self._sounding,
+        )
+        record = None if self._lost_samples else sounding.record()
+        behind = not record or (not record.is_enough and sounding.late > sounding.busy)
         cause = "samples were lost or bursts late; lower the sample rate, or close other programs"
-        attempt.checks.append(check("kept_up", not self._fell_behind, self._fell_behind, cause))
-        if self._fell_behind:
-            return None, cause
-        sent = as_recording(pattern.tx.ravel(), "tx") if pattern.bursts else None
-        result, spoilt = measure(sent, as_recording(rx, "rx"), None, max_delay)
-        attempt.timings |= host_timings(radio, self._ages, self._transport, result, rx, slot)
-        found, edges = judge(pattern, rx, result, radio.profile)
-        cause = "a PU spoilt the measurement; use a quiet band, or a cable"
-        attempt.checks += [*found, check("pu_share", spoilt, spoilt > _SPOILT, cause)]
-        heard = 1.0 if attempt.heard_share is None else attempt.heard_share
-        if spoilt > _SPOILT or (heard < _LEAST_HEARD and (result.echo or attempt.events)):
-            return None, next(each.cause for each in attempt.checks if each.cause)
+        attempt.checks.append(check("kept_up", not behind, behind, cause))
+        if behind or not record:
+            return None
+        if not record.is_enough:
+            cause = check_carrier(record).cause or _why_busy(record, sounding)
+            attempt.checks.append(Check("pu_share", record.busy_share, cause))
+            return None
+        sent = as_recording(record.tx, "tx") if record.bursts else None
+        rx = without_drift(record, request.max_delay) if sent else record.rx
+        result, spoilt = measure(sent, as_recording(rx, "rx"), None, request.max_delay)
+        found, edges = judge(record, rx, result, radio.profile)
+        cause = f"{spoilt}. {_QUIET_BAND}"
+        attempt.checks += [*found, check("pu_share", record.busy_share, bool(spoilt), cause)]
+        attempt.timings |= host_timings(
+            radio, self._ages, self._transport, result, record.rx, request.slot_samples
+        )
         settings = vars(radio.tuning) | attempt.timings
         settings |= {f"carrier_{side}_samples": count for side, count in edges._asdict().items()}
-        result = dataclasses.replace(result, radio=settings, profile=radio.profile.to_dict())
-        return result, found[0].cause if result.echo and heard < ALL_HEARD else ""
+        if request.waveform is not None:  # the level that was asked for, not that of those samples
+            power = float(np.mean(np.abs(request.waveform.astype(complex)) ** 2))
+            result = dataclasses.replace(result, tx_power=power)
+        return dataclasses.replace(result, radio=settings, profile=radio.profile.to_dict())
+
+
+def _why_busy(record: Record, sounding: Sounding) -> str:
+    if sounding.listener.is_dead:
+        return "the receiver gives no noise, so it would hear no PU; check it, and raise --rx-gain"
+    if sounding.listener.floor_is_a_pu:
+        return f"the band is busy: a PU with a steady envelope was on throughout. {_QUIET_BAND}"
+    return (
+        f"the band is busy: a PU was on for {record.busy_share:.0%} of the time, and its gaps were "
+        f"too few or too short to calibrate in. {_QUIET_BAND}"
+    )
 
 
 def calibrate_on_air(
@@ -180,21 +195,27 @@ def calibrate_on_air(
     realtime: bool,
     stop: threading.Event,
     attempts: list[Attempt],
+    max_collision: float = Scenario.max_collision,
 ) -> Calibration:
     """Measure a radio while it sends ``waveform``, at its level; with None, only its noise.
 
-    ``realtime`` is whether to run at real-time priority, as the node then should too.
-    Each try is added to ``attempts``. Each check that the last one failed gives a warning.
+    ``realtime`` is whether to run at real-time priority, as the node then should too. Each try is
+    added to ``attempts``. A calibration that would not protect a PU ends in a RunError.
     """
-    rate = radio.tuning.samp_rate
-    samples = int(np.clip(seconds * rate, _FEWEST_SAMPLES, _MOST_SAMPLES))
-    pattern = Pattern.of(waveform, samples, int(_LEAD_SECONDS * rate), slot_samples, radio.profile)
-    test = _TestTransmission(radio, pattern, stop)
+    request = Request(
+        waveform=None if waveform is None else waveform[waveform != 0],  # it makes its own pauses
+        seconds=seconds,
+        rate=radio.tuning.samp_rate,
+        slot_samples=slot_samples,
+        max_delay=max_delay,
+        max_collision=max_collision,
+    )
+    test = _TestTransmission(radio, request, stop)
     if not radio.is_direct:
         radio.connect(graph := gr.top_block("gr-lat calibrate"), test)
-    for tries_left in reversed(range(_TRIES)):
+    for host_seconds in _HOST_SECONDS:
         attempts.append(attempt := Attempt(timings={"realtime_priority": int(realtime)}))
-        test.prepare(attempt)
+        test.prepare(attempt, host_seconds)
         with on_air(realtime), on_the_bench(radio.source):
             if radio.is_direct:
                 test.drive_streams()
@@ -203,9 +224,12 @@ def calibrate_on_air(
                 run_watched(graph, test.progress)
         if stop.is_set():
             raise KeyboardInterrupt
-        result, trouble = test.evaluate(max_delay, slot_samples)
-        if result and not (trouble and tries_left):
+        result, fatal = test.evaluate(), [each for each in attempt.checks if each.is_fatal]
+        if result and not fatal:
             for cause in filter(None, (each.cause for each in attempt.checks)):
                 warn(cause)
             return result
-    raise RunError(f"the calibration failed {_TRIES} times. The last time, {trouble}")
+        lost_bursts = fatal[0].name == "heard_share" and (fatal[0].value or attempt.events)
+        if not (fatal[0].name == "kept_up" or lost_bursts):  # more time for the host cannot help
+            break
+    raise RunError(f"no calibration was made: {fatal[0].cause}")

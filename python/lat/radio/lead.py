@@ -72,7 +72,10 @@ def host_timings(
     quantiles = np.median([np.quantile(part, [0.9, 0.99]) for part in parts], axis=0)
     usual, worst = np.maximum(quantiles, profile.buffer_samples / rate).tolist()
     if worst - usual > _BUSY_SECONDS:
-        warn(f"this host takes up to {worst * 1e3:.0f} ms to see a sample; is it busy?")
+        warn(
+            f"this host takes up to {worst * 1e3:.0f} ms to see a sample, which lengthens the loop "
+            "delay. Close other programs, and calibrate again"
+        )
     decision = _decision_seconds(measured, rate, rx, slot_samples)
     # The host may be held up once more before the burst is out, and in a flowgraph twice. The way
     # back to the antenna is taken to be as long as the way in.

@@ -1,4 +1,4 @@
-"""The pattern with which ``calibrate`` rehearses a node's bursts, and what came back of it."""
+"""Check what came back of the bursts with which ``calibrate`` rehearses a node's."""
 
 import itertools
 import math
@@ -9,7 +9,6 @@ import numpy as np
 
 from ..cancellation.burst_edges import BurstEdges, carrier_of
 from ..drivers.profiles import DeviceProfile
-from ..node.bursts import BurstPlanner, clip
 from ..node.echo_watch import EchoCheck, gain_of, verdicts
 from ..recordings.cancelling.training import residuals
 from ..recordings.reader import as_recording
@@ -17,11 +16,10 @@ from ..sensing.calibration import Calibration
 from ..support.buffers import SentSamples
 from ..support.units import to_db
 
-# Slots granted, and slots not granted after them. The long pauses show whether a PU has come.
-_RUNS = ((32, 8), (1, 1), (1, 1), (2, 1), (8, 1), (6, 2), (1, 6), (12, 1), (3, 6))
 _EDGE_SAMPLES = 128
-_FULL = 0.9  # of the radio's queue. Beyond it a write would wait, and the receiver overflow
-ALL_HEARD = 0.999
+_ALL_HEARD = 0.999
+# After any other failed check the floors may be too high, and hide a PU. These only cost airtime.
+_HARMLESS = "edge_excess", "carrier_change", "clipped_share"
 
 
 class Check(NamedTuple):
@@ -31,80 +29,78 @@ class Check(NamedTuple):
     value: float | None
     cause: str = ""
 
+    @property
+    def is_fatal(self) -> bool:
+        """Whether it has failed, so that the calibration would not protect a PU."""
+        return bool(self.cause) and self.name not in _HARMLESS
+
 
 def check(name: str, value: float, failed: bool, cause: str) -> Check:
     """A finding, with ``cause`` only if it ``failed``."""
     return Check(name, float(value), cause if failed else "")
 
 
-@dataclass(frozen=True)
-class Pattern:
-    """``tx`` is a row for each slot, as it should go out. ``bursts`` are ranges of samples.
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """What was sent and heard, sample for sample, with the times of any PU cut out.
 
-    It is written ``lead`` samples ahead of its time.
+    Attributes:
+        bursts: ranges of samples in ``tx``. They come in close pairs.
+        delay: of their echo's strongest path, if there is one.
+        slot_samples: the slots that those are made of.
+        is_enough: whether enough is left to calibrate on.
+        busy_share: of the time between the bursts, that with other signals on the band.
+        clipped_share: of the samples sent, those that were limited to full scale.
+        carrier_change: how far the DC offset moved after the first burst, over the noise power.
     """
 
     tx: np.ndarray
+    rx: np.ndarray
     bursts: list[range]
-    lead: int
-    clipped_samples: int = 0
-
-    @classmethod
-    def of(
-        cls, waveform: np.ndarray | None, samples: int, lead: int, slot: int, profile: DeviceProfile
-    ) -> "Pattern":
-        """About ``samples``: silence for a third, or ``lead``; runs of slots; a little silence."""
-        slot = min(max(slot, 256), 1024)
-        lead = min(lead, int(_FULL * profile.most_ahead(slot)))
-        tx, planner = np.zeros((samples // slot, slot), np.complex64), BurstPlanner(profile, None)
-        if waveform is None:
-            return cls(tx, [], lead)
-        first, end = min(max(len(tx) // 3, lead // slot + 1), len(tx) // 2), len(tx) - 2**14 // slot
-        tx[first:end] = np.resize(waveform, tx[first:end].shape)
-        grants = itertools.cycle([on for run, gap in _RUNS for on in [True] * run + [False] * gap])
-        for row, granted in zip(range(first, end + 1), grants, strict=False):
-            tx[row] *= granted and planner.is_ready(row * slot)
-            planner.add(row * slot, tx[row])
-        pieces = planner.take()
-        starts, ends = ([p.tick for p in pieces if getattr(p, edge)] for edge in ("first", "last"))
-        return cls(tx, list(map(range, starts, ends)), lead, clip(tx.ravel()))
+    delay: int
+    slot_samples: int
+    is_enough: bool
+    busy_share: float
+    clipped_share: float
+    carrier_change: float | None
 
 
-def _compare(pattern: Pattern, rx: np.ndarray, result: Calibration) -> list[np.ndarray]:
+def _compare(record: Record, result: Calibration) -> list[np.ndarray]:
     """For each burst, the segments of its comparison with the calibrated echo."""
     assert result.echo
-    sent, delay = SentSamples(), result.echo.delay
+    sent, delay, rx = SentSamples(), result.echo.delay, record.rx
     echo = EchoCheck.of(result.echo, result.tx_kurtosis)
-    sent.add(0, pattern.tx.ravel())
-    heard = ((b.start + delay, rx[b.start + delay : b.stop + delay]) for b in pattern.bursts)
+    sent.add(0, record.tx)
+    heard = ((b.start + delay, rx[b.start + delay : b.stop + delay]) for b in record.bursts)
     return [echo.compare(sent, tick, samples) for tick, samples in heard if len(samples)]
 
 
-def _check_heard(pattern: Pattern, bursts: list[np.ndarray], profile: DeviceProfile) -> Check:
+def _check_heard(record: Record, bursts: list[np.ndarray], profile: DeviceProfile) -> Check:
     absent = [(each < 0) | (whole < 0 and each <= 0) for whole, each in map(verdicts, bursts)]
     share = 1 - sum(map(np.sum, absent)) / sum(map(len, absent))
-    gaps = [b.start - a.stop for a, b in itertools.pairwise(pattern.bursts)]
-    close = np.array([False] + [gap == min(gaps) for gap in gaps])[: len(absent)]
     headless = np.array([segments[0] for segments in absent])
     cause = "parts of bursts were lost: the host or the link to the radio fell behind"
-    if close.any() and headless[close].mean() > 0.25:
+    if headless[1::2].mean() - headless[::2].mean() > 0.25:
+        gap = record.bursts[1].start - record.bursts[0].stop
         cause = (
-            f"bursts that came {min(gaps):,} samples after another lost their start: the radio "
+            f"bursts that came {gap:,} samples after another lost their start: the radio "
             f"needs a longer gap. Raise --min-gap-samples from {profile.min_gap_samples:,}"
         )
     return check(
         "heard_share",
         share,
-        share < ALL_HEARD,
+        share < _ALL_HEARD,
         f"only {share:.1%} of the test pattern was heard back; {cause}",
     )
 
 
 def _check_phase(bursts: list[np.ndarray]) -> Check:
-    gains = np.array([gain_of(rows) for rows in bursts if verdicts(rows, 1.0)[0] > 0])
-    if len(gains) < 3:
+    """Within each close pair, where a slow drift does not count."""
+    gains = np.array([gain_of(rows) * (verdicts(rows, 1.0)[0] > 0) for rows in bursts])
+    turns = gains[1::2] * gains[::2].conj()
+    if np.count_nonzero(turns) < 3:
         return Check("phase_step_degrees", None)
-    step = np.degrees(np.median(np.abs(np.angle(gains[1:] / gains[:-1]))))
+    step = np.degrees(np.median(np.abs(np.angle(turns[turns != 0]))))
     cause = (
         f"the echo's phase changes by {step:.0f}° from burst to burst, so the canceller cannot "
         "keep up: TX and RX are not on one frequency, or the radio restarts an oscillator"
@@ -112,9 +108,9 @@ def _check_phase(bursts: list[np.ndarray]) -> Check:
     return check("phase_step_degrees", step, step > 10, cause)
 
 
-def _around_edges(pattern: Pattern, left: np.ndarray, delay: int, reach: int) -> np.ndarray:
+def _around_edges(record: Record, left: np.ndarray, delay: int, reach: int) -> np.ndarray:
     """[start or end, burst, sample]: ``left`` up to so far from the edges of each burst's echo."""
-    edges = np.array([(burst.start, burst.stop) for burst in pattern.bursts]).T + delay
+    edges = np.array([(burst.start, burst.stop) for burst in record.bursts]).T + delay
     return left.take(edges[..., None] + np.arange(-reach, reach), mode="clip")
 
 
@@ -141,11 +137,11 @@ def _check_edges(
     return check("edge_excess", excess, excess > 0.2, cause)
 
 
-def _carrier_at_edges(around: np.ndarray, pattern: Pattern, result: Calibration) -> BurstEdges:
+def _carrier_at_edges(around: np.ndarray, record: Record, result: Calibration) -> BurstEdges:
     """From the gaps that are too long for one edge to reach the other."""
     assert result.echo
     reach = around.shape[2] // 2
-    gaps = np.array([b.start - a.stop for a, b in itertools.pairwise(pattern.bursts)])
+    gaps = np.array([b.start - a.stop for a, b in itertools.pairwise(record.bursts)])
     long = np.flatnonzero(gaps >= 2 * reach)
     if not len(long):
         return BurstEdges()
@@ -154,48 +150,47 @@ def _carrier_at_edges(around: np.ndarray, pattern: Pattern, result: Calibration)
     return BurstEdges.of(carrier, ahead, behind, result.silent.power)
 
 
-def _check_carrier(pattern: Pattern, rx: np.ndarray, result: Calibration) -> list[Check]:
-    """The carrier and DC offset while the node is silent, and whether sending changes them."""
-    last = pattern.bursts[-1].stop + max(result.delay_samples or 0, 0) + 2**13
-    before, after, noise = rx[: pattern.bursts[0].start // 2], rx[last:], result.silent.power
-    level = Check("carrier_over_noise_db", to_db(abs(result.dc) ** 2 / noise + 1e-9))
-    if len(after) < 2**12:
-        return [level, Check("carrier_change", None)]
-    change = abs(complex(after.mean() - before.mean())) ** 2 / noise
-    chance = 16 * (after.var() / len(after) + before.var() / len(before)) / noise
+def check_carrier(record: Record) -> Check:
+    """Whether sending has changed the carrier that the radio leaks while it is silent."""
+    if (change := record.carrier_change) is None:
+        return Check("carrier_change", None)
     cause = (
-        f"the leaked carrier changed by {change:.0%} of the noise power once the radio had sent, "
-        "which reads as a PU. Lower --tx-gain, or isolate the antennas better"
+        f"the carrier at the centre frequency changed by {change:.0%} of the noise power once the "
+        "radio had sent, which reads as a PU. Unless it is one, lower --tx-gain, or isolate the "
+        "antennas better"
     )
-    return [level, check("carrier_change", change, change > 0.1 + chance, cause)]
+    return check("carrier_change", change, change > 0.1, cause)
 
 
 def judge(
-    pattern: Pattern, rx: np.ndarray, result: Calibration, profile: DeviceProfile
+    record: Record, rx: np.ndarray, result: Calibration, profile: DeviceProfile
 ) -> tuple[list[Check], BurstEdges]:
-    """What the radio made of the pattern, given the calibration that was fitted to it."""
-    if not pattern.bursts:
+    """What the radio made of the bursts, given the calibration that was fitted to them.
+
+    ``rx`` is the record's, without the drift of the echo.
+    """
+    if not record.bursts:
         return [], BurstEdges()
-    share = pattern.clipped_samples / max(np.count_nonzero(pattern.tx), 1)
+    share = record.clipped_share
     cause = f"{share:.2%} of the samples were clipped at full scale; lower --tx-level-db"
     checks = [check("clipped_share", share, share > 1e-4, cause)]
-    checks += _check_carrier(pattern, rx, result)
+    carrier_db = to_db(abs(result.dc) ** 2 / result.silent.power + 1e-9)
+    checks += [Check("carrier_over_noise_db", carrier_db), check_carrier(record)]
     if result.echo is None:
         cause = (
-            "none of the test pattern was heard back: the radio did not send it, or its echo is "
-            "under the noise, or is later than --max-delay, or TX and RX are not on one frequency"
+            "none of the test pattern was heard back, so the receiver may not hear a PU either. "
+            "Check its antenna, and that TX and RX are on one frequency; or raise --tx-gain, or "
+            "--max-delay"
         )
         return [Check("heard_share", 0.0, cause), *checks], BurstEdges()
-    pair = as_recording(pattern.tx.ravel(), "tx"), as_recording(rx, "rx")
+    pair = as_recording(record.tx, "tx"), as_recording(rx, "rx")
     left = np.concatenate([left for _, left, _ in residuals(*pair, result.echo, adapt=True)])
-    bursts = _compare(pattern, rx, result)
-    heard = _check_heard(pattern, bursts, profile)
-    tail, slot = profile.tail_samples, pattern.tx.shape[1]
-    around = _around_edges(pattern, left, result.echo.delay, max(_EDGE_SAMPLES, 2 * tail))
-    echo_power = float(
-        np.mean(np.abs(rx - left)[np.roll(pattern.tx.ravel(), result.echo.delay) != 0] ** 2)
-    )
-    edges = _check_edges(around, result, slot, echo_power, tail)
+    bursts = _compare(record, result)
+    heard, tail = _check_heard(record, bursts, profile), profile.tail_samples
+    around = _around_edges(record, left, result.echo.delay, max(_EDGE_SAMPLES, 2 * tail))
+    talks = np.roll(record.tx, result.echo.delay) != 0
+    echo_power = float(np.mean(np.abs(rx - left)[talks] ** 2))
+    edges = _check_edges(around, result, record.slot_samples, echo_power, tail)
     # A burst that lost its start has a wrong edge too, and a longer tail would not mend that.
     checks = [
         heard,
@@ -203,4 +198,4 @@ def judge(
         Check(edges.name, None) if heard.cause else edges,
         *checks,
     ]
-    return checks, _carrier_at_edges(around, pattern, result)
+    return checks, _carrier_at_edges(around, record, result)

@@ -86,18 +86,8 @@ def _floor(energies: np.ndarray, what: str) -> Floor:
     return Floor(float(energies.mean()), tuple(spreads), len(energies) * _UNIT)
 
 
-def _note_pu(kept: int, total: int, what: str) -> float:
-    share = 1 - kept / total
-    if share > 0.02 and total - kept > 8 * _SLOT_UNITS:
-        warn(
-            f"a PU or another signal was on for {share:.0%} of the time while {what}. Those slots "
-            "are left out, but a calibration on a quiet band is safer"
-        )
-    return share
-
-
-def _silence(tx: Recording | None, rx: Recording, delay: int) -> tuple[Calibration, float]:
-    """The silent floor with its spectrum and the DC offset, and the share that a PU spoilt."""
+def _silence(tx: Recording | None, rx: Recording, delay: int) -> tuple[Calibration, str]:
+    """The silent floor with its spectrum and the DC offset; and how a PU spoilt it, if one did."""
 
     def own(index: int, count: int) -> np.ndarray:
         return tx.read(index * CHUNK_SAMPLES - delay, count) if tx else np.zeros(count)
@@ -116,17 +106,16 @@ def _silence(tx: Recording | None, rx: Recording, delay: int) -> tuple[Calibrati
     kept = _without_pu(units.energies(complex(units.mean[places].mean())), places)
     dc = complex(units.mean[kept].mean())
     picked = kept[:: max(len(kept) // 2048, 1)].tolist()
-    spoilt = _note_pu(len(kept), len(places), "the node was silent")
+    spoilt = ""
     if has_steady_envelope(np.concatenate([rx.read(k * _UNIT, _UNIT) for k in picked]) - dc):
-        warn("what was measured as noise has a steady envelope: a PU seems to be on throughout")
-        spoilt = 1.0
+        spoilt = "what was measured as noise has a steady envelope: a PU seems to be on throughout"
     silent = _floor(units.energies(dc)[kept], "the node is silent")
     spectrum = noise_spectrum(rx, kept, _UNIT, dc, silent.power)
     return Calibration(silent=silent, dc=dc, spectrum=spectrum), spoilt
 
 
-def _talk(tx: Recording, rx: Recording, quiet: Calibration) -> tuple[Calibration, float]:
-    """``quiet`` with the talking floor and tx's power and kurtosis; the share that a PU spoilt."""
+def _talk(tx: Recording, rx: Recording, quiet: Calibration) -> tuple[Calibration, str]:
+    """``quiet`` with the talking floor and tx's power and kurtosis; and how a PU spoilt them."""
     if (echo := quiet.echo) is None:
         chunks = enumerate(rx.chunks())
         units = _Units.of((x - quiet.dc, tx.read(i * CHUNK_SAMPLES, len(x))) for i, x in chunks)
@@ -146,18 +135,17 @@ def _talk(tx: Recording, rx: Recording, quiet: Calibration) -> tuple[Calibration
     residual = max(units.power[kept].mean() - quiet.silent.power, 0)
     energies = units.power[kept] - residual * (units.second[kept] / power - 1)
     kurtosis = max(float(units.fourth[kept].mean()) / power**2, 1.0)
-    spoilt = _note_pu(len(kept), len(places), "the node talked")
+    spoilt = ""
     silent, talking = quiet.silent, _floor(energies, "the node talks")
     if talking.power < silent.power * (0.95 - 2 * (silent.error + talking.error)):
-        warn("the band was louder while the node was silent than while it talked: a PU was on")
-        spoilt = 1.0
+        spoilt = "the band was louder while the node was silent than while it talked: a PU was on"
     return replace(quiet, talking=talking, tx_power=power, tx_kurtosis=kurtosis), spoilt
 
 
 def measure(
     tx: Recording | None, rx: Recording, noise: Recording | None, max_delay: int
-) -> tuple[Calibration, float]:
-    """The calibration, and the largest share of either own state that a PU spoilt."""
+) -> tuple[Calibration, str]:
+    """The calibration; and if a PU has spoilt it, so that it would hide that PU, how."""
     if tx is None or training.first_sent(tx, 0, MOST_SAMPLES) is None:
         warn("nothing was sent, so only the noise is measured; designs take the residual as given")
         return _silence(None, noise or rx, 0)
@@ -172,7 +160,7 @@ def measure(
     quiet, spoilt = _silence(None, noise, 0) if noise else _silence(tx, rx, delay)
     echo = training.fit_robustly(stretches, delay, max_delay, dc=quiet.dc)
     result, also = _talk(tx, rx, replace(quiet, echo=echo))
-    return result, max(spoilt, also)
+    return result, spoilt or also
 
 
 def calibrate(
@@ -184,6 +172,8 @@ def calibrate(
 ) -> Calibration:
     """Measure DC offset, noise and its spectrum, canceller, residual, and slot energy's spread.
 
+    The times of a PU are left out. Recordings that it has spoilt all the same are refused.
+
     Args:
         tx: what was sent, zero where the node was silent; None to measure only the noise.
         rx: what was received meanwhile. Each is a recording, an array or a file.
@@ -193,4 +183,9 @@ def calibrate(
     sent = None if tx is None else as_recording(tx, "tx")
     quiet = None if noise is None else as_recording(noise, "noise")
     max_delay = checks.whole("max_delay", max_delay, 0, MAX_DELAY)
-    return measure(sent, as_recording(rx, "rx"), quiet, max_delay)[0]
+    result, spoilt = measure(sent, as_recording(rx, "rx"), quiet, max_delay)
+    if spoilt:
+        raise InputError(
+            f"{spoilt}. The calibration would hide it; record a quiet band, or a cable"
+        )
+    return result

@@ -1,0 +1,35 @@
+"""Take the echo path's drift out of a calibration's record.
+
+A node's canceller follows the path as it talks. The probes lie far apart, so the path moves between
+them. That would blur the model, and pass for a residual which the node does not have.
+"""
+
+import numpy as np
+
+from ..cancellation.fitting import margin_for
+from ..recordings.cancelling import training
+from ..recordings.reader import as_recording
+from .rehearsal import Record
+
+_LAGS = range(-3, 6)  # around the strongest path: the taps that every echo model has
+
+
+def without_drift(record: Record, max_delay: int) -> np.ndarray:
+    """``record.rx`` as if the path had stayed at its mean.
+
+    What the mean model leaves of each probe is fitted by least squares, with the model's own echo
+    and with those taps, and that fit is subtracted. It takes 0.3% of the noise along, at the most.
+    """
+    tx, rx, delay = as_recording(record.tx, "tx"), as_recording(record.rx, "rx"), record.delay
+    stretches = training.training_stretches(tx, rx, len(rx), delay, max_delay, spread_out=False)
+    if (echo := training.fit_robustly(stretches, delay, max_delay)) is None:
+        return record.rx
+    steadied = record.rx.copy()
+    for first, second in zip(record.bursts[::2], record.bursts[1::2], strict=True):
+        start, end = first.start + delay - training.EDGE, second.stop + delay + training.EDGE
+        probe = training.stretch_at(tx, rx, start, end - start, margin_for(max_delay))
+        left = probe.residual(echo)
+        taps = (probe.sent(delay + lag) for lag in _LAGS)
+        columns = np.column_stack([probe.rx - echo.dc - left, *taps]).astype(complex)
+        steadied[start:end] -= columns @ np.linalg.lstsq(columns, left, rcond=1e-6)[0]
+    return steadied
