@@ -91,8 +91,20 @@ def test_nothing_is_sent_on_a_band_without_gaps(pu, cause):
     assert not radio.sent.any() and radio.now < 5e6
 
 
+def test_a_pu_too_quick_for_the_listening_is_not_taken_for_the_residual():
+    radio = DrawnRadio(primary(0, 0.001, 0.0007, kind="tone"))
+    with pytest.raises(lat.RunError, match="too short to send in"):
+        radio.calibrate()
+    assert radio.collision_ratio < 0.05
+
+
 def test_a_drift_between_the_probes_is_no_residual():
     assert is_true(DrawnRadio(power_db=45, drift=0.15).calibrate())
+
+
+def test_a_short_strong_burst_within_a_probe_is_no_drift():
+    radio = DrawnRadio(primary(30, 0.0003, 0.01, 0.1, seed=2), seed=2, power_db=50)
+    assert is_true(radio.calibrate(3))
 
 
 class Dead(DrawnRadio):

@@ -161,6 +161,8 @@ class _TestTransmission(Block):
         sent = as_recording(record.tx, "tx") if record.bursts else None
         rx = without_drift(record, request.max_delay) if sent else record.rx
         result, spoilt = measure(sent, as_recording(rx, "rx"), None, request.max_delay)
+        if sent and sounding.listener.overlooks(result.silent.power):
+            spoilt = "the band is busy: a PU's gaps were too short to send in"
         found, edges = judge(record, rx, result, radio.profile)
         cause = f"{spoilt}. {_QUIET_BAND}"
         attempt.checks += [*found, check("pu_share", record.busy_share, bool(spoilt), cause)]

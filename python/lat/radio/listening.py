@@ -81,6 +81,10 @@ class Listener:
             self._judged_floor = self.floor
         return self.floor_is_a_pu
 
+    def overlooks(self, noise: float) -> bool:
+        """Whether the floor holds a PU, given the ``noise`` that a look at shorter times found."""
+        return self.floor > (1 + _MARGIN) * noise
+
     def carrier_change(self, at: int) -> float:
         """How far the DC offset after block ``at`` is from that before, over the noise power.
 
