@@ -20,10 +20,10 @@ def radio(*scenario, **settings):
     return lat.transceiver(*scenario, calibration=MEASURED, transmit=True, **RADIO, **settings)
 
 
-def on_the_air(snr_db, slots=20_000, **settings):
+def on_the_air(true_snr_db, slots=20_000, **settings):
     """The slots that a node sends in, and the collision ratio of a PU that is on for 100 in 500."""
     node, on = radio(**settings), np.arange(slots) % 500 >= 400
-    heard = noise(300 * slots, power=1e-3) * np.sqrt(1 + on * 10 ** (snr_db / 10)).repeat(300)
+    heard = noise(300 * slots, power=1e-3) * np.sqrt(1 + on * 10 ** (true_snr_db / 10)).repeat(300)
     step = node.respond([(0, heard.astype(np.complex64), "")], qpsk(300 * slots))
     sent = np.isin(np.arange(slots), [tick // 300 for tick, _ in step.bursts])
     return sent, sent[on].mean(), node.estimate().vetoes

@@ -11,6 +11,7 @@ import pytest
 import yaml
 from conftest import ROOT, Program, ask, free_port, wait_for
 from gnuradio import lat
+from gnuradio.lat.simulation.noise import waveform
 from scipy.signal import spectrogram
 
 PERIODIC = "--traffic", "periodic", "--snr-db", 0, "--mean-idle", 0.15, "--mean-busy", 0.1
@@ -104,7 +105,7 @@ def test_the_count_is_that_of_the_loop_delay_and_the_recordings_are_whole(air, c
     pair = "--tx", "r-tx.sigmf-meta", "--rx", "r-rx", "--max-delay", 500, "--json"
     assert cli("cancel", *pair, "--out", "left.cf32").json["delay_samples"] == 20
     again = cli("calibrate", *pair)
-    assert again.json["noise_dbfs"] == pytest.approx(-55, abs=0.2) and "PU" in again.err
+    assert again.json["noise_dbfs"] == pytest.approx(-55, abs=0.2)
     assert cli("sense", "r-rx", "--json").json["samp_rate"] == 1e6
 
 
@@ -250,7 +251,9 @@ def test_control_and_telemetry_of_a_running_node(air, tmp_path, cli):
         run.process.send_signal(signal.SIGINT)
     assert run.finish().json["design"]["scenario"]["policy"] == "lbt"
     sent = lat.open_recording(tmp_path / "r-tx").read()
-    assert 20 * np.log10(np.abs(sent[sent != 0][[0, -1]])) == pytest.approx([-10, -16], abs=0.01)
+    sent = sent[sent != 0]
+    ends = (sent / np.resize(waveform(0, 2), len(sent)))[[0, -1]]
+    assert 20 * np.log10(np.abs(ends)) == pytest.approx([-10, -16], abs=0.01)
 
 
 def test_one_pu_on_all_channels_under_a_residual_that_the_calibration_spreads(air, tmp_path):

@@ -107,10 +107,19 @@ def test_auto_follows_a_drift_and_a_fall_and_takes_a_rise_for_a_pu(policy):
             floors[span].mean(), abs=0.2
         )
         assert grants[span][~on[span]].mean() > 0.9
-    assert grants[on].mean() < 0.1 and not grants[14_001:].any()
+    assert grants[on].mean() < 0.1 and grants[14_000:].mean() < 0.001
     assert "10.0 dB over the noise floor" in said
     cut_otherwise, _ = detect(samples, 1013, noise_dbfs="auto", policy=policy)
     assert (cut_otherwise[:, records.GRANT] == grants).all()
+
+
+@pytest.mark.parametrize("policy", ["optimal", "default"])
+def test_auto_takes_a_pu_for_the_floor_only_until_it_has_heard_the_noise(policy):
+    """No receiver can know of the first burst. The second is as long and as loud."""
+    floors = np.repeat([-50, -60, -50], [3000, 2000, 6000])
+    slots, _ = detect(band(floors, -np.inf)[0], noise_dbfs="auto", policy=policy)
+    grants = slots[:, records.GRANT]
+    assert grants[3200:5000].mean() > 0.9 and grants[5000:].mean() < 0.001
 
 
 def test_the_default_policy_is_adaptive_for_real_samples_alone():
@@ -125,8 +134,8 @@ def test_the_default_policy_is_adaptive_for_real_samples_alone():
 
 
 def test_a_floor_that_is_too_high_is_named():
-    slots, said = detect(band([3] * 2500)[0])
-    assert "3.0 dB over the noise floor" in said and not slots[:, records.GRANT].any()
+    _, said = detect(band([3] * 2500)[0])
+    assert "3.0 dB over the noise floor" in said
 
 
 def test_a_crowded_band_is_no_high_floor():

@@ -88,8 +88,8 @@ from gnuradio import blocks, gr, lat
 from PyQt5 import Qt
 app = Qt.QApplication(["", "-platform", "offscreen"])
 graph, scope = gr.top_block(), lat.slot_scope()
-loop = lat.loopback(policy="adaptive", snr_db=15, actual={"noise_db": float(sys.argv[1])})
-graph.connect(blocks.vector_source_c([1, 1j], True), blocks.head(8, 9_000_000), loop)
+loop = lat.loopback(policy="adaptive", slots=30_000, actual={"noise_db": float(sys.argv[1])})
+graph.connect(blocks.vector_source_c([1, 1j], True), loop)
 graph.connect((loop, 2), scope)
 lat.run_flowgraph(graph)
 scope.widget().resize(scope.widget().minimumSizeHint())

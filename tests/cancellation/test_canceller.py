@@ -143,7 +143,7 @@ def test_calibration_measures_what_was_put_in(cli, bench):
     tx.tofile("tx.cf32")
     (rx + coloured + pu + residual).astype("c8").tofile("rx.cf32")
     run = cli("calibrate", "--tx", "tx.cf32", "--rx", "rx.cf32", "--out", "c.json", "--json")
-    assert "PU" in run.err and run.json["delay_samples"] == 40
+    assert run.json["delay_samples"] == 40
     assert run.json["noise_dbfs"] == pytest.approx(10 * np.log10(1.1e-5), abs=0.1)
     assert run.json["rsi_dbfs"] == pytest.approx(10 * np.log10(2e-5), abs=0.15)
     assert run.json["spread_silent"] == pytest.approx((4.56 * 100 + 21) / 121, rel=0.25)

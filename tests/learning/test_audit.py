@@ -96,5 +96,5 @@ def test_the_alarm(recwarn):
             scenario,
         )
     over, unpaused = (str(warning.message) for warning in recwarn)
-    assert "0.15, over the limit" in over and "--policy adaptive" in over
+    assert "0.15, over the limit" in over and "the policy adaptive" in over
     assert "without a pause" in unpaused

@@ -26,7 +26,7 @@ import zmq
 from conftest import GR_LAT, Program, wait_for
 
 PU = "--mean-idle", 0.7, "--mean-busy", 0.3, "--snr-db", 0
-CALIBRATE = "calibrate", "--transmit", "--tx-kurtosis", 2, "--json"
+CALIBRATE = "calibrate", "--transmit", "--json"
 ADDRESSES = "10.77.0.1", "10.77.0.2"
 
 

@@ -67,10 +67,10 @@ class Loop:
     def run(self, slots, delay=ECHO, gain=1.0, extra=0.0):
         """Returns the share of these slots that were on the air, and their records."""
         step, first = Step(), self.slot
-        for self.slot in range(first, first + slots):
+        for self.slot, more in enumerate(np.broadcast_to(extra, (slots, SLOT)), first):
             tick = self.slot * SLOT
             echo = np.convolve(self.air[tick - delay - 2 :][: SLOT + 2], PATH / 1.1, "valid")
-            rx = (noise(SLOT, self.slot, NOISE) + gain * echo + extra).astype(np.complex64)
+            rx = (noise(SLOT, self.slot, NOISE) + gain * echo + more).astype(np.complex64)
             self.core.receive(tick, rx, self.data, step)
             self.data, step.used = np.roll(self.data, -step.used), 0
             for piece in self.core.planner.take():
@@ -171,8 +171,8 @@ def test_a_leaked_carrier_is_followed_but_a_pu_that_is_a_carrier_is_not(calibrat
 def test_a_carrier_that_is_on_at_the_start_is_a_pu(calibrated, leak_db, hertz):
     leak, pu = (NOISE * 10 ** (leak_db / 10)) ** 0.5, (10 * NOISE) ** 0.5
     loop, times = Loop(with_leak(calibrated, leak)), np.arange(400 * SLOT).reshape(400, SLOT) / 1e6
-    for turning in np.exp(2j * np.pi * hertz * times):
-        assert loop.run(1, extra=1j * leak + pu * turning)[0] == 0
+    turning = np.exp(2j * np.pi * hertz * times)
+    assert loop.run(400, extra=1j * leak + pu * turning)[0] == 0
     assert loop.run(400, extra=1j * leak)[0] > 0.9
 
 

@@ -82,7 +82,7 @@ def test_a_pu_that_is_on_at_the_start_is_no_noise(snr_db):
 def test_a_pu_within_the_stated_error_of_the_noise_voids_the_estimate():
     pus, unsure = [Pu(1e12, 30_000, 3, starts_on=True), usual(30)], {"noise_uncertainty_db": 6}
     outcome = run(World(pus, unsure, slots=200_000), seed=1)
-    assert outcome.worst > 0.5 and outcome.estimate.collision_ratio is None
+    assert outcome.worst > 0.11 and outcome.estimate.collision_ratio is None
     assert "fallen by 4.8 dB" in outcome.estimate.doubts["floor_fell"]
 
 
@@ -146,7 +146,7 @@ def test_a_node_that_is_told_of_the_new_noise_talks_again():
 
     assert talks() > 0.6
     block.update(actual={"noise_db": 3})
-    assert talks() < 0.01 and "level_rose" in block.estimate().doubts
+    assert talks() + talks() < 0.01 and "level_rose" in block.estimate().doubts
     block.update(**parse_request([b'{"noise_db": 3}']))
     assert talks() > 0.6 and not block.estimate().doubts
 

@@ -55,7 +55,7 @@ def test_a_gain_that_reads_back_under_its_range_serves(tmp_path, radio, stored):
 
 def test_the_node_cancels_50_db_at_its_edges_and_after_an_overflow(tmp_path):
     device = {"profile": "b2xx", "leakage_db": 50, "path_frac": 0}
-    Run(tmp_path, "soapy", [*SHORT, "--tx-kurtosis", 1], **device).finish()
+    Run(tmp_path, "soapy", SHORT, **device).finish()
     # Each is a median over 23 gaps, whose noise is worth 2.5 samples: a standard error of 0.6.
     edges = lat.Calibration.load(tmp_path / "calibration.json").edges
     assert edges == pytest.approx((17, 64 - 17), abs=2.5)

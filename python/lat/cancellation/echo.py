@@ -63,10 +63,12 @@ class Echo:
         return dataclasses.replace(self, terms=terms, coefficients=coefficients)
 
     def with_taps(self, reach: int) -> "Echo":
-        """With every causal linear tap up to so far from the strongest path. New ones are 0."""
+        """With every causal tap on x and on x|x|² so near the strongest path. New ones are 0."""
         lags = np.arange(max(self.delay - reach, 0), self.delay + reach + 1)
-        new = np.setdiff1d(lags, self.terms[self.terms[:, 0] == 0, 1])
-        terms = np.concatenate([self.terms, np.column_stack([0 * new, new])])
+        known = set(map(tuple, self.terms.tolist()))
+        bases = sorted({0, BASES.index("x|x|^2")} & {basis for basis, _ in known})
+        new = [(basis, lag) for basis in bases for lag in lags if (basis, lag) not in known]
+        terms = np.array([*self.terms, *new])
         order = np.argsort(terms[:, 0], kind="stable")
         coefficients = np.pad(self.coefficients, (0, len(new)))
         return dataclasses.replace(self, terms=terms[order], coefficients=coefficients[order])

@@ -21,11 +21,10 @@ from ..support.files import check_outputs
 from ..support.trace import trace_writer
 from ._link import ENDPOINTS, add_link_flags, endpoint_of, link_rows
 from ._output import Report, Table, audit_rows, progress, stop_on_signals
-from ._radio import MEASURED, add_radio_flags, waveform_to_send
+from ._radio import MEASURED, add_radio_flags, check_envelope, waveform_to_send
 from ._scenario import add_scenario_flags, scenario_keys
 
 _OPTIONS = "tx_level_db", "snr_margin_db", "track_db", "no_shield"  # of the Transceiver
-_MODEM_SECONDS = 0.002  # of lead, in which a frame is decoded and another is made
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -97,6 +96,8 @@ def run(args: argparse.Namespace) -> Report:
     check_outputs(outputs, [*inputs, *files_behind(scenario)])
     kurtosis = round(measured.tx_kurtosis, 1) if measured else 1
     waveform = waveform_to_send(args.waveform, kurtosis, outputs)
+    if measured and args.transmit and not is_link:
+        check_envelope(waveform, measured)
 
     realtime = not args.no_realtime and tuning.driver != "air" and may_be_realtime()
     if args.transmit and stored.get("realtime_priority") and not realtime:
@@ -119,7 +120,7 @@ def run(args: argparse.Namespace) -> Report:
         radio = open_radio(tuning, args.transmit)  # it may wait for the air; Ctrl-C ends that
         stop = later.enter_context(stop_on_signals())
         radio.check_channels(scenario.channels)
-        radio.tuning.warn_of_changes(stored)
+        radio.tuning.warn_of_changes(stored, refuse=args.transmit)
         keys.setdefault("nodes", radio.nodes)
         if measured is None:
             with warnings.catch_warnings():
@@ -129,7 +130,7 @@ def run(args: argparse.Namespace) -> Report:
         keys |= {name: vars(args)[name] for name in _OPTIONS}
         keys |= {"samp_rate": radio.tuning.samp_rate, "extra_lead_seconds": 0, "peer": args.peer}
         keys |= {"key": args.key, "no_encryption": args.no_encryption} if is_link else {}
-        keys |= {"mode": "link", "extra_lead_seconds": _MODEM_SECONDS} if is_link else {}
+        keys |= {"mode": "link"} if is_link else {}
         node = transceiver(
             calibration=measured, transmit=args.transmit, profile=radio.profile, **keys
         )

@@ -7,6 +7,7 @@ gain, that costs the node its airtime until it is told. The other mistake would 
 Only a drift that is too slow for a PU is followed upwards, by the Kalman filter in floors.py.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ def look_for_noise(survey: Any, model: Any, weakest: float) -> bool:
     """Look at the latest SURVEY_SLOTS energies; returns whether the floor was set from them.
 
     At the start a level over the assumed one, but within its error, is taken for the noise if
-    bursts come and go on top of it, or after a long wait.
+    bursts come and go on top of it, or after a long wait. If none was stated, any level is.
     """
     level, relative, slots, bursts = lowest_level(survey.energies, 1 / model.samples)
     survey.bursts_on_top += bursts
@@ -75,9 +76,11 @@ def look_for_noise(survey: Any, model: Any, weakest: float) -> bool:
         if level > survey.highest and not as_assumed:
             survey.raised_level = level * (survey.slots >= 2 * SURVEY_SLOTS)
             return False
-        if not (as_assumed or survey.bursts_on_top >= 2 or survey.slots >= TUNING.longest_wait):
+        is_stated = survey.highest < math.inf
+        is_likely = as_assumed or survey.bursts_on_top >= 2 or survey.slots >= TUNING.longest_wait
+        if is_stated and not is_likely:
             return False
-        survey.confirmed = _is_near(level, survey.assumed, weakest)
+        survey.confirmed = is_stated and _is_near(level, survey.assumed, weakest)
     elif survey.slots < 2 * SURVEY_SLOTS:
         return False
     elif level > model.noise and not _is_the_noise(survey, model, level, relative, weakest):
