@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from conftest import agrees, noise
 from gnuradio import blocks, gr, lat
-from gnuradio import filter as filters
 from gnuradio.lat import records
 from gnuradio.lat.sensing.calibration import Floor
 from rig import loop, records_in, run, tap
@@ -144,16 +143,14 @@ def test_a_crowded_band_is_no_high_floor():
     assert said == ""
 
 
-def test_a_fixed_policy_follows_a_floor_that_a_filter_has_lowered():
-    """The filter also makes the energy scatter more, which a fixed design cannot allow for."""
-
-    def collision_ratio(**detector):
-        low_pass = filters.fir_filter_ccf(1, filters.firdes.low_pass(1, 1, 0.4, 0.1))
-        rig = loop(2000, before_detector=[low_pass], policy="exact", detector=detector)
-        run(rig.graph)
-        return rig.meter.measurement().collision_ratio
-
-    assert collision_ratio() < 0.2 and collision_ratio(check_floor=False) > 0.9
+@pytest.mark.parametrize("policy", ["exact", "optimal", "belief"])
+def test_a_fixed_policy_follows_a_floor_that_is_lower_than_assumed(policy):
+    samples, on = band([-2.5] * 2000)
+    followed, ignored = (
+        detect(samples, policy=policy, check_floor=check)[0][on, records.GRANT].mean()
+        for check in (True, False)
+    )
+    assert followed < 0.1 and ignored > 0.5
 
 
 def test_auto_holds_the_limit_in_a_loop_at_the_level_of_an_sdr():

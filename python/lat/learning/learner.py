@@ -53,6 +53,7 @@ LEARNER = np.dtype(
         ("totals_when_idle", "f8", 3),  # the same, when the band was last idle
         ("block_by_strength", "f8", (3, KINDS, CELLS)),  # the same in the last block
         ("by_strength", "f8", (3, KINDS, CELLS)),  # and over the last several hundred bursts
+        ("stale_until", "i8"),  # the slot up to which hindsight reaches back to another floor
         ("recent", "f8", 3),  # the same, over the last RECENT_BURSTS or so
     ],
     align=True,
@@ -151,7 +152,7 @@ def _masked_under(model: Any) -> float:
 def _forget_strengths(learner: Any) -> None:
     """They were counted from another floor."""
     forget_the_past(learner.traffic)
-    learner.by_strength[:] = 0
+    learner.stale_until = learner.heard + RING
 
 
 @jit()
@@ -173,6 +174,7 @@ def _end_block(learner: Any) -> None:
     model, traffic = learner.floors, learner.traffic
     trellis, block = learner.trellis, learner.block_by_strength
     keep = math.exp(-(traffic.block.bursts[0] + traffic.block.bursts[1]) / TUNING.memory_events)
+    keep *= learner.heard > learner.stale_until
     for place in np.ndindex(block.shape):
         block[place], trellis.by_strength[place] = trellis.by_strength[place], 0
         learner.by_strength[place] = learner.by_strength[place] * keep + block[place]

@@ -64,6 +64,7 @@ class Tuning(NamedTuple):
     fewest_bursts: float = 1.5  # of a class. Chosen
     outlasting: float = 0.5  # slots that each of them goes on in the node's silence. Chosen
     lengths_apart: float = 16.0  # of two classes of one strength; a heavy tail has less. Chosen
+    deepest_class: float = 2.0  # the most that its debt lowers its log risk. Chosen
     masked_credit: float = 1.4  # the most that a rare PU's airtime is scaled up. Chosen
 
     # The pauses.

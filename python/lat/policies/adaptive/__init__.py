@@ -288,7 +288,7 @@ def _talks(policy: Any, state: Any, slot: Slot, safe: bool) -> bool:
     """Whether to send in slot k+d: if that is ``safe``, and no pause is due."""
     learner, pauses = state.learner, state.probing.pauses
     stands_by = state.role == SHIELDS and not _steps_in(state)
-    is_pause = must_pause(state.probing, learner, stands_by, policy.has_peers)
+    is_pause = must_pause(state.probing, learner, stands_by)
     newest = learner.heard - 1
     for past in range(newest - policy.delay_slots, newest) if slot.after_gap else range(0):
         state.ledger.spot_check[past % HISTORY] = False  # the slot that it was for is lost

@@ -169,7 +169,8 @@ def _price_class(
     account.debt = max(account.debt, past_collided - allowed * past_airtime)
     classes.overdrawn |= is_overdrawn(account)
 
-    price = math.exp(min(-min(log_level(account), ceiling), 40.0)) / blind_risk
+    # Silence would pay a debt hardly faster than a risk far under that one does.
+    price = math.exp(-min(max(log_level(account), -TUNING.deepest_class), ceiling)) / blind_risk
     classes.price_of_arrival += share * price
     for kind in range(*kinds):
         for g in range(*cells):
@@ -182,7 +183,7 @@ def set_prices(classes: Any, learner: Any, limit: float, nodes: float, highest_r
     _find_peaks(classes, learner)
     classes.price_of_arrival, classes.overdrawn = 0.0, False
     classes.several = classes.peaks > 1 or _has_two_lengths(learner, (0, CELLS))
-    classes.several |= classes.among_peers
+    classes.several |= classes.among_peers and learner.totals[BURSTS] > TUNING.recent_bursts
     for peak in range(classes.peaks if classes.several else 0):
         cells = classes.first[peak], classes.first[peak + 1]
         together = 1 if _has_two_lengths(learner, cells) else KINDS

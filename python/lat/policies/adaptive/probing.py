@@ -80,15 +80,14 @@ def _has_talked_too_long(probing: Any, learner: Any) -> bool:
 
 
 @jit(inline=True)
-def must_pause(probing: Any, learner: Any, stands_by: bool, takes_turns: bool) -> bool:
+def must_pause(probing: Any, learner: Any, stands_by: bool) -> bool:
     """Whether slot k+d is to be silent, given the newest slot k.
 
-    A shield that ``stands_by`` makes only those pauses without which it would be deaf. A node that
-    ``takes_turns`` has the gaps between them in their place.
+    A shield that ``stands_by`` makes only those pauses without which it would be deaf.
     """
     at = (learner.heard - 1) % RING
     probing.talk_left -= 1
-    probing.run = probing.run + 1 if learner.own_power[at] > 0 and not takes_turns else 0
+    probing.run = probing.run + 1 if learner.own_power[at] > 0 else 0
     if (probing.talk_left <= 0 and not stands_by) or _has_talked_too_long(probing, learner):
         probing.testing, probing.evidence = 1, 0.0
         _plan_next_pause(probing, learner)
