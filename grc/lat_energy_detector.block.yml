@@ -193,6 +193,14 @@ parameters:
   dtype: file_open
   default: ''
   hide: part
+- id: no_shield
+  label: No Shield
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if no_shield else 'part' }
+  options:
+  - 'False'
+  - 'True'
 - id: track_db
   label: Track Floor (dB)
   dtype: real
@@ -299,6 +307,7 @@ templates:
         eps0=${eps0},
         eps1=${eps1},
         calibration=${calibration},
+        no_shield=${no_shield},
         track_db=${track_db},
         audit=${audit},
     )
@@ -425,7 +434,7 @@ documentation: |-
   Vacate Limit (max_vacate_slots)*+: limit on the mean time to vacate, in slots
   Noise (dB) (noise_db)*+: the noise power, over its nominal value, dB
   Noise Margin (dB) (noise_uncertainty_db)*+: hold the limit for noise this many dB off, either way
-  Weakest PU (dB) (min_snr_db)*+: the weakest PU that the policy adaptive must protect, dB
+  Weakest PU (dB) (min_snr_db)*+: the weakest PU that adaptive must protect, dB; if not set, at most snr_db - 3
   Hangover (Slots) (hangover_slots)*+: slots that adaptive waits after the PU, in case it only paused
   Shortest PU (Slots) (min_pu_slots)*+: adaptive takes a burst of fewer slots for impulsive noise, and does not protect it
   Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
@@ -442,6 +451,7 @@ documentation: |-
   Threshold, Silent (eps0)*: None to design it
   Threshold, Talking (eps1)*: None to design it
   Calibration (calibration): a file from gr-lat calibrate
+  No Shield (no_shield): on a radio, let no adaptive veto another policy
   Track Floor (dB) (track_db)*: how far a fixed policy follows a rise of the noise
   Self-Audit (audit): estimate the collision ratio
   * can change while running, from the next slot boundary on.

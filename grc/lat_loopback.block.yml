@@ -641,7 +641,7 @@ documentation: |-
   Vacate Limit (max_vacate_slots)*+: limit on the mean time to vacate, in slots
   Noise (dB) (noise_db)*+: the noise power, over its nominal value, dB
   Noise Margin (dB) (noise_uncertainty_db)*+: hold the limit for noise this many dB off, either way
-  Weakest PU (dB) (min_snr_db)*+: the weakest PU that the policy adaptive must protect, dB
+  Weakest PU (dB) (min_snr_db)*+: the weakest PU that adaptive must protect, dB; if not set, at most snr_db - 3
   Hangover (Slots) (hangover_slots)*+: slots that adaptive waits after the PU, in case it only paused
   Shortest PU (Slots) (min_pu_slots)*+: adaptive takes a burst of fewer slots for impulsive noise, and does not protect it
   Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's

@@ -515,7 +515,7 @@ documentation: |-
   Vacate Limit (max_vacate_slots)*+: limit on the mean time to vacate, in slots
   Noise (dB) (noise_db)*+: the noise power, over its nominal value, dB
   Noise Margin (dB) (noise_uncertainty_db)*+: hold the limit for noise this many dB off, either way
-  Weakest PU (dB) (min_snr_db)*+: the weakest PU that the policy adaptive must protect, dB
+  Weakest PU (dB) (min_snr_db)*+: the weakest PU that adaptive must protect, dB; if not set, at most snr_db - 3
   Hangover (Slots) (hangover_slots)*+: slots that adaptive waits after the PU, in case it only paused
   Shortest PU (Slots) (min_pu_slots)*+: adaptive takes a burst of fewer slots for impulsive noise, and does not protect it
   Channels (channels)+: adjacent channels in the stream, K, each with its own PU; slot_samples counts one's
@@ -529,7 +529,7 @@ documentation: |-
   Peer (peer): the node at the other end of the link; None for the other of two
   Key File (key): the link's secret; empty for the user's own
   No Encryption (no_encryption): for bands that forbid it; frames are still authenticated
-  No Shield (no_shield): let no adaptive veto another policy, as on a cable
+  No Shield (no_shield): on a radio, let no adaptive veto another policy
   Mute (mute)*: keep silent for now
   TX Level (dBFS) (tx_level_db)*: None for the calibrated one
   SNR Margin (dB) (snr_margin_db)*: None for up to 3

@@ -42,6 +42,7 @@ PARAMETERS = {
     "contention": of_scenario("contention", "Contention", dtype="string", options=CONTENTIONS, **_NODES),
     "dcf_window": of_scenario("dcf_window", "DCF Window", **_NODES),
     "shield": of_scenario("shield", "Shield", dtype="bool", hide="${ 'none' if ':' in policy else 'part' }"),
+    "no_shield": P("No Shield", "bool", False, "on a radio, let no adaptive veto another policy", hide="${ 'none' if no_shield else 'part' }"),
     "audit": P("Self-Audit", "bool", True, "estimate the collision ratio", **MORE),
     "statistic": of_scenario("statistic", "Statistic", dtype="string", options=STATISTICS, **MORE),
     "traffic": of_scenario("traffic", "PU Traffic", dtype="string", options=TRAFFIC_LAWS, **_PU),
@@ -105,7 +106,7 @@ _TAG = {"length_tag": {"tab": "", "group": "", "hide": "part"}}
 BLOCKS = {
     "pu_source": Block("PU Source", f"slot_samples channels arrival departure psk_order seed {_TRAFFIC} snr_db", "", "PU_signal:complex PU_state:float?", {"arrival": SHOWN, "departure": SHOWN, "snr_db": {"hide": "part", "meaning": "with a traffic log, the Channel Model's", **_PU}} | _LOG_RATE),
     "channel_model": Block("Channel Model", f"slot_samples channels aclr_db snr_db rsi_db fading link_gain_db tx_power_db noise_db pu_at_receiver_db calibration seed {_PATH}", "PU_signal:complex on_air:complex", "antenna:complex at_SU2:complex?", {"tx_power_db": _LEAKAGE | {"group": "", "meaning": "at which the leakage has its power"}}),
-    "energy_detector": Block("Energy Detector", f"{_NODE} max_turn_slots noise_dbfs check_floor eps0 eps1 calibration track_db audit", "antenna:complex own_tx:complex?", "grants:float records:record? events:message"),
+    "energy_detector": Block("Energy Detector", f"{_NODE} max_turn_slots noise_dbfs check_floor eps0 eps1 calibration no_shield track_db audit", "antenna:complex own_tx:complex?", "grants:float records:record? events:message"),
     "mac_controller": Block("MAC Controller", f"slot_samples channels tx_power_db mode when_empty normalise {QUEUE}", "grants:float data:data pdus:pdus", "to_send:complex refused:pdus"),
     "feedback_sink": Block("Feedback Sink", "line", "to_send:complex"),
     "feedback_source": Block("Feedback Source", "line slot_samples channels delay_slots", "", "on_air:complex"),

@@ -18,7 +18,6 @@ PARAMETERS = {
     "clock_source": P("Clock Source", "string", "", "such as external; empty leaves the driver's", **MORE),
     "address": P("Address", "string", "5550", "the air's: a port on 127.0.0.1, tcp://HOST:PORT or ipc://PATH", "len(address) > 0", **SHOWN),
     "node_id": P("Node ID", "int", 0, "which of the air's radios this is", "0 <= node_id < 64", **SHOWN),
-    "no_shield": P("No Shield", "bool", False, "let no adaptive veto another policy, as on a cable", hide="${ 'none' if no_shield else 'part' }"),
     "key": P("Key File", "file_open", "", "the link's secret; empty for the user's own", tab="Nodes"),
     "no_encryption": P("No Encryption", "bool", False, "for bands that forbid it; frames are still authenticated", tab="Nodes"),
     "peer": P("Peer", "raw", None, "the node at the other end of the link; None for the other of two", "peer is None or 0 <= peer < 64", tab="Nodes"),

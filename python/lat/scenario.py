@@ -179,7 +179,7 @@ class Scenario:
     )
     min_snr_db: float = _policy(
         -10.0,
-        "the weakest PU that the policy adaptive must protect, dB",
+        "the weakest PU that adaptive must protect, dB; if not set, at most snr_db - 3",
         _number(-40, 40),
         needs="learner",
     )
@@ -309,6 +309,13 @@ class Scenario:
         """With the policy adaptive, unless one was named: no real PU is as a design assumes."""
         return self.replace(policy="adaptive") if isinstance(self.policy, _Unnamed) else self
 
+    def on_a_radio(self, no_shield: bool) -> "Scenario":
+        """The same, with any other policy behind the shield unless ``no_shield``."""
+        if no_shield and self.shield:
+            raise InputError("shield and no_shield say the opposite; give one of them")
+        scenario = self.for_real_samples()
+        return scenario.replace(shield=not (no_shield or scenario.learns))
+
     @property
     def slot_length(self) -> int:
         """The samples of the whole stream in a slot: Ns for each channel."""
@@ -353,6 +360,12 @@ class Scenario:
     def snr(self) -> float:
         """γs as a power ratio."""
         return from_db(self.snr_db)
+
+    @property
+    def weakest_db(self) -> float:
+        """The weakest PU to protect. Unless min_snr_db is set, that includes the one described."""
+        is_set = self.min_snr_db != Scenario.min_snr_db
+        return self.min_snr_db if is_set else max(min(self.min_snr_db, self.snr_db - 3), -40)
 
     @property
     def inr(self) -> float:

@@ -65,6 +65,17 @@ def test_a_node_that_is_alone_suspects_no_strangers():
     assert not result.doubts and result.waste_ratio < 0.26
 
 
+def test_the_edges_of_a_peers_frames_are_no_pu():
+    """Each of its turns begins with a slot that is too empty to be recognised, or to be loud."""
+    node, sent = lat.Controller(policy="adaptive", nodes=2, delay_slots=5), [False] * 5
+    for k, luck in enumerate(np.random.default_rng(0).gamma(300, 1 / 300, 60_000).tolist()):
+        pu, peer = k % 3000 > 2200, k % 300 < 100 and k % 3000 < 2100
+        edge = k % 300 == 299 and k % 3000 < 2000
+        energy = (1 + sent[k] + pu + 300 * peer + 15 * edge) * luck
+        sent.append(not node.decide(energy, sent[k], peer))
+    assert np.mean(sent[30_000:]) > 0.35  # of 0.5 that the two leave
+
+
 def band_of_controllers(nodes, present, slots, peer_power=100.0):
     """A band written apart from the product's. ``present(slot)`` nodes are there at each time.
 

@@ -1,5 +1,7 @@
 """The shield: adaptive vetoes another policy once that breaks the limit, and not before."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from conftest import noise, qpsk
@@ -87,3 +89,14 @@ def test_it_stands_back_once_the_policy_has_earned_that():
 def test_radios_with_no_modem_take_no_credit_for_their_peers_from_the_start():
     assert "strangers" in radio(nodes=2).estimate().doubts
     assert not radio().estimate().doubts
+
+
+def test_the_separate_detector_is_shielded_with_a_radios_calibration():
+    on_a_device = dataclasses.replace(MEASURED, radio={"samp_rate": 1e6})
+
+    def is_shielded(calibration, **more):
+        return lat.energy_detector(calibration=calibration, policy="exact", **more).scenario.shield
+
+    assert is_shielded(on_a_device) and not is_shielded(on_a_device, no_shield=True)
+    with pytest.warns(lat.LatWarning, match="no_shield = True has no effect"):
+        assert not is_shielded(MEASURED, no_shield=True)

@@ -100,7 +100,7 @@ def test_the_count_is_that_of_the_loop_delay_and_the_recordings_are_whole(air, c
     assert np.allclose(
         sent[sent != 0][:200_000] / 0.1**0.5, np.resize(waveform, 200_000), atol=1e-3
     )
-    assert re.search(r"rests on only 1[89] burst", radio.err)  # of 20; hindsight lags
+    assert radio.json["bursts_heard"] in (18, 19)  # of 20; hindsight lags
     assert len(np.loadtxt("t.csv", str, delimiter=",")) == 1 + node["slots"] == 5001
     pair = "--tx", "r-tx.sigmf-meta", "--rx", "r-rx", "--max-delay", 500, "--json"
     assert cli("cancel", *pair, "--out", "left.cf32").json["delay_samples"] == 20

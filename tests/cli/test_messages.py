@@ -47,7 +47,6 @@ SHOWN_BY = {
 # Only with a flag that the other commands lack, or for a quoted command that is put together.
 ONLY_IN = {"With --noise": "sense", "floor of --noise": "sense", " --channels K": "sense"}
 ONLY_IN |= {" --format rssi": "sense", "--bursts-out log.csv": "sense", "file-channel": "cancel"}
-ONLY_IN |= {"--tx-kurtosis 2": "calibrate"}
 
 
 def texts_in(node):

@@ -101,6 +101,11 @@ def test_an_empty_band_is_used_and_no_ratio_is_made_up(seed):
     assert run.waste_ratio < 0.01 and run.estimated_collision_ratio is None
 
 
+def test_a_pu_that_is_described_is_protected_though_it_is_under_the_usual_weakest():
+    run = lat.simulate(policy="adaptive", snr_db=-13, slot_samples=3000, slots=400_000)
+    assert run.collision_ci[0] <= 0.1 and run.waste_ratio < 0.1
+
+
 def test_it_listens_first_unless_it_is_calibrated():
     talks = lat.simulate(policy="adaptive", slots=2000).first_slots["transmitting"]
     assert not talks[:1024].any() and talks[1100:].mean() > 0.5

@@ -65,11 +65,12 @@ class energy_detector(Block):
             needs the second input.
         noise_dbfs: the input's noise floor in dBFS, or "auto"; None for a power of 1.
         check_floor: whether to follow a floor that falls, and to be silent under one far too low.
+        no_shield: with a radio's calibration, run another policy than adaptive with no veto.
         parameters: any of Scenario's, on top of that. They are what the node assumes.
     """
 
     _LIVE = (*REDESIGNED, "eps0", "eps1", "track_db", "noise_dbfs")
-    _FOLLOWS_FLOOR = True
+    _IS_SIMULATED = False  # as the Loopback is, which keeps to its design and has no radio
 
     def __init__(
         self,
@@ -82,11 +83,14 @@ class energy_detector(Block):
         audit: bool = True,
         noise_dbfs: float | str | None = None,
         check_floor: bool = True,
+        no_shield: bool = False,
         **parameters: Any,
     ) -> None:
         super().__init__([COMPLEX, COMPLEX], [FLOAT, RECORD], optional=(1, 1))
         options = {"eps0": eps0, "eps1": eps1, "track_db": track_db, "noise_dbfs": noise_dbfs}
         self._calibration, self._audit = as_calibration(calibration), audit
+        self._is_on_a_radio = bool(self._calibration and self._calibration.radio)
+        self._no_shield = checks.flag("no_shield", no_shield)
         self._configure(scenario, parameters, **options)
         self._check_floor, self._events = checks.flag("check_floor", check_floor), BusyEvents(self)
         self.design: Design | None = None
@@ -106,9 +110,12 @@ class energy_detector(Block):
         self.set_relative_rate(1, max(self.scenario.channels // 2, 2))
 
     def _adjusted(self, scenario: Scenario, options: dict[str, Any]) -> Scenario:
+        if self._IS_SIMULATED or options["eps0"] is not None or options["eps1"] is not None:
+            return scenario
+        if self._is_on_a_radio:
+            return scenario.on_a_radio(self._no_shield)
         is_real = self._calibration or check_noise_dbfs(options["noise_dbfs"]) is not None
-        is_designed = options["eps0"] is None and options["eps1"] is None
-        return scenario.for_real_samples() if is_real and is_designed else scenario
+        return scenario.for_real_samples() if is_real else scenario
 
     def _begin(self, wiring: Wiring) -> None:
         check_detector(self, wiring)
@@ -138,7 +145,7 @@ class energy_detector(Block):
         receiver = self._calibration, self._echo_delay
         if designed:
             self.design = design_node(self.scenario, self._policy, *receiver)
-            follows = self._check_floor and self._FOLLOWS_FLOOR
+            follows = self._check_floor and not self._IS_SIMULATED
             settings = node_settings(self.design, track_db, self._audit, noise_dbfs, follows)
         elif None in given.values():
             raise InputError("give both eps0 and eps1, or neither to have them designed")
@@ -149,7 +156,8 @@ class energy_detector(Block):
             how = *receiver, self._audit, noise_dbfs
             settings = threshold_settings(self.scenario, (eps0, eps1), *how)
             self.design = None
-        warn_of_unused(Situation(self.scenario, not designed), {"track_db": track_db or None})
+        options = {"track_db": track_db or None, "no_shield": self._no_shield or None}
+        warn_of_unused(Situation(self.scenario, not designed, self._calibration), options)
         return settings
 
     def _new_detector(self) -> Detector:

@@ -183,19 +183,15 @@ class transceiver(GatedBlock):
         self._take_batches(max(2 * slot, BATCH // 2))
 
     def _adjusted(self, scenario: Scenario, options: dict[str, Any]) -> Scenario:
-        scenario = scenario.for_real_samples()
-        if self._no_shield and scenario.shield:
-            raise InputError("shield and no_shield say the opposite; give one of them")
-        return scenario.replace(shield=not (self._no_shield or scenario.learns))
+        return scenario.on_a_radio(self._no_shield)
 
     def _warn_of_waveform_and_peers(self, peer: int | None) -> None:
         is_link, is_steady = self._mode == "link", self._calibration.tx_kurtosis < 1.1
         if self._transmit and is_steady and (is_link or self.scenario.channels > 1):
             what = "the link's modem" if is_link else "the filter of a channel"
-            flag = "--tx-kurtosis 2" if is_link else "--channels too"
             warn(
                 f"the calibration was made at a steady envelope, which {what} does not keep, so "
-                f"the canceller may leave more. Calibrate with {flag}"
+                "the canceller may leave more. Calibrate again, with the usual waveform"
             )
         if peer is not None and not is_link:
             warn(f"peer = {peer} has no effect: only a link has one")
@@ -275,9 +271,8 @@ class transceiver(GatedBlock):
         settings = node_settings(self.design, self._options["track_db"], True, follows_floor=True)
         settings = settings if self._mode == "link" else among_strangers(settings)
         track_db = None if settings.track_db in (0, _TRACK_DB) else settings.track_db
-        warn_of_options(
-            self.scenario, measured, track_db=track_db, no_shield=self._no_shield or None
-        )
+        options = {"track_db": track_db, "no_shield": self._no_shield or None}
+        warn_of_options(self.scenario, measured, simulated=False, **options)
         detector = Detector(
             dataclasses.replace(settings, remedy=_REMEDY), measured.delay_samples or 0
         )

@@ -43,7 +43,7 @@ def differences(plan: Design, actual: Scenario, recorded: bool = False) -> list[
 
 def _share_too_weak(plan: Design, actual: Scenario) -> float:
     """The share of the PU's airtime in bursts under the weakest that is protected."""
-    weakest_db = plan.scenario.min_snr_db + actual.noise_db
+    weakest_db = plan.scenario.weakest_db + actual.noise_db
     if actual.pu_trace:
         logs = timetables_of(actual).values()
         lengths = np.concatenate([log.ends - log.starts for log in logs])
@@ -62,7 +62,7 @@ def _unprotected(result: Measurement, plan: Design, actual: Scenario) -> str:
     if too_weak > excess / 2:
         return (
             f"{too_weak:.0%} of the PU's airtime is under min_snr_db = "
-            f"{plan.scenario.min_snr_db:g}, and is taken for noise"
+            f"{plan.scenario.weakest_db:g}, and is taken for noise"
         )
     if doubts := getattr(result, "doubts", None):
         return "; ".join(doubts.values())

@@ -27,7 +27,7 @@ from ..support.units import from_db
 class _Detector(energy_detector):
     """The simulation knows its own floors, and says so itself where they are not the design's."""
 
-    _FOLLOWS_FLOOR = False
+    _IS_SIMULATED = True
 
 
 def discard(graph: Any, *ports: Any) -> None:

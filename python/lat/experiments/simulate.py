@@ -189,7 +189,7 @@ def simulate(
 
         node = {
             "scenario": base,
-            "policy": str(base.policy) if own is None else own,
+            "policy": base.policy if own is None else own,
             "track_db": track_db,
         }
         run, estimate = flowgraphs.engine(engine, node | {"audit": audit}, world, stop, total)

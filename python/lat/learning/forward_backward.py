@@ -141,7 +141,10 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
     excess, blur = _F(trellis.excess[at]), _F(12 * trellis.variance[at])
     precision = _F(1 / trellis.variance[at])
-    found_on = _F(trellis.after_gap[at])  # a burst that began unheard counts too
+    # A slot beside a gap may hold the edge of a peer's frame, whose strength is no PU's. A burst
+    # that is on just after those began unheard, and counts too.
+    is_inner = _F(not (trellis.after_gap[at] or trellis.after_gap[(at + 1) % RING]))
+    found_on = _F(trellis.after_gap[before])
     arrived = departed = stayed = share = 0.0
     for kind in range(KINDS):
         old, later = trellis.busy[before, kind], trellis.later_busy[kind]
@@ -163,9 +166,9 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
             part = _F(0.5) + level * (excess - _F(0.5) * level) / (level * level + blur)
             held = goes_on + (arrives + leaves) * min(max(part, _F(0)), _F(1))
             filled += held
-            trellis.by_strength[BUSY, kind, g] += held
-            trellis.by_strength[COLLIDED, kind, g] += held * sent
-            trellis.by_strength[BURSTS, kind, g] += arrives + found_on * goes_on
+            trellis.by_strength[BUSY, kind, g] += is_inner * held
+            trellis.by_strength[COLLIDED, kind, g] += is_inner * held * sent
+            trellis.by_strength[BURSTS, kind, g] += is_inner * (arrives + found_on * goes_on)
             arrivals, departures = arrivals + arrives, departures + leaves
             stays, redraws = stays + goes_on, redraws + redraws_to
             fades += goes_on * trellis.faded[at, g]

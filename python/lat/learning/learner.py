@@ -67,7 +67,7 @@ def start_learner(learner: Any, scenario: Scenario, receiver: Receiver, listen: 
     until it has heard the noise.
     """
     model, measured = learner["floors"], receiver.is_measured
-    model["weakest"] = from_db(scenario.min_snr_db)
+    model["weakest"] = from_db(scenario.weakest_db)
     model["samples"] = scenario.slot_samples
     model["noise"], model["residual"] = receiver.noise, receiver.residual
     model["spread"], model["spread_slots"] = (
@@ -77,7 +77,7 @@ def start_learner(learner: Any, scenario: Scenario, receiver: Receiver, listen: 
     errors = np.maximum(receiver.error, 0.01) if measured else np.full(2, TUNING.guess_error)
     model["covariance"] = (errors[0] * receiver.noise) ** 2, 0, (errors[1] * receiver.floor(1)) ** 2
     learner["trellis"]["cells"] = CELLS
-    lay_out_cells(learner["strengths"], scenario.min_snr_db)
+    lay_out_cells(learner["strengths"], scenario.weakest_db)
     rates, snr = (scenario.arrival, scenario.departure), receiver.signal / receiver.noise
     first_guess(learner["traffic"], learner["strengths"], snr, rates)
     survey = learner["survey"]

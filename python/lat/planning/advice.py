@@ -160,14 +160,16 @@ def warnings_for(
     if scenario.nodes > 1:
         where += f"with 1/{scenario.nodes} of the limit, "
     notes, found = [where + note for note in solution.warnings], solution.prediction
-    if found and found.load(scenario) > 1.03:
+    if scenario.shield:  # which holds the limit where the design would not
+        notes.clear()
+    elif found and found.load(scenario) > 1.03:
         notes.insert(
             0,
             f"{where}the policy {scenario.policy}'s thresholds overshoot here: the true collision "
             f"ratio is {found.collision_ratio:.3g} and the time to vacate "
             f"{found.mean_vacate_slots:.3g} slots. The policy exact holds the limits",
         )
-    if scenario.learns and scenario.snr_db < scenario.min_snr_db:
+    if scenario.learns and scenario.snr_db < scenario.weakest_db:
         notes.append(
             f"a PU at snr_db = {scenario.snr_db:g} is under min_snr_db, so it is taken for noise "
             "and not protected; lower min_snr_db"

@@ -34,8 +34,6 @@ def _supervised(settings: NodeSettings, channel: Scenario) -> NodeSettings:
     changes: dict[str, Any] = {"slot_samples": settings.window_samples}
     if scenario.channels > 1:
         changes["max_collision"] = max(_AIM * channel.max_collision, 1e-6)
-    if role != DECIDES:  # or it would take the PU that the policy is designed for as noise
-        changes["min_snr_db"] = max(min(channel.min_snr_db, channel.snr_db), -40)
     is_stated = settings.receiver is not None and not settings.finds_floor
     listens = not is_stated or (role != LOOKS_ON and not receiver.is_measured)
     supervisor = in_role(role, channel.replace(**changes), receiver, listens)

@@ -60,6 +60,10 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
         "the policy paper has the published thresholds",
     ),
     "one node": (lambda s: not s.all_nodes, "a simulation runs every node"),
+    "radio": (
+        lambda s: bool(s.calibration and (s.calibration.radio or not s.simulated)),
+        "the shield is on by itself only with a radio's calibration",
+    ),
     "recording": (lambda s: s.recording, "there is no recording; give --pu-recording"),
     "simulated peers": (lambda s: s.simulated, "no other node is simulated here"),
     "simulation": (lambda s: s.simulated, "it shapes a simulated PU, and none is simulated here"),
@@ -72,7 +76,7 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
 _OF_OPTIONS = {
     "track_db": ("design", "fixed floor"),
     "audit": ("onlooker",),
-    "no_shield": ("other policy",),
+    "no_shield": ("other policy", "design", "radio"),
     **dict.fromkeys(["leakage_delay", "leakage_drift"], ("leakage",)),
     **dict.fromkeys(["min_gap", "format", "channel", "freq"], ("recording",)),
 }

@@ -14,7 +14,6 @@ from ..blocks.transceiver import transceiver
 from ..drivers.devices import Radio
 from ..drivers.streams import Streams
 from ..errors import InputError, RunError, warn
-from ..learning.audit import FEW_BURSTS, Estimate
 from ..node.timed_node import Step
 from ..support.files import PathLike
 from .recorder import Recorder
@@ -110,8 +109,8 @@ class RadioApp:
             files = recorder.close() if recorder else []
         chores.report()
         _warn_of_trouble(node.counters(), node.scenario.slot_length)
-        _warn_if_rough(node.estimate())
-        return self._figures() | {"recordings": files}, failure
+        more = {"bursts_heard": node.estimate().bursts, "recordings": files}
+        return self._figures() | more, failure
 
     def _drive_streams(self, stop: threading.Event) -> None:
         """Read, decide and write, in this one thread."""
@@ -153,14 +152,6 @@ class RadioApp:
         run_watched(graph, progress)
         delay = scenario.delay_slots * scenario.slot_length / self._radio.tuning.samp_rate
         time.sleep(min(delay, 0.5))  # the last bursts go out
-
-
-def _warn_if_rough(estimate: Estimate) -> None:
-    if estimate.collision_ratio is not None and estimate.bursts < FEW_BURSTS:
-        warn(
-            f"the estimated collision ratio rests on only {estimate.bursts} burst(s), so it is "
-            "rough. With no PU on the band, those are glitches and it means nothing"
-        )
 
 
 def _warn_of_trouble(counters: dict[str, int], slot_samples: int) -> None:

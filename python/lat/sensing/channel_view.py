@@ -81,7 +81,7 @@ def channel_view(
     alone = measured or Receiver.ideal(channel)
     leak = alone.residual * from_db(-scenario.aclr_db)
     beside = dataclasses.replace(alone, noise=alone.noise + leak, residual=alone.residual - leak)
-    weakest_db = max(scenario.min_snr_db - to_db(beside.noise / alone.noise), -40)
+    weakest_db = max(scenario.weakest_db - to_db(beside.noise / alone.noise), -40)
     view = ChannelView(channel.replace(min_snr_db=weakest_db), beside, leak)
     if calibration is None:
         return view

@@ -45,6 +45,7 @@ class Journal:
         if self.path is None:
             return
         try:
+            self.path.touch(0o600)  # the results may be private
             with open(self.path, "a", encoding="utf-8") as file:
                 file.write("\n" + to_json({"version": VERSION, "key": key, "row": row}))
         except OSError as error:

@@ -380,5 +380,5 @@ def design(problem: Problem) -> Solution:
     return Solution(
         policy=in_role(DECIDES, scenario, receiver, listens=not receiver.is_measured),
         receiver=receiver,
-        settings={"min_snr_db": scenario.min_snr_db},
+        settings={"min_snr_db": scenario.weakest_db},
     )
