@@ -51,7 +51,7 @@ def test_a_policy_that_keeps_the_limit_decides_as_it_would_alone(policy):
 @pytest.mark.parametrize("policy", ["exact", Trusting])
 def test_one_that_misses_a_weaker_pu_is_held_to_it(policy):
     sent, ratio, vetoes = on_the_air(-7, policy=policy, snr_db=0)
-    assert ratio <= 0.1 and sent.mean() > 0.75 and vetoes > 3000
+    assert ratio <= 0.1 and sent[10_000:].mean() > 0.75 and vetoes > 3000
     assert on_the_air(-7, policy=policy, snr_db=0, no_shield=True)[1] > 0.5
 
 

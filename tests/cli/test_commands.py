@@ -182,7 +182,7 @@ def test_bench_reports_every_figure(cli):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("design --policy adaptive --snr-db -15", "under min_snr_db"),
+        ("design --policy adaptive --snr-db -15 --min-snr-db -9", "under min_snr_db"),
         ("design --policy belief --channels 2 --rsi-db 20 --aclr-db 10", "leak into the other"),
         ("simulate --engine slots --policy adaptive --actual snr-db=-20", "under min_snr_db = -10"),
         ("sweep --policy optimal --vary actual-snr-db=-10 --jobs 1", "is over the limit 0.1"),

@@ -28,7 +28,7 @@ SHOWN_BY = {
     "cli/_world.py": "simulate air",
     "drivers/": "calibrate radio",
     "experiments/sweep/": "sweep",
-    "learning/": "simulate radio link",
+    "access/": "simulate radio link",
     "link/endpoints/": "radio",
     "node/": "calibrate radio",
     "planning/": WITH_A_SCENARIO,

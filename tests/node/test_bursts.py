@@ -167,6 +167,15 @@ def test_a_leaked_carrier_is_followed_but_a_pu_that_is_a_carrier_is_not(calibrat
     assert loop.run(100, extra=1j * leak)[0] > 0.8
 
 
+def test_a_leak_that_now_adds_to_the_dc_offset_which_it_had_cancelled_is_no_pu(calibrated):
+    """Both lie 30 dB under the echo. A B2xx leaks nothing between bursts, so there it is one."""
+    both = 2 * (NOISE * 10**0.1) ** 0.5
+    for profile, talks in ("lime", True), ("b2xx", False):
+        loop = Loop(calibrated, profile)
+        loop.run(40, extra=both)
+        assert (loop.run(100, extra=both)[0] > 0.9) == talks
+
+
 @pytest.mark.parametrize(("leak_db", "hertz"), [(-np.inf, 0), (-np.inf, 100), (0, 0), (25, 100)])
 def test_a_carrier_that_is_on_at_the_start_is_a_pu(calibrated, leak_db, hertz):
     leak, pu = (NOISE * 10 ** (leak_db / 10)) ** 0.5, (10 * NOISE) ** 0.5

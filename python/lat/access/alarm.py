@@ -41,7 +41,7 @@ class LimitAlarm:
             warn(
                 f"the node has talked for {estimate.slots_since_silent:,} slots without a pause. "
                 "Either no PU is there, or one is hidden under the node's own signal, where the "
-                "self-audit cannot hear it; --policy adaptive pauses to find out"
+                "self-audit cannot hear it; the policy adaptive pauses to find out"
             )
         ratio, limit = estimate.recent_collision_ratio, scenario.max_collision / scenario.nodes
         if ratio is None or ratio <= limit or estimate.bursts < self._fewest_bursts:

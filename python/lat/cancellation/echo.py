@@ -56,6 +56,11 @@ class Echo:
         ahead = [looks_ahead(basis) - lag for basis, lag in self.terms.tolist()]
         return max(0, -self.delay, *ahead)
 
+    @property
+    def amplitude(self) -> float:
+        """The RMS of the linear paths together, while a white signal is sent."""
+        return float(np.linalg.norm(self.coefficients[self.terms[:, 0] == 0]))
+
     def causal(self) -> "Echo":
         """Without the terms that need tx from after the rx sample."""
         keep = [lag >= looks_ahead(basis) for basis, lag in self.terms.tolist()]

@@ -25,7 +25,12 @@ PROFILES = {
     profile.name: profile
     for profile in (
         dataclasses.replace(
-            _USRP, name="b2xx", buffer_samples=2040, queue_samples=25_000, queue_packets=16
+            _USRP,
+            name="b2xx",
+            buffer_samples=2040,
+            queue_samples=25_000,
+            queue_packets=16,
+            leaks_carrier=False,
         ),
         dataclasses.replace(_USRP, name="n2xx", buffer_samples=363, queue_samples=2**16),
         DeviceProfile(
@@ -55,6 +60,7 @@ PROFILES = {
             whole_buffers=False,
             sends_late=False,
             queue_samples=MOST_AHEAD,
+            leaks_carrier=False,
             lockstep=True,
             warning="",
         ),

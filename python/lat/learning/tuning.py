@@ -69,7 +69,7 @@ class Tuning(NamedTuple):
 
     # The pauses.
     pause_share: float = 0.002  # of the time. Chosen
-    masked_pause_share: float = 0.005  # the same, if only pauses can show a weak PU. Chosen
+    masked_pause_share: float = 0.004  # the same, if only pauses can show a weak PU. Chosen
     pause_ends: float = 1.0  # log likelihood ratio for "idle" that ends a pause. Chosen
     keyed_share: float = 0.15  # of pauses, more than chance makes short: the PU is keyed. Chosen
     pulse_departure: float = 0.75  # per slot; a PU that leaves so often sends only pulses. Chosen

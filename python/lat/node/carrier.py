@@ -1,8 +1,9 @@
 """Take out the carrier that a radio leaks into its own receiver.
 
-It looks like a DC offset, but its phase is new each time that the radio is tuned, so a calibration
-gives only its strength. It keeps the rule of the noise floor: a carrier that is stronger than the
-calibrated one, or that replaces an earlier one, is a PU for as long as it stays.
+The receiver's DC offset and the transmitter's leak add up to one carrier. Their phases are new
+each time that the radio is tuned, so a calibration gives only its strength. It keeps the rule of
+the noise floor: a carrier that is stronger than that allows, or that replaces an earlier one, is a
+PU for as long as it stays.
 """
 
 import cmath
@@ -16,18 +17,20 @@ _STEADY_SAMPLES = 2**14  # for which a carrier must hold its phase; one that tur
 _MEMORY_SAMPLES = 2**16  # of its mean, which so follows a slow drift
 _HARMLESS = 0.03  # of the noise power: a carrier that differs by less is the same one
 _TOLERANCE = 1.25  # of the calibrated amplitude
+_MOST_LEAK = 10 ** (-27 / 20)  # of the echo's amplitude; 3 dB over the emulated radios' guess
 _TELL_SAMPLES = 2**21  # of a steady carrier that is taken for a PU, until the user is told
 
 
 class CarrierTracker:
     """``offset`` is to be subtracted from the samples, on top of the ``calibrated`` DC offset.
 
-    ``tell`` takes what the user should know.
+    ``tell`` takes what the user should know. ``echo_amplitude`` is that of the node's own signal
+    if the radio may leak a carrier between its bursts, and else 0.
     """
 
     def __init__(self, calibrated: complex, tell: Callable[[str], None]) -> None:
         self.offset, self._calibrated, self._tell = 0j, calibrated, tell
-        self._is_found = False
+        self.echo_amplitude, self._is_found = 0.0, False
         self._level, self._samples = 0j, 0.0  # the latest steady offset, and what it rests on
 
     def follow(self, left: np.ndarray, noise: float, dc: complex, turn: complex) -> None:
@@ -61,7 +64,8 @@ class CarrierTracker:
         if abs(offset - self.offset) ** 2 < harmless:
             return True
         expected, amplitude = abs(self._calibrated), abs(self._calibrated + offset)
+        swing = 2 * _MOST_LEAK * self.echo_amplitude  # that the leak's phase can explain
         if not self._is_found:
-            return amplitude < _TOLERANCE * expected + harmless**0.5
-        present = abs(self._calibrated + self.offset)
-        return abs(amplitude - expected) < abs(present - expected) / 2
+            return amplitude < _TOLERANCE * expected + swing + harmless**0.5
+        error = abs(abs(self._calibrated + self.offset) - expected)
+        return error > swing and abs(amplitude - expected) < error / 2

@@ -19,6 +19,7 @@ class DeviceProfile:
         tail_samples: the zeros that end a burst, and flush the radio's filters.
         whole_buffers: the driver holds samples back until they fill a buffer or the burst ends.
         sends_late: a late burst goes out all the same, unreported.
+        leaks_carrier: the transmitter's oscillator may be heard between bursts too.
         queue_samples, queue_packets: how much the radio holds, and its driver on top of that.
         starts_between_samples: a receiver that is not given a time starts within a sample, which
             moves the echo by that fraction.
@@ -35,6 +36,7 @@ class DeviceProfile:
     tail_samples: int = 64
     whole_buffers: bool = True
     sends_late: bool = True
+    leaks_carrier: bool = True
     queue_samples: int = 2**15
     queue_packets: int = 0
     starts_between_samples: bool = False

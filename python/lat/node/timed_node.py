@@ -89,6 +89,7 @@ class TimedNode:
         self.notes: deque[str] = deque(maxlen=16)  # warnings that the user has yet to see
         self.watch = node.echo and EchoWatch(node, self.notes.append)
         dc = node.echo.dc if node.echo else node.detector.access.settings.assumed.dc
+        self._echo_amplitude = node.echo.amplitude if node.echo else 0.0
         self._carrier = CarrierTracker(dc, self.notes.append)
         self._last_channel = NO_CHANNEL  # that was sent on
         self._expected: int | None = None  # the tick of the next sample
@@ -233,6 +234,7 @@ class TimedNode:
         left, slots, grants = node.receive(self._screen(rx))
         access = node.detector.access
         receiver, turn = access.settings.assumed, self.watch.turn if self.watch else 1
+        self._carrier.echo_amplitude = self._echo_amplitude * self.planner.profile.leaks_carrier
         self._carrier.follow(left, node.channels * receiver.noise, receiver.dc, turn)
         step.slots.append(slots)
         first, self._next = self._next + node.delay_slots, self._next + len(grants)

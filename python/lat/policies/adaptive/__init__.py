@@ -345,8 +345,7 @@ class Adaptive(NamedTuple):
         safe = _is_safe(self, state, slot, busy, forecast, risk)
         talks = _talks(self, state, slot, safe)
         state.alarm[newest % RING] = not talks
-        estimate = collision_estimate(learner)
-        return decision(1.0 * talks, belief=busy, busy=not safe, estimate=estimate, risk=risk)
+        return decision(1.0 * talks, belief=busy, estimate=collision_estimate(learner), risk=risk)
 
 
 @jit()
