@@ -113,10 +113,33 @@ def test_a_node_that_was_designed_for_another_pu_warns_as_it_runs(air):
     band = air(*PERIODIC)
     told = "--policy", "optimal", "--snr-db", 0, "--mean-idle", 5, "--mean-busy", 2
     words = "--slot-samples", 2000, "--delay-slots", 20, "--transmit", "--duration", 10
-    radio, ratio = band.radio(*told, *words).finish(), band.end()["collision_ratio"]
+    radio, ratio = band.radio(*told, *words, "--no-shield").finish(), band.end()["collision_ratio"]
     assert ratio > 0.3 and "over the limit" in radio.err and "adaptive" in radio.err
     assert radio.json["estimated_collision_ratio"] == pytest.approx(ratio, abs=0.03)
     assert radio.json["learnt"]["snr_db"] == pytest.approx(0, abs=0.5)
+
+
+SHORT = "--snr-db", 10, "--mean-busy", 0.005, "--mean-idle", 0.05
+
+
+@pytest.mark.parametrize(
+    ("world", "policy"), [(SHORT, ()), (("--snr-db", -8), ()), (SHORT, ("--policy", "exact"))]
+)
+def test_a_radio_holds_the_limit_for_a_pu_that_it_was_not_told_of(air, world, policy):
+    band = air(*world)
+    radio = band.radio("--transmit", "--duration", 30, *policy).finish()
+    truth = band.end()
+    assert truth["collision_ci"][0] <= 0.1 and truth["waste_ratio"] < 0.75
+    assert "warning" not in radio.err and (radio.json["vetoes"] is None) == (not policy)
+
+
+def test_two_radios_that_send_no_frames_hold_the_limit_together(air):
+    world = "--snr-db", 10, "--mean-busy", 0.002, "--mean-idle", 0.1
+    band = air(*world, band=("--slot-samples", 1000), nodes=2)
+    radios = [band.radio("--transmit", "--duration", 30, node=node) for node in (0, 1)]
+    assert all(list(radio.finish().json["doubts"]) == ["strangers"] for radio in radios)
+    truth = band.end()
+    assert truth["collision_ci"][0] <= 0.1 and truth["waste_ratio"] < 0.97
 
 
 def test_four_channels(air):

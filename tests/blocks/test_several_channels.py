@@ -38,6 +38,19 @@ def test_each_channel_finds_its_own_floor(policy, floor):
     assert {"channel": 1, "slot": 1350, "sample": 1350 * 1200, "busy": True} in events
 
 
+def test_a_narrow_pu_at_a_channels_edge_is_not_sent_over():
+    """The other channels are to be avoided, so the node can only wait."""
+    on = np.arange(3000) % 500 >= 400
+    tone = np.exp(2j * np.pi * (0.97 / 4 - 0.5) * np.arange(3000 * 1200)) * on.repeat(1200)
+    samples = (noise(len(tone), power=4) + 10**0.5 * tone).astype(np.complex64)
+    graph, detector = gr.top_block(), lat.energy_detector(channels=4, avoid_channels="1,2,3")
+    graph.connect(blocks.vector_source_c(samples), detector)
+    grants = tap(graph, (detector, 0), 1)
+    run(graph)
+    granted = np.array(grants.data()) == 1
+    assert granted[on].mean() < 0.02 and granted[~on].mean() > 0.9
+
+
 @pytest.mark.parametrize("block", ["mac", "meter", "channel", "pu"])
 def test_blocks_that_disagree_on_the_channels_are_refused(block):
     with pytest.raises(lat.InputError, match="has channels = "):

@@ -132,7 +132,8 @@ def test_a_flowgraph_answers_pings_through_the_stock_tun_block(namespaces, tmp_p
         end = pair.start(1, driver, words, [sys.executable, tmp_path / f"{app}.py"])
         two_radios.give_address(pair, 1, end)
         wait_for(lambda: two_radios.ping(pair, 1, patience=5), 120)
-        assert len(two_radios.ping(pair, 5, interval=0.5)) == 5
+        # One at a time: after its first answer, ping waits only two round trips for the last.
+        assert all(two_radios.ping(pair, 1) for _ in range(5))
 
 
 def test_the_script_pings_across_and_cleans_up(namespaces):

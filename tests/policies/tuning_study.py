@@ -28,7 +28,7 @@ from unknown_worlds import SIMULATED, run_through
 
 LEAST_CHANGE = np.array([0.15, 0.015])  # that counts: in the limit's multiples, and in waste
 CHANCE_RUNS = 8
-SHARES = {"aim", "sure", "near"}  # that cannot pass 1: the rest is varied
+SHARES = {"aim", "shield_aim", "sure", "near"}  # that lie near 1: the rest is varied
 
 CROWDED = {
     name: crowded.NAMED[name]

@@ -1,13 +1,9 @@
-"""Every number that tunes the learner and the policy adaptive.
+"""The numbers that tune the learner and the policy adaptive.
 
-"Derived" gives the reason for a value. All others are "chosen", on the 33 worlds of
-tests/policies/tuning_study.py. Array sizes and guards against overflow stay with their code.
-
-That study halves and doubles each number. For these, that moves some world's waste by over 0.015,
-or its collision ratio by over 0.15 of the limit: significant, clear, alarm, memory_slots,
-recent_bursts, noise_drift, residual_drift, learning_pace, shortest_idle, at_an_edge, cell_blur,
-aim, gain_bursts, integral_time, empty_slots, lowest_peak, masked_credit, pause_share, pause_ends,
-pulse_departure. The rules of the others need some value, and any within a factor of two will do.
+"Derived" gives the reason for a value. The others are "chosen", on the worlds of
+tests/policies/tuning_study.py, and on the random worlds of crowded_worlds.py with seeds under 500.
+That study halves and doubles each number, and says which of them move a world's waste or its
+collision ratio.
 """
 
 from typing import NamedTuple
