@@ -105,6 +105,13 @@ def test_a_rare_pu_under_the_residual_keeps_the_limit_from_its_first_hundreds_of
     assert result.collision_ratio <= 0.15 and result.bursts > 300 and result.waste_ratio < 0.5
 
 
+def test_two_strangers_do_not_send_in_each_others_pauses():
+    """Each would then be deaf to a PU under its residual, also while it is silent."""
+    node = {"nodes": 2, "rsi_db": 10, "delay_slots": 8, "slot_samples": 100}
+    world = World([Pu(226, 29, 6)], node, peer_db=12, modem=False, slots=400_000)
+    assert run(world, seed=1).worst <= 0.11
+
+
 def test_weak_bursts_of_a_few_slots_keep_the_limit():
     """Hindsight misses many of them."""
     weak = {"snr_db": -9, "departure": 0.3}

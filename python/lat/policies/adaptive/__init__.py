@@ -280,7 +280,9 @@ def _is_safe(
         limit = policy.max_collision * slot.share_kept
         safe |= may_send_blind(state.strangers, learner, 1 - busy, limit, policy.delay_slots)
         safe &= state.since_pu >= audible_gap(learner)
-    return safe and state.since_pu >= policy.hangover_slots
+    # Two strangers that sent in each other's pauses of d slots would never hear the band alone.
+    hangover = max(policy.hangover_slots, (policy.delay_slots + 1) * policy.has_peers)
+    return safe and state.since_pu >= hangover
 
 
 @jit(inline=True)
