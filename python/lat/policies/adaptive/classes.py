@@ -151,6 +151,10 @@ def _price_class(
     traffic, cells = learner.traffic, (classes.first[peak], classes.first[peak + 1])
     airtime, collided, _ = _heard_sums(learner, learner.block_by_strength, kinds, cells)
     past_airtime, past_collided, bursts = _heard_sums(learner, learner.by_strength, kinds, cells)
+    if classes.among_peers:
+        # A burst that the node's own signal hid is easily taken for a faint peer's.
+        collided = _sums(learner.block_by_strength, kinds, cells)[1]
+        past_collided = _sums(learner.by_strength, kinds, cells)[1]
     length, share = (1 + past_airtime) / max(bursts, 1.0), 1e-9
     for kind in range(*kinds):
         share += traffic.burst_odds[kind] * _total(traffic.weights_by_kind, (kind, kind + 1), cells)
