@@ -39,7 +39,7 @@ for node in 0 1; do
     echo "Radio $node calibrates itself, and gets the address 10.77.0.$((node + 1))."
     "${inside[@]}" "$gr_lat" calibrate --device "air=$air" --node-id "$node" --transmit \
         --slot-samples 1000 --out "$folder/$node.json" >/dev/null
-    "${inside[@]}" "$gr_lat" radio --calibration "$folder/$node.json" --policy adaptive --transmit \
+    "${inside[@]}" "$gr_lat" radio --calibration "$folder/$node.json" --transmit \
         "${band[@]}" --tun lat0 --key "$folder/key" >/dev/null 2>"$folder/$node.log" &
     started+=($!)
     until "${inside[@]}" ip address add "10.77.0.$((node + 1))/24" dev lat0 2>/dev/null; do
