@@ -24,7 +24,7 @@ JOIN |= {"rx_gain": 0, "tx_gain": 0, "ppm": 0}
 
 def new_band(bench=False, **world):
     scenario = lat.Scenario(**{"samp_rate": RATE, "arrival": 1e-9, "nodes": 3} | world)
-    return Band(World(scenario, None, 5), lat.Leakage(30), 20, bench)
+    return Band(World(scenario, None, 5, lat.Leakage(30)), 20, bench)
 
 
 def play(band, signals, **settings):

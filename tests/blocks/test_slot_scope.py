@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import lat
 from gnuradio.lat import records
-from gnuradio.lat.blocks._change_notes import differences, flat
+from gnuradio.lat.blocks._requests import _differences, _in_words
 from gnuradio.lat.blocks._scope_traces import Traces, energies_db, span_db
 
 
@@ -49,10 +49,10 @@ def test_each_floor_has_its_own_scale_however_far_apart():
 
 
 def test_a_change_is_put_in_words_even_before_it_is_checked():
-    old = flat({"rsi_db": -10.0, "avoid_channels": (1, 2), "actual": {"snr_db": -5}})
-    new = flat({"rsi_db": -10, "avoid_channels": np.arange(2), "actual": {"snr_db": -8.5}})
-    assert differences(old, new) == "avoid_channels [0 1], true snr_db -8.5"
-    assert flat({"actual": 5}) == {}
+    old = {"rsi_db": -10.0, "avoid_channels": (1, 2), "actual": {"snr_db": -5}}
+    new = {"rsi_db": -10, "avoid_channels": np.arange(2), "actual": {"snr_db": -8.5}}
+    assert _differences(old, new) == "avoid_channels [0 1], true snr_db -8.5"
+    assert _in_words({"actual": 5}) == {}
 
 
 def test_a_widget_without_an_application_is_refused():

@@ -15,7 +15,7 @@ from gnuradio.lat.cli.main import parser_for
 from gnuradio.lat.link.endpoints.files import Files
 from gnuradio.lat.link.frames import HELLO, SEALED
 from gnuradio.lat.link.key import Key, read_key
-from gnuradio.lat.link.link import Link
+from gnuradio.lat.link.link import Link, LinkEnd
 from gnuradio.lat.link.modem.waveform import Header
 from gnuradio.lat.link.session import Session
 from pair import KEY, Pair, mailbox
@@ -86,7 +86,7 @@ def test_a_radio_draws_its_challenges_from_the_system():
     hellos = set()
     for _ in range(2):
         random.seed(0)
-        hellos.add(Link(scenario, None, mailbox()).connection.next_frame()[1])
+        hellos.add(Link(scenario, LinkEnd(mailbox())).connection.next_frame()[1])
     assert len(hellos) == 2
 
 
@@ -217,7 +217,7 @@ def test_a_recording_of_a_radio_that_did_not_fit_ends_no_transfer(key):
 
 @pytest.mark.parametrize(("first_byte", "cause"), [(b"\1", "an older"), (b"\x30", "a newer")])
 def test_a_node_warns_once_of_a_peer_with_another_version(first_byte, cause):
-    link = Link(lat.Scenario(nodes=2, samp_rate=1e6), None, mailbox())
+    link = Link(lat.Scenario(nodes=2, samp_rate=1e6), LinkEnd(mailbox()))
     with pytest.warns(lat.LatWarning, match=f"{cause} version of the link") as warned:
         for number in range(3):
             link.connection.received(Header(0, 1, 0, 13, number), first_byte + bytes(12), 20)

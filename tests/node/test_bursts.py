@@ -9,8 +9,8 @@ from conftest import noise, qpsk
 from gnuradio import lat
 from gnuradio.lat import records
 from gnuradio.lat.cancellation.echo import BASES
-from gnuradio.lat.drivers.profiles import as_profile
 from gnuradio.lat.node.bursts import BurstPlanner, clip
+from gnuradio.lat.node.profiles import as_profile
 from gnuradio.lat.node.timed_node import Step
 from hypothesis import given
 from hypothesis import strategies as st

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 from conftest import ROOT, noise, qpsk
 from gnuradio import blocks, digital, gr, lat
-from gnuradio.lat.drivers.profiles import as_profile
 from gnuradio.lat.drivers.timed_input import RX_TIME, time_value
 from gnuradio.lat.experiments import ofdm
-from gnuradio.lat.link.gate import Gate
+from gnuradio.lat.link.gate import Feed
 from gnuradio.lat.node.bursts import BurstPlanner
-from gnuradio.lat.node.detector import Detector
 from gnuradio.lat.node.node import Node
+from gnuradio.lat.node.profiles import as_profile
 from gnuradio.lat.node.timed_node import Step, TimedNode
 from gnuradio.lat.node.timing import HostClock, delay_for, to_tick, to_time
 from gnuradio.lat.planning.node_settings import node_settings
+from gnuradio.lat.planning.radio_node import RadioNode
 from gnuradio.lat.records import ENERGY
 from gnuradio.lat.sensing.calibration import Floor
 from gnuradio.lat.support import registry
@@ -30,7 +30,7 @@ QUICK = as_profile({"name": "n2xx", "tail_samples": 20, "min_gap_samples": 20})
 
 def node(clock=None):
     plan = lat.design(slot_samples=SLOT, delay_slots=DELAY, snr_db=10, rsi_db="-inf")
-    core = Node(Detector(node_settings(plan)), Gate(SLOT, 1, 10, False))
+    core = Node(node_settings(plan), Feed(wait=False))
     made = TimedNode(core, BurstPlanner(QUICK, clock), clips=False)
     made.muted = False
     return made
@@ -75,10 +75,11 @@ def test_a_backlog_is_decided_at_once_as_it_would_be_slot_by_slot(channels, mode
     heard[20_000:26_000] *= 3
     floor = Floor(1e-3, ((16, 1.0),), 10**9)
     measured = lat.Calibration(silent=floor, talking=floor, tx_power=0.01, tx_kurtosis=2)
-    settings = {"channels": channels, "slot_samples": 1000 // channels, "snr_db": 0, "mode": mode}
+    settings = {"channels": channels, "slot_samples": 1000 // channels, "snr_db": 0}
+    settings["feed"] = Feed(wait=False, drop=mode == "drop")
     for backlog in ([heard[10_000:]], np.split(heard[10_000:], 50)):
         now, step = [0.0], Step()
-        core = lat.transceiver(
+        core = RadioNode(
             calibration=measured,
             samp_rate=1e6,
             transmit=True,
@@ -116,16 +117,14 @@ class Trusting(lat.Policy):
         return energy > 1.5e-3
 
 
-def calibrated(residual=0.0, **settings):
+def calibrated(residual=0.0, kind=RadioNode, **settings):
     """On a radio whose noise has the power 1e-3, with slots of 1,000 samples."""
     silent, talking = (Floor(1e-3 + more, ((16, 1.0),), 10**9) for more in (0, residual))
     measured = lat.Calibration(silent=silent, talking=talking, tx_power=0.01, tx_kurtosis=2)
     radio = {"samp_rate": 1e6, "profile": "n2xx", "delay_slots": 4, "real_time": False}
     slot = 1000 // settings.get("channels", 1)
     radio |= {"policy": settings.pop("policy", "exact")}
-    return lat.transceiver(
-        calibration=measured, transmit=True, slot_samples=slot, **radio, **settings
-    )
+    return kind(calibration=measured, transmit=True, slot_samples=slot, **radio, **settings)
 
 
 def heard(core, samples):
@@ -168,9 +167,10 @@ def test_the_assumed_leak_does_not_hide_a_deaf_radio():
 
 
 def test_a_mute_waits_for_no_redesign(monkeypatch):
-    block, go_on, ticks = calibrated(snr_db=10), threading.Event(), itertools.count(0, 1000)
-    design = block._new_detector
-    monkeypatch.setattr(block, "_new_detector", lambda: go_on.wait(60) and design())
+    block = calibrated(snr_db=10, kind=lat.transceiver)
+    go_on, ticks = threading.Event(), itertools.count(0, 1000)
+    design = block._new_settings
+    monkeypatch.setattr(block, "_new_settings", lambda: go_on.wait(60) and design())
 
     def talks():
         return bool(block.respond([(next(ticks), noise(1000, power=1e-3), "")], DATA).bursts)

@@ -6,8 +6,8 @@ from unittest import mock
 
 import numpy as np
 from conftest import noise
-from gnuradio.lat.drivers.profiles import PROFILES
 from gnuradio.lat.drivers.tuning import Tuning
+from gnuradio.lat.node.profiles import PROFILES
 from gnuradio.lat.radio import air_calibration
 from gnuradio.lat.simulation.leakage import Leakage, LeakagePath, add_leakage
 from gnuradio.lat.simulation.noise import waveform

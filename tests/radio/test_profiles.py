@@ -8,7 +8,7 @@ import pytest
 from emulation import CALIBRATE, ECHO, FILTER, PAIRS, RATE, SLOT, Run, calibration, storm
 from gnuradio import lat
 from gnuradio.lat.cancellation.echo import BASES
-from gnuradio.lat.drivers.profiles import PROFILES, as_profile, recognise
+from gnuradio.lat.node.profiles import PROFILES, as_profile, recognise
 
 
 @pytest.mark.parametrize(("radio", "driver"), [PAIRS[1], PAIRS[2], *PAIRS[-2:]])

@@ -7,8 +7,8 @@ import pytest
 import SoapySDR
 from gnuradio import lat
 from gnuradio.lat.drivers import soapy_transmitter as module
-from gnuradio.lat.drivers.profiles import PROFILES
 from gnuradio.lat.node.bursts import Piece
+from gnuradio.lat.node.profiles import PROFILES
 from gnuradio.lat.node.timing import HostClock
 
 ONES = np.ones(1000, np.complex64)

@@ -10,7 +10,7 @@ import numpy as np
 from ..policies.interface import CompiledPolicy
 from ..sensing.neighbour_leak import LeakRule
 from ..sensing.slot import Levels
-from ..support.jit import Callback
+from ..support.jit import Callback, flag
 from .audit import Audit
 from .carrier_sense import CARRIER
 from .choice import ChoiceRule
@@ -69,10 +69,9 @@ class Access:
         self._input = InputLevel(settings, self.memory.channels)
         own, is_first = settings.python_policy, first_id == scenario.node_id
         if own is not None and is_agent(own, scenario):
-            agent = agent or start_agent(own, scenario, self.memory.channels["heard"], is_first)
+            agent = agent or start_agent(own, scenario, self.memory.channels, is_first)
         elif own is not None:
-            states = self.memory.policies.reshape(nodes * scenario.channels, -1)
-            policy = start_policies(own, scenario, states, is_first)
+            policy = start_policies(own, scenario, self.memory.policies, is_first)
         levels = Levels.of(settings.receiver) if settings.receiver else Levels()
         deviation = levels.noise / math.sqrt(settings.window_samples) if settings.learns else 0.0
         contends = scenario.takes_turns or settings.may_meet_peers
@@ -80,8 +79,8 @@ class Access:
             policy=policy,
             supervisor=Supervisor.of(settings),
             levels=levels,
-            several=scenario.channels > 1 or None,
-            has_unit=None if settings.noise_dbfs is None else True,
+            has_channels=flag(scenario.channels > 1),
+            has_unit=flag(settings.noise_dbfs is not None),
             channel_floors=np.array(settings.channel_floors or [1.0] * scenario.channels),
             half_duplex=settings.half_duplex,
             deafness=self._input.deaf_rule,

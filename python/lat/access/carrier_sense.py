@@ -37,7 +37,7 @@ def _is_loud(carrier: Any, energy: float, talks: bool) -> bool:
 
 
 @jit(inline=True)
-def note_peer_slot(carrier: Any, energy: float, talks: bool) -> None:
+def _note_peer_slot(carrier: Any, energy: float, talks: bool) -> None:
     """Take in a slot that a peer's frames filled."""
     if energy > 0:
         added = max(energy - carrier.floors[int(talks)], energy / 10)
@@ -46,7 +46,7 @@ def note_peer_slot(carrier: Any, energy: float, talks: bool) -> None:
 
 
 @jit(inline=True)
-def sense_carrier(rule: Any, carrier: Any, energy: float, talks: bool, recognised: bool) -> bool:
+def _sense_carrier(rule: Any, carrier: Any, energy: float, talks: bool, recognised: bool) -> bool:
     """Take in one channel's slot; returns whether a peer sent in it. ``rule`` is a TurnRule."""
     longest = rule.delay + _MISSED_SLOTS
     if recognised or not _is_loud(carrier, energy, talks):
@@ -60,6 +60,26 @@ def sense_carrier(rule: Any, carrier: Any, energy: float, talks: bool, recognise
     taken = not carrier.peer and carrier.clear < rule.gap
     carrier.sent = carrier.sent + talks if taken else 0
     return carrier.peer
+
+
+@jit(inline=True)
+def is_hidden_from_policy(
+    rule: Any, me: Any, carrier: Any, channel: int, energy: float, own: Any, half_duplex: bool
+) -> bool:
+    """Take in one channel's slot; returns whether a peer, or a packet of dcf, has covered it.
+
+    ``me`` is the node's record of CONTENDER, and ``own`` that of OWN.
+    """
+    bit = np.uint64(1) << np.uint64(channel)
+    talks, recognised = channel == own.channel and own.sent > 0, bool(own.peers & bit)
+    sends_packet = talks and rule.dcf_window > 0
+    if sends_packet and recognised:  # which it learns later, from the missing acknowledgement
+        me.window = me.window_after_collision
+    if sends_packet or (half_duplex and own.power > 0):  # the node is deaf
+        energy, recognised = np.nan, False
+    if recognised and not own.peer_edges & bit:
+        _note_peer_slot(carrier, energy, talks)
+    return _sense_carrier(rule, carrier, energy, talks, recognised) or sends_packet
 
 
 @jit(inline=True)

@@ -1,12 +1,15 @@
 """A user's policy as the kernels call it: for each channel, or as an agent that proposes one."""
 
 import copy
+import functools
+import math
 import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import records
 from ..errors import InputError, RunError, warnings_begin_with
 from ..policies.custom import OwnPolicy, Policy, class_of, has_method
 from ..policies.interface import Decision, decision
@@ -22,7 +25,7 @@ _NUMBER, _THRESHOLD = range(2)  # the state of one instance, as a kernel sees it
 class InPython(NamedTuple):
     """A policy that asks a user's ``decide``. ``start_policies`` makes one that can run."""
 
-    ask: Callback = Callback(lambda *_: True)
+    ask: Callback = Callback(max)  # a stand-in, which is never called
 
     def new_state(self) -> np.ndarray:
         """The user's object keeps the rest."""
@@ -77,29 +80,29 @@ def _called(policy: Policy, method: Callable[..., Any], *arguments: Any) -> Any:
         raise RunError(f"the policy {type(policy).__name__} failed: {error!r}") from error
 
 
-def _is_busy(policy: Policy, energy: float, transmitting: bool) -> bool:
+def _ask(
+    instances: list[Policy], states: np.ndarray, number: int, energy: float, transmitting: bool
+) -> bool:
+    policy = instances[number]
     busy = _called(policy, policy.decide, energy, transmitting)
     if not isinstance(busy, bool | np.bool_):
         raise RunError(f"{type(policy).__name__}.decide gave {busy!r}; return True or False")
+    states[divmod(number, states.shape[1])][_THRESHOLD] = policy.threshold
     return bool(busy)
 
 
 def start_policies(
     policy: OwnPolicy, scenario: Scenario, states: np.ndarray, is_first: bool
 ) -> InPython:
-    """Give each row of ``states`` an instance. ``is_first`` is as for ``_instances``."""
-    instances = _instances(policy, scenario, len(states), is_first)
-    states[:, _NUMBER] = np.arange(len(states))
-
-    def ask(number: int, energy: float, transmitting: bool) -> bool:
-        busy = _is_busy(instances[number], energy, transmitting)
-        states[number, _THRESHOLD] = instances[number].threshold
-        return busy
-
-    return InPython(Callback(ask))
+    """Give each of ``states`` [node, channel] an instance. See ``_instances`` for ``is_first``."""
+    places = np.arange(states[..., _NUMBER].size)
+    states[..., _NUMBER].flat = places
+    instances = _instances(policy, scenario, len(places), is_first)
+    return InPython(Callback(functools.partial(_ask, instances, states)))
 
 
-def _chosen(policy: Policy, energies: np.ndarray, sent_on: int) -> int:
+def _chosen(instances: list[Policy], channels: np.ndarray, node: int, sent_on: int) -> int:
+    policy, energies = instances[node], channels["heard"][node]
     channel = _called(policy, policy.choose, energies.tolist(), None if sent_on < 0 else sent_on)
     if channel is None:
         return NO_CHANNEL
@@ -113,11 +116,30 @@ def _chosen(policy: Policy, energies: np.ndarray, sent_on: int) -> int:
 
 
 def start_agent(
-    policy: OwnPolicy, scenario: Scenario, heard: np.ndarray, is_first: bool
+    policy: OwnPolicy, scenario: Scenario, channels: np.ndarray, is_first: bool
 ) -> Callback:
     """What takes a node's number and the channel that it sent on, and proposes the next.
 
-    ``heard`` [node, channel] holds the energies of the slot that is being decided on.
+    ``channels`` [node, channel] holds what was heard in the slot that is being decided on.
     """
-    instances = _instances(policy, scenario, len(heard), is_first)
-    return Callback(lambda node, sent_on: _chosen(instances[node], heard[node], sent_on))
+    instances = _instances(policy, scenario, len(channels), is_first)
+    return Callback(functools.partial(_chosen, instances, channels))
+
+
+@jit(inline=True)
+def follow_agent(
+    agent: Callback | None, me: Any, node: int, sent_on: int, channels: np.ndarray, slot: np.ndarray
+) -> None:
+    """Leave a grant in the records of a ``slot`` only on the channel that the agent proposes.
+
+    The node grants no channel that was not heard, and none that its shield vetoes.
+    """
+    if agent is None:
+        return
+    wanted = int(agent.call(node, sent_on))
+    for channel in range(0 if wanted == NO_AGENT else len(slot)):
+        record, is_wanted = slot[channel], channel == wanted
+        is_granted = record[records.GRANT] > 0
+        me.vetoes += is_wanted and not is_granted and math.isfinite(channels[channel].heard)
+        record[records.GRANT] = is_wanted and is_granted
+        record[records.BUSY] = 1 - record[records.GRANT]

@@ -6,6 +6,7 @@ from ..policies.adaptive import Adaptive
 from ..policies.custom import OwnPolicy
 from ..policies.interface import CompiledPolicy
 from ..scenario import Scenario
+from ..sensing.calibration import Calibration
 from ..theory.receiver import Receiver
 
 AUTO = "auto"
@@ -17,6 +18,7 @@ class NodeSettings:
 
     Attributes:
         scenario: gives the slot, the channels, the loop delay and the statistic.
+        calibration: the measured receiver that it was designed for, if any.
         policy: the compiled policy; None if the supervisor's decision is all.
         supervisor: the policy adaptive in one of its roles; see supervision.py.
         receiver: what the policy assumes of a channel; None if its thresholds stand as they are.
@@ -38,6 +40,7 @@ class NodeSettings:
 
     scenario: Scenario
     policy: CompiledPolicy | None
+    calibration: Calibration | None = None
     supervisor: Adaptive | None = None
     receiver: Receiver | None = None
     window: int | None = None

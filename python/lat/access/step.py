@@ -1,8 +1,8 @@
 """The step from one slot's observation to the grant for slot k+d. Every node runs this kernel.
 
-For each channel it normalises the energy, has the policy and its supervisor decide, and records
-that. It then contends, and chooses a channel. A slot that was not heard, or not heard properly, is
-busy. So is one in which a peer sent: the policy never sees it.
+Read ``step``, at the end, first. For each channel it senses peers, normalises the energy, has the
+policy and its supervisor decide, and records that. It then contends, and chooses a channel. A slot
+that was not heard, or not heard properly, is busy. So is a peer's: the policy never sees it.
 """
 
 import math
@@ -14,15 +14,14 @@ from .. import records
 from ..sensing.deafness import DEAFNESS, DeafRule, is_deaf, needs_look
 from ..sensing.neighbour_leak import LEAK, LeakRule, with_leak
 from ..sensing.slot import Levels, Slot
-from ..support.jit import Callback, jit
-from .carrier_sense import note_idle_slot, note_peer_slot, sense_carrier
+from ..support.jit import Callback, Flag, is_set, jit
+from .carrier_sense import is_hidden_from_policy, note_idle_slot
 from .choice import CHOICE, ChoiceRule, choose, risk_for_ranking
-from .contention import CONTENDER, TurnRule, contend, note_choice
+from .contention import CONTENDER, TurnRule, contend, note_choice, shares
 from .grant import NO_CHANNEL
 from .input_level import IS_DEAF, UNKNOWN_UNIT
 from .observation import AS_GRANTED, Observation
-from .peer_count import shares
-from .proposal import follow_agent
+from .own_policy import follow_agent
 from .supervision import Outcome, Supervisor, compare_all, supervise
 
 NODE_MEMORY = np.dtype(
@@ -52,14 +51,14 @@ CHANNEL_MEMORY = np.dtype(
 class Rules(NamedTuple):
     """What the design fixes. Nothing in it changes from slot to slot.
 
-    What does not apply is None, even in place of False: numba then leaves its code out.
+    A part that does not apply is None, and numba then leaves its code out.
     """
 
     policy: Any
     supervisor: Supervisor | None
     levels: Levels
-    several: bool | None  # channels
-    has_unit: bool | None  # whether the input is in other units than the design
+    has_channels: Flag  # more than one
+    has_unit: Flag  # whether the input is in other units than the design
     channel_floors: np.ndarray  # each channel's noise over the designed one
     half_duplex: bool
     deafness: DeafRule
@@ -85,36 +84,79 @@ class Memory(NamedTuple):
 @jit(inline=True)
 def channels_of(rules: Rules) -> int:
     """K, which for one channel is known when the kernel is compiled."""
-    return 1 if rules.several is None else len(rules.channel_floors)
+    return len(rules.channel_floors) if is_set(rules.has_channels) else 1
 
 
 @jit(inline=True)
-def _normalised(
+def _is_deaf(rules: Rules, me: Any, mine: Any, node: int, channel: int, energy: float) -> bool:
+    """Whether the input is, or has lately been, so far under the noise that a PU could hide."""
+    if not needs_look(rules.deafness, mine.deafness, energy):
+        return False
+    was_deaf = mine.deafness.hold > 0
+    if is_deaf(rules.deafness, mine.deafness, energy):
+        me.deaf_slots += me.last_deaf <= me.slot  # once for all channels
+        me.last_deaf = me.slot + 1
+        if not was_deaf:
+            rules.report.call(node, channel, IS_DEAF, mine.deafness.mean)
+    return mine.deafness.hold > 0
+
+
+@jit(inline=True)
+def _normalise(
     rules: Rules, memory: Memory, node: int, channel: int, value: float, own: Any
 ) -> float:
-    """The value in the design's units; NaN while its own are unknown, or the receiver is deaf."""
-    me, mine = memory.nodes[node], memory.channels[node, channel]
-    if rules.several is not None:
-        value /= rules.channel_floors[channel]
-    if rules.has_unit is not None:
-        is_silent_here = own.power == 0 or own.channel != channel
-        if math.isnan(mine.unit) and is_silent_here and 0 < value < math.inf:
-            rules.report.call(node, channel, UNKNOWN_UNIT, value)
-        value /= mine.unit
-    if needs_look(rules.deafness, mine.deafness, value) and not (rules.half_duplex and own.power):
-        held = mine.deafness.hold > 0
-        if is_deaf(rules.deafness, mine.deafness, value):
-            me.deaf_slots, me.last_deaf = me.deaf_slots + (me.last_deaf <= me.slot), me.slot + 1
-            if not held:
-                rules.report.call(node, channel, IS_DEAF, mine.deafness.mean)
-        if mine.deafness.hold > 0:
-            return math.nan
-    return value
+    """The energy in the design's units; NaN if the slot was not heard properly."""
+    me, mine, is_here = memory.nodes[node], memory.channels[node, channel], channel == own.channel
+    energy = value / rules.channel_floors[channel] if is_set(rules.has_channels) else value
+    if is_set(rules.has_unit):
+        if math.isnan(mine.unit) and not (is_here and own.power != 0) and 0 < energy < math.inf:
+            rules.report.call(node, channel, UNKNOWN_UNIT, energy)
+        energy /= mine.unit
+    can_listen = not (rules.half_duplex and own.power)
+    if can_listen and _is_deaf(rules, me, mine, node, channel, energy):
+        energy = math.nan
+    knows_own_signal = not is_here or math.isfinite(own.fourth)
+    if rules.agent is not None:
+        mine.heard = energy if knows_own_signal and math.isfinite(energy) else math.nan
+    if is_set(rules.has_channels):
+        energy = with_leak(rules.leak, mine.leak, energy, own.power, is_here)
+    # Rounded as in a record, which then shows exactly what was compared.
+    return np.float64(np.float32(energy)) if knows_own_signal else math.nan
 
 
 @jit(inline=True)
 def _shares(turns: TurnRule | None, me: Any) -> tuple[float, float]:
     return (1.0, 1.0) if turns is None else shares(me.count, turns.nodes)
+
+
+@jit(inline=True)
+def _decide(
+    rules: Rules, memory: Memory, node: int, channel: int, energy: float, own: Any
+) -> Outcome:
+    """What the policy and its supervisor make of a slot that was heard."""
+    me, mine, is_here = memory.nodes[node], memory.channels[node, channel], channel == own.channel
+    share_kept, contenders = _shares(rules.turns, me.contender)
+    slot = Slot(
+        number=me.slot,
+        energy=energy,
+        own_power=own.power if is_here else 0.0,
+        own_fourth=own.fourth if is_here else 0.0,
+        sent=own.sent if is_here else 0.0,
+        after_gap=mine.expected != me.slot,
+        noise=rules.levels.noise,
+        levels=rules.levels,
+        leak=mine.leak.level,
+        share_kept=share_kept,
+        contenders=contenders,
+    )
+    states = memory.supervisors[node, channel], memory.policies[node, channel]
+    outcome = supervise(rules.supervisor, states[0], rules.policy, states[1], slot)
+    mine.expected = me.slot + 1
+    if is_set(rules.has_channels):
+        memory.risks[node, channel] = risk_for_ranking(outcome.wish.risk, energy, slot.noise)
+    if outcome.is_vetoed and (channel == me.choice.channel or not is_set(rules.has_channels)):
+        me.vetoes += 1
+    return outcome
 
 
 @jit(inline=True)
@@ -137,52 +179,7 @@ def _record_unheard(record: np.ndarray, value: float) -> None:
 
 
 @jit(inline=True)
-def _decide(
-    rules: Rules, memory: Memory, node: int, channel: int, value: float, own: Any, record: Any
-) -> bool:
-    """One channel of one slot: normalise, decide, record. Returns whether it was heard."""
-    me, mine, here = memory.nodes[node], memory.channels[node, channel], channel == own.channel
-    power, fourth, sent = (own.power, own.fourth, own.sent) if here else (0.0, 0.0, 0.0)
-    record[records.SENT_FRACTION] = sent
-
-    energy = _normalised(rules, memory, node, channel, value, own)
-    if rules.agent is not None:
-        mine.heard = energy if math.isfinite(energy + fourth) else math.nan
-    if rules.several is not None:
-        energy = with_leak(rules.leak, mine.leak, energy, own.power, here)
-    energy = np.float64(np.float32(energy))  # so that the record shows exactly what was compared
-    if not math.isfinite(energy + fourth):
-        _record_unheard(record, value)
-        return False
-
-    share_kept, contenders = _shares(rules.turns, me.contender)
-    slot = Slot(
-        number=me.slot,
-        energy=energy,
-        own_power=power,
-        own_fourth=fourth,
-        sent=sent,
-        after_gap=mine.expected != me.slot,
-        noise=rules.levels.noise,
-        levels=rules.levels,
-        leak=mine.leak.level,
-        share_kept=share_kept,
-        contenders=contenders,
-    )
-    states = memory.supervisors[node, channel], memory.policies[node, channel]
-    outcome = supervise(rules.supervisor, states[0], rules.policy, states[1], slot)
-    mine.expected = me.slot + 1
-    if outcome.is_vetoed and (rules.several is None or channel == me.choice.channel):
-        me.vetoes += 1
-    if rules.several is not None:
-        memory.risks[node, channel] = risk_for_ranking(outcome.wish.risk, energy, slot.noise)
-
-    _record(record, energy, outcome, 1.0 if rules.has_unit is None else mine.unit)
-    return True
-
-
-@jit(inline=True)
-def _decide_among_peers(
+def _judge_channel(
     turns: TurnRule | None,
     rules: Rules,
     memory: Memory,
@@ -192,49 +189,51 @@ def _decide_among_peers(
     own: Any,
     record: np.ndarray,
 ) -> None:
-    """As ``_decide``, but a slot of a peer's is kept from the policy."""
-    if turns is None:
-        _decide(rules, memory, node, channel, value, own, record)
-        return
-    me, carrier = memory.nodes[node].contender, memory.carriers[node, channel]
-    bit = np.uint64(1) << np.uint64(channel)
-    talks, recognised = channel == own.channel and own.sent > 0, bool(own.peers & bit)
-    sends_packet = talks and turns.dcf_window > 0
-    if sends_packet and recognised:  # which it learns later, from the missing acknowledgement
-        me.window = me.window_after_collision
-    deaf = sends_packet or (rules.half_duplex and own.power > 0)
-    if recognised and not deaf and not own.peer_edges & bit:
-        note_peer_slot(carrier, value, talks)
-    peer = sense_carrier(
-        turns, carrier, math.nan if deaf else value, talks, recognised and not deaf
-    )
-    heard = math.nan if peer or sends_packet else value
-    if _decide(rules, memory, node, channel, heard, own, record):
-        carrier.estimate = record[records.ESTIMATED_COLLISION_RATIO]
+    """One channel of one slot: sense peers, normalise, decide, record."""
+    contender, carrier = memory.nodes[node].contender, memory.carriers[node, channel]
+    record[records.SENT_FRACTION] = sent = own.sent if channel == own.channel else 0.0
+
+    is_hidden = False
+    if turns is not None:
+        is_hidden = is_hidden_from_policy(
+            turns, contender, carrier, channel, value, own, rules.half_duplex
+        )
+    energy = _normalise(rules, memory, node, channel, math.nan if is_hidden else value, own)
+
+    if is_heard := math.isfinite(energy):
+        outcome = _decide(rules, memory, node, channel, energy, own)
+        unit = memory.channels[node, channel].unit if is_set(rules.has_unit) else 1.0
+        _record(record, energy, outcome, unit)
+    else:
+        _record_unheard(record, value)
+
+    if turns is not None:
         if record[records.GRANT] > 0:
-            note_idle_slot(carrier, value, talks)
-    elif peer or sends_packet:
-        record[records.ENERGY] = value
-    record[records.ESTIMATED_COLLISION_RATIO] = math.nan if turns.dcf_window else carrier.estimate
+            note_idle_slot(carrier, value, sent > 0)
+        if is_heard and not turns.dcf_window:  # the estimate lasts through the peers' turns
+            carrier.estimate = record[records.ESTIMATED_COLLISION_RATIO]
+        record[records.ESTIMATED_COLLISION_RATIO] = carrier.estimate
 
 
 @jit(inline=True)
 def _choose(
     turns: TurnRule | None, rules: Rules, memory: Memory, node: int, own: Any, out: np.ndarray
-) -> int:
-    """Leave at most one grant in the records of a slot; returns its channel, or NO_CHANNEL."""
+) -> tuple[int, float]:
+    """Leave at most one grant in the records of a slot; returns its channel and its share."""
     me, risks = memory.nodes[node], memory.risks[node]
     if turns is not None:
         carriers, usable = memory.carriers[node], rules.choice.usable
         me.contender.no_data = own.no_data
         contend(turns, me.contender, carriers, usable, me.slot, risks, out)
-    if rules.several is None:
-        channel = 0 if out[0, records.GRANT] > 0 else NO_CHANNEL
-    else:
+    if is_set(rules.has_channels):
         channel = choose(rules.choice, me.choice, risks, out)
+        share = 1.0 * (channel != NO_CHANNEL)
+    else:
+        share = out[0, records.GRANT]
+        channel = 0 if share > 0 else NO_CHANNEL
     if turns is not None:
         note_choice(turns, me.contender, channel)
-    return channel
+    return channel, share
 
 
 @jit(inline=True)
@@ -248,17 +247,22 @@ def step(
     me, own = memory.nodes[node], seen.own[row]
     place = me.place
     grant = memory.grants[node, place]
-    sent_on = grant.channel if own.channel == AS_GRANTED else own.channel
-    own.channel = 0 if rules.several is None else sent_on
+    if not is_set(rules.has_channels):
+        own.channel = 0
+    elif own.channel == AS_GRANTED:
+        own.channel = grant.channel
+
     for channel in range(channels_of(rules)):
-        heard = channel, seen.values[row, channel], own, out[channel]
-        _decide_among_peers(rules.turns, rules, memory, node, *heard)
+        value = seen.values[row, channel]
+        _judge_channel(rules.turns, rules, memory, node, channel, value, own, out[channel])
     compare_all(rules.supervisor, memory.supervisors[node])
+
     talked_on = own.channel if own.sent > 0 else NO_CHANNEL
     follow_agent(rules.agent, me, node, talked_on, memory.channels[node], out)
-    grant.channel = _choose(rules.turns, rules, memory, node, own, out)
-    grant.share = out[0, records.GRANT] if rules.several is None else grant.channel != NO_CHANNEL
-    me.slot, me.place = me.slot + 1, place + 1 if place + 1 < memory.grants.shape[1] else 0
+    grant.channel, grant.share = _choose(rules.turns, rules, memory, node, own, out)
+
+    me.slot += 1
+    me.place = place + 1 if place + 1 < memory.grants.shape[1] else 0
     return place
 
 

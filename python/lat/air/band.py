@@ -10,14 +10,13 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..planning.world import World
-from ..simulation.leakage import Leakage
 from ..simulation.medium import Medium
-from ..simulation.metrics import Measurement
+from ..simulation.meter import Sender, count_senders
+from ..simulation.metrics import Measurement, Tally
 from ..support.buffers import SentSamples
 from ..support.units import from_db
 from .clocks import NEAREST, REACH, Clock, Signal
 from .station import PEER_DELAY, Settings, Station
-from .truth import Sender, Truth
 
 _CHUNK = 2**14  # samples that are made or counted at once, about
 
@@ -29,8 +28,8 @@ class Band:
         time: in the air's own samples; every radio has heard up to here.
     """
 
-    def __init__(self, world: World, leakage: Leakage | None, max_ppm: float, bench: bool) -> None:
-        self._world, self._leakage, self._max_ppm, self._bench = world, leakage, max_ppm, bench
+    def __init__(self, world: World, max_ppm: float, bench: bool) -> None:
+        self._world, self._max_ppm, self._bench = world, max_ppm, bench
         self._peer_gain, scenario = from_db(world.actual.peer_snr_db) ** 0.5, world.actual
         self._slot, self._chunk = scenario.slot_length, -(-_CHUNK // scenario.slot_length)
         self._emitters, self._fading = world.emitters(), Medium(scenario, world.seed)
@@ -38,7 +37,11 @@ class Band:
         self._pus, self._states = Signal(SentSamples(), Clock(), NEAREST), SentSamples()
         self.stations: dict[Station, Sender] = {}
         self.time, self._counted, self.channels = 0.0, 0, scenario.channels
-        self._truth, self._had_transmitter = Truth(scenario), False
+        self._tally, self._had_transmitter = self._new_tally(), False
+
+    def _new_tally(self) -> Tally:
+        scenario = self._world.actual
+        return Tally(scenario, scenario.link_rate, nodes=scenario.nodes)
 
     def join(self, settings: Settings) -> Station:
         """Add a radio, at the present time."""
@@ -50,10 +53,10 @@ class Band:
             if other.freq != settings.freq:
                 warn("the radios are tuned to different frequencies, but the air is one band")
         latest = max((each.clock.time_of(each.heard) for each in self.stations), default=self.time)
-        station = Station(self._world, self._leakage, settings, self._max_ppm, latest)
-        self.stations[station] = Sender(settings.node_id, station.signal, self.channels)
+        station = Station(self._world, settings, self._max_ppm, latest)
+        self.stations[station] = Sender(settings.node_id, self.channels)
         if settings.transmits and not self._had_transmitter:
-            self._truth, self._had_transmitter = Truth(self._world.actual), True
+            self._tally, self._had_transmitter = self._new_tally(), True
         return station
 
     def leave(self, station: Station) -> None:
@@ -99,16 +102,21 @@ class Band:
         slots = math.floor(self.time - self._counted) // self._slot
         if slots < fewest_slots:
             return
-        senders = [sender for each, sender in self.stations.items() if each.settings.transmits]
-        if not self._bench and (senders or not self._had_transmitter):
-            states = self._states.read(self._counted, slots * self._slot).real
-            self._truth.add(self._counted, states, senders)
-        self._counted += slots * self._slot
+        count = slots * self._slot
+        sent = {
+            sender: station.signal.samples.read(station.clock.tick_at(self._counted), count)
+            for station, sender in self.stations.items()
+            if station.settings.transmits
+        }
+        if not self._bench and (sent or not self._had_transmitter):
+            states = self._states.read(self._counted, count).real
+            count_senders(states.reshape(slots, -1, self.channels), sent, self._tally)
+        self._counted += count
         self._states.forget_before(self._counted)
         for samples, clock, _ in (self._pus, *(station.signal for station in self.stations)):
             samples.forget_before(clock.tick_at(self._counted) - 2 * PEER_DELAY)
 
     def measurement(self) -> Measurement:
-        """The truth so far."""
+        """The truth so far. The time to vacate is unknown, since no decision is seen."""
         self._count(1)
-        return self._truth.measurement()
+        return self._tally.measurement()

@@ -23,13 +23,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..node.profiles import MOST_AHEAD
 from ..support.buffers import NO_SAMPLES
 
 FORMAT, VERSION = "gr-lat air", 1
 PORT = 5550
 USUAL_FREQ = 433.92e6  # Hz; here it only turns a clock's error into a carrier offset
 GAINS_DB = (0.0, 60.0)
-MOST_AHEAD = 2**21  # samples that a radio may send before their time
 WINDOW = 2**13  # samples that the air runs ahead of a radio which it does not wait for
 PATIENCE_SECONDS = 30.0  # for an air that is starting, and for a radio that holds the others up
 SAMPLE = np.dtype("<c8")

@@ -1,6 +1,5 @@
 """One radio on the simulated air: its clock, what it sends, and what it hears of itself."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..planning.world import World, new_medium
+from ..node.profiles import MOST_AHEAD
+from ..planning.world import World
 from ..sensing.channel_finder import ChannelFinder
-from ..simulation.leakage import Leakage
 from ..simulation.noise import Stream, channel_seed
 from ..support import checks
 from ..support.buffers import SentSamples
 from ..support.units import from_db
 from .clocks import REACH, SINC, Clock, Signal
-from .protocol import GAINS_DB, MOST_AHEAD, WINDOW
+from .protocol import GAINS_DB, WINDOW
 
 NOMINAL_DBFS = -10.0  # samples at this level and no gain go out at the scenario's transmit power
 NOISE_DBFS = -55.0  # in the whole band, at no gain
@@ -75,9 +74,7 @@ class Station:
         full_scale: the amplitude of its samples, over those of the scenario's medium.
     """
 
-    def __init__(
-        self, world: World, leakage: Leakage | None, settings: Settings, max_ppm: float, time: float
-    ) -> None:
+    def __init__(self, world: World, settings: Settings, max_ppm: float, time: float) -> None:
         scenario, self.settings = world.actual, settings
         seed, self._frame = channel_seed(world.seed, 1 + settings.node_id), scenario.channels
         assert scenario.samp_rate
@@ -88,7 +85,7 @@ class Station:
         self.heard = self.clock.tick_at(time)
         self.final = self._sent_until = self.heard + (self._frame if settings.lockstep else WINDOW)
         self.signal = Signal(SentSamples(), self.clock, SINC)
-        self._medium = new_medium(scenario, seed, -math.inf, leakage, None)
+        self._medium = world.medium(seed=seed)
         self._channel_of = ChannelFinder(scenario.channels)
         self._to_nominal = from_db(settings.tx_gain - NOMINAL_DBFS) ** 0.5
         self._to_medium = np.float32(from_db(scenario.tx_power_db) ** 0.5)

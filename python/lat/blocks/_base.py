@@ -13,10 +13,12 @@ import pmt
 from gnuradio import gr
 
 from .. import records
+from ..node.timing import BATCH
+from ..planning.live_settings import Change, ScenarioLike
 from ..support import jit
 from . import _failures, _splash
 from ._failures import run_flowgraph
-from ._live_settings import Change, LiveSettings, ScenarioLike
+from ._requests import TakesRequests
 from ._wiring import Wiring
 
 __all__ = ["Change", "ScenarioLike", "run_flowgraph"]  # for the blocks, beside what is made here
@@ -24,7 +26,6 @@ __all__ = ["Change", "ScenarioLike", "run_flowgraph"]  # for the blocks, beside 
 COMPLEX, FLOAT, RECORD = np.dtype("c8"), np.dtype("f4"), np.dtype(("f4", (records.WIDTH,)))
 BYTE = np.dtype("u1")
 DONE, PRODUCED = -1, -2
-BATCH = 2**15  # samples in a call, at best: each call into Python costs as much as thousands do
 
 Ports = list[np.ndarray]
 
@@ -37,7 +38,7 @@ _kept: set["Block"] = set()  # GNU Radio crashes if Python frees a block that it
 jit.progress_listeners.append(_splash.show_progress)
 
 
-class Block(LiveSettings):
+class Block(TakesRequests):
     """A block of gr-lat. Subclasses write ``_work``, and may write ``_begin`` and ``_close``.
 
     An exception in any of them ends the block, and with it the flowgraph. It is kept in ``error``.
@@ -60,7 +61,7 @@ class Block(LiveSettings):
         self._buffer_limits: list[tuple[int, ...]] = [(-1,)]
         self._wiring, self._graphs = Wiring(), weakref.WeakSet[Any]()
         self._active = self._refused = self._retired = False
-        self._start_settings()
+        TakesRequests.__init__(self)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # For speed, these skip the gateway's attribute lookup.
         self._consume, self._produce = self.gateway.consume, self.gateway.produce

@@ -7,7 +7,7 @@ import pmt
 
 from ..errors import InputError, warn
 from ..link.data_power import DataPower, Normaliser
-from ..link.gate import FrameSource, Gate
+from ..link.gate import Feed, Gate
 from ..link.packets import MAX_PACKET_SAMPLES, Packets, Part
 from ..support import checks
 from ..support.buffers import NO_SAMPLES
@@ -25,12 +25,25 @@ class GatedBlock(Block):
 
     _MODES: tuple[str, ...] = MODES
 
+    gate: Gate  # which the block makes, with its ``_feed``
+
     def __init__(
-        self, mode: str, inputs: list[np.dtype], outputs: list[np.dtype], **ports: Any
+        self,
+        mode: str,
+        when_empty: str,
+        packets: Packets | None,
+        inputs: list[np.dtype],
+        outputs: list[np.dtype],
+        **ports: Any,
     ) -> None:
-        self._mode = checks.choice("mode", mode, self._MODES)
-        self._data_port, self._data_ports = len(inputs), int(self._mode not in ("pdu", "link"))
+        self._mode = mode = checks.choice("mode", mode, self._MODES)
+        self._data_port, self._data_ports = len(inputs), int(mode not in ("pdu", "link"))
         super().__init__(inputs + [COMPLEX] * self._data_ports, outputs, **ports)
+        waits = checks.choice("when_empty", when_empty, ("wait", "silent")) == "wait"
+        packets = packets or Packets()
+        rules = packets if mode in ("tagged", "pdu") else None
+        self._feed = Feed(wait=waits and mode != "pdu", drop=mode == "drop", packets=rules)
+        self._reader = BurstReader(self, pmt.intern(packets.length_tag), port=self._data_port)
         self.refused = 0
         self._tags: GateTags | None = None
         self._power = DataPower("")
@@ -40,20 +53,6 @@ class GatedBlock(Block):
             self.message_port_register_in(_PDUS)
             self.message_port_register_out(_REFUSED)
             self.set_msg_handler(_PDUS, self._take_pdu)
-
-    def _make_gate(
-        self,
-        power_db: float,
-        when_empty: str,
-        packets: Packets | None,
-        source: FrameSource | None = None,
-    ) -> None:
-        wait = checks.choice("when_empty", when_empty, ("wait", "silent")) == "wait"
-        scenario, mode, packets = self.scenario, self._mode, packets or Packets()
-        self._reader = BurstReader(self, pmt.intern(packets.length_tag), port=self._data_port)
-        rules = packets if mode in ("tagged", "pdu") else None
-        sizes = scenario.slot_samples, scenario.channels
-        self.gate = Gate(*sizes, power_db, wait and mode != "pdu", mode == "drop", rules, source)
 
     def _follow_data(self, normalise: bool) -> None:
         """Pass the data's tags on, and with ``normalise`` bring it to power 1."""

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..drivers.profiles import DeviceProfile, ProfileLike, as_profile
-from ..drivers.timed_input import TimedInput, check_rate
+from ..drivers.timed_input import TimedInput
 from ..drivers.timed_output import BurstWriter
 from ..node.bursts import BurstPlanner, clip
-from ..node.timing import GUARD_SECONDS, HostClock
+from ..node.profiles import DeviceProfile, ProfileLike, as_profile
+from ..node.timing import BATCH, GUARD_SECONDS, HostClock, check_rate
 from ..support import checks
 from ..theory.channel_plan import edge_frames
-from ._base import BATCH, COMPLEX, PRODUCED, Block, Ports, ScenarioLike
+from ._base import COMPLEX, PRODUCED, Block, Ports, ScenarioLike
 
 
 class burst_timer(Block):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..planning.world import new_medium
+from ..planning.world import World
 from ..scenario import Owner, owned_by
 from ..sensing.calibration import Calibration, as_calibration
 from ..sensing.channel_finder import ChannelFinder
@@ -56,7 +56,8 @@ class channel_model(Block):
     ) -> None:
         super().__init__([COMPLEX, COMPLEX], [COMPLEX, COMPLEX], optional=(0, 1))
         self._configure(scenario, parameters, pu_at_receiver_db=pu_at_receiver_db)
-        self._seed, self._receiver = checks.seed(seed), (leakage, as_calibration(calibration))
+        self._seed, self._leakage = checks.seed(seed), leakage
+        self._measured = as_calibration(calibration)
         self._medium, self._channel_of = self._new_medium(), ChannelFinder(self.scenario.channels)
         self._medium.process(NO_SAMPLES, NO_SAMPLES)  # compiles now, not in the first slot
         self._has_pu = self.waits_for_tx = False
@@ -64,7 +65,8 @@ class channel_model(Block):
 
     def _new_medium(self) -> Medium:
         at_receiver = check_pu_at_receiver(self._options["pu_at_receiver_db"])
-        return new_medium(self.scenario, self._seed, at_receiver, *self._receiver)
+        world = World(self.scenario, None, self._seed, self._leakage, measured=self._measured)
+        return world.medium(at_receiver)
 
     def _begin(self, wiring: Wiring) -> None:
         rest_of_slot = np.zeros(-self._medium.now % self.scenario.slot_length, COMPLEX)

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..learning.audit import Estimate
 from ..node.detector import Detector
 from ..planning.designing import REDESIGNED, Design, design_node
-from ..planning.node_settings import among_strangers, node_settings, threshold_settings
+from ..planning.node_settings import node_settings, threshold_settings
 from ..planning.unused import Situation, warn_of_unused
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration, as_calibration
@@ -70,7 +70,6 @@ class energy_detector(Block):
     """
 
     _LIVE = (*REDESIGNED, "eps0", "eps1", "track_db", "noise_dbfs")
-    _IS_SIMULATED = False  # as the Loopback is, which keeps to its design and has no radio
 
     def __init__(
         self,
@@ -110,7 +109,7 @@ class energy_detector(Block):
         self.set_relative_rate(1, max(self.scenario.channels // 2, 2))
 
     def _adjusted(self, scenario: Scenario, options: dict[str, Any]) -> Scenario:
-        if self._IS_SIMULATED or options["eps0"] is not None or options["eps1"] is not None:
+        if options["eps0"] is not None or options["eps1"] is not None:
             return scenario
         if self._is_on_a_radio:
             return scenario.on_a_radio(self._no_shield)
@@ -145,16 +144,17 @@ class energy_detector(Block):
         receiver = self._calibration, self._echo_delay
         if designed:
             self.design = design_node(self.scenario, self._policy, *receiver)
-            follows = self._check_floor and not self._IS_SIMULATED
-            settings = node_settings(self.design, track_db, self._audit, noise_dbfs, follows)
+            how = track_db, self._audit, noise_dbfs, self._check_floor
+            settings = node_settings(self.design, *how, recognises_peers=False)
         elif None in given.values():
             raise InputError("give both eps0 and eps1, or neither to have them designed")
         elif self._policy:
             raise InputError("give either a policy of your own or eps0 and eps1, not both")
         else:
             eps0, eps1 = (checks.number(name, x, 0, math.inf) for name, x in given.items())
-            how = *receiver, self._audit, noise_dbfs
-            settings = threshold_settings(self.scenario, (eps0, eps1), *how)
+            settings = threshold_settings(
+                self.scenario, (eps0, eps1), *receiver, self._audit, noise_dbfs
+            )
             self.design = None
         options = {"track_db": track_db or None, "no_shield": self._no_shield or None}
         warn_of_unused(Situation(self.scenario, not designed, self._calibration), options)
@@ -171,7 +171,7 @@ class energy_detector(Block):
         settings = self._settings(noise_dbfs)
         known_noise = settings.known_noise if settings.finds_floor or self._check_floor else 0.0
         settings = dataclasses.replace(settings, known_noise=known_noise, remedy=_REMEDY)
-        return Detector(among_strangers(settings), self._echo_delay, finds_channel=True)
+        return Detector(settings, self._echo_delay, finds_channel=True)
 
     def _prepare(self) -> Change:
         fresh = self._new_detector()

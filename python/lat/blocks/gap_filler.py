@@ -4,8 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from ..drivers.timed_input import TimedInput, check_rate
+from ..drivers.timed_input import TimedInput
 from ..errors import RunError
+from ..node.timing import check_rate
 from ..support.buffers import drain
 from ._base import COMPLEX, Block, Ports
 

@@ -3,15 +3,12 @@
 import math
 from typing import Any
 
-from ..errors import InputError
 from ..learning.audit import Estimate
-from ..link.gate import Gate
 from ..link.packets import Packets
-from ..node.detector import Detector
-from ..node.node import Node
-from ..planning.designing import REDESIGNED, design_node, warn_of_options
+from ..node.timing import BATCH
+from ..planning.designing import REDESIGNED
 from ..planning.node_settings import node_settings
-from ..planning.world import World, differing
+from ..planning.world import World
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..records import WIDTH
@@ -19,16 +16,12 @@ from ..scenario import MAX_SLOTS
 from ..sensing.calibration import Calibration, as_calibration
 from ..simulation.leakage import Leakage
 from ..simulation.medium import check_pu_at_receiver
-from ..simulation.meter import Meter
-from ..simulation.metrics import Measurement, Tally
-from ..simulation.noise import node_seed, waveform
+from ..simulation.metrics import Measurement
 from ..simulation.sample_engine import ClosedLoop
-from ..simulation.station import Station
 from ..support import checks
 from ..support.buffers import NO_SAMPLES
 from ..support.files import PathLike
-from ..support.units import from_db
-from ._base import BATCH, COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
+from ._base import COMPLEX, DONE, PRODUCED, RECORD, Change, Ports, ScenarioLike
 from ._busy_events import BusyEvents
 from ._gated_block import GatedBlock
 from ._spare_outputs import SpareOutputs
@@ -94,25 +87,26 @@ class loopback(GatedBlock):
         normalise: bool = False,
         **parameters: Any,
     ) -> None:
-        super().__init__(mode, [], [COMPLEX, COMPLEX, RECORD], optional=(0, 2))
-        self._spare = SpareOutputs([port.itemsize for port in self._types[1]])
-        self._events, self._length_tag = BusyEvents(self), (packets or Packets()).length_tag
+        self._make_ports(mode, when_empty, packets, normalise)
         options = {"pu_at_receiver_db": pu_at_receiver_db, "actual": actual, "track_db": track_db}
         self._configure(scenario, parameters, **options)
-        self._audit, self._measured = audit, as_calibration(calibration)
-        world = World(
-            self.scenario, actual, checks.seed(seed), leakage, pu_recording, self._measured
-        )
-        self._make_gate(self.scenario.tx_power_db, when_empty, packets)
+        self._audit, measured = audit, as_calibration(calibration)
+        world = World(self.scenario, actual, checks.seed(seed), leakage, pu_recording, measured)
+        self._take_loop(world, self._new_loop(world), slots)
+
+    def _make_ports(
+        self, mode: str, when_empty: str, packets: Packets | None, normalise: bool
+    ) -> None:
+        super().__init__(mode, when_empty, packets, [], [COMPLEX, COMPLEX, RECORD], optional=(0, 2))
+        self._spare = SpareOutputs([port.itemsize for port in self._types[1]])
+        self._events, self._length_tag = BusyEvents(self), (packets or Packets()).length_tag
         self._follow_data(normalise)
-        self._world, self._emitters = world, world.emitters()
-        self._meters = [Meter(world.actual) for _ in range(world.actual.nodes)]
-        sizes = self.scenario.slot_samples, self.scenario.channels, self.scenario.tx_power_db
-        self._gates = [self.gate, *(Gate(*sizes) for _ in self._meters[1:])]
-        self._loop = self._new_loop(world)
+        self._take_batches(best=2 * BATCH)  # no loop waits for its output, so batches may be long
+
+    def _take_loop(self, world: World, loop: ClosedLoop, slots: int) -> None:
+        self._world, self._loop, self.gate = world, loop, loop.stations[0].node.gate
         samples = checks.whole("slots", slots, 0, MAX_SLOTS) * self.scenario.slot_length
         self._end = samples + world.echo_delay if samples else math.inf  # the last slot is heard
-        self._take_batches(best=2 * BATCH)  # no loop waits for its output, so batches may be long
 
     def to_basic_block(self) -> Any:
         """GNU Radio calls this to connect the block."""
@@ -123,7 +117,7 @@ class loopback(GatedBlock):
     @property
     def nodes(self) -> int:
         """How many nodes it runs."""
-        return len(self._gates)
+        return len(self._loop.stations)
 
     def measurement(self) -> Measurement:
         """The figures so far."""
@@ -134,42 +128,16 @@ class loopback(GatedBlock):
         return self._loop.estimate()
 
     def _new_loop(self, world: World) -> ClosedLoop:
-        scenario, track_db = self.scenario, self._options["track_db"]
-        at_su2, peers = check_pu_at_receiver(self._options["pu_at_receiver_db"]), world.peers()
-        self.design = design_node(scenario, self._policy, world.calibration, world.echo_delay)
+        track_db = self._options["track_db"]
+        at_su2 = check_pu_at_receiver(self._options["pu_at_receiver_db"])
+        self.design = world.design(self._policy, track_db=track_db or None)
         settings = node_settings(self.design, track_db, self._audit)
-        warn_of_options(scenario, self._measured, track_db=track_db or None)
-        # The data are sent at the scenario's power, whatever a calibration's units are.
-        power, stations = from_db(scenario.tx_power_db) if world.measured else None, []
-        for number, (gate, meter) in enumerate(zip(self._gates, self._meters, strict=True)):
-            detector = Detector(settings, world.echo_delay, tx_power=power, node_id=number)
-            data = waveform(node_seed(world.seed, number), scenario.tx_kurtosis) if number else None
-            node = Node(detector, gate, world.echo)
-            stations.append(Station(node, world.medium(at_su2, number), meter, data))
-        tally = Tally(self.design.scenario, world.actual.link_rate, True, len(stations))
-        return ClosedLoop(stations, self._emitters, peers, tally)
+        return world.closed_loop(settings, self._feed, at_su2)
 
     def _prepare(self) -> Change:
-        first, actual = self._world, differing(self.scenario, self._options["actual"])
-        for name in ("tx_power_db", "rsi_db") if first.leakage else ():
-            if getattr(actual, name) != getattr(first.actual, name):
-                raise InputError(f"with physical leakage, {name} is fixed by the calibration")
-        for name in ("pu_trace", "pu_channel", "nodes"):
-            if getattr(actual, name) != getattr(first.actual, name):
-                raise InputError(f"{name} cannot change as the block runs; make a new block")
-        rest = first.seed, first.leakage, first.recording, self._measured
-        world = World(self.scenario, self._options["actual"], *rest)
-        world.emitters()  # refuses what the constructor would
+        world = self._world.changed(self.scenario, self._options["actual"])
         fresh = self._new_loop(world)
-
-        def change() -> None:
-            self._emitters.retune(world.of_pus)
-            for gate, meter in zip(self._gates, self._meters, strict=True):
-                meter.retune(actual)
-                gate.set_power(actual.tx_power_db)
-            self._loop.retune(fresh)
-
-        return change
+        return lambda: self._loop.retune(fresh, world.of_pus)
 
     def handle_forecast(self, _count: int, _ports: int) -> list[int]:
         return self._data_needed()

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..access.grant import from_port
+from ..link.gate import Gate
 from ..link.packets import Packets
 from ._base import COMPLEX, FLOAT, Change, Ports, ScenarioLike
 from ._gated_block import GatedBlock
@@ -48,9 +49,10 @@ class mac_controller(GatedBlock):
         normalise: bool = False,
         **parameters: Any,
     ) -> None:
-        super().__init__(mode, [FLOAT], [COMPLEX])
+        super().__init__(mode, when_empty, packets, [FLOAT], [COMPLEX])
         self._configure(scenario, parameters)
-        self._make_gate(self.scenario.tx_power_db, when_empty, packets)
+        told = self.scenario
+        self.gate = Gate(told.slot_samples, told.channels, told.tx_power_db, *self._feed)
         self._follow_data(normalise)
         self._marks = BurstMarks()
         self.grants_taken = self.samples_sent = 0  # in this run

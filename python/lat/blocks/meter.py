@@ -44,13 +44,8 @@ class meter(Block):
         return self._tally.measurement()
 
     def _prepare(self) -> Change:
-        scenario, tally = self.scenario, Tally(self.scenario, self.scenario.link_rate, running=True)
-
-        def change() -> None:
-            self._tally = tally
-            self._meter.retune(scenario)
-
-        return change
+        tally = Tally(self.scenario, self.scenario.link_rate, running=True)
+        return lambda: setattr(self, "_tally", tally)
 
     def _begin(self, wiring: Wiring) -> None:
         check_slots(self, 2, wiring)

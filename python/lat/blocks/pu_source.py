@@ -36,7 +36,12 @@ class pu_source(Block):
 
     def _prepare(self) -> Change:
         scenario = self.scenario
-        return lambda: self.emitters.retune(scenario)
+
+        def change() -> None:
+            for traffic in self.emitters.traffics:
+                traffic.retune(scenario)
+
+        return change
 
     def _work(self, inputs: Ports, outputs: Ports) -> int:
         room = len(outputs[0]) // self.scenario.channels * self.scenario.channels

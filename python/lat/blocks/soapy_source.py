@@ -1,8 +1,8 @@
 """Timed Soapy Source."""
 
-from ..drivers.profiles import ProfileLike
 from ..drivers.soapy import SoapyChannel
 from ..drivers.tuning import Tuning
+from ..node.profiles import ProfileLike
 from ._timed_source import TimedSource
 
 

@@ -63,8 +63,8 @@ def endpoint_of(args: argparse.Namespace, is_link: bool) -> Endpoint:
     if args.timeout is not None and not has_file:
         warn("timeout has no effect: only --send and --receive give up on a peer")
     if not is_link:
-        if args.key is not None or args.no_encryption:
-            warn("--key and --no-encryption have no effect: only a link has a key")
+        if args.peer is not None or args.key is not None or args.no_encryption:
+            warn("--peer, --key and --no-encryption have no effect: only a link has them")
         return Endpoint()
     if has_file + (args.udp is not None) + (args.tun is not None) > 1:
         raise InputError("a link carries one thing: files, --udp or --tun")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..drivers.profiles import PROFILES
 from ..errors import InputError
+from ..node.profiles import PROFILES
 from ..recordings.reader import files_of, open_recording
 from ..sensing.calibration import Calibration
 from ..simulation.noise import waveform

@@ -77,8 +77,8 @@ def run(args: argparse.Namespace) -> Report:
     warn_of_unused(Situation(scenario, recording=bool(primary)), settings)
     if not is_local(address):
         warn(f"anyone who can reach {address} can join the air, and can hold it up")
-    world, nodes = World(scenario.replace(node_id=0), None, seed, recording=primary), scenario.nodes
-    new_band = functools.partial(Band, world, leakage, max_ppm)
+    world, nodes = World(scenario, None, seed, leakage, primary), scenario.nodes
+    new_band = functools.partial(Band, world, max_ppm)
     started = time.monotonic()
     with stop_on_signals() as stop, Server(address, new_band, nodes, rate, args.fast) as server:
         print(

@@ -3,8 +3,8 @@
 import argparse
 
 from ..cancellation.echo import MAX_DELAY
-from ..drivers.profiles import as_profile
 from ..errors import InputError, require_gnuradio
+from ..node.profiles import as_profile
 from ..node.timing import DEFAULT_RATE
 from ..planning.advice import delay_note
 from ..planning.on_the_air import loop_delays

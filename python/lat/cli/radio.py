@@ -4,12 +4,14 @@ import argparse
 import contextlib
 import sys
 import warnings
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, require_gnuradio, warn
 from ..link.endpoints.files import Files
 from ..link.key import key_file
+from ..link.link import LinkEnd
 from ..policies.custom import files_behind
 from ..radio.control import Control
 from ..radio.telemetry import Telemetry
@@ -24,7 +26,7 @@ from ._output import Report, Table, audit_rows, progress, stop_on_signals
 from ._radio import MEASURED, add_radio_flags, check_envelope, waveform_to_send
 from ._scenario import add_scenario_flags, scenario_keys
 
-_OPTIONS = "tx_level_db", "snr_margin_db", "track_db", "no_shield"  # of the Transceiver
+_OPTIONS = "tx_level_db", "snr_margin_db", "track_db", "no_shield"  # of the node
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,6 +76,7 @@ def run(args: argparse.Namespace) -> Report:
     from ..blocks.transceiver import transceiver
     from ..drivers.devices import open_radio
     from ..drivers.tuning import Tuning
+    from ..planning.radio_node import RadioNode
     from ..radio.air_calibration import calibrate_on_air
     from ..radio.radio_app import RadioApp
     from ..radio.recorder import recording_paths
@@ -128,14 +131,20 @@ def run(args: argparse.Namespace) -> Report:
                 slot = scenario.slot_length
                 measured = calibrate_on_air(radio, None, 1.0, 0, slot, realtime, stop, [])
         keys |= {name: vars(args)[name] for name in _OPTIONS}
-        keys |= {"samp_rate": radio.tuning.samp_rate, "extra_lead_seconds": 0, "peer": args.peer}
-        keys |= {"key": args.key, "no_encryption": args.no_encryption} if is_link else {}
-        keys |= {"mode": "link"} if is_link else {}
-        node = transceiver(
-            calibration=measured, transmit=args.transmit, profile=radio.profile, **keys
-        )
-        if node.link:
-            node.link.endpoint = endpoint
+        keys |= {"calibration": measured, "transmit": args.transmit, "profile": radio.profile}
+        keys |= {"samp_rate": radio.tuning.samp_rate, "extra_lead_seconds": 0}
+        end: dict[str, Any] = {
+            "peer": args.peer,
+            "key": args.key,
+            "no_encryption": args.no_encryption,
+        }
+        if radio.is_direct:
+            node = RadioNode(link=LinkEnd(endpoint, **end) if is_link else None, **keys)
+        else:
+            keys |= end | {"mode": "link"} if is_link else {}
+            node = transceiver(**keys)
+            if node.link:
+                node.link.endpoint = endpoint
         print(node.delay_note(), file=sys.stderr, flush=True)
         app = RadioApp(radio, node, waveform, realtime)
         telemetry.status = app.status

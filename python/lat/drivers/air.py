@@ -15,15 +15,15 @@ import zmq
 from ..air.protocol import FORMAT, GAINS_DB, PATIENCE_SECONDS, VERSION, pack, unpack
 from ..errors import InputError, RunError, warn
 from ..node.bursts import Piece
-from ..node.timing import to_time
+from ..node.profiles import PROFILES, as_profile
+from ..node.timing import check_rate, to_time
 from ..scenario import MAX_NODES
 from ..support import checks
 from ..support.addresses import endpoint
 from ..support.buffers import drain
 from .device_names import device_keys
-from .profiles import PROFILES, as_profile
 from .soapy_transmitter import Report
-from .timed_input import Read, check_rate
+from .timed_input import Read
 from .timed_output import transmitter_exists
 from .tuning import Tuning
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from .. import __version__
 from ..errors import InputError, warn
+from ..node.profiles import DeviceProfile, recognise
 from . import soapy, usrp
 from .air import AirSide
 from .device_names import device_keys
-from .profiles import DeviceProfile, recognise
 from .tuning import Tuning
 
 Side = soapy.SoapyChannel | AirSide

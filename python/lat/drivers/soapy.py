@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import InputError, RunError, warn
+from ..node.profiles import PROFILES, ProfileLike, as_profile, recognise
 from ..node.timing import start_time
 from ..support import checks
 from .device_names import device_keys
-from .profiles import PROFILES, ProfileLike, as_profile, recognise
 from .timed_input import NO_TIMESTAMPS, SAME_RATE
 from .tuning import (
     Range,

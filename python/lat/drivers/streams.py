@@ -10,12 +10,12 @@ from contextlib import ExitStack
 import numpy as np
 
 from ..node.bursts import Piece
-from ..node.timing import to_tick
+from ..node.timing import Run, to_tick
 from .air import AirReader, AirSide, AirTransmitter
 from .devices import Radio, Side
 from .soapy_receiver import StreamReader
 from .soapy_transmitter import Report, Transmitter
-from .timed_input import Run, TimedInput
+from .timed_input import DeviceTime
 
 _LONGEST_READ_SECONDS = 0.02  # so that a run with long slots still stops promptly
 
@@ -43,7 +43,7 @@ class Streams:
             it dropped.
     """
 
-    def __init__(self, radio: Radio, timed: TimedInput, report: Report) -> None:
+    def __init__(self, radio: Radio, timed: DeviceTime, report: Report) -> None:
         self._rx, self._tx = radio.source, radio.sink
         self._reader, self._timed, self._report = reader_of(self._rx), timed, report
         self._most = max(int(_LONGEST_READ_SECONDS * self._rx.rate), 256)

@@ -8,9 +8,8 @@ import numpy as np
 import pmt
 
 from ..errors import InputError, RunError
-from ..node.timing import HostClock, to_tick, to_time
-from ..support import checks
-from .profiles import PROFILES, DeviceProfile, as_profile
+from ..node.profiles import PROFILES, DeviceProfile, as_profile
+from ..node.timing import HostClock, Run, to_tick, to_time
 
 RX_TIME, RX_RATE, RX_FAULT = map(pmt.intern, ("rx_time", "rx_rate", "rx_fault"))
 RX_PROFILE = pmt.intern("rx_profile")
@@ -24,9 +23,6 @@ NO_TIMESTAMPS = (
     "the device gives no timestamps, so bursts cannot be tied to the slots that were sensed. Use "
     "one that has them, such as a USRP, a LimeSDR or a bladeRF"
 )
-
-Run = tuple[int, np.ndarray, str]
-"""Unbroken samples: the tick of the first, the samples, and any fault reported before them."""
 
 
 class Read(NamedTuple):
@@ -42,11 +38,6 @@ class Read(NamedTuple):
     samples: int
     time: tuple[int, float] | None = None
     fault: str = ""
-
-
-def check_rate(samp_rate: Any) -> float:
-    """A sample rate of a radio."""
-    return checks.number("samp_rate", samp_rate, 1e3, 1e10)
 
 
 def time_value(seconds: int, fraction: float) -> Any:
@@ -92,22 +83,13 @@ def unsent_in(message: Any, rate: float) -> range:
     return range(first, first + pmt.to_long(count))
 
 
-class TimedInput:
-    """Gives the samples on one port of ``block`` their device time, and keeps ``clock`` set.
+class DeviceTime:
+    """Gives a radio's samples their device time, and keeps ``clock`` set."""
 
-    gr-uhd tags the time only when it knows of a loss. So the block's port command keeps asking
-    for it, and samples wait until the next tag shows that none were lost among them.
-
-    ``rate`` becomes the radio's own, if that differs by rounding. ``profile`` is what the source's
-    tags tell of the radio.
-    """
-
-    def __init__(self, block: Any, port: int, rate: float, clock: HostClock | None = None) -> None:
-        self._block, self._port, self.rate, self._clock = block, port, rate, clock
-        self.profile: DeviceProfile | None = None
+    def __init__(self, rate: float, clock: HostClock | None = None) -> None:
+        self.rate, self._clock = rate, clock
         self.samples = 0  # in all
         self.restart()
-        block.message_port_register_out(COMMAND)
 
     def restart(self) -> None:
         """Forget the time: the source is about to start again."""
@@ -121,20 +103,6 @@ class TimedInput:
     def waiting(self) -> int:
         """How many samples have been consumed, and wait for their time to be confirmed."""
         return sum(len(samples) for _, samples, _ in self._unconfirmed)
-
-    def _check_rate(self, actual: float) -> None:
-        if abs(actual / self.rate - 1) > SAME_RATE:
-            raise InputError(f"the radio runs at {actual!r} S/s; set samp_rate to exactly that")
-        self.rate = actual
-
-    def _learn_source(self, tags: dict[str, Any]) -> None:
-        if "rx_rate" in tags:
-            self._check_rate(pmt.to_double(tags["rx_rate"].value))
-        if "rx_profile" in tags:
-            self.profile = as_profile(json.loads(str(tags["rx_profile"].value)))
-        elif "rx_freq" in tags:  # gr-uhd's mark; USRPs all end their bursts alike
-            self.profile = PROFILES["b2xx"]
-            self.confirms = not pmt.is_null(self._block.message_subscribers(COMMAND))
 
     def _set_time(self, tick: int) -> list[Run]:
         """Take a time tag; returns the samples that it confirms."""
@@ -161,6 +129,37 @@ class TimedInput:
             if self._clock:
                 self._clock.heard(self._tick)
         return runs
+
+
+class TimedInput(DeviceTime):
+    """The same for the samples on one port of ``block``, by their tags.
+
+    gr-uhd tags the time only when it knows of a loss. So the block's port command keeps asking
+    for it, and samples wait until the next tag shows that none were lost among them.
+
+    ``rate`` becomes the radio's own, if that differs by rounding. ``profile`` is what the source's
+    tags tell of the radio.
+    """
+
+    def __init__(self, block: Any, port: int, rate: float, clock: HostClock | None = None) -> None:
+        super().__init__(rate, clock)
+        self._block, self._port = block, port
+        self.profile: DeviceProfile | None = None
+        block.message_port_register_out(COMMAND)
+
+    def _check_rate(self, actual: float) -> None:
+        if abs(actual / self.rate - 1) > SAME_RATE:
+            raise InputError(f"the radio runs at {actual!r} S/s; set samp_rate to exactly that")
+        self.rate = actual
+
+    def _learn_source(self, tags: dict[str, Any]) -> None:
+        if "rx_rate" in tags:
+            self._check_rate(pmt.to_double(tags["rx_rate"].value))
+        if "rx_profile" in tags:
+            self.profile = as_profile(json.loads(str(tags["rx_profile"].value)))
+        elif "rx_freq" in tags:  # gr-uhd's mark; USRPs all end their bursts alike
+            self.profile = PROFILES["b2xx"]
+            self.confirms = not pmt.is_null(self._block.message_subscribers(COMMAND))
 
     def take(self, samples: np.ndarray) -> list[Run]:
         """Consume ``samples`` from the port, and ``follow`` them by their tags."""

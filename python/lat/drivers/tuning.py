@@ -9,12 +9,11 @@ from typing import Any
 
 from ..air.protocol import USUAL_FREQ
 from ..errors import InputError, RunError, warn
-from ..node.timing import DEFAULT_RATE
+from ..node.profiles import SIZES, as_profile
+from ..node.timing import DEFAULT_RATE, check_rate
 from ..scenario import check_parameter
 from ..support import checks
 from .device_names import DRIVERS, check_name, driver_for
-from .profiles import SIZES, as_profile
-from .timed_input import check_rate
 
 Range = tuple[float, float]
 _READS_LOW_DB = 6.0  # a radio's lowest gain may read back this far under its range

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..errors import InputError, RunError
+from ..node.profiles import DeviceProfile, as_profile, recognise
 from ..node.timing import start_time
 from .device_names import device_keys
-from .profiles import DeviceProfile, as_profile, recognise
 from .tuning import Tuning, check_in_range, check_offered, gain_to_set, is_tuned, wait_for_lock
 
 _START_SECONDS = 0.3  # for the flowgraph to start

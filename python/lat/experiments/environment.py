@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..access.own_policy import NO_AGENT
-from ..errors import InputError, RunError
+from ..errors import InputError, RunError, warn
 from ..install import remedies
-from ..planning.designing import design_node, resolve
+from ..planning.designing import resolve
 from ..planning.node_settings import node_settings
 from ..planning.world import World
 from ..policies.adaptive import DECIDES, LOOKS_ON, SHIELDS
@@ -16,8 +16,7 @@ from ..policies.custom import Policy
 from ..recordings.reader import Samples
 from ..scenario import MAX_SLOTS, Scenario, as_scenario
 from ..sensing.calibration import Calibration, as_calibration
-from ..simulation.metrics import Measurement, Tally
-from ..simulation.slot_engine import SlotLoop
+from ..simulation.metrics import Measurement
 from ..simulation.slot_stepper import SlotStepper
 from ..support import checks
 from ..support.files import PathLike
@@ -57,6 +56,7 @@ class Environment(gymnasium.Env):
         slots: the steps in an episode.
         collision_weight: what a collision costs, in slots of clean airtime.
         actual, calibration, pu_recording: as for ``simulate``.
+        render_mode: None, as it draws nothing.
         parameters: any of Scenario's but the policy, on top of ``scenario``.
     """
 
@@ -71,8 +71,11 @@ class Environment(gymnasium.Env):
         actual: Mapping[str, Any] | None = None,
         calibration: Calibration | PathLike | None = None,
         pu_recording: Samples | None = None,
+        render_mode: str | None = None,
         **parameters: Any,
     ) -> None:
+        if render_mode is not None:
+            warn(f"render_mode = {render_mode} has no effect: an Environment draws nothing")
         if "policy" in parameters:
             raise InputError("in an Environment you are the policy; leave it out, or set shield")
         base = as_scenario(scenario, parameters)
@@ -85,7 +88,7 @@ class Environment(gymnasium.Env):
         self._world = World(
             self.scenario, actual, 0, None, pu_recording, as_calibration(calibration)
         )
-        self._settings = node_settings(design_node(self.scenario, caller, self._world.calibration))
+        self._settings = node_settings(self._world.design(caller))
         channels, flags = base.channels, 1 + (self._world.actual.nodes > 1)
         highest = np.repeat(np.float32([_LOUDEST, *[1] * flags]), channels)
         self.observation_space = gymnasium.spaces.Box(np.zeros_like(highest), highest)
@@ -103,12 +106,14 @@ class Environment(gymnasium.Env):
         super().reset(seed=seed)
         world, agent = self._world, Callback(self._propose)
         world.seed = int(self.np_random.integers(2**53)) if seed is None else checks.seed(seed)
-        loop = SlotLoop(self._settings, world.view, world.seed, world.traffic, agent=agent)
+        loop = world.slot_loop(self._settings, agent)
         if world.actual.nodes > 1:
             roles = loop.access.memory.supervisors["role"]
             roles[0], roles[1:] = SHIELDS if self._shielded else LOOKS_ON, DECIDES
-        tally = Tally(self.scenario, world.actual.link_rate, nodes=world.actual.nodes)
-        self._stepper, self._steps_left = SlotStepper(loop, tally), self._slots
+        self._stepper, self._steps_left = (
+            SlotStepper(loop, world.tally(self._settings)),
+            self._slots,
+        )
         observation, *_, info = self._advance(self._stepper)
         return observation, info
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
+from ..access.settings import NodeSettings
 from ..blocks import RecordProbe, run_flowgraph
 from ..blocks.channel_model import channel_model
 from ..blocks.energy_detector import energy_detector
@@ -20,14 +21,32 @@ from ..blocks.pu_source import pu_source
 from ..blocks.si_canceller import si_canceller
 from ..learning.audit import Estimate
 from ..planning.world import World
+from ..scenario import Scenario
 from ..simulation.noise import waveform
-from ..support.units import from_db
 
 
 class _Detector(energy_detector):
-    """The simulation knows its own floors, and says so itself where they are not the design's."""
+    """An Energy Detector that runs ``settings`` as they are, in ``world``."""
 
-    _IS_SIMULATED = True
+    def __init__(self, world: World, settings: NodeSettings) -> None:
+        self._fixed = settings
+        super().__init__(settings.scenario, calibration=world.calibration)
+
+    def _configure(self, scenario: Any, parameters: dict[str, Any], **options: Any) -> None:
+        self.scenario: Scenario = scenario
+        self._options = options
+
+    def _settings(self, noise_dbfs: float | str | None) -> NodeSettings:
+        return self._fixed
+
+
+class _Loopback(loopback):
+    """The same for a Loopback, which ends after so many ``slots``."""
+
+    def __init__(self, world: World, settings: NodeSettings, slots: int) -> None:
+        self._make_ports("pause", "wait", None, normalise=False)
+        self.scenario = world.scenario
+        self._take_loop(world, world.closed_loop(settings, self._feed), slots)
 
 
 def discard(graph: Any, *ports: Any) -> None:
@@ -36,7 +55,9 @@ def discard(graph: Any, *ports: Any) -> None:
         graph.connect(port, blocks.null_sink(gr.sizeof_gr_complex))
 
 
-def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) -> tuple[Any, Any]:
+def _separate_blocks(
+    graph: Any, data: Any, world: World, settings: NodeSettings
+) -> tuple[Any, Any]:
     """Wire the loop; returns the blocks that give the slot records and the estimate."""
     actual, line = world.actual, uuid.uuid4().hex
     pu, air = pu_source(actual), feedback_source(actual, line=line)
@@ -44,13 +65,10 @@ def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) 
     channel = channel_model(
         actual, leakage=world.leakage, calibration=world.measured, seed=world.seed
     )
-    detector = _Detector(**node, calibration=world.calibration)
+    detector = _Detector(world, settings)
     mac, truth = mac_controller(actual), meter(actual)
     heard, own = (channel, 0), (air, 0)
-    if world.measured:  # the detector expects the transmit power in the calibration's units
-        gain = (world.measured.tx_power / from_db(actual.tx_power_db)) ** 0.5
-        graph.connect(air, own := blocks.multiply_const_cc(gain))
-    if world.echo:
+    if world.calibration and world.calibration.echo:
         canceller = si_canceller(calibration=world.calibration, channels=actual.channels)
         graph.connect(heard, (canceller, 0))
         graph.connect(own, (canceller, 1))
@@ -67,19 +85,15 @@ def _separate_blocks(graph: Any, data: Any, world: World, node: dict[str, Any]) 
 
 
 def engine(
-    name: str, node: dict[str, Any], world: World, stop: threading.Event, total: int
+    name: str, world: World, settings: NodeSettings, stop: threading.Event, total: int
 ) -> tuple[Callable[[Callable[[np.ndarray], bool]], None], Callable[[], Estimate]]:
-    """Build a flowgraph for ``total`` slots: returns what runs it into a taker, and its audit.
-
-    ``node`` has the arguments of its Energy Detector or Loopback.
-    """
+    """Build a flowgraph for ``total`` slots: returns what runs it into a taker, and its audit."""
     graph, kurtosis = gr.top_block("gr-lat"), (world.measured or world.actual).tx_kurtosis
     data = blocks.vector_source_c(waveform(world.seed, kurtosis), repeat=True)
     if name == "blocks":
-        slots, auditor = _separate_blocks(graph, data, world, node)
+        slots, auditor = _separate_blocks(graph, data, world, settings)
     else:
-        node |= {"leakage": world.leakage, "pu_recording": world.recording, "seed": world.seed}
-        loop = loopback(**node, calibration=world.measured, actual=world.differences, slots=total)
+        loop = _Loopback(world, settings, total)
         graph.connect(data, loop)
         slots, auditor = (loop, 2), loop
 

@@ -14,13 +14,12 @@ from ..air.station import NOMINAL_DBFS, Settings
 from ..errors import warn
 from ..link.endpoints.files import Files
 from ..link.framing import as_ranges
-from ..link.gate import Gate
-from ..link.link import Link, link_settings
+from ..link.gate import Feed
+from ..link.link import LinkEnd, link_settings
 from ..link.modem.waveform import KURTOSIS
-from ..node.detector import Detector
 from ..node.node import Node
 from ..node.timing import DEFAULT_RATE
-from ..planning.designing import Design, design_node, resolve
+from ..planning.designing import Design, resolve
 from ..planning.node_settings import node_settings
 from ..planning.world import World
 from ..scenario import Scenario
@@ -39,13 +38,10 @@ class _End:
     """A node with its link, at a station of ``band``. It works in the medium's units."""
 
     def __init__(self, band: Band, plan: Design, node_id: int, files: Files, seed: int) -> None:
-        scenario = plan.scenario.replace(node_id=node_id)
-        self.link = Link(scenario, 1 - node_id, files, seed=2 * seed + node_id)
-        gate = Gate(
-            scenario.slot_samples, scenario.channels, scenario.tx_power_db, source=self.link
-        )
-        detector = Detector(node_settings(plan, audit=True), node_id=node_id)
-        self.node = Node(detector, gate, link=self.link)
+        scenario, end = plan.scenario, LinkEnd(files, 1 - node_id, seed=2 * seed + node_id)
+        self.node = Node(node_settings(plan, audit=True), Feed(), end, node_id=node_id)
+        assert self.node.link
+        self.link = self.node.link
         flags = {"transmits": True, "lockstep": True, "bench": False}
         tuning = {"rx_gain": 0.0, "tx_gain": _HEADROOM_DB, "freq": USUAL_FREQ, "ppm": 0.0}
         self.station = band.join(Settings.of(flags | tuning | {"node_id": node_id}, 2))
@@ -90,8 +86,9 @@ class TwoWayLink:
         changes = {"peer_snr_db": snr_db, "samp_rate": scenario.samp_rate or DEFAULT_RATE}
         scenario = scenario.replace(tx_kurtosis=KURTOSIS, **changes, **link_settings(scenario))
         self._scenario, self._seed, self._receive = scenario, seed, receive
-        self._design = design_node(*resolve(scenario, {}), None)
-        self._band = Band(World(scenario, {"nodes": 2}, seed), None, _MAX_PPM, bench=False)
+        world = World(scenario, {"nodes": 2}, seed)
+        self._design = world.design(resolve(scenario, {})[1])
+        self._band = Band(world, _MAX_PPM, bench=False)
         self._packets, self._payload = max(-(-len(content) // payload_bytes), 1), payload_bytes
         self._content = content
         self._source = Files(content, receives=False, chunk=payload_bytes)
@@ -167,8 +164,6 @@ class TwoWayLink:
         if not self._sink.is_kept:
             failure = f"{len(lost):,} of {self._packets:,} packets were lost: {as_ranges(lost)}; "
             failure += cause + f". {self._receive} was not written" * bool(self._receive)
-        estimates = [
-            end.node.detector.access.audit.estimate() for end in (self._sender, self._receiver)
-        ]
+        estimates = [end.node.estimate() for end in (self._sender, self._receiver)]
         figures |= vars(measured) | of_all_nodes(estimates).to_dict()
         return figures | {"design": self._design.to_dict()}, failure

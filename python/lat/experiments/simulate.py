@@ -15,7 +15,7 @@ from ..access.doubts import VOIDING
 from ..access.settings import NodeSettings
 from ..errors import InputError, require_gnuradio
 from ..learning.audit import Estimate
-from ..planning.designing import Design, design_node, resolve, warn_of_options
+from ..planning.designing import Design, resolve
 from ..planning.node_settings import node_settings
 from ..planning.world import World, differing
 from ..policies.custom import files_behind
@@ -24,8 +24,8 @@ from ..recordings.replay import RecordedPrimary
 from ..scenario import MAX_SLOTS, Scenario
 from ..sensing.calibration import Calibration, as_calibration
 from ..simulation.leakage import Leakage
-from ..simulation.metrics import Measurement, Tally
-from ..simulation.slot_engine import CHUNK_SLOTS, SlotLoop
+from ..simulation.metrics import Measurement
+from ..simulation.slot_engine import CHUNK_SLOTS
 from ..support import checks
 from ..support.files import PathLike, check_outputs
 from ..support.plotting import check_plot_path
@@ -102,9 +102,9 @@ def default_slots(engine: str, scenario: Scenario, slow: bool) -> int:
 
 
 def _slots_engine(
-    settings: NodeSettings, world: World, total: int
+    world: World, settings: NodeSettings, total: int
 ) -> tuple[Callable[[Take], None], Callable[[], Estimate]]:
-    loop = SlotLoop(settings, world.view, world.seed, world.traffic)
+    loop = world.slot_loop(settings)
 
     def run(take: Take) -> None:
         while take(loop.run(min(total - loop.access.next_slot, CHUNK_SLOTS))):
@@ -176,28 +176,19 @@ def simulate(
     world = World(base, actual, seed, leakage, pu_recording, measured)
     if world.recording:
         check_outputs([trace, plot], files_of(world.recording.recording))
-    plan = design_node(base, own, world.calibration, world.echo_delay)
-    warn_of_options(
-        base, measured, track_db=track_db or None, audit=audit if audit is False else None
-    )
-    audit = engine != "slots" if audit is None else checks.flag("audit", audit)
+    plan = world.design(own, track_db=track_db or None, audit=False if audit is False else None)
+    settings = node_settings(plan, track_db, engine != "slots" if audit is None else audit)
     stop = stop or threading.Event()
     if engine == "slots":
-        run, estimate = _slots_engine(node_settings(plan, track_db, audit), world, total)
+        run, estimate = _slots_engine(world, settings, total)
     else:
         from . import flowgraphs
 
-        node = {
-            "scenario": base,
-            "policy": base.policy if own is None else own,
-            "track_db": track_db,
-        }
-        run, estimate = flowgraphs.engine(engine, node | {"audit": audit}, world, stop, total)
+        run, estimate = flowgraphs.engine(engine, world, settings, stop, total)
 
     if on_start:
         on_start(estimate)
-    nodes, kept = truth.nodes, [records.blank(0)]
-    tally = Tally(plan.scenario, world.actual.link_rate, nodes=nodes)
+    nodes, kept, tally = truth.nodes, [records.blank(0)], world.tally(settings)
     # The estimates at the last slot that counts; a flowgraph runs on a little past that.
     so_far = np.full((nodes, base.channels), np.nan)
     with trace_writer(trace, channels=base.channels, nodes=nodes) as write:
@@ -235,8 +226,7 @@ def simulate(
         _records=np.concatenate(kept),
     )
     LimitAlarm().warn_of_doubts(found, base.is_guarded)
-    recorded = world.recording is not None
-    check_outcome(result, plan, world.actual, recorded=recorded, leakage=leakage is not None)
+    check_outcome(result, plan, world.actual, recorded=bool(world.recording), leakage=bool(leakage))
     if plot is not None:
         result.plot(plot)
     return result

@@ -129,6 +129,14 @@ def _run(
     return state.blocks - first, used, made
 
 
+class Feed(NamedTuple):
+    """How data reach a gate: the arguments ``wait``, ``drop`` and ``packets`` of a Gate."""
+
+    wait: bool = True
+    drop: bool = False
+    packets: Packets | None = None
+
+
 class Gate:
     """Turns one grant for each slot, and data, into the samples on the air.
 

@@ -8,7 +8,7 @@ import dataclasses
 import random
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,31 +51,34 @@ def peer_of(scenario: Scenario, peer: Any) -> int:
     return peer
 
 
-class Link:
-    """The end that ``scenario`` describes, of a link to the node ``peer``.
+class LinkEnd(NamedTuple):
+    """What one end of a link needs, beyond its scenario.
 
-    Args:
-        scenario: with its ``link_settings``, and a ``samp_rate``.
-        peer: as ``peer_of`` takes it.
+    Attributes:
         endpoint: gives and takes the messages.
-        seed: only for a simulation, which then repeats itself and needs no key file.
+        peer: the node at the other end, as ``peer_of`` takes it.
         key: the file with the secret that the peer has too; None for the user's own.
         no_encryption: send the data in clear. Frames are still authenticated.
+        seed: only for a simulation, which then repeats itself and needs no key file.
+    """
+
+    endpoint: Endpoint
+    peer: Any = None
+    key: PathLike | None = None
+    no_encryption: bool = False
+    seed: int | None = None
+
+
+class Link:
+    """The ``end`` of a link, for a ``scenario`` with its ``link_settings`` and a ``samp_rate``.
 
     Attributes:
         patience: the seconds in which a frame should have its answer.
         on_sent: is told the start and the end of each whole frame, and its piece of the stream.
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        peer: Any,
-        endpoint: Endpoint,
-        seed: int | None = None,
-        key: PathLike | None = None,
-        no_encryption: bool = False,
-    ) -> None:
+    def __init__(self, scenario: Scenario, end: LinkEnd) -> None:
+        endpoint, peer, key, no_encryption, seed = end
         assert scenario.samp_rate
         self._slot, self._channel_rate = (
             scenario.slot_length,

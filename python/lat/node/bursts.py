@@ -12,7 +12,7 @@ import numpy as np
 
 from ..support.buffers import NO_SAMPLES
 from ..support.jit import jit
-from .device_profile import DeviceProfile
+from .profiles import DeviceProfile
 from .timing import HostClock
 
 FULL_SCALE = 2047 / 2048  # of each rail: 1.0 itself wraps round in a 12-bit converter

@@ -4,8 +4,6 @@ Slot k is sent from sample k·Ns, and heard one echo delay later. So the sensing
 by that delay, and each holds exactly one slot of the node's own signal.
 """
 
-import dataclasses
-
 import numpy as np
 
 from .. import records
@@ -30,7 +28,6 @@ class Detector:
         echo_delay: samples from sending a slot to hearing it.
         finds_channel: whether the node's channel is found from its samples, since they may not
             follow this detector's grants.
-        tx_power: the nominal power of those samples, if it is not the design's.
         node_id: in place of the scenario's, for a simulation of several nodes.
     """
 
@@ -39,11 +36,9 @@ class Detector:
         settings: NodeSettings,
         echo_delay: int = 0,
         finds_channel: bool = False,
-        tx_power: float | None = None,
         node_id: int | None = None,
     ) -> None:
         scenario, receiver = settings.scenario, settings.receiver or Receiver(noise=0, signal=0)
-        receiver = dataclasses.replace(receiver, tx_power=tx_power or receiver.tx_power)
         self.echo_delay, self.access = echo_delay, Access(settings, first_id=node_id)
         self.slot_length, self.channels = scenario.slot_length, scenario.channels
         self.sensor = Sensor.of(scenario, receiver, settings.window_samples, finds_channel)

@@ -1,4 +1,4 @@
-"""The secondary node: canceller, detector and gate on one sample clock.
+"""The secondary node: canceller, detector, gate and link on one sample clock.
 
 A radio (timed_node.py) calls ``receive`` and ``transmit`` in turn. A simulation
 (simulation/sample_engine.py) calls the kernels of the same parts from one compiled loop.
@@ -6,11 +6,13 @@ A radio (timed_node.py) calls ``receive`` and ``transmit`` in turn. A simulation
 
 import numpy as np
 
-from ..cancellation.burst_edges import BurstEdges, carrier_of
+from ..access.settings import NodeSettings
+from ..cancellation.burst_edges import carrier_of
 from ..cancellation.canceller import Canceller
 from ..cancellation.echo import Echo
-from ..link.gate import Gate
-from ..link.link import Link
+from ..learning.audit import Estimate
+from ..link.gate import Feed, Gate
+from ..link.link import Link, LinkEnd
 from ..support.buffers import NO_SAMPLES, SentSamples
 from .detector import Detector
 
@@ -18,28 +20,42 @@ from .detector import Detector
 class Node:
     """Sends what its grants allow, and earns grants from what it hears.
 
-    ``echo`` is the canceller's model, if there is one. The detector must have its delay.
-    ``edges`` says how far a radio's carrier reaches beyond each burst. A ``link``, which is
-    also the gate's source, hears what the canceller leaves.
+    Args:
+        settings: its design. The canceller is that of the calibration in there, if it has one.
+        feed: how its data come.
+        link: in their place, the frames of a link, which also hears what the canceller leaves.
+        power_db: the power gain from data to air, if that is not the scenario's.
+        node_id: in place of the scenario's, for a simulation of several nodes.
     """
 
     def __init__(
         self,
-        detector: Detector,
-        gate: Gate,
-        echo: Echo | None = None,
-        edges: BurstEdges | None = None,
-        link: Link | None = None,
+        settings: NodeSettings,
+        feed: Feed,
+        link: LinkEnd | None = None,
+        power_db: float | None = None,
+        node_id: int | None = None,
     ) -> None:
-        self.detector, self.gate, self.link = detector, gate, link
-        self._edges = edges if edges and any(edges) else None
+        scenario, measured = settings.scenario, settings.calibration
+        self.slot_length, self.channels = scenario.slot_length, scenario.channels
+        self.delay_slots = scenario.delay_slots
+        node_id = scenario.node_id if node_id is None else node_id
+        power_db = scenario.tx_power_db if power_db is None else power_db
+        echo = measured.echo if measured else None
+        self.detector = Detector(settings, echo.delay if echo else 0, node_id=node_id)
+        self.link = Link(scenario.replace(node_id=node_id), link) if link else None
+        self.gate = Gate(scenario.slot_samples, self.channels, power_db, *feed, self.link)
+        # How far a radio's carrier reaches beyond each burst.
+        self._edges = measured.edges if measured and echo and any(measured.edges) else None
         if self._edges:  # compiles now, not in the first slot
             self._edges.subtract(0j, NO_SAMPLES, NO_SAMPLES)
-        self.slot_length, self.channels = detector.slot_length, detector.channels
-        self.delay_slots = detector.access.settings.scenario.delay_slots
         self.set_echo(echo)
         self.sent = SentSamples()
         self._tx_tick = self._rx_tick = 0  # the next sample each way
+
+    def estimate(self) -> Estimate:
+        """The collision ratio and the world, as the node estimates them from what it has heard."""
+        return self.detector.access.audit.estimate()
 
     def set_echo(self, echo: Echo | None) -> None:
         """Go on with this model. If its delay is new, ``restart`` must follow."""

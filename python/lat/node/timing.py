@@ -3,13 +3,26 @@
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
+import numpy as np
+
+from ..support import checks
 from ..support.jit import jit
 
 DEFAULT_RATE = 1e6
 GUARD_SECONDS = 0.001  # at most: a node drops a slot that is due sooner than this
 FLOWGRAPH_LEAD_SECONDS = 0.01  # allowed for the blocks of a flowgraph that nobody has measured
+BATCH = 2**15  # samples in a call, at best: each call into Python costs as much as thousands do
 _WINDOW_SECONDS = 2.0
+
+Run = tuple[int, np.ndarray, str]
+"""Unbroken samples: the tick of the first, the samples, and any fault reported before them."""
+
+
+def check_rate(samp_rate: Any) -> float:
+    """A sample rate of a radio."""
+    return checks.number("samp_rate", samp_rate, 1e3, 1e10)
 
 
 def to_tick(seconds: int, fraction: float, rate: float) -> int:

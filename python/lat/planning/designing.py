@@ -75,6 +75,7 @@ class Design:
     _receiver: Receiver = field(repr=False)
     _solution: Solution = field(repr=False, compare=False)
     _view: ChannelView | None = field(repr=False, default=None)  # with several channels, or turns
+    _calibration: Calibration | None = field(repr=False, compare=False, default=None)
     _added_delay: int = field(repr=False, default=0)
     _policy: OwnPolicy | None = field(repr=False, default=None)
 
@@ -236,7 +237,8 @@ def design_node(
     for note in plan.warnings:
         warn(note)
     notes = (*plan.warnings, *warn_of_unused(Situation(scenario), changed_in(scenario)))
-    return dataclasses.replace(plan, warnings=notes, _added_delay=scenario.delay_slots - asked)
+    added = scenario.delay_slots - asked
+    return dataclasses.replace(plan, warnings=notes, _calibration=calibration, _added_delay=added)
 
 
 def warn_of_options(

@@ -61,14 +61,19 @@ def node_settings(
     audit: bool = False,
     noise_dbfs: float | str | None = None,
     follows_floor: bool = False,
+    recognises_peers: bool = True,
 ) -> NodeSettings:
-    """What a node needs to run a design. The other arguments are as in NodeSettings."""
+    """What a node needs to run a design. Most other arguments are as in NodeSettings.
+
+    To a node with no receiver that ``recognises_peers``, every other node is a stranger.
+    """
     solution, finds_floor = plan._solution, noise_dbfs == AUTO
     view = plan._view or ChannelView(plan.scenario, solution.receiver)
     track_db = checks.number("track_db", track_db, 0, 20)
     is_fixed = plan._policy is None and not plan.scenario.learns
     settings = NodeSettings(
         scenario=plan.scenario,
+        calibration=plan._calibration,
         policy=solution.policy,
         receiver=solution.receiver,
         window=solution.window or view.scenario.slot_samples,
@@ -83,14 +88,9 @@ def node_settings(
         known_noise=_known_noise(plan, view.leak, finds_floor),
         noise_dbfs=noise_dbfs,
     )
-    return _supervised(settings, view.scenario)
-
-
-def among_strangers(settings: NodeSettings) -> NodeSettings:
-    """For a node that has no receiver for the other nodes' frames, and so cannot recognise any."""
-    if settings.scenario.nodes == 1:
-        return settings
-    if settings.supervisor and settings.scenario.is_guarded:
+    settings = _supervised(settings, view.scenario)
+    meets_strangers = plan.scenario.nodes > 1 and not recognises_peers
+    if meets_strangers and settings.supervisor and plan.scenario.is_guarded:
         strangers = settings.supervisor.guess["strangers"]
         strangers["certain"] = strangers["suspected"] = True
     return settings

@@ -5,7 +5,7 @@ up to 3 dB weaker. That comes on top of any margin that the policy takes by itse
 """
 
 from ..errors import InputError, warn
-from ..node.device_profile import DeviceProfile
+from ..node.profiles import DeviceProfile
 from ..node.timing import delay_for
 from ..policies.custom import OwnPolicy
 from ..scenario import Scenario

@@ -11,12 +11,10 @@ from scipy.optimize import minimize_scalar
 from ..errors import InputError, LatWarning
 from ..policies.custom import OwnPolicy
 from ..scenario import Scenario
-from ..simulation.metrics import Tally
-from ..simulation.slot_engine import SlotLoop
 from ..support import checks
 from ..support.files import PathLike
 from ..theory.receiver import Receiver
-from .designing import Design, design, design_for, design_node, resolve
+from .designing import Design, design, design_for, resolve
 from .node_settings import node_settings
 from .world import World
 
@@ -28,9 +26,8 @@ def _simulated_throughput(scenario: Scenario, own: OwnPolicy | None) -> float:
     with warnings.catch_warnings():  # the design that wins gives its own
         warnings.simplefilter("ignore", LatWarning)
         world = World(scenario, None, 0)
-        tally = Tally(scenario, scenario.link_rate, nodes=scenario.nodes)
-        settings = node_settings(design_node(scenario, own, None))
-        loop = SlotLoop(settings, world.view, world.seed, world.traffic)
+        settings = node_settings(world.design(own))
+        loop, tally = world.slot_loop(settings), world.tally(settings)
         while tally.slots < _SIMULATED_SLOTS:
             tally.add(loop.run())
     run = tally.measurement()

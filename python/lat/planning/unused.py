@@ -48,6 +48,10 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
         "adaptive decides by it, and {policy} does not",
     ),
     "leakage": (lambda s: s.leakage, "there is no physical leakage; give --leakage-db"),
+    "log": (
+        lambda s: bool(s.scenario.pu_trace),
+        "a PU's times count in slots, unless actual has mean_idle or mean_busy, or it is a log",
+    ),
     "margin": (
         lambda s: s.policy_is(lambda name: name != "paper"),
         "the policy {policy} has no margin for it",
@@ -90,6 +94,7 @@ def _conditions_of(name: str, in_world: bool) -> list[str]:
     conditions += ["simulated peers"] * (name == "peer_snr_db")
     is_rate = name in (*owned_by(Owner.TRAFFIC), "mean_idle", "mean_busy")
     conditions += ["drawn traffic"] * (in_world and is_rate)
+    conditions += ["log"] * (in_world and name == "samp_rate")
     return [*conditions, NEEDS[name]] if NEEDS.get(name) else conditions
 
 

@@ -1,11 +1,16 @@
 """The world that a simulated node meets, which need not be the one that it was designed for."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..access.settings import NodeSettings
 from ..errors import InputError, suggest
+from ..link.gate import Feed
+from ..node.node import Node
+from ..policies.custom import OwnPolicy
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
 from ..scenario import KEYS, Owner, Scenario, owned_by
@@ -14,11 +19,17 @@ from ..sensing.channel_view import ChannelView, channel_view, measured_channel
 from ..simulation.emitters import Emitters
 from ..simulation.leakage import Leakage, LeakagePath
 from ..simulation.medium import Medium
+from ..simulation.metrics import Tally
+from ..simulation.noise import node_seed, waveform
 from ..simulation.peers import Peers
+from ..simulation.sample_engine import ClosedLoop, Station
+from ..simulation.slot_engine import SlotLoop
 from ..simulation.traffic.log import median_power_db
 from ..simulation.traffic.process import Traffic, traffic_of
 from ..support import checks
+from ..support.jit import Callback
 from ..support.units import from_db
+from .designing import Design, design_node, warn_of_options
 from .rehearsal import rehearse
 from .unused import Situation, changed_in, warn_of_unused
 
@@ -49,39 +60,27 @@ def differing(scenario: Scenario, actual: Mapping[str, Any] | None) -> Scenario:
     return scenario.replace(**changes, node_id=0)
 
 
-def new_medium(
-    scenario: Scenario,
-    seed: int,
-    pu_at_receiver_db: float,
-    leakage: Leakage | None,
-    measured: Calibration | None,
-    node: int = 0,
-) -> Medium:
-    """The scenario's medium, with physical leakage or with a ``measured`` receiver's floors."""
-    if leakage and measured:
-        raise InputError(
-            "a calibration has measured what a canceller leaves of a real leakage, so there is "
-            "none left to simulate; leave out one of the two"
-        )
-    path = LeakagePath.of(leakage, from_db(scenario.tx_power_db), seed) if leakage else None
-    floors = measured_channel(scenario, measured) if measured else None
-    return Medium(scenario, seed, pu_at_receiver_db, path, floors, node)
+def _as_simulated(measured: Calibration, scenario: Scenario) -> Calibration:
+    """The receiver as its detector sees it: with no echo, no DC offset, and level channels.
 
-
-def _behind_its_canceller(measured: Calibration) -> Calibration:
-    """The receiver as its detector sees it: with no echo, no DC offset, and level channels."""
+    The data are sent at the scenario's power, whatever the calibration's units are.
+    """
     spectrum = measured.spectrum and dataclasses.replace(measured.spectrum, densities=(1.0,))
-    return dataclasses.replace(measured, echo=None, dc=0j, spectrum=spectrum)
+    power = from_db(scenario.tx_power_db)
+    return dataclasses.replace(measured, echo=None, dc=0j, spectrum=spectrum, tx_power=power)
 
 
 class World:
     """The PUs and the medium of ``scenario``, but for the values in ``actual``.
 
+    It makes what every simulation needs: a design for its nodes, and an engine that runs them.
+
     Attributes:
-        actual: the scenario that results.
+        scenario: what its nodes are told.
+        actual: the scenario that they meet.
         of_pus: the same for the PUs. Their log's median is at power 1 if ``actual`` has an SNR.
-        calibration: the node's. With ``leakage`` it measures that before it starts. Otherwise it
-            is that of a ``measured`` receiver, which the world then has.
+        leakage: a physical echo, if there is one.
+        measured: a real receiver, whose noise and residual the world then has.
         recording: whose bursts are the PUs, if there is one.
     """
 
@@ -94,25 +93,36 @@ class World:
         recording: Samples | RecordedPrimary | None = None,
         measured: Calibration | None = None,
     ) -> None:
-        self.actual, self.seed, self.leakage = differing(scenario, actual), seed, leakage
+        self.scenario, self.actual, self.seed = scenario, differing(scenario, actual), seed
         if measured and measured.talking and self.actual.inr != scenario.inr:
             raise InputError(
                 "the calibration has measured the residual, so actual cannot change it"
             )
-        if leakage and scenario.noise_db:
-            raise InputError("with leakage the noise is measured; put noise_db in actual instead")
-        self.measured = measured and _behind_its_canceller(measured)
-        self.calibration = rehearse(scenario, leakage, seed) if leakage else self.measured
-        self.echo = self.calibration.echo if self.calibration else None  # the canceller's model
-        self.echo_delay = self.echo.delay if self.echo else 0  # as the node has measured it
-        self.differences = dict(actual or {})
-        self.of_pus = self.actual
-        if self.actual.pu_trace and self.differences.keys() & {"snr_db", "pu_power_dbm"}:
+        if leakage and measured:
+            raise InputError(
+                "a calibration has measured what a canceller leaves of a real leakage, so there "
+                "is none left to simulate; leave out one of the two"
+            )
+        self.leakage, self.measured = leakage, measured and _as_simulated(measured, scenario)
+        differences, self.of_pus = dict(actual or {}), self.actual
+        if self.actual.pu_trace and differences.keys() & {"snr_db", "pu_power_dbm"}:
             self.of_pus = self.actual.replace(snr_db=median_power_db(self.actual))
         self.recording = self._replayed(recording)
+        if differences.keys() & {"mean_idle", "mean_busy"}:
+            differences.pop("samp_rate", None)  # which has turned them into slots
         situation = Situation(self.actual, calibration=measured, recording=bool(self.recording))
-        warn_of_unused(situation, self.differences, in_world=True)
-        warn_of_unused(Situation(scenario, all_nodes=True), {"node_id": scenario.node_id or None})
+        warn_of_unused(situation, differences, in_world=True)
+
+    def changed(self, scenario: Scenario, actual: Mapping[str, Any] | None) -> "World":
+        """The same world under other settings, as far as a run can go on in it."""
+        new = World(scenario, actual, self.seed, self.leakage, self.recording, self.measured)
+        for name in ("tx_power_db", "rsi_db") if self.leakage else ():
+            if getattr(new.actual, name) != getattr(self.actual, name):
+                raise InputError(f"with physical leakage, {name} is fixed by the calibration")
+        for name in ("pu_trace", "pu_channel", "nodes"):
+            if getattr(new.actual, name) != getattr(self.actual, name):
+                raise InputError(f"{name} cannot change as the block runs; make a new block")
+        return new
 
     def _replayed(self, recording: Samples | RecordedPrimary | None) -> RecordedPrimary | None:
         if recording is None or (isinstance(recording, str) and not recording):
@@ -122,6 +132,26 @@ class World:
         if isinstance(recording, RecordedPrimary):
             return recording
         return RecordedPrimary(recording, self.actual.slot_samples, channels=self.actual.channels)
+
+    @functools.cached_property
+    def calibration(self) -> Calibration | None:
+        """A node's. It measures a physical leakage before it starts."""
+        if self.leakage and self.scenario.noise_db:
+            raise InputError("with leakage the noise is measured; put noise_db in actual instead")
+        return rehearse(self.scenario, self.leakage, self.seed) if self.leakage else self.measured
+
+    @property
+    def echo_delay(self) -> int:
+        """In samples, as a node has measured it."""
+        return (self.calibration and self.calibration.delay_samples) or 0
+
+    def design(self, own: OwnPolicy | None, **options: Any) -> Design:
+        """The nodes' design, or the user's ``own`` policy. ``options`` are those that are set."""
+        scenario = self.scenario
+        plan = design_node(scenario, own, self.calibration, self.echo_delay)
+        warn_of_unused(Situation(scenario, all_nodes=True), {"node_id": scenario.node_id or None})
+        warn_of_options(scenario, self.measured, **options)
+        return plan
 
     @property
     def view(self) -> ChannelView:
@@ -141,12 +171,32 @@ class World:
             return self.recording.emitters()
         return Emitters.psk(self.of_pus, self.seed)
 
-    def medium(self, pu_at_receiver_db: float = -math.inf, node: int = 0) -> Medium:
-        """A new medium, as that node hears it."""
-        receiver = pu_at_receiver_db, self.leakage, self.measured, node
-        return new_medium(self.actual, self.seed, *receiver)
+    def medium(
+        self, pu_at_receiver_db: float = -math.inf, node: int = 0, seed: int | None = None
+    ) -> Medium:
+        """A new medium, as that node hears it. With a ``seed``, its leakage is its own too."""
+        seed, power = self.seed if seed is None else seed, from_db(self.actual.tx_power_db)
+        path = LeakagePath.of(self.leakage, power, seed) if self.leakage else None
+        floors = measured_channel(self.actual, self.measured) if self.measured else None
+        return Medium(self.actual, seed, pu_at_receiver_db, path, floors, node)
 
-    def peers(self) -> Peers | None:
-        """How its nodes hear one another, for the sample engine."""
-        view = self.view
-        return Peers.of(self.actual, view.receiver, view.scenario.slot_samples, self.seed)
+    def tally(self, settings: NodeSettings, running: bool = False) -> Tally:
+        """What adds up the records of its nodes."""
+        return Tally(settings.scenario, self.actual.link_rate, running, self.actual.nodes)
+
+    def slot_loop(self, settings: NodeSettings, agent: Callback | None = None) -> SlotLoop:
+        """The engine slots."""
+        return SlotLoop(settings, self.view, self.seed, self.traffic, agent=agent)
+
+    def closed_loop(
+        self, settings: NodeSettings, feed: Feed, pu_at_receiver_db: float = -math.inf
+    ) -> ClosedLoop:
+        """The sample engine. ``feed`` is the first node's; the others always have data."""
+        stations, view = [], self.view
+        peers = Peers.of(self.actual, view.receiver, view.scenario.slot_samples, self.seed)
+        for number in range(self.actual.nodes):
+            node = Node(settings, Feed() if number else feed, node_id=number)
+            seed, kurtosis = node_seed(self.seed, number), self.scenario.tx_kurtosis
+            data = waveform(seed, kurtosis) if number else None
+            stations.append(Station(node, self.medium(pu_at_receiver_db, number), data))
+        return ClosedLoop(stations, self.emitters(), peers, self.tally(settings, running=True))

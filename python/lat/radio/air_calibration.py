@@ -13,11 +13,11 @@ from ..blocks import COMPLEX, DONE, Block, Ports
 from ..drivers.air import on_the_bench
 from ..drivers.devices import Radio
 from ..drivers.streams import Streams
-from ..drivers.timed_input import ASYNC_MSGS, Run, TimedInput, events_in
+from ..drivers.timed_input import ASYNC_MSGS, DeviceTime, TimedInput, events_in
 from ..drivers.timed_output import BurstWriter
 from ..errors import RunError, warn
 from ..node.bursts import BurstPlanner, Piece
-from ..node.timing import FLOWGRAPH_LEAD_SECONDS, HostClock
+from ..node.timing import FLOWGRAPH_LEAD_SECONDS, HostClock, Run
 from ..recordings.calibrating.calibrate import measure
 from ..recordings.reader import as_recording
 from ..scenario import Scenario
@@ -49,50 +49,35 @@ class Attempt:
         return next((each.value for each in self.checks if each.name == "heard_share"), None)
 
 
-class _TestTransmission(Block):
-    """Runs a Sounding on a radio's clock.
-
-    It is driven as the node will be: directly, or as a block beside gr-uhd's. One block serves
-    every try, since gr-uhd's sink goes on publishing to it.
-    """
+class _TestTransmission:
+    """Runs a Sounding on a radio's clock. It is driven as the node will be, by a block or none."""
 
     def __init__(self, radio: Radio, request: Request, stop: threading.Event) -> None:
-        super().__init__([COMPLEX], [COMPLEX])
         self._radio, self._request, self._stop = radio, request, stop
         self._rate = request.rate
         self._step = max(round(_TIMING_SECONDS * self._rate), 64)
-        self._clock = HostClock(self._rate, 0)
-        self._timed = TimedInput(self, 0, self._rate, self._clock)
-        self.message_port_register_in(ASYNC_MSGS)
-        self.set_msg_handler(ASYNC_MSGS, self._note_message)
-        self._take_batches()
+        self.clock = HostClock(self._rate, 0)
 
     def prepare(self, attempt: Attempt, host_seconds: float) -> None:
         """Get ready for a try."""
-        self._attempt, self._lost_samples, self._done = attempt, False, False
+        self._attempt, self._lost_samples, self.is_done = attempt, False, False
         self._ages: list[float] = []  # of each timed sample as it came, over the most prompt
         self._transport = np.inf  # from the antenna to here, at best
         self._expected: int | None = None  # the tick of the next sample
-        self._planner, self._sent_until = BurstPlanner(self._radio.profile, self._clock), 0
+        self._planner, self._sent_until = BurstPlanner(self._radio.profile, self.clock), 0
         self._sounding = Sounding(self._request, host_seconds, self._planner)
-        self._writer = BurstWriter(self, self._radio.sink is not None)
-        self._timed.restart()
-        self._clock.jumped(backwards=True)
-
-    def progress(self) -> int:
-        return self._timed.samples
+        self.clock.jumped(backwards=True)
 
     def drive_streams(self) -> None:
         """Make one try on a radio that needs no flowgraph."""
-        with Streams(self._radio, self._timed, lambda name, _: self._note({name})) as streams:
-            while not self._done:
+        timed = DeviceTime(self._rate, self.clock)
+        with Streams(self._radio, timed, lambda name, _: self.note({name})) as streams:
+            while not self.is_done:
                 count = self._step - (self._expected or 0) % self._step
-                streams.write(self._respond(streams.read(count)))
+                streams.write(self.respond(streams.read(count)))
 
-    def _note_message(self, message: Any) -> None:
-        self._note(events_in(message))
-
-    def _note(self, events: set[str]) -> None:
+    def note(self, events: set[str]) -> None:
+        """Take what the sink reports."""
         if self._sent_until:  # anything earlier is left over from the last try
             self._attempt.events.update(events)
 
@@ -112,12 +97,12 @@ class _TestTransmission(Block):
     def _time_arrival(self, oldest: int, newest: int) -> None:
         step, before = self._step, len(self._ages)
         ends = range((oldest // step + 1) * step, newest + 1, step)
-        self._ages += (-self._clock.seconds_until(end) for end in ends)
+        self._ages += (-self.clock.seconds_until(end) for end in ends)
         if not before or before // 32 != len(self._ages) // 32:  # each question crosses the bus
-            reached = newest / self._rate - self._clock.seconds_until(newest)
+            reached = newest / self._rate - self.clock.seconds_until(newest)
             self._transport = min(self._transport, self._radio.now() - reached)
 
-    def _respond(self, runs: list[Run]) -> list[Piece]:
+    def respond(self, runs: list[Run]) -> list[Piece]:
         """Hear ``runs``; returns the pieces that are now to be sent."""
         if runs and not self._is_over() and self._sounding.listener.count:
             self._time_arrival(runs[0][0], runs[-1][0] + len(runs[-1][1]))
@@ -129,16 +114,8 @@ class _TestTransmission(Block):
             self._sent_until = pieces[-1].tick + self._radio.profile.transit_samples
         self._planner.pass_until(self._expected + self._sounding.lead)
         # The next try must not find the radio still sending this one.
-        self._done = self._is_over() and not 0 < self._sent_until - self._expected < self._rate
+        self.is_done = self._is_over() and not 0 < self._sent_until - self._expected < self._rate
         return pieces + self._planner.take()
-
-    def _work(self, inputs: Ports, outputs: Ports) -> int:
-        pieces = self._respond(self._timed.take(inputs[0]))
-        made = self._writer.write(pieces, self._timed.rate, outputs[0])
-        return DONE if self._done and not made else made
-
-    def _close(self) -> None:
-        self._writer.close()
 
     def evaluate(self) -> Calibration | None:
         """Fill in the attempt; returns the calibration, unless too little was heard to make one."""
@@ -175,6 +152,36 @@ class _TestTransmission(Block):
             power = float(np.mean(np.abs(request.waveform.astype(complex)) ** 2))
             result = dataclasses.replace(result, tx_power=power)
         return dataclasses.replace(result, radio=settings, profile=radio.profile.to_dict())
+
+
+class _InFlowgraph(Block):
+    """Drives a test beside gr-uhd's blocks. It serves every try: the sink keeps its address."""
+
+    def __init__(self, radio: Radio, test: _TestTransmission) -> None:
+        super().__init__([COMPLEX], [COMPLEX])
+        self._radio, self._test = radio, test
+        self._timed = TimedInput(self, 0, radio.tuning.samp_rate, test.clock)
+        self.message_port_register_in(ASYNC_MSGS)
+        self.set_msg_handler(ASYNC_MSGS, self._note_message)
+        self._take_batches()
+
+    def drive(self, graph: Any) -> None:
+        """Make one try."""
+        self._writer = BurstWriter(self, self._radio.sink is not None)
+        self._timed.restart()
+        self._radio.prepare_start()
+        run_watched(graph, lambda: self._timed.samples)
+
+    def _note_message(self, message: Any) -> None:
+        self._test.note(events_in(message))
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        pieces = self._test.respond(self._timed.take(inputs[0]))
+        made = self._writer.write(pieces, self._timed.rate, outputs[0])
+        return DONE if self._test.is_done and not made else made
+
+    def _close(self) -> None:
+        self._writer.close()
 
 
 def _why_busy(record: Record, sounding: Sounding) -> str:
@@ -214,7 +221,8 @@ def calibrate_on_air(
     )
     test = _TestTransmission(radio, request, stop)
     if not radio.is_direct:
-        radio.connect(graph := gr.top_block("gr-lat calibrate"), test)
+        graph, block = gr.top_block("gr-lat calibrate"), _InFlowgraph(radio, test)
+        radio.connect(graph, block)
     for host_seconds in _HOST_SECONDS:
         attempts.append(attempt := Attempt(timings={"realtime_priority": int(realtime)}))
         test.prepare(attempt, host_seconds)
@@ -222,8 +230,7 @@ def calibrate_on_air(
             if radio.is_direct:
                 test.drive_streams()
             else:
-                radio.prepare_start()
-                run_watched(graph, test.progress)
+                block.drive(graph)
         if stop.is_set():
             raise KeyboardInterrupt
         result, fatal = test.evaluate(), [each for each in attempt.checks if each.is_fatal]

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from ..blocks.transceiver import transceiver
 from ..drivers.devices import Radio
 from ..errors import warn
+from ..planning.radio_node import RadioNode
 from ..sensing.calibration import Calibration
 from ..support.buffers import NO_SAMPLES
 
@@ -27,7 +27,7 @@ def _decision_seconds(measured: Calibration, rate: float, rx: np.ndarray, slot: 
     delay = 2 + (2 * abs(measured.delay_samples or 0) + 1024) // length
     with warnings.catch_warnings():  # this design is only timed, and never used
         warnings.simplefilter("ignore")
-        node = transceiver(
+        node = RadioNode(
             calibration=measured,
             samp_rate=rate,
             real_time=False,

@@ -9,12 +9,13 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..access.alarm import LimitAlarm
-from ..blocks import BATCH
-from ..blocks.transceiver import transceiver
 from ..drivers.devices import Radio
 from ..drivers.streams import Streams
+from ..drivers.timed_input import DeviceTime
 from ..errors import InputError, RunError, warn
 from ..node.timed_node import Step
+from ..node.timing import BATCH
+from ..planning.radio_node import RadioNode
 from ..support.files import PathLike
 from .recorder import Recorder
 from .running import on_air, run_watched
@@ -30,7 +31,7 @@ class _Chores:
 
     def __init__(
         self,
-        node: transceiver,
+        node: RadioNode,
         recorder: Recorder | None,
         take: Callable[[np.ndarray], None] | None,
         show: Callable[[dict[str, int]], None],
@@ -57,12 +58,11 @@ class _Chores:
 class RadioApp:
     """``node`` on ``radio``, sending ``waveform`` over and over when it may, unless it has a link.
 
-    With ``realtime`` it asks the system for real-time priority.
+    For gr-uhd, which works only in a flowgraph, the node is a Transceiver. With ``realtime`` it
+    asks the system for real-time priority.
     """
 
-    def __init__(
-        self, radio: Radio, node: transceiver, waveform: np.ndarray, realtime: bool
-    ) -> None:
+    def __init__(self, radio: Radio, node: RadioNode, waveform: np.ndarray, realtime: bool) -> None:
         self._radio, self._node, self._waveform, self._realtime = radio, node, waveform, realtime
 
     def status(self) -> dict[str, Any]:
@@ -127,7 +127,8 @@ class RadioApp:
             fits = filled + slot <= min(node.samples_left(), BATCH)
             return slot * (fits and (streams.samples_ready >= slot or core.is_late_after(filled)))
 
-        with Streams(self._radio, node.timed_input, report) as streams:
+        timed = DeviceTime(self._radio.tuning.samp_rate, node.clock)
+        with Streams(self._radio, timed, report) as streams:
             while (left := node.samples_left()) and not stop.is_set():
                 wanted = int(min(node.samples_wanted(core.samples_behind), left))
                 step = node.respond(streams.read(wanted, one_more_slot), data[place:])
@@ -138,16 +139,18 @@ class RadioApp:
             streams.write(core.planner.take())
 
     def _drive_flowgraph(self, stop: threading.Event) -> None:
+        block: Any = self._node
+
         def progress() -> int:
             if stop.is_set():
-                self._node.finish()
-            return self._node.timed_input.samples
+                block.finish()
+            return block.timed_input.samples
 
         progress()  # a Ctrl-C during the set-up ends it before anything is sent
         graph, scenario = gr.top_block("gr-lat radio"), self._node.scenario
         if not self._node.link:
-            graph.connect(blocks.vector_source_c(self._waveform, repeat=True), (self._node, 1))
-        self._radio.connect(graph, self._node)
+            graph.connect(blocks.vector_source_c(self._waveform, repeat=True), (block, 1))
+        self._radio.connect(graph, block)
         self._radio.prepare_start()
         run_watched(graph, progress)
         delay = scenario.delay_slots * scenario.slot_length / self._radio.tuning.samp_rate

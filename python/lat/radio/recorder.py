@@ -5,12 +5,12 @@ import queue
 import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..drivers.tuning import Tuning
 from ..node.timed_node import Step
+from ..planning.radio_node import RadioNode
 from ..recordings.formats.sigmf_in import DATA, META
 from ..recordings.formats.sigmf_out import new_meta, write_meta
 from ..support.files import PathLike
@@ -32,13 +32,13 @@ def recording_paths(base: PathLike | None) -> list[Path]:
 
 
 class Recorder:
-    """Writes the samples of a Transceiver's steps. The files are valid at any moment.
+    """Writes the samples of a node's steps. The files are valid at any moment.
 
     A thread writes them in long chunks, so that it seldom needs the GIL, and a slow disk holds up
     the node only once 2²⁴ samples are waiting.
     """
 
-    def __init__(self, base: PathLike, tuning: Tuning, node: Any) -> None:
+    def __init__(self, base: PathLike, tuning: Tuning, node: RadioNode) -> None:
         paths = recording_paths(base)
         self._metas, self._data, self._tuning, self._node = paths[::2], paths[1::2], tuning, node
         self._files = [path.open("wb") for path in self._data]

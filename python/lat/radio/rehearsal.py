@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cancellation.burst_edges import BurstEdges, carrier_of
-from ..drivers.profiles import DeviceProfile
 from ..node.echo_watch import EchoCheck, gain_of, verdicts
+from ..node.profiles import DeviceProfile
 from ..recordings.cancelling.training import residuals
 from ..recordings.reader import as_recording
 from ..sensing.calibration import Calibration

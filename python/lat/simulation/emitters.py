@@ -62,7 +62,7 @@ class Emitters:
     """The PUs of all channels. Their samples are interleaved: n belongs to channel n mod K."""
 
     def __init__(self, each: Sequence[Emitter]) -> None:
-        self._each = each
+        self._each, self.traffics = each, [emitter.traffic for emitter in each]
         self.generate(0)  # compiles now, not in the first slot
 
     @classmethod
@@ -70,11 +70,6 @@ class Emitters:
         """Those that a scenario describes."""
         each = enumerate(traffic_of(scenario, seed))
         return cls([PskEmitter(traffic, channel_seed(seed, c), order) for c, traffic in each])
-
-    def retune(self, scenario: Scenario) -> None:
-        """Go on under another scenario."""
-        for emitter in self._each:
-            emitter.traffic.retune(scenario)
 
     def generate(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The samples of the next whole frames, and the true state (0 or 1) of each."""

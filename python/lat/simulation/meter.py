@@ -1,26 +1,28 @@
-"""The truth about each slot and channel, which the node itself never sees."""
+"""The truth about each slot and channel, which the node itself never sees.
 
+It is counted here from samples, and written in slot records, which metrics.Tally adds up.
+"""
+
+import itertools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from .. import records
+from ..access.grant import NO_CHANNEL
 from ..scenario import Scenario
+from ..sensing.channel_finder import ChannelFinder
 from ..support.buffers import NO_SAMPLES
 from ..support.jit import jit
-from ..support.units import from_db
-
-_SAME_POWER = 0.002  # a power that differs by less is the nominal one, rounded
+from .metrics import Tally
 
 _STATE = np.dtype(
     [
         ("offset", "i8"),  # frames of the slot in hand
         ("sent", "i8"),  # those in which the node sent
         ("channel", "i8"),  # that it last sent on
-        ("energy", "f8"),  # of all that it has sent, and the samples of that
-        ("samples", "f8"),
-        ("nominal_power", "f8"),
-        ("link_gain", "f8"),
+        ("energy", "f8"),  # of what it sent
     ]
 )
 _COUNTS = np.dtype([("on", "i8"), ("both", "i8")])  # frames with a PU; and with the node too
@@ -71,7 +73,7 @@ def _count(
         talks = scratch[: end - start]
         sent, energy = _find_sent(tx[start * channels : end * channels], talks)
         meter.offset, meter.sent = meter.offset + end - start, meter.sent + sent
-        meter.energy, meter.samples = meter.energy + energy, meter.samples + sent * channels
+        meter.energy += energy
         if sent and channels > 1:
             last = len(talks) - 1
             while not talks[last]:
@@ -84,17 +86,15 @@ def _count(
         start = end
         if meter.offset < slot:
             break
-        power = meter.energy / meter.samples if meter.samples else meter.nominal_power
-        differs = abs(power / meter.nominal_power - 1) > _SAME_POWER
-        rate = math.log1p(meter.link_gain * power) / math.log(2) if differs else math.nan
+        power = meter.energy / (meter.sent * channels) if meter.sent else math.nan
         for channel in range(channels):
             record, count, here = out[row, channel], counts[channel], channel == meter.channel
             record[records.PU_FRACTION] = count.on / slot
             record[records.PU_AT_END] = states[channel, end - 1] > 0.5
             record[records.SENT_FRACTION] = here * meter.sent / slot
             record[records.COLLIDED_FRACTION] = here * count.both / slot
-            record[records.THROUGHPUT], count.on, count.both = rate, 0, 0
-        meter.offset, meter.sent, row = 0, 0, row + 1
+            record[records.THROUGHPUT], count.on, count.both = power, 0, 0
+        meter.offset, meter.sent, meter.energy, row = 0, 0, 0.0, row + 1
 
 
 def add_truth(truth: np.ndarray, decisions: np.ndarray) -> np.ndarray:
@@ -106,24 +106,18 @@ def add_truth(truth: np.ndarray, decisions: np.ndarray) -> np.ndarray:
 class Meter:
     """Counts, frame by frame, when each PU was on and when the node sent anything but zero.
 
-    If the power sent is not the scenario's, it leaves the link's rate in the field ``throughput``,
-    for the Tally to multiply by the share of the idle time that was used.
+    The node keeps to the slots, so it has one channel in each. The field ``throughput`` gets the
+    power that it sent, from which a running Tally finds the link's rate.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._state, self._counts = np.zeros(1, _STATE), np.zeros(scenario.channels, _COUNTS)
         self._scratch = np.zeros(scenario.slot_samples, bool)
-        self.retune(scenario)
         self.count(np.zeros(0, np.float32), NO_SAMPLES, np.zeros(0, np.int8))  # compiles now
-
-    def retune(self, scenario: Scenario) -> None:
-        """Measure the power anew, for this link."""
-        link = 0, 0, from_db(scenario.tx_power_db), from_db(scenario.link_gain_db)
-        self._state[["energy", "samples", "nominal_power", "link_gain"]] = link
 
     def start_slot(self) -> None:
         """Forget the part of a slot that has been counted."""
-        self._state[["offset", "sent"]] = self._counts[:] = 0
+        self._state[["offset", "sent", "energy"]] = self._counts[:] = 0
 
     @property
     def offset(self) -> int:
@@ -140,3 +134,38 @@ class Meter:
         by_channel = np.ascontiguousarray(states.reshape(-1, channels).T)
         _count(self._state, self._counts, self._scratch, by_channel, tx, sent_on, out)
         return out.reshape(-1, records.WIDTH)
+
+
+class Sender:
+    """A radio that keeps to slots of its own, as on the simulated air."""
+
+    def __init__(self, node_id: int, channels: int) -> None:
+        self.node_id, self._channel_of, self._last = node_id, ChannelFinder(channels), NO_CHANNEL
+
+    def frames_sent(self, tx: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
+        """Where its next samples are, as [slot, frame, channel]; and its hops in them."""
+        channel = self._channel_of(tx).reshape(shape)[..., :1]
+        mine = tx.reshape(shape).any(axis=2, keepdims=True) & (channel == np.arange(shape[2]))
+        # Its channel is unsure in a burst's first frames, so a hop needs half a slot.
+        path = [self._last, *np.nonzero(mine.mean(axis=1) > 0.5)[1].tolist()]
+        self._last = path[-1]
+        return mine, sum(NO_CHANNEL != a != b for a, b in itertools.pairwise(path))
+
+
+def count_senders(states: np.ndarray, sent: Mapping[Sender, np.ndarray], tally: Tally) -> None:
+    """Add to ``tally`` the slots in which the PUs have these ``states`` [slot, frame, channel].
+
+    Each Sender's records would not tell whether two of them met within a slot. So they are joined
+    frame by frame: a PU is hit while any of them sends on its channel.
+    """
+    on, frames = states > 0, states.shape[1]
+    each = {sender.node_id: sender.frames_sent(tx, on.shape) for sender, tx in sent.items()}
+    senders = sum((mine for mine, _ in each.values()), np.zeros(on.shape, np.int8))
+    clean, hit = (senders == 1) & ~on, (senders > 0) & on
+    for node_id, (mine, hops) in each.items():
+        tally.add_share(node_id, np.count_nonzero(mine & clean) / frames, hops)
+    out = records.blank(len(on), on.shape[2])
+    out[..., records.PU_FRACTION], out[..., records.PU_AT_END] = on.mean(axis=1), on[:, -1]
+    out[..., records.SENT_FRACTION] = (clean | hit).mean(axis=1)
+    out[..., records.COLLIDED_FRACTION] = hit.mean(axis=1)
+    tally.add_joined(out, overlap=np.count_nonzero((senders > 1).any(axis=2)) / frames)

@@ -8,7 +8,7 @@ up to N free channels.
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,11 @@ from ..access.grant import NO_CHANNEL
 from ..node.timing import delay_for_echo
 from ..scenario import MAX_DELAY_SLOTS, Scenario
 from ..support.jit import jit
+from ..support.units import from_db
 from . import batch_means as batch
-from .node_shares import NodeShares
 
 _NOT_YET = -1  # the countdown before a busy decision
-_RUNNING = slice(records.COLLISION_RATIO, records.THROUGHPUT + 1)
+_SAME_POWER = 0.002  # a power that differs by less is the nominal one, rounded
 
 _CHANNEL = np.dtype(
     [
@@ -42,11 +42,28 @@ _BAND = np.dtype(
     [
         ("means", batch.BATCH_MEANS),
         ("bursts", "i8"),
-        ("sent_on", "i8"),
-        ("hops", "i8"),
+        ("overlap", "f8"),  # slots in which two nodes sent on one channel
+        ("energy", "f8"),  # of all that was sent, and the slots of that
+        ("sent", "f8"),
+        ("rate", "f8"),  # of the link, at that power
         ("fillable", "i8"),  # channels that the nodes can use at once
     ]
 )
+_NODE = np.dtype([("clean", "f8"), ("sent_on", "i8"), ("hops", "i8")])
+
+
+class TallyParts(NamedTuple):
+    """A Tally as its kernels see it."""
+
+    band: np.ndarray  # one record of _BAND
+    pus: np.ndarray  # of _CHANNEL
+    nodes: np.ndarray  # of _NODE
+    joined: np.ndarray  # room for one slot's records, of all nodes together
+    usable: np.ndarray
+    delay: int
+    running: bool
+    link_rate: float
+    tx_power: float  # at which the link has that rate
 
 
 @jit(inline=True)
@@ -116,44 +133,124 @@ def _add_band(band: Any, pus: np.ndarray, usable: np.ndarray, slot: np.ndarray, 
         if record[records.SENT_FRACTION] > 0:
             sent += record[records.SENT_FRACTION]
             collided += record[records.COLLIDED_FRACTION]
-            band.hops += band.sent_on not in (NO_CHANNEL, channel)
-            band.sent_on = channel
     sent, collided = sent / band.fillable, collided / band.fillable
     batch.add_slot(band.means, all_busy, min(collided, all_busy), min(sent - collided, 1.0))
 
 
+@jit(inline=True)
+def _join_channel(nodes: np.ndarray, slot: np.ndarray, channel: int, out: np.ndarray) -> float:
+    """Write one record for all the nodes; returns the share of the slot in which two sent.
+
+    It is that of a node which has sent where the PU was hit, and where one of them was alone.
+    """
+    longest, second, granted, collided = 0, 0.0, 0.0, 0.0
+    for node in range(len(slot)):
+        record = slot[node, channel]
+        granted = max(granted, record[records.GRANT])
+        sent = record[records.SENT_FRACTION]
+        if sent > 0:
+            collided = max(collided, record[records.COLLIDED_FRACTION])
+            most = slot[longest, channel, records.SENT_FRACTION]
+            if node != longest:
+                second, longest = max(second, min(sent, most)), node if sent > most else longest
+    for place in range(records.WIDTH):
+        out[place] = slot[longest, channel, place]
+    clean = max(out[records.SENT_FRACTION] - max(second, collided), 0.0)
+    nodes[longest].clean += clean
+    out[records.SENT_FRACTION], out[records.COLLIDED_FRACTION] = clean + collided, collided
+    out[records.GRANT], out[records.BUSY], out[records.DECIDED] = granted, granted == 0, 1
+    return second
+
+
+@jit(inline=True)
+def _count_hops(node: Any, slot: np.ndarray) -> None:
+    for channel in range(len(slot)):
+        if slot[channel, records.SENT_FRACTION] > 0:
+            node.hops += node.sent_on not in (NO_CHANNEL, channel)
+            node.sent_on = channel
+
+
+@jit(inline=True)
+def _means(tally: TallyParts) -> Any:
+    """The band's sums, which with one channel are that channel's."""
+    return tally.pus[0].means if len(tally.pus) == 1 else tally.band[0].means
+
+
+@jit(inline=True)
+def _collision_ratio(pu: Any) -> float:
+    busy = batch.so_far(pu.means, batch.BUSY)
+    return batch.so_far(pu.means, batch.COLLIDED) / busy if busy else 0.0
+
+
+@jit(inline=True)
+def figures_so_far(tally: TallyParts) -> tuple[float, float]:
+    """The highest channel's collision ratio, and the clean airtime."""
+    highest, means = 0.0, _means(tally)
+    for channel in range(len(tally.pus)):
+        highest = max(highest, _collision_ratio(tally.pus[channel]))
+    used = tally.band[0].fillable * batch.so_far(means, batch.USED)
+    return highest, used / max(batch.so_far(means, batch.SLOTS), 1)
+
+
+@jit(inline=True)
+def _follow_power(tally: TallyParts, record: np.ndarray) -> None:
+    """Set the link's rate from the power that a Meter has left in its records."""
+    band, sent = tally.band[0], record[records.SENT_FRACTION]
+    if sent > 0 and record[records.THROUGHPUT] >= 0:
+        band.energy, band.sent = band.energy + sent * record[records.THROUGHPUT], band.sent + sent
+        gain, band.rate = band.energy / band.sent / tally.tx_power, tally.link_rate
+        if abs(gain - 1) > _SAME_POWER:
+            band.rate = math.log2(1 + gain * (2**tally.link_rate - 1))
+
+
 @jit()
-def _write_running(means: Any, pus: np.ndarray, rate: float, slot: np.ndarray) -> None:
-    """Write the figures so far into a slot's records. The meter may have left a rate there."""
+def _write_running(tally: TallyParts, joined: np.ndarray, slot: np.ndarray) -> None:
+    """Write the figures so far into each node's records of a ``slot``."""
+    for record in joined:
+        _follow_power(tally, record)
+    means = _means(tally)
     idle = batch.so_far(means, batch.SLOTS) - batch.so_far(means, batch.BUSY)
     use = batch.so_far(means, batch.USED) / idle if idle else 0.0
-    for channel in range(len(slot)):
-        record, busy = slot[channel], batch.so_far(pus[channel].means, batch.BUSY)
-        real_rate = record[records.THROUGHPUT] if record[records.THROUGHPUT] >= 0 else rate
-        record[records.COLLISION_RATIO] = (
-            batch.so_far(pus[channel].means, batch.COLLIDED) / busy if busy else 0
-        )
-        record[records.WASTE_RATIO], record[records.THROUGHPUT] = 1 - use, real_rate * use
+    for node in range(len(slot)):
+        for channel in range(len(joined)):
+            record = slot[node, channel]
+            record[records.COLLISION_RATIO] = _collision_ratio(tally.pus[channel])
+            record[records.WASTE_RATIO] = 1 - use
+            record[records.THROUGHPUT] = tally.band[0].rate * use
+
+
+@jit(inline=True)
+def _add_joined(tally: TallyParts, joined: np.ndarray) -> None:
+    if len(tally.pus) == 1:  # which needs no sums for the band
+        alarm = joined[0, records.BUSY] * joined[0, records.DECIDED]
+        _add_channel(tally.pus[0], joined[0], alarm, tally.delay)
+    else:
+        _add_band(tally.band[0], tally.pus, tally.usable, joined, tally.delay)
+
+
+@jit(inline=True)
+def add_slot(tally: TallyParts, slot: np.ndarray) -> None:
+    """Count one slot, from its records [node, channel]."""
+    joined = slot[0]
+    for node in range(len(slot)):
+        _count_hops(tally.nodes[node], slot[node])
+    if len(slot) > 1:
+        joined, overlap = tally.joined, 0.0
+        for channel in range(len(joined)):
+            overlap = max(overlap, _join_channel(tally.nodes, slot, channel, joined[channel]))
+        tally.band[0].overlap += overlap
+    _add_joined(tally, joined)
+    if tally.running:
+        _write_running(tally, joined, slot)
 
 
 @jit()
-def _add(
-    band: np.ndarray,
-    pus: np.ndarray,
-    usable: np.ndarray,
-    delay: int,
-    rate: float,
-    slots: np.ndarray,
-) -> None:
-    """With one channel, the band's sums are that channel's. With a ``rate``, they are written."""
+def _add(tally: TallyParts, slots: np.ndarray, are_joined: bool) -> None:
     for k in range(len(slots)):
-        if len(pus) == 1:
-            record = slots[k, 0]
-            _add_channel(pus[0], record, record[records.BUSY] * record[records.DECIDED], delay)
+        if are_joined:
+            _add_joined(tally, slots[k, 0])
         else:
-            _add_band(band[0], pus, usable, slots[k], delay)
-        if rate > 0:
-            _write_running(pus[0].means if len(pus) == 1 else band[0].means, pus, rate, slots[k])
+            add_slot(tally, slots[k])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -226,35 +323,47 @@ class Tally:
     def __init__(
         self, scenario: Scenario, link_rate: float, running: bool = False, nodes: int = 1
     ) -> None:
-        self._delay, self._usable = scenario.delay_slots, np.array(scenario.usable_channels)
-        self._running, self._rate, self._nominal_rate = running, link_rate, link_rate
-        self._band, self._pus = np.zeros(1, _BAND), np.zeros(scenario.channels, _CHANNEL)
-        self._band["sent_on"], self._band["fillable"] = NO_CHANNEL, min(nodes, len(self._usable))
-        self._means = (self._pus if scenario.channels == 1 else self._band)["means"][0]
-        self.shares, self.slots = NodeShares(nodes), 0  # that have been added
+        usable, band = np.array(scenario.usable_channels), np.zeros(1, _BAND)
+        band["fillable"], band["rate"] = min(nodes, len(usable)), link_rate
+        self.parts = TallyParts(
+            band=band,
+            pus=np.zeros(scenario.channels, _CHANNEL),
+            nodes=np.zeros(nodes, _NODE),
+            joined=records.blank(scenario.channels),
+            usable=usable,
+            delay=scenario.delay_slots,
+            running=running,
+            link_rate=float(link_rate),
+            tx_power=from_db(scenario.tx_power_db),
+        )
+        self.parts.nodes["sent_on"] = NO_CHANNEL
         self.add(records.blank(0))  # compiles now, not in the first slot
+
+    @property
+    def slots(self) -> int:
+        """How many have been added."""
+        means = self.parts.pus["means"][0]
+        return int(means["closed"][batch.SLOTS] + means["open"][batch.SLOTS])
 
     def add(self, rows: np.ndarray) -> None:
         """Take in the records of the next whole slots."""
-        slots = rows.reshape(-1, len(self.shares.nodes), len(self._pus), records.WIDTH)
-        if slots.shape[1] == 1:
-            return self.add_joined(slots.reshape(-1, *slots.shape[2:]))
-        self.add_joined(joined := self.shares.join(slots))
-        if self._running:
-            slots[..., _RUNNING] = joined[:, None, :, _RUNNING]
+        shape = -1, len(self.parts.nodes), len(self.parts.pus), records.WIDTH
+        _add(self.parts, rows.reshape(shape), False)
 
-    def add_joined(self, slots: np.ndarray) -> None:
-        """Take in records [slot, channel], such as ``NodeShares.join`` gives."""
-        rate = self._nominal_rate if self._running else 0.0
-        if self._running and len(slots):
-            real_rate = float(slots[-1, -1, records.THROUGHPUT])
-            self._rate = real_rate if real_rate >= 0 else rate
-        self.slots += len(slots)
-        _add(self._band, self._pus, self._usable, self._delay, rate, slots)
+    def add_joined(self, slots: np.ndarray, overlap: float) -> None:
+        """Take in records [slot, channel] of all nodes together, and how long two sent."""
+        self.parts.band["overlap"] += overlap
+        _add(self.parts, slots.reshape(len(slots), 1, *slots.shape[1:]), True)
+
+    def add_share(self, node: int, clean_slots: float, hops: int) -> None:
+        """Take in what one node did in such slots."""
+        self.parts.nodes["clean"][node] += clean_slots
+        self.parts.nodes["hops"][node] += hops
 
     def measurement(self) -> Measurement:
         """The figures so far."""
-        pus, means = self._pus, self._means
+        pus, band, nodes = self.parts.pus, self.parts.band[0], self.parts.nodes
+        means, rate = (pus[0] if len(pus) == 1 else band)["means"], float(band["rate"])
         each = [batch.ratio_of(pu["means"], batch.COLLIDED, batch.BUSY) for pu in pus]
         worst = max(range(len(pus)), key=lambda c: (each[c][0] or 0.0, pus["bursts"][c]))
         use, (least, most) = batch.ratio_of(means, batch.USED, batch.SLOTS, less=batch.BUSY)
@@ -263,12 +372,10 @@ class Tally:
         times_to_vacate = (timed["vacate_sum"] / timed["vacations"]).tolist()
         slots, busy, busy_and_sent, used = (means["closed"] + means["open"]).tolist()
         collided = float((pus["means"]["closed"] + pus["means"]["open"])[:, batch.COLLIDED].sum())
-        fillable = int(self._band["fillable"][0])
+        fillable = int(band["fillable"])
         collided /= fillable
-        shares = self.shares.figures(self.slots)
-        if len(self.shares.nodes) == 1:
-            shares |= {"node_airtimes": [clean or 0.0], "fairness": 1.0 if clean else None}
-            shares["hops"] = int(self._band["hops"][0])
+        airtimes = nodes["clean"] / max(slots, 1) if len(nodes) > 1 else np.array([clean or 0.0])
+        squares = len(airtimes) * float(airtimes @ airtimes)
         states = {"pu_only": busy - busy_and_sent, "su_only": used, "collision": collided}
         states["unused"] = slots - sum(states.values())
         return Measurement(
@@ -278,12 +385,15 @@ class Tally:
             collision_ci=each[worst][1],
             waste_ratio=None if use is None else 1 - use,
             waste_ci=(1 - most, 1 - least),
-            throughput=None if use is None else self._rate * use,
-            throughput_ci=(self._rate * least, self._rate * most),
+            throughput=None if use is None else rate * use,
+            throughput_ci=(rate * least, rate * most),
             mean_vacate_slots=max(times_to_vacate, default=None),
             states={name: max(time, 0.0) / max(slots, 1) for name, time in states.items()},
             channel_collision_ratios=[ratio for ratio, _ in each],
             clean_airtime=clean and clean * fillable,
             clean_airtime_ci=(clean_ci[0] * fillable, clean_ci[1] * fillable),
-            **shares,
+            hops=int(nodes["hops"].sum()),
+            node_airtimes=airtimes.tolist(),
+            fairness=float(airtimes.sum()) ** 2 / squares if squares else None,
+            overlap=float(band["overlap"]) / max(slots, 1),
         )

@@ -6,21 +6,88 @@ import numpy as np
 
 from .. import records
 from ..access.audit import of_all_nodes
-from ..access.step import step_through
+from ..access.observation import Observation
+from ..access.step import Memory, Rules, step_through
 from ..cancellation.canceller import CancellerParts, cancel
 from ..learning.audit import Estimate
-from ..link.gate import fill
-from ..sensing.sensor import measure
-from ..support.buffers import NO_SAMPLES
-from ..support.jit import Rack, entry_point, jit
+from ..link.gate import GateParts, fill
+from ..node.node import Node
+from ..scenario import Scenario
+from ..sensing.sensor import Sensor, measure
+from ..support.buffers import NO_SAMPLES, DelayLine
+from ..support.jit import Rack, entry_point, is_set, jit
 from .emitters import Emitters
-from .medium import hear
+from .medium import Medium, MediumParts, hear
+from .meter import Meter, add_truth
 from .metrics import Tally
 from .peers import Peers, clear_senders, recognise
-from .station import Station, StationParts
 
+_ECHO_SPAN = 1024  # samples by which a canceller may look further back than the leakage reaches
 _CHUNK = 2**16  # samples in a call of the loop
 _LEAST_FRAMES = 1024  # so that the work for each channel is worth its call
+
+
+class StationParts(NamedTuple):
+    """A Station as the kernel sees it, with room for the next samples."""
+
+    gate: GateParts
+    medium: MediumParts
+    canceller: CancellerParts | None
+    sensor: Sensor
+    rules: Rules
+    memory: Memory
+    scratch: np.ndarray
+    sent: np.ndarray  # this and the next have their past in front
+    sent_on: np.ndarray
+    rx: np.ndarray
+    seen: Observation
+    out: np.ndarray
+    grants: np.ndarray
+
+
+class Station:
+    """A ``node`` at its antenna in a ``medium``, with a meter that alone sees the truth.
+
+    ``own_data`` is sent over and over by a node that is given no other.
+    """
+
+    def __init__(self, node: Node, medium: Medium, own_data: np.ndarray | None = None) -> None:
+        self.node, self.medium, self.own_data = node, medium, own_data
+        self._meter = Meter(node.detector.access.settings.scenario)
+        past = medium.history + _ECHO_SPAN if node.canceller else medium.history
+        assert not node.canceller or node.canceller.history <= past
+        self._sent, self._sent_on = DelayLine(past), DelayLine(past, np.int8)
+        self._scratch = np.zeros(node.slot_length, np.complex64)
+        # The truth of slots whose echo has not yet come back; and the records of one that has been
+        # decided on before its end, as with several channels.
+        self._unheard, self.early = records.blank(0), records.blank(0)
+
+    def prepare(self, rx: np.ndarray) -> StationParts:
+        """For the kernel to fill ``rx``."""
+        node, access = self.node, self.node.detector.access
+        return StationParts(
+            node.gate.parts,
+            self.medium.parts,
+            node.canceller.parts if node.canceller else None,
+            node.detector.sensor,
+            access.rules,
+            access.memory,
+            self._scratch,
+            self._sent.make_room(len(rx)),
+            self._sent_on.make_room(len(rx)),
+            rx,
+            *node.detector.room_for(len(rx)),
+        )
+
+    def finish(self, parts: StationParts, states: np.ndarray) -> np.ndarray:
+        """The records of the slots that are now complete. ``states`` are the PUs'."""
+        count = len(parts.rx)
+        truth = self._meter.count(states, parts.sent[-count:], parts.sent_on[-count:])
+        truth = np.concatenate([self._unheard, truth])
+        out = np.concatenate([self.early, parts.out.reshape(-1, records.WIDTH)])
+        both = min(len(truth), len(out))
+        self._unheard, self.early = truth[both:], out[both:]
+        return add_truth(truth[:both], out[:both])
 
 
 class _Others(NamedTuple):
@@ -38,7 +105,7 @@ def _send(station: StationParts, data: np.ndarray, start: int, end: int) -> tupl
     gate, grants, past = station.gate, station.memory.grants, len(station.sent) - len(station.rx)
     grant = grants[0, gate.state[0].blocks % grants.shape[1]]
     taken, count = fill(gate, grant, data, station.sent[past + start : past + end])
-    if station.rules.several is not None:
+    if is_set(station.rules.has_channels):
         station.sent_on[past + start : past + start + count] = max(gate.state[0].channel, 0)
     return taken, count
 
@@ -160,12 +227,18 @@ class ClosedLoop:
 
     def estimate(self) -> Estimate:
         """What the nodes make of what they have heard."""
-        return of_all_nodes([each.node.detector.access.audit.estimate() for each in self.stations])
+        return of_all_nodes([each.node.estimate() for each in self.stations])
 
-    def retune(self, fresh: "ClosedLoop") -> None:
-        """Go on as ``fresh`` would begin. It shares the emitters, and has not run."""
-        for station, new in zip(self.stations, fresh.stations, strict=True):
-            station.retune(new)
+    def retune(self, fresh: "ClosedLoop", pus: Scenario) -> None:
+        """Go on as ``fresh`` would begin, which has not run. ``pus`` describes its emitters."""
+        for old, new in zip(self.stations, fresh.stations, strict=True):
+            if new.node.echo is not old.node.echo:  # the node has calibrated itself again
+                old.node.set_echo(new.node.echo)
+            old.node.detector.retune(new.node.detector)
+            old.node.gate.set_power(pus.tx_power_db)
+            old.medium.retune(new.medium)
+        for traffic in self.emitters.traffics:
+            traffic.retune(pus)
         self._loop, self._peers, self._data = fresh._loop, fresh._peers, fresh._data
         self.tally, self._rack_of = fresh.tally, fresh._rack_of
 

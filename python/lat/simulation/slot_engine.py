@@ -16,7 +16,7 @@ from ..access.step import Memory, Rules, channels_of, step
 from ..policies.interface import Solution
 from ..scenario import Scenario
 from ..sensing.channel_view import ChannelView
-from ..support.jit import Callback, entry_point, jit
+from ..support.jit import Callback, entry_point, is_set, jit
 from ..theory.energy import EnergyLaw
 from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
@@ -48,7 +48,7 @@ def _pick(rules: Rules, energies: np.ndarray, seen: Observation, row: int, talks
     own = seen.own[row]
     own.power = own.fourth = talks
     for channel in range(channels_of(rules)):
-        here = rules.several is None or channel == own.channel
+        here = channel == own.channel or not is_set(rules.has_channels)
         law = _SILENT if not talks else _HERE if here else _ELSEWHERE
         seen.values[row, channel] = energies[channel, law]
 

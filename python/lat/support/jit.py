@@ -13,7 +13,6 @@ from ..errors import RunError
 from . import jit_cache  # noqa: F401  (reads the source now, as the kernels are imported)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-SHELF_BYTES = 4096  # for one item of a Rack
 progress_listeners: list[Callable[[str], None]] = []  # are told of each kernel that is compiled
 _homes: dict[str, str] = {}  # the module of each kernel that is a method
 
@@ -54,6 +53,9 @@ class Kernel:
     def __get__(self, instance: Any, _owner: type) -> Any:
         return self if instance is None else functools.partial(self, instance)
 
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
 
 def jit(
     *, reorder: bool = False, inline: bool = False, allocates: bool = False
@@ -71,10 +73,37 @@ def jit(
     return mark
 
 
+Flag = bool | None
+"""A boolean whose value is part of a kernel's type, so that code under a false one is left out."""
+
+
+def flag(value: bool) -> Flag:
+    """numba has one type for True and False, and another for None."""
+    return True if value else None
+
+
+@jit(inline=True)
+def is_set(value: Flag) -> bool:
+    """The value of a Flag, in a kernel."""
+    return value is not None
+
+
+class _EntryPoint(functools.partial):
+    """Machine code, which is pickled as the kernel and the types that it was made from."""
+
+    def __new__(cls, kernel: Kernel, types: tuple) -> "_EntryPoint":
+        return super().__new__(cls, kernel.dispatcher.compile(types))
+
+    def __init__(self, kernel: Kernel, types: tuple) -> None:
+        self._made_from = kernel, types
+
+    def __reduce__(self) -> tuple:
+        return type(self), self._made_from
+
+
 def entry_point(kernel: Any, *arguments: Any) -> Callable[..., Any]:
     """``kernel`` for arguments of exactly these types: a call skips numba's look at the types."""
-    dispatcher = kernel.dispatcher
-    return dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
+    return _EntryPoint(kernel, tuple(map(kernel.dispatcher.typeof_pyval, arguments)))
 
 
 class Callback:
@@ -110,7 +139,10 @@ class Linked:
         from .jit_backend import link
 
         self.address, self._numba_type_ = link(kernel.dispatcher, like)
-        self.call = kernel  # what a kernel's call amounts to
+        self.call, self._like = kernel, like  # the first is what a kernel's call amounts to
+
+    def __reduce__(self) -> tuple:
+        return Linked, (self.call, *self._like)
 
 
 class Rack(NamedTuple):
@@ -126,11 +158,14 @@ class Rack(NamedTuple):
     @classmethod
     def builder(cls, like: Any) -> Callable[[Sequence[Any]], "Rack"]:
         """What makes a rack of items that are ``like`` this one."""
-        empty = cls(like, np.zeros((1, SHELF_BYTES), np.uint8))
+        from .jit_backend import size_of
+
+        size = size_of(like)
+        empty = cls(like, np.zeros((1, size), np.uint8))
         shelve = entry_point(_shelve, empty, empty.shelves[0], like)
 
         def build(items: Sequence[Any]) -> Rack:
-            rack = cls(like, np.zeros((len(items), SHELF_BYTES), np.uint8))
+            rack = cls(like, np.zeros((len(items), size), np.uint8))
             for shelf, item in zip(rack.shelves, items, strict=True):
                 shelve(rack, shelf, item)
             return rack

@@ -17,11 +17,11 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import binding
-from numba.core import caching, cgutils, codegen, compiler, cpu, serialize, types
+from numba.core import caching, cgutils, codegen, compiler, cpu, registry, serialize, types
 from numba.extending import NativeValue, intrinsic, models, overload_method, register_model, unbox
 
 from . import jit_cache
-from .jit import SHELF_BYTES, progress_listeners
+from .jit import progress_listeners
 
 _log = logging.getLogger("gnuradio.lat")  # goes to standard error, unless the program says where
 _REPORT_SECONDS = 4.0
@@ -170,10 +170,15 @@ def _measure(self, samples):  # type: ignore[no-untyped-def]  # noqa: ANN001, AN
     return lambda self, samples: kernel(self, samples)
 
 
+def size_of(item: Any) -> int:
+    """The bytes that ``item`` takes in a kernel, rounded up to whole cache lines."""
+    context = registry.cpu_target.target_context
+    return -(-context.get_abi_sizeof(context.get_value_type(numba.typeof(item))) // 64) * 64
+
+
 def _item_on(context: Any, builder: Any, kind: Any, shelf_type: Any, shelf: Any) -> Any:
     """The bytes of a Rack's shelf, as a pointer to an item."""
     layout = context.get_value_type(kind)
-    assert context.get_abi_sizeof(layout) <= SHELF_BYTES
     start = context.make_array(shelf_type)(context, builder, shelf).data
     return builder.bitcast(start, layout.as_pointer())
 

@@ -11,6 +11,7 @@ from ...blocks.si_canceller import si_canceller
 from ...blocks.transceiver import transceiver
 from ...drivers.timed_input import RX_TIME, time_value
 from ...node.timed_node import Step
+from ...planning.radio_node import RadioNode
 from ...planning.world import World
 from ...scenario import Scenario
 from ...simulation.leakage import Leakage
@@ -32,12 +33,11 @@ def radio_figures(scale: float) -> dict[str, float]:
     rx = world.medium().process(np.zeros_like(tx), tx)
     tx, rx, samples = tx[len(data) :], rx[len(data) :], 5e6 * scale
 
-    def node() -> transceiver:
-        settings: dict[str, Any] = {"samp_rate": _RADIO_RATE, "transmit": True, "real_time": False}
-        return transceiver(scenario, calibration=calibration, **settings)
+    settings: dict[str, Any] = {"samp_rate": _RADIO_RATE, "transmit": True, "real_time": False}
+    settings["calibration"] = calibration
 
     # The latency needs a closed loop; that run's samples then feed the block as fast as it goes.
-    core, air, heard, delays = node().timed_node, world.medium(), [], []
+    core, air, heard, delays = RadioNode(scenario, **settings).timed_node, world.medium(), [], []
     sent: dict[int, np.ndarray] = {}
     silence = np.zeros(_RADIO_SLOT, np.complex64)
     for tick in range(0, max(int(samples / 2), 200 * _RADIO_SLOT), _RADIO_SLOT):
@@ -46,7 +46,7 @@ def radio_figures(scale: float) -> dict[str, float]:
         core.receive(tick, heard[-1], data, step)
         delays.append(1e6 * (time.perf_counter() - started))
         sent |= dict(step.bursts)
-    graph, block = gr.top_block(), node()
+    graph, block = gr.top_block(), transceiver(scenario, **settings)
     tag = gr.python_to_tag(
         {"offset": 0, "key": RX_TIME, "value": time_value(0, 0.0), "srcid": pmt.PMT_F}
     )
