@@ -337,6 +337,11 @@ class Scenario:
         return self.nodes > 1 or self.max_turn_slots is not None or self.contention == "dcf"
 
     @property
+    def is_alone_on_one_channel(self) -> bool:
+        """Whether this is the case that the theory predicts."""
+        return self.channels == 1 and not self.takes_turns
+
+    @property
     def learns(self) -> bool:
         """Whether the policy learns its world."""
         return learns(self.policy)

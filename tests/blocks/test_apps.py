@@ -147,7 +147,7 @@ bars = top.top_scroll.horizontalScrollBar(), top.top_scroll.verticalScrollBar()
 app.processEvents(); print(top.width(), top.height(), sum(bar.maximum() for bar in bars))
 top.set_samp_rate(1e9)
 print(after(lambda: top.set_true_snr_db(-8), 30_000).collision_ratio)
-from gnuradio.lat.blocks._scope_status import status_of
+from gnuradio.lat.blocks._scope_traces import status_of
 with top.loop._updating:  # as if the redesign took long
     top.set_policy("belief"); until(lambda: status_of(top.loop).preparing)
     print(*status_of(top.loop)[:2], sep="; ")

@@ -8,8 +8,8 @@ import sys
 import numpy as np
 import pytest
 from conftest import noise
+from gnuradio.lat.link.filter_banks import Analysis
 from gnuradio.lat.link.modem import liquid
-from gnuradio.lat.link.modem.analysis import Analysis
 from gnuradio.lat.link.modem.demodulator import Demodulator
 from gnuradio.lat.link.modem.waveform import (
     KURTOSIS,

@@ -68,8 +68,10 @@ def is_hidden_from_policy(
 ) -> bool:
     """Take in one channel's slot; returns whether a peer, or a packet of dcf, has covered it.
 
-    ``me`` is the node's record of CONTENDER, and ``own`` that of OWN.
+    ``me`` is the node's record of CONTENDER, and ``own`` that of OWN. With no ``rule`` it is alone.
     """
+    if rule is None:
+        return False
     bit = np.uint64(1) << np.uint64(channel)
     talks, recognised = channel == own.channel and own.sent > 0, bool(own.peers & bit)
     sends_packet = talks and rule.dcf_window > 0

@@ -191,16 +191,16 @@ def _judge_channel(
 ) -> None:
     """One channel of one slot: sense peers, normalise, decide, record."""
     contender, carrier = memory.nodes[node].contender, memory.carriers[node, channel]
-    record[records.SENT_FRACTION] = sent = own.sent if channel == own.channel else 0.0
+    sent = own.sent if channel == own.channel else 0.0
+    record[records.SENT_FRACTION] = sent
 
-    is_hidden = False
-    if turns is not None:
-        is_hidden = is_hidden_from_policy(
-            turns, contender, carrier, channel, value, own, rules.half_duplex
-        )
+    is_hidden = is_hidden_from_policy(
+        turns, contender, carrier, channel, value, own, rules.half_duplex
+    )
     energy = _normalise(rules, memory, node, channel, math.nan if is_hidden else value, own)
 
-    if is_heard := math.isfinite(energy):
+    is_heard = math.isfinite(energy)
+    if is_heard:
         outcome = _decide(rules, memory, node, channel, energy, own)
         unit = memory.channels[node, channel].unit if is_set(rules.has_unit) else 1.0
         _record(record, energy, outcome, unit)

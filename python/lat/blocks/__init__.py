@@ -4,6 +4,5 @@ The files with an underscore hold what blocks share. Other packages take it from
 """
 
 from ._base import COMPLEX, DONE, RECORD, Block, Ports, run_flowgraph
-from ._probes import RecordProbe
 
-__all__ = ["COMPLEX", "DONE", "RECORD", "Block", "Ports", "RecordProbe", "run_flowgraph"]
+__all__ = ["COMPLEX", "DONE", "RECORD", "Block", "Ports", "run_flowgraph"]

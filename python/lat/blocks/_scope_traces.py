@@ -1,11 +1,13 @@
-"""What the Slot Scope keeps of the records that pass, and what it picks from them to draw."""
+"""What the Slot Scope shows, apart from how Qt draws it: its traces, and the node's status."""
 
 import threading
 from collections import deque
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import records
+from ..learning.audit import Estimate
 
 HISTORY_POINTS = 600
 _SWEEPS_KEPT = 8  # so that a sweep with an arrival in it can usually be found
@@ -106,3 +108,35 @@ def span_db(energy: np.ndarray, threshold: np.ndarray) -> tuple[float, float]:
         low, high = min(low, usual), max(high, usual)
     middle, reach = (low + high) / 2, 0.56 * max(high - low, _LEAST_SPAN_DB)
     return middle - reach, middle + reach
+
+
+class Status(NamedTuple):
+    """Each text is empty if there is nothing to tell."""
+
+    running: str = ""
+    preparing: str = ""
+    learnt: str = ""
+    doubts: tuple[tuple[str, str], ...] = ()  # the name and the cause of each
+
+
+def _learnt(found: Estimate) -> str:
+    levels = {"noise": found.noise_db, "RSI": found.rsi_db, "PU": found.snr_db}
+    # Adding 0 turns -0.0 into 0.0.
+    parts = [f"{name} {round(db, 1) + 0:.1f} dB" for name, db in levels.items() if db is not None]
+    if found.arrival and found.departure:
+        busy, idle = 1 / found.departure, 1 / found.arrival
+        parts.append(f"on for {busy:,.0f} slots and off for {idle:,.0f}")
+    return f"Learnt: {', '.join(parts)}" if parts else ""
+
+
+def status_of(node: Any) -> Status:
+    """Of an Energy Detector, a Transceiver or a Loopback; or of None."""
+    if node is None:
+        return Status()
+    found, preparing = node.estimate(), node._being_prepared()
+    return Status(
+        f"Running: {node._in_force['policy'].rpartition(':')[2]}",
+        preparing and f"Preparing: {preparing}",
+        _learnt(found),
+        tuple(found.doubts.items()),
+    )

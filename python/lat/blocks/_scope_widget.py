@@ -12,8 +12,7 @@ from PyQt5.QtWidgets import QSizePolicy, QWidget
 from .. import records
 from ..support.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 from ._scope_plot import CENTRE, INK, LEFT, PAPER, RIGHT, Plot, write
-from ._scope_status import Status
-from ._scope_traces import HISTORY_POINTS, Traces, energies_db, span_db
+from ._scope_traces import HISTORY_POINTS, Status, Traces, energies_db, span_db
 
 _FRAME_MS, _FRAMES_IN_SWEEP = 200, 5  # a sweep stays for long enough to be read
 

@@ -2,7 +2,7 @@
 
 from ..drivers.air import AirSide
 from ..drivers.tuning import Tuning
-from ._timed_sink import TimedSink
+from ._timed_streams import TimedSink
 
 
 class air_sink(TimedSink):

@@ -2,7 +2,7 @@
 
 from ..drivers.air import AirSide
 from ..drivers.tuning import Tuning
-from ._timed_source import TimedSource
+from ._timed_streams import TimedSource
 
 
 class air_source(TimedSource):

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 
 from ..link.framing import DEFAULT_PAYLOAD, Segmenter, read_content
-from ..simulation.stand_in_content import stand_in_content
+from ..simulation.noise import stand_in_content
 from ..support import checks
 from ..support.files import PathLike
 from ._base import BYTE, DONE, Block, Ports

@@ -9,8 +9,7 @@ from ..errors import RunError
 from ..support import checks
 from ._base import RECORD, Block, Change, Ports, ScenarioLike
 from ._loop_checks import check_scope
-from ._scope_status import status_of
-from ._scope_traces import HISTORY_POINTS, Traces
+from ._scope_traces import HISTORY_POINTS, Traces, status_of
 from ._wiring import Wiring
 
 _MOST_LANES = 8
@@ -94,8 +93,7 @@ class slot_scope(Block):
         channels, each = self.scenario.channels, self._nodes * self.scenario.channels
         rows = inputs[0][: self._room(0, len(inputs[0]) // each * each)]
         slots = records.in_use(rows, channels, self._nodes)
-        if channels > 1:
-            slots[slots[:, records.SENT_FRACTION] > _WHOLE_SLOT, records.SENT_FRACTION] = 1
+        slots[slots[:, records.SENT_FRACTION] > _WHOLE_SLOT, records.SENT_FRACTION] = 1
         if self._traces.senders:
             sent = rows[:, records.SENT_FRACTION].reshape(-1, self._nodes, channels).sum(axis=2)
             slots = np.hstack([slots, sent])

@@ -3,7 +3,7 @@
 from ..drivers.soapy import SoapyChannel
 from ..drivers.tuning import Tuning
 from ..node.profiles import ProfileLike
-from ._timed_sink import TimedSink
+from ._timed_streams import TimedSink
 
 
 class soapy_sink(TimedSink):

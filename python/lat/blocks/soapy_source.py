@@ -3,7 +3,7 @@
 from ..drivers.soapy import SoapyChannel
 from ..drivers.tuning import Tuning
 from ..node.profiles import ProfileLike
-from ._timed_source import TimedSource
+from ._timed_streams import TimedSource
 
 
 class soapy_source(TimedSource):

@@ -33,7 +33,7 @@ def _table(plan: Design) -> Table:
         rows += [["loop delay, s", found["delay_seconds"], None]]
     rows += [["transmit power, dB", plan.scenario.tx_power_db, None]]
     rows += [["local optimal power, dB", None, paper["optimal_tx_power_db"]]]
-    if plan.scenario.channels > 1:  # for which nothing is predicted
+    if not plan.scenario.is_alone_on_one_channel:  # so nothing is predicted
         return Table([row[:2] for row in rows if row[1] is not None], ["", plan.scenario.policy])
     return Table(rows, ["", f"policy {plan.scenario.policy}", "paper's formulas"])
 

@@ -74,7 +74,7 @@ def _one_way(args: argparse.Namespace, scenario: Scenario, packets: int, seed: i
 def _two_way(args: argparse.Namespace, scenario: Scenario, packets: int, seed: int) -> Any:
     from ..experiments.link import TwoWayLink
     from ..simulation.medium import check_pu_at_receiver
-    from ..simulation.stand_in_content import stand_in_content
+    from ..simulation.noise import stand_in_content
 
     payload, pu_db = check_payload(args.payload_bytes), args.pu_at_receiver_db
     content = read_content(args.send) if args.send else stand_in_content(packets, payload, seed)
@@ -99,5 +99,5 @@ def run(args: argparse.Namespace) -> Report:
     interval = " to ".join(map(cell, figures["collision_ci"]))
     rows = [[label, figures[name]] for name, label in _LABELS.items()]
     rows.append(["collision ratio", f"{cell(figures['collision_ratio'])} ({interval})"])
-    rows += [["hops", figures["hops"]]] * (scenario.channels > 1)
+    rows += [["hops", figures["hops"]]] * (figures["hops"] > 0)
     return Report(figures, [Table(rows + audit_rows(figures))], failure)

@@ -83,7 +83,7 @@ def _parts(result: Result, asked: Scenario, recorded: bool) -> list[Table | str]
             "grants nothing until its echo has been heard."
         )
     heads = ["", "measured", "95% interval", designed, "paper's formulas"]
-    shown = 3 if scenario.channels > 1 or scenario.takes_turns else 5  # those have no prediction
+    shown = 5 if scenario.is_alone_on_one_channel else 3  # the others have no prediction
     return [Table([row[:shown] for row in rows], heads[:shown]), summary]
 
 

@@ -13,7 +13,7 @@ from ..node.bursts import Piece
 from ..node.timing import Run, to_tick
 from .air import AirReader, AirSide, AirTransmitter
 from .devices import Radio, Side
-from .soapy_receiver import StreamReader
+from .soapy import StreamReader
 from .soapy_transmitter import Report, Transmitter
 from .timed_input import DeviceTime
 

@@ -2,6 +2,7 @@
 
 import threading
 import uuid
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..access.settings import NodeSettings
-from ..blocks import RecordProbe, run_flowgraph
+from ..blocks import DONE, RECORD, Block, Ports, run_flowgraph
 from ..blocks.channel_model import channel_model
 from ..blocks.energy_detector import energy_detector
 from ..blocks.feedback_sink import feedback_sink
@@ -23,6 +24,24 @@ from ..learning.audit import Estimate
 from ..planning.world import World
 from ..scenario import Scenario
 from ..simulation.noise import waveform
+
+
+class RecordProbe(Block):
+    """Hands slot records to ``take``. When that returns False, it stops ``graph``.
+
+    Merely ending would not do: the blocks upstream notice only once their buffers are full.
+    """
+
+    def __init__(self, take: Callable[[np.ndarray], bool], graph: Any) -> None:
+        super().__init__([RECORD], [])
+        self._take, self._graph = take, weakref.proxy(graph)
+
+    def _work(self, inputs: Ports, outputs: Ports) -> int:
+        if not self._take(inputs[0]):
+            self._graph.stop()
+            return DONE
+        self._consume(0, len(inputs[0]))
+        return 0
 
 
 class _Detector(energy_detector):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, digital, gr
 
-from ..blocks import RecordProbe, run_flowgraph
+from ..blocks import run_flowgraph
 from ..blocks.channel_splitter import channel_splitter
 from ..blocks.loopback import loopback
 from ..blocks.packet_sink import packet_sink
@@ -22,6 +22,7 @@ from ..simulation.metrics import Tally
 from ..support.files import PathLike
 from . import ofdm
 from .diagnosis import check_outcome
+from .flowgraphs import RecordProbe
 from .packet_fates import LinkOutcome, collided_with_pu, slots_until_stuck
 
 _FLUSH = 1500  # trailers that fill every buffer on the way, in case SU2 hears none of them

@@ -37,7 +37,8 @@ def _plot_lanes(path: PathLike, slots: np.ndarray, title: str) -> None:
     first = max(sending[0] - 50, 0) if len(sending) else 0
     nodes, channels = slots.shape[1:3]
     shown = slots[first : first + _BAND_SLOTS * min(nodes, 2)].T > 0  # [field, channel, node, slot]
-    edges, lanes = first + np.arange(shown.shape[3] + 1), channels if channels > 1 else nodes
+    edges, by_channel = first + np.arange(shown.shape[3] + 1), channels > 1
+    lane_name, lanes = ("channel", channels) if by_channel else ("node", nodes)
     sent = shown[records.SENT_FRACTION]
     with figure(path, size=(9, min(2.4 + 0.3 * lanes, 9))) as drawing:
         axes, labels = drawing.subplots(), set[str]()
@@ -48,10 +49,10 @@ def _plot_lanes(path: PathLike, slots: np.ndarray, title: str) -> None:
             labels.add(label)
 
         for channel, node in np.ndindex(channels, nodes):
-            lane, mine = channel if channels > 1 else node, sent[channel, node]
-            if channels == 1 or node == 0:
+            lane, mine = channel if by_channel else node, sent[channel, node]
+            if node == 0 or not by_channel:
                 draw(lane, shown[records.PU_FRACTION, channel, node], 1.0, GREY, "PU")
-            if channels > 1 and 1 < nodes <= len(_NODE_COLOURS):
+            if by_channel and 1 < nodes <= len(_NODE_COLOURS):
                 draw(lane, mine, 0.4, _NODE_COLOURS[node], f"node {node}")
             else:
                 draw(lane, mine, 0.4, GREEN, "transmitter")
@@ -60,7 +61,7 @@ def _plot_lanes(path: PathLike, slots: np.ndarray, title: str) -> None:
                 draw(lane, mine & (sent[channel].sum(axis=0) > 1), 1.0, "black", "two nodes")
         axes.set_ylim(-0.6, lanes - 0.4)
         axes.set(xlabel="slot", xlim=(edges[0], edges[-1] + (len(edges) == 1)))
-        axes.set(ylabel="channel" if channels > 1 else "node")
+        axes.set(ylabel=lane_name)
         axes.set_yticks(range(0, lanes, -(-lanes // 16)))
         axes.set_title(plain(title), loc="left")
         axes.grid(False)

@@ -17,8 +17,8 @@ from ..support.buffers import NO_SAMPLES
 from ..support.jit import Callback, entry_point, jit
 from ..support.units import from_db
 from ..theory.channel_plan import edge_frames, node_bank, transmit_taps
+from .filter_banks import Synthesis, synthesise
 from .packets import PacketQueue, Packets, Part, pass_samples
-from .synthesis import Synthesis, synthesise
 
 _STATE = np.dtype(
     [
@@ -161,8 +161,10 @@ class Gate:
         source: FrameSource | None = None,
     ) -> None:
         self.channels, self.wait, self._edge = channels, wait, edge_frames(channels)
+        synthesis = None
         if channels > 1:
             node_bank(channels, slot_samples)  # refuses a slot that is too short
+            synthesis = Synthesis.of(channels, transmit_taps(channels))
         self.queue = PacketQueue(slot_samples, wait, packets, self._note_part) if packets else None
         self._source = source or self.queue
         self._state, self._sent, self._call_start = np.zeros(1, _STATE), list[Part](), 0
@@ -177,7 +179,7 @@ class Gate:
             Callback(self._note_part),
             np.zeros(slot_samples, np.complex64),
             np.zeros(slot_samples * channels, np.complex64),
-            Synthesis.of(channels, transmit_taps(channels)) if channels > 1 else None,
+            synthesis,
         )
         self._run = entry_point(_run, self.parts, silence(0), NO_SAMPLES, NO_SAMPLES)
         pass_samples(NO_SAMPLES, NO_SAMPLES, 0, 1.0)  # compiles now, not for the first packet

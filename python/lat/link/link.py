@@ -20,8 +20,8 @@ from ..support.buffers import NO_SAMPLES
 from ..support.files import PathLike
 from .connection import Connection
 from .endpoints.endpoint import Endpoint
+from .filter_banks import Analysis
 from .key import Key, read_key
-from .modem.analysis import Analysis
 from .modem.demodulator import Demodulator
 from .modem.waveform import LONGEST, RATES, Modulator
 

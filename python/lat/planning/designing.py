@@ -179,8 +179,7 @@ def _for_band(plan: Design, scenario: Scenario, view: ChannelView) -> Design:
     """
     solution, settings = plan._solution, dict(plan.settings)
     check_band(scenario, solution)
-    if scenario.channels > 1:
-        settings["sensed_samples"] = view.scenario.slot_samples
+    settings["sensed_samples"] = view.scenario.slot_samples
     if scenario.takes_turns:
         settings |= {"share_of_limit": view.scenario.max_collision, "turn": turn_slots(scenario)}
     if plan.collision_ratio is not None:
@@ -230,7 +229,7 @@ def design_node(
         policy = LeftToAgent() if is_agent(own, scenario) else InPython()
         solution = Solution(policy=policy, receiver=receiver)
         plan = Design(scenario=scenario, _receiver=receiver, _solution=solution, _policy=own)
-    if scenario.channels > 1 or scenario.takes_turns:
+    if not scenario.is_alone_on_one_channel:
         plan = _for_band(plan, scenario, view)
     if not calibration:
         plan = dataclasses.replace(plan, warnings=(*notes_on_powers(scenario), *plan.warnings))

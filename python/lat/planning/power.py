@@ -51,7 +51,7 @@ def best_power(
     base, own = resolve(scenario, parameters)
     cap = checks.number("max_tx_power_db", max_tx_power_db, -60, 120)
     at_cap = base.replace(tx_power_db=cap)
-    predicts = not (own or base.channels > 1 or base.takes_turns or base.learns)
+    predicts = base.is_alone_on_one_channel and not (own or base.learns)
     if predicts and design_for(at_cap, Receiver.ideal(at_cap), True)._solution.half_duplex:
         # It never hears itself.
         return design(at_cap)

@@ -9,6 +9,8 @@ import enum
 
 import numpy as np
 
+from ..link.framing import MAX_BYTES, check_payload
+from ..support import checks
 from ..support.jit import jit
 from ..support.random_bits import random_bits
 
@@ -154,3 +156,10 @@ def waveform(seed: int, kurtosis: float = 1.0, count: int = 65521) -> np.ndarray
     power = rng.standard_gamma(1 / (kurtosis - 1), count) + 1e-12
     phase = np.exp(2j * np.pi * rng.random(count))
     return (np.sqrt(power / power.mean()) * phase).astype(np.complex64)
+
+
+def stand_in_content(packets: int, payload_bytes: int, seed: int) -> bytes:
+    """Random bytes that fill so many packets."""
+    size = check_payload(payload_bytes)
+    size *= checks.whole("packets", packets, 1, MAX_BYTES // size)
+    return Stream.DATA.generator(checks.seed(seed)).bytes(size)

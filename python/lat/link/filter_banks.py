@@ -1,18 +1,21 @@
-"""A polyphase synthesis filter bank: from the samples of K channels to the wide stream.
+"""Polyphase filter banks, between the samples of K channels and the wide stream.
 
-It interpolates by K, and shifts each channel to its centre frequency. It is linear and remembers
-its past, so no change of channel can widen the spectrum.
+The synthesis bank interpolates by K, and shifts each channel to its centre frequency. It is linear
+and remembers its past, so no change of channel can widen the spectrum.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from ..support.buffers import DelayLine
 from ..support.jit import jit
 from ..theory.channel_plan import centres
 
 _ROW = 256  # floats, at the least, in the filter's inner loop
 _SAMPLES = 2048  # that are filtered at a time, so that they stay in the processor's cache
+_FRAMES, _KAISER_BETA = 16, 4.5  # flat over the modem's carriers, and aliases 49 dB down there
 
 
 class Synthesis(NamedTuple):
@@ -82,3 +85,26 @@ def synthesise(bank: Synthesis, samples: np.ndarray, out: np.ndarray) -> None:
         newest = frames[2 * len(part) :]
         for i in range(past):
             frames[i] = newest[i]
+
+
+class Analysis:
+    """Shifts each channel to 0, filters it and decimates it by K."""
+
+    def __init__(self, channels: int) -> None:
+        times = np.arange(_FRAMES * channels)
+        low_pass = np.sinc((times - times.mean()) / channels) * np.kaiser(len(times), _KAISER_BETA)
+        shifts = np.exp(-2j * np.pi * np.outer(centres(channels), times))
+        self._taps = (shifts * low_pass / channels).astype(np.complex64)
+        self._past, self._frames = DelayLine(len(times) - channels), 0
+
+    def split(self, samples: np.ndarray) -> np.ndarray:
+        """[channel, frame], for whole frames of the wide stream."""
+        channels, length = self._taps.shape
+        if channels == 1:
+            return samples[None]
+        windows = sliding_window_view(self._past.extend(samples), length)[::channels]
+        each = self._taps @ np.ascontiguousarray(windows).T
+        if channels % 2 == 0:  # every carrier then changes its sign from frame to frame
+            each[:, self._frames % 2 :: 2] *= -1
+        self._frames += len(windows)
+        return each
