@@ -63,6 +63,22 @@ def watched(band, cli, *words, node=0):
     return radio, slots
 
 
+WITHOUT_BLOCKS = """
+import sys
+from gnuradio import gr
+from gnuradio.lat.cli.main import main
+gr.basic_block.__init__ = None
+sys.exit(main())
+"""
+
+
+def test_a_radio_that_needs_no_flowgraph_builds_no_block(air):
+    band = air()
+    words = "radio", "--device", f"air={band.address}", "--duration", 0.3, "--json"
+    radio = band.start(*words, program=[sys.executable, "-c", WITHOUT_BLOCKS])
+    assert radio.finish().json["slots"] == 1000
+
+
 def test_a_first_run_holds_the_limit_though_the_host_stalls(air, cli):
     band = air()
     found = band.calibration.json

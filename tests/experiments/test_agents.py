@@ -1,8 +1,11 @@
 """The Environment, a user's policy that chooses the channel, and the shield."""
 
+import copy
+import pickle
 import runpy
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
 from conftest import ROOT
@@ -119,3 +122,24 @@ def test_the_example_learns(capsys):
     rows = [line.split()[-3:] for line in capsys.readouterr().out.splitlines()[1:]]
     (bare, airtime, _), (shielded, _, vetoes) = np.array(rows[:2], float)
     assert bare < 0.5 < airtime and shielded < 0.12 and vetoes > 0
+
+
+@pytest.mark.parametrize("render_mode", [None, "rgb_array"])
+@pytest.mark.filterwarnings("ignore:.*render_mode")
+def test_gymnasium_makes_it_by_id_with_a_render_mode(render_mode):
+    spec = gymnasium.envs.registration.EnvSpec("Lat-v0", "gnuradio.lat:Environment")
+    assert gymnasium.make(spec, render_mode=render_mode).reset(seed=0)[0].shape == (2,)
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+@pytest.mark.parametrize("settings", [{}, {"shield": True, "channels": 2, "nodes": 2}])
+def test_a_running_environment_goes_on_alike_in_a_copy(copied, settings):
+    def steps(world, count):
+        return [str(world.step(k % 3 % world.action_space.n)) for k in range(count)]
+
+    world = lat.Environment(slots=20_000, **settings)
+    world.reset(seed=3)
+    steps(world, 7000)
+    twin = copied(world)
+    assert steps(twin, 2000) == steps(world, 2000) and twin.measurement() == world.measurement()
+    assert world.measurement().clean_airtime > 0.05

@@ -1,5 +1,7 @@
 """lat.Controller in a simulator that is written here."""
 
+import pickle
+
 import numpy as np
 import pytest
 from gnuradio import lat
@@ -47,3 +49,23 @@ def test_what_it_refuses():
         lat.Controller().decide(-3, False)
     with pytest.raises(lat.InputError, match="one energy"):
         lat.Controller().decide([1, 2], False)
+
+
+class Patient(lat.Policy):
+    quiet = 0
+
+    def decide(self, energy, transmitting):
+        self.quiet, self.threshold = self.quiet + 1 if energy < 1.2 else 0, 1.2
+        return self.quiet < 3
+
+
+@pytest.mark.parametrize("policy", ["adaptive", "belief", Patient])
+def test_a_running_controller_goes_on_alike_after_pickling(policy):
+    on = np.arange(4000) % 300 > 250
+    energies = np.random.default_rng(0).gamma(300, 1 / 300, 4000) * (1 + on)
+    node = lat.Controller(policy=policy)
+    for energy in energies[:2000]:
+        node.decide(energy, False)
+    twin = pickle.loads(pickle.dumps(node))
+    theirs, ours = ([each.decide(x, False) for x in energies[2000:]] for each in (twin, node))
+    assert theirs == ours and 0.1 < np.mean(ours) < 0.5 and twin.estimate() == node.estimate()

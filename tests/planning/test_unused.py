@@ -18,6 +18,8 @@ DYNAMIC = "--policy adaptive"
     [
         ("--actual departure=0.1", LOG, ""),
         ("--actual mean-idle=0.1", LOG, "--samp-rate 1e6"),
+        ("--actual samp-rate=10e6", "--samp-rate 1e6", "--actual mean-idle=0.1"),
+        ("--actual samp-rate=2e6", "", LOG),
         ("--hangover-slots 3", "", DYNAMIC),
         ("--min-snr-db -7", "", DYNAMIC),
         ("--shield", DYNAMIC, ""),

@@ -1,5 +1,7 @@
 """Features work together: channels, leakage, recordings, calibrations and fixed thresholds."""
 
+import itertools
+
 import numpy as np
 import pytest
 from conftest import agrees, noise, qpsk, wait_for
@@ -94,6 +96,50 @@ def test_a_calibration_gives_the_sample_engines_its_floors_and_its_spread(channe
             spread = floor.spread(300) + (floor is talking) * 0.75**2
             found = samples * energies.var() / energies.mean() ** 2
             assert found == pytest.approx(spread, rel=4 * (2 / len(energies)) ** 0.5)
+
+
+FEATURES = {
+    "channels": {"channels": 2},
+    "nodes": {"nodes": 2},
+    "leakage": {"leakage": lat.Leakage(40)},
+    "adaptive": {"policy": "adaptive"},
+    "shield": {"shield": True},
+    "delay": {"delay_slots": 3},
+    "fading": {"fading": "slot"},
+    "recording": {},
+    "other world": {"actual": {"snr_db": 12}},
+    "calibration": {},
+}
+CLASHES = {"adaptive", "shield"}, {"leakage", "calibration"}
+COVER = {  # between them, these hold each two features that can go together
+    "all": "channels,nodes,leakage,adaptive,delay,fading,recording,other world",
+    "others": "channels,nodes,calibration,shield,delay,fading,recording,other world",
+    "shielded echo": "leakage,shield",
+    "calibrated learner": "calibration,adaptive",
+}
+
+
+def test_the_runs_cover_every_pair_of_features():
+    runs = [set(names.split(",")) for names in COVER.values()]
+    for pair in map(set, itertools.combinations(FEATURES, 2)):
+        assert pair in CLASHES or any(pair <= run for run in runs), pair
+
+
+@pytest.mark.parametrize("name", COVER)
+def test_features_together_avoid_a_strong_pu_and_use_the_idle_time(name):
+    names, world = COVER[name].split(","), {"snr_db": 15, "arrival": 0.005, "departure": 0.005}
+    for each in names:
+        world |= FEATURES[each]
+    if "calibration" in names:
+        floors = (Floor(power, ((16, 1.0),), 10**9) for power in (1e-6, 2e-6))
+        world["calibration"] = lat.Calibration(silent=next(floors), talking=next(floors))
+    if "recording" in names:
+        on = np.zeros((600, 2), bool)
+        on[100:300, 0] = on[200:450, 1] = True
+        world["pu_recording"] = recording(2, on)
+    run = lat.simulate(engine="flowgraph", slots=12_000, **world)
+    assert run.bursts > 20 and run.collision_ratio < 0.1 and run.waste_ratio < 0.5
+    assert len(run.node_airtimes) == world.get("nodes", 1) and min(run.node_airtimes) > 0.1
 
 
 def test_a_calibration_and_leakage_are_refused_together():
