@@ -32,6 +32,7 @@ SHOWN_BY = {
     "link/endpoints/": "radio",
     "node/": "calibrate radio",
     "planning/": WITH_A_SCENARIO,
+    "planning/radio_node.py": "radio",
     "planning/unused.py": "simulate air",
     "radio/": "radio",
     "radio/rehearsal.py": "calibrate",

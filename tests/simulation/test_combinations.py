@@ -127,7 +127,8 @@ def test_the_runs_cover_every_pair_of_features():
 
 @pytest.mark.parametrize("name", COVER)
 def test_features_together_avoid_a_strong_pu_and_use_the_idle_time(name):
-    names, world = COVER[name].split(","), {"snr_db": 15, "arrival": 0.005, "departure": 0.005}
+    names = COVER[name].split(",")
+    world = {"policy": "optimal", "snr_db": 15, "arrival": 0.005, "departure": 0.005}
     for each in names:
         world |= FEATURES[each]
     if "calibration" in names:

@@ -19,7 +19,7 @@ from ..drivers.timed_input import (
     profile_value,
     time_value,
 )
-from ..drivers.timed_output import PieceReader, transmitter_exists
+from ..drivers.timed_output import PieceReader, transmitters
 from ..node.bursts import clip
 from ..support.buffers import NO_SAMPLES
 from ._base import COMPLEX, Block, Ports
@@ -71,7 +71,7 @@ class TimedSink(Block):
     def _begin(self, wiring: Wiring) -> None:
         # GNU Radio starts every block before any works, so this comes before the first read.
         # Starting a LimeSDR's transmitter retunes its receiver, and may reset its clock.
-        if transmitter_exists():
+        if transmitters:
             self._open()
 
     def _open(self) -> Transmitter | AirTransmitter:

@@ -24,7 +24,7 @@ from ..support.buffers import drain
 from .device_names import device_keys
 from .soapy_transmitter import Report
 from .timed_input import Read
-from .timed_output import transmitter_exists
+from .timed_output import transmitters
 from .tuning import Tuning
 
 _WAIT_MS = 100  # in one read
@@ -154,7 +154,7 @@ class AirReader:
     def _join(self) -> None:
         link = self._link
         # Only a node tells of its silence too. The air cannot wait for any other sender.
-        link.settings["lockstep"] = link.settings["transmits"] and transmitter_exists()
+        link.settings["lockstep"] = link.settings["transmits"] and bool(transmitters)
         link.name, self._next, self._heard = uuid.uuid4().hex, -1, time.monotonic()
         self._chunks.clear()
         link.ask("join")

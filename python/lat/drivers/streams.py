@@ -16,6 +16,7 @@ from .devices import Radio, Side
 from .soapy import StreamReader
 from .soapy_transmitter import Report, Transmitter
 from .timed_input import DeviceTime
+from .timed_output import transmitters
 
 _LONGEST_READ_SECONDS = 0.02  # so that a run with long slots still stops promptly
 
@@ -53,6 +54,7 @@ class Streams:
     def __enter__(self) -> "Streams":
         # Before the first read: starting a LimeSDR's transmitter retunes its receiver.
         if self._tx:
+            transmitters.add(self)
             try:
                 self._transmitter = transmitter_of(self._tx, self._report)
             except BaseException:
@@ -61,6 +63,7 @@ class Streams:
         return self
 
     def __exit__(self, *_error: object) -> None:
+        transmitters.discard(self)
         with ExitStack() as closing:
             closing.callback(self._rx.close)
             if self._tx:

@@ -25,12 +25,8 @@ from .timed_input import tick_of, time_value
 _TIME, _LENGTH, _START, _END = map(pmt.intern, ("tx_time", "burst_len", "tx_sob", "tx_eob"))
 _OPEN_ENDED = 2 ** (8 * ctypes.sizeof(ctypes.c_long) - 2)  # a C long has 32 bits on Windows
 
-_transmitters: weakref.WeakSet["BurstWriter"] = weakref.WeakSet()
-
-
-def transmitter_exists() -> bool:
-    """Whether a block in this process was made to transmit, so that a sink should be ready."""
-    return bool(_transmitters)
+transmitters: weakref.WeakSet[Any] = weakref.WeakSet()
+"""What in this process is about to send a node's bursts, so that a sink should be ready."""
 
 
 class BurstWriter:
@@ -42,7 +38,7 @@ class BurstWriter:
         self._tags: deque[tuple[int, Any, Any]] = deque()
         self._queued = self._written = self._runs_out = 0  # samples, in all
         if transmit:
-            _transmitters.add(self)
+            transmitters.add(self)
 
     @property
     def waiting(self) -> bool:
@@ -77,7 +73,7 @@ class BurstWriter:
 
     def close(self) -> None:
         """The block has stopped."""
-        _transmitters.discard(self)
+        transmitters.discard(self)
 
 
 class PieceReader:
