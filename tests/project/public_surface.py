@@ -1,30 +1,38 @@
 """List what programs and flowgraphs can rely on: names, arguments, GRC blocks, flags, JSON keys.
 
-tests/stored/surface-COMMIT.txt holds the list for each release. To add one, run
+A release promises what its manual and its examples show, and all that a saved flowgraph holds.
+tests/stored/surface-COMMIT.txt has that list. To add one, run
 ``./run python tests/project/public_surface.py`` on that release.
 """
 
-import argparse
 import dataclasses
 import importlib
 import inspect
 import json
 import os
+import re
 import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 import yaml
 from gnuradio import gr, lat
-from gnuradio.lat.cli.main import COMMANDS
+from gnuradio.lat.cli.main import COMMANDS, parser_for
 from gnuradio.lat.install.installation import block_files
+
+ROOT = Path(__file__).parents[2]
+DEVELOPERS_PAGES = {"architecture.md", "extending.md", "emulator.md"}
+BY_PLACE = 2  # the manual gives any further argument by its name
 
 
 def signature(name, function):
-    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for place, parameter in enumerate(parameters):
         if not parameter.name.startswith("_") and "VAR" not in parameter.kind.name:
-            by_place = parameter.kind != parameter.KEYWORD_ONLY
-            yield f"{name}({parameter.name}{f', at {place}' * by_place})"
+            yield f"{name}({parameter.name})"
+            if place < BY_PLACE and parameter.kind != parameter.KEYWORD_ONLY:
+                yield f"{name}({parameter.name}, at {place})"
 
 
 def python_names(name, thing):
@@ -33,7 +41,8 @@ def python_names(name, thing):
         inner = [k for k, v in vars(thing).items() if inspect.getmodule(v) is thing]
     elif inspect.isclass(thing) and not issubclass(thing, Exception):
         yield from signature(name, thing)
-        inner = [key for key in dir(thing) if not hasattr(gr.basic_block, key)]
+        inherited = {*dir(gr.basic_block), *dir(tuple)}
+        inner = [key for key in dir(thing) if key not in inherited]
         if dataclasses.is_dataclass(thing):
             fields = (field.name for field in dataclasses.fields(thing))
             yield from (f"{name}.{key}" for key in fields if not key.startswith("_"))
@@ -52,12 +61,6 @@ def grc_names():
                 yield f"{block['id']}: {side} {port.get('id', place)}"
 
 
-def parser_of(command):
-    module = importlib.import_module(f"gnuradio.lat.cli.{command.replace('-', '_')}")
-    module.add_arguments(parser := argparse.ArgumentParser())
-    return module, parser
-
-
 def json_keys(prefix, content):
     for key, value in content.items():
         yield f"{prefix}.{key}"
@@ -66,7 +69,7 @@ def json_keys(prefix, content):
 
 def command_names():
     for command in COMMANDS:
-        actions = parser_of(command)[1]._actions
+        actions = parser_for(command)._actions
         yield from (f"{command} {flag}" for action in actions for flag in action.option_strings)
     noise, tx = np.random.default_rng(1).normal(size=(2, 50_000, 2)).astype("f4").view("c8")[..., 0]
     tx[:15_000] = 0
@@ -78,12 +81,13 @@ def command_names():
     lines += ["simulate --slots 900 --channels 2 --engine slots", "sense rx.cf32 --channels 2"]
     lines += ["design --policy adaptive --channels 2"]
     for command, *words in map(str.split, lines):
-        module, parser = parser_of(command)
-        data = module.run(parser.parse_args(words)).data
+        module = importlib.import_module(f"gnuradio.lat.cli.{command}")
+        data = module.run(parser_for(command).parse_args(words)).data
         yield from json_keys(f"{command} --json", json.loads(json.dumps(data, default=str)))
 
 
 def surface():
+    """All that is there, promised or not."""
     found = set(grc_names())
     for name in lat.__all__:
         found.update(python_names(f"lat.{name}", getattr(lat, name)))
@@ -97,5 +101,29 @@ def surface():
             os.chdir(before)
 
 
+def identifiers(text):
+    """The names in a text. A flag such as --rsi-db is the name rsi_db."""
+    return {name.replace("-", "_") for name in re.findall(r"[A-Za-z]\w*(?:-\w+)*", text)}
+
+
+def shown_to_users():
+    """The names in the manual's code, inline or in blocks, and in the example programs."""
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    texts = [page.read_text("utf-8") for page in pages if page.name not in DEVELOPERS_PAGES]
+    code = [found[2] for text in texts for found in re.finditer(r"(?s)(`+)(.+?)\1", text)]
+    code += [example.read_text("utf-8") for example in (ROOT / "apps").glob("*.py")]
+    return identifiers("\n".join(code))
+
+
+def promised():
+    """The part of the surface that may not go. The manual offers ``lat.paper`` as a whole."""
+    shown = shown_to_users()
+    return set(grc_names()) | {
+        item
+        for item in surface()
+        if item.startswith("lat.paper") or identifiers(item.partition(", at ")[0]) <= shown
+    }
+
+
 if __name__ == "__main__":
-    print(*sorted(surface()), sep="\n")
+    print(*sorted(promised()), sep="\n")

@@ -1,4 +1,4 @@
-"""What was written against a release, or stored with it, still works."""
+"""What a release's manual showed, and what was stored with it, still works."""
 
 import csv
 import shutil
@@ -14,7 +14,7 @@ from seeded_traces import runs
 STORED = ROOT / "tests/stored"
 
 
-def test_nothing_that_was_released_is_gone():
+def test_nothing_that_a_release_promised_is_gone():
     lists = [path.read_text("utf-8").splitlines() for path in STORED.glob("surface-*.txt")]
     assert lists and sorted(set().union(*lists) - surface()) == []
 
