@@ -1,45 +1,41 @@
-"""Design and simulate over a grid of scenarios."""
+"""Design and simulate over a grid of scenarios. An interrupted sweep resumes from its journal."""
 
 import copy
 import functools
 import hashlib
 import inspect
 import itertools
+import json
 import math
 import os
+import statistics
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from scipy.special import stdtrit
+
+from ... import __version__
 from ...errors import InputError, LatWarning, RunError, warn
 from ...planning.designing import FIGURES, design, resolve
 from ...planning.world import differing
 from ...policies.custom import OwnPolicy, policy_file
-from ...scenario import MAX_SLOTS, PARAMETERS, Owner, Scenario, overlay, owned_by
+from ...scenario import MAX_SLOTS, Scenario, overlay
 from ...support import checks
-from ...support.files import PathLike, check_outputs, write_csv
+from ...support.files import PathLike, check_outputs, to_json, write_csv
 from ...support.plotting import check_plot_path
 from ..diagnosis import what_was_missed
 from ..simulate import simulate
-from .journal import Journal
 from .plot import Row, plot_sweep
-from .seeds import mean_over_seeds
 from .workers import check_jobs, run_jobs
 
 FORMAT_VERSION = 1
+JOURNAL_VERSION = 1
 MAX_POINTS = 100_000
 DEFAULT_SLOTS = 1_000_000
-_FIRST_PARAMETERS = list(PARAMETERS)[: list(PARAMETERS).index("tx_kurtosis") + 1]
-# A stored resume file may lack these too.
-_NEWEST_PARAMETERS = (
-    *owned_by(Owner.SHARING),
-    "peer_snr_db",
-    "min_pu_slots",
-    "noise_dbm",
-    "shield",
-)
+_ALWAYS_IN_KEY = 15  # parameters, up to tx_kurtosis; stored journals rely on it
 _ACTUAL = "actual_"
 _INTERVALS = ("collision", "waste", "throughput", "clean_airtime")
 _OF_CHANNELS = ("clean_airtime", "hops")
@@ -70,33 +66,68 @@ class Point:
     actual: tuple[tuple[str, Any], ...] = ()
     policy: OwnPolicy | None = None
 
-    def describe(self) -> list[Any]:
-        """The same in plain values. A user's policy counts with its source."""
+    def key(self) -> str:
+        """Its name in a journal. A user's policy and a traffic log count with their content."""
         file = Path(policy_file(self.scenario.policy) or "")
         source = file.read_text(errors="replace") if file.is_file() else None
         try:
             source = source if self.policy is None else inspect.getsource(self.policy)  # type: ignore[arg-type]
         except (OSError, TypeError):
-            source = os.urandom(
-                16
-            ).hex()  # an instance, or a class without a file: it is never met again
+            # An instance, or a class without a file, is never met again.
+            source = os.urandom(16).hex()
         values = self.scenario.to_dict()
-        if all(values[name] == getattr(Scenario, name) for name in _NEWEST_PARAMETERS):
-            values = {name: x for name, x in values.items() if name not in _NEWEST_PARAMETERS}
-        if self.scenario.policy in ("paper", "exact") or policy_file(self.scenario.policy):
-            # These give what they gave in the first release, whose resume files lack the rest.
-            later = [name for name in values if name not in _FIRST_PARAMETERS]
-            if all(
-                values[name] == getattr(Scenario, name) for name in later if name != "samp_rate"
-            ):
-                values = {name: values[name] for name in _FIRST_PARAMETERS}
+        if self.scenario.policy in ("paper", "exact"):
+            # Their results outlast a release, so a new parameter counts only once it is set.
+            for name in list(values)[_ALWAYS_IN_KEY:]:
+                if values[name] == getattr(Scenario, name):
+                    del values[name]
         logs = [_digest(log, os.stat(log).st_mtime_ns) for log in self.logs()]
-        return [values, self.slots, self.seed, repr(self.actual), source, *logs]
+        described = [values, self.slots, self.seed, repr(self.actual), source, *logs]
+        return hashlib.sha256(to_json([__version__, described]).encode()).hexdigest()[:32]
 
     def logs(self) -> list[str]:
         """The traffic log that it replays, if there is one."""
         log = dict(self.actual).get("pu_trace", self.scenario.pu_trace)
         return [log] if log and os.path.isfile(log) else []
+
+
+class Journal:
+    """A line of JSON for each finished point, in OUT.resume. Without ``out``, nothing is kept.
+
+    A point is known by all that its result depends on, so a changed sweep reuses what still holds.
+    """
+
+    def __init__(self, out: PathLike | None) -> None:
+        self.path = None if out is None else Path(f"{os.fspath(out)}.resume")
+        self._rows: dict[str, dict[str, Any]] = {}
+        lines = self.path.read_bytes().splitlines() if self.path and self.path.is_file() else []
+        for line in lines:
+            try:
+                entry = json.loads(line)
+                if entry["version"] == JOURNAL_VERSION:
+                    self._rows[entry["key"]] = dict(entry["row"])
+            except (ValueError, KeyError, TypeError):
+                continue  # a line that a kill cut short
+
+    def get(self, key: str) -> dict[str, Any] | None:
+        """The result of a point that was finished before."""
+        return self._rows.get(key)
+
+    def add(self, key: str, row: dict[str, Any]) -> None:
+        """Keep a result."""
+        if self.path is None:
+            return
+        try:
+            self.path.touch(0o600)  # the results may be private
+            with open(self.path, "a", encoding="utf-8") as file:
+                file.write("\n" + to_json({"version": JOURNAL_VERSION, "key": key, "row": row}))
+        except OSError as error:
+            raise RunError(f"cannot write {self.path}: {error.strerror}") from error
+
+    def remove(self) -> None:
+        """Forget it all, once the results are safe elsewhere."""
+        if self.path is not None:
+            self.path.unlink(missing_ok=True)
 
 
 def evaluate(point: Point) -> Row:
@@ -197,7 +228,7 @@ def _run_all(
     progress: Callable[[int, int], None] | None,
 ) -> list[Row]:
     """The result of each, from the journal if it is there."""
-    keys = [Journal.key(point.describe()) for point in runs]
+    keys = [point.key() for point in runs]
     results = [journal.get(key) or {} for key in keys]
     left = [index for index, result in enumerate(results) if not result]
     if len(left) < len(runs):
@@ -209,6 +240,32 @@ def _run_all(
         if progress:
             progress(done, len(runs))
     return results
+
+
+def _mean_over_seeds(runs: list[Row]) -> Row:
+    """The means, with Student's 95% intervals. A figure that some run lacks is the others' mean."""
+    if len(runs) == 1:
+        return runs[0]
+    row = dict(runs[0])
+    for name in ("warning", "error"):
+        row[name] = next((run[name] for run in runs if run[name]), None)
+    with_intervals = (*FIGURES, "clean_airtime")
+    for name in (*with_intervals, "hops", *_OF_NODES, "vetoes", "mean_vacate_seconds"):
+        values = [run[name] for run in runs if run.get(name) is not None]
+        row[name] = statistics.fmean(values) if values else None
+        if name in with_intervals:
+            stem = name.removesuffix("_ratio")
+            most = 1.0 if name.endswith("_ratio") else math.inf
+            row[f"{stem}_low"], row[f"{stem}_high"] = _interval(values, most)
+    return row
+
+
+def _interval(values: list[float], most: float) -> tuple[float | None, float | None]:
+    if (count := len(values)) < 2:
+        return None, None
+    mean = statistics.fmean(values)
+    reach = float(stdtrit(count - 1, 0.975)) * statistics.stdev(values) / count**0.5
+    return max(mean - reach, 0.0), min(mean + reach, most)
 
 
 def sweep(
@@ -258,7 +315,7 @@ def sweep(
     )
     check_plot_path(plot)
     results = _run_all(runs, journal, count, scheduler, progress)
-    means = [mean_over_seeds(results[at : at + seeds]) for at in range(0, len(runs), seeds)]
+    means = [_mean_over_seeds(results[at : at + seeds]) for at in range(0, len(runs), seeds)]
     last = {"slots": slots, "seed": seed, "seeds": seeds, "format_version": FORMAT_VERSION}
     rows = [
         {name: named[name] for name in vary} | dict.fromkeys(_RESULTS) | result | named | last
