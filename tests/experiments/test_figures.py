@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import lat
 from gnuradio.lat.experiments.figures.drawing import FIGURES, caption
-from gnuradio.lat.experiments.figures.panels import Run
-from gnuradio.lat.experiments.figures.wording import shared_parameters
+from gnuradio.lat.experiments.figures.panels import Run, shared_parameters
 from gnuradio.lat.support import registry
 from matplotlib.figure import Figure
 

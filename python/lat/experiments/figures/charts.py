@@ -15,8 +15,20 @@ from ...theory import paper
 from ...theory.chain import Chain
 from ...theory.limits import Prediction
 from ...theory.receiver import Receiver
-from .panels import Chart, Line, Note, Origin, Panel, Run, Sample, Series
-from .wording import COLLISION, POWER, RSI, WASTE
+from .panels import (
+    COLLISION,
+    POWER,
+    RSI,
+    WASTE,
+    Chart,
+    Line,
+    Note,
+    Origin,
+    Panel,
+    Run,
+    Sample,
+    Series,
+)
 
 _PAPER = Scenario(policy="paper")
 _SHALLOW_CHI2 = 0.9  # the paper's example of a curve without an optimum
@@ -200,7 +212,7 @@ def optimum_existence(_run: Run) -> Chart:
             for name, ys, look, legend in zip(names, values, looks, legends, strict=True)
         ]
 
-    # The CSV file keeps the names that it was released with, after the paper's equation.
+    # The CSV file names the two after the sides of the paper's equation.
     tested = np.array([paper.existence_test(_at_chi2(chi2)) for chi2 in grid]).T
     test = terms(("left side, at its peak", "right side, at that power"), grid, tested)
     crossing = (critical, paper.existence_test(_at_chi2(critical))[0])

@@ -10,10 +10,9 @@ from ...support import checks
 from ...support.files import PathLike, check_outputs
 from ..sweep.grid import Point, evaluate
 from ..sweep.workers import check_jobs, run_jobs
-from . import charts, comparisons, sharing
-from .panels import Chart, Run
+from . import charts, comparisons
+from .panels import Chart, Run, shared_parameters
 from .rendering import Results, write_chart
-from .wording import shared_parameters
 
 DEFAULT_SLOTS = 1_000_000
 FIGURES: dict[str, Callable[[Run], Chart]] = {
@@ -28,7 +27,7 @@ FIGURES: dict[str, Callable[[Run], Chart]] = {
     "recovery": comparisons.recovery,
     "collision_limit": comparisons.collision_limit,
     "channels": comparisons.channels,
-    "nodes": sharing.nodes,
+    "nodes": comparisons.nodes,
 }
 """A new figure is a function that returns its Chart, and a line here."""
 

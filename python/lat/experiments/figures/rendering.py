@@ -1,15 +1,16 @@
 """Draw a figure whose points have been simulated, and list what it shows as rows."""
 
 import math
+import re
 import string
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ...scenario import Scenario
 from ...support.files import write_csv
-from ...support.plotting import figure
+from ...support.plotting import figure, keep_room_below
 from ..sweep.plot import Row
-from .footer import add_footer
 from .panels import Chart, Line, Origin, Panel, Series
 
 Results = dict[tuple[Scenario, Any], Row]  # by design and world
@@ -23,6 +24,10 @@ _LOOKS: dict[Origin, dict[str, Any]] = {
     Origin.MODEL: {"lw": 3, "alpha": 0.35, "zorder": 1},
     Origin.LIMIT: {"color": "0.7", "lw": 3, "zorder": 0.5},
 }
+
+_POINTS = 8.5  # the size of the type in the legend and the caption
+_LINE, _LEGEND_LINE, _MARGIN = 0.16, 0.24, 0.08  # inches
+_HANDLE = 4.2 * _POINTS / 72  # the inches that a legend's column takes besides its text
 
 
 def _place(axis: str, value: float | str, result: Row) -> Row:
@@ -157,6 +162,66 @@ def _key_to_sources(chart: Chart) -> dict[str, Any]:
     return key
 
 
+def _inches(text: str) -> float:
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font = FontProperties(size=_POINTS)
+    return text_to_path.get_text_width_height_descent(text, font, "$" in text)[0] / 72
+
+
+def _wrap(caption: str, width: float) -> list[str]:
+    """Break lines at plain spaces outside formulas. `Names` are set in typewriter type."""
+    caption = re.sub("`(.*?)`", lambda m: r"$\mathtt{" + m[1].replace("_", r"\_") + "}$", caption)
+    lines = []
+    for paragraph in caption.splitlines():
+        used = width
+        for word in re.findall(r"(?:\$.*?\$|[^ ])+", paragraph):
+            needed = _inches(word) + 0.3 * _POINTS / 72
+            if used + needed > width:
+                lines.append(word)
+                used = needed
+            else:
+                lines[-1] += f" {word}"
+                used += needed
+    return lines
+
+
+def _legend_shape(labels: list[str], width: float) -> tuple[int, int]:
+    """The fewest rows that fit, and their columns."""
+    widest = sorted((_inches(label) + _HANDLE for label in labels), reverse=True)
+    fit = max(n for n in range(1, len(labels) + 1) if n == 1 or sum(widest[:n]) <= width)
+    rows = -(-len(labels) // fit)
+    return rows, -(-len(labels) // rows)
+
+
+def _add_footer(drawing: Any, handles: Mapping[str, Any], caption: str) -> None:
+    """Make the figure taller by a legend and a caption. A tuple of handles makes one entry."""
+    from matplotlib.legend_handler import HandlerTuple
+
+    width = drawing.get_figwidth() - 2 * _MARGIN
+    lines, (rows, columns) = _wrap(caption, width), _legend_shape(list(handles), width)
+    under_legend = _MARGIN + _LINE * len(lines)
+    height = under_legend + _LEGEND_LINE * rows + 2 * _MARGIN
+    drawing.set_figheight(drawing.get_figheight() + height)
+    keep_room_below(drawing, height)
+    for row, line in enumerate(reversed(lines)):
+        place = _MARGIN, _MARGIN + _LINE * row
+        drawing.text(*place, line, size=_POINTS, transform=drawing.dpi_scale_trans)
+    drawing.legend(
+        list(handles.values()),
+        list(handles),
+        loc="lower center",
+        bbox_to_anchor=(0.5, under_legend / drawing.get_figheight()),
+        ncol=columns,
+        fontsize=_POINTS,
+        handlelength=2.6,
+        handletextpad=0.5,
+        columnspacing=1.1,
+        handler_map={tuple: HandlerTuple(ndivide=None)},
+    )
+
+
 def write_chart(
     chart: Chart, caption: str | None, results: Results, png: Path, pdf: Path, csv: Path
 ) -> None:
@@ -171,6 +236,6 @@ def write_chart(
         for index, panel in enumerate(chart.panels):
             axes = drawing.add_subplot(grid[index])
             handles |= _draw_panel(axes, panel, string.ascii_lowercase[index], results)
-        add_footer(drawing, handles, caption or "")
+        _add_footer(drawing, handles, caption or "")
     table = [_rows(panel, series, results) for panel in chart.panels for series in panel.series]
     write_csv(csv, [row for rows_of_series in table for row in rows_of_series])
