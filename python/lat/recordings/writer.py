@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..support.files import PathLike, atomic_output
+from .formats.names import encoding_named
 from .formats.opening import CONTAINERS
-from .formats.raw import encoding_named
 
 _OTHER_KINDS = ("sigmf-meta", "sigmf-data", "npz", "h5", "hdf5", "xlsx", "gz", "xz", "zip", "png")
 _IEEE_FLOAT = 3

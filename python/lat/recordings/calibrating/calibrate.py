@@ -12,7 +12,7 @@ from ...errors import InputError, warn
 from ...sensing.calibration import Calibration, Floor
 from ...support import checks
 from ..cancelling import training
-from ..cancelling.mismatch import cause_of_mismatch
+from ..cancelling.shortfall import cause_of_mismatch
 from ..reader import CHUNK_SAMPLES, Recording, Samples, as_recording
 from ..sensing.floor import find_quiet, has_steady_envelope, spread_of
 from ..sensing.welch import noise_spectrum

@@ -14,8 +14,7 @@ from ...support.units import to_db
 from ..reader import CHUNK_SAMPLES, Recording, Samples, as_recording, files_of
 from ..writer import check_samples_name, sample_writer
 from . import training
-from .mismatch import cause_of_mismatch
-from .shortfall import BLOCK, Profile, explain
+from .shortfall import BLOCK, Profile, cause_of_mismatch, explain
 from .training import Looped, find_phase
 
 

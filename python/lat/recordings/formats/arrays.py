@@ -1,6 +1,7 @@
-"""Samples in a NumPy array, or in a .npy file."""
+"""Samples in NumPy arrays, as a .npy file, a MATLAB file or a table gives them."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,29 @@ from ...errors import InputError, warn
 from .layout import Encoding, Source, refusing, to_complex
 
 _COUNTS_OVER = 4  # whole numbers up to this are symbols, such as ±1, and not a converter's counts
+
+_RAIL_NAMES = (
+    ("in_phase", "quadrature"),
+    ("inphase", "quadrature"),
+    ("inphase", "quad"),
+    ("real", "imaginary"),
+    ("real", "imag"),
+    ("re", "im"),
+    ("i", "q"),
+)
+
+
+def pair_rails(names: Iterable[str]) -> list[tuple[str, str]]:
+    """The names that differ only in I against Q, such as I and Q, or rx_re and rx_im."""
+    by_lower = {name.lower(): name for name in names}
+    pairs: dict[str, str] = {}
+    for lower, name in by_lower.items():
+        for real, imaginary in _RAIL_NAMES:
+            for found in re.finditer(real, lower):
+                other = lower[: found.start()] + imaginary + lower[found.end() :]
+                if other in by_lower:
+                    pairs.setdefault(name, by_lower[other])
+    return list(pairs.items())
 
 
 def array_source(

@@ -1,7 +1,7 @@
-"""The sample rate and the frequency in a file's name.
+"""What a file's name tells: the encoding of bare samples, their rate and their frequency.
 
-They are taken from a recorder's convention or from an explicit unit. A name that could mean two
-things tells nothing: "10m" is as likely a distance, and "4G" a standard.
+The last two are taken from a recorder's convention or from an explicit unit. A name that could mean
+two things tells nothing: "10m" is as likely a distance, and "4G" a standard.
 """
 
 import itertools
@@ -9,7 +9,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc", re.IGNORECASE)
+from .layout import Encoding
+
+_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc", re.IGNORECASE)
 # URH writes the decimal mark as an underscore, and may add the bandwidth.
 _URH = re.compile(r"-(\d+(?:_\d+)?)([kmg]?)hz-(\d+(?:_\d+)?)([kmg]?)sps", re.IGNORECASE)
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
@@ -24,6 +26,36 @@ _QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _HIGHEST_RATE = 130e6  # of common SDRs; a lone "433.92M" is a frequency only above it
+
+_EXTENSIONS = {
+    "cf32": ("cfile", "complex", "fc32", "cf", "complex64", "raw32"),
+    "cf64": ("fc64", "complex128"),
+    "ci32": ("cs32", "sc32"),
+    "ci16": ("cs16", "sc16", "c16", "complex32s"),
+    "cu16": ("uc16", "complex32u"),
+    "ci8": ("cs8", "sc8", "c8", "complex16s"),
+    "cu8": ("uc8", "complex16u"),
+}
+_DATATYPES = {name: datatype for datatype, names in _EXTENSIONS.items() for name in names}
+_BLADERF = {  # SC16 Q11 has 12 bits in each 16-bit word
+    "sc16q11": Encoding("i", 16, full_scale=2048),
+    "sc8q7": Encoding("i", 8),
+}
+
+
+def encoding_named(name: str) -> Encoding | None:
+    """The encoding that an extension or a --format stands for."""
+    if bladerf := _BLADERF.get(name.lower().replace("_", "")):
+        return bladerf
+    base, underscore, order = name.lower().partition("_")
+    return Encoding.from_sigmf(_DATATYPES.get(base, base) + underscore + order)
+
+
+def encoding_of(path: Path) -> Encoding | None:
+    """The encoding that a file's name settles beyond doubt."""
+    return encoding_named(path.suffix[1:]) or (
+        Encoding("f", 32) if _GQRX.search(path.stem) else None
+    )
 
 
 @dataclass(frozen=True)
@@ -71,7 +103,7 @@ def _rtl_433_pair(quantities: list[_Quantity]) -> tuple[float | None, float | No
 
 def settings_in_name(path: Path) -> tuple[float | None, float | None]:
     """The sample rate in S/s and the frequency in Hz; None for what the name does not settle."""
-    if found := GQRX.search(path.stem):
+    if found := _GQRX.search(path.stem):
         return float(found[2]) or None, float(found[1]) or None
     if found := _URH.search(path.stem):
         return _value(found[3], found[4]) or None, _value(found[1], found[2]) or None

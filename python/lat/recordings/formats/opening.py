@@ -4,8 +4,9 @@ from pathlib import Path
 
 from ...errors import InputError, warn
 from ...support.files import why_not_a_file
-from . import arrays, gnuradio_meta, matlab, raw, sdriq, sigmf_in, text, wav
+from . import arrays, gnuradio_meta, matlab, sdriq, sigmf_in, text, wav
 from .layout import Encoding, Source, packed
+from .names import encoding_named, encoding_of
 
 CONTAINERS = dict.fromkeys(("wav", "wave", "rf64", "w64", "flac"), "wav")
 CONTAINERS |= dict.fromkeys(("csv", "tsv", "txt"), "csv")
@@ -52,7 +53,7 @@ def tells_its_format(path: Path) -> bool:
     path = _full_name(path)
     if path.name.lower().endswith(sigmf_in.DATA):
         return sigmf_in.sibling(path, sigmf_in.META).exists()
-    by_name = _container_by_name(path) or raw.encoding_of(path)
+    by_name = _container_by_name(path) or encoding_of(path)
     return bool(by_name or (path.is_file() and _container_by_header(path)))
 
 
@@ -63,8 +64,8 @@ def _settle(path: Path, format: str | None) -> tuple[str | None, Encoding | None
     by_header = None if by_name == "sigmf" else _container_by_header(path)
     own = by_header or by_name
     if not format:
-        return own, None if by_header else raw.encoding_of(path)
-    container, encoding = CONTAINERS.get(format.lower()), raw.encoding_named(format)
+        return own, None if by_header else encoding_of(path)
+    container, encoding = CONTAINERS.get(format.lower()), encoding_named(format)
     if not container and not encoding:
         raise InputError(f"format = {format!r} is unknown; use {_FORMATS}")
     if encoding and (by_header in _OF_NUMBERS or (by_name == "csv" and not by_header)):
@@ -73,7 +74,7 @@ def _settle(path: Path, format: str | None) -> tuple[str | None, Encoding | None
         if container != own:
             warn(f"{path} has a {own} header, so the format {format} is not used")
         return own, None
-    if tells_its_format(path) and (by_name or raw.encoding_of(path)) != (container or encoding):
+    if tells_its_format(path) and (by_name or encoding_of(path)) != (container or encoding):
         warn(f"reading {path} as {format}, as asked, though its name says otherwise")
     return container, encoding
 

@@ -10,9 +10,8 @@ import numpy as np
 from ...errors import InputError
 from ...support import spreadsheet
 from ...support.files import read_text
-from .arrays import array_source
+from .arrays import array_source, pair_rails
 from .layout import LARGEST_VALUE, Encoding, Source
-from .rails import pair_rails
 
 MAX_TEXT_BYTES = 2**27
 MAX_COLUMNS = 64

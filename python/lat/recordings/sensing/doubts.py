@@ -10,9 +10,10 @@ from scipy.ndimage import minimum_filter1d
 from ...errors import warn
 from ...support.units import from_db, to_db
 from ...theory.channel_plan import in_passband
-from .bursts import Runs, join
-from .channelizer import Channelizer
-from .floor import FEWEST_SLOTS, Noise, Survey, lowest_cluster
+from .band import UNIT, Channelizer
+from .bursts import Runs, find_bursts, join
+from .floor import FEWEST_SLOTS, Noise, Survey, find_noise, lowest_cluster, threshold_for
+from .moments import Moments
 
 # Other commands replay recordings, and give these warnings too.
 NAME_QUIET = "name quiet samples with 'gr-lat sense --noise START:END'"
@@ -21,6 +22,7 @@ _STEADY_DB = 0.5
 _SIGNAL_DB = 10.0  # over the quietest quarter of the channels in the passband
 _RAISED_DB = 3.0  # over the usual channel
 _MOST_SAMPLES = 2**23
+_FEWEST_PACKETS = 5
 _LASTING = 3  # slots; anything shorter may be splatter
 
 
@@ -123,6 +125,42 @@ def warn_of_long_burst(name: str, length: int, pieces: np.ndarray, slot: int) ->
             f"samples {start:,} to {end:,} of {name} count as one long burst, whose "
             f"{'start' if from_start else 'end'} is not seen. If the gain changed, or the receiver "
             "was warming up, the noise floor is not steady and that is no PU"
+        )
+
+
+def _missed_at(fine: Moments, bursts: np.ndarray, slot: int) -> tuple[int, int, int] | None:
+    """How many packets were lost, how many ``fine`` shows, and a slot that suits them."""
+    if len(fine) < 64 or (noise := find_noise(fine)).quiet.sum() < 32:
+        return None
+    threshold, spread = threshold_for(noise.relative[noise.quiet], fine.length, 0.01)
+    if spread > fine.length / 4:  # narrowband noise, which rises and falls like packets
+        return None
+    runs = find_bursts(noise.relative, threshold, fine.length / spread)
+    starts, ends = (fine.slots[np.array([runs.starts, runs.ends - 1])] + [[0], [1]]) * fine.length
+    nearest = np.append(bursts, [[np.inf, np.inf]], axis=0)[bursts[:, 1].searchsorted(starts)]
+    # Packets that share one short burst were merged. In a long one, they are a keyed signal.
+    short = nearest[:, 1] < nearest[:, 0] + 4 * slot
+    shared = short & np.append(False, nearest[1:, 0] < ends[:-1])
+    missed = (nearest[:, 0] > ends) | shared
+    if missed.sum() < max(_FEWEST_PACKETS, len(runs) / 4):
+        return None
+    # Impulses are noise: those that fill one short slot, and brief ones that come in most slots.
+    length = float(np.median(runs.lengths[missed])) * fine.length
+    dense = missed.sum() * slot > len(fine) * fine.length / 4
+    if length < 2 * fine.length or (dense and length <= 2 * UNIT):
+        return None
+    return int(missed.sum()), len(runs), 2 ** round(math.log2(min(length, slot) / 2))
+
+
+def warn_of_missed_packets(name: str, units: Moments, bursts: np.ndarray, slot: int) -> None:
+    """Of short packets that are not among ``bursts``, ranges of samples, if they are many."""
+    counts = {max(slot // share // UNIT, 1) for share in (4, 16, 64) if slot >= 4 * UNIT}
+    found = (_missed_at(units.merged(count), bursts, slot) for count in counts)
+    if missed := max(filter(None, found), default=None):
+        count, packets, better = missed
+        warn(
+            f"slots of {slot:,} samples miss or merge short packets in {name}: {count:,} of the "
+            f"{packets:,} that shorter slots show. Try --slot-samples {better}"
         )
 
 

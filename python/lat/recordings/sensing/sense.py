@@ -11,15 +11,13 @@ from ...support.files import PathLike
 from ..formats import sigmf_out
 from ..measurements.sense import MeasuredFile, sense_measurement
 from ..reader import Samples, as_recording, open_recording
-from .band import Band, Span, scan
+from .band import Band, Channelizer, Span, scan
 from .bursts import join
-from .channelizer import Channelizer
-from .doubts import warn_of_long_burst, warn_of_missed_signals
+from .doubts import warn_of_long_burst, warn_of_missed_packets, warn_of_missed_signals
 from .edges import find_edges
 from .impairments import without_impairments
 from .outputs import Outputs
 from .results import BandSensing, Sensing, activity_of, burst_powers, result_of
-from .short_events import warn_of_missed_packets
 from .surveying import survey_blind, survey_range
 
 __all__ = ["BandSensing", "Sensing", "sense"]

@@ -13,10 +13,11 @@ from .band import Band, Span
 from .doubts import NAME_QUIET, WAY_OUT, compare_floors, doubt_about_drift, doubt_about_floor
 from .floor import FEWEST_SLOTS, Noise, Survey
 from .moments import Moments
-from .short_events import find_gaps, find_lone_gap
 from .steps import find_steps, in_parts, is_a_floor
 
 _COMPRESSING = 4.0  # times the usual power of the other channels
+_FEWEST_GAPS = 3
+_FAR_UNDER = 8.0  # a power ratio
 _Parts = tuple[np.ndarray, np.ndarray]  # the cuts and kinds of ``in_parts``
 
 
@@ -88,6 +89,45 @@ def survey_range(band: Band, span: Span, chance: float) -> list[Survey]:
     return surveys
 
 
+def _find_lone_gap(fine: Moments, dc: complex, floors: np.ndarray) -> Noise | None:
+    """The noise in the longest stretch that lies far under the ``floors``, if there is one.
+
+    All of it counts, however it scatters, but for the slots at its ends.
+    """
+    low = (fine.variances > 0) & (fine.energies(dc) < floors / _FAR_UNDER)
+    runs = np.flatnonzero(np.diff(low, prepend=False, append=False)).reshape(-1, 2)
+    start, end = runs[np.diff(runs).argmax()] + [1, -1] if len(runs) else (0, 0)
+    if end - start < max(FEWEST_SLOTS, low.sum() / 3):  # many dips are those of an AGC
+        return None
+    dc = complex(fine.means[start:end].mean())
+    energies, places = fine.energies(dc), np.arange(len(fine))
+    quiet = (start <= places) & (places < end)
+    return Noise(dc, energies, quiet, np.full(len(fine), energies[quiet].mean()))
+
+
+def _find_gaps(fine: Moments, dc: complex, floors: np.ndarray) -> Noise | None:
+    """The noise in short slots, if some form a crowd of their own far under the ``floors``.
+
+    The slots between the impulses of impulsive noise are such a crowd too, but they are most.
+    """
+    low = (fine.energies(dc) < floors / 2) & (fine.variances > 0)
+    if low.sum() < 2 * _FEWEST_GAPS:
+        return None
+    dc = noise_floor.find_noise(fine[low]).dc or dc
+    energies = fine.energies(dc)
+    centre, width = noise_floor.lowest_cluster(np.maximum(energies[low], 1e-300), fine.length)
+    distance = np.log(energies / centre + 1e-300) / width
+    quiet = (np.abs(distance) < 3) & (fine.variances > 0)
+    # The low tail of a single crowd only gets denser on the way up.
+    inner, above = np.sum(np.abs(distance) < 1), np.sum(np.abs(distance - 3.5) < 1)
+    # Two quiet slots are in different gaps if the level returns to the floors between them.
+    gaps = len(np.unique(np.cumsum(energies > 0.9 * floors)[quiet]))
+    apart = inner >= 3 * above + _FEWEST_GAPS and width <= 3 * fine.length**-0.5
+    if not (apart and gaps >= _FEWEST_GAPS and quiet.mean() < 0.4):
+        return None
+    return Noise(dc, energies, quiet, np.full(len(fine), energies[quiet].mean()))
+
+
 def _from_gaps(
     band: Band, channel: _Channel, noise: Noise, chance: float, is_signal: bool
 ) -> Survey | None:
@@ -101,8 +141,8 @@ def _from_gaps(
         floors = np.full(len(moments), np.quantile(noise.energies[noise.energies > 0], 0.1))
     fine = band.shortest(channel.uncompressed)
     under = np.interp(fine.slots * fine.hop, moments.centres, floors)
-    gaps = find_gaps(fine, noise.dc, under)
-    if gaps is None and (lone := find_lone_gap(fine, noise.dc, under)):
+    gaps = _find_gaps(fine, noise.dc, under)
+    if gaps is None and (lone := _find_lone_gap(fine, noise.dc, under)):
         gaps = lone if is_signal or not is_a_floor(moments) else None
     if gaps is None:
         return None
