@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from conftest import ROOT
-from gnuradio.lat.install import examples
+from gnuradio.lat.install import installation
 
 
 def test_the_copies_work(cli):
@@ -31,7 +31,7 @@ def test_new_files_are_found_and_generated_ones_are_not(cli, monkeypatch):
     for name in ("a.grc", "a.py", "b.py", "deep/c.bin", "__pycache__/b.pyc", ".hidden"):
         Path("source", name).parent.mkdir(exist_ok=True)
         Path("source", name).touch()
-    monkeypatch.setattr(examples, "data_folder", lambda name: Path("source").resolve())
+    monkeypatch.setattr(installation, "data_folder", lambda name: Path("source").resolve())
     assert cli("examples", "o", "--json").json["copied"] == ["o/a.grc", "o/b.py", "o/deep/c.bin"]
     assert cli("examples", "source/o").refused("inside")
 

@@ -66,9 +66,7 @@ def texts_in(node):
 def test_every_flag_in_a_message_exists_for_the_commands_that_give_it():
     """The fixtures check the same of every message that any test provokes."""
     wrong, count = [], 0
-    for path in sorted(
-        set(SOURCE.rglob("*.py")) - {SOURCE / "cli/_help.py", SOURCE / "cli/main.py"}
-    ):
+    for path in sorted(set(SOURCE.rglob("*.py")) - {SOURCE / "cli/main.py"}):
         name = path.relative_to(SOURCE).as_posix()
         home = max((each for each in SHOWN_BY if name.startswith(each)), key=len, default=None)
         for text in texts_in(ast.parse(path.read_text("utf-8"))):

@@ -13,7 +13,9 @@ def closed_loop(outcome):
 def test_the_doctor_runs_the_loop(cli):
     outcome = cli("doctor", "--json")
     assert outcome.json["ok"] and closed_loop(outcome)["detail"] == "runs on slots and flowgraph"
-    assert all(each["mend"] == each["remedy"] for each in outcome.json["checks"])
+    assert all(
+        each.keys() == {"name", "status", "detail", "remedy"} for each in outcome.json["checks"]
+    )
 
 
 def test_the_doctor_fails_where_everything_imports_but_no_kernel_compiles(

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy
 import pytest
 from conftest import ROOT
-from gnuradio.lat.install.examples import example_files
+from gnuradio.lat.install.installation import example_files
 
 DEPENDENCIES = sysconfig.get_path("purelib")
 
@@ -106,7 +106,7 @@ class Machine:
 
     def faults(self):
         checks = json.loads(self.gr_lat("doctor", "--json", status=1))["checks"]
-        return {check["name"]: check["mend"] for check in checks if check["status"] == "fault"}
+        return {check["name"]: check["remedy"] for check in checks if check["status"] == "fault"}
 
 
 def test_cmake(source, tmp_path):

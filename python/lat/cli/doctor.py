@@ -21,7 +21,5 @@ def run(args: argparse.Namespace) -> Report:
     if any("export " in (found.remedy or "") for found in findings):
         lines.append(f"\n{KEEP_EXPORTS}")
     faults = [found.name for found in findings if found.status == "fault"]
-    # "mend" is the released name of "remedy".
-    checks = [vars(found) | {"mend": found.remedy} for found in findings]
-    data = {"ok": not faults, "checks": checks}
+    data = {"ok": not faults, "checks": [vars(found) for found in findings]}
     return Report(data, ["\n".join(lines)], f"faults: {', '.join(faults)}" if faults else None)

@@ -3,7 +3,7 @@
 import argparse
 
 from ..errors import warn
-from ..install.examples import copy_examples
+from ..install.installation import copy_examples
 from ._output import Report
 
 

@@ -1,7 +1,7 @@
 """Parse the command line, run one subcommand, and turn its outcome into output and a status.
 
 A subcommand is a module here with ``add_arguments(parser)`` and ``run(args) -> Report``, and
-has an example in _help.py. Only the one that was asked for is imported, to keep ``--help`` quick.
+has an entry in EXAMPLES. Only the one that was asked for is imported, to keep ``--help`` quick.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import os
 import re
 import signal
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from types import ModuleType
@@ -21,7 +22,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError, LatWarning, RunError, suggest
-from ._help import explain
+from ..support.registry import POLICIES
 
 COMMANDS = {
     "design": "thresholds and predictions for a scenario",
@@ -41,6 +42,62 @@ COMMANDS = {
     "install-grc": "make the blocks visible in GNU Radio Companion",
 }
 _C_LIBRARY = "ucrtbase" if sys.platform == "win32" else None  # None is the one already loaded
+_WIDTH = 79  # of the help
+EXAMPLES: dict[str, dict[str, str]] = {
+    "design": {
+        "the thresholds that waste least, with a loop delay of 4 slots": (
+            "--policy optimal --delay-slots 4"
+        ),
+    },
+    "simulate": {
+        "run the default scenario, and draw its first PU burst": "--plot timeline.png",
+        "meet a PU that is 3 dB weaker than assumed": (
+            "--engine slots --policy adaptive --actual snr-db=-8"
+        ),
+    },
+    "sweep": {
+        "compare two policies as the self-interference grows": (
+            "--vary rsi-db=-20:0:5 --vary policy=exact,optimal --plot s.png"
+        ),
+    },
+    "figures": {"redraw two of the figures": "--only roc,collision_limit --out figures"},
+    "sense": {
+        "find the bursts in a recording, and save them as a traffic log": (
+            "band.cf32 --samp-rate 1e6 --bursts-out bursts.csv"
+        ),
+    },
+    "cancel": {
+        "subtract the transmitted signal from the received one": (
+            "--tx tx.cf32 --rx rx.cf32 --out residual.cf32"
+        ),
+    },
+    "air": {
+        "serve the default PU to one radio, which joins with --device air=5550": "--listen 5550",
+        "two radios on four channels": "--nodes 2 --channels 4 --listen ipc://air",
+    },
+    "calibrate": {
+        "on the simulated air": "--device air=5550 --transmit --out air.json",
+        "from a pair of recordings": "--tx tx.cf32 --rx rx.cf32 --out bench.json",
+        "on a USRP; this transmits, so put an attenuator between TX and RX": (
+            "--device type=b200 --freq 433.92e6 --samp-rate 1e6 --transmit"
+        ),
+    },
+    "radio": {
+        "listen for 10 s on the calibrated radio, without transmitting": (
+            "--calibration bench.json --policy adaptive --duration 10"
+        ),
+        "send a file to a radio that runs with --receive": (
+            "--calibration bench.json --policy adaptive --transmit --send in.bin"
+        ),
+    },
+    "monitor": {"watch a node that was started with --telemetry 5555": "5555"},
+    "link": {"move a file from SU1 to SU2": "--policy belief --send in.bin --receive out.bin"},
+    "bench": {"a quick, rough measurement": "--repeats 1 --scale 0.2"},
+    "examples": {"copy them into a new folder": "my-examples"},
+    "doctor": {"check this installation": ""},
+    "install-grc": {"add the blocks": "", "take them out again": "--remove"},
+}
+"""For each command: what an example does, and the words that follow the command's name."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -82,13 +139,36 @@ def _module(name: str) -> ModuleType:
     return importlib.import_module(f".{name.replace('-', '_')}", __package__)
 
 
+def _policies() -> str:
+    rows = POLICIES | {"FILE.py:Class": "your own subclass of lat.Policy"}
+    names = [f"  {name}".ljust(max(map(len, rows)) + 4) for name in rows]
+    lines = [
+        textwrap.fill(what, _WIDTH, initial_indent=name, subsequent_indent=" " * len(name))
+        for name, what in zip(names, rows.values(), strict=True)
+    ]
+    return "\n".join(["policies, for --policy:", *lines])
+
+
+def _add_examples(parser: argparse.ArgumentParser, command: str) -> None:
+    """End the help of a finished parser with its examples, and the policies if it takes one."""
+    examples = [
+        f"  # {purpose}\n  {parser.prog} {words}".rstrip()
+        for purpose, words in EXAMPLES[command].items()
+    ]
+    sections = [_policies()] if "[--policy " in parser.format_usage() else []
+    sections.append("\n".join(["examples:" if len(examples) > 1 else "example:", *examples]))
+    parser.epilog = "\n\n".join(sections)
+    parser.description = textwrap.fill(parser.description or "", _WIDTH)
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+
+
 def parser_for(name: str) -> argparse.ArgumentParser:
     """The parser of one command, with all of its help."""
     command = _module(name)
     parser = _Parser(prog=f"gr-lat {name}", description=command.__doc__)
     command.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
-    explain(parser, name)
+    _add_examples(parser, name)
     return parser
 
 
