@@ -1,7 +1,7 @@
 """Read users' text files however they were saved, and write results whole or not at all."""
 
-import codecs
 import csv
+import io
 import json
 import math
 import os
@@ -20,12 +20,6 @@ from ..errors import InputError, RunError
 PathLike = str | os.PathLike[str]
 
 _SCRATCH = f".part-{zlib.crc32(socket.gethostname().encode()):08x}"  # a folder may be shared
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: PathLike, what: str, max_bytes: int) -> bytes:
@@ -53,10 +47,7 @@ def as_text(raw: bytes) -> str:
 
     Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a name.
     """
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    return io.TextIOWrapper(io.BytesIO(raw), json.detect_encoding(raw), errors="replace").read()
 
 
 def why_not_a_file(path: Path) -> str:
