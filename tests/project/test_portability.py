@@ -75,6 +75,11 @@ def test_the_doctor_and_cmake_know_every_dependency():
     assert known == needed - {"numpy", "contourpy"}
 
 
+def test_numba_has_one_cap_for_every_python_and_every_way_to_install():
+    cap = Requirement(remedies.PACKAGES["numba"][0])
+    assert cap in REQUIRED and [each.operator for each in cap.specifier] == ["<"]
+
+
 @pytest.mark.parametrize("before", [None, "/a b"])
 def test_a_search_path_is_quoted_and_gains_no_empty_entry(before):
     line = remedies.add_to_path("SOME_PATH", "/it's $mine") + '; printf %s "$SOME_PATH"'

@@ -17,7 +17,8 @@ from pathlib import Path
 # For each module: its name for pip, and what it is needed for.
 PACKAGES = {
     "scipy": ("scipy", "everything"),
-    "numba": ("numba", "everything but design"),
+    # As in pyproject.toml. The space gets the name quoted on Windows, where < would redirect.
+    "numba": ("numba <0.69", "everything but design"),
     "matplotlib": ("matplotlib", "plots"),
     "rich": ("rich", "tables"),
     "zmq": ("pyzmq", "telemetry"),
@@ -31,7 +32,7 @@ PACKAGES = {
 }
 if sys.version_info < (3, 11):
     PACKAGES["tomli"] = ("tomli", "everything")
-    PACKAGES["soundfile"] = ("soundfile<0.14", PACKAGES["soundfile"][1])  # as in pyproject.toml
+    PACKAGES["soundfile"] = ("soundfile <0.14", PACKAGES["soundfile"][1])  # as in pyproject.toml
 
 KEEP_EXPORTS = "Put each export into your shell's profile too, so that it lasts."
 
