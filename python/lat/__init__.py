@@ -20,7 +20,7 @@ _HOMES = {
     "open_recording": "recordings.reader",
     "sense": "recordings.sensing.sense",
     "cancel": "recordings.cancelling.cancel",
-    "calibrate": "recordings.calibrating.calibrate",
+    "calibrate": "recordings.calibrate",
     "Estimate": "learning.audit",
     "Policy": "policies.custom",
     "Leakage": "simulation.leakage",

@@ -37,7 +37,7 @@ SHOWN_BY = {
     "radio/": "radio",
     "radio/rehearsal.py": "calibrate",
     "recordings/": "simulate sense cancel air calibrate",
-    "recordings/calibrating/": "calibrate",
+    "recordings/calibrate.py": "calibrate",
     "recordings/cancelling/": "cancel",
     "recordings/cancelling/training.py": "cancel calibrate",
     "recordings/measurements/": "sense",

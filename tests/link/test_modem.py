@@ -20,7 +20,7 @@ from gnuradio.lat.link.modem.waveform import (
     Modulator,
     most_bytes,
 )
-from gnuradio.lat.theory.recognition import recognition_chance
+from gnuradio.lat.simulation.peers import recognition_chance
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample

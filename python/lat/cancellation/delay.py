@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 
-from .stretch import Stretch
+from .regressors import Stretch
 
 _HALF_WIDTH = 8  # taps to either side, in the trial filter
 _PLAIN_PEAKS, _WHITENED_PEAKS = 5, 4

@@ -12,7 +12,7 @@ import numpy as np
 from . import regressors
 from .delay import coherence, find_delay
 from .echo import BASES, REACH, Echo, looks_ahead
-from .stretch import Stretch
+from .regressors import Stretch
 
 TRAINING_SAMPLES = 2**17  # of transmission; more would lower the residual by under 0.1%
 MIN_TRAINING_SAMPLES = 256

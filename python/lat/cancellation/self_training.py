@@ -6,7 +6,7 @@ from ..support.buffers import DelayLine
 from .canceller import Canceller
 from .echo import Echo
 from .fitting import fit_echo, margin_for
-from .stretch import Stretch
+from .regressors import Stretch
 
 _STRETCH = 4096
 

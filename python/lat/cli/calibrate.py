@@ -9,7 +9,7 @@ from ..node.timing import DEFAULT_RATE
 from ..planning.advice import delay_note
 from ..planning.on_the_air import loop_delays
 from ..policies.custom import files_behind
-from ..recordings.calibrating.calibrate import calibrate
+from ..recordings.calibrate import calibrate
 from ..recordings.cancelling.training import DEFAULT_MAX_DELAY
 from ..recordings.reader import files_of
 from ..scenario import MAX_DELAY_SLOTS, MAX_NODES, Owner, Scenario, owned_by

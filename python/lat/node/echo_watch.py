@@ -15,7 +15,7 @@ import numpy as np
 from ..cancellation.delay import match
 from ..cancellation.echo import Echo
 from ..cancellation.fitting import margin_for
-from ..cancellation.stretch import Stretch
+from ..cancellation.regressors import Stretch
 from ..support.buffers import SentSamples
 from ..support.jit import jit
 from .node import Node

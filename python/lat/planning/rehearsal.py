@@ -9,7 +9,7 @@ from ..access.grant import from_port
 from ..access.observation import Observation
 from ..cancellation.canceller import Canceller
 from ..link.gate import Gate
-from ..recordings.calibrating.calibrate import calibrate
+from ..recordings.calibrate import calibrate
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration, Floor
 from ..sensing.channel_finder import ChannelFinder

@@ -18,7 +18,7 @@ from ..drivers.timed_output import BurstWriter
 from ..errors import RunError, warn
 from ..node.bursts import BurstPlanner, Piece
 from ..node.timing import FLOWGRAPH_LEAD_SECONDS, HostClock, Run
-from ..recordings.calibrating.calibrate import measure
+from ..recordings.calibrate import measure
 from ..recordings.reader import as_recording
 from ..scenario import Scenario
 from ..sensing.calibration import Calibration

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..cancellation.delay import match
-from ..cancellation.stretch import Stretch
+from ..cancellation.regressors import Stretch
 from ..errors import InputError
 from ..node.bursts import BurstPlanner, clip
 from ..support.buffers import NO_SAMPLES

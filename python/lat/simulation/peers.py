@@ -14,12 +14,19 @@ from ..support.jit import jit
 from ..support.random_bits import random_bits, uniform
 from ..support.units import from_db
 from ..theory.receiver import Receiver
-from ..theory.recognition import recognition_chance
 from .noise import Stream, normal_from_bits
 
+_BEST, _HALF_AT_SINR, _STEEPNESS = 0.995, 1.3, 5.5
 MOST_RECEIVERS = 512  # nodes × channels; each takes about 3 MB
 
-_chance = jit(inline=True)(recognition_chance)
+
+@jit(inline=True)
+def recognition_chance(sinr: float) -> float:
+    """How often a peer's frame is recognised in a slot: a logistic curve, fitted to the modem.
+
+    It is a tenth at -0.6 dB, a half at 1.1 dB, and nine tenths at 2.9 dB.
+    """
+    return _BEST / (1 + (_HALF_AT_SINR / sinr) ** _STEEPNESS)
 
 
 class Peers(NamedTuple):
@@ -91,7 +98,9 @@ def recognise(peers: Peers, index: int, values: np.ndarray, own: Any) -> None:
     own.peers = 0
     for channel in range(len(values)):
         if peers.power and _others(peers, own, channel):
-            chance = _chance(peers.power / max(values[channel] - peers.power, peers.noise))
+            chance = recognition_chance(
+                peers.power / max(values[channel] - peers.power, peers.noise)
+            )
             luck = uniform(peers.keys[1], index * len(values) + channel)
             if luck < chance or (peers.acknowledged and own.sent > 0):
                 own.peers |= np.uint64(1) << np.uint64(channel)

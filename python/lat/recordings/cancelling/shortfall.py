@@ -9,7 +9,7 @@ from scipy import fft
 from ...cancellation.delay import as_good, coherence, find_delay, match
 from ...cancellation.echo import Echo
 from ...cancellation.fitting import margin_for
-from ...cancellation.stretch import Stretch
+from ...cancellation.regressors import Stretch
 from ...errors import warn
 from ...support.units import to_db
 from ..reader import Recording

@@ -8,7 +8,7 @@ from ...cancellation.canceller import Canceller
 from ...cancellation.delay import Delay, find_delay
 from ...cancellation.echo import Echo
 from ...cancellation.fitting import MIN_TRAINING_SAMPLES, TRAINING_SAMPLES, fit_echo, margin_for
-from ...cancellation.stretch import Stretch
+from ...cancellation.regressors import Stretch
 from ...errors import InputError, warn
 from ..reader import CHUNK_SAMPLES, Recording
 

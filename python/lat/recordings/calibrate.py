@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ...cancellation.echo import MAX_DELAY
-from ...errors import InputError, warn
-from ...sensing.calibration import Calibration, Floor
-from ...support import checks
-from ..cancelling import training
-from ..cancelling.shortfall import cause_of_mismatch
-from ..reader import CHUNK_SAMPLES, Recording, Samples, as_recording
-from ..sensing.floor import find_quiet, has_steady_envelope, spread_of
-from ..sensing.welch import noise_spectrum
+from ..cancellation.echo import MAX_DELAY
+from ..errors import InputError, warn
+from ..sensing.calibration import Calibration, Floor
+from ..support import checks
+from .cancelling import training
+from .cancelling.shortfall import cause_of_mismatch
+from .reader import CHUNK_SAMPLES, Recording, Samples, as_recording
+from .sensing.floor import find_quiet, has_steady_envelope, spread_of
+from .sensing.welch import noise_spectrum
 
 MOST_SAMPLES = 2**24  # of a longer recording, the start is used
 _UNIT = 16  # samples that are summed before anything is kept

@@ -1,1 +1,0 @@
-"""Measure a receiver from recordings."""
