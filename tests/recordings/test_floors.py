@@ -276,3 +276,25 @@ def test_a_weak_pu_in_the_mirror_channel_stays_even_if_it_keeps_time(gain):
     )
     assert seen == [0, 0, 0.2, 0, 0, 0.2, 0, 0] and ("mirrors" in said) == bool(gain)
     assert found.channels[2].snr_db == pytest.approx(found.channels[5].snr_db - 30.46, abs=0.3)
+
+
+def cell(carriers, prefix, load):
+    """OFDM that never stops: its symbols fill a third of the carriers, or with ``load`` all."""
+    count, random = len(N) // (carriers + prefix) + 1, np.random.default_rng(carriers)
+    is_loaded = np.repeat(random.random(count) < load, 14)[:count, None]
+    used = (np.abs(np.fft.fftfreq(carriers)) < 0.3) & (is_loaded | (np.arange(carriers) % 3 == 0))
+    symbols = np.fft.ifft(qpsk(count * carriers).reshape(count, -1) * used, norm="ortho")
+    return np.hstack([symbols[:, -prefix:], symbols]).ravel()[: len(N)]
+
+
+@pytest.mark.parametrize(("carriers", "prefix"), [(128, 9), (1280, 90), (64, 16)])
+@pytest.mark.parametrize("load", [0.3, 1])
+def test_a_cell_that_never_stops_is_a_signal_throughout(carriers, prefix, load):
+    found, said = sensed(cell(carriers, prefix, load) + noise(len(N), 1, 0.01))
+    assert (found.noise_dbfs, found.bursts) == (None, [(0, len(N))]) and "signal fills it" in said
+
+
+def test_its_bursts_over_noise_with_spurs_are_bursts():
+    spurs = sum(0.004 * np.exp(2j * np.pi * f * N) for f in (0.01, 0.11, 0.21, 0.31))
+    found, _ = sensed(noise(len(N), 0, 1e-4) + spurs + 0.1 * cell(128, 9, 1) * ON)
+    assert np.array(found.bursts) == pytest.approx(BURSTS, abs=20)

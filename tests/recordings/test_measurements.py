@@ -1,17 +1,13 @@
-"""Power sweeps, RSSI readings and Wi-Fi captures become traffic logs."""
+"""Power sweeps and RSSI readings become traffic logs."""
 
-import itertools
-import shutil
-import struct
-import subprocess
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import lat
 from gnuradio.lat.simulation.traffic import log
-from hypothesis import given
-from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 
 
 def rows_of(path):
@@ -55,6 +51,117 @@ def test_a_sweep_that_is_cut_short_or_has_holes_gives_what_is_whole(cli, lost):
     assert [len(each["bursts"]) for each in outcome.json["channels"]] == [0] * 5 + [4, 0, 0]
 
 
+def bursts_in_sweep(text, channels=8):
+    Path("scan.csv").write_text(text, newline="")
+    found = lat.sense("scan.csv", channels=channels)
+    return found.samp_rate, [each.bursts for each in getattr(found, "channels", [found])]
+
+
+OVERNIGHT = sweep_text().replace("03-01, 23:59", "03-02, 00:00").replace("23:58", "23:59")
+SAVED = {
+    "semicolons": OVERNIGHT.replace(", ", ";").replace(".", ","),
+    "tabs": OVERNIGHT.replace(", ", "\t").replace("\n", "\t\t\r\n"),
+    "quotes": re.sub(r"([^,\n ]+)", r'"\1"', OVERNIGHT).replace(" ", ""),
+    "day first": re.sub(r"2024-03-(..)", r"\1/03/2024", OVERNIGHT),
+    "month first": re.sub(r"2024-03-0(.)", r"3/\1/24", OVERNIGHT),
+    "dots": re.sub(r"2024-03-(..)", r"\1.03.2024", OVERNIGHT),
+    "twelve hours": re.sub(
+        r"00:00:(..)", r"12:00:\1 AM", re.sub(r"23:(59:..)", r"11:\1 PM", OVERNIGHT)
+    ),
+    "a title": "Roof survey\n\ndate,time,low,high,step,samples\n" + OVERNIGHT,
+    **{
+        word: re.sub(r"64, -59\.9\d", f"64, {word}", OVERNIGHT, count=3)
+        for word in ("-1.#J", "-1.#INF", "-nan(ind)", "#NAME?")
+    },
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_sweep_is_read_however_it_was_saved(cli, form):
+    bursts = [(24 + 30 * k, 30 + 30 * k) for k in range(4)]
+    assert bursts_in_sweep(SAVED[form]) == (1, [[]] * 5 + [bursts, [], []])
+
+
+@pytest.mark.parametrize("span", [2_333_333, 2_333_000])
+def test_fine_bins_whose_printed_width_is_rounded_either_way(cli, span):
+    random, head = np.random.default_rng(0), f"863000000, {863_000_000 + span}, {span / 2**14:.2f}"
+    levels = random.normal(-40, 0.3, (20, 2**14 + 1)) + 15 * (np.arange(20) % 10 > 5)[:, None]
+    rows = (", ".join(map("{:.2f}".format, row)) for row in levels)
+    text = "".join(f"2024-03-05, 10:00:{n:02}, {head}, 10, {x}\n" for n, x in enumerate(rows))
+    assert bursts_in_sweep(text, 1)[1] == [[(6, 10), (16, 20)]]
+
+
+def drifting_stations(seed, over_db=25, bursts_db=0):
+    """400 sweeps of 40 bins. Each tenth holds a station, whose level wanders by 1 to 2 dB."""
+    random = np.random.default_rng(seed)
+    walks = gaussian_filter1d(random.normal(size=(4, 400)).cumsum(axis=1), 3, axis=1)
+    walks *= random.uniform(1, 2, (4, 1)) / np.ptp(walks, axis=1, keepdims=True)
+    levels = random.normal(-60, 0.05, (400, 40))
+    levels[:, 5::10] += over_db + (walks - walks.mean(axis=1, keepdims=True)).T
+    levels += bursts_db * (np.arange(400) % 100 >= 80)[:, None]
+    return "".join(
+        f"2024-03-05, 10:{n // 60:02}:{n % 60:02}, 88000000, 92000000, 100000, 9, "
+        + ", ".join(map("{:.2f}".format, row))
+        + "\n"
+        for n, row in enumerate(levels)
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("channels", [1, 4, 20])
+def test_a_station_that_drifts_is_a_signal_throughout(cli, channels, seed):
+    expected = [[(0, 400)] * (channels < 20 or k % 5 == 2) for k in range(channels)]
+    assert bursts_in_sweep(drifting_stations(seed), channels)[1] == expected
+
+
+def test_weak_bursts_with_edges_are_no_drift(cli):
+    found = bursts_in_sweep(drifting_stations(0, over_db=-30, bursts_db=1.5), 4)[1]
+    assert found == [[(80 + 100 * k, 100 + 100 * k) for k in range(4)]] * 4
+
+
+@pytest.mark.parametrize("word", ["n/a", "#N/A", "", "NaN", "-"])
+@pytest.mark.parametrize("has_times", [True, False])
+def test_readings_that_are_missing_at_the_start_shift_no_time(cli, word, has_times):
+    rows = [
+        [t / 100] * has_times
+        + [-95 + t * 7 % 5 / 5 + 30 * (t % 50 > 40), word if t < 120 else -95 + t * 3 % 5 / 5]
+        for t in range(400)
+    ]
+    text = "".join(",".join(map(str, row)) + "\n" for row in rows)
+    Path("rssi.csv").write_text("time_s," * has_times + "a,b\n" + text)
+    with pytest.warns(lat.LatWarning, match="lacks 120 readings"):
+        found = lat.sense("rssi.csv", format="rssi", samp_rate=None if has_times else 100)
+    assert [each.bursts for each in found.channels] == [
+        [(41 + k, 50 + k) for k in range(0, 400, 50)],
+        [],
+    ]
+    Path("rssi.csv").write_text(text.replace(f",{word}\n", ",overload\n"))
+    assert cli("sense", "rssi.csv", "--format", "rssi", "--samp-rate", 1).refused("row 1")
+
+
+@pytest.mark.parametrize("head", ["", "Frequency (MHz),Level (dBm)\n"])
+@pytest.mark.parametrize("traces", [1, 2])
+def test_a_spectrum_is_no_recording(cli, head, traces):
+    levels = np.random.default_rng(0).normal(-102, 1.5, 400 * traces)
+    rows = (f"{470 + n % 400 * 0.025:.3f},{x:.2f}\n" for n, x in enumerate(levels))
+    Path("scan.csv").write_text(head + "".join(rows))
+    assert cli("sense", "scan.csv").refused("spectrum")
+    assert not head or cli("sense", "scan.csv", "--format", "rssi").refused("is a spectrum")
+
+
+POINTER = f"version https://git-lfs.github.com/spec/v1\noid sha256:{'0' * 64}\nsize 160000000\n"
+
+
+@pytest.mark.parametrize("name", ["packets.cfile", "x.wav", "x.pcap", "x.csv", "x.sigmf-data"])
+def test_a_file_that_was_never_downloaded_is_named_as_such(cli, name):
+    Path(name).write_text(POINTER)
+    Path("x.sigmf-meta").write_text('{"global": {"core:datatype": "cf32_le"}}')
+    assert cli("sense", name).refused("Git LFS pointer")
+    assert cli("sense", "x.sigmf-meta").refused("Git LFS pointer" * ("sigmf" in name))
+    Path("page.cf32").write_text("<html><body>404: this page was not found</body></html>\n" * 99)
+    assert cli("sense", "page.cf32").refused("is text")
+
+
 @pytest.mark.parametrize("deviation", [0.2, 0.7, 2])
 @pytest.mark.parametrize("head", ["", "time,a,b", "Time (ms);a;b"])
 def test_rssi_readings_in_whole_decibels(cli, head, deviation):
@@ -87,98 +194,6 @@ def test_a_list_of_readings_that_is_cut_short_or_has_no_times(cli):
     assert cli("sense", "rssi.txt", "--format", "rssi").refused("give --samp-rate")
     outcome = cli("sense", "rssi.txt", "--format", "rssi", "--samp-rate", 10, "--json")
     assert outcome.json["bursts"] == [] and "cut short" in outcome.err
-
-
-def frame(size, rate=None, flags=0x10, mcs=None, vht=None, aggregate=None, megahertz=2437):
-    """With a TSFT, and a second word of bits, so that its fields need their padding."""
-    present = 1 | 2 | 8 | 32 | 64 | 4 * bool(rate) | bool(mcs) << 19 | bool(vht) << 21
-    present |= (aggregate is not None) << 20 | 1 << 31
-    body = struct.pack(
-        "<II4xQBBHHbb", present, 0, 0, flags, int(2 * (rate or 0)), megahertz, 0, -60, -92
-    )
-    body += bytes(mcs or ())
-    if aggregate is not None:
-        body += bytes(-len(body) % 4) + struct.pack("<IHBB", aggregate, 0, 0, 0)
-    body += struct.pack("<HBB4BBBH", 0x45, *vht, 0, 0, 0, 0, 0, 0) if vht else b""
-    return struct.pack("<BxH", 0, 4 + len(body)) + body + b"\x08\0\0\0SECRET".ljust(size, b"\0")
-
-
-def capture(frames, kind="pcap", snap=2**16):
-    """A frame ends every 20 ms."""
-    times = [1_700_000_000_000_000 + 20_000 * k for k in range(len(frames))]
-    frames = [x[:16] + struct.pack("<Q", at) + x[24:] for at, x in zip(times, frames, strict=True)]
-    if kind == "pcap":
-        return struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, snap, 127) + b"".join(
-            struct.pack("<IIII", *divmod(time, 10**6), len(x[:snap]), len(x)) + x[:snap]
-            for time, x in zip(times, frames, strict=True)
-        )
-    blocks = [(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))]
-    blocks += [(1, struct.pack("<HHI", 127, 0, snap))]
-    for time, x in zip(times, frames, strict=True):
-        head = struct.pack("<IIIII", 0, *divmod(time, 2**32), len(x[:snap]), len(x))
-        blocks += [(6, head + x[:snap] + bytes(-len(x[:snap]) % 4))]
-    sized = ((kind, struct.pack("<I", len(body) + 12), body) for kind, body in blocks)
-    return b"".join(struct.pack("<I", kind) + size + body + size for kind, size, body in sized)
-
-
-def airtimes(cli, content):
-    Path("wifi").write_bytes(content)
-    outcome = cli("sense", "wifi", "--bursts-out", "log.csv", "--plot", "p.png", "--json")
-    assert "SECRET" not in outcome.out + Path("log.csv").read_text()
-    return (1e6 * rows_of("log.csv")[:, 1]).round().tolist(), outcome
-
-
-@pytest.mark.parametrize("snap", [2**16, 80])
-@pytest.mark.parametrize("kind", ["pcap", "pcapng"])
-def test_a_capture_has_the_airtimes_of_the_standard(cli, kind, snap):
-    """An ACK takes 304 µs at 1 Mbit/s and 44 at 6; and 1,500 bytes take 244 at 54."""
-    frames = [frame(14, 1), frame(10, 6, flags=0), frame(1500, 54), frame(99), frame(99, 54)]
-    found, outcome = airtimes(cli, capture(frames, kind, snap)[:-9])
-    assert found == [304, 44, 244] and rows_of("log.csv")[:, 2].tolist() == [32] * 3
-    assert (outcome.json["frames"], outcome.json["frames_of_unknown_rate"]) == (4, 1)
-    assert "cut short" in outcome.err and "1 of the 4 frames" in outcome.err
-
-
-def test_an_aggregate_has_one_preamble_and_each_frequency_is_a_channel(cli):
-    frames = [frame(1498, mcs=(7, 0, 7), aggregate=5)] * 3 + [frame(14, 1, megahertz=2412)]
-    symbols = -(-(16 + 8 * (2 * 1504 + 1502) + 6) // 260)
-    assert airtimes(cli, capture(frames))[0] == [36 + 4 * symbols, 304]
-    assert rows_of("log.csv")[:, 3].tolist() == [1, 0]
-
-
-@pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
-def test_the_airtimes_are_those_of_tshark(cli):
-    """tshark 4.0 is exact but in three cases. At 40 MHz it counts 104 of the 108 carriers.
-
-    With greenfield it counts the first training symbol twice. With 802.11ac it leaves out 4 µs of
-    the preamble and the frame's delimiter, and does not round up to a whole symbol.
-    """
-    sizes, rates = (30, 333, 1500), (1, 2, 5.5, 11, 6, 9, 12, 18, 24, 36, 48, 54)
-    frames = [frame(size, rate) for size in sizes for rate in rates]
-    frames += [frame(size, 11, flags=0x12) for size in sizes]
-    kinds = itertools.product(sizes, (0, 4), (0, 3, 7, 12, 15, 20))
-    frames += [frame(size, mcs=(0x7F, flags, mcs)) for size, flags, mcs in kinds]
-    exact, kinds = len(frames), itertools.product((0, 4), (0, 1, 4), (0x01, 0x41, 0x82))
-    frames += [frame(1500, vht=kind) for kind in kinds]
-    frames += [frame(1500, mcs=(0x7F, flags, 0)) for flags in (1, 8)]
-    ours = airtimes(cli, capture(frames))[0]
-    command = "tshark", "-n", "-r", "wifi", "-T", "fields", "-e", "wlan_radio.duration"
-    theirs = list(map(int, subprocess.run(command, capture_output=True, check=True).stdout.split()))
-    assert ours[:exact] == pytest.approx(theirs[:exact], abs=1)
-    assert ours[exact:-2] == pytest.approx(theirs[exact:-2], abs=4 + 5 + 4)
-    assert ours[-2] == pytest.approx(theirs[-2], abs=theirs[-2] * (1 - 104 / 108) + 4)
-    assert ours[-1] == pytest.approx(theirs[-1], abs=4)
-
-
-@given(st.sampled_from(["pcap", "pcapng"]), st.integers(4, 400), st.binary(min_size=1, max_size=4))
-def test_a_damaged_capture_gives_a_result_or_a_reason(tmp_path_factory, kind, place, damage):
-    content = bytearray(capture([frame(40, 6), frame(40, mcs=(7, 0, 7))] * 3, kind))
-    content[place : place + len(damage)] = damage
-    (path := tmp_path_factory.getbasetemp() / "damaged").write_bytes(content)
-    try:
-        assert 1 <= lat.sense(path).frames <= 6
-    except lat.InputError as error:
-        assert str(path) in str(error)
 
 
 def test_a_log_names_what_it_does_not_use(cli, monkeypatch):

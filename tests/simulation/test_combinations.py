@@ -219,3 +219,15 @@ def test_the_interval_of_several_channels_covers_the_long_run_value():
     runs = [lat.simulate(slots=16_000, seed=seed, **world).clean_airtime_ci for seed in range(100)]
     covered = sum(low < truth < high for low, high in runs)
     assert 95 - 4 * (100 * 0.95 * 0.05) ** 0.5 < covered < 100
+
+
+@pytest.mark.parametrize("engine", ["slots", "flowgraph"])
+def test_a_weak_signal_that_touches_a_strong_packet_is_played_as_it_is_counted(engine):
+    at = np.arange(120_000) % 40_000
+    level = np.select([at < 5000, at < 15_000, at < 19_000], [0, 40, 1.8], 0)
+    samples = (noise(len(at)) + level * np.exp(0.3j * at)).astype(np.complex64)
+    world = {"pu_recording": samples, "snr_db": 10, "rsi_db": "-inf", "slots": 400}
+    trace = lat.simulate(engine=engine, **world).first_slots
+    energies = trace["energy"][trace["pu_fraction"] == 1]
+    assert len(energies) == pytest.approx(3 * 14_000 / 300, abs=6)
+    assert np.quantile(energies, [0.05, 0.95]) == pytest.approx([11, 11], rel=0.15)

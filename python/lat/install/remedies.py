@@ -27,7 +27,7 @@ PACKAGES = {
     "sigmf": ("sigmf", "writing SigMF"),
     "soundfile": ("soundfile", "compressed audio files"),
     "h5py": ("h5py", ".mat files"),
-    "dpkt": ("dpkt", "Wi-Fi captures"),
+    "dateutil": ("python-dateutil", "power sweeps"),
     "cryptography": ("cryptography", "the Transceiver and the link"),
 }
 if sys.version_info < (3, 11):

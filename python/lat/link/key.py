@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError
-from ..support.files import PathLike, as_text, read_bytes, why_not_a_file
+from ..support.files import PathLike, read_bytes, text_stream, why_not_a_file
 
 _NEW_BYTES, _LEAST_BYTES, _MOST_BYTES = 32, 16, 4096
 
@@ -63,7 +63,7 @@ def read_key(given: PathLike | None, encrypts: bool = True) -> Key:
     if not file.is_file():
         raise InputError(f"cannot read the key file {file}: {why_not_a_file(file)}")
     raw = read_bytes(file, "key file", _MOST_BYTES)
-    text = as_text(raw)
+    text = text_stream(raw).read()
     secret = raw.strip() if "\ufffd" in text else text.strip().encode()
     if len(secret) < _LEAST_BYTES:
         raise InputError(

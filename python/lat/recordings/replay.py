@@ -1,5 +1,6 @@
 """A real recording as the primary users: one for each channel that it is cut into."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -15,21 +16,48 @@ from .sensing.impairments import without_impairments
 from .sensing.sense import Sensing, sense
 
 _MARGIN = 32  # frames on either side that a channel's filter reaches
+_WEAK = 0.16  # of a burst's mean power: 8 dB under it
 _STEPS = 4  # in a slot: how finely the engine slots follows a burst's envelope
 
 
 class _RecordedChannel:
-    """The bursts of one channel, in its own samples, each at a mean power of 1."""
+    """The bursts of one channel, in its own samples, each at a mean power of 1.
+
+    A part of one that is far weaker than the rest is another signal, and would sink under the
+    simulated noise. If it outlasts a ``pause`` it is scaled by itself. Both that and a ``slot``
+    count the channel's samples.
+    """
 
     def __init__(
-        self, recording: Recording, dc: complex, channel: int, channels: int, bursts: list
+        self,
+        recording: Recording,
+        dc: complex,
+        channel: int,
+        channels: int,
+        bursts: list,
+        slot: int,
+        pause: int,
     ) -> None:
         self._recording, self._dc, self._channels = recording, dc, channels
         self._centre, self.period = centres(channels)[channel], len(recording) // channels
         spans = (np.array(bursts, np.int64).reshape(-1, 2) // channels).clip(max=self.period)
-        self.starts, self.ends = spans[spans[:, 0] < spans[:, 1]].T
+        parts = [x for a, b in spans.tolist() if a < b for x in self._parts(a, b, slot, pause)]
+        starts, ends, self._gains = np.reshape(parts, (-1, 3)).T
+        self.starts, self.ends = starts.astype(np.int64), ends.astype(np.int64)
         self.times = Timetable(self.starts, self.ends, self.starts * np.nan, self.period)
-        self._gains: dict[int, float] = {}  # by burst, from the first time that it is played
+
+    def _parts(self, start: int, end: int, slot: int, pause: int) -> list[tuple[int, int, float]]:
+        """The start, the end and the gain of each part of a burst."""
+        sums, cuts = self.powers(start, end, slot), np.append(np.arange(start, end, slot), end)
+        mean = sums.sum() / (end - start)
+        is_weak = sums / np.diff(cuts) < _WEAK * mean
+        runs = cuts[np.flatnonzero(np.diff(is_weak, prepend=False, append=False))].reshape(-1, 2)
+        edges = np.union1d(runs[np.diff(runs).ravel() > max(pause, 2 * slot)], [start, end])
+        if len(edges) == 2:
+            return [(start, end, float(mean or 1.0) ** -0.5)]
+        return [
+            x for a, b in itertools.pairwise(edges.tolist()) for x in self._parts(a, b, slot, pause)
+        ]
 
     def _read(self, start: int, count: int) -> np.ndarray:
         """Shift the channel to 0 Hz, filter it, and keep one sample of each frame."""
@@ -42,9 +70,8 @@ class _RecordedChannel:
         taps = signal.firwin(2 * _MARGIN * step + 1, 0.93 / step, window=("kaiser", 7.0))
         return signal.resample_poly(wide * carrier, 1, step, window=taps)[start - first :][:count]
 
-    def powers(self, burst: int, step: int) -> np.ndarray:
-        """The sum of |x|² over each so many samples of a burst, as recorded."""
-        start, end = self.starts[burst], self.ends[burst]
+    def powers(self, start: int, end: int, step: int) -> np.ndarray:
+        """The sum of |x|² over each so many samples, as recorded."""
         most = max(CHUNK_SAMPLES // step, 1) * step
         pieces = (
             np.abs(self._read(at, min(most, end - at))) ** 2 for at in range(start, end, most)
@@ -55,17 +82,13 @@ class _RecordedChannel:
 
     def samples(self, start: int, count: int) -> np.ndarray:
         """Samples that lie within one burst."""
-        burst = int(self.ends.searchsorted(start, "right"))
-        if burst not in self._gains:
-            mean = self.powers(burst, CHUNK_SAMPLES).sum() / (self.ends[burst] - self.starts[burst])
-            self._gains[burst] = float(mean or 1.0) ** -0.5
-        return self._read(start, count) * self._gains[burst]
+        return self._read(start, count) * self._gains[self.ends.searchsorted(start, "right")]
 
     def envelope(self, step: int, scale: float) -> Timetable:
         """The same with the power of each so many samples, and times multiplied by ``scale``."""
         pieces = []
-        for burst, (start, end) in enumerate(zip(self.starts, self.ends, strict=True)):
-            cuts, sums = np.append(np.arange(start, end, step), end), self.powers(burst, step)
+        for start, end in zip(self.starts, self.ends, strict=True):
+            cuts, sums = np.append(np.arange(start, end, step), end), self.powers(start, end, step)
             powers = sums / np.diff(cuts) * (end - start) / (sums.sum() or 1.0)
             pieces.append([cuts[:-1] * scale, cuts[1:] * scale, 10 * np.log10(powers + 1e-12)])
         starts, ends, powers_db = np.concatenate(pieces, axis=1)
@@ -104,7 +127,9 @@ class RecordedPrimary:
         dc = complex(*found.dc) if isinstance(found, Sensing) else 0j
         uses: Any = [found] if isinstance(found, Sensing) else found.channels
         self._each = [
-            _RecordedChannel(corrected, dc, channel, channels, use.bursts)
+            _RecordedChannel(
+                corrected, dc, channel, channels, use.bursts, slot_samples, min_gap // channels
+            )
             for channel, use in enumerate(uses)
         ]
         if not any(len(each.starts) for each in self._each):

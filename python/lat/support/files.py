@@ -39,15 +39,15 @@ def read_bytes(path: PathLike, what: str, max_bytes: int) -> bytes:
 
 def read_text(path: PathLike, what: str, max_bytes: int = 2**20) -> str:
     """The text of a small file, however it was saved."""
-    return as_text(read_bytes(path, what, max_bytes))
+    return text_stream(read_bytes(path, what, max_bytes)).read()
 
 
-def as_text(raw: bytes) -> str:
+def text_stream(raw: bytes) -> io.TextIOWrapper:
     """What these bytes say in UTF-8, UTF-16 or UTF-32, with plain newlines.
 
     Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a name.
     """
-    return io.TextIOWrapper(io.BytesIO(raw), json.detect_encoding(raw), errors="replace").read()
+    return io.TextIOWrapper(io.BytesIO(raw), json.detect_encoding(raw), errors="replace")
 
 
 def why_not_a_file(path: Path) -> str:

@@ -3,13 +3,25 @@
 import os
 import re
 
+from ..errors import InputError
 from .files import PathLike
 
 KINDS = {"sweep": "a power sweep", "rssi": "a list of RSSI readings", "pcap": "a Wi-Fi capture"}
-PCAPNG = b"\n\r\r\n"
-_PCAP = tuple(map(bytes.fromhex, ("a1b2c3d4", "d4c3b2a1", "a1b23c4d", "4d3cb2a1")))
-_SWEEP_ROW = re.compile(rb"\d{4}-\d\d-\d\d, ?\d\d:\d\d:\d\d(\.\d+)?(, ?[\d.e+]+){4},")
+# pcapng; and pcap with microseconds, nanoseconds or longer heads, in either byte order.
+_MAGIC = tuple(map(bytes.fromhex, ("0a0d0d0a", "a1b2c3d4", "a1b23c4d", "a1b2cd34")))
+_CAPTURE_NAME = re.compile(r"\.p?cap(ng)?(\.gz)?$", re.IGNORECASE)
+_SWEEP_ROW = re.compile(
+    rb'\d:\d\d:\d\d([.,]\d+)?( ?[AP]M)?([\t ,;|"]+\d[\d.eE+]{3,}){2}[\t ,;|"]+\d'
+)
 _ENDS_IN_DBM = re.compile(rb"(^|[\s,;])-(1[0-4]|[2-9])\d([.,]\d+)?\s*$")
+
+
+def refuse_pointer(path: PathLike, head: bytes) -> None:
+    """Refuse a file that starts with ``head``, if it only stands in for a large one."""
+    if head.startswith(b"version https://git-lfs"):
+        raise InputError(f"{path} is a Git LFS pointer, and not the file; run 'git lfs pull'")
+    if re.match(rb"[./]*(git/)?annex/objects/", head):
+        raise InputError(f"{path} is a git-annex pointer, and not the file; run 'git annex get'")
 
 
 def kind_of(path: PathLike) -> str | None:
@@ -19,10 +31,11 @@ def kind_of(path: PathLike) -> str | None:
             head = file.read(4096)
     except (OSError, ValueError):
         return None
-    if head.startswith((PCAPNG, *_PCAP)):
+    refuse_pointer(path, head)
+    if head[:4] in _MAGIC or head[3::-1] in _MAGIC or _CAPTURE_NAME.search(str(path)):
         return "pcap"
     lines = [line for line in head.replace(b"\0", b"").splitlines() if line.strip()]
-    if any(_SWEEP_ROW.search(line) for line in lines[:3]):
+    if any(_SWEEP_ROW.search(line) for line in lines) and b"duration" not in head.lower():
         return "sweep"
     readings = sum(bool(_ENDS_IN_DBM.search(line)) for line in lines)
     return "rssi" if readings > 0.7 * len(lines) and b"duration" not in head.lower() else None

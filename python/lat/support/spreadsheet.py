@@ -2,17 +2,21 @@
 
 import csv
 import difflib
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError, warn
-from .files import PathLike, read_text
+from .files import PathLike, read_bytes, text_stream
 
-SEPARATORS = ",;\t| "
+SEPARATORS = ";\t|, "  # the last two may also be a decimal mark, or stand beside another
+MISSING = re.compile(r"#?n/?a|-?nan.*|-?1\.#.*|#[A-Z/0]+[!?]|null|none|-+", re.IGNORECASE)
+"""What stands for no value: by hand, by a spreadsheet, or by printf on Windows."""
+_BLOCK_ROWS = 2**14
 HEADER_WITHIN = 50  # lines; those before it are a title or comments
 _NAMED = 8  # unknown columns, at the most
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -42,7 +46,7 @@ class Sheet:
             values = np.array([self._number(name, row, marks) for row in range(len(cells))])
         for row in np.flatnonzero(~((low <= values) & (values <= high))).tolist():
             cell = cells[row].strip()
-            if not cell and not may_be_empty:
+            if not (may_be_empty or cell):
                 raise self.error(row, f"{name} is missing")
             if cell and not (may_be_empty and math.isnan(values[row])):
                 fault = "negative" if values[row] < 0 == low else f"not from {low:g} to {high:g}"
@@ -80,9 +84,19 @@ class Sheet:
         ):
             raise self._ambiguous(name, row)
         try:
-            return float(text.replace(",", ".") or "nan")
+            return decimal(text)
         except ValueError:
             raise self.error(row, f"{name} = {cell[:40]!r} is not a number") from None
+
+
+def decimal(cell: str) -> float:
+    """A number with either decimal mark; NaN if it is missing."""
+    try:
+        return float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        if cell and not MISSING.fullmatch(cell):
+            raise
+        return math.nan
 
 
 def is_comment(line: str) -> bool:
@@ -90,89 +104,120 @@ def is_comment(line: str) -> bool:
     return line.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
 
 
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = list(map(str.strip, cells))
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def cells_of(line: str, separator: str) -> list[str]:
-    """The cells at the start of one line."""
-    return next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
+    """The cells at the start of one line, without the empty ones at its end."""
+    start = line[:10_000].replace("\0", "\ufffd")
+    return _trimmed(next(csv.reader([start], delimiter=separator, skipinitialspace=True), []))
 
 
 def column_names(line: str, separator: str) -> list[str]:
     """The cells of a header, in lower case and with underscores between their words."""
-    cells = cells_of(line, separator)
-    return [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
+    return [re.sub(r"[\W_]+", "_", x.lower()).strip("_") for x in cells_of(line, separator)]
 
 
-def _find_header(path: PathLike, lines: list[str], required: Sequence[str]) -> tuple[int, str]:
-    """The index of the header's line, and the separator."""
-    head = [(at, line) for at, line in enumerate(lines[:HEADER_WITHIN]) if line.strip()]
-    tries = [
-        (at, separator, column_names(line, separator))
-        for at, line in head
-        for separator in SEPARATORS
-    ]
-    at, separator, names = max(
-        tries, key=lambda found: len(set(required) & set(found[2])), default=(0, ",", [])
-    )
-    if missing := [name for name in required if name not in names]:
-        raise InputError(
-            f"{path}, row {at + 1}: the header has no column {' or '.join(missing)}; it must name "
-            f"{' and '.join(required)}"
+class Table:
+    """A file whose rows are read once, and a block at a time, since cells take much memory.
+
+    Attributes:
+        head: its first lines, among which the rows must begin.
+        lines: about how many it has.
+        is_open: whether the last one lacks its end.
+    """
+
+    def __init__(self, path: PathLike, what: str, max_bytes: int, max_rows: int) -> None:
+        raw = read_bytes(path, what, max_bytes)
+        self.path, self._what, self.lines = path, what, max(map(raw.count, (b"\n", b"\r")))
+        if self.lines > max_rows + HEADER_WITHIN:
+            raise InputError(f"{path} has over {max_rows:,} rows, too many for a {what}; cut it up")
+        self.is_open = not raw[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
+        self._rest = text_stream(raw)
+        self.head = [line.strip(" \n") for line in itertools.islice(self._rest, HEADER_WITHIN)]
+
+    def find_first(self, is_row: Callable[[list[str]], bool], kind: str) -> tuple[int, str]:
+        """The index of the first line whose cells are such a row, and their separator."""
+        for at, line in enumerate(self.head):
+            separator = next((mark for mark in SEPARATORS if mark in line), ",")
+            if re.fullmatch(r"[-−]\d+,\d+", line):  # one column, with a decimal comma
+                separator = ";"
+            cells = cells_of(line, separator)
+            # A title, too, may start with a number.
+            if is_row(cells) and not (separator == " " and re.search(r" [^\W\d]{4}", line)):
+                return at, separator
+        raise InputError(f"{self.path} is no {self._what}: it starts with no row {kind}")
+
+    def find_header(self, required: Sequence[str], optional: Sequence[str]) -> tuple[int, str]:
+        """The index of the line that names these columns, and the separator."""
+        tries = [
+            (at, separator, column_names(line, separator))
+            for at, line in enumerate(self.head)
+            for separator in sorted(SEPARATORS, key=lambda x: x != ",") * bool(line.strip())
+        ]
+        at, separator, names = max(
+            tries, key=lambda found: len(set(required) & set(found[2])), default=(0, ",", [])
         )
-    return at, separator
+        where, known = f"{self.path}, row {at + 1}", (*required, *optional)
+        if missing := [name for name in required if name not in names]:
+            raise InputError(
+                f"{where}: the header has no column {' or '.join(missing)}; it must name "
+                f"{' and '.join(required)}"
+            )
+        for name in known:
+            if names.count(name) > 1:
+                raise InputError(f"{where}: the column {name} is there twice")
+        absent = [name for name in known if name not in names]
+        for name in [name for name in dict.fromkeys(names) if name and name not in known][:_NAMED]:
+            near = difflib.get_close_matches(name, absent, 1, 0.7)
+            hint = f"did you mean {near[0]}?" if near else f"a {self._what} has {', '.join(known)}"
+            warn(f"the column {name[:40]} of {self.path} is not read; {hint}")
+        return at, separator
 
+    def rows(self, first: int, separator: str) -> Iterator[tuple[int, list[str]]]:
+        """From the line of that index on: the number and the cells of each that has data."""
+        lines = itertools.chain(self.head[first:], self._rest)
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            for cells in map(_trimmed, reader):
+                if cells and not is_comment(next(filter(None, cells))):
+                    yield first + reader.line_num, cells
+        except csv.Error as error:
+            raise InputError(f"{self.path}, row {first + reader.line_num}: {error}") from error
 
-def read_sheet(
-    path: PathLike,
-    what: str,
-    required: Sequence[str],
-    optional: Sequence[str],
-    max_bytes: int,
-    max_rows: int,
-) -> Sheet:
-    """The table in a file. Blank rows, rows that start with # and unknown columns are left out."""
-    text = read_text(path, what, max_bytes)
-    if text.count("\n") > max_rows + HEADER_WITHIN:
-        raise InputError(f"{path} has over {max_rows:,} rows, too many for a {what}; cut it up")
-    lines, known = text.replace("\0", "\ufffd").split("\n"), (*required, *optional)
-    header, separator = _find_header(path, lines, required)
-    names = column_names(lines[header], separator)
-    for name in known:
-        if names.count(name) > 1:
-            raise InputError(f"{path}, row {header + 1}: the column {name} is there twice")
-    absent = [name for name in known if name not in names]
-    for name in [name for name in dict.fromkeys(names) if name and name not in known][:_NAMED]:
-        near = difflib.get_close_matches(name, absent, 1, 0.7)
-        hint = f"did you mean {near[0]}?" if near else f"a {what} has {', '.join(known)}"
-        warn(f"the column {name[:40]} of {path} is not read; {hint}")
-    return sheet_of(path, lines[header + 1 :], header + 1, separator, names, known)
+    def sheets(
+        self,
+        first: int,
+        separator: str,
+        names: Sequence[str],
+        wanted: Sequence[str],
+        may_be_cut: bool = False,
+    ) -> Iterator[Sheet]:
+        """Those rows in blocks, with the ``wanted`` ones of the columns ``names``.
 
-
-def sheet_of(
-    path: PathLike,
-    lines: Sequence[str],
-    before: int,
-    separator: str,
-    names: Sequence[str],
-    wanted: Sequence[str],
-) -> Sheet:
-    """The ``wanted`` ones of the columns ``names``, in rows that follow ``before`` other lines."""
-    columns: dict[str, list[str]] = {name: [] for name in wanted if name in names}
-    places, rows = [(names.index(name), cells) for name, cells in columns.items()], []
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    try:
-        for cells in reader:
-            row, text = before + reader.line_num, "".join(cells).strip()
-            if not text or is_comment(text):
-                continue
-            if len(cells) != len(names):
-                if "".join(cells[len(names) :]).strip():
+        If the file ``may_be_cut``, a last row that is shorter than those before it is left out.
+        """
+        rows = self.rows(first, separator)
+        block = list(itertools.islice(rows, _BLOCK_ROWS))
+        while block:
+            later = list(itertools.islice(rows, _BLOCK_ROWS))
+            if may_be_cut and self.is_open and not later and len(block) > 1:
+                *before, last = ((len(cells), len(cells[-1])) for _, cells in block[-20:])
+                if last < min(before):
+                    warn(f"{self.path} is cut short, so its last row is left out")
+                    block.pop()
+            for number, cells in block:
+                if len(cells) > len(names):
                     raise InputError(
-                        f"{path}, row {row}: it has {len(cells)} cells, and the header "
+                        f"{self.path}, row {number}: it has {len(cells)} cells, and the header "
                         f"{len(names)}. With decimal commas, separate the cells by semicolons"
                     )
-                cells += [""] * len(names)
-            rows.append(row)
-            for place, column in places:
-                column.append(cells[place])
-    except csv.Error as error:
-        raise InputError(f"{path}, row {before + reader.line_num}: {error}") from error
-    return Sheet(path, columns, rows, separator)
+                cells += [""] * (len(names) - len(cells))
+            places = {name: names.index(name) for name in wanted if name in names}
+            columns = {name: [cells[at] for _, cells in block] for name, at in places.items()}
+            yield Sheet(self.path, columns, [number for number, _ in block], separator)
+            block = later

@@ -12,7 +12,9 @@ from typing import IO, Any
 import numpy as np
 
 from ...errors import InputError, warn
+from ...support.measurement_kinds import refuse_pointer
 
+_TEXT_BYTES, _TEXT = 4096, re.compile(rb"(?=.{32})(?=.*[ \n])[\t\r\n -~]*", re.DOTALL)
 LARGEST_VALUE = 1e15  # a sample beyond it is damage
 
 
@@ -120,6 +122,13 @@ def packed(
 
     They are read from ``path``, or from an open ``file`` that stands in for it.
     """
+    with open(path, "rb") as stream:
+        refuse_pointer(path, head := stream.read(_TEXT_BYTES))
+    if pieces and pieces[0][0] == 0 and not file and _TEXT.fullmatch(head):
+        raise InputError(
+            f"{path} is text, and not raw samples. If it is a table of them, give --format csv; a "
+            "download that failed can leave a web page"
+        )
     frame = encoding.sample_bytes * channels
     counts = [size // frame for _, size in pieces]
     firsts = [0, *itertools.accumulate(counts)]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ...errors import InputError, warn
 from ...support.files import why_not_a_file
+from ...support.measurement_kinds import refuse_pointer
 from . import arrays, gnuradio_meta, matlab, sdriq, sigmf_in, text, wav
 from .layout import Encoding, Source, packed
 from .names import encoding_named, encoding_of
@@ -24,6 +25,7 @@ _FORMATS = (
 def _container_by_header(path: Path) -> str | None:
     with open(path, "rb") as file:
         head = file.read(gnuradio_meta.HEADER_BYTES)
+    refuse_pointer(path, head)
     if gnuradio_meta.is_header(head) or gnuradio_meta.detached_header(path):
         return _GNURADIO
     if sdriq.is_header(head, checked=path.suffix.lower() != ".sdriq"):

@@ -1,6 +1,5 @@
 """Samples as text: a row for each, with I and Q in two columns or as one complex number."""
 
-import io
 import itertools
 import re
 from pathlib import Path
@@ -9,22 +8,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...support import spreadsheet
-from ...support.files import read_text
 from .arrays import array_source, pair_rails
 from .layout import LARGEST_VALUE, Encoding, Source
 
 MAX_TEXT_BYTES = 2**27
 MAX_COLUMNS = 64
-_BLOCK_ROWS = 2**14
 _NUMBER = re.compile(r"\(?[+−-]?(?:[.,]?\d[\d.,'’eE+−ij\s-]*|nan|inf)\)?", re.IGNORECASE)
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    """Those of a row, without the empty ones at its end."""
-    cells = [cell.strip() for cell in spreadsheet.cells_of(line, separator)]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
 
 
 def _is_remark(line: str) -> bool:
@@ -37,10 +26,8 @@ def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
     A comma is tried last, since it may be the decimal mark.
     """
     for at, line in enumerate(lines):
-        for separator in (
-            () if _is_remark(line) else sorted(spreadsheet.SEPARATORS, key=lambda x: x == ",")
-        ):
-            cells = _cells(line, separator)
+        for separator in "" if _is_remark(line) else ";\t| ,":
+            cells = spreadsheet.cells_of(line, separator)
             numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
             if any("," in (cell[:1], cell[-1:]) for cell in cells):
                 continue
@@ -56,7 +43,7 @@ def _first_row(path: Path, lines: list[str]) -> tuple[int, str]:
 
 def _is_damaged_row(line: str, separator: str) -> bool:
     """Whether a line just before the first good row is a row too, and no header or setting."""
-    cells = _cells(line, separator)
+    cells = spreadsheet.cells_of(line, separator)
     is_setting = bool(re.fullmatch(r"[^\W\d][\w .()\[\]:=]*", "".join(cells[:1])))
     has_number = separator != " " and any(map(_NUMBER.fullmatch, cells))
     return has_number and not (is_setting or _is_remark(line))
@@ -89,10 +76,15 @@ def _complex_column(sheet: spreadsheet.Sheet, name: str) -> np.ndarray:
     return values
 
 
-def _rises(sheet: spreadsheet.Sheet, name: str) -> bool:
-    """Whether a column is a time or an index."""
-    values = sheet.numbers(name, -np.inf, np.inf, may_be_empty=True)
-    return len(values) >= 16 and bool((np.diff(values) > 0).all())
+def _is_an_axis(values: np.ndarray) -> bool:
+    """Whether a column rises as a time, an index or a frequency does. A sweep may start again."""
+    steps = np.diff(values)
+    is_even = np.abs(steps - np.median(steps)) < 0.3 * np.median(steps) if len(steps) else steps
+    return len(values) >= 16 and bool((steps > 0).all() or is_even.mean() > 0.9)
+
+
+def _is_in_dbm(values: np.ndarray) -> bool:
+    return len(values) >= 16 and bool(np.mean((values > -200) & (values < -20)) > 0.9)
 
 
 def _channels(sheet: spreadsheet.Sheet, names: list[str], named: bool) -> list[tuple[str, ...]]:
@@ -102,9 +94,15 @@ def _channels(sheet: spreadsheet.Sheet, names: list[str], named: bool) -> list[t
     ]
     if found := found or [*pair_rails(names)]:
         return found
-    if named:
+    if named and not re.search(r"db\w?\b|rssi", " ".join(names)):
         raise InputError(f"{sheet.path} has the columns {', '.join(names)}; name two I and Q")
-    rails = names[_rises(sheet, names[0]) :]
+    first, last = (sheet.numbers(names[at], -np.inf, np.inf, may_be_empty=True) for at in (0, -1))
+    if named or _is_in_dbm(last):
+        raise InputError(
+            f"{sheet.path} holds levels in dB, and not I and Q. Rows of frequency and level are a "
+            "spectrum, which tells no times. For levels over time, use 'gr-lat sense --format rssi'"
+        )
+    rails = names[_is_an_axis(first) :]
     if len(rails) % 2:
         raise InputError(
             f"{sheet.path} has {len(rails)} column(s) of values, which are not pairs of I and Q. "
@@ -124,12 +122,10 @@ def _samples(sheet: spreadsheet.Sheet, columns: tuple[str, ...]) -> np.ndarray:
 
 def open_text(path: Path, word: Encoding | None) -> Source:
     """A CSV file, which is read whole. ``word`` says what full scale is for whole numbers."""
-    text = read_text(path, "CSV file of samples", MAX_TEXT_BYTES).replace("\0", "\ufffd")
-    stream = (line.decode().rstrip("\n") for line in io.BytesIO(text.encode()))
-    del text
-    head = list(itertools.islice(stream, spreadsheet.HEADER_WITHIN))
+    table = spreadsheet.Table(path, "CSV file of samples", MAX_TEXT_BYTES, MAX_TEXT_BYTES)
+    head = table.head
     first, separator = _first_row(path, head)
-    width = len(_cells(head[first], separator))
+    width = len(spreadsheet.cells_of(head[first], separator))
     if width > MAX_COLUMNS:
         raise InputError(f"{path} has over {MAX_COLUMNS} columns; write a row for each sample")
     while first and _is_damaged_row(head[first - 1], separator):
@@ -138,13 +134,10 @@ def open_text(path: Path, word: Encoding | None) -> Source:
     names = [name or f"column {at + 1}" for at, name in enumerate(header or [""] * width)]
     if len(set(names)) < len(names) or len(names) > MAX_COLUMNS:
         raise InputError(f"the header of {path} repeats a name, or has over {MAX_COLUMNS}")
-    lines, parts, wanted = itertools.chain(head[first:], stream), [], names
     channels: list[tuple[str, ...]] = []
-    whole = True
-    while block := list(itertools.islice(lines, _BLOCK_ROWS)):
-        sheet = spreadsheet.sheet_of(path, block, first, separator, names, wanted)
+    parts, whole = [], True
+    for sheet in table.sheets(first, separator, names, names):
         channels = channels or _channels(sheet, names, header is not None)
-        wanted, first = [name for columns in channels for name in columns], first + len(block)
         values = np.column_stack([_samples(sheet, columns) for columns in channels])
         whole = whole and bool((values == values.round()).all())
         with np.errstate(over="ignore"):

@@ -4,93 +4,128 @@ A row has the date, the time, its lowest and highest frequency, the width of a b
 samples, and then each bin's power in dB. A sweep is several rows, in any order.
 """
 
-import functools
-from datetime import datetime, timezone
+import itertools
+import re
+from array import array
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from dateutil import parser as dates
 
 from ...errors import InputError, warn
 from ...support.files import PathLike
-from .readings import MAX_VALUES, Readings, checked_times, whole_lines
+from ...support.spreadsheet import Table, decimal
+from .readings import MAX_BYTES, MAX_VALUES, Readings, checked_times
+
+_CLOCK = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
+_ROUNDING_HZ = 0.005  # of a bin's width, which has two decimals
+_Layout = tuple[tuple[float, float, int], ...]  # each row's lowest and highest frequency, and bins
 
 
 class _Row(NamedTuple):
-    time: float
-    place: tuple[float, float, float]  # the lowest and the highest frequency, and a bin's width
-    levels_db: np.ndarray
+    date: str
+    seconds: float
+    place: tuple[float, float, int]
+    levels_db: list[float]
 
 
-@functools.lru_cache(maxsize=4)
-def _midnight(date: str) -> float:
-    return datetime.strptime(date.strip(), "%Y-%m-%d").replace(tzinfo=timezone.utc).timestamp()
-
-
-def _parse(line: str) -> _Row:
+def _parse(cells: list[str]) -> _Row:
     """ValueError if the row is not whole. rtl_power writes its last bin twice."""
-    date, clock, low, high, width, _, *levels = line.split(",")
-    hours, minutes, seconds = map(float, clock.split(":"))
-    place = float(low), float(high), float(width)
-    bins = (place[1] - place[0]) / place[2] if place[2] > 0 else 0
-    if not 0.5 < bins < len(levels) + 0.5 or not 0 <= hours + minutes + seconds < 150:
+    date, clock, *numbers = cells
+    low, high, width, _, *levels = map(decimal, numbers)
+    time, span = _CLOCK.fullmatch(clock), high - low
+    if not (time and span > 0 and width > 0 and len(levels) + 0.5 > span / (width + _ROUNDING_HZ)):
         raise ValueError
-    time = _midnight(date) + 3600 * hours + 60 * minutes + seconds
-    return _Row(time, place, np.array(levels[: round(bins)], float))
+    hours = int(time[1]) % 12 + 12 * (time[4].lower() == "p") if time[4] else int(time[1])
+    bins = min(max(round(span / width), 1), len(levels))
+    seconds = 3600 * hours + 60 * int(time[2]) + decimal(time[3])
+    return _Row(date, seconds, (low, high, bins), levels[:bins])
 
 
-def _sweeps(path: PathLike) -> list[list[_Row]]:
-    """The whole ones. A sweep ends where a frequency comes again."""
-    lines, is_open = whole_lines(path, "power sweep")
-    sweeps: list[dict[float, _Row]] = [{}]
-    is_cut = False
-    for number, line in enumerate(lines, 1):
-        if not line.strip() or line.startswith("#"):
-            continue
-        try:
-            row = _parse(line)
-        except ValueError:
-            if is_cut := number == len(lines):
-                break
-            raise InputError(
-                f"{path}, row {number}: it is not a date, a time, two frequencies, a step, a count "
-                "and then a power for each step, as rtl_power writes them"
-            ) from None
+def _is_row(cells: list[str]) -> bool:
+    return len(cells) > 6 and bool(_CLOCK.fullmatch(cells[1]))
+
+
+def _rows(table: Table) -> Iterator[_Row | None]:
+    """None for a last row that is cut short."""
+    rows = table.rows(*table.find_first(_is_row, "with a date, a time, four numbers and powers"))
+    for (number, cells), later in itertools.pairwise(itertools.chain(rows, [None])):  # type: ignore[misc]
         # A last number that was cut off has fewer decimals than the one before it.
-        decimals = [len(cell.partition(".")[2]) for cell in line.rsplit(",", 2)[1:]]
-        if is_cut := is_open and number == len(lines) and decimals[1] < decimals[0]:
-            break
-        if row.place[0] in sweeps[-1]:
-            sweeps.append({})
-        sweeps[-1][row.place[0]] = row
-    layouts = [tuple(sorted(row.place for row in sweep.values())) for sweep in sweeps]
-    usual = max(dict.fromkeys(layouts), key=len)
-    whole = [list(x.values()) for x, layout in zip(sweeps, layouts, strict=True) if layout == usual]
-    if is_cut or len(whole) < len(sweeps):
-        warn(f"{path} is cut short, or lacks rows; its {len(whole):,} whole sweeps are used")
-    return whole if usual else []
+        decimals = [len(cell.partition(".")[2]) for cell in ["", *cells][-2:]]
+        try:
+            yield (
+                None if not later and table.is_open and decimals[1] < decimals[0] else _parse(cells)
+            )
+        except ValueError:
+            if later:
+                raise InputError(
+                    f"{table.path}, row {number}: it is not a date, a time, two frequencies, a "
+                    "step, a count and then a power for each step, as rtl_power writes them"
+                ) from None
+            yield None
+
+
+def _sweeps(rows: Iterator[_Row | None]) -> Iterator[list[_Row]]:
+    """A sweep ends where a frequency comes again. A row that is cut short gives an empty one."""
+    sweep: dict[float, _Row] = {}
+    for row in rows:
+        if row is None or row.place[0] in sweep:
+            yield list(sweep.values())
+            sweep = {}
+        if row:
+            sweep[row.place[0]] = row
+    yield list(sweep.values())
+
+
+def _days(path: PathLike, written: list[str]) -> np.ndarray:
+    """Each date's days since the first. Of 01/02 and 02/02, the reading with the shorter span."""
+    readings = []
+    for day_first in (False, True):
+        try:
+            found = [dates.parse(x, dayfirst=day_first, ignoretz=True) for x in written]
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"the first column of {path} holds no dates: {error}") from None
+        readings.append(np.array([(each.date() - found[0].date()).days for each in found]))
+    return min(readings, key=lambda days: np.abs(np.diff(days)).sum())
 
 
 def read_power_sweep(path: PathLike, channels: int) -> Readings:
     """The power in each of so many channels, which tile the swept band."""
-    sweeps = [sorted(sweep, key=lambda row: row.place) for sweep in _sweeps(path)]
-    times = checked_times(path, np.array([min(row.time for row in sweep) for sweep in sweeps]))
-    if len(sweeps) * channels > MAX_VALUES:
+    found: dict[_Layout, tuple[array, array]] = {}  # the sweeps' dates and seconds; their levels
+    places_of_dates: dict[str, int] = {}
+    for sweep in _sweeps(_rows(Table(path, "power sweep", MAX_BYTES, MAX_VALUES))):
+        rising = sorted(sweep, key=lambda row: row.place)
+        stamps, levels = found.setdefault(tuple(x.place for x in rising), (array("d"), array("f")))
+        for first in sweep[:1]:
+            stamps.extend(
+                [places_of_dates.setdefault(first.date, len(places_of_dates)), first.seconds]
+            )
+        for row in rising:
+            levels.extend(row.levels_db)
+    layout = max(found, key=len)
+    dated, seconds = np.reshape(found[layout][0], (-1, 2)).T
+    if len(found) > 1:
+        warn(f"{path} is cut short, or lacks rows; its {len(seconds):,} whole sweeps are used")
+    days = _days(path, list(places_of_dates))[dated.astype(int)] if layout else dated
+    times = checked_times(path, 86_400 * days + seconds)
+    if len(times) * channels > MAX_VALUES:
         raise InputError(f"sweeps × channels is over {MAX_VALUES:,} for {path}; cut it up")
-    first = sweeps[0]
-    bins = np.concatenate(
-        [r.place[0] + (np.arange(len(r.levels_db)) + 0.5) * r.place[2] for r in first]
-    )
-    low, high = first[0].place[0], max(row.place[1] for row in first)
+
+    bins = np.concatenate([a + (np.arange(n) + 0.5) * (b - a) / n for a, b, n in layout])
+    low, high = layout[0][0], max(place[1] for place in layout)
     channel_of = np.minimum(((bins - low) / (high - low) * channels).astype(int), channels - 1)
     if not (sizes := np.bincount(channel_of, minlength=channels)).all():
         raise InputError(
             f"the {len(bins):,} bins of {path} leave some of {channels} channels empty"
         )
-    powers = np.empty((channels, len(sweeps)))
-    for number, sweep in enumerate(sweeps):
-        levels_db = np.concatenate([row.levels_db for row in sweep])
-        known = np.abs(levels_db) < 300  # rtl_power can write -inf and nan
-        total = np.bincount(channel_of[known], 10 ** (levels_db[known] / 10), channels)
-        counts = np.bincount(channel_of[known], minlength=channels)
-        powers[:, number] = np.where(counts, total * sizes / counts.clip(1), np.nan)
-    return Readings(times, powers, low + (np.arange(channels) + 0.5) * (high - low) / channels)
+    levels_db = np.frombuffer(found[layout][1], np.float32).reshape(len(times), -1)
+    known = np.abs(levels_db) < 300  # rtl_power can write -inf and nan
+    each_bin = np.power(np.float32(10), levels_db / 10, where=known, out=np.zeros_like(levels_db))
+    powers = np.empty((channels, len(times)))
+    for channel in range(channels):
+        total, count = (x.sum(1, float, where=channel_of == channel) for x in (each_bin, known))
+        powers[channel] = np.where(count, total * sizes[channel] / count.clip(1), np.nan)
+    centres = low + (np.arange(channels) + 0.5) * (high - low) / channels
+    quietest = np.quantile(np.median(each_bin, axis=0), 0.25) * sizes.mean()
+    return Readings(times, powers, centres, float(quietest) or None)

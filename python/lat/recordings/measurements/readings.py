@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError, warn
-from ...support.files import PathLike, read_text
+from ...support.files import PathLike
 from ..sensing.floor import FEWEST_SLOTS
 
 MAX_BYTES = 2**27
@@ -18,11 +18,13 @@ class Readings:
     """``powers`` is [channel, reading], not in dB, and NaN where one is missing.
 
     ``times`` are in seconds, and rise. ``frequencies`` are the channels' centres, if known.
+    ``quietest`` is a channel's power if all its bins were among a sweep's quietest.
     """
 
     times: np.ndarray
     powers: np.ndarray
     frequencies: np.ndarray | None = None
+    quietest: float | None = None
 
     @property
     def step(self) -> float:
@@ -35,14 +37,6 @@ class Readings:
         return np.column_stack(
             [starts, starts + np.where(steps > _GAP * self.step, self.step, steps)]
         )
-
-
-def whole_lines(path: PathLike, what: str) -> tuple[list[str], bool]:
-    """The lines of a text file that are not blank, and whether the last one lacks its end."""
-    text = read_text(path, what, MAX_BYTES)
-    if text.count("\n") > MAX_VALUES:
-        raise InputError(f"{path} has over {MAX_VALUES:,} rows, too many for a {what}; cut it up")
-    return text.replace("\0", "\ufffd").split("\n"), not text.endswith("\n")
 
 
 def checked_times(path: PathLike, times: np.ndarray) -> np.ndarray:

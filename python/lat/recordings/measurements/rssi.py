@@ -7,63 +7,45 @@ import numpy as np
 from ...errors import InputError, warn
 from ...scenario import MAX_CHANNELS
 from ...support.files import PathLike
-from ...support.spreadsheet import cells_of, is_comment, sheet_of
-from .readings import MAX_VALUES, Readings, checked_times, whole_lines
+from ...support.spreadsheet import MISSING, Table, cells_of
+from .readings import MAX_BYTES, MAX_VALUES, Readings, checked_times
 
-_NUMBER = re.compile(r"\s*[-+−]?[\d.,]*\d([eE][-+]?\d+)?\s*")
+_NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
 _TIME_UNITS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 _LOWEST_DBM, _HIGHEST_DBM = -200, 50
 
 
-def _separator(line: str) -> str:
-    """In a single column, a comma between two digits is a decimal mark."""
-    if re.fullmatch(r"\s*[-−]\d+,\d+\s*", line):
-        return ";"
-    return next((mark for mark in ";\t|," if mark in line), " ")
-
-
-def _is_numbers(line: str, separator: str) -> bool:
-    cells = [cell for cell in cells_of(line, separator) if cell.strip()]
-    return bool(cells) and all(_NUMBER.fullmatch(cell) for cell in cells)
-
-
-def _without_cut_end(path: PathLike, lines: list[str], separator: str) -> list[str]:
-    """The last line has no end. It was cut off if its last reading is shorter than the others."""
-    last, *before = ([cell.strip() for cell in cells_of(x, separator)] for x in lines[:-21:-1])
-    shortest = min((len(cells[-1]) for cells in before if cells), default=0)
-    if not last or (len(last) == len(before[0]) and len(last[-1]) >= shortest):
-        return lines
-    warn(f"{path} is cut short, so its last row is left out")
-    return lines[:-1]
+def _is_row(cells: list[str]) -> bool:
+    """A title or a header starts with a word. A row that lacks readings is a row all the same."""
+    return bool(cells) and bool(_NUMBER.fullmatch(cells[0]) or MISSING.fullmatch(cells[0]))
 
 
 def read_rssi(path: PathLike, samp_rate: float | None) -> Readings:
     """A first column with no negative value holds the times: seconds, unless its head says ms."""
-    lines, is_open = whole_lines(path, "list of RSSI readings")
-    lines = ["" if is_comment(line) else line.strip(" ") for line in lines]
-    first = next((at for at, x in enumerate(lines[:200]) if _is_numbers(x, _separator(x))), None)
-    if first is None:
-        raise InputError(
-            f"{path} has no row of numbers; give readings in dBm, and times in seconds"
-        )
-    separator = _separator(lines[first])
-    names = [
-        f"column {n}" for n, _ in enumerate(cells_of(lines[first].rstrip(",;|\t"), separator), 1)
-    ]
-    if len(names) > MAX_CHANNELS + 1 or len(names) * len(lines) > 2 * MAX_VALUES:
+    table = Table(path, "list of RSSI readings", MAX_BYTES, MAX_VALUES)
+    first, separator = table.find_first(_is_row, "of numbers")
+    width = max(len(cells_of(line, separator)) for line in table.head[max(first - 1, 0) :])
+    if width > MAX_CHANNELS + 1 or width * table.lines > 2 * MAX_VALUES:
         raise InputError(f"{path} has over {MAX_CHANNELS} channels, or {MAX_VALUES:,} readings")
-    lines = _without_cut_end(path, lines, separator) if is_open and lines[first + 1 :] else lines
-    sheet = sheet_of(path, lines[first:], first, separator, names, names)
-    times = sheet.numbers(names[0], -1e19, 1e19, may_be_empty=True)
-    if len(names) > 1 and not (times < 0).any():
-        heads = cells_of(next(filter(None, lines[:first][::-1]), "s"), separator)
-        unit = re.split(r"[\W_]+", heads[0].lower().strip(")] "))[-1]
-        times = sheet.numbers(names.pop(0), 0, 1e19) * _TIME_UNITS.get(unit, 1.0)
+    heads = cells_of(next(filter(str.strip, table.head[:first][::-1]), "s"), separator)
+    unit = re.split(r"[\W_]+", "".join(heads[:1]).lower().strip(")] "))[-1]
+    if unit.endswith("hz"):
+        raise InputError(f"{path} is a spectrum: its rows are frequencies, and not times")
+    names, blocks, has_times = [f"column {n + 1}" for n in range(width)], [], None
+    for sheet in table.sheets(first, separator, names, names, may_be_cut=True):
+        if has_times is None:
+            leading = sheet.numbers(names[0], -1e19, 1e19, may_be_empty=True)
+            has_times = width > 1 and (leading >= 0).any() and not (leading < 0).any()
+        times = [sheet.numbers(name, 0, 1e19) for name in names[:1] if has_times]
+        levels = (sheet.numbers(x, _LOWEST_DBM, _HIGHEST_DBM, True) for x in names[len(times) :])
+        blocks.append([*times, *levels])
+    columns = np.concatenate(blocks, axis=1)
+    if has_times:
+        seconds, columns = columns[0] * _TIME_UNITS.get(unit, 1.0), columns[1:]
         if samp_rate:
             warn(f"samp_rate has no effect: {path} has a column of times")
     elif samp_rate:
-        times = np.arange(len(sheet)) / samp_rate
+        seconds = np.arange(columns.shape[1]) / samp_rate
     else:
         raise InputError(f"{path} has no column of times; give --samp-rate, in readings a second")
-    levels = [sheet.numbers(name, _LOWEST_DBM, _HIGHEST_DBM, may_be_empty=True) for name in names]
-    return Readings(checked_times(path, times), 10 ** (np.array(levels) / 10))
+    return Readings(checked_times(path, seconds), 10 ** (columns / 10))

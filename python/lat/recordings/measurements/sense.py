@@ -85,16 +85,15 @@ def _plot(path: PathLike, source: MeasuredFile, found: list[Activity]) -> None:
 
 
 def _write_log(path: PathLike, found: list[Activity]) -> None:
-    bursts = [
-        (start, max(end, start + 1), channel, power_db)
-        for channel, each in enumerate(found)
-        for (start, end), power_db in zip(
-            (each.spans * MICROSECONDS).round().astype(np.int64).tolist(),
-            each.powers_db,
-            strict=True,
-        )
-    ]
-    write_log(path, sorted(bursts, key=lambda burst: burst[0]), MICROSECONDS, len(found) > 1)
+    spans = (np.concatenate([each.spans for each in found]) * MICROSECONDS).round().astype(np.int64)
+    channels = np.repeat(range(len(found)), [len(each.spans) for each in found])
+    powers_db, order = (
+        np.concatenate([each.powers_db for each in found]),
+        spans[:, 0].argsort(kind="stable"),
+    )
+    columns = spans[:, 0], np.maximum(spans[:, 1], spans[:, 0] + 1), channels, powers_db
+    bursts = zip(*(column[order] for column in columns), strict=True)
+    write_log(path, bursts, MICROSECONDS, len(found) > 1)
 
 
 def _result(found: list[Activity], head: dict[str, Any]) -> Sensing | BandSensing:

@@ -32,6 +32,7 @@ from .moments import Moments, moments_of, spread_parts
 
 Span = tuple[int, int]  # a first sample and an end
 Levels = tuple[np.ndarray, np.ndarray, np.ndarray]  # energies, floors, thresholds: [slot, channel]
+_STRETCH_SAMPLES = 2**18
 UNIT = 16  # samples in the shortest slots
 _GAP_SLOT = 64  # samples; the gaps in Wi-Fi at 20 MS/s are 200 and more
 _TRACK_DB = 6.0
@@ -125,6 +126,16 @@ class Band:
             return None
         picked = quiet[:: max(len(quiet) * slot // 2**16, 1)][:1024]
         return np.concatenate([self.recording.read(k * slot, slot) for k in picked]) - noise.dc
+
+    def quiet_stretch(self, noise: Noise, moments: Moments) -> np.ndarray:
+        """Consecutive samples where many slots are quiet, with zeros in the others."""
+        quiet, count = moments.slots[noise.quiet], max(_STRETCH_SAMPLES // self.hop, 1)
+        if len(quiet) < FEWEST_SLOTS:
+            return np.zeros(1)
+        first = quiet[(quiet.searchsorted(quiet + count) - np.arange(len(quiet))).argmax()]
+        slots = np.arange(first, min(first + count, self.slots))
+        samples = self.recording.read(first * self.hop, len(slots) * self.hop) - noise.dc
+        return samples * np.isin(slots, quiet).repeat(self.hop)
 
     def around_cuts(self, noise: Noise, moments: Moments, cuts: np.ndarray) -> Noise:
         """``noise``, allowing for the slots that hear a step at one of these samples."""

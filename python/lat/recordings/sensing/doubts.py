@@ -59,24 +59,31 @@ def doubt_about_floor(name: str, noise: Noise, slot: int) -> str | None:
 
 
 def compare_floors(
-    name: str, found: list[Survey | None], way_out: str | None = None, filtered: bool = True
+    name: str,
+    found: list[Survey | None],
+    way_out: str | None = None,
+    filtered: bool = True,
+    quietest_part: Survey | None = None,
 ) -> list[Survey]:
     """The channels' surveys. One that a steady signal fills gets the floor of the others.
 
     ``way_out`` is the advice for a file in which no quiet range can be named. If the band has been
     ``filtered``, a channel outside the passband may be any amount quieter, and is no reference.
+    A ``quietest_part`` of the band, finer than a channel, serves if every channel holds a signal.
     """
     known = {channel: each for channel, each in enumerate(found) if each}
     rolls_off = [filtered and not in_passband(k, len(found)) for k in range(len(found))]
     inner = [k for k in known if not rolls_off[k]] or list(known)
     levels = sorted(known[k].noise for k in inner)
     quietest = levels[(len(levels) - 1) // 4]
+    if quietest_part and quietest_part.noise * from_db(_SIGNAL_DB) < quietest:
+        quietest = quietest_part.noise
     own = {
         k: each
         for k, each in known.items()
         if each.noise < quietest * from_db(_SIGNAL_DB) or (each.steady and not each.one_level)
     }
-    references = [own[k] for k in inner if k in own]
+    references = [own[k] for k in inner if k in own] or list(filter(None, [quietest_part]))
     usual = sorted(references, key=lambda each: each.noise)[(len(references) - 1) // 2]
     if low := [k for k in known if known[k].noise * from_db(_SIGNAL_DB) < quietest]:
         warn(
@@ -97,7 +104,7 @@ def compare_floors(
             "channel's. That may be a spur or the receiver's filter, or a signal that is on "
             "throughout and is taken for noise"
         )
-    if len(found) == 1 and usual.one_level and not len(usual.cuts):
+    if len(found) == 1 and own and usual.one_level and not len(usual.cuts):
         warn(
             f"{name} stays at one level, which is taken for noise. If a signal is on throughout, "
             f"there is no quiet part to find. {way_out or WAY_OUT}"

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.special import gammainccinv, ndtr, stdtrit
 
 from .bursts import find_bursts
 from .moments import Moments
 
 FEWEST_SLOTS = 4  # to take a floor from
+_LEAST_RIPPLE, _SHORTEST_SYMBOL = 0.04, 32  # LTE gives 0.06 and more; samples
 _LOCAL_SLOTS = 512  # quiet slots over which a drifting floor is averaged
 
 
@@ -156,13 +157,27 @@ def is_last_bit(noise: np.ndarray) -> bool:
 def has_steady_envelope(noise: np.ndarray) -> bool:
     """Whether samples that are taken for noise, DC removed, look like a modulated signal instead.
 
-    Gaussian noise has E|x|⁴ = 2 at unit power; so does OFDM, which therefore passes for noise. A
+    Gaussian noise has E|x|⁴ = 2 at unit power; so does OFDM, which ``has_carriers`` tells. A
     converter that only toggles its last bit is no signal either.
     """
     power = np.abs(noise.astype(complex)) ** 2
     return not is_last_bit(noise) and bool(
         np.mean(power**2) < (1.85 - 10 / len(noise) ** 0.5) * power.mean() ** 2
     )
+
+
+def has_carriers(stretch: np.ndarray) -> bool:
+    """Whether samples that are taken for noise look like OFDM instead. Zeros in them do no harm.
+
+    Its prefix and its pilots give the spectrum an even ripple, which is a lone peak in the
+    cepstrum. Spurs and a receiver's filter give none.
+    """
+    spectrum = np.abs(np.fft.fft(stretch)) ** 2
+    if len(stretch) < 2**14 or not spectrum.any():
+        return False
+    cepstrum = np.abs(np.fft.ifft(np.log(spectrum + spectrum.mean() / 100)))[: len(stretch) // 16]
+    is_peak = (cepstrum > _LEAST_RIPPLE) & (cepstrum > 6 * median_filter(cepstrum, 41))
+    return bool(is_peak[_SHORTEST_SYMBOL:].any())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -188,7 +203,7 @@ class Survey:
     own_floor: bool = True  # False if it is made up, or is another channel's
     steady: bool = True  # False if it moves too fast to follow, so that no SNR can be told
     one_level: bool = False  # next to nothing lies over the floor
-    steady_envelope: bool = False  # what was taken for noise looks like a signal
+    is_signal: bool = False  # what was taken for noise looks like a signal
     doubts: tuple[str, ...] = ()  # the warnings that go with this floor
 
     def floor_at(self, samples: np.ndarray) -> np.ndarray:

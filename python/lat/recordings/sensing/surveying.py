@@ -178,8 +178,9 @@ def _survey_channel(
     # The power of a last bit that toggles depends on the DC offset, so its dips mean nothing.
     toggling = samples is not None and noise_floor.is_last_bit(samples)
     is_signal = samples is not None and noise_floor.has_steady_envelope(samples)
+    is_ofdm = samples is not None and noise_floor.has_carriers(band.quiet_stretch(noise, moments))
     if not (toggling or retunes) and (
-        survey := _from_gaps(band, channel, noise, chance, is_signal)
+        survey := _from_gaps(band, channel, noise, chance, is_signal or is_ofdm)
     ):
         return survey
     steps = [] if retunes else find_steps(moments, noise)
@@ -207,7 +208,7 @@ def _survey_channel(
         dc_steps=(offsets - dc).astype(np.complex64),
         one_level=noise.is_one_level(),
         steady=not unsteady,
-        steady_envelope=is_signal and not stepped,
+        is_signal=is_ofdm or (is_signal and not stepped),
         doubts=tuple(doubts),
     )
 
@@ -226,7 +227,7 @@ def survey_blind(band: Band, chance: float) -> list[Survey]:
     loudest = max(filter(None, found), key=lambda each: each.noise, default=None)
     if loudest is None:
         signal, reason = float(total.mean()), ""
-    elif loudest.steady_envelope or (squelched and loudest.one_level and not len(loudest.cuts)):
+    elif loudest.is_signal or (squelched and loudest.one_level and not len(loudest.cuts)):
         signal = loudest.noise
         reason = ": exact zeros lie between its bursts" if squelched else ": a signal fills it"
     else:

@@ -1,12 +1,12 @@
 """Traffic logs: the bursts of a real transmitter, as CSV. docs/formats.md has the format."""
 
 import functools
-import heapq
 import math
 import os
 import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from ...errors import InputError, warn
 from ...scenario import Scenario
 from ...support.files import PathLike, atomic_output
 from ...support.measurement_kinds import KINDS, kind_of
-from ...support.spreadsheet import Sheet, read_sheet
+from ...support.spreadsheet import Table, column_names
 
 _REQUIRED, _OPTIONAL = ("start_s", "duration_s"), ("power_db", "snr_db", "channel")
 _MAX_BYTES, _MAX_ROWS = 2**27, 6_000_000  # the rows are as many as sense writes in those bytes
 _JUMP, _JUMP_SECONDS = 100, 3600  # a gap that is so many times all the rest, and so long
-_MAX_SAMPLES = 2**53
+_MAX_SAMPLES, _MAX_LABELS = 2**53, 100_000
 
 Burst = tuple[int, int, int, float | None]  # start and end in samples, channel, dB over its noise
 
@@ -81,47 +81,83 @@ def _number_channels(found: list[str], channels: int) -> dict[str, int]:
     return {label: place for place, label in enumerate(ordered)}
 
 
-def _channel_of_rows(sheet: Sheet, wanted: str | None, channels: int) -> np.ndarray:
+class _Rows(NamedTuple):
+    """A log's columns. ``labelled`` has each row's place in ``labels``."""
+
+    numbers: np.ndarray  # of the rows, as an editor shows them
+    starts: np.ndarray
+    durations: np.ndarray
+    powers_db: np.ndarray
+    labelled: np.ndarray
+    labels: list[str]
+
+
+def _read_rows(path: str) -> _Rows:
+    table = Table(path, "traffic log", _MAX_BYTES, _MAX_ROWS)
+    header, separator = table.find_header(_REQUIRED, _OPTIONAL)
+    names = column_names(table.head[header], separator)
+    if {"power_db", "snr_db"} <= set(names):
+        warn(f"the column snr_db of {path} is not read, since power_db says the same")
+    power, blocks = "power_db" if "power_db" in names else "snr_db", []
+    labels: dict[str, int] = {}
+    for sheet in table.sheets(header + 1, separator, names, (*_REQUIRED, *_OPTIONAL)):
+        cells = sheet.columns.get("channel", [""] * len(sheet))
+        places = {x: labels.setdefault(_label(x), len(labels)) for x in dict.fromkeys(cells)}
+        if len(labels) > _MAX_LABELS:
+            raise sheet.error(0, f"from about here on, there are over {_MAX_LABELS:,} channels")
+        blocks.append(
+            (
+                np.array(sheet.rows, np.int32),
+                sheet.numbers("start_s", -1e12, 1e12),
+                sheet.numbers("duration_s", 0, 1e12),
+                sheet.numbers(power, -60, 120, may_be_empty=True),
+                np.array([places[cell] for cell in cells], np.int32),
+            )
+        )
+    if not blocks:
+        raise InputError(f"{path} has a header but no bursts")
+    numbers, starts, durations, powers_db, labelled = map(np.concatenate, zip(*blocks, strict=True))
+    return _Rows(numbers, starts, durations, powers_db, labelled, list(labels))
+
+
+def _channel_of_rows(path: str, rows: _Rows, wanted: str | None, channels: int) -> np.ndarray:
     """The channel that each row is replayed in; -1 for none."""
-    cells = sheet.columns.get("channel", [""] * len(sheet))
-    labels = {cell: _label(cell) for cell in dict.fromkeys(cells)}
-    found = list(dict.fromkeys(labels.values()))
+    found = rows.labels
     listed = ", ".join(repr(label[:20]) for label in found[:12]) + ", …" * (len(found) > 12)
     if wanted is None and "" in found and len(found) > 1:
-        row = [labels[cell] for cell in cells].index("")
-        raise sheet.error(row, "the channel is missing, though other rows give one")
+        row = rows.numbers[(rows.labelled == found.index("")).argmax()]
+        raise InputError(f"{path}, row {row}: the channel is missing, though other rows give one")
     if wanted is None and len(found) > channels:
         raise InputError(
-            f"{sheet.path} has the channels {listed}; give --channels {len(found)}, or pick one "
+            f"{path} has the channels {listed}; give --channels {len(found)}, or pick one "
             "with --pu-channel"
         )
     if wanted is not None and _label(wanted) not in found:
         has = f"only {listed}" if any(found) else "no channel labels"
-        raise InputError(f"pu_channel = {wanted!r} is not in {sheet.path}, which has {has}")
+        raise InputError(f"pu_channel = {wanted!r} is not in {path}, which has {has}")
     numbers = _number_channels(found if wanted is None else [_label(wanted)], channels)
     if channels > len(numbers):
         places = ", ".join(map(str, sorted(numbers.values())))
-        warn(f"{sheet.path} has bursts only for channel {places}; the other channels have no PU")
-    return np.array([numbers.get(labels[cell], -1) for cell in cells])
+        warn(f"{path} has bursts only for channel {places}; the other channels have no PU")
+    return np.array([numbers.get(label, -1) for label in found], np.int8)[rows.labelled]
 
 
 def _strongest(starts: np.ndarray, ends: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, ...]:
     """Cut sorted bursts at every edge, and give each piece the highest power that covers it.
 
-    This is the skyline sweep, with a heap of the bursts that are on. No power is -inf.
+    No power is -inf. This is a sparse table, read backwards: a burst is two runs of 2^n pieces, and
+    each run hands its power down to its halves.
     """
-    cuts = np.unique(np.concatenate([starts, ends]))
-    waiting = list(zip(starts.tolist(), (-powers).tolist(), ends.tolist(), strict=True))[::-1]
-    on: list[tuple[float, int]] = []
-    highest = []
-    for cut in cuts[:-1].tolist():
-        while waiting and waiting[-1][0] == cut:
-            heapq.heappush(on, waiting.pop()[1:])
-        while on and on[0][1] <= cut:
-            heapq.heappop(on)
-        highest.append(-on[0][0] if on else math.nan)
-    covered = ~np.isnan(highest)
-    return cuts[:-1][covered], cuts[1:][covered], np.array(highest)[covered]
+    cuts = np.union1d(starts, ends)
+    firsts, lasts = (cuts.searchsorted(edges).astype(np.int32) for edges in (starts, ends))
+    levels, highest = np.log2(lasts - firsts).astype(np.int8), np.full(len(cuts), np.nan)
+    for level in range(levels.max(), -1, -1):
+        run, here = 2**level, levels == level
+        np.fmax(highest[run:], highest[:-run], out=highest[run:])
+        for places in (firsts[here], lasts[here] - run):
+            np.fmax.at(highest, places, powers[here])
+    covered = ~np.isnan(highest[:-1])
+    return cuts[:-1][covered], cuts[1:][covered], highest[:-1][covered]
 
 
 def _merged(starts: np.ndarray, ends: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -135,7 +171,8 @@ def _merged(starts: np.ndarray, ends: np.ndarray, powers: np.ndarray) -> tuple[n
     return starts[new], ends[np.roll(new, -1)], np.where(powers[new] > -np.inf, powers[new], np.nan)
 
 
-def _warn_of_clock_jump(sheet: Sheet, starts: np.ndarray, ends: np.ndarray) -> None:
+def _warn_of_clock_jump(path: str, rows: _Rows) -> None:
+    starts, ends = rows.starts, rows.starts + rows.durations
     order = starts.argsort()
     gaps = starts[order][1:] - np.maximum.accumulate(ends[order])[:-1]
     if len(gaps) < 2 or (gap := gaps.max()) < _JUMP_SECONDS:
@@ -144,8 +181,8 @@ def _warn_of_clock_jump(sheet: Sheet, starts: np.ndarray, ends: np.ndarray) -> N
         units = {"years": 31_557_600, "days": 86_400, "hours": 3600}
         unit = next((name for name, seconds in units.items() if gap >= 2 * seconds), "hours")
         warn(
-            f"{sheet.path} has a gap of {gap / units[unit]:.2g} {unit} after row "
-            f"{sheet.rows[order[gaps.argmax()]]}, which is replayed as idle time. If the clock "
+            f"{path} has a gap of {gap / units[unit]:.2g} {unit} after row "
+            f"{rows.numbers[order[gaps.argmax()]]}, which is replayed as idle time. If the clock "
             "jumped there, remove the rows on one side of it"
         )
 
@@ -162,20 +199,15 @@ def _load(
             + ", and --samp-rate if it has no times"
             * (kind == "rssi")
         )
-    sheet = read_sheet(path, "traffic log", _REQUIRED, _OPTIONAL, _MAX_BYTES, _MAX_ROWS)
-    if not len(sheet):
-        raise InputError(f"{path} has a header but no bursts")
-    starts, durations = sheet.numbers("start_s", -1e12, 1e12), sheet.numbers("duration_s", 0, 1e12)
-    if {"power_db", "snr_db"} <= sheet.columns.keys():
-        warn(f"the column snr_db of {path} is not read, since power_db says the same")
-    column = "power_db" if "power_db" in sheet.columns else "snr_db"
-    powers = sheet.numbers(column, -60, 120, may_be_empty=True)
-    _warn_of_clock_jump(sheet, starts, starts + durations)
-    places = _channel_of_rows(sheet, channel, channels)
-    keep = (places >= 0) & (durations > 0)
+    rows = _read_rows(path)
+    _warn_of_clock_jump(path, rows)
+    places = _channel_of_rows(path, rows, channel, channels)
+    keep = (places >= 0) & (rows.durations > 0)
     if not keep.any():
         raise InputError(f"every burst in {path} has a duration of 0")
-    starts, durations, powers, places = (x[keep] for x in (starts, durations, powers, places))
+    starts, durations, powers = rows.starts[keep], rows.durations[keep], rows.powers_db[keep]
+    places = places[keep]
+    del rows
     # Time runs from 0; or from the first burst, if the log counts from elsewhere, as dates do.
     first, last = starts.min(), (starts + durations).max()
     origin = 0.0 if 0 <= first <= max(last - first, 1.0) else first
@@ -187,6 +219,7 @@ def _load(
         for at in (starts - origin, starts - origin + durations)
     )
     ends = np.maximum(ends, begins + 1)
+    del starts, durations
     merged = {
         place: _merged(begins[places == place], ends[places == place], powers[places == place])
         for place in np.unique(places).tolist()
@@ -223,5 +256,9 @@ def write_log(path: PathLike, bursts: Iterable[Burst], rate: float, with_channel
         file.write("start_s,duration_s,power_db" + ",channel" * with_channels + "\n")
         for start, end, channel, power_db in bursts:
             times = f"{start / rate:.{digits}f},{(end - start) / rate:.{digits}f}"
-            power = "" if power_db is None else f"{min(max(power_db, -60), 120):.2f}"
+            power = (
+                ""
+                if power_db is None or math.isnan(power_db)
+                else f"{min(max(power_db, -60), 120):.2f}"
+            )
             file.write(f"{times},{power}" + f",{channel}" * with_channels + "\n")
