@@ -45,7 +45,7 @@ def _places_known(name: str, powers: np.ndarray) -> list[np.ndarray]:
         raise InputError(f"channel {known.sum(axis=1).argmin()} of {name} has hardly any readings")
     if not known.all():
         warn(f"{name} lacks {(~known).sum():,} readings; each is taken to be as the one before")
-    return list(map(np.flatnonzero, known))
+    return [np.flatnonzero(each).astype(np.int32) for each in known]
 
 
 def _only_drifts(levels_db: np.ndarray, step_db: float) -> bool:
@@ -77,7 +77,7 @@ def _survey(powers: np.ndarray, times: np.ndarray, chance: float) -> tuple[Surve
         quiet = powers <= np.median(powers)
     noise = Noise(0j, powers, quiet, local_floor(powers, quiet))
     threshold, spread = threshold_for(noise.relative[quiet], most, chance)
-    survey = Survey(hop=1, noise=float(powers[quiet].mean()), spread=spread, threshold=threshold)
+    survey = Survey(hop=1, noise=float(powers[quiet].mean(dtype=float)), spread=spread, threshold=threshold)
     return replace(survey, times=times, floors=noise.floors, one_level=noise.is_one_level()), most
 
 
@@ -92,13 +92,13 @@ def _bursts_in(relative: np.ndarray, edges: np.ndarray, survey: Survey, samples:
         return np.maximum(1 + np.log(ratio) / 3, 0) ** 3
 
     runs = find_bursts(as_gamma(relative), as_gamma(survey.threshold), samples / survey.spread)
-    sums = np.append(0, np.cumsum(relative * np.diff(edges)))
+    sums = np.append(0, np.cumsum(relative * np.diff(edges), dtype=float))
     return Runs(edges[runs.starts], edges[runs.ends], sums[runs.ends] - sums[runs.starts])
 
 
 def in_readings(name: str, readings: Readings, chance: float, min_gap: int) -> list[Activity]:
     """Each channel's floor and bursts, found as in the slots of a recording."""
-    powers, spans, found = readings.powers, readings.spans(), []
+    powers, found = readings.powers, []
     known = _places_known(name, powers)
     own, samples = zip(
         *(_survey(powers[k, at], at, chance) for k, at in enumerate(known)), strict=True
@@ -113,6 +113,7 @@ def in_readings(name: str, readings: Readings, chance: float, min_gap: int) -> l
             times=np.zeros(1),
         )
     surveys = compare_floors(name, list(own), way_out, filtered=False, quietest_part=quietest)
+    spans = readings.spans()
     for channel, survey in enumerate(surveys):
         relative = powers[channel, known[channel]] / survey.floor_at(known[channel])
         runs = _bursts_in(relative, np.append(known[channel], len(spans)), survey, samples[channel])

@@ -48,4 +48,4 @@ def read_rssi(path: PathLike, samp_rate: float | None) -> Readings:
         seconds = np.arange(columns.shape[1]) / samp_rate
     else:
         raise InputError(f"{path} has no column of times; give --samp-rate, in readings a second")
-    return Readings(checked_times(path, seconds), 10 ** (columns / 10))
+    return Readings(checked_times(path, seconds), 10 ** (columns.astype(np.float32) / 10))

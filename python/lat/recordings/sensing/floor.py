@@ -37,24 +37,24 @@ def lowest_cluster(energies: np.ndarray, samples: int) -> tuple[float, float]:
 
 def local_floor(energies: np.ndarray, quiet: np.ndarray) -> np.ndarray:
     """For each slot, the mean of the quiet slots near it."""
-    places, values = np.flatnonzero(quiet), energies[quiet]
-    if len(places) < 2 * _LOCAL_SLOTS:
-        return np.full(len(energies), values.mean())
-    inner = slice(_LOCAL_SLOTS // 2, -_LOCAL_SLOTS // 2)
-    when, means = (uniform_filter1d(x.astype(float), _LOCAL_SLOTS)[inner] for x in (places, values))
-    return np.interp(np.arange(len(energies)), when, means)
+    if quiet.sum() < 2 * _LOCAL_SLOTS:
+        return np.full(len(energies), energies[quiet].mean())
+    slots, inner = np.arange(float(len(energies))), slice(_LOCAL_SLOTS // 2, -_LOCAL_SLOTS // 2)
+    when, means = (uniform_filter1d(x[quiet], _LOCAL_SLOTS, output=float) for x in (slots, energies))
+    return np.interp(slots, when[inner], means[inner])
 
 
 def find_quiet(energies: np.ndarray, samples: int) -> np.ndarray:
     """Which slots of ``samples`` samples hold noise alone. Exact silence is not noise."""
     live, floor = energies > 0, np.ones(len(energies))
-    quiet, slots = live, np.arange(len(energies))
+    quiet, slots = live, np.arange(len(energies), dtype=np.int32)
     for _ in range(3 if live.any() else 0):
         centre, width = lowest_cluster((energies / floor)[live], samples)
         relative = energies / floor / centre
         bursts = find_bursts(relative, math.exp(2.3 * width), width**-2)
         found = live & (relative > math.exp(-6 * width) / 2) & ~bursts.covers(slots)
         inner = found & ~bursts.covers(slots, margin=1)
+        del relative, floor  # which are large, for millions of readings
         if not found.any():
             break
         quiet = inner if inner.sum() > found.sum() / 4 else found
@@ -176,7 +176,8 @@ def has_carriers(stretch: np.ndarray) -> bool:
     if len(stretch) < 2**14 or not spectrum.any():
         return False
     cepstrum = np.abs(np.fft.ifft(np.log(spectrum + spectrum.mean() / 100)))[: len(stretch) // 16]
-    is_peak = (cepstrum > _LEAST_RIPPLE) & (cepstrum > 6 * median_filter(cepstrum, 41))
+    least = _LEAST_RIPPLE * np.mean(spectrum > spectrum.mean() / 10)  # in the band that it fills
+    is_peak = (cepstrum > least) & (cepstrum > 6 * median_filter(cepstrum, 41))
     return bool(is_peak[_SHORTEST_SYMBOL:].any())
 
 
