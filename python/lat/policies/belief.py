@@ -4,8 +4,7 @@ import dataclasses
 
 from ..theory.likelihoods import belief_tables
 from . import optimal
-from ._forward_filter import ForwardFilter
-from ._level_tuning import tune_level
+from ._forward_filter import ForwardFilter, tune_level
 from .interface import Problem, Solution
 
 

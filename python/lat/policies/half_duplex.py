@@ -9,8 +9,7 @@ import dataclasses
 from ..theory.likelihoods import belief_tables
 from ..theory.receiver import Receiver
 from ..theory.traffic import MarkovTraffic
-from ._forward_filter import ForwardFilter
-from ._level_tuning import can_tune, tune_level
+from ._forward_filter import ForwardFilter, can_tune, tune_level
 from ._snr_margin import with_snr_margin
 from .interface import Problem, Solution
 
