@@ -49,52 +49,61 @@ def _is_near(level: float, floor: float, weakest: float) -> bool:
 
 
 @jit(inline=True)
-def _is_the_noise(survey: Any, model: Any, level: float, relative: float, weakest: float) -> bool:
-    """Whether a level over the floor is still the noise. ``relative`` is its variance over mean².
-
-    Noise that varies more than white noise is at first found too low, by up to its deviation.
-    """
-    if not survey.confirmed and model.spread[0] > TUNING.not_white:
-        weakest = max(weakest, TUNING.significant * relative**0.5)
-    for known in (model.noise, survey.anchor, survey.first + survey.leak):
+def _is_the_noise(survey: Any, noise: float, level: float, weakest: float) -> bool:
+    """Whether a level is the floor as it is now, as silence last showed it, or as it first was."""
+    for known in (noise, survey.anchor, survey.first + survey.leak):
         if _is_near(level, known, weakest):
             return True
     return False
 
 
+@jit(inline=True)
+def _accepts_first_floor(survey: Any, level: float, weakest: float) -> bool:
+    """Whether the lowest level at the start is taken for the noise. If none was stated, any is.
+
+    One over the assumed noise, but within its error, is taken if several bursts have come and gone
+    on top of it, or after a long wait.
+    """
+    is_stated = survey.highest < math.inf
+    if is_stated and level >= survey.assumed * (1 + TUNING.near * weakest):
+        if level > survey.highest:
+            survey.raised_level = level if survey.slots > SURVEY_SLOTS else 0.0
+            return False
+        if survey.bursts_on_top <= 1 and survey.slots < TUNING.longest_wait:
+            return False
+    survey.confirmed = is_stated and _is_near(level, survey.assumed, weakest)
+    return True
+
+
+@jit(inline=True)
+def _accepts_later_floor(survey: Any, noise: float, level: float, weakest: float) -> bool:
+    """Whether the lowest level of a band that has long seemed busy is taken for the noise."""
+    if survey.slots <= SURVEY_SLOTS:
+        return False
+    if level <= noise or _is_the_noise(survey, noise, level, weakest):
+        return True
+    lasting = max(TUNING.lasting_bursts * survey.usual_burst, TUNING.longest_wait)
+    if survey.slots >= lasting or not survey.usual_burst:
+        survey.raised_level = level
+    return False
+
+
 @jit()
 def look_for_noise(survey: Any, model: Any, weakest: float) -> bool:
-    """Look at the latest SURVEY_SLOTS energies; returns whether the floor was set from them.
-
-    At the start a level over the assumed one, but within its error, is taken for the noise if
-    bursts come and go on top of it, or after a long wait. If none was stated, any level is.
-    """
+    """Look at the latest SURVEY_SLOTS energies; returns whether the floor was set from them."""
     level, relative, slots, bursts = lowest_level(survey.energies, 1 / model.samples)
     survey.bursts_on_top += bursts
     if survey.listening:
-        as_assumed = level < survey.assumed * (1 + TUNING.near * weakest)
-        if level > survey.highest and not as_assumed:
-            survey.raised_level = level * (survey.slots >= 2 * SURVEY_SLOTS)
-            return False
-        is_stated = survey.highest < math.inf
-        is_likely = as_assumed or survey.bursts_on_top >= 2 or survey.slots >= TUNING.longest_wait
-        if is_stated and not is_likely:
-            return False
-        survey.confirmed = is_stated and _is_near(level, survey.assumed, weakest)
-    elif survey.slots < 2 * SURVEY_SLOTS:
+        accepted = _accepts_first_floor(survey, level, weakest)
+    else:
+        accepted = _accepts_later_floor(survey, model.noise, level, weakest)
+    if not accepted:
         return False
-    elif level > model.noise and not _is_the_noise(survey, model, level, relative, weakest):
-        lasting = max(TUNING.lasting_bursts * survey.usual_burst, TUNING.longest_wait)
-        if survey.slots >= lasting or not survey.usual_burst:
-            survey.raised_level = level
-        return False
-    spread = relative * model.samples
-    if (
-        abs(spread / model.spread[0] - 1) > TUNING.significant * (2 / slots) ** 0.5
-    ):  # more than chance explains
+    spread, by_chance = relative * model.samples, math.sqrt(2 / slots)  # of a sample variance
+    if abs(spread / model.spread[0] - 1) > TUNING.significant * by_chance:
         model.spread[1] *= max(spread / model.spread[0], 1.0)
         model.spread[0] = spread
-    floors.jump_to(model, 0.0, level, slots / 4)
+    floors.jump_to(model, 0.0, level, TUNING.survey_worth * slots)
     survey.listening, survey.settled, survey.anchor = 0, level, level
     return True
 
@@ -109,8 +118,9 @@ def note_idle(survey: Any) -> None:
 @jit(inline=True)
 def note_silence(survey: Any, energy: float, idle: float, noise: float, weakest: float) -> None:
     """Take a silent slot, which was ``idle`` with this probability, into the anchor."""
-    if _is_near(noise, survey.anchor, weakest) and energy < 2 * noise:
-        survey.anchor += idle * (energy - survey.anchor) / (2 * TUNING.recent_slots)
+    is_wild = energy >= 2 * noise  # and would count, however small ``idle`` is
+    if _is_near(noise, survey.anchor, weakest) and not is_wild:
+        survey.anchor += idle * (energy - survey.anchor) / TUNING.anchor_slots
 
 
 @jit()

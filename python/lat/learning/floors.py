@@ -4,6 +4,8 @@ A slot without the PU has the mean energy noise + residual·own_power. A Kalman 
 two through the slots that the PU was probably not in. A sudden step leaves no such slots, so two
 CUSUM tests watch for one: energy that keeps falling under the floor, and energy that is too high
 whenever the node starts to talk, which a PU could not know.
+
+Page's test for a shift of δ standard deviations adds δ·(score − δ/2) in each slot.
 """
 
 import math
@@ -15,6 +17,7 @@ from ..sensing.order_statistic import nth_smallest
 from ..sensing.slot import Levels
 from ..sensing.threshold_adaptation import energy_variance
 from ..support.jit import jit
+from .strengths import ROOT_BIAS
 from .tuning import TUNING
 from .wander import WANDER, note_error
 
@@ -78,7 +81,8 @@ def normal_score(energy: float, floor: float, variance: float) -> tuple[float, f
     """
     relative, root = variance / floor**2, math.sqrt(math.sqrt(floor))
     per_sigma = 4 / (root * math.sqrt(relative))
-    return (math.sqrt(math.sqrt(energy)) - root * (1 - 3 / 32 * relative)) * per_sigma, per_sigma
+    mean = root * (1 - ROOT_BIAS * relative)
+    return (math.sqrt(math.sqrt(energy)) - mean) * per_sigma, per_sigma
 
 
 @jit(inline=True)
@@ -90,17 +94,16 @@ def note_slot(model: Any, energy: float, power: float, white: float, idle: float
     talking, error = int(power > 0), energy - model.noise - model.residual * power
     variance = white * model.spread[talking]
     score = error / math.sqrt(variance)
-    weight = idle / variance if abs(score) < 2 * TUNING.significant else 0.0
+    weight = idle / variance if abs(score) < TUNING.outlier else 0.0
     sums = model.sums
     sums.weight += weight
     sums.p += weight * power
     sums.p_squared += weight * power * power
     sums.e += weight * energy
     sums.p_e += weight * energy * power
-    if floor_uncertainty(model, power) > TUNING.known_floor / 2 * variance:
-        return
-    # No PU lowers the energy, so a slot far under the floor counts whatever was believed of it.
-    weight = (1.0 if score < -TUNING.significant else idle) * (min(power, 1.0) if talking else 1.0)
+    if floor_uncertainty(model, power) > TUNING.settled_floor * variance:
+        return  # the floor's own error would pass for spread
+    weight = idle * (min(power, 1.0) if talking else 1.0)
     slots = min(model.spread_slots[talking] + weight, TUNING.memory_slots)
     model.spread_slots[talking] = slots
     model.spread[talking] *= 1 + weight / slots * (min(score * score, TUNING.clear**2) - 1)
@@ -117,9 +120,8 @@ def _correct(model: Any, power: float, energy: float, variance: float) -> None:
     covariance = model.covariance
     of_noise = covariance.noise + power * covariance.both
     of_residual = covariance.both + power * covariance.residual
-    if model.residual * power > TUNING.strong_residual * model.noise or (
-        power and model.wander[1].deviation
-    ):
+    is_strong = model.residual * power > TUNING.strong_residual * model.noise
+    if is_strong or (power and model.wander[1].deviation):
         of_noise = 0.0  # a change is then far likelier to be the residual's
     total = of_noise + power * of_residual + variance
     error = (energy - model.noise - model.residual * power) / total
@@ -142,7 +144,8 @@ def end_block(model: Any) -> None:
         energy = sums.p_e / sums.p
         _correct(model, power, energy, 1 / weight)
         sums.weight, sums.e = sums.weight - weight, sums.e - weight * energy
-    if sums.weight * model.noise**2 > 1e-3 * model.samples / model.spread[0]:
+    silent_slots = sums.weight * model.noise**2 * model.spread[0] / model.samples
+    if silent_slots > 1e-3:  # and not just the rounding error of that difference
         _correct(model, 0.0, sums.e / sums.weight, 1 / sums.weight)
     _clear(sums)
     covariance = model.covariance  # a floor that is unheard for long grows no vaguer than is known
@@ -150,8 +153,9 @@ def end_block(model: Any) -> None:
         covariance.noise += (TUNING.noise_drift * model.weakest * model.noise) ** 2
     if covariance.residual < TUNING.known_floor * floor_variance(model, 1.0, 1.0):
         covariance.residual += (TUNING.residual_drift * (model.noise + model.residual)) ** 2
+    least, most = 1 / TUNING.spread_range, TUNING.spread_range * model.samples
     for talking in range(2):
-        model.spread[talking] = min(max(model.spread[talking], 0.25), 4 * model.samples)
+        model.spread[talking] = min(max(model.spread[talking], least), most)
 
 
 @jit()
@@ -188,48 +192,59 @@ def note_wander(model: Any, power: float, variance: float, score: float, idle: f
 
 
 @jit(inline=True)
+def _follow_fall(model: Any, energy: float, power: float, under: float) -> bool:
+    """Page's test for a fall of two standard deviations; this slot is so many ``under`` the floor.
+
+    Its sum is kept over δ, and no slot counts for more than a significant one.
+    """
+    fall = model.talking_fall if power > 0 else model.silent_fall
+    fall.cusum = max(fall.cusum + min(under, TUNING.significant) - 1, 0.0)
+    if fall.cusum == 0:
+        fall.slots = fall.energy = fall.power = 0.0
+        return False
+    fall.slots += 1
+    fall.energy += energy
+    fall.power += power
+    if fall.cusum <= TUNING.fall_slots * (TUNING.significant - 1):
+        return False
+    jump_to(model, fall.power / fall.slots, fall.energy / fall.slots, fall.slots)
+    return True
+
+
+@jit()
+def _follow_rise(model: Any, energy: float, power: float, over: float) -> bool:
+    """Page's test for a rise of one standard deviation, on the slots in which talking starts.
+
+    A busy band meets some starts with its PU, but a risen residual meets them all. So none of the
+    latest may be clearly under the old residual, and their lower median must be clearly over it.
+    """
+    model.starts[model.start_count % _STARTS] = (energy - model.noise) / power
+    model.start_count += 1
+    model.rise = max(model.rise + min(over, TUNING.loudest_start) - 0.5, 0.0)
+    if model.rise <= TUNING.alarm or model.start_count < _STARTS:
+        return False
+    model.rise = 0.0
+    half_shift = math.sqrt(floor_variance(model, 1.0, 1.0)) / 2
+    lowest, median = nth_smallest(model.starts, 0), nth_smallest(model.starts, _STARTS // 2 - 1)
+    if lowest <= model.residual - half_shift or median <= model.residual + half_shift:
+        return False
+    jump_to(model, 1.0, model.noise + median, _STARTS / 2)
+    return True
+
+
+@jit(inline=True)
 def watch_for_steps(
     model: Any, energy: float, power: float, variance: float, score: float, starts: bool
 ) -> bool:
-    """Page's CUSUM tests on the newest slot; returns whether a floor was moved.
+    """Both CUSUM tests on the newest slot; returns whether a floor was moved.
 
-    One is for a fall of two standard deviations, and the other for a rise of one.
     ``starts`` says that the node talks in it after a silent slot in which the band was idle.
     """
-    fall = model.talking_fall if power > 0 else model.silent_fall
+    # The wander lasts from slot to slot, so only what lies significantly beyond it may add up.
     wander = model.wander[int(power > 0)].deviation
     slack = (TUNING.significant - 1) * min(wander / math.sqrt(variance), 1.0) if wander else 0.0
-    # A fall by less than a third of the weakest PU is left to the Kalman filter.
-    least = model.weakest / 3 * model.noise / (model.noise + model.residual * power)
-    slack = max(slack, least / math.sqrt(variance) - 1)
-    fall.cusum = max(fall.cusum + min(-score - slack, TUNING.significant) - 1, 0.0)
-    if fall.cusum > 0:
-        fall.slots, fall.energy, fall.power = (
-            fall.slots + 1,
-            fall.energy + energy,
-            fall.power + power,
-        )
-    else:
-        fall.slots = fall.energy = fall.power = 0.0
-    if fall.cusum > 3 * TUNING.significant:  # three clear slots are not enough
-        jump_to(model, fall.power / fall.slots, fall.energy / fall.slots, fall.slots)
+    if _follow_fall(model, energy, power, -score - slack):
         return True
-    if starts and power > 0.25:
-        model.starts[model.start_count % _STARTS] = (energy - model.noise) / power
-        model.start_count += 1
-        model.rise = max(model.rise + min(score - slack, TUNING.significant / 2) - 0.5, 0.0)
-        if model.rise > TUNING.alarm and model.start_count >= _STARTS:
-            model.rise = TUNING.alarm / 2
-            sigma = math.sqrt(floor_variance(model, 1.0, 1.0))
-            # A busy band meets some starts with its PU. A risen residual meets them all.
-            if nth_smallest(model.starts, 0) > model.residual - sigma / 2 and (
-                nth_smallest(model.starts, _STARTS // 2 - 1) > model.residual + sigma / 2
-            ):
-                jump_to(
-                    model,
-                    1.0,
-                    model.noise + nth_smallest(model.starts, _STARTS // 2 - 1),
-                    _STARTS / 2,
-                )
-                return True
+    if starts and power > TUNING.least_power:
+        return _follow_rise(model, energy, power, score - slack)
     return False

@@ -162,6 +162,7 @@ def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
             redraws_to = other * weights[g] * full[g] * later[g]
             goes_on = same * old[g] * full[g] * later[g] + redraws_to + _TINY
             # The linear least-squares estimate of the share of a slot in which the PU switched.
+            # Before the slot is heard that share is uniform: its mean is 1/2, its variance 1/12.
             level = model.level[g]
             part = _F(0.5) + level * (excess - _F(0.5) * level) / (level * level + blur)
             held = goes_on + (arrives + leaves) * min(max(part, _F(0)), _F(1))

@@ -23,6 +23,9 @@ from .tuning import TUNING
 from .wander import hidden_share
 
 RECENT_BURSTS = 200.0  # that the recent collision ratio is over
+# The squared score at which the idle likelihood stops falling. That is far under where those of the
+# PU's cells stop (strengths._bell), so an energy that nothing explains is busy.
+_FARTHEST = 70.0
 
 LEARNER = np.dtype(
     [
@@ -70,11 +73,9 @@ def start_learner(learner: Any, scenario: Scenario, receiver: Receiver, listen: 
     model["weakest"] = from_db(scenario.weakest_db)
     model["samples"] = scenario.slot_samples
     model["noise"], model["residual"] = receiver.noise, receiver.residual
-    model["spread"], model["spread_slots"] = (
-        receiver.spread,
-        TUNING.memory_slots / 2 if measured else BLOCK,
-    )
-    errors = np.maximum(receiver.error, 0.01) if measured else np.full(2, TUNING.guess_error)
+    model["spread"] = receiver.spread
+    model["spread_slots"] = TUNING.memory_slots if measured else BLOCK
+    errors = np.maximum(receiver.error, TUNING.measured_error if measured else TUNING.guess_error)
     model["covariance"] = (errors[0] * receiver.noise) ** 2, 0, (errors[1] * receiver.floor(1)) ** 2
     learner["trellis"]["cells"] = CELLS
     lay_out_cells(learner["strengths"], scenario.weakest_db)
@@ -121,12 +122,6 @@ def busy_now(learner: Any) -> float:
     """The probability that the PU was on at the end of the newest slot."""
     kinds = learner.trellis.kinds[(learner.heard - 1) % RING]
     return kinds[0] + kinds[1]
-
-
-@jit(inline=True)
-def settled_row(learner: Any) -> int:
-    """The row of the slot whose smoothed figures have just become ready; -1 if there is none."""
-    return (learner.heard - 1 - LAG) % RING if learner.heard > LAG else -1
 
 
 @jit(inline=True)
@@ -221,8 +216,8 @@ def _look_back(learner: Any) -> None:
             if learner.own_power[at] == 0:
                 levels = learner.floors.noise, learner.strengths.centre[FAINT]
                 note_silence(learner.survey, learner.energy[at], trellis.stayed_idle[at], *levels)
-    at = settled_row(learner)
-    if at >= 0:
+    if heard > LAG:
+        at = (heard - 1 - LAG) % RING
         share, arrived = trellis.share[at], trellis.arrived[at]
         if share + trellis.departed[at] + arrived > TUNING.sure:
             learner.last_burst = heard
@@ -248,15 +243,14 @@ def _weigh(
     variance += floors.floor_uncertainty(model, power)
     energy, floor, variance = energy * unit, 1 + model.residual * power * unit, variance * unit**2
     score, per_sigma = floors.normal_score(energy, floor, variance)
-    # The bound is far under that of the PU's cells: an energy that nothing explains is busy.
-    trellis.quiet[at] = idle = math.exp(-min(score * score, 70.0) / 2) * per_sigma
+    trellis.quiet[at] = idle = math.exp(-min(score * score, _FARTHEST) / 2) * per_sigma
     trellis.excess[at], trellis.variance[at] = min(energy - floor, 1e9), variance
     laws = learner.strengths, energy, floor, variance, model.samples
     rows = trellis.full[at], trellis.faded[at], trellis.partial[at]
     if power > 0:
         hidden = floor * hidden_share(model.wander[1]), idle
     else:  # no slot can show more than a silent one, so what it hides is taken for noise
-        hidden = _hidden_in_noise(learner), idle / 2
+        hidden = _hidden_in_noise(learner), idle * TUNING.hidden_odds
     likelihoods(*laws, idle, hidden, learner.traffic.fading, *rows)
     return variance / floor**2, score
 

@@ -11,8 +11,13 @@ import numpy as np
 from ..support.jit import jit
 from .tuning import TUNING
 
-_REACH = 1.5  # standard deviations above the level, up to which a window belongs to it
-_CUT_OFF = 0.139  # how far that cut lowers the mean of a normal variable, in the same unit
+_MOST_LEVELS, _MOST_STEPS = 4, 12  # that are tried, and of the climb to each: they bound the time
+
+
+@jit(inline=True)
+def _stride(length: int) -> int:
+    """From one window to the next. More overlap than three quarters would add little."""
+    return max(length // 4, 1)
 
 
 @jit(reorder=True)
@@ -22,7 +27,7 @@ def _windows_between(
     """Of the windows whose mean is over ``low``: how many are up to ``high``, their mean, the
     relative variance of the slots within them, the lowest mean, and how many lie higher."""
     count, higher, total, steps, lowest = 0, 0, 0.0, 0.0, math.inf
-    for start in range(0, len(energies) - length + 1, max(length // 4, 1)):
+    for start in range(0, len(energies) - length + 1, _stride(length)):
         mean, squares = energies[start] / length, 0.0
         for i in range(start + 1, start + length):
             mean += energies[i] / length
@@ -39,22 +44,39 @@ def _windows_between(
 @jit()
 def _climb(energies: np.ndarray, length: int, relative: float) -> tuple[float, float, float]:
     """The lowest level that lasts ``length`` slots, its relative variance, and its slots."""
-    low, level, count, higher, least = 0.0, 0.0, 0, 0, relative
-    for _ in range(4):  # a few stray low slots are passed over
-        level, relative = _windows_between(energies, length, low, low)[3], least
+    reach, prior = TUNING.level_reach, TUNING.prior_windows
+    # A cut at that reach lowers the mean of a normal variable by the inverse Mills ratio.
+    cut_off = math.sqrt(2 / math.pi) * math.exp(-(reach**2) / 2) / math.erfc(-reach / math.sqrt(2))
+    low, level, count, higher, white = 0.0, 0.0, 0, 0, relative
+    for _ in range(_MOST_LEVELS):  # a few stray low slots are passed over
+        level, relative = _windows_between(energies, length, low, low)[3], white
         high = level
-        for _ in range(12):
-            high = level * (1 + _REACH * math.sqrt(relative / length))
+        for _ in range(_MOST_STEPS):
+            high = level * (1 + reach * math.sqrt(relative / length))
             before = count
             count, mean, seen, _, higher = _windows_between(energies, length, low, high)
-            relative = max((count * seen + 4 * least) / (count + 4), least / 4)
-            level = mean * (1 + _CUT_OFF * math.sqrt(relative / length))
+            relative = (count * seen + prior * white) / (count + prior)
+            relative = max(relative, white / TUNING.spread_range)
+            level = mean * (1 + cut_off * math.sqrt(relative / length))
             if count == before:
                 break
-        if count * max(length // 4, 1) >= len(energies) / 128 or not higher:
+        if count * _stride(length) >= TUNING.rarest_level * len(energies) or not higher:
             break
         low = high
-    return level, relative, count * max(length // 4, 1)
+    return level, relative, count * _stride(length)
+
+
+@jit()
+def _bursts_over(energies: np.ndarray, length: int, level: float, relative: float) -> int:
+    """How often the mean of ``length`` slots rose clear of ``level`` and came back to it."""
+    bursts, on, sigma = 0, False, level * math.sqrt(relative / length)
+    for start in range(0, len(energies) - length + 1, length):
+        mean = 0.0
+        for i in range(start, start + length):
+            mean += energies[i] / length
+        bursts += on and mean < level + sigma
+        on = mean > level + (sigma if on else TUNING.clear * sigma)
+    return bursts
 
 
 @jit()
@@ -65,14 +87,9 @@ def lowest_level(energies: np.ndarray, relative: float) -> tuple[float, float, f
     rose clear of it and came back).
     """
     # Short windows fit between frequent bursts; long ones tell a weak PU from the noise.
-    short, long = (
-        _climb(energies, 3, relative),
-        _climb(energies, int(TUNING.recent_slots), relative),
-    )
-    level, seen, slots = short if short[0] < long[0] * (1 - 0.3 * math.sqrt(short[1])) else long
-    bursts, on, sigma = 0, False, level * math.sqrt(seen / 3)
-    for start in range(0, len(energies) - 2, 3):
-        mean = (energies[start] + energies[start + 1] + energies[start + 2]) / 3
-        bursts += on and mean < level + sigma
-        on = mean > level + (sigma if on else TUNING.clear * sigma)
-    return level, seen, slots, bursts
+    gap = max(int(TUNING.shortest_gap), 2)
+    short = _climb(energies, gap, relative)
+    long = _climb(energies, int(TUNING.recent_slots), relative)
+    is_lower = short[0] < long[0] * (1 - TUNING.gap_margin * math.sqrt(short[1]))
+    level, seen, slots = short if is_lower else long
+    return level, seen, slots, _bursts_over(energies, gap, level, seen)

@@ -5,35 +5,48 @@ strength, however long it has not been heard, and fades too deep to hear are inf
 shallower ones.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ..support.jit import jit
-from .strengths import CELLS, FAINT
+from .strengths import CELLS, FAINT, FINE
 from .tuning import TUNING
+
+_BANDS = FAINT + np.array([0, 2, 5, FINE])  # the fine cells in three groups, about 3, 4 and 6 dB
 
 
 @jit(inline=True)
-def _density(weights: np.ndarray, widths: np.ndarray, first: int, end: int) -> float:
-    weight = width = 0.0
-    for g in range(FAINT + first, FAINT + end):
-        weight, width = weight + weights[g], width + widths[g]
-    return weight / width
+def _lower_edge(strengths: Any, g: int) -> float:
+    return strengths.centre[g] - strengths.width[g] / 2
+
+
+@jit(inline=True)
+def _rayleigh_share(strengths: Any, first: int, end: int, mean: float) -> float:
+    """The share of Rayleigh-faded bursts in these cells: their power is exponential."""
+    low, high = _lower_edge(strengths, first), _lower_edge(strengths, end)
+    return math.exp(-low / mean) - math.exp(-high / mean)
 
 
 @jit()
-def _fade_density(weights: np.ndarray, widths: np.ndarray) -> float:
-    """The weight per unit of power that Rayleigh fading would put under the weakest protected PU.
+def _fit_rayleigh(draws: np.ndarray, strengths: Any) -> tuple[float, float]:
+    """How many of the ``draws`` may be a Rayleigh-fading PU's, and its mean power.
 
-    A faded power has a density that is smooth down to zero. It is extrapolated from the three
-    bands above; a steady PU leaves at least one of them empty, and so gives none.
+    An exponential law has no memory, so its mean is the mean excess over any threshold: here, that
+    of the fine cells over their lower edge. The count is the most that fits under the histogram in
+    every band. A steady PU leaves a band empty, and so gives none.
     """
-    near, middle = _density(weights, widths, 0, 2), _density(weights, widths, 2, 5)
-    far = _density(weights, widths, 5, 9)
-    slope = min(max(middle / (far + 1e-30), 1.0), 20.0) ** 0.28  # from the middle band to the near
-    fits = min(near / (0.8 * middle * slope + 1e-30), 1.0)  # under 1 where it falls towards zero
-    return min(near, 2.5 * middle, 10 * far) * slope**0.6 * fits**2
+    heard, excess, threshold = 1e-30, 0.0, _lower_edge(strengths, FAINT)
+    for g in range(FAINT, FAINT + FINE):
+        heard, excess = heard + draws[g], excess + draws[g] * (strengths.centre[g] - threshold)
+    count, mean = math.inf, max(excess / heard, threshold)
+    for band in range(len(_BANDS) - 1):
+        first, end, in_band = _BANDS[band], _BANDS[band + 1], 0.0
+        for g in range(first, end):
+            in_band += draws[g]
+        count = min(count, in_band / _rayleigh_share(strengths, first, end, mean))
+    return count, mean
 
 
 @jit(reorder=True)
@@ -47,13 +60,15 @@ def fit_weights(
 ) -> None:
     """Set ``weights`` from the counted ``draws``, with the share ``unknown`` as in ``guess``.
 
-    The faint cells get at least what fading would put there. Only the upper ones, from the power
-    ``faintest`` on, may get more from their counts: the rest could be an error of the floor.
+    The faint cells get at least the tail of the fitted Rayleigh law. They may get more from their
+    counts only from half the weakest PU, and from the power ``faintest``: the rest could be an
+    error of the floor.
     """
-    density, faint, protected = _fade_density(draws, strengths.width), 1e-30, 1e-30
+    (fading, mean), faint, protected = _fit_rayleigh(draws, strengths), 1e-30, 1e-30
     for g in range(FAINT):
+        tail = fading * _rayleigh_share(strengths, g, g + 1, mean)
         audible = g >= FAINT // 2 and strengths.centre[g] >= faintest
-        weights[g] = max(density * strengths.width[g], draws[g] if audible else 0.0)
+        weights[g] = max(tail, draws[g] if audible else 0.0)
         faint += weights[g]
     for g in range(FAINT, CELLS):
         weights[g] = draws[g]
@@ -72,7 +87,7 @@ def split_by_kind(draws: np.ndarray, weights: np.ndarray, out: np.ndarray) -> No
 
     A strength that has seldom been drawn is taken to favour no kind.
     """
-    everything, prior = 1e-9, TUNING.prior_bursts / 2
+    everything, prior = 1e-9, TUNING.prior_bursts / len(draws)
     for g in range(CELLS):
         everything += draws[0, g] + draws[1, g]
     for kind in range(len(draws)):

@@ -14,8 +14,10 @@ from .tuning import TUNING
 
 CELLS = 32
 FAINT = 4  # cells under the weakest PU that must be protected: a fading PU passes through them
-_FINE, _FINE_STEP_DB, _TOP_DB = 10, 1.25, 66.0
+# The grid: fine cells from the weakest PU upwards, and then coarse ones up to the top.
+FINE, _FINE_STEP_DB, _TOP_DB, _LEAST_COARSE_DB = 10, 1.25, 66.0, 40.0
 _FADE_STEPS = np.array([0.6, 1.5, 3.0, 7.0])  # of the staircase that stands for e^(−gain)
+ROOT_BIAS = 3 / 32  # by Taylor's series, x^¼ has the mean 1 − (3/32)·variance if x has the mean 1
 _F = np.float32
 
 STRENGTHS = np.dtype(
@@ -39,26 +41,31 @@ STRENGTHS = np.dtype(
 
 def lay_out_cells(strengths: Any, min_snr_db: float) -> None:
     """Fill a record of STRENGTHS: even steps up to the weakest PU, then steps in decibels."""
-    fine = min_snr_db + _FINE_STEP_DB * (np.arange(_FINE + 1) - 0.5)
-    coarse = np.linspace(fine[-1], max(_TOP_DB, fine[-1] + 40), CELLS - FAINT - _FINE + 1)
+    fine = min_snr_db + _FINE_STEP_DB * (np.arange(FINE + 1) - 0.5)
+    top_db = max(_TOP_DB, fine[-1] + _LEAST_COARSE_DB)
+    coarse = np.linspace(fine[-1], top_db, CELLS - FAINT - FINE + 1)
     faint = np.linspace(0, from_db(fine[0]), FAINT + 1)
     edges = np.concatenate([faint[:-1], 10 ** (np.concatenate([fine, coarse[1:]]) / 10)])
     strengths["centre"], strengths["width"] = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    centres = strengths["centre"].astype(float)
+    strengths["power"], strengths["per_reach"] = strengths["centre"], 1 / strengths["centre"]
+    strengths["cells"] = CELLS
+    strengths["fade_cells"], strengths["fade_odds"] = _fade_staircase(strengths["centre"])
+
+
+def _fade_staircase(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each strength's Rayleigh law as a sum of uniform ones: the cell where each ends, its odds."""
+    centres = centres.astype(float)
     wanted = np.log(centres[:, None, None] * _FADE_STEPS[:, None] / centres)
     cells = np.abs(wanted).argmin(axis=2)
     gains = centres[cells] / centres[:, None] + 1e-6 * np.arange(len(_FADE_STEPS))
     heights = np.diff(1 - np.exp(-gains), prepend=0) / np.diff(gains, prepend=0)
     odds = -np.diff(heights, append=0) * gains
-    strengths["fade_cells"], strengths["fade_odds"] = cells, odds / odds.sum(axis=1, keepdims=True)
-    strengths["power"] = strengths["centre"]
-    strengths["cells"] = CELLS
-    strengths["per_reach"] = 1 / strengths["centre"]
+    return cells, odds / odds.sum(axis=1, keepdims=True)
 
 
 @jit(inline=True, reorder=True)
 def _bell(square: np.float32) -> np.float32:
-    """exp(−square/2), as a power that vectorises. It is never under 2e-10."""
+    """exp(−square/2), as (1 − square/2n)ⁿ for n = 2¹⁰, which vectorises. At least 2e-10."""
     value = _F(1) - min(square, _F(44)) * _F(1 / 2048)
     for _ in range(10):
         value *= value
@@ -67,6 +74,7 @@ def _bell(square: np.float32) -> np.float32:
 
 @jit(reorder=True)
 def _work_out_laws(strengths: Any, floor: float, variance: float, samples: float, row: int) -> None:
+    """The mean and the scale of each cell's law, as floors.normal_score has them for the floor."""
     base, quiet, each = _F(floor), _F(variance), _F(1 / samples)
     means, scales = strengths.means[row], strengths.scales[row]
     for g in range(CELLS):
@@ -74,7 +82,7 @@ def _work_out_laws(strengths: Any, floor: float, variance: float, samples: float
         mean = base + power
         deviation = np.sqrt(quiet + power * (base + mean) * each + width * width) / mean
         root = np.sqrt(np.sqrt(mean))
-        means[g] = root * (_F(1) - _F(3 / 32) * deviation * deviation)
+        means[g] = root * (_F(1) - _F(ROOT_BIAS) * deviation * deviation)
         scales[g] = _F(4) / (root * deviation)
     strengths.made_for[row, 0], strengths.made_for[row, 1] = floor, variance
 
@@ -102,6 +110,7 @@ def likelihoods(
     """
     row = int(floor > 1)
     floor_was, variance_was = strengths.made_for[row, 0], strengths.made_for[row, 1]
+    # The laws are kept while they are right to 0.001 standard deviations, and to 1% of a variance.
     if (floor - floor_was) ** 2 > 1e-6 * variance or abs(variance - variance_was) > 0.01 * variance:
         _work_out_laws(strengths, floor, variance, samples, row)
     seen = np.sqrt(np.sqrt(_F(min(energy, floor + strengths.centre[CELLS - 1]))))
@@ -118,7 +127,7 @@ def likelihoods(
     for g in range(strengths.cells):
         partial[g] = (partial[g] + _F(0.5) * full[g] * strengths.width[g]) * strengths.per_reach[g]
         faded[g] = partial[g]  # while fading is rare, one step will do to notice that it starts
-    for g in range(CELLS if fading > 3 * TUNING.least_chance else 0):
+    for g in range(CELLS if fading > TUNING.rare_fading else 0):
         through_fade = _F(0)
         for step in range(len(_FADE_STEPS)):
             through_fade += strengths.fade_odds[g, step] * partial[strengths.fade_cells[g, step]]

@@ -18,6 +18,7 @@ from .strengths import CELLS, FAINT
 from .tuning import TUNING
 
 KINDS = 2  # short and long
+_JEFFREYS = 0.5  # the count that Jeffreys' prior adds to each outcome
 
 COUNTS = np.dtype(
     [
@@ -67,18 +68,19 @@ TRAFFIC_MODEL = np.dtype(
 
 
 def first_guess(model: Any, strengths: Any, snr: float, rates: tuple[float, float]) -> None:
-    """Fill a record of TRAFFIC_MODEL with a few bursts' worth of belief in this PU."""
+    """Fill a record of TRAFFIC_MODEL with one burst of each kind from a PU like this one."""
     centres, protected = strengths["centre"], np.arange(CELLS) >= FAINT
     near = np.exp(-(np.log(centres / np.clip(snr, centres[FAINT], centres[-1])) ** 2)) * protected
-    anywhere = np.where(protected, 1.0, 0.05)
-    model["guess"] = 0.25 * near / near.sum() + 0.75 * anywhere / anywhere.sum()
+    anywhere = np.where(protected, 1.0, TUNING.faint_guess)
+    model["guess"] = TUNING.trusted_snr * near / near.sum()
+    model["guess"] += (1 - TUNING.trusted_snr) * anywhere / anywhere.sum()
     model["recent"], model["level"], counts = model["guess"], centres, model["counts"]
-    counts["idle_slots"] = np.array([0.5, 1.5]) / rates[0]
-    counts["busy_slots"] = np.array([0.1, 1.9]) / rates[1]
-    counts["arrivals"] = counts["idles"] = 1.0
-    counts["departures"] = counts["bursts"] = 1.0
-    counts["redraws"], counts["fades"] = np.array([0.01, 0.2]) * counts["busy_slots"].sum()
-    model["experience"] = 2.0
+    counts["idle_slots"] = np.array([TUNING.short_idle, KINDS - TUNING.short_idle]) / rates[0]
+    counts["busy_slots"] = np.array([TUNING.short_burst, KINDS - TUNING.short_burst]) / rates[1]
+    counts["arrivals"] = counts["idles"] = counts["departures"] = counts["bursts"] = 1.0
+    counts["redraws"] = TUNING.least_chance * counts["busy_slots"].sum()
+    counts["fades"] = TUNING.fading_guess * counts["busy_slots"].sum()
+    model["experience"] = KINDS
 
 
 @jit(inline=True)
@@ -91,9 +93,9 @@ def _total(values: np.ndarray) -> float:
 
 @jit()
 def _rate_has_changed(evidence: np.ndarray, seen: float, expected: float) -> bool:
-    """Page's CUSUM on a Poisson count, for a rate that has tripled and for one cut to a third."""
-    evidence[0] = max(evidence[0] + seen * math.log(3) - 2 * expected, 0.0)
-    evidence[1] = max(evidence[1] - seen * math.log(3) + expected * 2 / 3, 0.0)
+    """Page's CUSUM on a Poisson count, for a rate that has risen and for one that has fallen."""
+    for i, factor in enumerate((TUNING.rate_change, 1 / TUNING.rate_change)):
+        evidence[i] = max(evidence[i] + seen * math.log(factor) - (factor - 1) * expected, 0.0)
     return max(evidence[0], evidence[1]) > TUNING.alarm
 
 
@@ -108,8 +110,8 @@ def _has_changed(model: Any) -> bool:
     changed = _rate_has_changed(model.new_arrivals, bursts, arrivals)
     changed |= _rate_has_changed(model.new_departures, _total(block.departures), departures)
     draws = _total(block.draws) + 1e-9
-    gain = 0.0
-    if bursts > 0.05:
+    if bursts > 1 - TUNING.sure:
+        gain = 0.0  # of the log likelihood, were half of the bursts as strong as the recent ones
         for g in range(CELLS):
             gain += block.draws[g] * math.log(0.5 + 0.5 * model.recent[g] / model.weights[g])
         model.new_strengths = max(model.new_strengths + gain * bursts / draws, 0.0)
@@ -129,13 +131,14 @@ def _absorb(counts: np.ndarray, block: np.ndarray, keep: float) -> None:
 def _fit_times(
     slots: np.ndarray, ends: np.ndarray, starts: np.ndarray, chance: np.ndarray, odds: np.ndarray
 ) -> float:
-    """Fit a mixture of geometric times; returns 1 over its mean."""
+    """Fit a mixture of geometric times; returns 1 over its mean. No rate reaches 0 or 1."""
     mean_rate = min(max(_total(ends) / _total(slots), 1e-7), 0.9)
     for kind in range(KINDS):
         # A little belief that the kinds differ keeps both alive, in case they come to.
-        prior_slots = (0.5 + kind) / mean_rate
-        chance[kind] = min(max((ends[kind] + 0.5) / (slots[kind] + 0.5 * prior_slots), 1e-7), 0.95)
-        odds[kind] = (starts[kind] + 0.5) / (_total(starts) + 0.5 * KINDS)
+        prior_slots = (KINDS - TUNING.short_idle if kind else TUNING.short_idle) / mean_rate
+        rate = (ends[kind] + _JEFFREYS) / (slots[kind] + _JEFFREYS * prior_slots)
+        chance[kind] = min(max(rate, 1e-7), 0.95)
+        odds[kind] = (starts[kind] + _JEFFREYS) / (_total(starts) + _JEFFREYS * KINDS)
     return mean_rate
 
 
@@ -148,15 +151,15 @@ def _fit_strengths(model: Any, strengths: Any) -> None:
     model.unknown = 1 / (1 + learnt)
     fit_weights(counts.draws, model.guess, model.unknown, model.faintest, strengths, model.weights)
     split_by_kind(counts.draws_by_kind, model.weights, model.weights_by_kind)
-    for g in range(CELLS):
+    for g in range(CELLS):  # a cell's mean power stays between the centres of its neighbours
         level = (counts.power[g] + 1e-3 * centres[g]) / (counts.heard[g] + 1e-3)
-        highest = 2 * centres[g] if g < CELLS - 1 else level  # the top cell has no upper edge
-        model.level[g] = max(min(level, highest), 0.4 * centres[g])
-        # A power moves within its cell as far as it is known significantly.
-        sure = (2 * TUNING.significant / strengths.width[g]) ** 2
-        reach = strengths.width[g] / 2 * counts.heard[g] / (counts.heard[g] + sure)
+        highest = centres[g + 1] if g < CELLS - 1 else level  # the top cell has no upper edge
+        model.level[g] = max(min(level, highest), centres[max(g - 1, 0)])
+        # The likelihoods take it up, within the cell, as far as it is known significantly.
+        half = strengths.width[g] / 2
+        reach = half * counts.heard[g] / (counts.heard[g] + (TUNING.significant / half) ** 2)
         strengths.power[g] = min(max(level, centres[g] - reach), centres[g] + reach)
-    strengths.made_for[0, 0] = strengths.made_for[1, 0] = 0.0
+    strengths.made_for[0, 0] = strengths.made_for[1, 0] = 0.0  # the laws are out of date
 
 
 @jit(inline=True)
@@ -166,13 +169,9 @@ def forget_the_past(model: Any) -> None:
 
 
 @jit()
-def fit(model: Any, strengths: Any) -> None:
-    """The M step: take in the block's counts, and set the parameters from all the counts."""
+def _absorb_block(model: Any) -> None:
+    """Add the block's counts to the earlier ones, of which the oldest are forgotten."""
     block, counts = model.block, model.counts
-    if model.weights[FAINT] > 0 and _has_changed(model):
-        forget_the_past(model)
-        model.changes += model.new_strengths > TUNING.alarm
-        model.new_arrivals[:], model.new_departures[:], model.new_strengths = 0.0, 0.0, 0.0
     # What was only guessed comes back in the counts unless it is refuted, and must not pile up.
     expected = block.idle_slots[0] * model.arrival[0] + block.idle_slots[1] * model.arrival[1]
     expected += model.redraw * _total(block.busy_slots)
@@ -181,9 +180,9 @@ def fit(model: Any, strengths: Any) -> None:
         block.draws[g] -= guessed * model.guess[g]
     bursts = _total(block.bursts)
     model.experience += bursts
-    memory = min(
-        TUNING.learning_pace * model.experience**0.6, model.experience, TUNING.memory_events
-    )
+    memory = TUNING.learning_pace * model.experience**TUNING.learning_power
+    memory = min(memory, model.experience, TUNING.memory_events)
+    # The past makes room for the block, but keeps at least half of the memory.
     keep = min(max(memory - bursts, memory / 2) / _total(counts.bursts), 1.0)
     _absorb(counts.idle_slots, block.idle_slots, keep)
     _absorb(counts.arrivals, block.arrivals, keep)
@@ -198,17 +197,24 @@ def fit(model: Any, strengths: Any) -> None:
     _absorb(counts.power, block.power, keep)
     counts.redraws, block.redraws = counts.redraws * keep + block.redraws, 0.0
     counts.fades, block.fades = counts.fades * keep + block.fades, 0.0
+
+
+@jit()
+def fit(model: Any, strengths: Any) -> None:
+    """The M step: take in the block's counts, and set the parameters from all the counts."""
+    if model.weights[FAINT] > 0 and _has_changed(model):
+        forget_the_past(model)
+        model.changes += model.new_strengths > TUNING.alarm
+        model.new_arrivals[:], model.new_departures[:], model.new_strengths = 0.0, 0.0, 0.0
+    _absorb_block(model)
+    counts = model.counts
     model.mean_arrival = _fit_times(
         counts.idle_slots, counts.arrivals, counts.idles, model.arrival, model.idle_odds
     )
-    for kind in range(KINDS):  # shorter idle times would stand in for a burst that fades
-        model.arrival[kind] = min(
-            model.arrival[kind], max(1 / (TUNING.shortest_idle - 1), model.mean_arrival * 0.5)
-        )
     model.mean_departure = _fit_times(
         counts.busy_slots, counts.departures, counts.bursts, model.departure, model.burst_odds
     )
     lasting = max(_total(counts.busy_slots) - _total(counts.departures), 1.0)
-    model.redraw = min(max(counts.redraws / lasting, TUNING.least_chance / 10), 0.5)
-    model.fading = min(max(counts.fades / lasting, TUNING.least_chance), 0.99)
+    model.redraw = min(max(counts.redraws / lasting, TUNING.least_redraw), 0.5)
+    model.fading = min(max(counts.fades / lasting, TUNING.least_chance), 1 - TUNING.least_chance)
     _fit_strengths(model, strengths)

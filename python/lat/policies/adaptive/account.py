@@ -13,7 +13,6 @@ from ...learning.tuning import TUNING
 from ...support.jit import jit
 
 _LOWEST = -30.0  # a log risk that means silence
-_DEEP = 4.0  # a debt, in units of the scale, that alone lowers the tolerated risk 55-fold
 
 ACCOUNT = np.dtype(
     [
@@ -27,6 +26,25 @@ ACCOUNT = np.dtype(
 
 
 @jit(inline=True)
+def blind_risk(limit: float, odds: float) -> float:
+    """The risk at which a node that heard nothing while it talked would about keep ``limit``.
+
+    ``odds`` are those of the PU being on. The risk grows steadily from the start of a turn, so its
+    mean is half of where it ends. It is never put over even odds.
+    """
+    return min(2 * limit * odds, 0.5)
+
+
+@jit(inline=True)
+def response_bursts(heard: float) -> float:
+    """The bursts whose allowance is an account's scale, once so many have been ``heard``.
+
+    A young account answers faster, as a few bursts are then all that its ratio is over.
+    """
+    return min(TUNING.gain_bursts, 1 + heard / TUNING.prior_bursts)
+
+
+@jit(inline=True)
 def book(account: Any, cost: float, allowance: float, ceiling: float) -> None:
     """Enter one slot. The base never rises over the log risk ``ceiling``.
 
@@ -34,7 +52,7 @@ def book(account: Any, cost: float, allowance: float, ceiling: float) -> None:
     one long collision would keep it silent long after the debt is paid.
     """
     scale = account.scale
-    error = max(account.debt / scale, -2.0) if account.debt < _DEEP * scale else 0.0
+    error = account.debt / scale if account.debt < TUNING.deep_debt * scale else 0.0
     step = error * allowance / (TUNING.integral_time * scale)
     account.base = min(max(account.base - step, _LOWEST), ceiling)
     account.debt = max(account.debt + cost - allowance, -account.most_credit)

@@ -17,7 +17,7 @@ from ...learning.strengths import CELLS, FAINT
 from ...learning.traffic_model import KINDS
 from ...learning.tuning import TUNING
 from ...support.jit import jit
-from .account import ACCOUNT, book, is_overdrawn, log_level
+from .account import ACCOUNT, blind_risk, book, is_overdrawn, log_level, response_bursts
 
 CLASSES = np.dtype(
     [
@@ -83,7 +83,7 @@ def _is_a_pu(learner: Any, g: int, among_peers: bool) -> bool:
     airtime, _, bursts = _sums(learner.by_strength, (0, KINDS), (g, g + 1))
     floors = learner.floors
     enough = bursts > TUNING.fewest_bursts or airtime > SURVEY_SLOTS
-    is_common = learner.traffic.weights[g] > TUNING.lowest_peak / 2
+    is_common = learner.traffic.weights[g] > TUNING.rarest_class
     still_comes = is_common or airtime > SURVEY_SLOTS * max(bursts, 1)
     samples = airtime / bursts * floors.samples / floors.spread[0]  # in one burst
     is_clear = learner.strengths.centre[g] ** 2 * samples > TUNING.clear**2
@@ -93,14 +93,14 @@ def _is_a_pu(learner: Any, g: int, among_peers: bool) -> bool:
 
 @jit()
 def _find_peaks(classes: Any, learner: Any) -> None:
+    """A cell's height is its share of the bursts or of the airtime, whichever is more."""
     airtime, _, bursts = _sums(learner.by_strength, (0, KINDS), (0, CELLS))
     count, peak, valley, valley_at = 0, 0.0, 0.0, 0
     for g in range(FAINT, CELLS):
         own_airtime, _, own_bursts = _sums(learner.by_strength, (0, KINDS), (g, g + 1))
         height = max(own_bursts / bursts, own_airtime / (airtime + 1e-9))
         is_pu = _is_a_pu(learner, g, classes.among_peers)
-        lower = min(peak, height * is_pu)
-        if lower > TUNING.lowest_peak and valley < TUNING.valley * lower:
+        if is_pu and valley < TUNING.valley * min(peak, height):
             count, peak = count + 1, 0.0
             classes.first[count] = valley_at
         if is_pu and height > peak:
@@ -159,14 +159,12 @@ def _price_class(
     for kind in range(*kinds):
         share += traffic.burst_odds[kind] * _total(traffic.weights_by_kind, (kind, kind + 1), cells)
     allowed = limit * _masked_credit(learner, 1 + past_airtime, cells[1])
-    # A node that heard nothing while it talked would about keep the limit at this risk.
-    blind_risk = min(2 * limit * nodes * traffic.mean_arrival * share * length, 0.5)
-    ceiling = math.log(highest_risk / blind_risk)
+    base_risk = blind_risk(limit * nodes, traffic.mean_arrival * share * length)
+    ceiling = math.log(highest_risk / base_risk)
 
     account = classes.accounts[kinds[0], classes.top[peak]]
-    # A young class answers faster, as a few bursts are then all that its ratio is over.
     per_burst = math.sqrt(nodes) * limit * length
-    account.scale = min(TUNING.gain_bursts, 1 + bursts / 2) * per_burst
+    account.scale = response_bursts(bursts) * per_burst
     account.most_credit = TUNING.saved_bursts * per_burst
     book(account, collided, allowed * airtime, ceiling)
     # A new class must not live on the credit of the one that it was part of.
@@ -174,7 +172,7 @@ def _price_class(
     classes.overdrawn |= is_overdrawn(account)
 
     # Silence would pay a debt hardly faster than a risk far under that one does.
-    price = math.exp(-min(max(log_level(account), -TUNING.deepest_class), ceiling)) / blind_risk
+    price = math.exp(-min(max(log_level(account), -TUNING.deepest_class), ceiling)) / base_risk
     classes.price_of_arrival += share * price
     for kind in range(*kinds):
         for g in range(*cells):

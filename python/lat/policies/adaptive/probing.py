@@ -5,12 +5,8 @@ sequential probability ratio test for the weakest PU: it goes on while that PU l
 pauses come at uneven times, which a periodic PU cannot hide between. They come more often where
 nothing else can show that PU.
 
-They are also spot checks on the model. If they find the PU more often than it forecast, the same
-excess lies unheard under the slots in which the node talked.
-
 Between two of them, one more pause may be prompted by a burst that begins in a neighbouring
-channel. That is when a PU which covers both is on. Such a pause is not at random, so it is no spot
-check.
+channel. That is when a PU which covers both is on.
 """
 
 from typing import Any
@@ -22,8 +18,7 @@ from ...learning.strengths import FAINT
 from ...learning.tuning import TUNING
 from ...support.jit import jit
 
-_CHECKS = np.dtype([(name, "f8") for name in ("count", "forecast", "found")])
-_GOLDEN_RATIO = 0.6180339887
+_GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples, modulo 1, spread evenly and never repeat
 
 PROBING = np.dtype(
     [
@@ -33,8 +28,6 @@ PROBING = np.dtype(
         ("prompted", "i8"),  # 1 once a neighbour has prompted a pause since the last regular one
         ("testing", "i8"),  # 1 from a pause until its test has ended
         ("evidence", "f8"),  # the test's log likelihood ratio
-        ("checks", _CHECKS),  # the recent spot checks, and how much of the PU they held
-        ("unheard", "f8"),  # the share of a talking slot in which a PU is on that the model misses
     ],
     align=True,
 )
@@ -49,7 +42,8 @@ def deflection(learner: Any) -> float:
 
 @jit(inline=True)
 def _slots_per_test(learner: Any) -> float:
-    return 1 + 2 / deflection(learner) ** 2
+    """The mean length of a pause in an idle band, by Wald's approximation."""
+    return 1 + 2 * TUNING.pause_ends / deflection(learner) ** 2
 
 
 @jit()
@@ -57,19 +51,6 @@ def _plan_next_pause(probing: Any, learner: Any) -> None:
     probing.pauses, probing.prompted, probing.run = probing.pauses + 1, 0, 0
     usual = _slots_per_test(learner) / TUNING.pause_share
     probing.talk_left = int(usual * (0.5 + probing.pauses * _GOLDEN_RATIO % 1))
-
-
-@jit()
-def note_spot_check(probing: Any, forecast: float, found: float) -> None:
-    """Take in a slot that would have been sent, had it not been picked for a pause."""
-    checks, keep = probing.checks, 1 - 1 / TUNING.memory_events
-    checks.count = checks.count * keep + 1
-    checks.forecast, checks.found = checks.forecast * keep + forecast, checks.found * keep + found
-    excess = max(checks.found - checks.forecast, 1e-9)
-    variance = checks.forecast + 1  # of a Poisson count
-    if probing.unheard > 0 or excess**2 > TUNING.significant**2 * variance:
-        shrunk = excess - 2 * variance / excess  # by James and Stein's rule
-        probing.unheard = max(shrunk, 0.0) / checks.count
 
 
 @jit(inline=True)
@@ -99,6 +80,7 @@ def must_pause(probing: Any, learner: Any, stands_by: bool) -> bool:
     if probing.testing and learner.own_power[at] == 0:
         shift = deflection(learner)
         probing.evidence += shift * (learner.score - shift / 2)
+        # The model may hold that PU as unlikely as a false alarm, and needs twice the evidence.
         probing.testing = -TUNING.pause_ends < probing.evidence < 2 * TUNING.alarm
         return bool(probing.testing)
     return False

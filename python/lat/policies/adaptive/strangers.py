@@ -20,8 +20,8 @@ import numpy as np
 from ...learning.forward_backward import RING
 from ...learning.tuning import TUNING
 from ...support.jit import jit
-from .ledger import HISTORY
 from .probing import deflection
+from .timing_table import HISTORY
 
 _HELD, _OPEN, _NEITHER = range(3)  # a slot: the node talked; was silent though it was safe; or else
 _START_DELAYS = 6  # loop delays in which a waiting peer starts: its gap, its backoff and its delay
@@ -68,7 +68,7 @@ def _turn_slots(learner: Any, delay: int) -> float:
 
 
 @jit()
-def note_arrival(strangers: Any, learner: Any, at: int) -> None:
+def _note_arrival(strangers: Any, learner: Any, at: int) -> None:
     """Count a slot that hindsight has settled, and test whether bursts wait for the node."""
     trellis, stance = learner.trellis, strangers.stance[at]
     if stance == _NEITHER or trellis.after_gap[at]:
@@ -89,8 +89,17 @@ def note_arrival(strangers: Any, learner: Any, at: int) -> None:
     excess = seen[_OPEN] / expected[_OPEN] / (seen[_HELD] / expected[_HELD] + 1e-30)
     if excess > TUNING.waiting_excess and evidence > TUNING.alarm:
         strangers.found = True
-    elif excess < TUNING.waiting_excess**0.5:
+    elif excess < TUNING.waiting_excess**0.5:  # halfway back, on a log scale
         strangers.found = False
+
+
+@jit(inline=True)
+def look_for_strangers(strangers: Any, learner: Any, at: int) -> bool:
+    """Take in a settled slot; returns whether they have just come, or just gone."""
+    _note_arrival(strangers, learner, at)
+    before = strangers.suspected
+    strangers.suspected = strangers.certain or strangers.found or strangers.found_anywhere
+    return strangers.suspected != before
 
 
 @jit(inline=True)
@@ -117,7 +126,7 @@ def must_yield(strangers: Any, learner: Any, number: int, is_safe: bool, delay: 
     at = (learner.heard - 1) % RING
     sent, silent_for = learner.trellis.sent[at], number - strangers.last_sent
     was_safe = strangers.was_safe[(learner.heard - delay) % HISTORY] > 0
-    is_open = was_safe and silent_for > 2 * delay
+    is_open = was_safe and silent_for > 2 * delay  # a peer has had time to hear that, and answer
     strangers.stance[at] = _HELD if sent > 0 else _OPEN if is_open else _NEITHER
     strangers.was_safe[learner.heard % HISTORY] = is_safe
     if learner.trellis.after_gap[at]:  # a recognised peer has had a turn, so any could have
@@ -128,7 +137,7 @@ def must_yield(strangers: Any, learner: Any, number: int, is_safe: bool, delay: 
         strangers.sent += sent
         turn, gap = _turn_slots(learner, delay), _yield_slots(learner, delay)
         # At the start it yields often, since nothing is known of the others yet.
-        wait = min(turn + strangers.sent / 8, gap / TUNING.yield_share)
+        wait = min(turn + TUNING.early_yields * strangers.sent, gap / TUNING.yield_share)
         is_due = strangers.sent - strangers.sent_at_yield > wait
         if is_due or (strangers.suspected and number - strangers.turn_began > turn):
             strangers.yields_until, strangers.sent_at_yield = number + gap, strangers.sent

@@ -11,16 +11,21 @@ from typing import Any
 import numpy as np
 
 from ...learning.tuning import TUNING
+from ...scenario import MAX_DELAY_SLOTS
 from ...support.jit import jit
 
+HISTORY = 2 * MAX_DELAY_SLOTS  # a power of two over the smoother's lag and d
 _RESOLUTIONS = 4  # 1, 4, 16 and 64 bins in an octave
 _OCTAVES = 17
+_TEST_EVERY = 4  # visits to a bin; more often would only take time
 _VISITS, _SLOTS, _FORECAST, _OUTCOME, _SQUARES = range(5)
 _FROM, _TO = 5, 6  # the correction that those sums warrant; 0 where they warrant none
 
 TIMING_TABLE = np.dtype(
     [
         ("bins", "f8", (_RESOLUTIONS, 2 * _OCTAVES * 64, 8)),
+        ("places", "i4", HISTORY),  # the finest bin that each past slot was in
+        ("forecasts", "f4", HISTORY),  # that the model made in it, for d slots later
         ("last_place", "i8"),  # the finest bin of the last slot that was counted
         ("open_error", "f8", _RESOLUTIONS),  # outcomes less forecasts, in the visit so far
         ("on", "i8"),  # the PU's state, as decided with hysteresis
@@ -32,10 +37,11 @@ TIMING_TABLE = np.dtype(
 
 
 @jit(inline=True)
-def next_place(table: Any, busy: float) -> int:
+def _next_place(table: Any, busy: float) -> int:
     """Move on by a slot that ended with P(busy) = ``busy``; returns the finest bin it is in."""
     against = 1 - busy if table.on else busy
-    table.age, table.doubted = table.age + 1, table.doubted + 1 if against > 0.3 else 0
+    table.age += 1
+    table.doubted = table.doubted + 1 if against > TUNING.doubtful else 0
     if against > TUNING.sure:
         table.on, table.age, table.doubted = 1 - table.on, table.doubted, 0
     # The exponent and the first six bits of a float's mantissa are a logarithmic scale.
@@ -58,13 +64,21 @@ def _bin(place: int, resolution: int) -> int:
 
 
 @jit(inline=True)
-def corrected(table: Any, place: int, risk: float, resolutions: int = _RESOLUTIONS) -> float:
+def _corrected(table: Any, place: int, risk: float, resolutions: int = _RESOLUTIONS) -> float:
     """The model's ``risk`` for d slots later, as the finest significant bin corrects it."""
     for resolution in range(resolutions - 1, -1, -1):
         sums = table.bins[resolution, _bin(place, resolution)]
         if sums[_FROM] > 0:
             return _moved(risk, sums[_FROM], sums[_TO])
     return risk
+
+
+@jit(inline=True)
+def timed_risk(table: Any, slot: int, busy: float, forecast: float) -> float:
+    """Take in the newest slot, with its P(busy); returns the model's ``forecast``, corrected."""
+    place = _next_place(table, busy)
+    table.places[slot % HISTORY], table.forecasts[slot % HISTORY] = place, forecast
+    return _corrected(table, place, forecast)
 
 
 @jit()
@@ -75,13 +89,14 @@ def _end_visit(table: Any, resolution: int, delay: int) -> None:
     sums[_VISITS] += 1
     sums[_SQUARES] += table.open_error[resolution] ** 2
     table.open_error[resolution] = 0.0
-    for i in range(_FROM if sums[_VISITS] > TUNING.memory_events else 0):
-        sums[i] *= 0.75
-    if sums[_VISITS] < TUNING.significant**2 or int(sums[_VISITS]) % 4:
+    if sums[_VISITS] > TUNING.memory_events:  # half of the past is forgotten
+        for i in range(_FROM):
+            sums[i] /= 2
+    if sums[_VISITS] < TUNING.significant**2 or int(sums[_VISITS]) % _TEST_EVERY:
         return
     each = 1 / sums[_SLOTS]
     said, seen = min(sums[_FORECAST] * each, 1 - 1e-9), sums[_OUTCOME] * each
-    expected = corrected(table, place, said, resolution)
+    expected = _corrected(table, place, said, resolution)
     # A bin in which nothing has happened yet shows no variance, so the model's is the least.
     together = min(sums[_SLOTS] / sums[_VISITS], delay)
     variance = max(sums[_SQUARES] * each, expected * (1 - expected) * together) * each
@@ -90,8 +105,12 @@ def _end_visit(table: Any, resolution: int, delay: int) -> None:
 
 
 @jit()
-def note_outcome(table: Any, place: int, forecast: float, outcome: float, delay: int) -> None:
-    """The model gave ``forecast`` in this bin, and d slots later the PU filled that share."""
+def note_outcome(table: Any, slot: int, outcome: float, delay: int) -> None:
+    """The PU filled this share of a settled slot. Compare what was forecast d slots before."""
+    if slot < delay:
+        return
+    then = (slot - delay) % HISTORY
+    place, forecast = table.places[then], table.forecasts[then]
     for resolution in range(_RESOLUTIONS):
         if _bin(place, resolution) != _bin(table.last_place, resolution):
             _end_visit(table, resolution, delay)
