@@ -21,6 +21,7 @@ RING = 4 * BLOCK
 BUSY, COLLIDED, BURSTS = range(3)  # slots of PU, those in which the node sent too, and arrivals
 _F = np.float32
 _TINY = _F(1e-15)  # keeps products clear of denormal numbers, which are slow
+_TINIER = _F(1e-22)  # does the same for a factor that is yet to be multiplied by _TINY
 
 TRELLIS = np.dtype(
     [
@@ -44,6 +45,11 @@ TRELLIS = np.dtype(
         ("later_idle", "f8", KINDS),
         ("next_busy", "f4", (KINDS, CELLS)),  # the same, one slot earlier, as it is worked out
         ("next_idle", "f8", KINDS),
+        # In the slot that is being settled, for one kind of burst: the chance of each move.
+        ("arrives", "f4", CELLS),
+        ("goes_on", "f4", CELLS),
+        ("leaves", "f4", CELLS),
+        ("drawn", "f4", CELLS),  # that strength, at an arrival or within a burst
         # With hindsight: the share of the slot with the PU on, and the chance of each move in it.
         ("share", "f8", RING),
         ("stayed_idle", "f8", RING),
@@ -127,63 +133,94 @@ def begin_sweep(trellis: Any) -> None:
             trellis.later_busy[kind, g] = 1.0
 
 
+@jit(reorder=True, inline=True)
+def _weigh_moves(
+    trellis: Any, model: Any, at: int, kind: int, starts: float, ends: float, scale: float
+) -> tuple[float, float, float]:
+    """Set the chance of each move of this kind of burst in row ``at``, and count them.
+
+    ``starts`` is the forward weight of an idle time that ends, and ``ends`` the backward weight of
+    one that begins. Returns the chances that such a burst arrives, goes on, and leaves.
+    """
+    before, block = (at - 1) % RING, model.block
+    full, partial, faded = trellis.full[at], trellis.partial[at], trellis.faded[at]
+    old, later = trellis.busy[before, kind], trellis.later_busy[kind]
+    was_busy, weights = trellis.kinds[before, kind], model.weights_by_kind[kind]
+    lasts = (1 - model.departure[kind]) * scale
+    same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * was_busy)
+    fresh = _F(starts * model.burst_odds[kind] * scale)
+    ending = _F(model.departure[kind] * ends * scale)
+    arrivals = departures = stays = redraws = fades = _F(0)
+    for g in range(trellis.cells):
+        arrives = (fresh * weights[g] * partial[g] + _TINIER) * later[g]
+        redraws_to = (other * weights[g] * full[g] + _TINIER) * later[g]
+        goes_on = (same * old[g] * full[g] + _TINIER) * later[g] + redraws_to + _TINY
+        leaves = ending * old[g] * partial[g]
+        trellis.arrives[g], trellis.goes_on[g], trellis.leaves[g] = arrives, goes_on, leaves
+        trellis.drawn[g] = arrives + redraws_to
+        arrivals, stays, departures = arrivals + arrives, stays + goes_on, departures + leaves
+        redraws, fades = redraws + redraws_to, fades + goes_on * faded[g]
+    block.bursts[kind] += arrivals
+    block.departures[kind] += departures
+    block.busy_slots[kind] += stays + departures
+    block.redraws += redraws
+    block.fades += fades
+    return arrivals, stays, departures
+
+
+@jit(reorder=True, inline=True)
+def _count_strengths(trellis: Any, block: Any, at: int, kind: int) -> None:
+    """Count how often those moves draw each strength, and what power it then has."""
+    excess, precision = _F(trellis.excess[at]), _F(1 / trellis.variance[at])
+    by_kind = block.draws_by_kind[kind]
+    for g in range(trellis.cells):
+        block.draws[g] += trellis.drawn[g]
+        by_kind[g] += trellis.drawn[g]
+    for g in range(trellis.cells):
+        block.heard[g] += trellis.goes_on[g] * precision
+        block.power[g] += trellis.goes_on[g] * precision * excess
+
+
+@jit(reorder=True, inline=True)
+def _count_airtime(trellis: Any, model: Any, at: int, kind: int) -> float:
+    """Count those moves' airtime and collisions; returns the share of the slot that they hold."""
+    # A slot beside a gap may hold the edge of a peer's frame, whose strength is no PU's. A burst
+    # that is on just after those began unheard, and counts too.
+    is_inner = _F(not (trellis.after_gap[at] or trellis.after_gap[(at + 1) % RING]))
+    found_on, sent = _F(trellis.after_gap[(at - 1) % RING]), _F(trellis.sent[at])
+    # The share of a slot in which the PU switched is uniform: its mean is 1/2, its variance 1/12.
+    excess, blur, filled = _F(trellis.excess[at]), _F(12 * trellis.variance[at]), _F(0)
+    busy, collided = trellis.by_strength[BUSY, kind], trellis.by_strength[COLLIDED, kind]
+    bursts = trellis.by_strength[BURSTS, kind]
+    for g in range(trellis.cells):
+        level = model.level[g]  # from which follows that share's linear least-squares estimate
+        part = _F(0.5) + level * (excess - _F(0.5) * level) / (level * level + blur)
+        switches = trellis.arrives[g] + trellis.leaves[g]
+        held = trellis.goes_on[g] + switches * min(max(part, _F(0)), _F(1))
+        filled += held
+        busy[g] += is_inner * held
+        collided[g] += is_inner * held * sent
+        bursts[g] += is_inner * (trellis.arrives[g] + found_on * trellis.goes_on[g])
+    return filled
+
+
 @jit(reorder=True)
 def _count_moves(trellis: Any, model: Any, at: int, scale: float) -> None:
     """The E step: add the chance of each move in row ``at`` to the block's counts.
 
-    ``scale`` is 1 over the likelihood of all moves together.
+    ``scale`` is 1 over the likelihood of all moves together. Each loop over the cells writes to few
+    arrays, or it would not be vectorised.
     """
-    before, block = (at - 1) % RING, model.block
-    full, partial = trellis.full[at], trellis.partial[at]
-    idle, later_idle = trellis.idle[before], trellis.later_idle
-    arrival, sent = _arrivals(trellis, model, at), _F(trellis.sent[at])
+    block, arrival = model.block, _arrivals(trellis, model, at)
+    idle, later_idle = trellis.idle[(at - 1) % RING], trellis.later_idle
     arriving = idle[0] * arrival[0] + idle[1] * arrival[1]
     returning = model.idle_odds[0] * later_idle[0] + model.idle_odds[1] * later_idle[1]
-    excess, blur = _F(trellis.excess[at]), _F(12 * trellis.variance[at])
-    precision = _F(1 / trellis.variance[at])
-    # A slot beside a gap may hold the edge of a peer's frame, whose strength is no PU's. A burst
-    # that is on just after those began unheard, and counts too.
-    is_inner = _F(not (trellis.after_gap[at] or trellis.after_gap[(at + 1) % RING]))
-    found_on = _F(trellis.after_gap[before])
-    arrived = departed = stayed = share = 0.0
+    arrived = stayed = departed = share = 0.0
     for kind in range(KINDS):
-        old, later = trellis.busy[before, kind], trellis.later_busy[kind]
-        was_busy, weights = trellis.kinds[before, kind], model.weights_by_kind[kind]
-        lasts = (1 - model.departure[kind]) * scale
-        same, other = _F(lasts * (1 - model.redraw)), _F(lasts * model.redraw * was_busy)
-        fresh = _F(arriving * model.burst_odds[kind] * scale)
-        ending = _F(model.departure[kind] * returning * scale)
-        arrivals = departures = stays = redraws = fades = filled = _F(0)
-        for g in range(CELLS):
-            arrives, leaves = (
-                fresh * weights[g] * partial[g] * later[g],
-                ending * old[g] * partial[g],
-            )
-            redraws_to = other * weights[g] * full[g] * later[g]
-            goes_on = same * old[g] * full[g] * later[g] + redraws_to + _TINY
-            # The linear least-squares estimate of the share of a slot in which the PU switched.
-            # Before the slot is heard that share is uniform: its mean is 1/2, its variance 1/12.
-            level = model.level[g]
-            part = _F(0.5) + level * (excess - _F(0.5) * level) / (level * level + blur)
-            held = goes_on + (arrives + leaves) * min(max(part, _F(0)), _F(1))
-            filled += held
-            trellis.by_strength[BUSY, kind, g] += is_inner * held
-            trellis.by_strength[COLLIDED, kind, g] += is_inner * held * sent
-            trellis.by_strength[BURSTS, kind, g] += is_inner * (arrives + found_on * goes_on)
-            arrivals, departures = arrivals + arrives, departures + leaves
-            stays, redraws = stays + goes_on, redraws + redraws_to
-            fades += goes_on * trellis.faded[at, g]
-            block.draws[g] += arrives + redraws_to
-            block.draws_by_kind[kind, g] += arrives + redraws_to
-            block.heard[g] += goes_on * precision
-            block.power[g] += goes_on * precision * excess
-        block.bursts[kind] += arrivals
-        block.departures[kind] += departures
-        block.busy_slots[kind] += stays + departures
-        block.redraws += redraws
-        block.fades += fades
-        arrived, departed, stayed = arrived + arrivals, departed + departures, stayed + stays
-        share += filled
+        moves = _weigh_moves(trellis, model, at, kind, arriving, returning, scale)
+        arrived, stayed, departed = arrived + moves[0], stayed + moves[1], departed + moves[2]
+        _count_strengths(trellis, block, at, kind)
+        share += _count_airtime(trellis, model, at, kind)
     stayed_idle = 0.0
     for kind in range(KINDS):
         rests = idle[kind] * (1 - arrival[kind]) * trellis.quiet[at] * later_idle[kind] * scale

@@ -197,36 +197,52 @@ def _count_joint_arrival(learner: Any, at: int) -> None:
     learner.joint_arrivals += together - forgotten * (learner.joint_arrivals - TUNING.joint_arrival)
 
 
+@jit(inline=True)
+def _count_settled(learner: Any, at: int) -> None:
+    """Add the slot that hindsight has just settled to the totals."""
+    trellis = learner.trellis
+    share, arrived = trellis.share[at], trellis.arrived[at]
+    if share + trellis.departed[at] + arrived > TUNING.sure:
+        learner.last_burst = learner.heard
+    keep = 1 - arrived / RECENT_BURSTS
+    learner.recent_joint *= keep
+    if trellis.joint_arrival[at]:
+        _count_joint_arrival(learner, at)
+    for i, value in enumerate((share, share * trellis.sent[at], arrived)):
+        learner.totals[i] += value
+        learner.recent[i] = learner.recent[i] * keep + value
+
+
+@jit(inline=True)
+def _teach_floors(learner: Any, at: int) -> None:
+    """Let a slot teach the floors, as far as hindsight has found it idle."""
+    energy, power, idle = learner.energy[at], learner.own_power[at], learner.trellis.stayed_idle[at]
+    floors.note_slot(learner.floors, energy, power, learner.white_variance[at], idle)
+    if power == 0:
+        weakest = learner.strengths.centre[FAINT]
+        note_silence(learner.survey, energy, idle, learner.floors.noise, weakest)
+
+
 @jit()
 def _look_back(learner: Any) -> None:
-    """Two steps of the backward sweep, and at the end of each block the fit."""
+    """Two steps of the backward sweep, and at the end of each block the fit.
+
+    A sweep goes back over two blocks. The newer is only the hindsight with which it settles the
+    older.
+    """
     trellis, heard = learner.trellis, learner.heard
     place = heard % BLOCK
-    newest = heard - place - 1
     if place == 0:
         _end_block(learner)
         forward_backward.begin_sweep(trellis)
+    newest, settles = heard - place - 1, 2 * place >= BLOCK
     for slot in (newest - 2 * place, newest - 2 * place - 1):
-        at, settles = slot % RING, 2 * place >= BLOCK
         if slot >= 0:
-            forward_backward.step_backward(trellis, learner.traffic, at, settles)
-        if slot >= 0 and settles:
-            seen = learner.energy[at], learner.own_power[at], learner.white_variance[at]
-            floors.note_slot(learner.floors, *seen, trellis.stayed_idle[at])
-            if learner.own_power[at] == 0:
-                levels = learner.floors.noise, learner.strengths.centre[FAINT]
-                note_silence(learner.survey, learner.energy[at], trellis.stayed_idle[at], *levels)
+            forward_backward.step_backward(trellis, learner.traffic, slot % RING, settles)
+            if settles:
+                _teach_floors(learner, slot % RING)
     if heard > LAG:
-        at = (heard - 1 - LAG) % RING
-        share, arrived = trellis.share[at], trellis.arrived[at]
-        if share + trellis.departed[at] + arrived > TUNING.sure:
-            learner.last_burst = heard
-        learner.recent_joint *= 1 - arrived / RECENT_BURSTS
-        if trellis.joint_arrival[at]:
-            _count_joint_arrival(learner, at)
-        for i, value in enumerate((share, share * trellis.sent[at], arrived)):
-            learner.totals[i] += value
-            learner.recent[i] = learner.recent[i] * (1 - arrived / RECENT_BURSTS) + value
+        _count_settled(learner, (heard - 1 - LAG) % RING)
 
 
 @jit()
@@ -296,27 +312,11 @@ def _blank_impulse(learner: Any, score: float, was_busy: float) -> None:
         forward_backward.step_forward(trellis, learner.traffic, at)
 
 
-@jit()
-def observe(
-    learner: Any, energy: float, power: float, fourth: float, sent: float, after_gap: bool
-) -> bool:
-    """Take in the next slot; returns whether it entered the trellis. See sensing.slot.Slot."""
-    if not energy > 0:  # no receiver is that quiet
-        return False
-    model, trellis, at = learner.floors, learner.trellis, learner.heard % RING
-    before = (at - 1) % RING
-    if power == 0:
-        _survey(learner, energy)
-    if learner.survey.listening:
-        return False
-    if learner.heard == 0:
-        fit(learner.traffic, learner.strengths)
-        learner.survey.first = model.noise - learner.survey.leak
-    trellis.after_gap[at] = after_gap or learner.heard == 0
-    if trellis.after_gap[at]:
-        forward_backward.start_afresh(trellis, learner.traffic, before)
-    was_busy = busy_now(learner)
-    starts = learner.own_power[before] == 0 and was_busy < 1 - TUNING.sure
+@jit(inline=True)
+def _judge(learner: Any, energy: float, power: float, fourth: float, at: int) -> None:
+    """Weigh the newest slot, in row ``at``, once it has had its chance to move a floor."""
+    model, was_busy = learner.floors, busy_now(learner)
+    starts = learner.own_power[(at - 1) % RING] == 0 and was_busy < 1 - TUNING.sure
     variance, score = _weigh(learner, energy, power, fourth, at)
     floors.note_wander(model, power, variance, score, 1 - was_busy)
     residual = model.residual
@@ -326,17 +326,47 @@ def observe(
         variance, score = _weigh(learner, energy, power, fourth, at)
     if learner.min_pu_slots > 1:
         _blank_impulse(learner, score, was_busy)
+    learner.score = score
+
+
+@jit(inline=True)
+def _note_idle(learner: Any) -> None:
+    """The band is idle, so whatever it has held until now was a burst, and no new floor."""
+    note_idle(learner.survey)
+    learner.survey.usual_burst = 1 / learner.traffic.mean_departure
+    learner.taken_for_occupied = False
+    for i in range(3):
+        learner.totals_when_idle[i] = learner.totals[i]
+
+
+@jit()
+def observe(
+    learner: Any, energy: float, power: float, fourth: float, sent: float, after_gap: bool
+) -> bool:
+    """Take in the next slot; returns whether it entered the trellis. See sensing.slot.Slot."""
+    if not energy > 0:  # no receiver is that quiet
+        return False
+    if power == 0:
+        _survey(learner, energy)
+    if learner.survey.listening:
+        return False
+    if learner.heard == 0:
+        fit(learner.traffic, learner.strengths)
+        learner.survey.first = learner.floors.noise - learner.survey.leak
+
+    trellis, at = learner.trellis, learner.heard % RING
+    trellis.after_gap[at] = after_gap or learner.heard == 0
+    if trellis.after_gap[at]:
+        forward_backward.start_afresh(trellis, learner.traffic, (at - 1) % RING)
+    _judge(learner, energy, power, fourth, at)
     trellis.joint_arrival[at], trellis.sent[at] = 0.0, sent
     forward_backward.step_forward(trellis, learner.traffic, at)
-    learner.energy[at], learner.heard_last_slot = energy, True
+
+    learner.energy[at], learner.own_power[at] = energy, power
+    learner.heard, learner.heard_last_slot = learner.heard + 1, True
+    learner.talked |= power > 0
     learner.survey.talked += power > 0
-    learner.own_power[at], learner.score = power, score
-    learner.heard, learner.talked = learner.heard + 1, learner.talked | (power > 0)
     if busy_now(learner) < 1 - TUNING.sure:
-        note_idle(learner.survey)
-        learner.taken_for_occupied = False
-        for i in range(3):
-            learner.totals_when_idle[i] = learner.totals[i]
-        learner.survey.usual_burst = 1 / learner.traffic.mean_departure
+        _note_idle(learner)
     _look_back(learner)
     return True

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..support.jit import jit
-from .strength_weights import fit_weights, split_by_kind
-from .strengths import CELLS, FAINT
+from .strengths import CELLS, FAINT, fit_weights, split_by_kind
 from .tuning import TUNING
 
 KINDS = 2  # short and long
