@@ -77,7 +77,9 @@ def _survey(powers: np.ndarray, times: np.ndarray, chance: float) -> tuple[Surve
         quiet = powers <= np.median(powers)
     noise = Noise(0j, powers, quiet, local_floor(powers, quiet))
     threshold, spread = threshold_for(noise.relative[quiet], most, chance)
-    survey = Survey(hop=1, noise=float(powers[quiet].mean(dtype=float)), spread=spread, threshold=threshold)
+    survey = Survey(
+        hop=1, noise=float(powers[quiet].mean(dtype=float)), spread=spread, threshold=threshold
+    )
     return replace(survey, times=times, floors=noise.floors, one_level=noise.is_one_level()), most
 
 

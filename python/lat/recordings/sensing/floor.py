@@ -11,7 +11,10 @@ from .bursts import find_bursts
 from .moments import Moments
 
 FEWEST_SLOTS = 4  # to take a floor from
-_LEAST_RIPPLE, _SHORTEST_SYMBOL = 0.04, 32  # LTE gives 0.06 and more; samples
+_LEAST_RIPPLE = (
+    0.05  # in the cepstrum. LTE gives 0.06 and more; a real receiver's noise up to 0.036
+)
+_SHORTEST_SYMBOL = 32  # samples
 _LOCAL_SLOTS = 512  # quiet slots over which a drifting floor is averaged
 
 
@@ -40,7 +43,9 @@ def local_floor(energies: np.ndarray, quiet: np.ndarray) -> np.ndarray:
     if quiet.sum() < 2 * _LOCAL_SLOTS:
         return np.full(len(energies), energies[quiet].mean())
     slots, inner = np.arange(float(len(energies))), slice(_LOCAL_SLOTS // 2, -_LOCAL_SLOTS // 2)
-    when, means = (uniform_filter1d(x[quiet], _LOCAL_SLOTS, output=float) for x in (slots, energies))
+    when, means = (
+        uniform_filter1d(x[quiet], _LOCAL_SLOTS, output=float) for x in (slots, energies)
+    )
     return np.interp(slots, when[inner], means[inner])
 
 
@@ -54,7 +59,7 @@ def find_quiet(energies: np.ndarray, samples: int) -> np.ndarray:
         bursts = find_bursts(relative, math.exp(2.3 * width), width**-2)
         found = live & (relative > math.exp(-6 * width) / 2) & ~bursts.covers(slots)
         inner = found & ~bursts.covers(slots, margin=1)
-        del relative, floor  # which are large, for millions of readings
+        del relative  # which is large, for millions of readings
         if not found.any():
             break
         quiet = inner if inner.sum() > found.sum() / 4 else found
@@ -177,7 +182,7 @@ def has_carriers(stretch: np.ndarray) -> bool:
         return False
     cepstrum = np.abs(np.fft.ifft(np.log(spectrum + spectrum.mean() / 100)))[: len(stretch) // 16]
     least = _LEAST_RIPPLE * np.mean(spectrum > spectrum.mean() / 10)  # in the band that it fills
-    is_peak = (cepstrum > least) & (cepstrum > 6 * median_filter(cepstrum, 41))
+    is_peak = (cepstrum > least) & (cepstrum > 4.5 * median_filter(cepstrum, 41))
     return bool(is_peak[_SHORTEST_SYMBOL:].any())
 
 
