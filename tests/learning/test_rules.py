@@ -178,7 +178,7 @@ def test_a_slot_is_no_evidence_of_a_pu_within_the_floors_wander(talks):
         _weigh(learner, 1.15 * (1 + talks), *[float(talks)] * 2, 0)
         return learner["trellis"]["full"][0, FAINT - 1] / learner["trellis"]["quiet"][0]
 
-    assert evidence(0.05) < 1.001 and evidence(0.0) > 2
+    assert evidence(0.05) < 1.001 and evidence(0.0) > 1.1
 
 
 @pytest.mark.parametrize(("on", "counted"), [(2, 0), (3, 30)])

@@ -49,9 +49,15 @@ def _is_near(level: float, floor: float, weakest: float) -> bool:
 
 
 @jit(inline=True)
-def _is_the_noise(survey: Any, noise: float, level: float, weakest: float) -> bool:
-    """Whether a level is the floor as it is now, as silence last showed it, or as it first was."""
-    for known in (noise, survey.anchor, survey.first + survey.leak):
+def _is_the_noise(survey: Any, model: Any, level: float, relative: float, weakest: float) -> bool:
+    """Whether a level is the floor as it is now, as silence last showed it, or as it first was.
+
+    ``relative`` is its variance over its squared mean. Noise that varies more than white noise is
+    at first found too low, by up to its deviation.
+    """
+    if not survey.confirmed and model.spread[0] > TUNING.not_white:
+        weakest = max(weakest, TUNING.significant * relative**0.5)
+    for known in (model.noise, survey.anchor, survey.first + survey.leak):
         if _is_near(level, known, weakest):
             return True
     return False
@@ -76,11 +82,13 @@ def _accepts_first_floor(survey: Any, level: float, weakest: float) -> bool:
 
 
 @jit(inline=True)
-def _accepts_later_floor(survey: Any, noise: float, level: float, weakest: float) -> bool:
+def _accepts_later_floor(
+    survey: Any, model: Any, level: float, relative: float, weakest: float
+) -> bool:
     """Whether the lowest level of a band that has long seemed busy is taken for the noise."""
     if survey.slots <= SURVEY_SLOTS:
         return False
-    if level <= noise or _is_the_noise(survey, noise, level, weakest):
+    if level <= model.noise or _is_the_noise(survey, model, level, relative, weakest):
         return True
     lasting = max(TUNING.lasting_bursts * survey.usual_burst, TUNING.longest_wait)
     if survey.slots >= lasting or not survey.usual_burst:
@@ -96,7 +104,7 @@ def look_for_noise(survey: Any, model: Any, weakest: float) -> bool:
     if survey.listening:
         accepted = _accepts_first_floor(survey, level, weakest)
     else:
-        accepted = _accepts_later_floor(survey, model.noise, level, weakest)
+        accepted = _accepts_later_floor(survey, model, level, relative, weakest)
     if not accepted:
         return False
     spread, by_chance = relative * model.samples, math.sqrt(2 / slots)  # of a sample variance

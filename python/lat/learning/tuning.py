@@ -22,7 +22,7 @@ class Tuning(NamedTuple):
     sure: float = 0.9  # probability at which the PU counts as on, or as off. Chosen
 
     # Memories.
-    memory_events: float = 600.0  # bursts, visits or spot checks, for all that counts them. Chosen
+    memory_events: float = 600.0  # bursts or visits, for all that counts them. Chosen
     memory_slots: float = 4000.0  # of a floor's variance and its wander. Chosen
     recent_slots: float = 16.0  # of a level that lasts. Chosen
     anchor_slots: float = 32.0  # of the noise as silent slots show it. Chosen
@@ -36,9 +36,7 @@ class Tuning(NamedTuple):
     residual_drift: float = 5e-4  # the same for the residual, as a share of it. Chosen
     known_floor: float = 0.25  # its estimate's variance, over a slot's, at the most. Chosen
     settled_floor: float = 0.125  # the same, at which slots teach their variance. Chosen
-    spread_range: float = (
-        4.0  # that variance is over white noise's / this, under mean²·this. Chosen
-    )
+    spread_range: float = 4.0  # the most that it is under white noise's, or over mean². Chosen
     outlier: float = 8.0  # sigmas from the floor, beyond which a slot does not move it. Chosen
     fall_slots: float = 4.0  # far under the floor, that are not yet a step. Chosen
     loudest_start: float = 2.0  # sigmas that one start of talking counts for, at most. Chosen
@@ -46,6 +44,7 @@ class Tuning(NamedTuple):
     hidden_odds: float = 0.5  # that a silent slot gives a PU within the noise's wander. Chosen
     strong_residual: float = 5.0  # times the noise; over it, talking slots teach no noise. Chosen
     near: float = 0.7  # a level that differs by this share of the weakest PU is the same. Chosen
+    not_white: float = 1.5  # variance of slot energy, over that of white noise. Chosen
     lasting_bursts: float = 20.0  # that a level outlasts. Derived: one burst in 5·10⁸ does
     longest_wait: float = 16_384.0  # slots, for the first floor or before a warning. Chosen
     roll_off: float = 3.2  # the most that channels' floors differ. Chosen
