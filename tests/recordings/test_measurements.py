@@ -204,3 +204,10 @@ def test_a_log_names_what_it_does_not_use(cli, monkeypatch):
     assert "a gap of 54 years after row 2" in outcome.err
     monkeypatch.setattr(log, "_MAX_ROWS", 40)
     assert cli("design", "--pu-trace", "log.csv", "--samp-rate", 2e5).refused("over 40 rows")
+
+
+@pytest.mark.parametrize("time", ["", "inf", "about 0.00", "０．００"])
+def test_a_first_reading_with_a_spoilt_time_is_not_taken_for_a_header(cli, time):
+    rows = "".join(f"{t / 100},{-95 + t % 3}\n" for t in range(1, 100))
+    Path("rssi.csv").write_text(f"threshold,-80\ntime_s,a\n{time},-95\n{rows}")
+    assert cli("sense", "rssi.csv", "--format", "rssi").refused("row 3")

@@ -16,8 +16,11 @@ _LOWEST_DBM, _HIGHEST_DBM = -200, 50
 
 
 def _is_row(cells: list[str]) -> bool:
-    """A title or a header starts with a word. A row that lacks readings is a row all the same."""
-    return bool(cells) and bool(_NUMBER.fullmatch(cells[0]) or MISSING.fullmatch(cells[0]))
+    """A title or a header starts with a word. A row whose first cell is spoilt is still a row."""
+    first, *others = cells or ["nothing"]
+    has_level = any(_NUMBER.fullmatch(cell) and cell[0] in "-−" for cell in others)
+    is_spoilt = has_level and re.search(r"\d|^$|^inf", first, re.IGNORECASE)
+    return bool(_NUMBER.fullmatch(first) or MISSING.fullmatch(first) or is_spoilt)
 
 
 def read_rssi(path: PathLike, samp_rate: float | None) -> Readings:
@@ -47,5 +50,8 @@ def read_rssi(path: PathLike, samp_rate: float | None) -> Readings:
     elif samp_rate:
         seconds = np.arange(columns.shape[1]) / samp_rate
     else:
-        raise InputError(f"{path} has no column of times; give --samp-rate, in readings a second")
+        raise InputError(
+            f"{path} does not start with a column of times; put that first, or give --samp-rate, "
+            "in readings a second"
+        )
     return Readings(checked_times(path, seconds), 10 ** (columns.astype(np.float32) / 10))
