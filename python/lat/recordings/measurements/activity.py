@@ -36,6 +36,7 @@ class Activity:
     levels: tuple[np.ndarray, np.ndarray]
     frequency: float | None
     own_floor: bool = True
+    dc: complex = 0j
 
 
 def _places_known(name: str, powers: np.ndarray) -> list[np.ndarray]:
@@ -106,14 +107,9 @@ def in_readings(name: str, readings: Readings, chance: float, min_gap: int) -> l
         *(_survey(powers[k, at], at, chance) for k, at in enumerate(known)), strict=True
     )
     way_out = "Measure for longer, or over a wider band"
-    quietest = None
-    if readings.quietest:
-        quietest = replace(
-            min(own, key=lambda x: x.threshold),
-            noise=readings.quietest,
-            floors=None,
-            times=np.zeros(1),
-        )
+    steadiest = min(own, key=lambda x: x.threshold)
+    level = {"noise": readings.quietest, "floors": None, "times": np.zeros(1)}
+    quietest = replace(steadiest, **level) if readings.quietest else None
     surveys = compare_floors(name, list(own), way_out, filtered=False, quietest_part=quietest)
     spans = readings.spans()
     for channel, survey in enumerate(surveys):

@@ -11,10 +11,9 @@ from ...scenario import check_parameter
 from ...simulation.traffic.log import write_log
 from ...support.files import PathLike, check_outputs
 from ...support.measurement_kinds import KINDS, kind_of
-from ...support.plotting import BLUE, GREY, ORANGE, check_plot_path, figure, legend_below, plain
-from ...theory.channel_plan import centres
-from ..sensing.bursts import join
-from ..sensing.results import BandSensing, ChannelSensing, Sensing
+from ...support.plotting import BLUE, GREY, check_plot_path, figure, legend_below, plain
+from ..sensing.outputs import mark_bursts
+from ..sensing.results import BandSensing, Sensing, result_of
 from ..writer import check_table_name
 from .activity import MICROSECONDS, Activity, in_capture, in_readings
 from .power_sweep import read_power_sweep
@@ -64,13 +63,7 @@ def _plot(path: PathLike, source: MeasuredFile, found: list[Activity]) -> None:
         panels = drawing.subplots(len(busiest), sharex=True, sharey=True, squeeze=False)[:, 0]
         for axes, channel in zip(panels, sorted(busiest, reverse=True), strict=True):
             each, hide = found[channel], "_" * (axes is not panels[0])  # from the legend
-            spans = (
-                join((each.spans * MICROSECONDS).round(), end * MICROSECONDS / _POINTS)
-                / MICROSECONDS
-            )
-            look = {"transform": axes.get_xaxis_transform(), "color": ORANGE, "alpha": 0.3}
-            boxes = [(start, stop - start) for start, stop in spans.tolist()]
-            axes.broken_barh(boxes, (0, 1), lw=0.3, label=f"{hide}bursts", **look)
+            mark_bursts(axes, each.spans, end, f"{hide}bursts")
             line = {"ls": "", "marker": ".", "ms": 2} if source.kind == "pcap" else {"lw": 0.7}
             axes.plot(*_thinned(*each.levels), color=BLUE, label=f"{hide}power", **line)
             axes.axhline(each.use.noise_dbfs, color=GREY, ls=":", label=f"{hide}noise floor")
@@ -87,33 +80,11 @@ def _plot(path: PathLike, source: MeasuredFile, found: list[Activity]) -> None:
 def _write_log(path: PathLike, found: list[Activity]) -> None:
     spans = (np.concatenate([each.spans for each in found]) * MICROSECONDS).round().astype(np.int64)
     channels = np.repeat(range(len(found)), [len(each.spans) for each in found])
-    powers_db, order = (
-        np.concatenate([each.powers_db for each in found]),
-        spans[:, 0].argsort(kind="stable"),
-    )
+    powers_db = np.concatenate([each.powers_db for each in found])
+    order = spans[:, 0].argsort(kind="stable")
     columns = spans[:, 0], np.maximum(spans[:, 1], spans[:, 0] + 1), channels, powers_db
     bursts = zip(*(column[order] for column in columns), strict=True)
     write_log(path, bursts, MICROSECONDS, len(found) > 1)
-
-
-def _result(found: list[Activity], head: dict[str, Any]) -> Sensing | BandSensing:
-    known = [each.frequency for each in found if each.frequency]
-    centre = float(min(known) + max(known)) / 2 if known else None
-    head = head | {"slot_samples": 1, "frequency": centre}
-    if len(found) == 1:
-        return Sensing(**head, dc=(0.0, 0.0), **vars(found[0].use))
-    channels = [
-        ChannelSensing(
-            channel=k,
-            offset=float(centres(len(found))[k]),
-            offset_hz=each.frequency and centre and float(each.frequency - centre),
-            frequency=each.frequency and float(each.frequency),
-            own_floor=each.own_floor,
-            **vars(each.use),
-        )
-        for k, each in enumerate(found)
-    ]
-    return BandSensing(**head, channels=channels)
 
 
 def sense_measurement(
@@ -149,4 +120,8 @@ def sense_measurement(
         _write_log(bursts_out, found)
     if plot is not None:
         _plot(plot, source, found)
-    return _result(found, head)
+    known = [each.frequency for each in found if each.frequency]
+    centre = float(min(known) + max(known)) / 2 if known else None
+    offsets = [centre and each.frequency and float(each.frequency - centre) for each in found]
+    head |= {"slot_samples": 1, "frequency": centre}
+    return result_of(head, [each.use for each in found], found, offsets, centre)

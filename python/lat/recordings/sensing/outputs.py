@@ -40,6 +40,17 @@ def _label_time(axes: Any, recording: Recording) -> None:
     axes.set_xlim(0, len(recording) / (rate or 1))
 
 
+def mark_bursts(axes: Any, spans: np.ndarray, length: float, label: str, **look: Any) -> None:
+    """Shade each of the ``spans`` of a time axis that is so long, unless ``look`` says otherwise.
+
+    Gaps that no pixel would show are closed, so that the number of boxes is bounded.
+    """
+    pixel = length / _POINTS
+    boxes = [(start, end - start) for start, end in join(spans / pixel, 1) * pixel]
+    shade = {"transform": axes.get_xaxis_transform(), "color": ORANGE, "alpha": 0.3, "lw": 0.3}
+    axes.broken_barh(boxes, label=label, **look or shade | {"yrange": (0, 1)})
+
+
 class _EnergyPlot:
     """One channel's bursts on its energy. So many ``slots`` become a bounded number of points."""
 
@@ -64,14 +75,8 @@ class _EnergyPlot:
         least, most, mean, threshold = 10 * np.log10(np.clip(levels, 1e-30, None))
         with figure(path, size=(9, 3.6)) as drawing:
             axes = drawing.subplots()
-            spans = [(start * unit, (end - start) * unit) for start, end in found.bursts[:20_000]]
-            look = {
-                "transform": axes.get_xaxis_transform(),
-                "color": ORANGE,
-                "alpha": 0.25,
-                "lw": 0.3,
-            }
-            axes.broken_barh(spans, (0, 1), label=f"{len(found.bursts):,} bursts", **look)
+            spans = np.reshape(found.bursts, (-1, 2)) * unit
+            mark_bursts(axes, spans, len(recording) * unit, f"{len(spans):,} bursts")
             axes.fill_between(time, least, most, color=BLUE, alpha=0.3, lw=0)
             axes.plot(time, mean, color=BLUE, lw=0.7, label="slot energy")
             axes.plot(time, threshold, color=RED, label="threshold")
@@ -132,16 +137,9 @@ def _plot_waterfall(path: PathLike, recording: Recording, found: BandSensing) ->
         image = axes.imshow(levels, origin="lower", extent=extent, **look)
         axes.hlines(places[1:] - height / 2, 0, end, color="0.3", lw=0.5, label="channel edges")
         for channel, ranges in enumerate(bursts):
-            # Gaps that no pixel would show are closed, so that the number of boxes is bounded.
-            spans = join(ranges, len(recording) // (2 * _COLUMNS)) * unit
-            axes.broken_barh(
-                [(start, stop - start) for start, stop in spans.tolist()],
-                (places[channel] - 0.44 * height, 0.88 * height),
-                facecolor="none",
-                edgecolor=ORANGE,
-                lw=0.9,
-                label=f"{sum(map(len, bursts)):,} bursts" if channel == 0 else None,
-            )
+            count = "_" * (channel > 0) + f"{sum(map(len, bursts)):,} bursts"  # one in the legend
+            rows = places[channel] - 0.44 * height, 0.88 * height
+            mark_bursts(axes, ranges * unit, end, count, yrange=rows, fc="none", ec=ORANGE, lw=0.9)
         axes.set(ylabel=label, ylim=(bottom, top))
         _label_time(axes, recording)
         axes.grid(False)

@@ -125,23 +125,24 @@ def centre_of(recording: Recording) -> float | None:
 
 
 def result_of(
-    recording: Recording, slot: int, surveys: Sequence[Survey], uses: Sequence[BandUse]
+    head: dict[str, Any],
+    uses: Sequence[BandUse],
+    surveys: Sequence[Any],
+    offsets_hz: Sequence[float | None],
+    centre: float | None,
 ) -> Sensing | BandSensing:
-    """From each channel's survey and figures: flat for one channel, and a list for several."""
-    rate, centre = recording.samp_rate, centre_of(recording)
-    head = {name: getattr(recording, name) for name in ("samp_rate", "frequency")}
-    head |= {"samples": len(recording), "slot_samples": slot}
+    """Flat for one channel, and a list for several. ``surveys`` have ``dc`` and ``own_floor``."""
     if len(uses) == 1:
         return Sensing(**head, dc=(surveys[0].dc.real, surveys[0].dc.imag), **vars(uses[0]))
     channels = [
         ChannelSensing(
             channel=k,
-            offset=offset,
-            offset_hz=rate and offset * rate,
-            frequency=centre + offset * rate if centre and rate else None,
+            offset=float(centres(len(uses))[k]),
+            offset_hz=hz,
+            frequency=centre + hz if centre and hz is not None else None,
             own_floor=surveys[k].own_floor,
             **vars(uses[k]),
         )
-        for k, offset in enumerate(centres(len(uses)).tolist())
+        for k, hz in enumerate(offsets_hz)
     ]
     return BandSensing(**head, channels=channels)

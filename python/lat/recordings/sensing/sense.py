@@ -8,6 +8,7 @@ from ...scenario import Scenario, check_parameter
 from ...simulation.traffic.log import Burst
 from ...support import checks
 from ...support.files import PathLike
+from ...theory.channel_plan import centres
 from ..formats import sigmf_out
 from ..measurements.sense import MeasuredFile, sense_measurement
 from ..reader import Samples, as_recording, open_recording
@@ -17,10 +18,8 @@ from .doubts import warn_of_long_burst, warn_of_missed_packets, warn_of_missed_s
 from .edges import find_edges
 from .impairments import without_impairments
 from .outputs import Outputs
-from .results import BandSensing, Sensing, activity_of, burst_powers, result_of
+from .results import BandSensing, Sensing, activity_of, burst_powers, centre_of, result_of
 from .surveying import survey_blind, survey_range
-
-__all__ = ["BandSensing", "Sensing", "sense"]
 
 
 def _sample_range(noise: str | tuple[int, int], length: int) -> Span:
@@ -110,6 +109,11 @@ def sense(
         uses.append(activity_of(ranges[k], runs[k], survey, len(recording)))
         powers = burst_powers(ranges[k], runs[k], survey)
         bursts += [(*span, k, power) for span, power in zip(uses[k].bursts, powers, strict=True)]
-    found = result_of(recording, slot, surveys, uses)
+    rate = recording.samp_rate
+    head = {"samples": len(recording), "samp_rate": rate, "frequency": recording.frequency}
+    offsets_hz = [rate and offset * rate for offset in centres(channels).tolist()]
+    found = result_of(
+        head | {"slot_samples": slot}, uses, surveys, offsets_hz, centre_of(recording)
+    )
     outputs.write(found, sorted(bursts, key=lambda burst: burst[0]))
     return found
