@@ -26,6 +26,7 @@ class Tuning(NamedTuple):
     memory_slots: float = 4000.0  # of a floor's variance and its wander. Chosen
     recent_slots: float = 16.0  # of a level that lasts. Chosen
     anchor_slots: float = 32.0  # of the noise as silent slots show it. Chosen
+    visits_kept: float = 0.75  # by a full bin of the timing table. Chosen: a half wastes more
     recent_bursts: float = 8.0  # that show a new strength. Chosen
 
     # The floors: the noise, and the residual self-interference.

@@ -89,9 +89,9 @@ def _end_visit(table: Any, resolution: int, delay: int) -> None:
     sums[_VISITS] += 1
     sums[_SQUARES] += table.open_error[resolution] ** 2
     table.open_error[resolution] = 0.0
-    if sums[_VISITS] > TUNING.memory_events:  # half of the past is forgotten
+    if sums[_VISITS] > TUNING.memory_events:
         for i in range(_FROM):
-            sums[i] /= 2
+            sums[i] *= TUNING.visits_kept
     if sums[_VISITS] < TUNING.significant**2 or int(sums[_VISITS]) % _TEST_EVERY:
         return
     each = 1 / sums[_SLOTS]
