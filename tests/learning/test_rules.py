@@ -329,3 +329,10 @@ def test_a_channel_far_over_the_others_is_occupied():
     compare_channels(states)
     assert states["learner"]["taken_for_occupied"][:, 0].tolist() == [False, True]
     assert states["learner"]["floors"]["noise"][1, 0] < 10
+
+
+@pytest.mark.parametrize(("rsi_db", "is_audible"), [(-10, True), (10, False)])
+def test_slots_under_a_masking_residual_are_no_evidence_of_an_empty_band(rsi_db, is_audible):
+    learner = hear(new_learner(rsi_db=rsi_db), bursts(1))
+    hear(learner, np.full(2000, 1 + 10 ** (1 + rsi_db / 10)), talks=1)
+    assert (learner["listened"] > 1000) == is_audible

@@ -134,7 +134,7 @@ def test_credit_is_given_up_when_the_pu_changes():
 def test_a_debt_lapses_in_an_empty_band_but_not_between_the_bursts_of_a_rare_pu(arrival, is_empty):
     node = Node(arrival=arrival)
     node.account["debt"] = 1e4
-    node.learner["heard"] += 200_000
+    node.learner["listened"] = 200_000
     assert node.affords(1e-3) == is_empty
 
 
@@ -268,6 +268,14 @@ def test_a_shield_that_stands_by_pauses_only_if_its_own_signal_masks_a_pu():
     assert len(pauses_of(node, 2000, stands_by=True)) == 0
     node.learner["masked_under"] = 1
     assert len(pauses_of(node, 2000, stands_by=True)) >= 4
+
+
+def test_a_masked_node_pauses_far_more_often_in_a_band_that_seems_empty():
+    node = Node()
+    node.learner["masked_under"] = 1
+    usual = len(pauses_of(node, 5000))
+    node.learner["listened"] = 100_000
+    assert len(pauses_of(node, 5000)) > 5 * usual
 
 
 def test_a_neighbours_burst_prompts_one_pause():

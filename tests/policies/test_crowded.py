@@ -99,9 +99,10 @@ def test_a_new_class_does_not_live_on_the_credit_of_the_one_that_it_was_part_of(
     assert not broke_limit(world, run(world, seed=101))
 
 
-def test_a_rare_pu_under_the_residual_keeps_the_limit_from_its_first_hundreds_of_bursts():
+@pytest.mark.parametrize("seed", [0, 9])
+def test_a_rare_pu_under_the_residual_keeps_the_limit_from_its_first_hundreds_of_bursts(seed):
     rare = {"arrival": 2e-5, "departure": 0.1}
-    result = lat.simulate(policy="adaptive", rsi_db=10, actual=rare, slots=15e6)
+    result = lat.simulate(policy="adaptive", rsi_db=10, actual=rare, slots=15e6, seed=seed)
     assert result.collision_ratio <= 0.15 and result.bursts > 300 and result.waste_ratio < 0.5
 
 

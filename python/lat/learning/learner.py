@@ -52,6 +52,7 @@ LEARNER = np.dtype(
         ("recent_joint", "f8"),  # how many of the recent bursts did so
         ("masked_under", "f8"),  # the SNR of a PU that only the node's pauses show
         ("last_burst", "i8"),  # the last slot that surely held the PU; -1 if none has
+        ("listened", "i8"),  # slots since then that could have shown one; before the first, all
         ("totals", "f8", 3),  # with hindsight: slots of PU, slots of collision, and bursts
         ("totals_when_idle", "f8", 3),  # the same, when the band was last idle
         ("block_by_strength", "f8", (3, KINDS, CELLS)),  # the same in the last block
@@ -143,6 +144,12 @@ def _masked_under(model: Any) -> float:
     return max(in_hindsight, by_wander) / model.noise
 
 
+@jit(inline=True)
+def is_masked(learner: Any) -> bool:
+    """Whether the node's own signal hides a PU that it must protect."""
+    return learner.masked_under > learner.strengths.centre[FAINT]
+
+
 @jit()
 def _forget_strengths(learner: Any) -> None:
     """They were counted from another floor."""
@@ -203,7 +210,9 @@ def _count_settled(learner: Any, at: int) -> None:
     trellis = learner.trellis
     share, arrived = trellis.share[at], trellis.arrived[at]
     if share + trellis.departed[at] + arrived > TUNING.sure:
-        learner.last_burst = learner.heard
+        learner.last_burst, learner.listened = learner.heard, 0
+    is_deaf = learner.own_power[at] > 0 and is_masked(learner)
+    learner.listened += not is_deaf or learner.last_burst < 0
     keep = 1 - arrived / RECENT_BURSTS
     learner.recent_joint *= keep
     if trellis.joint_arrival[at]:

@@ -101,6 +101,7 @@ class Tuning(NamedTuple):
     # The pauses.
     pause_share: float = 0.002  # of the time. Chosen
     masked_pause_share: float = 0.004  # the same, if only pauses can show a weak PU. Chosen
+    empty_pause_share: float = 0.03  # and if the band then seems empty. Chosen
     pause_ends: float = 1.0  # log likelihood ratio for "idle" that ends a pause. Chosen
 
     # What hindsight cannot show.

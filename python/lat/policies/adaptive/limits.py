@@ -69,8 +69,11 @@ def plan_limits(limits: Any, policy: Any, learner: Any, limit: float, nodes: flo
 
 @jit(inline=True)
 def is_empty(limits: Any, learner: Any) -> bool:
-    """Whether no PU has been heard for so long that there is no ratio left to hold."""
-    return learner.heard - learner.last_burst > limits.empty_after
+    """Whether no PU has been heard for so long that there is no ratio left to hold.
+
+    Time in which the node was deaf is no evidence: it would talk on, and stay deaf.
+    """
+    return learner.listened > limits.empty_after
 
 
 @jit(inline=True)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...learning.forward_backward import RING
+from ...learning.learner import is_masked
 from ...learning.strengths import FAINT
 from ...learning.tuning import TUNING
 from ...support.jit import jit
@@ -55,9 +56,13 @@ def _plan_next_pause(probing: Any, learner: Any) -> None:
 
 @jit(inline=True)
 def _has_talked_too_long(probing: Any, learner: Any) -> bool:
-    """For a node whose own signal masks a protected PU."""
-    is_masked = learner.masked_under > learner.strengths.centre[FAINT]
-    return is_masked and probing.run * TUNING.masked_pause_share > _slots_per_test(learner)
+    """For a node whose own signal masks a protected PU.
+
+    In a band that seems empty nothing else makes it pause, and a rare PU is hit until it is found.
+    """
+    seems_empty = learner.listened > TUNING.empty_slots
+    share = TUNING.empty_pause_share if seems_empty else TUNING.masked_pause_share
+    return is_masked(learner) and probing.run * share > _slots_per_test(learner)
 
 
 @jit(inline=True)
