@@ -34,6 +34,7 @@ _HOMES = {
     "sweep": "experiments.sweep.grid",
     "figures": "experiments.figures.drawing",
     "Packets": "link.packets",
+    "Modem": "link.modem.modem",
     "run_flowgraph": "blocks._failures",
 } | {p.stem: f"blocks.{p.stem}" for p in (_Path(__file__).parent / "blocks").glob("[a-z]*.py")}
 

@@ -245,6 +245,15 @@ class Scenario:
         _number(-math.inf, 120),
         needs="nodes",
     )
+    peer_multipath: float = _medium(
+        1.0,
+        "samples in which the power of the echoes between two nodes falls by e; 0 is a flat path",
+        _number(0, 16),
+        needs="nodes",
+    )
+    peer_doppler_hz: float = _medium(
+        0.0, "how fast those echoes change, Hz", _number(0, 1e4), needs="nodes"
+    )
     max_turn_slots: int | None = _sharing(
         None,
         "the longest that a node keeps a channel; by default 100 loop delays, and none if alone",
@@ -390,6 +399,8 @@ KEYS: dict[str, str] = PARAMETERS | {
     name: f"{key.meaning}, in place of {key.replaces}" for name, key in REAL_KEYS.items()
 }
 NEEDS: dict[str, str] = {name: field.metadata["needs"] for name, field in _FIELDS.items()}
+OF_PEER_PATHS = "peer_multipath", "peer_doppler_hz"
+OF_PEERS = "peer_snr_db", *OF_PEER_PATHS  # which say how simulated nodes hear one another
 
 
 def owned_by(*owners: Owner) -> tuple[str, ...]:

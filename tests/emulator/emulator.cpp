@@ -22,6 +22,7 @@
 //   name, serial, lowest_rate (the profile's): what the driver reports
 //   air, link_db (none, 25): a file through which up to four emulators hear one another, also while
 //       they send; and the SNR there
+//   peer_multipath, peer_doppler_hz, path_seed (1, 0, 1): the path between them, as on gr-lat's air
 //   ppm, pu_from (0, the stream's start): the error of its clock and its carrier; the host's second
 //       from which the PU's times count, so that several meet one PU
 //   script, script_step (none, 1000): a file with a row of floats for each so many samples: the
@@ -79,7 +80,8 @@ public:
             monitor_ = std::make_unique<SpectrumMonitor>(channels_);
         }
         if (args.count("log")) log_ = std::fopen(args.at("log").c_str(), "a");
-        if (args.count("air")) shared_ = std::make_unique<SharedAir>(args.at("air"), Reference{epoch_, speed_});
+        const Multipath path{number("peer_multipath", 1), number("peer_doppler_hz", 0), int(number("path_seed", 1))};
+        if (args.count("air")) shared_ = std::make_unique<SharedAir>(args.at("air"), Reference{epoch_, speed_}, path);
         if (args.count("script")) script_ = std::make_unique<Script>(args.at("script"), channels_, number("script_step", 1000));
         if (shared_) born_ = {};  // so that each radio can tell the others' ticks
         note("open");

@@ -6,7 +6,8 @@ from pathlib import Path
 from gnuradio.lat.link.connection import Connection
 from gnuradio.lat.link.endpoints.datagrams import Datagrams
 from gnuradio.lat.link.key import Key
-from gnuradio.lat.link.modem.waveform import RATES, Header
+from gnuradio.lat.link.modem.demodulator import Received
+from gnuradio.lat.link.modem.waveform import OWN, RATES
 
 KEY = Key(b"the secret of both ends", Path("link.key"))
 
@@ -28,7 +29,9 @@ class Pair:
         self.ends[node] = Connection(node, 1 - node, endpoint, 0.05, key, self.dice)
 
     def hear(self, header, payload, snr_db=None):
-        self.ends[header.destination].received(header, payload, snr_db or self.snr_db)
+        self.ends[header.destination].received(
+            Received(header, payload, *[snr_db or self.snr_db] * 2)
+        )
 
     def run(self, frames):
         dice, node = self.dice, 0
@@ -36,7 +39,8 @@ class Pair:
             node ^= dice.random() < 0.1 or not self.ends[node].has_frame
             if sends := self.ends[node].has_frame:
                 header, payload = self.ends[node].next_frame()
-                assert Header.parse(header.pack()) == header and header.length == len(payload)
+                assert OWN.read_header(OWN.write_header(header)) == header
+                assert header.length == len(payload)
                 self.ends[node].transmitted(5000, cut := dice.random() < self.cuts)
                 self.listener(header, payload)
                 self.frames.append((header, payload))

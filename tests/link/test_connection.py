@@ -2,13 +2,15 @@
 
 import pickle
 import random
+import statistics
 
 import pytest
 from gnuradio.lat.link.endpoints.datagrams import Datagrams
 from gnuradio.lat.link.endpoints.files import Files
 from gnuradio.lat.link.endpoints.tun import flow_of
 from gnuradio.lat.link.frames import Ack, Frame
-from gnuradio.lat.link.modem.waveform import Header, most_bytes
+from gnuradio.lat.link.modem.demodulator import Received
+from gnuradio.lat.link.modem.waveform import LONGEST, RATES, Header
 from gnuradio.lat.link.selective_repeat import WINDOW, Incoming, Outgoing
 from gnuradio.lat.link.session import SEAL_BYTES
 from hypothesis import given, settings
@@ -66,10 +68,30 @@ def test_the_counts_wrap_round():
 
 def test_the_rate_follows_the_snr_down_and_up():
     pair = Pair(Files(bytes(2**24), False), Files(None, True))
-    for snr_db, rate in ((30, 5), (9, 1), (20, 3)):
+    for snr_db, rate in ((30, 10), (9, 4), (20, 8)):
         pair.snr_db = snr_db
         pair.run(2000)
         assert pair.ends[0].adaptation.rate == rate
+
+
+@pytest.mark.parametrize(("cause", "rate"), [("cuts", 8), ("collisions", 8), ("the path", 5)])
+def test_only_what_the_path_damages_lowers_the_rate(cause, rate):
+    """A third of the frames are cut off or meet a PU; or the path is 6 dB worse than it seems."""
+    pair = Pair(Files(bytes(2**24), False), Files(None, True), cuts=0.3 * (cause == "cuts"))
+    rates = []
+
+    def hear(header, payload):
+        is_hit = cause == "collisions" and pair.dice.random() < 0.3
+        is_lost = is_hit or (cause == "the path" and RATES[header.rate].least_snr_db > 14)
+        snrs_db = (15, 9) if is_hit else (20, 19.5)
+        pair.ends[header.destination].received(
+            Received(header, None if is_lost else payload, *snrs_db)
+        )
+        rates.append(pair.ends[0].adaptation.rate)
+
+    pair.hear = hear
+    pair.run(2000)
+    assert statistics.median(rates[500:]) == rate
 
 
 @pytest.mark.parametrize("restarts", [None, 0, 1])
@@ -169,13 +191,13 @@ def test_no_frame_crashes_an_end_or_makes_it_grow(frames, takes_a_file):
     for number, forged in frames:
         if isinstance(forged, tuple):
             forged = Frame(*forged).pack()
-        header = Header(0, 0, 1, SEAL_BYTES + len(forged), number)
-        end.received(header, session.seal(header, number, forged), 20.0)
+        header = Header(0, 0, 1, SEAL_BYTES + len(forged))
+        end.received(Received(header, session.seal(header, number, forged), 20.0, 20.0))
         pair.run(1)
         assert len(pickle.dumps((end._incoming, end._outgoing))) < 3 * WINDOW
     if end.has_frame:
         header, payload = end.next_frame()
-        assert len(payload) <= most_bytes(header.rate)
+        assert len(payload) <= RATES[header.rate].bytes_in(LONGEST)
 
 
 def test_a_full_queue_drops_from_the_download_and_lets_a_ping_pass():

@@ -91,3 +91,21 @@ def test_the_queue_pushes_back():
     assert [gate.queue.offer(ramp(5)) for _ in range(3)] == [True, True, False]
     drive(gate, [1], ramp(0), [5])
     assert gate.queue.offer(ramp(5))
+
+
+MARKER = -ramp(5)
+
+
+@given(st.integers(6, 40), st.lists(st.integers(0, 1), min_size=1, max_size=60), CHUNKS)
+def test_the_marker_opens_each_burst_and_costs_no_data(slot, grants, chunks):
+    out = drive(Gate(slot, 1, 0, marker=MARKER), grants, ramp(3000), chunks).reshape(-1, slot)
+    assert ((out != 0).all(axis=1) == grants).all()
+    assert ((out[:, :5] == MARKER).all(axis=1) == (np.diff(grants, prepend=0) > 0)).all()
+    assert (out[out.real > 0] == ramp((out.real > 0).sum())).all()
+
+
+def test_no_marker_is_sent_until_there_is_a_packet_to_follow_it():
+    gate = Gate(20, 1, 0, wait=False, packets=Packets(), marker=MARKER)
+    assert not drive(gate, [1, 1], ramp(0), [20]).any()
+    gate.queue.offer(ramp(30))
+    assert np.trim_zeros(drive(gate, [1, 1, 1], ramp(0), [20])).tolist() == [*MARKER, *ramp(30)]

@@ -16,6 +16,7 @@ from gnuradio.lat.link.endpoints.files import Files
 from gnuradio.lat.link.frames import HELLO, SEALED
 from gnuradio.lat.link.key import Key, read_key
 from gnuradio.lat.link.link import Link, LinkEnd
+from gnuradio.lat.link.modem.demodulator import Received
 from gnuradio.lat.link.modem.waveform import Header
 from gnuradio.lat.link.session import Session
 from pair import KEY, Pair, mailbox
@@ -50,10 +51,10 @@ def test_the_data_is_on_the_air_in_clear_only_if_that_was_asked_for(key):
 
 def test_a_frame_is_as_the_manual_says():
     """HKDF is written out here, from RFC 5869."""
-    own, peers, header = b"A" * 12, b"B" * 12, Header(0, 0, 1, 13 + 4, 7)
+    own, peers, header = b"A" * 12, b"B" * 12, Header(0, 0, 1, 15 + 4)
     extracted = hmac.digest(own + peers, KEY.secret, hashlib.sha256)
     cipher = AESCCM(hmac.digest(extracted, b"gr-lat link frames\1", hashlib.sha256), 8)
-    start, nonce = b"\x21\0\0\0\5", bytes(6) + b"\0\0\0\5\0\7"
+    start, nonce = b"\x21\0\0\0\5\0\7", bytes(6) + b"\0\0\0\5\0\7"
     payload = start + cipher.encrypt(nonce, b"data", header.pack() + start)
     assert Session(KEY, own, peers).seal(header, 5 * 2**16 + 7, b"data") == payload
     assert Session(KEY, peers, own).open(header, payload) == (5 * 2**16 + 7, b"data")
@@ -110,7 +111,7 @@ def test_a_flood_of_recorded_frames_neither_delivers_nor_resets_nor_stalls(key, 
 
     pair.listener = replay
     assert chat(pair, 100) and restarts(pair) == before
-    assert all(end.peer_snr_db == pytest.approx(20) for end in pair.ends)
+    assert all(end.quality.snr_db == pytest.approx(20) for end in pair.ends)
 
 
 def test_a_whole_recorded_connection_gives_a_new_receiver_nothing():
@@ -144,7 +145,7 @@ def test_a_hello_that_was_held_back_does_not_end_the_session_that_followed():
 @BOTH_WAYS_OF_SEALING
 def test_no_altered_or_reflected_frame_is_taken(key):
     def forge(header, payload):
-        forgeries = [(header._replace(number=header.number ^ 1), payload)]
+        forgeries = [(header._replace(length=header.length ^ 1), payload)]
         forgeries += [(header._replace(rate=header.rate ^ 1), payload)]
         forgeries += [
             (header._replace(source=header.destination, destination=header.source), payload)
@@ -219,8 +220,8 @@ def test_a_recording_of_a_radio_that_did_not_fit_ends_no_transfer(key):
 def test_a_node_warns_once_of_a_peer_with_another_version(first_byte, cause):
     link = Link(lat.Scenario(nodes=2, samp_rate=1e6), LinkEnd(mailbox()))
     with pytest.warns(lat.LatWarning, match=f"{cause} version of the link") as warned:
-        for number in range(3):
-            link.connection.received(Header(0, 1, 0, 13, number), first_byte + bytes(12), 20)
+        for _ in range(3):
+            link.connection.received(Received(Header(0, 1, 0, 13), first_byte + bytes(12), 20, 20))
             link.poll()
     assert len(warned) == 1
 

@@ -309,8 +309,10 @@ def test_among_strangers_it_leaves_a_gap_that_they_can_hear():
     assert among_strangers().idle_slots_until_safe() >= 9
 
 
-def test_with_no_credit_it_sends_for_a_share_of_its_limit():
-    node, sent = among_strangers(), []
+@pytest.mark.parametrize("cause", ["strangers", "a class in debt"])
+def test_with_no_credit_it_sends_for_a_share_of_its_limit(cause):
+    node, sent = among_strangers() if cause == "strangers" else Node(nodes=2), []
+    node.classes["overdrawn"] = cause == "a class in debt"
     for _ in range(2000):
         sent.append(adaptive._is_safe(node.policy, node.state, LIMIT, 0.0, False))
         node.trellis["sent"] = sent[-1]

@@ -58,6 +58,7 @@ CONTENDER = np.dtype(
         ("window", "f8"),  # in steps
         ("window_after_collision", "f8"),  # for dcf
         ("watching", "i8"),  # slots until a start in the last step would have been heard
+        ("counts_step", "?"),  # not the first two: a node that has waited for data starts in those
         ("peers_at_step", "i8"),  # channels that peers held then
         ("count", PEER_COUNT),
     ],
@@ -100,6 +101,7 @@ class TurnRule(NamedTuple):
     longest: int  # turn
     opening: int  # of a turn, in which a loud slot is taken for a collision and not for the PU
     dcf_window: int  # 0 for lat
+    samples: int  # in a slot
 
     @classmethod
     def of(cls, scenario: Scenario) -> "TurnRule":
@@ -107,7 +109,9 @@ class TurnRule(NamedTuple):
         delay, longest = scenario.delay_slots, turn_slots(scenario)
         opening = delay if longest >= _SHORT_TURN * delay else 0
         window = scenario.dcf_window if scenario.contention == "dcf" else 0
-        return cls(scenario.nodes, delay, gap_slots(delay), longest, opening, window)
+        return cls(
+            scenario.nodes, delay, gap_slots(delay), longest, opening, window, scenario.slot_samples
+        )
 
 
 def start_contenders(contenders: np.ndarray, scenario: Scenario, first_id: int) -> None:
@@ -137,7 +141,8 @@ def _watch_for_start(rule: TurnRule, me: Any, peers: int) -> None:
     started = peers > me.peers_at_step
     if started or not me.watching:
         me.watching = 0
-        _count_peers(me.count, me.window, started, me.peers_at_step, rule.nodes)
+        if me.counts_step:
+            _count_peers(me.count, me.window, started, me.peers_at_step, rule.nodes)
         _adapt_window(me, started)
 
 
@@ -193,7 +198,7 @@ def contend(
         _watch_for_start(rule, me, peers)
     if me.turn:
         _go_on_with_turn(rule, me, carriers)
-    is_step = False
+    is_step = is_later_step = False
     for channel in usable:
         record, free_for = slot[channel], carriers[channel].clear - rule.gap
         if channel == me.channel:
@@ -202,9 +207,11 @@ def contend(
             record[records.GRANT] = 0
         elif record[records.GRANT] > 0:
             is_step |= free_for % rule.delay == 0
+            is_later_step |= free_for > rule.delay
             if len(usable) > 1:  # or all nodes would pick the same one
                 risks[channel] += STAY_MARGIN / 3 * _luck(me, carriers, number * 64 + channel)
     if is_step and not me.turn:
+        me.counts_step = is_later_step
         _count_down(rule, me, peers, _luck(me, carriers, -number))
     for channel in range(0 if me.turn and not me.no_data else len(slot)):
         slot[channel, records.GRANT] = 0

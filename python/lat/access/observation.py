@@ -14,6 +14,7 @@ OWN = np.dtype(
         ("sent", "f8"),  # the share of the whole slot in which it sent
         ("peers", "u8"),  # a bit for each channel on which a peer's frame was recognised
         ("peer_edges", "u8"),  # those of them on which the frames filled only a part of the slot
+        ("peer_marks", "u8"),  # those on which a preamble began a turn that no header measures
         ("no_data", "?"),  # whether the node has nothing to send
     ],
     align=True,

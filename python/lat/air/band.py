@@ -3,6 +3,7 @@
 Time goes on only as far as every radio has said what it sends, so no host is ever too slow.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 
@@ -14,8 +15,8 @@ from ..simulation.medium import Medium
 from ..simulation.meter import Sender, count_senders
 from ..simulation.metrics import Measurement, Tally
 from ..support.buffers import SentSamples
-from ..support.units import from_db
 from .clocks import NEAREST, REACH, Clock, Signal
+from .paths import MOST_TAPS, Path
 from .station import PEER_DELAY, Settings, Station
 
 _CHUNK = 2**14  # samples that are made or counted at once, about
@@ -30,7 +31,8 @@ class Band:
 
     def __init__(self, world: World, max_ppm: float, bench: bool) -> None:
         self._world, self._max_ppm, self._bench = world, max_ppm, bench
-        self._peer_gain, scenario = from_db(world.actual.peer_snr_db) ** 0.5, world.actual
+        scenario = world.actual
+        self._path = functools.cache(lambda *nodes: Path(scenario, world.seed, nodes))
         self._slot, self._chunk = scenario.slot_length, -(-_CHUNK // scenario.slot_length)
         self._emitters, self._fading = world.emitters(), Medium(scenario, world.seed)
         self._fading.leave_only_the_pus()
@@ -82,10 +84,12 @@ class Band:
         for station in self.stations:
             least = min(station.room(math.inf) / 2, gathered, _CHUNK) * station.settings.lockstep
             if (count := station.room(until)) > least:
-                peers = (each.signal for each in self.stations if each is not station)
-                others = [(signal, self._peer_gain, PEER_DELAY) for signal in peers]
-                others.insert(0, (self._pus, station.pu_gain, 0))
-                yield station, station.heard, station.hear(count, others)
+                peers = [
+                    (each.signal, self._path(each.settings.node_id, station.settings.node_id))
+                    for each in self.stations
+                    if each is not station
+                ]
+                yield station, station.heard, station.hear(count, self._pus, peers)
         self.time = min((s.clock.time_of(s.heard) for s in self.stations), default=self.time)
         self._count(self._chunk)
 
@@ -114,7 +118,7 @@ class Band:
         self._counted += count
         self._states.forget_before(self._counted)
         for samples, clock, _ in (self._pus, *(station.signal for station in self.stations)):
-            samples.forget_before(clock.tick_at(self._counted) - 2 * PEER_DELAY)
+            samples.forget_before(clock.tick_at(self._counted) - 2 * PEER_DELAY - MOST_TAPS)
 
     def measurement(self) -> Measurement:
         """The truth so far. The time to vacate is unknown, since no decision is seen."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..support.buffers import SentSamples
 from ..support.jit import jit
+from .paths import Path
 
 REACH = 8  # samples to either side, of the interpolator
 _PHASES = 512  # fractions of a sample that it has taps for
@@ -74,13 +75,23 @@ class Signal(NamedTuple):
     clock: Clock
     taps: np.ndarray
 
-    def add_to(self, out: np.ndarray, clock: Clock, tick: int, gain: float, delay: int) -> None:
+    def add_to(
+        self,
+        out: np.ndarray,
+        clock: Clock,
+        tick: int,
+        gain: float,
+        delay: int,
+        path: Path | None = None,
+    ) -> None:
         """Add what a receiver on that ``clock`` hears from its ``tick`` on, so many ticks late."""
         time, step = clock.time_of(tick), self.clock.speed / clock.speed
         place = time * self.clock.speed - delay
         first = math.floor(place) - REACH
-        source = self.samples.read(self.clock.epoch + first, int(len(out) * step) + 2 * REACH + 3)
+        memory, count = path.memory if path else 0, int(len(out) * step) + 2 * REACH + 3
+        source = self.samples.read(self.clock.epoch + first - memory, memory + count)
         if source.any():
+            source = path.carry(source, first) if path else source
             offset = 2j * math.pi * (self.clock.carrier - clock.carrier)
             turning = complex(gain * np.exp(offset * time)), complex(np.exp(offset / clock.speed))
             _add_resampled(self.taps, source, place - first, step, *turning, out)

@@ -15,6 +15,7 @@ from ..support import checks
 from ..support.buffers import SentSamples
 from ..support.units import from_db
 from .clocks import REACH, SINC, Clock, Signal
+from .paths import Path
 from .protocol import GAINS_DB, WINDOW
 
 NOMINAL_DBFS = -10.0  # samples at this level and no gain go out at the scenario's transmit power
@@ -118,11 +119,12 @@ class Station:
         count = min(count, self.final) - self.heard
         return max(count, 0) // self._frame * self._frame
 
-    def hear(self, count: int, others: list[tuple[Signal, float, int]]) -> np.ndarray:
-        """Its next samples. Each of the ``others`` comes with its amplitude and its delay."""
+    def hear(self, count: int, pus: Signal, peers: list[tuple[Signal, Path]]) -> np.ndarray:
+        """Its next samples. Each of the ``peers`` comes with its path to here."""
         own = self.signal.samples.read(self.heard, count) * self._to_medium
         rx = self._medium.process(np.zeros(count, np.complex64), own, self._channel_of(own))
-        for signal, gain, delay in others:
-            signal.add_to(rx, self.clock, self.heard, gain, delay)
+        pus.add_to(rx, self.clock, self.heard, self.pu_gain, 0)
+        for signal, path in peers:
+            signal.add_to(rx, self.clock, self.heard, 1.0, PEER_DELAY, path)
         self.heard += count
         return rx * np.float32(self.full_scale)

@@ -11,7 +11,6 @@ from ..link.endpoints.tun import Tun
 from ..link.endpoints.udp import Udp
 from ..link.framing import read_content
 from ..link.key import read_key
-from ..link.modem.liquid import library
 from ..support import checks
 
 ENDPOINTS = "send", "receive", "udp", "tun"
@@ -72,7 +71,6 @@ def endpoint_of(args: argparse.Namespace, is_link: bool) -> Endpoint:
         raise InputError("a link needs --transmit, since even a receiver sends acknowledgements")
     if args.waveform is not None:
         raise InputError("a link sends the frames of its own modem; leave out --waveform")
-    library()
     read_key(args.key)  # so that a bad one is refused before the radio is opened
     if not has_file:
         return Udp(args.udp) if args.tun is None else Tun(args.tun)

@@ -9,12 +9,13 @@ import numpy as np
 from ..errors import InputError
 from ..node.profiles import PROFILES
 from ..recordings.reader import files_of, open_recording
+from ..scenario import OF_PEERS
 from ..sensing.calibration import Calibration
 from ..simulation.noise import waveform
 from ..support import checks
 from ..support.files import PathLike, check_outputs
 
-MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "noise_db", "peer_snr_db")
+MEASURED = ("tx_power_db", "rsi_db", "link_gain_db", "noise_db", *OF_PEERS)
 """Scenario parameters that a radio does not take: it has what it has."""
 
 _MAX_WAVEFORM_SAMPLES = 2**22

@@ -190,14 +190,6 @@ def _module() -> Finding:
     return Finding("gnuradio.lat", "fault", detail, remedies.add_to_path("PYTHONPATH", home))
 
 
-def _modem() -> Finding:
-    code = "from gnuradio.lat.link.modem.liquid import library; library()"
-    if ask_python(sys.executable, code)[0]:
-        return Finding("liquid-dsp", "ok", "loads")
-    remedy = remedies.system_install("libliquid-dev", "liquid-dsp")
-    return Finding("liquid-dsp", "note", "absent; only the link needs it", remedy)
-
-
 def _driver(module: str, debian: str, conda: str) -> Finding:
     if ask_python(sys.executable, f"import {module}")[0]:
         return Finding(module, "ok", "imports")
@@ -233,4 +225,4 @@ def examine() -> list[Finding]:
     loop = _closed_loop(gnuradio.status == "ok", needs_are_met)
     uhd = _driver("gnuradio.uhd", "gnuradio", "gnuradio-uhd")
     soapy = _driver("SoapySDR", "python3-soapysdr", "soapysdr")
-    return [numpy, gnuradio, module, packages, loop, _blocks(), _companion(), uhd, soapy, _modem()]
+    return [numpy, gnuradio, module, packages, loop, _blocks(), _companion(), uhd, soapy]

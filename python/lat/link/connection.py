@@ -10,11 +10,12 @@ import random
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .adaptation import Adaptation
+from .adaptation import Adaptation, PathQuality
 from .endpoints.endpoint import Endpoint
-from .frames import LONGEST_WITHOUT_DATA, NUMBERS, SEALED, Frame
+from .frames import LONGEST_WITHOUT_DATA, SEALED, Frame
 from .handshake import HELLO_BYTES, Handshake, Heard
 from .key import Key
+from .modem.demodulator import Received
 from .modem.waveform import RATES, Header
 from .selective_repeat import Incoming, Outgoing
 from .session import SEAL_BYTES
@@ -23,7 +24,6 @@ _ANSWERS = 2  # frames that carry each acknowledgement, in case one is lost
 _LEAST_DATA = 16  # bytes that even the shortest frame has room for
 _MOST_DOUBLINGS = 4  # of the time between polls that get no answer
 _POLLS_BEFORE_SLOWEST = 2
-_SNR_FRAMES = 8  # the memory of its average
 
 
 @dataclass
@@ -62,7 +62,6 @@ class Connection:
         chance: draws the handshake's challenges.
 
     Attributes:
-        peer_snr_db: of the peer's frames here; None until one has come.
         unanswered: the seconds for which the peer has owed an answer. The time in which this end
             waits for a grant does not count, since the peer is then likely to wait too.
     """
@@ -78,8 +77,7 @@ class Connection:
     ) -> None:
         self.address, self.peer, self.endpoint = address, peer, endpoint
         self._patience, self._handshake = patience, Handshake(key, chance)
-        self.counts, self.adaptation = Counts(), Adaptation()
-        self.peer_snr_db: float | None = None
+        self.counts, self.adaptation, self.quality = Counts(), Adaptation(), PathQuality()
         self.unanswered, self._since_asked, self._polls = 0.0, patience, 0
         self._answers_owed = 0
         # A hello is owed once more than this gap has passed since the last one.
@@ -133,20 +131,27 @@ class Connection:
             self.unanswered += seconds
         self.endpoint.pass_time(seconds, self.unanswered, self.is_settled)
 
-    def next_frame(self) -> tuple[Header, bytes]:
-        """The header and the payload of the frame to send."""
+    @property
+    def shortest_frame(self) -> int:
+        """The samples of the next frame, with no more data than it must have."""
+        is_sealed = self._handshake.session and not self._must_greet
+        length = SEAL_BYTES + LONGEST_WITHOUT_DATA + _LEAST_DATA if is_sealed else HELLO_BYTES
+        return RATES[max(self.adaptation.rate - 1, 0) if is_sealed else 0].samples_for(length)
+
+    def next_frame(self, samples: float = math.inf) -> tuple[Header, bytes]:
+        """The header and the payload of the next frame, if the turn has so many samples left."""
         out, rate, session = self._outgoing, self.adaptation.rate, self._handshake.session
         polls = self._must_poll and not self._can_send_data
         if not session or self._must_greet:
             return self._next_hello(polls and not session)
         has_ack = self._answers_owed > 0 or polls
-        ack = self._incoming.ack(self.peer_snr_db or 0.0) if has_ack else None
+        ack = self._incoming.ack(self.quality.usable_snr_db) if has_ack else None
         frame = Frame(polls or not self._is_open, ack)
         if self._polls >= _POLLS_BEFORE_SLOWEST:  # the link may have become worse
             rate, self.adaptation.snr_db = 0, None
         room = 0
         if self._can_send_data:
-            room = RATES[rate].bytes_in(self.adaptation.frame_samples) - len(frame.pack())
+            room = RATES[rate].bytes_in(self.adaptation.frame_samples(samples)) - len(frame.pack())
             room = max(room - SEAL_BYTES, _LEAST_DATA)
             while not out.has_lost and out.unsent < room and self.endpoint.has_message:
                 out.add(self.endpoint.next_message())
@@ -157,14 +162,12 @@ class Connection:
         content = frame._replace(offset=offset, data=data).pack()
         piece = range(offset, offset + len(data))
         self._on_air = _OnAir(out, number, piece, polls, self._answers_owed > 0)
-        header = Header(rate, self.address, self.peer, SEAL_BYTES + len(content), number % NUMBERS)
+        header = Header(rate, self.address, self.peer, SEAL_BYTES + len(content))
         return header, session.seal(header, number, content)
 
     def _next_hello(self, polls: bool) -> tuple[Header, bytes]:
         self._on_air = _OnAir(self._outgoing, None, range(0), polls, answers=False)
-        # A modem skips a header that it has just read, so each has another number.
-        number = (self.counts.frames_sent + self.counts.cut_frames) % NUMBERS
-        header = Header(0, self.address, self.peer, HELLO_BYTES, number)
+        header = Header(0, self.address, self.peer, HELLO_BYTES)
         return header, self._handshake.hello(header, self.endpoint.service)
 
     def transmitted(self, samples: int, cut: bool) -> range:
@@ -189,40 +192,39 @@ class Connection:
                 self._hello_gap, self._since_hello = math.inf, 0.0
         return frame.piece
 
-    def received(self, header: Header, payload: bytes | None, snr_db: float) -> None:
-        """Take in a frame that is addressed to this node. ``payload`` is None if it is damaged."""
-        if header.source != self.peer:
+    def received(self, heard: Received) -> None:
+        """Take in a frame that the modem has read."""
+        if (heard.header.source, heard.header.destination) != (self.peer, self.address):
             return
-        if payload is None:
-            self._take_damaged(header, snr_db)
-        elif payload.startswith(SEALED):
-            self._take_sealed(header, payload, snr_db)
+        if heard.payload is None:
+            self._take_damaged(heard)
+        elif heard.payload.startswith(SEALED):
+            self._take_sealed(heard, heard.payload)
         else:
-            self._take_hello(header, payload, snr_db)
+            self._take_hello(heard, heard.payload)
 
-    def _take_damaged(self, header: Header, snr_db: float) -> None:
-        """Anybody may have sent it, so it can slow the peer down but never speed it up."""
+    def _take_damaged(self, damaged: Received) -> None:
         self.counts.damaged_frames += 1
-        if self.peer_snr_db is not None:
-            self._note_snr(min(snr_db, self.peer_snr_db))
-            if header.length > SEAL_BYTES + LONGEST_WITHOUT_DATA:  # the answer tells the SNR
-                self._answers_owed = _ANSWERS
+        if self.quality.snr_db is not None:
+            self.quality.note(damaged)
+            if damaged.header.length > SEAL_BYTES + LONGEST_WITHOUT_DATA:
+                self._answers_owed = _ANSWERS  # which tell the SNR
 
-    def _take_hello(self, header: Header, payload: bytes, snr_db: float) -> None:
-        heard, mismatch = self._handshake.take_hello(header, payload, self.endpoint.service)
+    def _take_hello(self, hello: Received, payload: bytes) -> None:
+        heard, mismatch = self._handshake.take_hello(hello.header, payload, self.endpoint.service)
         self.endpoint.mismatch = mismatch
         self.counts.rejected_frames += bool(mismatch)
         if heard is Heard.RESPONSE:
             self._begin_session()
-            self._note_snr(snr_db)
+            self.quality.note(hello)
             self._answers_owed = _ANSWERS
         elif heard is not Heard.IN_SESSION:
             self._owe_hello(is_urgent=heard is Heard.CALL)
         if heard is Heard.REFUSAL and self._has_data:
             self.endpoint.give_up(mismatch)
 
-    def _take_sealed(self, header: Header, payload: bytes, snr_db: float) -> None:
-        before, opened = self._handshake.session, self._handshake.open(header, payload)
+    def _take_sealed(self, sealed: Received, payload: bytes) -> None:
+        before, opened = self._handshake.session, self._handshake.open(sealed.header, payload)
         if not opened:  # the peer may be in a session that this end has forgotten
             self.counts.rejected_frames += 1
             return self._owe_hello(is_urgent=not self._is_open)
@@ -233,16 +235,12 @@ class Connection:
             self.counts.rejected_frames += 1
             return
         self.counts.frames_received += 1
-        self._note_snr(snr_db)
+        self.quality.note(sealed)
         self._is_open, self.unanswered, self._polls = True, 0.0, 0
         self.endpoint.mismatch = ""
         if frame.polls or frame.data:
             self._answers_owed = _ANSWERS
         self._take_in(number, frame)
-
-    def _note_snr(self, snr_db: float) -> None:
-        last = snr_db if self.peer_snr_db is None else self.peer_snr_db
-        self.peer_snr_db = last + (snr_db - last) / _SNR_FRAMES
 
     def _owe_hello(self, is_urgent: bool) -> None:
         """Hellos are spaced, so that no flood of frames can crowd out the data."""
@@ -259,8 +257,7 @@ class Connection:
     def _take_in(self, number: int, frame: Frame) -> None:
         if frame.ack:
             before, self.adaptation.snr_db = self._outgoing.acknowledged, frame.ack.snr_db
-            for arrived in self._outgoing.take_ack(frame.ack):
-                self.adaptation.note_fate(arrived)
+            self._outgoing.take_ack(frame.ack)
             self.counts.bytes_acknowledged += self._outgoing.acknowledged - before
         for message in self._incoming.take(number, frame.offset, frame.data):
             self.counts.bytes_received += len(message)

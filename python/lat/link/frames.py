@@ -18,7 +18,7 @@ class Ack(NamedTuple):
     offset: int  # all bytes before it
     newest: int  # the number of the last frame
     heard: int  # bit i stands for the frame i before that
-    snr_db: float  # of the frames
+    snr_db: float  # from which the sender is to choose its rate
 
 
 class Frame(NamedTuple):

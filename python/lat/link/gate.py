@@ -29,6 +29,8 @@ _STATE = np.dtype(
         ("used", "i8"),  # samples of a stream's data so far
         ("channel", "i8"),  # of the burst in the filter
         ("notes_parts", "i8"),
+        ("silent_for", "i8"),  # frames since the last sound
+        ("marker_left", "i8"),  # its samples that are still to be sent
     ],
     align=True,
 )
@@ -56,6 +58,8 @@ class GateParts(NamedTuple):
     has_packets: bool
     fill_packets: Callback
     note_part: Callback
+    has_packet: Callback
+    marker: np.ndarray
     frames: np.ndarray  # room for a block at one channel's rate
     by_channel: np.ndarray  # and with each frame's sample at the place of its channel
     synthesis: Synthesis | None  # None for one channel
@@ -75,6 +79,26 @@ def _take_stream(
     used = min(len(frames), len(data)) if drop else sent
     state.used += used
     return used, len(frames)
+
+
+@jit(inline=True)
+def _sounds(samples: np.ndarray) -> bool:
+    for sample in samples:  # noqa: SIM110
+        if sample != 0:
+            return True
+    return False
+
+
+@jit()
+def _is_marking(gate: GateParts, is_open: bool, data: np.ndarray) -> bool:
+    """Whether the marker comes next. It goes before any data that follow a slot of silence."""
+    state, slot = gate.state[0], len(gate.frames)
+    if not is_open:
+        state.marker_left = 0
+    elif state.silent_for >= slot:
+        has_data = gate.has_packet.call() > 0 if gate.has_packets else _sounds(data[:slot])
+        state.marker_left = len(gate.marker) if has_data else 0
+    return state.marker_left > 0
 
 
 @jit(inline=True)
@@ -103,13 +127,23 @@ def fill(gate: GateParts, grant: Any, data: np.ndarray, tx: np.ndarray) -> tuple
     hopping = state.offset < gate.edge and wanted != state.channel
     if not hopping:
         state.channel = wanted if gate.edge else 0
+    else:
+        state.silent_for = slot  # on the new channel
     count = min((gate.edge if hopping else slot) - state.offset, len(tx) // gate.channels)
     granted = 0 if hopping else granted_samples(grant.share, slot)
     frames = gate.frames if gate.edge or gate.has_packets else tx
-    if gate.has_packets:
+    if len(gate.marker) and count and _is_marking(gate, granted > state.offset, data):
+        used, made = 0, min(count, state.marker_left)
+        if gate.has_packets:  # its clock must go on
+            gate.fill_packets.call(made, granted, wanted, True)
+        rest = gate.marker[len(gate.marker) - state.marker_left :]
+        state.marker_left -= pass_samples(rest, frames[:made], made, state.gain)
+    elif gate.has_packets:
         used, made = 0, int(gate.fill_packets.call(count, granted, wanted, hopping))
     else:
         used, made = _take_stream(gate, grant, granted - state.offset, data, frames[:count])
+    if len(gate.marker):
+        state.silent_for = 0 if _sounds(frames[:made]) else state.silent_for + made
     _to_channel(gate, gate.synthesis, frames[:made], tx)
     state.now, state.offset = state.now + made, state.offset + made
     if state.offset == slot:
@@ -148,6 +182,7 @@ class Gate:
         drop: a stream's data run on unsent while the gate is silent. Without it, they pause.
         packets: the rules for packets, which then come from ``queue`` in place of a stream.
         source: what makes frames as the grants come, in place of either.
+        marker: samples that open each burst, so that peers recognise it.
     """
 
     def __init__(
@@ -159,6 +194,7 @@ class Gate:
         drop: bool = False,
         packets: Packets | None = None,
         source: FrameSource | None = None,
+        marker: np.ndarray = NO_SAMPLES,
     ) -> None:
         self.channels, self.wait, self._edge = channels, wait, edge_frames(channels)
         synthesis = None
@@ -177,6 +213,8 @@ class Gate:
             self._source is not None,
             Callback(self._fill_packets),
             Callback(self._note_part),
+            Callback(self._has_packet),
+            marker,
             np.zeros(slot_samples, np.complex64),
             np.zeros(slot_samples * channels, np.complex64),
             synthesis,
@@ -206,7 +244,7 @@ class Gate:
             self._source.interrupt()
         if self.parts.synthesis:
             self.parts.synthesis.frames[:] = 0
-        self._state["channel"] = NO_CHANNEL
+        self._state["channel"], self._state["silent_for"] = NO_CHANNEL, len(self.parts.frames)
 
     def restart(self, whole_blocks: bool = False) -> None:
         """Go on at the start of a slot, or of a block."""
@@ -234,10 +272,13 @@ class Gate:
         if self._state["notes_parts"][0]:
             self._sent.append(Part(time - self._call_start, length, data, needed_from))
 
-    def _fill_packets(self, count: int, granted: int, channel: int, hopping: bool) -> int:
+    def _has_packet(self) -> bool:
+        return bool(self.queue and self.queue.is_ready)
+
+    def _fill_packets(self, count: int, granted: int, channel: int, pauses: bool) -> int:
         source, frames = self._source, self.parts.frames[:count]
         assert source
         gain, _, _, offset, *_ = self._state[0].item()
         if self.channels > 1 and channel != source.channel:
             source.move_to(channel)
-        return source.pause(frames) if hopping else source.fill(offset, granted, gain, frames)
+        return source.pause(frames) if pauses else source.fill(offset, granted, gain, frames)

@@ -18,12 +18,14 @@ from ..scenario import Scenario
 from ..support import checks
 from ..support.buffers import NO_SAMPLES
 from ..support.files import PathLike
+from ..theory.turns import gap_slots, turn_slots
 from .connection import Connection
 from .endpoints.endpoint import Endpoint
-from .filter_banks import Analysis
 from .key import Key, read_key
-from .modem.demodulator import Demodulator
-from .modem.waveform import LONGEST, RATES, Modulator
+from .modem.demodulator import Received
+from .modem.modulator import modulate
+from .modem.waveform import LONGEST, RATES
+from .peer_listener import PeerListener
 
 _TURN_DELAYS = 40  # loop delays in a turn: an answer waits for so long, and each turn costs three
 _PATIENCE_DELAYS = 16  # loop delays after which a frame should have its answer
@@ -69,7 +71,7 @@ class LinkEnd(NamedTuple):
     seed: int | None = None
 
 
-class Link:
+class Link(PeerListener):
     """The ``end`` of a link, for a ``scenario`` with its ``link_settings`` and a ``samp_rate``.
 
     Attributes:
@@ -80,10 +82,8 @@ class Link:
     def __init__(self, scenario: Scenario, end: LinkEnd) -> None:
         endpoint, peer, key, no_encryption, seed = end
         assert scenario.samp_rate
-        self._slot, self._channel_rate = (
-            scenario.slot_length,
-            scenario.samp_rate / scenario.channels,
-        )
+        super().__init__(scenario)
+        self._channel_rate = scenario.samp_rate / scenario.channels
         self._slot_seconds, address = self._slot / scenario.samp_rate, scenario.node_id
         self.patience = _PATIENCE_DELAYS * scenario.delay_slots * self._slot_seconds
         self.patience += LONGEST / self._channel_rate
@@ -94,8 +94,10 @@ class Link:
         chance = random.SystemRandom() if seed is None else random.Random(seed)
         self.connection = Connection(*ends, endpoint, self.patience, shared, chance)
         self._mismatches_told = {""}
-        self._modulator, self._analysis = Modulator(), Analysis(scenario.channels)
-        self._demodulators = {channel: Demodulator(address) for channel in scenario.usable_channels}
+        # In a channel's samples: the longest turn, and the silence that ends one.
+        self._turn = turn_slots(scenario) * scenario.slot_samples
+        self._gap = gap_slots(scenario.delay_slots) * scenario.slot_samples
+        self._turn_ends = self._granted_until = -self._gap
         self._frame, self._done = NO_SAMPLES, 0  # the one in hand, and its samples that are out
         self._now = 0  # samples that the gate has taken
         self.on_sent: Callable[[int, int, range], None] = lambda start, end, piece: None
@@ -103,42 +105,34 @@ class Link:
         self._first_contact: float | None = None
         self._history = deque([(0.0, 0)], _RECENT_NOTES)  # of the time, and the bits by then
 
-    def hear(self, rx: np.ndarray, own: np.ndarray, noise: float) -> None:
-        """Take the samples of whole slots, and fill in their rows of an Observation's ``own``.
-
-        ``noise`` is the noise power in one channel.
-        """
-        connection, slots = self.connection, rx.reshape(len(own), self._slot)
-        found = []
-        for slot, sent in zip(slots, own["sent"].tolist(), strict=True):
-            found.append(self._hear_slot(slot, sent > 0, noise))
+    def hear(self, rx: np.ndarray, sent: np.ndarray, own: np.ndarray) -> list[list[Received]]:
+        """Also hand the frames to the connection, and say in ``own`` whether there are data."""
+        connection, slots = self.connection, super().hear(rx, sent, own)
+        for frames in slots:
+            for frame in frames:
+                connection.received(frame)
             connection.pass_time(self._slot_seconds, is_sending=self._done > 0)
-        own["peers"], own["peer_edges"] = np.array(found, np.uint64).reshape(-1, 2).T
+        if connection.counts.frames_received and self._first_contact is None:
+            self._first_contact = self.seconds
         self.seconds += len(own) * self._slot_seconds
         own["no_data"] = not (len(self._frame) or connection.has_frame)
+        return slots
 
-    def _hear_slot(self, slot: np.ndarray, talking: bool, noise: float) -> tuple[int, int]:
-        each, peers, edges = self._analysis.split(slot), 0, 0
-        for channel, demodulator in self._demodulators.items():
-            for frame in demodulator.hear(each[channel], talking, noise):
-                self.connection.received(*frame)
-                if self.connection.counts.frames_received:
-                    self._first_contact = self._first_contact or self.seconds
-            peers |= demodulator.peer << channel
-            edges |= (not demodulator.filled) << channel
-        return peers, edges
-
-    def restart(self) -> None:
-        """The next samples do not follow the last."""
-        for demodulator in self._demodulators.values():
-            demodulator.reset()
+    def _begin_frame(self) -> bool:
+        """Make the next one, unless there is none or the end of the turn would cut it off."""
+        connection, room = self.connection, self._turn_ends - self._now
+        if not connection.has_frame or room < connection.shortest_frame <= self._turn:
+            return False
+        self._frame = modulate(*connection.next_frame(room))
+        return True
 
     def fill(self, offset: int, granted: int, gain: float, span: np.ndarray) -> int:
         """Fill a slot from ``offset`` on, in which so many samples are granted; returns how far."""
         filled, room = 0, min(max(granted - offset, 0), len(span))
-        while filled < room and (len(self._frame) or self.connection.has_frame):
-            if not len(self._frame):
-                self._frame = self._modulator.frame(*self.connection.next_frame())
+        if room and (self._now >= min(self._granted_until + self._gap, self._turn_ends)):
+            self._turn_ends = self._now - offset + self._turn
+        self._granted_until = self._now + room if room else self._granted_until
+        while filled < room and (len(self._frame) or self._begin_frame()):
             part = self._frame[self._done : self._done + room - filled]
             span[filled : filled + len(part)] = part * np.float32(gain)
             filled, self._done = filled + len(part), self._done + len(part)
@@ -203,7 +197,7 @@ class Link:
             "recent_goodput_bps": self._per_second(bits - before, since),
             "rate_bps": rate.bits_per_sample * self._channel_rate,
             "modulation": rate.modulation,
-            "peer_snr_db": connection.peer_snr_db,
+            "peer_snr_db": connection.quality.snr_db,
             "dropped_datagrams": dropped,
             "waiting_datagrams": waiting,
         }

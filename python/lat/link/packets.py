@@ -70,6 +70,11 @@ class PacketQueue:
         return len(self._queue)
 
     @property
+    def is_ready(self) -> bool:
+        """Whether a packet could begin within a slot."""
+        return bool(self._queue) and self._not_before < self._now + self._slot
+
+    @property
     def full(self) -> bool:
         """Whether another packet would be refused."""
         return self.queued >= self._rules.queue_packets

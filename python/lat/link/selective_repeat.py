@@ -85,20 +85,17 @@ class Outgoing:
             else:
                 self._lost.append(piece)
 
-    def take_ack(self, ack: Ack) -> list[bool]:
-        """Returns, for each frame that it settles, whether that arrived."""
+    def take_ack(self, ack: Ack) -> None:
+        """Settle the frames that it tells of."""
         offset = unwrap(ack.offset, self.acknowledged, OFFSETS)
         newest = unwrap(ack.newest, self.number - NUMBERS // 2, NUMBERS)  # the last so numbered
         if not self.acknowledged <= offset <= self._fresh:
-            return []  # it tells of what was never sent
-        arrived = []
+            return  # it tells of what was never sent
         for number, piece in list(self._in_flight.items()):
             if piece.stop <= offset or (number <= newest and ack.heard >> newest - number & 1):
                 del self._in_flight[number]
-                arrived.append(True)
             elif number <= newest:
                 self.give_up(number)
-                arrived.append(False)
             else:
                 self._in_flight[number] = range(max(piece.start, offset), piece.stop)
         del self._bytes[: offset - self.acknowledged]
@@ -109,7 +106,6 @@ class Outgoing:
         self._lost = deque(filter(None, rests))
         if self._fresh > offset and not (self._lost or self._in_flight):
             self._lost.append(range(offset, self._fresh))  # an earlier Ack has claimed too much
-        return arrived
 
 
 class Incoming:

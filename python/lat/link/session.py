@@ -9,14 +9,14 @@ from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from .frames import NUMBERS, SEALED
+from .frames import SEALED
 from .key import Key
 from .modem.waveform import Header
 
 TAG_BYTES = NAME_BYTES = 8
 _KEY_BYTES, _NONCE_BYTES = 32, 12
-_HIGH_BYTES = 4  # of a frame's number, whose low two are in the header
-_START_BYTES = len(SEALED) + _HIGH_BYTES
+_NUMBER_BYTES = 6
+_START_BYTES = len(SEALED) + _NUMBER_BYTES
 SEAL_BYTES = _START_BYTES + TAG_BYTES  # what sealing adds to a frame
 
 
@@ -41,7 +41,7 @@ class Session:
     def seal(self, header: Header, number: int, content: bytes) -> bytes:
         """The payload of a frame. No ``number`` may be given twice."""
         clear, hidden = (b"", content) if self._encrypts else (content, b"")
-        clear = SEALED + (number // NUMBERS).to_bytes(_HIGH_BYTES, "big") + clear
+        clear = SEALED + number.to_bytes(_NUMBER_BYTES, "big") + clear
         nonce = number.to_bytes(_NONCE_BYTES, "big")
         return clear + self._sending.encrypt(nonce, hidden, header.pack() + clear)
 
@@ -49,7 +49,7 @@ class Session:
         """The number and the content of a frame; None unless the peer sealed it in this session."""
         end = _START_BYTES if self._encrypts else -TAG_BYTES
         clear, sealed = payload[:end], payload[end:]
-        number = int.from_bytes(clear[len(SEALED) : _START_BYTES], "big") * NUMBERS + header.number
+        number = int.from_bytes(clear[len(SEALED) : _START_BYTES], "big")
         nonce = number.to_bytes(_NONCE_BYTES, "big")
         try:
             hidden = self._receiving.decrypt(nonce, sealed, header.pack() + clear)

@@ -12,7 +12,7 @@ from ..access.grant import GRANT
 from ..access.observation import Observation
 from ..access.settings import NodeSettings
 from ..access.step import step_through
-from ..link.link import Link
+from ..link.peer_listener import PeerListener
 from ..sensing.sensor import Sensor, measure
 from ..support.buffers import NO_SAMPLES
 from ..support.jit import entry_point
@@ -75,17 +75,17 @@ class Detector:
         return Observation.blank(slots, self.channels), out, np.empty(slots, GRANT)
 
     def process(
-        self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES, link: Link | None = None
+        self, rx: np.ndarray, own: np.ndarray = NO_SAMPLES, listener: PeerListener | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The records, channel after channel, and the grants of the slots that end in ``rx``.
 
         ``own`` is what was sent, lined up with its echo; if it is empty, the node was silent.
-        A ``link`` tells of peers and of its data. ``rx`` must then be whole blocks.
+        A ``listener`` tells of peers. ``rx`` must then be whole blocks.
         """
         (seen, out, grants), access = self.room_for(len(rx)), self.access
         rx, own = np.ascontiguousarray(rx, np.complex64), np.ascontiguousarray(own, np.complex64)
         rows = 0, self._measure(self.sensor, rx, own, *seen)
-        if link:
-            link.hear(rx, seen.own, access.rules.levels.noise - access.settings.leak)
+        if listener:
+            listener.hear(rx, own, seen.own)
         self._step(access.rules, access.memory, 0, seen, rows, out, grants)
         return out.reshape(-1, records.WIDTH), grants

@@ -13,6 +13,8 @@ from ..cancellation.echo import Echo
 from ..learning.audit import Estimate
 from ..link.gate import Feed, Gate
 from ..link.link import Link, LinkEnd
+from ..link.modem.waveform import OWN
+from ..link.peer_listener import PeerListener
 from ..support.buffers import NO_SAMPLES, SentSamples
 from .detector import Detector
 
@@ -26,6 +28,7 @@ class Node:
         link: in their place, the frames of a link, which also hears what the canceller leaves.
         power_db: the power gain from data to air, if that is not the scenario's.
         node_id: in place of the scenario's, for a simulation of several nodes.
+        marks: with no link, open each burst with the modem's preamble, and listen for the peers'.
     """
 
     def __init__(
@@ -35,6 +38,7 @@ class Node:
         link: LinkEnd | None = None,
         power_db: float | None = None,
         node_id: int | None = None,
+        marks: bool = False,
     ) -> None:
         scenario, measured = settings.scenario, settings.calibration
         self.slot_length, self.channels = scenario.slot_length, scenario.channels
@@ -44,7 +48,9 @@ class Node:
         echo = measured.echo if measured else None
         self.detector = Detector(settings, echo.delay if echo else 0, node_id=node_id)
         self.link = Link(scenario.replace(node_id=node_id), link) if link else None
-        self.gate = Gate(scenario.slot_samples, self.channels, power_db, *feed, self.link)
+        self._listener = self.link or (PeerListener(scenario) if marks else None)
+        marker = OWN.preamble if marks and not link else NO_SAMPLES
+        self.gate = Gate(scenario.slot_samples, self.channels, power_db, *feed, self.link, marker)
         # How far a radio's carrier reaches beyond each burst.
         self._edges = measured.edges if measured and echo and any(measured.edges) else None
         if self._edges:  # compiles now, not in the first slot
@@ -72,8 +78,8 @@ class Node:
         self._tx_tick = (slot + self.delay_slots) * self.slot_length
         self.detector.restart(slot, whole_blocks=True)
         self.gate.restart(whole_blocks=True)
-        if self.link:
-            self.link.restart()
+        if self._listener:
+            self._listener.restart()
         if self.canceller:
             history = self.canceller.history
             self.canceller.restart(self.sent.read(self._rx_tick + self.lead - history, history))
@@ -94,7 +100,7 @@ class Node:
             self._subtract_edges(self.canceller, rx)
         self.sent.forget_before(self._rx_tick - (self.canceller.history if self.canceller else 0))
         self._rx_tick += len(rx)
-        return rx, *self.detector.process(rx, own, self.link)
+        return rx, *self.detector.process(rx, own, self._listener)
 
     def _subtract_edges(self, canceller: Canceller, left: np.ndarray) -> None:
         if edges := self._edges:

@@ -12,7 +12,16 @@ from ..errors import InputError, warn
 from ..node.timing import delay_for_echo
 from ..policies.custom import OwnPolicy, check_policy, class_of, load_policy
 from ..policies.interface import Problem, Solution
-from ..scenario import MAX_DELAY_SLOTS, Owner, Scenario, as_scenario, overlay, owned_by, read_file
+from ..scenario import (
+    MAX_DELAY_SLOTS,
+    OF_PEERS,
+    Owner,
+    Scenario,
+    as_scenario,
+    overlay,
+    owned_by,
+    read_file,
+)
 from ..sensing.calibration import Calibration, as_calibration
 from ..sensing.channel_view import ChannelView, channel_view
 from ..simulation.slot_engine import try_solution
@@ -117,7 +126,7 @@ def _solve(scenario: Scenario, receiver: Receiver, rough: bool) -> Solution:
 
 def design_for(scenario: Scenario, receiver: Receiver, rough: bool = False) -> Design:
     """The design of a built-in policy. It warns of nothing: the warnings are in the result."""
-    unseen = *owned_by(Owner.EMITTER, Owner.SHARING), "peer_snr_db", "noise_dbm", "shield"
+    unseen = *owned_by(Owner.EMITTER, Owner.SHARING), *OF_PEERS, "noise_dbm", "shield"
     plain = scenario.replace(**{name: getattr(Scenario, name) for name in unseen})
     solution = _solve(plain, receiver, rough)
     figures: dict[str, Any] = {}
@@ -262,7 +271,7 @@ def design_alone(
     """The design for a caller that simulates no PU. A scenario may describe one all the same."""
     (base, own), measured = resolve(scenario, parameters), as_calibration(calibration)
     plan = design_node(base, own, measured, filter_bank=filter_bank)
-    simulated = "traffic", "snr_spread_db", *["peer_snr_db"] * (base.nodes > 1)
+    simulated = "traffic", "snr_spread_db", *OF_PEERS * (base.nodes > 1)
     shapes = {name: changed_in(base).get(name) for name in simulated if name in parameters}
     warn_of_options(base, measured, simulated=False, **shapes, **options)
     return plan

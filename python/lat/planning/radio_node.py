@@ -108,7 +108,9 @@ class RadioNode(LiveSettings):
         delay = self.scenario.delay_slots
         lead = ((delay - 1) * slot - (measured.delay_samples or 0)) / self._rate
         self.clock = HostClock(self._rate, min(lead / 10, GUARD_SECONDS)) if real_time else None
-        node = Node(self._new_settings(), feed, link, self._level_db())
+        node = Node(
+            self._new_settings(), feed, link, self._level_db(), marks=self.scenario.nodes > 1
+        )
         self.gate, self.link = node.gate, node.link
         planner = BurstPlanner(known or DeviceProfile(), self.clock)
         clips = real_time or measured.tx_power <= 1  # a file may be in any units
@@ -176,9 +178,7 @@ class RadioNode(LiveSettings):
         measured = self._calibration.at_power(from_db(self._level_db()))
         margin, track_db = self._options["snr_margin_db"], self._options["track_db"]
         self.design = design_with_margin(self.scenario, measured, self._policy, margin)
-        settings = node_settings(
-            self.design, track_db, audit=True, follows_floor=True, recognises_peers=self._has_link
-        )
+        settings = node_settings(self.design, track_db, audit=True, follows_floor=True)
         track_db = None if settings.track_db in (0, TRACK_DB) else settings.track_db
         options = {"track_db": track_db, "no_shield": self._no_shield or None}
         warn_of_options(self.scenario, measured, simulated=False, **options)

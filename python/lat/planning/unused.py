@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import warn
-from ..scenario import NEEDS, Owner, Scenario, owned_by
+from ..scenario import NEEDS, OF_PEER_PATHS, OF_PEERS, Owner, Scenario, owned_by
 from ..sensing.calibration import Calibration
 from ..support.registry import POLICIES, learns
 
@@ -23,6 +23,7 @@ class Situation:
     simulated: bool = True  # there is a simulated PU
     recording: bool = False  # and it is a recording
     leakage: bool = False
+    paths: bool = True  # between nodes carry samples, or may yet
     all_nodes: bool = False  # are run, as in a simulation
 
     def policy_is(self, test: Callable[[str], bool]) -> bool:
@@ -64,6 +65,10 @@ _CONDITIONS: dict[str, tuple[Callable[[Situation], bool], str]] = {
         "the policy paper has the published thresholds",
     ),
     "one node": (lambda s: not s.all_nodes, "a simulation runs every node"),
+    "paths": (
+        lambda s: s.paths,
+        "only the simulated air and the two-way link have echoes between nodes",
+    ),
     "radio": (
         lambda s: bool(s.calibration and (s.calibration.radio or not s.simulated)),
         "the shield is on by itself only with a radio's calibration",
@@ -91,7 +96,8 @@ def _conditions_of(name: str, in_world: bool) -> list[str]:
         return list(_OF_OPTIONS[name])
     conditions = ["design"] * (name in owned_by(Owner.POLICY) or name == "max_vacate_slots")
     conditions += ["simulation"] * (name in owned_by(Owner.EMITTER))
-    conditions += ["simulated peers"] * (name == "peer_snr_db")
+    conditions += ["simulated peers"] * (name in OF_PEERS)
+    conditions += ["paths"] * (name in OF_PEER_PATHS)
     is_rate = name in (*owned_by(Owner.TRAFFIC), "mean_idle", "mean_busy")
     conditions += ["drawn traffic"] * (in_world and is_rate)
     conditions += ["log"] * (in_world and name == "samp_rate")

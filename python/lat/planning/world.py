@@ -13,7 +13,7 @@ from ..node.node import Node
 from ..policies.custom import OwnPolicy
 from ..recordings.reader import Samples
 from ..recordings.replay import RecordedPrimary
-from ..scenario import KEYS, Owner, Scenario, owned_by
+from ..scenario import KEYS, OF_PEER_PATHS, Owner, Scenario, owned_by
 from ..sensing.calibration import Calibration
 from ..sensing.channel_view import ChannelView, channel_view, measured_channel
 from ..simulation.emitters import Emitters
@@ -184,14 +184,21 @@ class World:
         """What adds up the records of its nodes."""
         return Tally(settings.scenario, self.actual.link_rate, running, self.actual.nodes)
 
+    def _warn_of_paths(self) -> None:
+        """The engines simulate no frames, so they have no use for a path's echoes."""
+        given = {name: changed_in(self.actual).get(name) for name in OF_PEER_PATHS}
+        warn_of_unused(Situation(self.actual, paths=False), given if self.actual.nodes > 1 else {})
+
     def slot_loop(self, settings: NodeSettings, agent: Callback | None = None) -> SlotLoop:
         """The engine slots."""
+        self._warn_of_paths()
         return SlotLoop(settings, self.view, self.seed, self.traffic, agent=agent)
 
     def closed_loop(
         self, settings: NodeSettings, feed: Feed, pu_at_receiver_db: float = -math.inf
     ) -> ClosedLoop:
         """The sample engine. ``feed`` is the first node's; the others always have data."""
+        self._warn_of_paths()
         stations, view = [], self.view
         peers = Peers.of(self.actual, view.receiver, view.scenario.slot_samples, self.seed)
         for number in range(self.actual.nodes):

@@ -34,6 +34,7 @@ class Stream(enum.IntEnum):
     CLOCK = 11
     PEER_ENERGIES = 12
     RECOGNITION = 13
+    PEER_PATH = 14
 
     def key(self, seed: int) -> np.uint64:
         """This process's key for the kernels here."""

@@ -1,7 +1,8 @@
 """How simulated nodes hear one another: all at the same SNR, and on their own channel only.
 
-No frames are simulated. A node recognises a peer with a chance that depends on the peer's SINR,
-to which the noise, the node's residual, the PU and any other peer all count.
+No frames are simulated. A node hears the preamble that opens a peer's burst, and reads that peer's
+headers, as often as the modem does over multipath. Both chances depend on the peer's SINR, to which
+the noise, the node's residual, the PU and any other peer all count.
 """
 
 from typing import Any, NamedTuple
@@ -16,17 +17,16 @@ from ..support.units import from_db
 from ..theory.receiver import Receiver
 from .noise import Stream, normal_from_bits
 
-_BEST, _HALF_AT_SINR, _STEEPNESS = 0.995, 1.3, 5.5
+# Logistic curves, fitted to the modem: the SINR at which the chance is a half, and the steepness.
+PREAMBLE_CURVE, HEADER_CURVE = (0.123, 4.6), (0.5, 4.3)
+_SURELY_READ = 0.99  # a chance, from which headers alone are taken to follow a whole turn
 MOST_RECEIVERS = 512  # nodes × channels; each takes about 3 MB
 
 
 @jit(inline=True)
-def recognition_chance(sinr: float) -> float:
-    """How often a peer's frame is recognised in a slot: a logistic curve, fitted to the modem.
-
-    It is a tenth at -0.6 dB, a half at 1.1 dB, and nine tenths at 2.9 dB.
-    """
-    return _BEST / (1 + (_HALF_AT_SINR / sinr) ** _STEEPNESS)
+def recognition_chance(curve: tuple[float, float], sinr: float) -> float:
+    """Of one preamble, or of one header."""
+    return 1 / (1 + (curve[0] / sinr) ** curve[1])
 
 
 class Peers(NamedTuple):
@@ -40,6 +40,9 @@ class Peers(NamedTuple):
     acknowledged: bool  # whether a sender learns of each collision, as by a missing ACK
     keys: tuple[np.uint64, np.uint64]
     senders: np.ndarray  # on each channel, in the slot in hand
+    starters: np.ndarray  # those of them that did not send there in the slot before
+    channels: np.ndarray  # for each node: 1 more than the channel that it sends on; 0 for none
+    starts: np.ndarray  # and whether it is such a starter
 
     @classmethod
     def of(cls, world: Scenario, channel: Receiver, samples: int, seed: int) -> "Peers | None":
@@ -58,7 +61,8 @@ class Peers(NamedTuple):
             samples,
             world.contention == "dcf",
             (Stream.PEER_ENERGIES.key(seed), Stream.RECOGNITION.key(seed)),
-            np.zeros(world.channels, np.int64),
+            *np.zeros((2, world.channels), np.int64),
+            *np.zeros((2, world.nodes), np.int64),
         )
         return peers if world.nodes > 1 else None
 
@@ -73,7 +77,16 @@ def nodes_of(peers: Peers | None) -> int:
 def clear_senders(peers: Peers) -> None:
     """Begin a slot."""
     for channel in range(len(peers.senders)):
-        peers.senders[channel] = 0
+        peers.senders[channel] = peers.starters[channel] = 0
+
+
+@jit(inline=True)
+def note_sender(peers: Peers, node: int, channel: int, sends: bool) -> None:
+    """Take in what one node does in that slot."""
+    peers.starts[node] = sends and peers.channels[node] != channel + 1
+    peers.channels[node] = (channel + 1) * sends
+    peers.senders[channel] += sends
+    peers.starters[channel] += peers.starts[node]
 
 
 @jit(inline=True)
@@ -94,13 +107,18 @@ def add_energies(peers: Peers, index: int, values: np.ndarray, own: Any) -> None
 
 @jit(inline=True)
 def recognise(peers: Peers, index: int, values: np.ndarray, own: Any) -> None:
-    """Set ``own.peers`` for a slot whose energies include the other senders."""
-    own.peers = 0
+    """Set ``own.peers`` and ``own.peer_marks``, for a slot whose energies include the others."""
+    own.peers = own.peer_marks = 0
     for channel in range(len(values)):
-        if peers.power and _others(peers, own, channel):
-            chance = recognition_chance(
-                peers.power / max(values[channel] - peers.power, peers.noise)
-            )
-            luck = uniform(peers.keys[1], index * len(values) + channel)
-            if luck < chance or (peers.acknowledged and own.sent > 0):
-                own.peers |= np.uint64(1) << np.uint64(channel)
+        if not (peers.power and _others(peers, own, channel)):
+            continue
+        sinr = peers.power / max(values[channel] - peers.power, peers.noise)
+        luck, bit = uniform(peers.keys[1], index * len(values) + channel), np.uint64(1 << channel)
+        read = recognition_chance(HEADER_CURVE, sinr)
+        if luck < read or (peers.acknowledged and own.sent > 0):
+            own.peers |= bit
+        starts_itself = peers.starts[index % peers.nodes] and own.channel == channel
+        if read < _SURELY_READ and peers.starters[channel] > starts_itself:
+            own.peer_marks |= bit * np.uint64(luck < recognition_chance(PREAMBLE_CURVE, sinr))
+    own.peers |= own.peer_marks
+    own.peer_edges = own.peer_marks

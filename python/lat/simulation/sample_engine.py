@@ -20,7 +20,7 @@ from .emitters import Emitters
 from .medium import Medium, MediumParts, hear
 from .meter import Meter, add_truth
 from .metrics import Tally
-from .peers import Peers, clear_senders, recognise
+from .peers import Peers, clear_senders, note_sender, recognise
 
 _ECHO_SPAN = 1024  # samples by which a canceller may look further back than the leakage reaches
 _CHUNK = 2**16  # samples in a call of the loop
@@ -181,10 +181,13 @@ def _all_receive(
     for number in range(peers.nodes):
         station = others.stations.item(number)
         end = _receive(station, station.canceller, others, pu, span, row)
-        if row < end and station.seen.own[row].sent > 0:
-            own = station.seen.own[row]
-            own.channel = max(station.memory.grants[0, station.memory.nodes[0].place].channel, 0)
-            peers.senders[own.channel] += 1
+        if row < end:
+            own, grant = (
+                station.seen.own[row],
+                station.memory.grants[0, station.memory.nodes[0].place],
+            )
+            own.channel = max(grant.channel, 0) if own.sent > 0 else own.channel
+            note_sender(peers, number, max(grant.channel, 0), own.sent > 0)
     for number in range(peers.nodes if row < end else 0):
         station = others.stations.item(number)
         index = station.memory.nodes[0].slot * peers.nodes + number

@@ -22,7 +22,7 @@ from ..theory.limits import Prediction
 from ..theory.receiver import Receiver
 from .metrics import Tally
 from .noise import EvenDraws, channel_seed, node_seed
-from .peers import Peers, add_energies, clear_senders, nodes_of, recognise
+from .peers import Peers, add_energies, clear_senders, nodes_of, note_sender, recognise
 from .slot_draws import AT_END, CHUNK_SLOTS, IN_WINDOW, SHARE, SlotDraws
 from .traffic.process import OnOffProcess, Traffic, traffic_of
 
@@ -75,8 +75,8 @@ def _send(
 def count_senders(peers: Peers | None, memory: Memory) -> None:
     if peers is not None:
         clear_senders(peers)
-        for grant in memory.grants[:, memory.nodes[0].place]:
-            peers.senders[max(grant.channel, 0)] += grant.share > 0
+        for node, grant in enumerate(memory.grants[:, memory.nodes[0].place]):
+            note_sender(peers, node, max(grant.channel, 0), grant.share > 0)
 
 
 @jit(inline=True)

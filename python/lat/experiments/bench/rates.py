@@ -19,6 +19,7 @@ from ...simulation.noise import Stream, normals, waveform
 from .. import ofdm
 from ..flowgraphs import discard
 from ..simulate import simulate
+from . import modem
 
 _SCENARIO = Scenario()
 _SLOT = _SCENARIO.slot_samples
@@ -146,6 +147,7 @@ PAIRS: dict[str, tuple[Rate, Rate]] = {
         partial(_slots, 1e6, policy="adaptive"),
         partial(_slots, 5e6, policy="belief"),
     ),
+    "modem_vs_stock_ofdm": (modem.own_receiver, modem.stock_receiver),
     "nodes_vs_one_node": (
         partial(_simulation, 2e5, fewest=2e4, policy="adaptive", nodes=10),
         partial(_slots, 1e6, policy="adaptive"),

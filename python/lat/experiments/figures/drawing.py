@@ -10,7 +10,7 @@ from ...support import checks
 from ...support.files import PathLike, check_outputs
 from ..sweep.grid import Point, evaluate
 from ..sweep.workers import check_jobs, run_jobs
-from . import charts, comparisons
+from . import charts, comparisons, modem
 from .panels import Chart, Run, shared_parameters
 from .rendering import Results, write_chart
 
@@ -28,6 +28,7 @@ FIGURES: dict[str, Callable[[Run], Chart]] = {
     "collision_limit": comparisons.collision_limit,
     "channels": comparisons.channels,
     "nodes": comparisons.nodes,
+    "modem": modem.goodput_chart,
 }
 """A new figure is a function that returns its Chart, and a line here."""
 
@@ -42,7 +43,9 @@ def _slots_for(scenario: Scenario, run: Run) -> int:
 def caption(chart: Chart, run: Run) -> str:
     """What a figure shows, in which scenario, and how long its points were simulated."""
     simulated = [point.scenario for point in chart.points]
-    text = f"{chart.remark}\nScenario: {shared_parameters(simulated + chart.scenarios)}."
+    text = chart.remark
+    if scenarios := simulated + chart.scenarios:
+        text += f"\nScenario: {shared_parameters(scenarios)}."
     if lengths := sorted({_slots_for(scenario, run) for scenario in simulated}):
         slots = " or ".join(f"{length:,}" for length in lengths)
         text += (
@@ -74,7 +77,7 @@ def figures(
     progress: Callable[[int, int], None] | None = None,
     bare: bool = False,
 ) -> list[Path]:
-    """Write the paper's five figures and those that compare the policies, as PNG, PDF and CSV.
+    """Write the paper's five figures and those of the policies and the modem, as PNG, PDF and CSV.
 
     Args:
         out: the folder to write to.

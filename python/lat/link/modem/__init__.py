@@ -1,1 +1,1 @@
-"""The OFDM modem of the link: from a header and its payload to samples, and back."""
+"""The link's modem: the OFDM physical layer of IEEE 802.11a, at any sample rate."""

@@ -1,32 +1,30 @@
 """Find the frames in one channel's samples, and tell in which slots a peer was sending."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...support.buffers import NO_SAMPLES
-from ...support.units import to_db
-from .liquid import OfdmSynchroniser
+from . import coding
+from .equaliser import Equaliser
+from .preamble import SETTLING, Search, find_preamble
 from .waveform import (
-    CARRIERS,
-    DATA_CARRIERS,
-    HEADER_SYMBOLS,
-    OPENING,
+    CHECK_BYTES,
+    OWN,
+    PREAMBLE,
     PREFIX,
+    RATES,
+    SERVICE_BITS,
     SYMBOL,
-    USES,
-    Coding,
+    Format,
     Header,
+    check_sum,
+    payload_bits,
 )
 
-# A synchroniser finds a carrier within 0.6% of the sample rate, so two search side by side.
-_OFFSET_PERIODS = (180, -180)  # samples in one turn of each one's oscillator
-_CUT_OFF = 0.4 * np.count_nonzero(USES)  # a symbol's energy, under which its sender has stopped
-_LOOK_SYMBOLS = 4  # between two looks for that
-_SQUELCH = 1.25  # times the noise. A slot under it holds no frame that could be read
-_TAIL = 32  # samples at a slot's end, in which a peer's start is looked for
+_WHOLE = PREAMBLE + SETTLING + PREFIX  # samples from a preamble's start, until it can be read
+_KEPT = 24 * SYMBOL  # of earlier slots; a faint frame's end may take so long to be noticed
+_TAIL = 32  # samples at a slot's end, which are too few to show a preamble
 _ALIKE = 2.5  # a ratio of powers
 
 
@@ -35,130 +33,129 @@ class Received(NamedTuple):
 
     header: Header
     payload: bytes | None
-    snr_db: float  # after the equaliser, from the header's error vector
+    snr_db: float
+    lowest_snr_db: float  # in any stretch of it
 
 
-def _data_carriers(symbols: list[bytes]) -> np.ndarray:
-    grid = np.frombuffer(b"".join(symbols), np.complex64).reshape(-1, CARRIERS)
-    return grid[:, DATA_CARRIERS].ravel()
+class _Frame(NamedTuple):
+    """The one in hand."""
 
-
-class _Search:
-    """One synchroniser. It follows a frame to its end if ``wanted`` says so of the header."""
-
-    def __init__(self, period: int, coding: Coding, wanted: Callable[[Header], bool]) -> None:
-        self._coding, self._wanted = coding, wanted
-        self._synchroniser = OfdmSynchroniser(USES, PREFIX, HEADER_SYMBOLS, self._look)
-        self._turn = np.exp(2j * np.pi * np.arange(abs(period)) / period).astype(np.complex64)
-        self._oscillator, self._phase = self._turn, 0
-        self._ended: list[tuple[Header, np.ndarray]] = []
-        self.header: Header | None = None  # of the frame in hand
-        self._symbols = 0  # that it has
-
-    def _look(self, symbols: list[bytes]) -> int:
-        if self.header is None:
-            header = self._coding.decode_header(_data_carriers(symbols))
-            if header and self._wanted(header):
-                self.header = header
-                self._symbols = HEADER_SYMBOLS + self._coding.payload_symbols(header)
-        elif len(symbols) == self._symbols:
-            self._ended.append((self.header, _data_carriers(symbols)))
-            self.header = None
-        elif not (last := np.frombuffer(symbols[-1], np.float32)).dot(last) > _CUT_OFF:
-            self.header = None
-        return min(len(symbols) + _LOOK_SYMBOLS, self._symbols) if self.header else 0
-
-    def run(self, samples: np.ndarray) -> list[tuple[Header, np.ndarray]]:
-        """The frames that end in these samples, each with all its data carriers."""
-        end = self._phase + len(samples)
-        if end > len(self._oscillator):
-            self._oscillator = np.resize(self._turn, len(samples) + len(self._turn))
-        self._synchroniser.run(samples * self._oscillator[self._phase : end])
-        ended, self._ended, self._phase = self._ended, [], end % len(self._turn)
-        return ended
-
-    def reset(self) -> None:
-        self._synchroniser.reset()
-        self.header = None
+    start: int
+    header: Header
+    equaliser: Equaliser
 
 
 class Demodulator:
-    """The receiver of the node ``address`` on one channel. It is given a slot at a time.
+    """A receiver on one channel. It is given a slot at a time, of any length.
 
     Attributes:
         peer: whether another node sent in the last slot.
-        filled: whether it did so from the slot's start to its end.
+        filled: whether that node's frames were followed from the slot's start to its end.
+        marked: whether a preamble in it had no header that could be read, as a bare marker has
+            none. Only the energy can then tell for how long that peer goes on.
     """
 
-    def __init__(self, address: int) -> None:
-        self._address, self._coding = address, Coding()
-        self._searches = [_Search(each, self._coding, self._claim) for each in _OFFSET_PERIODS]
-        self._claimed: list[Header] = []  # in this slot
-        self._claimed_before: list[Header] = []
-        self._peer_power = self._last_tail = 0.0
-        self._header_due = 0  # samples within which a peer that seems to send must show a header
-        self._skipped = NO_SAMPLES  # the end of the last slot, if that was squelched
-        self._is_loud = self.peer = self.filled = False
-
-    def _claim(self, header: Header) -> bool:
-        """Whether to follow a frame: not if it is the node's own echo, or is being followed."""
-        is_new = header not in self._claimed and header not in self._claimed_before
-        if is_wanted := is_new and header.source != self._address:
-            self._claimed.append(header)
-        return is_wanted
-
-    def _is_in_frame(self) -> bool:
-        return any(search.header for search in self._searches)
+    def __init__(self, format: Format = OWN) -> None:
+        self._format, self._search = format, Search.of(format)
+        self._peer_power = 0.0
+        self.reset()
 
     def reset(self) -> None:
         """The next samples do not follow the last."""
-        for search in self._searches:
-            search.reset()
-        self._skipped, self._claimed = NO_SAMPLES, []
-        self.peer = self.filled = False
+        self._samples = self._own = np.zeros(_KEPT, np.complex64)
+        self._first = -_KEPT  # the time of the first of those
+        self._searched = -PREFIX  # no preamble before this time is left to be found
+        self._frame: _Frame | None = None
+        self._last_tail, self._opening = 0.0, False  # whether a preamble has begun to come
+        self.peer = self.filled = self.marked = False
 
-    def hear(self, slot: np.ndarray, talking: bool = False, noise: float = 0.0) -> list[Received]:
-        """The frames for this node that end in ``slot``. One that is not finite is a break.
+    def hear(self, slot: np.ndarray, own: np.ndarray | None = None) -> list[Received]:
+        """The frames that end in ``slot``. One that is not finite is a break.
 
-        A slot that is hardly louder than the ``noise`` is not searched, to save the work.
+        ``own`` is what this node sent, lined up with its echo. That echo is no peer.
         """
-        power, was_in_frame = float(np.vdot(slot, slot).real) / len(slot), self._is_in_frame()
-        if not math.isfinite(power):
+        if not np.isfinite(slot.view(np.float32)).all():
             self.reset()
             return []
-        was_loud, self._is_loud = self._is_loud, power >= _SQUELCH * noise
-        if not (was_loud or self._is_loud or was_in_frame):
-            self._skipped = slot[-OPENING:].copy()
-            self._look_for_peer(slot, False, talking)
-            return []
-        if len(self._skipped):  # a frame may have begun there
-            slot = np.concatenate([self._skipped, slot])
-            self.reset()
-        self._claimed_before, self._claimed = self._claimed, []
-        first, second = sorted(self._searches, key=lambda search: search.header is None)
-        header, ended = first.header, first.run(slot)
-        if header and first.header is header:  # one frame has filled the slot
-            second.reset()
-        else:
-            ended += second.run(slot)
-        self.filled = was_in_frame and self._is_in_frame()
-        self._look_for_peer(slot, was_in_frame or bool(self._claimed), talking)
-        return [self._decode(*frame) for frame in ended if frame[0].destination == self._address]
+        own = np.zeros(len(slot), np.complex64) if own is None else own
+        self._first += len(self._samples) - _KEPT
+        self._samples = np.concatenate([self._samples[-_KEPT:], slot])
+        self._own = np.concatenate([self._own[-_KEPT:], own])
+        was_in_frame, ended = self._frame is not None, list[Received]()
+        self.peer, self.marked, self._opening = was_in_frame, False, False
+        ended += self._follow()
+        while self._next_preamble():
+            ended += self._follow()
+        self.filled = was_in_frame and (self._frame is not None or self._opening)
+        self._look_at_tail(slot[-_TAIL:], talking=own[-1] != 0)
+        return ended
 
-    def _look_for_peer(self, slot: np.ndarray, recognised: bool, talking: bool) -> None:
-        """A frame's header may lie beyond the slot's end. Until then, it is known by its power."""
-        end = slot[-_TAIL:]
-        tail = float(np.vdot(end, end).real) / len(end)
-        if self._is_in_frame():
+    def _next_preamble(self) -> bool:
+        """Search on; returns whether a whole preamble was found."""
+        if self._frame:  # while its pilots go on, no other can be read
+            return False
+        count, first = len(self._samples), max(self._searched - self._first, PREFIX)
+        start, offset = find_preamble(self._search, self._samples, first, count - _TAIL)
+        is_whole = 0 <= start <= count - _WHOLE
+        if is_whole:
+            self._searched = self._first + start + PREAMBLE
+        else:  # what has not come whole is looked at again
+            self._searched = self._first + max(
+                first, count - (PREAMBLE if start < 0 else _WHOLE) - 1
+            )
+        if start >= 0 and not self._is_own(start):
+            self.peer, self._opening = True, not is_whole
+            if is_whole:
+                self._open(start, offset)
+        return is_whole
+
+    def _is_own(self, start: int) -> bool:
+        near = self._own[start - PREFIX : start + PREAMBLE + PREFIX]
+        return (
+            np.count_nonzero(near) > 0 and find_preamble(self._search, near, 0, 2 * PREFIX)[0] >= 0
+        )
+
+    def _open(self, start: int, offset: float) -> None:
+        """Train on the preamble that starts there, and read its header."""
+        format, near = self._format, self._samples[start - PREFIX : start + PREAMBLE + PREFIX]
+        equaliser, header = Equaliser(near, offset, format), None
+        equaliser.expect(RATES[0], format.header_symbols)
+        if equaliser.run(self._samples, -start):
+            header = format.read_header(
+                equaliser.bits(format.header_symbols * RATES[0].symbol_bits)
+            )
+        if header:
+            equaliser.expect(RATES[header.rate], RATES[header.rate].symbols_for(header.length))
+            self._frame = _Frame(self._first + start, header, equaliser)
+        self.marked = not header
+
+    def _follow(self) -> list[Received]:
+        """Go on with the frame in hand, if there is one; returns it once it is whole."""
+        if not self._frame:
+            return []
+        start, header, equaliser = self._frame
+        is_whole = equaliser.run(self._samples, self._first - start)
+        if not (is_whole or equaliser.has_stopped):
+            return []
+        self._frame = None
+        payload = _payload(equaliser, header.length) if is_whole else None
+        self._searched = max(self._searched, start + equaliser.sure_until)
+        return [Received(header, payload, *equaliser.snrs_db())] if is_whole else []
+
+    def _look_at_tail(self, end: np.ndarray, talking: bool) -> None:
+        """A peer that starts just before the slot's end is known by its power alone."""
+        tail = float(np.vdot(end, end).real) / _TAIL
+        if not math.isfinite(tail):
+            return
+        if self._frame:
             self._peer_power += (tail - self._peer_power) / (4 if self._peer_power else 1)
-        is_alike = not talking and tail / _ALIKE < self._peer_power < tail * _ALIKE
         has_risen, self._last_tail = tail > _ALIKE * self._last_tail, tail
-        starts = recognised or (is_alike and has_risen)
-        self._header_due = OPENING + SYMBOL if starts else self._header_due - len(slot)
-        self.peer = recognised or (is_alike and self._header_due > 0)
+        self.peer |= has_risen and not talking and tail / _ALIKE < self._peer_power < tail * _ALIKE
 
-    def _decode(self, header: Header, carriers: np.ndarray) -> Received:
-        sent = self._coding.encode_header(header)
-        error = carriers[: len(sent)] - sent
-        payload = self._coding.decode_payload(header, carriers[len(sent) :])
-        return Received(header, payload, -to_db(float(np.mean(np.abs(error) ** 2)) + 1e-9))
+
+def _payload(equaliser: Equaliser, length: int) -> bytes | None:
+    """None if its check sum is wrong."""
+    bits = coding.descramble(equaliser.bits(payload_bits(length)))[SERVICE_BITS:]
+    content = np.packbits(bits, bitorder="little").tobytes()
+    payload = content[:-CHECK_BYTES]
+    return payload if content[length:] == check_sum(payload) else None

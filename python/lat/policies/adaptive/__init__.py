@@ -155,9 +155,11 @@ def _is_safe(policy: Any, state: Any, limit: float, busy: float, affordable: boo
     state.since_pu = 0 if busy > 0.5 else state.since_pu + 1
     # Two strangers that sent in each other's pauses of d slots would never hear the band alone.
     hangover = max(policy.hangover_slots, (policy.delay_slots + 1) * policy.has_peers)
-    if state.strangers.suspected:
-        strangers, learner = state.strangers, state.learner
+    strangers, learner = state.strangers, state.learner
+    # A class in debt may be no PU but a few missed frames, which never come again to pay it off.
+    if strangers.suspected or (policy.has_peers and state.classes.overdrawn):
         affordable |= may_send_blind(strangers, learner, 1 - busy, limit, policy.delay_slots)
+    if strangers.suspected:
         hangover = max(hangover, audible_gap(learner))
     return affordable and state.since_pu >= hangover
 

@@ -71,8 +71,8 @@ def _turn_slots(learner: Any, delay: int) -> float:
 def _note_arrival(strangers: Any, learner: Any, at: int) -> None:
     """Count a slot that hindsight has settled, and test whether bursts wait for the node."""
     trellis, stance = learner.trellis, strangers.stance[at]
-    if stance == _NEITHER or trellis.after_gap[at]:
-        return
+    if stance == _NEITHER or trellis.after_gap[at] or trellis.after_gap[(at + 1) % RING]:
+        return  # a slot beside a gap may hold the edge of a recognised peer
     idle, rates = trellis.idle[(at - 1) % RING], learner.traffic.arrival
     arrived, was_idle = trellis.arrived[at], trellis.arrived[at] + trellis.stayed_idle[at]
     hazard = (idle[0] * rates[0] + idle[1] * rates[1]) / (idle[0] + idle[1])
