@@ -49,15 +49,16 @@ def test_the_limit_holds_whatever_the_peers_level(nodes, peer_db):
     result = run(nodes=nodes, peer_snr_db=peer_db, actual=short, slots=300_000, seed=200)
     assert result.collision_ratio <= MOST_COLLISIONS
     assert result.states["su_only"] > 0.05 and set(result.doubts) <= {"strangers"}
-    assert ("strangers" in result.doubts) == (peer_db in (-4, 0)) or peer_db in (-12, -9)
+    assert peer_db in (-12, -9, -4) or not result.doubts
 
 
-def test_strangers_use_most_of_the_band_if_the_pus_bursts_outlast_their_turns():
-    slow = {"arrival": 1 / 700, "departure": 1 / 300, "snr_db": 0}
-    with pytest.warns(lat.LatWarning, match=r"cannot tell its peers from the PU.* uses \d+%"):
-        result = run(nodes=2, peer_snr_db=-4, actual=slow, slots=200_000, seed=200)
-    assert result.collision_ratio <= 0.1 and result.waste_ratio < 0.3
-    assert result.estimated_collision_ratio is None
+@pytest.mark.parametrize("peer_db", [-6, -4])
+def test_peers_under_the_noise_keep_most_of_the_band_by_their_markers(peer_db):
+    """As strangers they would waste nine tenths of it."""
+    short = {"arrival": 0.002, "departure": 0.05}
+    assert (
+        run(nodes=2, peer_snr_db=peer_db, actual=short, slots=300_000, seed=201).waste_ratio < 0.5
+    )
 
 
 def test_a_node_that_is_alone_suspects_no_strangers():

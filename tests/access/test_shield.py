@@ -86,9 +86,9 @@ def test_it_stands_back_once_the_policy_has_earned_that():
     assert vetoes[0] > 1000 and vetoes[-1] == vetoes[-2]
 
 
-def test_radios_with_no_modem_take_no_credit_for_their_peers_from_the_start():
-    assert "strangers" in radio(nodes=2).estimate().doubts
-    assert not radio().estimate().doubts
+def test_only_a_node_that_cannot_hear_markers_takes_its_peers_for_strangers_from_the_start():
+    assert "strangers" in lat.energy_detector(calibration=MEASURED, nodes=2).estimate().doubts
+    assert not radio(nodes=2).estimate().doubts
 
 
 def test_the_separate_detector_is_shielded_with_a_radios_calibration():

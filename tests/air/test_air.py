@@ -153,9 +153,19 @@ def test_two_radios_that_send_no_frames_hold_the_limit_together(air):
     world = "--snr-db", 10, "--mean-busy", 0.002, "--mean-idle", 0.1
     band = air(*world, band=("--slot-samples", 1000), nodes=2)
     radios = [band.radio("--transmit", "--duration", 30, node=node) for node in (0, 1)]
-    assert all(list(radio.finish().json["doubts"]) == ["strangers"] for radio in radios)
+    assert not any("strangers" in radio.finish().json["doubts"] for radio in radios)
     truth = band.end()
     assert truth["collision_ci"][0] <= 0.1 and truth["waste_ratio"] < 0.97
+
+
+def test_such_radios_know_each_other_by_their_markers_and_share_the_band(air):
+    world = "--snr-db", 10, "--mean-busy", 0.1, "--mean-idle", 0.4, "--peer-snr-db", 0
+    band = air(*world, band=("--slot-samples", 1000), nodes=2)
+    radios = [band.radio("--transmit", "--duration", 30, node=node) for node in (0, 1)]
+    assert not any("strangers" in radio.finish().json["doubts"] for radio in radios)
+    truth = band.end()
+    assert truth["collision_ci"][0] <= 0.1 and truth["waste_ratio"] < 0.3
+    assert truth["overlap"] < 0.05 and truth["fairness"] > 0.95
 
 
 def test_four_channels(air):

@@ -46,7 +46,7 @@ def tone(count, frequency):
 def test_a_radio_hears_its_own_leakage_and_the_sum_of_the_others():
     count, tones = 2**18, (0.1, -0.3, None)
     signals = [tone(count, f) if f else np.zeros(count) for f in tones]
-    radios, heard = play(new_band(), signals)
+    radios, heard = play(new_band(peer_multipath=0), signals)
     assert len({radio.clock.epoch for radio in radios}) == len({radio.ppm for radio in radios}) == 3
     rx = heard[2][100 : count - 100]
     spectrum = np.abs(np.fft.fft(rx * np.hanning(len(rx)), 2**22)) / (len(rx) / 2)

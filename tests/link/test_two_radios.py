@@ -41,7 +41,7 @@ def transfer(pair, folder, size, *words):
 
 def test_a_file_crosses_the_air(air, tmp_path):
     sender, receiver = transfer(air, tmp_path, 300_000)
-    assert receiver["peer_snr_db"] == pytest.approx(20, abs=1.5) and sender["modulation"] == "qam16"
+    assert receiver["peer_snr_db"] == pytest.approx(20, abs=1.5) and sender["modulation"] == "qam64"
     assert sender["goodput_bps"] > 0 and sender["bytes_acknowledged"] > 300_000
 
 

@@ -226,7 +226,7 @@ def measure_ip(kind, within, args):
         print(f"  collision ratio {ratio:.3f}; {paces[0]:.2f} and {paces[1]:.2f} of real time")
         print(*(f"  {_about(each)}" for each in found), sep="\n", flush=True)
     pings_pass = len(trips) == args.pings and statistics.median(trips) <= 100
-    return pings_pass and speed >= 700e3 and share >= 0.6 and ratio <= 0.1 and min(paces) > 0.98
+    return pings_pass and speed >= 1e6 and share >= 0.6 and ratio <= 0.1 and min(paces) > 0.98
 
 
 def measure_file(kind, within, args, snr_db):

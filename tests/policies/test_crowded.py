@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 
 import numpy as np
 import pytest
@@ -181,3 +182,10 @@ def test_half_duplex_runs_for_a_microphone():
     world = {"samp_rate": 3e5, "mean_busy": 60, "mean_idle": 300}
     result = lat.simulate(policy="half_duplex", slots=30_000_000, **world)
     assert result.collision_ci[0] <= 0.1 and result.waste_ratio < 0.01
+
+
+def test_strangers_use_most_of_the_band_if_the_pus_bursts_outlast_their_turns():
+    world = World([Pu(700, 300, 0)], {"nodes": 2}, peer_db=-4, modem=False, slots=200_000)
+    outcome = run(world, seed=200)
+    assert re.search(r"cannot tell its peers from the PU.* uses \d+%", " ".join(outcome.warnings))
+    assert outcome.worst <= 0.1 and outcome.waste < 0.3 and outcome.estimate.collision_ratio is None

@@ -198,7 +198,7 @@ def contend(
         _watch_for_start(rule, me, peers)
     if me.turn:
         _go_on_with_turn(rule, me, carriers)
-    is_step = is_later_step = False
+    is_step = is_telling = False
     for channel in usable:
         record, free_for = slot[channel], carriers[channel].clear - rule.gap
         if channel == me.channel:
@@ -207,11 +207,13 @@ def contend(
             record[records.GRANT] = 0
         elif record[records.GRANT] > 0:
             is_step |= free_for % rule.delay == 0
-            is_later_step |= free_for > rule.delay
+            # The end of a faint turn is heard late, so the nodes' steps do not agree.
+            is_faint = 0 < carriers[channel].turn_level < carriers[channel].floors[0]
+            is_telling |= free_for > rule.delay and not is_faint
             if len(usable) > 1:  # or all nodes would pick the same one
                 risks[channel] += STAY_MARGIN / 3 * _luck(me, carriers, number * 64 + channel)
     if is_step and not me.turn:
-        me.counts_step = is_later_step
+        me.counts_step = is_telling
         _count_down(rule, me, peers, _luck(me, carriers, -number))
     for channel in range(0 if me.turn and not me.no_data else len(slot)):
         slot[channel, records.GRANT] = 0

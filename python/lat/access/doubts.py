@@ -53,7 +53,7 @@ def doubts_of(states: np.ndarray, channels: list[int]) -> dict[str, str]:
         found["strangers"] = (
             "the node cannot tell its peers from the PU, so it keeps its turns short and takes "
             f"no credit for what may be theirs. It uses {used:.0%} of the time that they and the "
-            "PU leave. Nodes recognise each other on a link, from about 3 dB over the noise"
+            "PU leave. Radios and Transceivers recognise each other from about -6 dB"
         )
     return found
 

@@ -14,6 +14,7 @@ from .endpoint import Endpoint, Service
 TIMEOUT_SECONDS = 20.0
 _START = struct.Struct(">cQ32s")
 _CHUNK = 4096  # bytes in a message
+_WHY_UNHEARD = "it is not running, is out of range, has this node's id, or runs an older gr-lat"
 _LINGER_SECONDS = 3.0  # in which a peer that has gone may still miss an acknowledgement
 
 
@@ -165,5 +166,5 @@ class Files(Endpoint):
             done, total = self.progress
             cause = f"the peer has not answered for {self.timeout:g} s of free band"
             cause += f", after about {done:,} of {total:,} bytes" if done else ""
-            guess = "" if done else "it is not running, is out of range, or has this node's id"
+            guess = "" if done else _WHY_UNHEARD
             self._fail("; ".join(filter(None, [cause, self.mismatch or guess])))

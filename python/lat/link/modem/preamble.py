@@ -2,7 +2,7 @@
 
 It is a partial matched filter with a DFT, as in a GPS receiver. Each piece of 16 samples is
 correlated by itself, and an offset turns each result a step further than the one before. The sum of
-those steps is a cheap first test. Where it passes, the pieces are added for each of 64 offsets.
+those steps is a cheap first test. Where it passes, the pieces are added for each of 48 offsets.
 
 Two neighbouring starts are judged together, since a path seldom lies on one sample alone. Their
 score is the Mahalanobis distance from what the samples' power and spectrum would give by chance. So
@@ -18,13 +18,14 @@ from ...support.jit import jit
 from .waveform import PREAMBLE, Format
 
 SETTLING = PREAMBLE // 2  # samples after a peak, within which a higher one may follow
-_THRESHOLD = 25.5  # which chance passes at under one start in 10⁸
+_THRESHOLD = 25.8  # which chance passes at under one start in 10⁸
 _FIRST_TEST = 18.0  # of the steps, over a piece's energy; it costs under 0.1 dB
-_PIECE, _PIECES, _OFFSETS, _STARTS = 16, PREAMBLE // 16, 64, 128
-_TURNS = np.fft.fftfreq(_OFFSETS)  # from one piece to the next
+_PIECE, _PIECES, _OFFSETS, _STARTS = 16, PREAMBLE // 16, 48, 128
+_TURNS = (np.arange(_OFFSETS) - _OFFSETS // 2) / 64  # from piece to piece: up to 2.3% of the rate
 _DFT = np.exp(-2j * np.pi * np.outer(np.arange(_PIECES), _TURNS))
 _COSINES, _SINES = _DFT.real.astype(np.float32), _DFT.imag.astype(np.float32)
 _MOST_LIKENESS = 0.9  # of two neighbouring starts; it keeps their covariance invertible
+_WHITE_GAIN, _SIGNAL_MARGIN = 1.1, 2.0  # over that gain lies a signal; OFDM matches more than noise
 _NARROW_MARGIN = 0.2  # for a narrow signal, which may lie on a peak of the preamble's spectrum
 _NEAR, _NEAR_SLACK = 24, 1.1  # starts to either side, for a second look; a peak adds to their power
 _F = np.float32
@@ -118,8 +119,9 @@ def _by_chance(search: Search, first: int, end: int) -> tuple[float, complex]:
     for i in range(first, end - 1):
         energy += search.energies[i + PREAMBLE] - search.energies[i + search.skipped]
     likeness = complex(real, imag) / (power + 1e-9)
-    # A gain over 1 is a signal's, and is taken twice: other OFDM matches more often than noise.
-    gain = max(power / energy, 1.0) ** 2 * (1 + _NARROW_MARGIN * power_of(likeness))
+    gain = max(power / energy, 1.0)
+    gain += _SIGNAL_MARGIN * max(gain - _WHITE_GAIN, 0.0)
+    gain *= 1 + _NARROW_MARGIN * power_of(likeness)
     return gain, likeness / max(abs(likeness) / _MOST_LIKENESS, 1.0)
 
 
