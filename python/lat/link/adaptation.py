@@ -14,9 +14,9 @@ from .modem.waveform import OPENING, RATES
 _FRAMES = 15  # of whose SNRs the median counts, so that a few collisions do not
 _DISTURBED_DB = 2.0  # by which a frame's worst stretch is worse than usual
 # The outer loop: a margin that each frame raises which the path alone has damaged. It settles where
-# one in 16 is. It may be negative, since short frames need less than RATES says.
-_UP_DB, _DOWN_DB = 0.3, 0.02
-_LEAST_MARGIN_DB, _MOST_MARGIN_DB = -0.5, 12.0
+# one in 31 is.
+_UP_DB, _DOWN_DB = 0.3, 0.01
+_LEAST_MARGIN_DB, _MOST_MARGIN_DB = 0.0, 12.0
 _PAUSES = 8  # the memory of the time between them
 _FIRST_RUN = 20_000  # samples, until a pause has been met
 

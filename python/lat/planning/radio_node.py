@@ -33,6 +33,7 @@ TRACK_DB = 3.0
 _MAX_SLOT_SAMPLES = 2**17
 _FROM_CALIBRATION = ("tx_power_db", "rsi_db", "tx_kurtosis")
 _FRACTION_TAPS = 8  # to either side, for an echo that an overflow moves by a part of a sample
+_FRAME_SECONDS = 1e-3  # to decode one frame and make the next, which a calibration has not timed
 _REMEDY = "Check the antenna and the gain, and calibrate again"
 _UNDERFLOWS = {"underflow", "underflow_in_packet"}
 _NEVER_WAITS = Feed(wait=False)
@@ -101,7 +102,10 @@ class RadioNode(LiveSettings):
         transit = known.transit_samples if known else 0
         if delay_slots is not None and "delay_seconds" in parameters:
             raise InputError("delay_seconds and delay_slots say the same thing; give one of them")
-        needed = self._choose_delay(delay_slots, transit, extra_lead_seconds)
+        extra = checks.number("extra_lead_seconds", extra_lead_seconds, 0, 10)
+        if link and real_time and not (known and known.lockstep):
+            extra += _FRAME_SECONDS
+        needed = self._choose_delay(delay_slots, transit, extra)
         if link:
             self._amend(**link_settings(self.scenario))
 
@@ -132,9 +136,8 @@ class RadioNode(LiveSettings):
     def _adjusted(self, scenario: Scenario, options: dict[str, Any]) -> Scenario:
         return scenario.on_a_radio(self._no_shield)
 
-    def _choose_delay(self, given: int | None, transit_samples: int, extra_seconds: float) -> int:
+    def _choose_delay(self, given: int | None, transit_samples: int, extra: float) -> int:
         """Put the loop delay in the scenario; returns the one that this host needs."""
-        extra = checks.number("extra_lead_seconds", extra_seconds, 0, 10)
         needed, usual = loop_delays(self.scenario, self._calibration, transit_samples, extra)
         if given is None:  # a scenario's default of 1 is impossible on a radio
             given = usual if self.scenario.delay_slots == 1 else self.scenario.delay_slots
