@@ -181,6 +181,18 @@ parameters:
   default: '32'
   hide: part
   category: Nodes
+- id: peer_multipath
+  label: Peer Multipath
+  dtype: real
+  default: '1.0'
+  hide: part
+  category: Nodes
+- id: peer_doppler_hz
+  label: Peer Doppler (Hz)
+  dtype: real
+  default: '0.0'
+  hide: part
+  category: Nodes
 - id: link_gain_db
   label: Link Gain (dB)
   dtype: real
@@ -245,6 +257,8 @@ asserts:
 - ${ peer_snr_db <= 120 }
 - ${ contention in ('lat', 'dcf') }
 - ${ 1 <= dcf_window <= 1000000 }
+- ${ 0 <= peer_multipath <= 16 }
+- ${ 0 <= peer_doppler_hz <= 10000 }
 - ${ -150 <= link_gain_db <= 100 }
 - ${ traffic in ('exponential', 'lognormal', 'periodic') }
 - ${ 0 <= snr_spread_db <= 20 }
@@ -257,8 +271,8 @@ value: '${ type(''Scenario'', (), {''slot_samples'': slot_samples, ''delay_slots
   arrival, ''departure'': departure, ''fading'': fading, ''max_vacate_slots'': max_vacate_slots, ''noise_db'': noise_db, ''noise_uncertainty_db'': noise_uncertainty_db, ''min_snr_db'': min_snr_db, ''hangover_slots'':
   hangover_slots, ''min_pu_slots'': min_pu_slots, ''channels'': channels, ''aclr_db'': aclr_db, ''min_dwell_slots'': min_dwell_slots, ''avoid_channels'': avoid_channels, ''tx_power_db'': tx_power_db, ''rsi_db'':
   rsi_db, ''tx_kurtosis'': tx_kurtosis, ''statistic'': statistic, ''nodes'': nodes, ''peer_snr_db'': peer_snr_db, ''max_turn_slots'': max_turn_slots, ''contention'': contention, ''dcf_window'': dcf_window,
-  ''link_gain_db'': link_gain_db, ''traffic'': traffic, ''snr_spread_db'': snr_spread_db, ''pu_trace'': pu_trace, ''pu_channel'': pu_channel, ''samp_rate'': samp_rate, ''__str__'': lambda _, name=id: name})()
-  }'
+  ''peer_multipath'': peer_multipath, ''peer_doppler_hz'': peer_doppler_hz, ''link_gain_db'': link_gain_db, ''traffic'': traffic, ''snr_spread_db'': snr_spread_db, ''pu_trace'': pu_trace, ''pu_channel'':
+  pu_channel, ''samp_rate'': samp_rate, ''__str__'': lambda _, name=id: name})() }'
 templates:
   imports: |-
     from math import inf
@@ -294,6 +308,8 @@ templates:
         'max_turn_slots': ${max_turn_slots},
         'contention': ${contention},
         'dcf_window': ${dcf_window},
+        'peer_multipath': ${peer_multipath},
+        'peer_doppler_hz': ${peer_doppler_hz},
         'link_gain_db': ${link_gain_db},
         'traffic': ${traffic},
         'snr_spread_db': ${snr_spread_db},
@@ -330,6 +346,8 @@ templates:
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''max_turn_slots'', lambda: ${max_turn_slots}, live=False))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''contention'', lambda: ${contention}, live=False))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''dcf_window'', lambda: ${dcf_window}, live=False))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''peer_multipath'', lambda: ${peer_multipath}, live=True))'
+  - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''peer_doppler_hz'', lambda: ${peer_doppler_hz}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''link_gain_db'', lambda: ${link_gain_db}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''traffic'', lambda: ${traffic}, live=True))'
   - 'self.set_${id}(grc_variable.revised(self.get_${id}(), ''snr_spread_db'', lambda: ${snr_spread_db}, live=True))'
@@ -373,6 +391,8 @@ documentation: |-
   Longest Turn (Slots) (max_turn_slots): the longest that a node keeps a channel; by default 100 loop delays, and none if alone
   Contention (contention): lat stops at a collision with a peer; dcf is the half-duplex baseline
   DCF Window (dcf_window): the first contention window of dcf, in loop delays
+  Peer Multipath (peer_multipath)*: samples in which the power of the echoes between two nodes falls by e; 0 is a flat path
+  Peer Doppler (Hz) (peer_doppler_hz)*: how fast those echoes change, Hz
   Link Gain (dB) (link_gain_db)*: gain of the link from SU1 to SU2, dB
   PU Traffic (traffic)*: the simulated PU's on and off times: exponential, lognormal, periodic
   SNR Spread (dB) (snr_spread_db)*: standard deviation of the simulated PU's SNR between bursts, dB

@@ -38,6 +38,8 @@ PARAMETERS = {
     "avoid_channels": of_scenario("avoid_channels", "Avoid Channels", dtype="raw", listed=True, **_BAND),
     "nodes": of_scenario("nodes", "Nodes", hide="${ 'part' if nodes == 1 else 'none' }", **_NODES),
     "peer_snr_db": of_scenario("peer_snr_db", "Peer SNR (dB)", **_NODES),
+    "peer_multipath": of_scenario("peer_multipath", "Peer Multipath", **_NODES),
+    "peer_doppler_hz": of_scenario("peer_doppler_hz", "Peer Doppler (Hz)", **_NODES),
     "max_turn_slots": of_scenario("max_turn_slots", "Longest Turn (Slots)", dtype="raw", **_NODES),
     "contention": of_scenario("contention", "Contention", dtype="string", options=CONTENTIONS, **_NODES),
     "dcf_window": of_scenario("dcf_window", "DCF Window", **_NODES),
@@ -123,7 +125,9 @@ BLOCKS = {
 _WORDS = {name: {"check": f"{name} in {PARAMETERS[name].options}"} for name in ("fading", "statistic", "traffic", "contention")}  # fmt: skip
 _WORDS["policy"] = {"check": f"policy in {_POLICIES} or ':' in policy"}
 SCENARIO = Block(
-    "Scenario", f"{_NODE} {_SHARING} link_gain_db {_TRAFFIC}", changes=_LOG_RATE | _WORDS
+    "Scenario",
+    f"{_NODE} {_SHARING} peer_multipath peer_doppler_hz link_gain_db {_TRAFFIC}",
+    changes=_LOG_RATE | _WORDS,
 )
 ABOUT_SCENARIO = """The values that several blocks must agree on, in one place.
 

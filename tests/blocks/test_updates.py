@@ -43,6 +43,8 @@ OTHER = {
     "mute": True,
     "adapt": False,
     "peer_snr_db": 5,
+    "peer_multipath": 0,
+    "peer_doppler_hz": 5,
     "shield": True,
 }
 SLOTS, DATA = 1500, qpsk(4099)

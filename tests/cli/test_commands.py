@@ -170,6 +170,7 @@ def test_bench_reports_every_figure(cli):
         *("detector_vs_stock", "loopback_vs_stock_channel", "slots_vs_numpy_loop"),
         *("detector_vs_fastest_stock", "slots_vs_gamma_loop", "adaptive_vs_belief"),
         *("channels_vs_stock_channel", "leakage_vs_stock_channel", "nodes_vs_one_node"),
+        "modem_vs_stock_ofdm",
     }
     assert len(found["paths_msps"]) == 8 and min(found["paths_msps"].values()) > 0
     for name, pair in found["pairs"].items():

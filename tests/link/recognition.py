@@ -2,7 +2,7 @@
 
     ./run python tests/link/recognition.py [SLOTS [SEED]]
 
-prints the table of docs/link.md. The test suite runs a shorter part of it.
+prints the table of docs/modem.md. The test suite runs a shorter part of it.
 """
 
 import os

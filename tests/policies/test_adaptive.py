@@ -95,10 +95,10 @@ def test_a_pu_that_comes_and_stays_is_not_taken_for_noise():
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_an_empty_band_is_used_and_no_ratio_is_made_up(seed):
-    """Under a residual of 20 dB, only one slot in 500 shows the noise."""
+    """Under a residual of 20 dB, the node listens for 3% of the time, in case of a rare PU."""
     told = {"policy": "adaptive", "rsi_db": 10, "seed": seed}
     run = lat.simulate(**told, actual={"arrival": 1e-9}, slots=1.5e6)
-    assert run.waste_ratio < 0.01 and run.estimated_collision_ratio is None
+    assert 0.025 < run.waste_ratio < 0.04 and run.estimated_collision_ratio is None
 
 
 def test_a_pu_that_is_described_is_protected_though_it_is_under_the_usual_weakest():

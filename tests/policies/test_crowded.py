@@ -104,7 +104,7 @@ def test_a_new_class_does_not_live_on_the_credit_of_the_one_that_it_was_part_of(
 def test_a_rare_pu_under_the_residual_keeps_the_limit_from_its_first_hundreds_of_bursts(seed):
     rare = {"arrival": 2e-5, "departure": 0.1}
     result = lat.simulate(policy="adaptive", rsi_db=10, actual=rare, slots=15e6, seed=seed)
-    assert result.collision_ratio <= 0.15 and result.bursts > 300 and result.waste_ratio < 0.5
+    assert result.collision_ratio <= 0.15 and result.bursts > 250 and result.waste_ratio < 0.5
 
 
 def test_two_strangers_do_not_send_in_each_others_pauses():

@@ -84,10 +84,10 @@ EXAMPLES: dict[str, dict[str, str]] = {
     },
     "radio": {
         "listen for 10 s on the calibrated radio, without transmitting": (
-            "--calibration bench.json --policy adaptive --duration 10"
+            "--calibration bench.json --duration 10"
         ),
         "send a file to a radio that runs with --receive": (
-            "--calibration bench.json --policy adaptive --transmit --send in.bin"
+            "--calibration bench.json --transmit --send in.bin"
         ),
     },
     "monitor": {"watch a node that was started with --telemetry 5555": "5555"},

@@ -100,9 +100,8 @@ class Demodulator:
         if is_whole:
             self._searched = self._first + start + PREAMBLE
         else:  # what has not come whole is looked at again
-            self._searched = self._first + max(
-                first, count - (PREAMBLE if start < 0 else _WHOLE) - 1
-            )
+            unfinished = PREAMBLE if start < 0 else _WHOLE
+            self._searched = self._first + max(first, count - unfinished - 1)
         if start >= 0 and not self._is_own(start):
             self.peer, self._opening = True, not is_whole
             if is_whole:
@@ -111,9 +110,8 @@ class Demodulator:
 
     def _is_own(self, start: int) -> bool:
         near = self._own[start - PREFIX : start + PREAMBLE + PREFIX]
-        return (
-            np.count_nonzero(near) > 0 and find_preamble(self._search, near, 0, 2 * PREFIX)[0] >= 0
-        )
+        has_sent = np.count_nonzero(near) > 0
+        return has_sent and find_preamble(self._search, near, 0, 2 * PREFIX)[0] >= 0
 
     def _open(self, start: int, offset: float) -> None:
         """Train on the preamble that starts there, and read its header."""
@@ -121,9 +119,8 @@ class Demodulator:
         equaliser, header = Equaliser(near, offset, format), None
         equaliser.expect(RATES[0], format.header_symbols)
         if equaliser.run(self._samples, -start):
-            header = format.read_header(
-                equaliser.bits(format.header_symbols * RATES[0].symbol_bits)
-            )
+            bits = equaliser.bits(format.header_symbols * RATES[0].symbol_bits)
+            header = format.read_header(bits)
         if header:
             equaliser.expect(RATES[header.rate], RATES[header.rate].symbols_for(header.length))
             self._frame = _Frame(self._first + start, header, equaliser)

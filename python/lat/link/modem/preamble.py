@@ -162,7 +162,7 @@ def _is_preamble(
 def find_preamble(search: Search, samples: np.ndarray, first: int, end: int) -> tuple[int, float]:
     """The start of the first preamble from ``first`` up to ``end``, or -1; and its carrier offset.
 
-    That is in turns a sample. A strong preamble is found as soon as a tenth of it has come.
+    That is in turns a sample. A strong preamble is found as soon as a fifth of it has come.
     """
     highest, found, found_offset = _THRESHOLD / 2, -1, 0.0
     for block in range(first, min(end, len(samples)), _STARTS - 1):
